@@ -1,0 +1,1 @@
+"""Example sites. All are synthetic: made for this project, not measured anywhere."""

@@ -1,0 +1,85 @@
+"""Exact set-points for the energy distribution problem.
+
+    import edp_model as edp
+
+    solution = edp.solve(edp.example("depot"))
+
+The names in `__all__` are the public surface. Each is imported on first use, as Numba, Pyomo and pandas
+take about half a second each.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .curves.problem import Piece, Problem
+    from .errors import SiteError, SolverUnavailable, UnsupportedSite
+    from .formulations.model import to_pyomo
+    from .formulations.writing import write_model
+    from .site.examples import example
+    from .site.nodes import EAN, Asset, Group, Location, Portfolio
+    from .site.schema import schema
+    from .site.site import Site, load
+    from .solving.evaluation import evaluate
+    from .solving.interface import Answer, Settings, Solver
+    from .solving.registry import solvers
+    from .solving.results import Evaluation, Solution, Violation
+    from .solving.solve import solve
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "curves.problem": ("Piece", "Problem"),
+    "errors": ("SiteError", "SolverUnavailable", "UnsupportedSite"),
+    "formulations.model": ("to_pyomo",),
+    "formulations.writing": ("write_model",),
+    "site.examples": ("example",),
+    "site.nodes": ("EAN", "Asset", "Group", "Location", "Portfolio"),
+    "site.schema": ("schema",),
+    "site.site": ("Site", "load"),
+    "solving.evaluation": ("evaluate",),
+    "solving.interface": ("Answer", "Settings", "Solver"),
+    "solving.registry": ("solvers",),
+    "solving.results": ("Evaluation", "Solution", "Violation"),
+    "solving.solve": ("solve",),
+}
+
+__all__ = [
+    "EAN",
+    "Answer",
+    "Asset",
+    "Evaluation",
+    "Group",
+    "Location",
+    "Piece",
+    "Portfolio",
+    "Problem",
+    "Settings",
+    "Site",
+    "SiteError",
+    "Solution",
+    "Solver",
+    "SolverUnavailable",
+    "UnsupportedSite",
+    "Violation",
+    "evaluate",
+    "example",
+    "load",
+    "schema",
+    "solve",
+    "solvers",
+    "to_pyomo",
+    "write_model",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = value = getattr(import_module(f".{module}", __name__), name)
+                return value
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,51 @@
+"""The `edp` command. Exit 0: an answer. 1: infeasible, or no answer. 2: bad input or a refusal."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import SiteError, UnsupportedSite
+from . import sites
+from .common import warn
+
+app = typer.Typer(
+    name="edp",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (sites.example, sites.solve, sites.solvers, sites.schema):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"edp-model {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _edp(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Exact set-points for the assets of an energy site.
+
+    To start: edp example > depot.yaml, then edp solve depot.yaml
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except (SiteError, UnsupportedSite) as error:
+        warn(str(error))
+        sys.exit(2)

@@ -1,0 +1,98 @@
+"""What the commands share: their common arguments, and their ways in and out."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import SiteError
+from ..files.text import printable, quote
+
+if TYPE_CHECKING:
+    from rich.text import Text
+
+    from ..site.site import Site
+
+SiteArgument = Annotated[
+    str, typer.Argument(metavar="SITE", help="A YAML or JSON file, - for standard input, or example:NAME.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+SolverName = Annotated[str, typer.Option("--solver", "-s", metavar="NAME", help="See: edp solvers")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best answer so far.")]
+Gap = Annotated[
+    float | None, typer.Option(metavar="G", help="The relative gap that counts as optimal (1e-6).")
+]
+Options = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="An option for the solver. Repeatable."),
+]
+
+
+def read_site(argument: str) -> "Site":
+    """The site that a SITE argument names."""
+    from ..files.decode import decode, read_stream
+    from ..site.examples import example
+    from ..site.site import Site, load
+
+    if argument == "-":
+        source = "Standard input"
+        return Site.from_text(decode(read_stream(sys.stdin.buffer, source), source)[0], source)
+    if argument.startswith("example:"):
+        return example(argument.removeprefix("example:"))
+    return load(argument)
+
+
+def read_options(pairs: list[str] | None) -> dict[str, Any]:
+    """Options from KEY=VALUE pairs. A value is a number, true or false if it reads as one."""
+    options = {}
+    for pair in pairs or ():
+        key, equals, value = pair.partition("=")
+        if not key or not equals:
+            raise SiteError(f"The option {quote(pair)} needs the form KEY=VALUE, like formulation=sos2.")
+        try:
+            options[key] = json.loads(value)
+        except ValueError:
+            options[key] = value
+    return options
+
+
+def warn(message: str) -> None:
+    """Write to standard error."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def show(text: "Text") -> None:
+    """Write to standard output, with styles if that is a terminal."""
+    if not sys.stdout.isatty():
+        print(text.plain)
+        return
+    from rich.console import Console
+
+    Console(highlight=False).print(text, soft_wrap=True)
+
+
+def show_json(data: Any) -> None:
+    """Write JSON to standard output."""
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def ascii_only() -> bool:
+    """Whether standard output cannot show lines and other symbols."""
+    return not (sys.stdout.encoding or "").lower().startswith("utf")
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say so if the block has to compile kernels."""
+    from ..curves.jit import cache_folder, on_first_compile
+
+    later = (
+        "Later runs skip this."
+        if cache_folder()
+        else "Set NUMBA_CACHE_DIR to a writable folder to keep them."
+    )
+    with on_first_compile(lambda: warn(f"Compiling the solver's kernels, which takes some seconds. {later}")):
+        yield

@@ -1,0 +1,79 @@
+"""The commands on one site. Each imports what it needs when it runs, to keep the start quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from . import common
+from .common import Gap, Json, Options, SiteArgument, SolverName, TimeLimit
+
+
+def example(
+    name: Annotated[str, typer.Argument(metavar="[NAME]", help="Which example.")] = "depot",
+    list_them: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Print an example site file, to solve or to start from."""
+    from ..site import examples
+
+    if list_them:
+        about = {key: text.partition("\n")[0].lstrip("# ") for key, text in examples.example_texts().items()}
+        if as_json:
+            common.show_json(about)
+        else:
+            print("\n".join(f"{key:<12}{line}" for key, line in about.items()))
+    elif as_json:
+        common.show_json(examples.example(name).to_dict())
+    else:
+        print(examples.example_text(name), end="")
+
+
+def solve(
+    site: SiteArgument,
+    solver: SolverName = "auto",
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    option: Options = None,
+    write_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the Pyomo model, as .lp or .mps.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Find the cheapest set-points."""
+    loaded, options = common.read_site(site), common.read_options(option)
+    with common.compiling():
+        import edp_model as edp
+
+        if write_model:
+            edp.write_model(edp.to_pyomo(loaded, options.get("formulation", "auto")), write_model)
+        solution = edp.solve(loaded, solver, time_limit, gap, options=options)
+        if as_json:
+            common.show_json(solution.to_dict())
+        else:
+            from ..reports.terminal import solution_text
+
+            common.show(solution_text(solution, common.ascii_only()))
+    raise typer.Exit(0 if solution.status in ("optimal", "feasible") else 1)
+
+
+def solvers(as_json: Json = False) -> None:
+    """List the installed solvers."""
+    from ..reports.terminal import table
+    from ..solving import registry
+
+    records = registry.solvers()
+    if as_json:
+        common.show_json(records)
+        return
+    rows = [
+        (r["name"], "yes" if r["exact"] else "no", ", ".join(r["takes"]), r["description"]) for r in records
+    ]
+    common.show(table(("solver", "exact", "takes", "what it is"), rows, "<<<<"))
+
+
+def schema(as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True) -> None:
+    """Print the JSON Schema of a site file."""
+    from ..site.schema import schema
+
+    common.show_json(schema())

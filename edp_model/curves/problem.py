@@ -1,0 +1,104 @@
+"""What a solver is given: a tree with one cost curve a node."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import measure
+from .layout import Flags, Floats, Ints, Table
+
+
+class Piece(NamedTuple):
+    """A straight part of a curve: `value + slope * (x - at)` for `lo <= x <= hi`."""
+
+    lo: float
+    hi: float
+    at: float
+    value: float
+    slope: float
+
+    def cost(self, flow: float) -> float:
+        """The cost on this piece's line at `flow`."""
+        return self.value + self.slope * (flow - self.at)
+
+    def nearest(self, flow: float) -> float:
+        """The flow on this piece that is nearest to `flow`."""
+        return min(max(flow, self.lo), self.hi)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Choose each asset's flow so that the sum of all nodes' curves is least.
+
+    Nodes are numbered from the root, 0, with each parent before its children. A parent's flow is the sum of
+    its children's. A curve exists only where the flow is allowed, so the curves are the limits too.
+    """
+
+    names: tuple[str, ...]
+    parent: Ints
+    is_asset: Flags
+    optimum: Floats
+    baseline: Floats
+    curves: Table
+
+    @property
+    def assets(self) -> list[int]:
+        """The numbers of the assets."""
+        return [int(n) for n in np.flatnonzero(self.is_asset)]
+
+    @cached_property
+    def children(self) -> list[list[int]]:
+        """The numbers of each node's children."""
+        children: list[list[int]] = [[] for _ in self.names]
+        for n, parent in enumerate(self.parent[1:].tolist(), 1):
+            children[parent].append(n)
+        return children
+
+    def pieces(self, n: int) -> list[Piece]:
+        """Node n's curve, by rising flow. Where two pieces touch, the lower cost holds."""
+        return [Piece(*row) for row in self.curves.node(n).tolist()]
+
+    def runs(self, n: int) -> list[list[Piece]]:
+        """Node n's curve, split into convex runs at every gap, jump and falling slope."""
+        runs: list[list[Piece]] = []
+        for piece, begins in zip(self.pieces(n), self._shape[0][self.curves.start[n] :], strict=False):
+            if begins:
+                runs.append([])
+            runs[-1].append(piece)
+        return runs
+
+    def totals(self, flows: ArrayLike) -> Floats:
+        """Every node's flow. `flows` has an entry for each node, of which only the assets' are read."""
+        given = np.array(flows, np.float64)
+        if given.shape != self.parent.shape:
+            raise ValueError(f"expected {len(self.parent)} flows, one for each node, not {given.size}")
+        return measure.totals(self.parent, self.is_asset, given)
+
+    def cost(self, flows: ArrayLike) -> float:
+        """The cost at the assets' flows, in EUR/h; infinite if any node's flow is not allowed."""
+        return measure.locate(*self.curves, self.totals(flows))[1]
+
+    @cached_property
+    def _shape(self) -> tuple[Flags, int]:
+        return measure.run_starts(*self.curves)
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether every curve is convex."""
+        return self._shape[1] < 0
+
+    def why_not_convex(self) -> tuple[str, str] | None:
+        """The name of a node whose curve is not convex, and what is in the way."""
+        n = self._shape[1]
+        if n < 0:
+            return None
+        before, after = self.runs(n)[:2]
+        left, right = before[-1], after[0]
+        if left.hi < right.lo:
+            return self.names[n], f"it cannot run between {left.hi:g} and {right.lo:g} kW"
+        if not np.isclose(left.cost(left.hi), right.cost(right.lo), rtol=1e-12, atol=1e-10):
+            return self.names[n], f"its cost jumps at {right.lo:g} kW"
+        return self.names[n], f"its rate falls from {left.slope:g} to {right.slope:g} at {right.lo:g} kW"

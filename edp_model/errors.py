@@ -1,0 +1,35 @@
+"""The errors that the library raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SiteError(ValueError):
+    """Bad input. `problems` holds one line for each thing that is wrong."""
+
+    def __init__(self, message: str, problems: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.problems = tuple(problems) or (message,)
+
+    @classmethod
+    def listing(cls, source: str, problems: list[str]) -> "SiteError":
+        """One error for all the problems found in `source`."""
+        count = "1 problem" if len(problems) == 1 else f"{len(problems)} problems"
+        return cls("\n  ".join([f"{source} has {count}:", *problems]), problems)
+
+
+class UnsupportedSite(ValueError):
+    """A solver's refusal. The message names the node, the reason and the solvers that can do it."""
+
+
+class SolverUnavailable(SiteError):
+    """The solver is unknown or not installed. The message says how to get it."""
+
+
+def suggest(word: object, choices: Iterable[str], listed: int = 16) -> str:
+    """A remedy for a word that is not among the choices: the nearest one, or else a short list of all."""
+    options = list(choices)
+    close = difflib.get_close_matches(str(word)[:100].lower(), options, n=1)
+    if close:
+        return f'Did you mean "{close[0]}"?'
+    return f"Choose from: {', '.join(options)}." if 0 < len(options) <= listed else "Check the spelling."

@@ -1,0 +1,1 @@
+"""Getting text in and out safely: decoding, parsing with line numbers, atomic writes, escaping."""

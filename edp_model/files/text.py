@@ -1,0 +1,30 @@
+"""Showing users' text so that it stays text."""
+
+import reprlib
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with every character that a terminal could act on written as an escape."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def shorten(text: str, width: int = 60) -> str:
+    """`text`, printable and cut to about `width` characters."""
+    return printable(text if len(text) <= width else text[: width - 3] + "...")
+
+
+def quote(value: object) -> str:
+    """A value from the input, as a message shows it."""
+    if isinstance(value, str):
+        return f'"{shorten(value)}"'
+    if value is None:
+        return "nothing"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a number of over 60 digits"
+    return shorten(reprlib.repr(value))

@@ -1,0 +1,95 @@
+"""Building the Pyomo model. Its components carry the names used in docs/maths.md."""
+
+import threading
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..curves.assemble import assemble, without_limits
+from ..curves.problem import Problem
+from ..errors import SiteError, suggest
+from ..files.text import quote
+from ..site.site import Site
+from ..solving.evaluation import require_site
+from .forms import FORMS, incremental
+
+# Pyomo keeps state in globals while it builds, reads and solves models.
+PYOMO_LOCK = threading.RLock()
+
+_VARIABLES = {"fill": pyo.Reals, "weight": pyo.Reals, "passed": pyo.Binary, "chosen": pyo.Binary}
+_CONSTRAINTS = ("balance", "curve", "full", "empty", "in_order", "choose_one", "whole")
+
+
+def choose_formulation(formulation: object, has_sos2: bool = False) -> str:
+    """The name of the form for non-convex curves, with "auto" resolved for a solver."""
+    if formulation == "auto":
+        return "sos2" if has_sos2 else "incremental"
+    if not isinstance(formulation, str) or formulation not in FORMS:
+        raise SiteError(
+            f"There is no formulation {quote(formulation)}. {suggest(formulation, ['auto', *FORMS])}"
+        )
+    return formulation
+
+
+def _empty_model(names: tuple[str, ...]) -> Any:
+    # The site's own name stays out: writers copy the model's name into files as it is.
+    model = pyo.ConcreteModel(name="site")
+    model.nodes = pyo.Set(initialize=names)
+    model.flow = pyo.Var(model.nodes)
+    model.node_cost = pyo.Expression(model.nodes)
+    for name, domain in _VARIABLES.items():
+        model.add_component(name, pyo.Var(pyo.Any, domain=domain, dense=False))
+    for name in _CONSTRAINTS:
+        model.add_component(name, pyo.Constraint(pyo.Any))
+    model.neighbours = pyo.SOSConstraint(model.nodes, sos=2, rule=lambda model, name: pyo.SOSConstraint.Skip)
+    return model
+
+
+def build(problem: Problem, formulation: str) -> Any:
+    """The model of `problem`, with non-convex curves in the named form."""
+    near = problem.totals(problem.baseline).tolist()
+    with PYOMO_LOCK:
+        model = _empty_model(problem.names)
+        flows = [model.flow[name] for name in problem.names]
+        for n, name in enumerate(problem.names):
+            runs = problem.runs(n)
+            flows[n].bounds = (runs[0][0].lo, runs[-1][-1].hi)
+            if not problem.is_asset[n]:
+                model.balance[name] = flows[n] - pyo.quicksum(flows[c] for c in problem.children[n]) == 0
+            if len(runs) == 1 and len(runs[0]) == 1:
+                line = runs[0][0]
+                model.node_cost[name] = line.cost(0.0) + line.slope * flows[n]
+                continue
+            form = FORMS[formulation] if len(runs) > 1 else incremental
+            flow, model.node_cost[name] = form(model, name, runs, near[n])
+            model.curve[name] = flows[n] == flow
+        model.cost = pyo.Objective(expr=pyo.quicksum(model.node_cost.values()))
+        for name in (*_VARIABLES, *_CONSTRAINTS, "neighbours"):
+            if not len(model.component(name)):
+                model.del_component(name)
+    return model
+
+
+def to_pyomo(site: Site, formulation: str = "auto") -> Any:
+    """The site as a Pyomo `ConcreteModel`, with `flow[name]` in kW and the objective `cost` in EUR/h.
+
+    A convex site is a pure LP. `formulation` is for the other curves: "incremental" (which "auto" gives),
+    "multiple_choice" or "sos2".
+    """
+    require_site(site)
+    form, ledger = choose_formulation(formulation), site._ledger
+    if problem := assemble(site.names, ledger):
+        return build(problem, form)
+    # A limit is out of reach, so it cannot be the end of a curve. State all of them as constraints.
+    relaxed = assemble(site.names, without_limits(ledger))
+    assert relaxed is not None
+    model = build(relaxed, form)
+    model.limits = pyo.ConstraintList()
+    for n, (side, bound, weight, lost, _, _) in zip(
+        ledger.limits.owners(), ledger.limits.rows.tolist(), strict=True
+    ):
+        flow = model.flow[site.names[n]]
+        model.limits.add(side * (flow - bound) <= 0)
+        if lost:
+            model.limits.add(side * (flow - bound) >= lost / weight)
+    return model

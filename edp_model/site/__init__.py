@@ -1,0 +1,1 @@
+"""The site: its keys, their validation, and the one place where they become curves."""

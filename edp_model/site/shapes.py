@@ -1,0 +1,120 @@
+"""Reading the values that have structure: `deviation`, `cost_points` and `allowed`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from ..errors import suggest
+from ..files.text import quote
+from .values import BadValue, as_list, cost_rate, power, price
+
+MAX_PIECES = 100_000
+
+Pair = tuple[float, float]
+T = TypeVar("T")
+
+
+def each(value: object, noun: str, form: str, read: Callable[[Any], T]) -> tuple[T, ...]:
+    """A list that is not empty, read item by item. All its faults are reported together."""
+    items = as_list(value)
+    if not items:
+        raise BadValue(f"is {quote(value)}. Write it as {form}.")
+    if len(items) > MAX_PIECES:
+        raise BadValue(f"has {len(items):,} {noun}s, over the limit of {MAX_PIECES:,}. Use fewer.")
+    result, faults = [], []
+    for number, item in enumerate(items, 1):
+        try:
+            result.append(read(item))
+        except BadValue as bad:
+            faults += [f"{noun} {number} {fault}" for fault in bad.args]
+    if faults:
+        raise BadValue(*faults)
+    return tuple(result)
+
+
+def keyed(value: Mapping[Any, Any], readers: Mapping[str, Callable[[Any], Any]]) -> dict[str, Any]:
+    """A mapping, read key by key. All its faults are reported together."""
+    result, faults = {}, []
+    for key, item in value.items():
+        if key not in readers:
+            faults.append(f"has the unknown key {quote(key)}. {suggest(key, readers)}")
+            continue
+        try:
+            result[key] = readers[key](item)
+        except BadValue as bad:
+            faults += [f"{key} {fault}" for fault in bad.args]
+    if faults:
+        raise BadValue(*faults)
+    return result
+
+
+def _two(value: object, form: str) -> list[Any] | tuple[Any, ...]:
+    items = as_list(value)
+    if items is None or len(items) != 2:
+        comma = " Decimals take a point here, not a comma." if items and len(items) > 2 else ""
+        raise BadValue(f"is {quote(value)}. Write it as {form}.{comma}")
+    return items
+
+
+def _piece(value: object) -> Pair:
+    length, rate = _two(value, "[length, rate], inside the list of pieces: [[50, 0.02]]")
+    length = power(length)
+    if length < 0:
+        raise BadValue(
+            f"has the length {quote(length)} kW. Lengths run outward from the optimum: drop the sign."
+        )
+    return length, price(rate)
+
+
+def _side(value: object) -> Any:
+    if type(value) is float or (as_list(value) is None and not isinstance(value, Mapping)):
+        return price(value)
+    return each(value, "piece", "a rate or [[length, rate], ...]", _piece)
+
+
+_SIDES = {"down": _side, "up": _side}
+
+
+def deviation(value: object) -> Any:
+    """A rate, pieces, or a mapping with one of those for `down` and `up`."""
+    if not isinstance(value, Mapping):
+        return _side(value)
+    if not value:
+        raise BadValue("is empty. Give down, up or both.")
+    return keyed(value, _SIDES)
+
+
+def _point(value: object) -> Pair:
+    flow, cost = _two(value, "[kW, EUR/h]")
+    return power(flow), cost_rate(cost)
+
+
+def cost_points(value: object) -> tuple[Pair, ...]:
+    """Points of [kW, EUR/h] by rising kW."""
+    points = each(value, "point", "[[kW, EUR/h], ...]", _point)
+    for number in range(1, len(points)):
+        (before, cost_before), (flow, cost) = points[number - 1], points[number]
+        if flow < before:
+            raise BadValue(
+                f"point {number + 1} is at {quote(flow)} kW, after one at {quote(before)} kW. "
+                "List the points by rising kW."
+            )
+        if flow > before and abs(cost - cost_before) > price.largest * (flow - before):
+            raise BadValue(
+                f"points {number} and {number + 1} make a slope beyond {price.largest:g} EUR/kWh. "
+                "For a jump, give both the same kW."
+            )
+    return points
+
+
+def _band(value: object) -> float | Pair:
+    if as_list(value) is None:
+        return power(value)
+    low, high = map(power, _two(value, "a number or [low, high]"))
+    if low > high:
+        raise BadValue(f"runs from {quote(low)} down to {quote(high)} kW. Swap them?")
+    return low, high
+
+
+def allowed(value: object) -> tuple[float | Pair, ...]:
+    """Numbers and [low, high] bands, in any order."""
+    return each(value, "entry", "a list of numbers and [low, high] bands, like [0, [4.14, 11]]", _band)

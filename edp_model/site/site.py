@@ -1,0 +1,172 @@
+"""The site: a validated tree that never changes."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ..errors import SiteError, suggest
+from ..files.atomic import PathLike, write_text
+from ..files.decode import decode, read_bytes
+from ..files.document import Document, parse
+from ..files.dump import dump
+from ..files.text import printable, quote, shorten
+from .nodes import CHILDREN, KEYS, LISTED_AS, Location, Portfolio
+from .tabulate import NodeRows, changed_ledger, new_ledger
+from .validate import VERSION, read_node, read_tree
+from .values import plain
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Site:
+    """A location with its EANs, groups and assets, or several locations under one limit.
+
+    Build one from typed nodes, `Site(Location("depot", eans=[...]))`, or use `load`, `from_dict` or
+    `from_graph`. Bad input raises one `SiteError` that lists every problem.
+    """
+
+    def __init__(self, root: Location | Portfolio) -> None:
+        self._read(Document(root, lambda path: None), "The site")
+
+    def _read(self, document: Document, source: str) -> "Site":
+        tree = read_tree(document, source)
+        self._index = tree.index
+        self._names = tuple(tree.index)
+        self._kinds = tuple(tree.kinds)
+        self._values = tree.values
+        self._ledger = new_ledger(tree.parent, tree.kinds, tree.rows)
+        return self
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Site":
+        """The site described by the content of a site file."""
+        return cls.__new__(cls)._read(Document(data, lambda path: None), "The site")
+
+    @classmethod
+    def from_text(cls, text: str, source: str = "The text") -> "Site":
+        """The site in YAML or JSON text. Messages call it `source`."""
+        return cls.__new__(cls)._read(parse(text, source), source)
+
+    @classmethod
+    def from_graph(cls, graph: "nx.DiGraph[Any]") -> "Site":
+        """The site in a tree with edges from parent to child, and the file's keys as node attributes.
+
+        A node's `kind` attribute may be left out where its place in the tree shows it.
+        """
+        from .graphs import graph_data
+
+        return cls.from_dict(graph_data(graph))
+
+    @property
+    def name(self) -> str:
+        """The name of the root."""
+        return self._names[0]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The name of every node, each parent before its children."""
+        return self._names
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        """The names of the assets."""
+        return tuple(name for name, kind in zip(self._names, self._kinds, strict=True) if kind == "asset")
+
+    @property
+    def graph(self) -> "nx.DiGraph[str]":
+        """The tree as a frozen graph. A node has the attribute `kind`, and its keys as in the file."""
+        return self._graph
+
+    @cached_property
+    def _graph(self) -> "nx.DiGraph[str]":
+        from .graphs import to_graph
+
+        return to_graph(self)
+
+    def kind(self, name: str) -> str:
+        """What the node is: "portfolio", "location", "ean", "group" or "asset"."""
+        return self._kinds[self._number(name)]
+
+    def values(self, name: str) -> dict[str, Any]:
+        """A copy of the node's own keys, in kW and EUR/kWh, without its name and its children."""
+        return {key: plain(value) for key, value in self._values[self._number(name)].items() if key != "name"}
+
+    def _number(self, name: str) -> int:
+        if name not in self._index:
+            raise SiteError(f"The site has no node {quote(name)}. {printable(suggest(name, self._names))}")
+        return self._index[name]
+
+    def replace(
+        self, changes: Mapping[str, Mapping[str, Any]] | None = None, /, **more: Mapping[str, Any]
+    ) -> "Site":
+        """A site with other values on some nodes, like `site.replace(solar={"optimum": -90})`.
+
+        A value of None removes the key. Only the changed nodes are read again.
+        """
+        values, problems = list(self._values), list[str]()
+        rows: dict[int, NodeRows] = {}
+        for name, change in {**(changes or {}), **more}.items():
+            try:
+                n = self._number(name)
+                values[n], rows[n] = self._changed_node(n, change)
+            except SiteError as error:
+                problems += error.problems
+        if problems:
+            raise SiteError.listing("The change", problems)
+        site = type(self).__new__(type(self))
+        site.__dict__.update(self.__getstate__(), _values=values, _ledger=changed_ledger(self._ledger, rows))
+        return site
+
+    def _changed_node(self, n: int, change: Mapping[str, Any]) -> tuple[dict[str, Any], NodeRows]:
+        kind, faults = self._kinds[n], list[str]()
+        if not isinstance(change, Mapping):
+            faults.append(f'the change is {quote(change)}. Give keys and values, like {{"optimum": 5}}.')
+        elif fixed := [key for key in change if key == "name" or key in CHILDREN[kind]]:
+            faults.append(f"{fixed[0]} cannot be replaced. Edit site.to_dict() and build a new site.")
+        else:
+            kept = {key: value for key, value in self._values[n].items() if change.get(key, 0) is not None}
+            given = {
+                key: value for key, value in change.items() if value is not None or key not in KEYS[kind]
+            }
+            values, rows = read_node(kind, given, lambda key, fault: faults.append(fault), kept)
+            if rows:
+                return values, rows
+        raise SiteError.listing("The change", [f"{shorten(self._names[n])}: {fault}" for fault in faults])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a site file that gives this site again."""
+        nodes: list[dict[str, Any]] = []
+        for kind, values, parent in zip(self._kinds, self._values, self._ledger.parent.tolist(), strict=True):
+            node = {"name": values["name"]} | plain(values)
+            if kind in ("portfolio", "location"):
+                node |= {key: [] for key in CHILDREN[kind]}
+            if nodes:
+                nodes[parent].setdefault(LISTED_AS[kind], []).append(node)
+            nodes.append(node)
+        return {"version": VERSION, **nodes[0]}
+
+    def save(self, path: PathLike) -> None:
+        """Write the site, atomically: as JSON if the name ends in .json, else as YAML."""
+        write_text(path, dump(self.to_dict(), as_json=str(path).lower().endswith(".json")))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "_graph"}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Site):
+            return NotImplemented
+        same_tree = self._kinds == other._kinds and bool((self._ledger.parent == other._ledger.parent).all())
+        return same_tree and self._values == other._values
+
+    def __hash__(self) -> int:
+        return hash(self._names)
+
+    def __repr__(self) -> str:
+        return f"<Site {self.name!r}: {self._kinds.count('ean')} EANs, {self._kinds.count('asset')} assets>"
+
+
+def load(path: PathLike) -> Site:
+    """The site in a YAML or JSON file."""
+    source = printable(str(path))
+    return Site.from_text(decode(read_bytes(path), source)[0], source)

@@ -1,0 +1,1 @@
+"""The solver interface: finding a solver, calling it, and checking what it returns."""

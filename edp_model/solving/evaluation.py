@@ -1,0 +1,74 @@
+"""Pricing and checking any set-points against a site."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..curves.layout import LIMITS, PARTS, Floats
+from ..curves.pricing import Bill, price
+from ..errors import SiteError
+from ..files.text import quote, shorten
+from ..site.site import Site
+from ..site.values import BadValue, Quantity, power
+from .results import Evaluation, Violation
+
+_set_point = Quantity(power.noun, power.units, power.example, largest=1e18)
+
+
+def require_site(site: object) -> None:
+    """Refuse anything but a `Site`, with the way to make one."""
+    if not isinstance(site, Site):
+        raise SiteError(
+            f"Expected a Site, not {quote(site)}. Use edp.load(path) or edp.Site.from_dict(data)."
+        )
+
+
+def flows_by_name(site: Site, imports: Mapping[str, Any]) -> Floats:
+    """An array of flows from set-points by name. An asset that is left out is at its baseline."""
+    flows, problems = site._ledger.baseline.copy(), list[str]()
+    for name, value in imports.items():
+        try:
+            flows[site._number(name)] = _set_point(value)
+        except SiteError as error:
+            problems += error.problems
+        except BadValue as bad:
+            problems.append(f"{shorten(name)}: the set-point {bad}")
+    if problems:
+        raise SiteError.listing("The list of set-points", problems)
+    return flows
+
+
+def _violations(site: Site, bill: Bill) -> list[Violation]:
+    ledger, found = site._ledger, []
+    owners = ledger.limits.owners()
+    for k in np.flatnonzero(bill.broken):
+        found.append((owners[k], LIMITS[ledger.limits.rows[k]["label"]], bill.broken[k]))
+    for n in np.flatnonzero(bill.off_band):
+        bands, flow = ledger.bands.node(int(n)), bill.flows[n]
+        limit = (
+            "min_import" if flow < bands[0]["lo"] else "max_import" if flow > bands[-1]["hi"] else "allowed"
+        )
+        found.append((n, limit, abs(bill.off_band[n])))
+    return [Violation(node=site.names[n], limit=limit, by=float(by)) for n, limit, by in sorted(found)]
+
+
+def describe(site: Site, bill: Bill) -> Evaluation:
+    """A bill in the site's own names."""
+    parts = bill.parts.tolist()
+    imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
+    violations = [] if bill.valid else _violations(site, bill)
+    return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, violations)
+
+
+def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:
+    """Price set-points, given as name to kW, and list the limits that they break.
+
+    An asset that is left out is at its baseline. A set-point within tolerance of a jump or an edge is
+    snapped to it. Flows of other nodes may be given, as in `Solution.imports`, but follow from the assets.
+    """
+    require_site(site)
+    if not hasattr(imports, "items"):
+        raise SiteError(f'Set-points map names to kW, like {{"solar": -90}}; found {quote(imports)}.')
+    return describe(site, price(site._ledger, flows_by_name(site, imports)))

@@ -1,0 +1,66 @@
+"""What a solver is given, and what it returns."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from numpy.typing import ArrayLike
+
+from ..curves.layout import COST_TOLERANCE
+from ..curves.problem import Problem
+
+DEFAULT_GAP = 1e-6
+
+Flows = ArrayLike | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How well, and for how long. `deadline` is on the clock of `time.perf_counter`."""
+
+    gap: float = DEFAULT_GAP
+    deadline: float = math.inf
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def seconds_left(self) -> float:
+        """The time until the deadline; infinite if there is no time limit."""
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    def slack(self, cost: float) -> float:
+        """How far a bound may lie below `cost` and still prove it optimal."""
+        return max(self.gap * abs(cost), COST_TOLERANCE)
+
+    def proves(self, cost: float, bound: float | None) -> bool:
+        """Whether `bound` shows that a valid answer with this cost is optimal."""
+        return bound is not None and math.isfinite(cost) and cost - bound <= self.slack(cost)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver found. It is priced and checked before anybody sees it.
+
+    `flows` has an entry for each node, of which the assets' are read, or maps assets' names to kW. `bound`
+    is a proven lower bound on the cost: infinity proves that there is no solution. `solver` names the
+    solver that did the work, if it was handed on.
+    """
+
+    flows: Flows | None = None
+    bound: float | None = None
+    message: str = ""
+    solver: str | None = None
+
+
+class Solver(Protocol):
+    """Anything with this method is a solver.
+
+    It may also have `name`; `exact` (False), whether it proves its answers; `takes` (all), the shapes it
+    accepts out of "non-convex" and "curved"; and `options` (any), its options with their defaults.
+    """
+
+    def solve(self, problem: Problem, settings: Settings, /) -> Answer | Flows | None:
+        """Solve `problem`, or raise `UnsupportedSite`."""
+
+
+SolverLike = str | Solver | Callable[..., Answer | Flows | None]

@@ -1,0 +1,141 @@
+"""Finding solvers, the built-in ones too, through the entry-point group `edp_model.solvers`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from ..curves.problem import Problem
+from ..errors import SiteError, SolverUnavailable, UnsupportedSite, suggest
+from ..files.text import printable, quote
+from .interface import Answer, Settings, SolverLike
+
+GROUP = "edp_model.solvers"
+SHAPES = frozenset({"non-convex", "curved"})
+
+
+def obstacles(problem: Problem) -> dict[str, tuple[str, str]]:
+    """The shapes that `problem` has, each with a node that has it and the reason."""
+    found = problem.why_not_convex()
+    return {"non-convex": found} if found else {}
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A solver of any accepted form, with what it says about itself."""
+
+    name: str
+    call: Callable[[Problem, Settings], Any]
+    exact: bool
+    takes: frozenset[str]
+    options: Mapping[str, Any] | None
+    description: str
+
+    def run(self, problem: Problem, settings: Settings) -> Answer:
+        """The solver's unchecked answer, or its refusal."""
+        if self.takes != SHAPES:
+            shapes = obstacles(problem)
+            for shape in sorted(shapes.keys() - self.takes):
+                raise refusal(self.name, problem, shapes[shape][0], f"it is {shape}: {shapes[shape][1]}")
+        if self.options:
+            settings = replace(settings, options={**self.options, **settings.options})
+        answer = self.call(problem, settings)
+        return answer if isinstance(answer, Answer) else Answer(answer)
+
+    def check_options(self, options: Mapping[str, Any]) -> None:
+        """Refuse an option that the solver does not have."""
+        for key in options:
+            if self.options is not None and key not in self.options:
+                remedy = suggest(key, self.options) if self.options else "It has no options."
+                raise SiteError(f"The solver {self.name} has no option {quote(key)}. {remedy}")
+
+
+def refusal(solver: str, problem: Problem, node: str, reason: str) -> UnsupportedSite:
+    """The error with which `solver` turns down a problem because of one node."""
+    shapes = obstacles(problem).keys()
+    able = [e.name for e in installed() if e.exact and e.name not in (solver, "pyomo") and shapes <= e.takes]
+    return UnsupportedSite(f"{solver} cannot take {quote(node)}, as {reason}. Use one of: {', '.join(able)}.")
+
+
+def _engine(solver: Any, name: str | None = None) -> Engine:
+    if inspect.isclass(solver):
+        solver = solver()
+    function = getattr(solver, "solve", solver)
+    if not callable(function):
+        raise SiteError(
+            f"{quote(solver)} is not a solver. Give a name, a function or an object with solve()."
+        )
+    parameters = inspect.signature(function).parameters.values()
+    required = [p for p in parameters if p.default is p.empty or p.name == "settings"]
+    wants_settings = len(required) > 1 or any(p.kind is p.VAR_POSITIONAL for p in parameters)
+    return Engine(
+        name or printable(str(getattr(solver, "name", getattr(solver, "__name__", type(solver).__name__)))),
+        function if wants_settings else lambda problem, settings: function(problem),
+        bool(getattr(solver, "exact", False)),
+        frozenset(getattr(solver, "takes", SHAPES)),
+        getattr(solver, "options", None),
+        (inspect.getdoc(solver) or "").partition("\n")[0],
+    )
+
+
+@cache
+def _entries() -> dict[str, EntryPoint]:
+    # Ours come last, so that no other package can take over a built-in name.
+    found = sorted(entry_points(group=GROUP), key=lambda entry: entry.module.startswith("edp_solvers."))
+    return dict(sorted({entry.name: entry for entry in found}.items()))
+
+
+@cache
+def _named(name: str) -> Engine:
+    family, colon, variant = name.partition(":")
+    if family not in _entries():
+        remedy = suggest(family, _entries()) if _entries() else "No solver is registered: install edp-model."
+        raise SolverUnavailable(f"There is no solver {quote(name)}. {remedy}")
+    try:
+        solver = _entries()[family].load()
+    except Exception as error:
+        cause = printable(f"{type(error).__name__}: {error}")
+        raise SolverUnavailable(
+            f"The solver {family} failed to load ({cause}). Reinstall its package."
+        ) from error
+    if colon and not hasattr(solver, "variant"):
+        raise SolverUnavailable(f'There is no solver {quote(name)}. Did you mean "{family}"?')
+    return _engine(solver.variant(variant) if colon else solver, printable(name))
+
+
+def find(solver: SolverLike) -> Engine:
+    """The solver with this name, or this function or object as a solver."""
+    return _named(solver) if isinstance(solver, str) else _engine(solver)
+
+
+def installed() -> list[Engine]:
+    """Every registered solver that loads."""
+    engines = []
+    for name in _entries():
+        with suppress(SolverUnavailable):
+            engines.append(_named(name))
+    return engines
+
+
+def solvers() -> list[dict[str, Any]]:
+    """A record for each registered solver: name, available, exact, takes, options and description."""
+    records = []
+    for name in _entries():
+        try:
+            engine, available = _named(name), True
+        except SolverUnavailable as error:
+            engine, available = Engine(name, lambda *_: None, False, frozenset(), None, str(error)), False
+        records.append(
+            {
+                "name": name,
+                "available": available,
+                "exact": engine.exact,
+                "takes": ["convex", *sorted(engine.takes)] if available else [],
+                "options": dict(engine.options or {}),
+                "description": engine.description,
+            }
+        )
+    return records

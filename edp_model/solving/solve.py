@@ -1,0 +1,175 @@
+"""From a site to a checked solution."""
+
+import math
+import numbers
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..curves.assemble import assemble
+from ..curves.layout import Floats
+from ..curves.pricing import price
+from ..curves.problem import Problem
+from ..errors import SiteError, UnsupportedSite
+from ..files.text import quote, shorten
+from ..site.site import Site
+from .best_effort import best_effort
+from .evaluation import describe, flows_by_name, require_site
+from .interface import DEFAULT_GAP, Answer, Settings, SolverLike
+from .registry import Engine, find
+from .results import Evaluation, Solution, Status, Violation
+
+
+class _Unusable(Exception):
+    """A solver returned something that is not a set of flows."""
+
+
+def _flows(site: Site, answer: Answer) -> Floats | None:
+    if answer.flows is None:
+        return None
+    try:
+        if hasattr(answer.flows, "items"):
+            return flows_by_name(site, answer.flows)  # type: ignore[arg-type]
+        flows = np.array(answer.flows, np.float64)
+    except (TypeError, ValueError) as error:
+        raise _Unusable(" ".join(str(error).split())) from error
+    if flows.shape != site._ledger.parent.shape:
+        raise _Unusable(f"{flows.size} flows for {len(site.names)} nodes.")
+    if not (np.isfinite(flows).all() or np.isfinite(flows[site._ledger.is_asset]).all()):
+        raise _Unusable("a flow that is not a finite number.")
+    return flows
+
+
+def in_words(violations: list[Violation], most: int = 5) -> str:
+    """Broken limits as part of a sentence."""
+    words = [f"{v.limit} of {shorten(v.node)} by {v.by:.6g} kW" for v in violations[:most]]
+    return ", ".join(words) + (f" and {len(violations) - most} more" if len(violations) > most else "")
+
+
+# The status, the priced set-points, the bound, who answered, and the message.
+_Verdict = tuple[Status, Evaluation | None, float | None, str, str]
+
+
+def _judge(site: Site, answer: Answer, name: str, settings: Settings) -> _Verdict:
+    """What an answer is worth, by the site's own prices and limits."""
+    name = answer.solver or name
+    bound = float(answer.bound) if answer.bound is not None and answer.bound > -math.inf else None
+    try:
+        flows = _flows(site, answer)
+    except _Unusable as error:
+        return "unknown", None, None, name, f"The solver's answer cannot be used: {error}"
+    if flows is None:
+        return "unknown", None, bound, name, answer.message or "No set-points were found."
+    found = describe(site, price(site._ledger, flows))
+    if found.violations:
+        return "unknown", found, None, name, f"The solver's answer breaks {in_words(found.violations)}."
+    if bound is None:
+        return "feasible", found, None, name, answer.message or "Valid, but not proven optimal."
+    if bound - found.cost > max(settings.slack(found.cost), 1e-9 * abs(found.cost)):
+        return (
+            "feasible",
+            found,
+            None,
+            name,
+            f"The solver's bound, {bound:.9g}, is false: its answer costs less.",
+        )
+    bound = min(bound, found.cost)
+    if settings.proves(found.cost, bound):
+        return "optimal", found, bound, name, answer.message or "Proven optimal."
+    return "feasible", found, bound, name, answer.message or "Valid, but not proven optimal."
+
+
+def _infeasible(site: Site, engine: Engine, settings: Settings) -> _Verdict:
+    """The best effort: by the same solver where it can, else by `auto`."""
+    helpers = [engine.name]
+
+    def run(problem: Problem, goal: Settings) -> tuple[Floats | None, bool]:
+        answer = None
+        if engine.exact:
+            with suppress(UnsupportedSite):
+                answer = engine.run(problem, goal)
+        answer = answer or find("auto").run(problem, replace(goal, options={}))
+        helpers.append(answer.solver or engine.name)
+        with suppress(_Unusable):
+            flows = _flows(site, answer)
+            if flows is not None and math.isfinite(cost := problem.cost(flows)):
+                return flows, goal.proves(cost, answer.bound)
+        return None, False
+
+    flows, proven = best_effort(site.names, site._ledger, run, settings)
+    found = describe(site, price(site._ledger, flows))
+    if not found.violations:
+        message = f"{engine.name} called the site infeasible, but these set-points meet every limit."
+        return "feasible", found, None, helpers[-1], message
+    effort = "The best effort" if proven else "The best effort found (not proven the least)"
+    return (
+        "infeasible",
+        found,
+        None,
+        helpers[-1],
+        f"The limits cannot all be met. {effort} breaks {in_words(found.violations)}.",
+    )
+
+
+def _amount(what: str, value: Any, default: float, example: str) -> float:
+    if value is None:
+        return default
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= 0:
+        raise SiteError(f"The {what} is {quote(value)}. Give a number that is not negative, like {example}.")
+    return float(value)
+
+
+def settings_for(time_limit: float | None, gap: float | None, options: Mapping[str, Any] | None) -> Settings:
+    """Checked settings, whose time limit starts now."""
+    if options is not None and not isinstance(options, Mapping):
+        raise SiteError(f"The options are {quote(options)}. Give a mapping of names to values.")
+    seconds = _amount("time limit", time_limit, math.inf, "10 (seconds)")
+    gap = _amount("gap", gap, DEFAULT_GAP, "0.01 for 1%")
+    if gap == math.inf:
+        raise SiteError("The gap is infinite. Give a number like 0.01 for 1%.")
+    return Settings(gap, time.perf_counter() + seconds, dict(options or {}))
+
+
+def solve(
+    site: Site,
+    solver: SolverLike = "auto",
+    time_limit: float | None = None,
+    gap: float | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+) -> Solution:
+    """The cheapest set-points for `site`, priced and checked.
+
+    `solver` is a name, a function or an object. `time_limit` is in seconds. `gap` is the share of the cost
+    by which the bound may fall short for the answer to be "optimal", 1e-6 by default. `options` go to the
+    solver. Raises `UnsupportedSite` if the solver cannot take this site.
+    """
+    started = time.perf_counter()
+    require_site(site)
+    settings = settings_for(time_limit, gap, options)
+    engine = find(solver)
+    engine.check_options(settings.options)
+    problem = assemble(site.names, site._ledger)
+    answer = engine.run(problem, settings) if problem else Answer(bound=math.inf)
+    if answer.bound == math.inf and answer.flows is None:
+        verdict = _infeasible(site, engine, settings)
+    else:
+        verdict = _judge(site, answer, engine.name, settings)
+    status, found, bound, name, message = verdict
+    return Solution(
+        status=status,
+        cost=found.cost if found else None,
+        breakdown=found.breakdown if found else {},
+        bound=bound,
+        baseline_cost=math.fsum(price(site._ledger, site._ledger.baseline).parts.tolist()),
+        imports=found.imports if found else {},
+        violations=found.violations if found else [],
+        solver=name,
+        seconds=time.perf_counter() - started,
+        message=message,
+        site=site,
+    )

@@ -1,0 +1,1 @@
+"""The built-in solvers. `edp_model` finds them through entry points, like any other solver."""

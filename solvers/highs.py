@@ -1,0 +1,84 @@
+"""The Pyomo model, solved by HiGHS."""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from edp_model import Answer, Problem, Settings, SiteError
+from edp_model.curves.layout import COST_TOLERANCE
+from edp_model.curves.measure import dual_bound
+from edp_model.files.text import quote
+
+from .general import finish
+
+if TYPE_CHECKING:
+    from edp_model.formulations.to_highs import LoadedModel
+
+# For a second try, when a binary that is 0.999999 has let a flow into a gap or under a jump.
+_STRICT = {
+    "mip_feasibility_tolerance": 1e-10,
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+}
+
+
+def _set(loaded: "LoadedModel", options: dict[str, Any]) -> None:
+    for key, value in options.items():
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        if loaded.highs.setOptionValue(str(key), text).name == "kError":
+            raise SiteError(f"HiGHS does not accept the option {quote(key)} with the value {quote(value)}.")
+
+
+def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedModel") -> Answer:
+    if not loaded.accepted:
+        return finish(problem, settings, None, None, "HiGHS refused the model: its numbers are too large.")
+    _set(loaded, {"time_limit": min(settings.seconds_left(), 1e30)})
+    loaded.run()
+    highs = loaded.highs
+    status, info = highs.getModelStatus(), highs.getInfo()
+    # Every variable is bounded, so "unbounded or infeasible" means infeasible.
+    if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):
+        return Answer(bound=math.inf)
+    flows = loaded.values(model.flow.values()) if highs.getSolution().value_valid else None
+    bound = None
+    if loaded.has_binaries and status.name in ("kOptimal", "kTimeLimit", "kSolutionLimit", "kInterrupt"):
+        bound = info.mip_dual_bound
+    elif not loaded.has_binaries and highs.getSolution().dual_valid:
+        # An LP's objective is optimal only to HiGHS's tolerances. A bound made from its duals is true.
+        prices = np.zeros(len(problem.names))
+        prices[~problem.is_asset] = -loaded.duals(model.balance.values())
+        bound = dual_bound(problem.parent, *problem.curves, prices)
+    why = (
+        "its tolerances leave a gap"
+        if status.name == "kOptimal"
+        else highs.modelStatusToString(status).lower()
+    )
+    return finish(problem, settings, flows, bound, f"HiGHS stopped: {why}.")
+
+
+class Highs:
+    """The Pyomo model, solved by HiGHS. Options: formulation, and any of HiGHS's own."""
+
+    exact = True
+    options: ClassVar[None] = None
+
+    def solve(self, problem: Problem, settings: Settings) -> Answer:
+        from edp_model.formulations.model import build, choose_formulation
+        from edp_model.formulations.to_highs import LoadedModel
+
+        options = dict(settings.options)
+        formulation = choose_formulation(options.pop("formulation", "auto"))
+        # HiGHS has no SOS2, so it gets the same curves with binaries.
+        model = build(problem, "incremental" if formulation == "sos2" else formulation)
+        loaded = LoadedModel(model)
+        # A little inside the gap, so that it still holds once the answer is priced again.
+        _set(loaded, {"mip_rel_gap": 0.99 * settings.gap, "mip_abs_gap": 0.5 * COST_TOLERANCE} | options)
+        answer = _attempt(problem, settings, model, loaded)
+        if answer.message and loaded.highs.getModelStatus().name == "kOptimal" and settings.seconds_left():
+            loaded.highs.clearSolver()
+            _set(loaded, _STRICT | options)
+            second = _attempt(problem, settings, model, loaded)
+            if second.flows is not None and (answer.flows is None or not second.message):
+                return second
+        return answer
