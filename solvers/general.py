@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.layout import Floats
+from edp_model.curves.layout import COST_TOLERANCE, Floats
 from edp_model.curves.measure import dual_bound
 from edp_model.curves.polish import polish
 
@@ -15,14 +15,22 @@ def finish(
 ) -> Answer:
     """The answer of a general solver that stopped for the reason `why`.
 
-    Its flows stand as they are if its bound proves them. Otherwise its tolerances or the time limit got in
-    the way, and the best of them, their polished form and the polished baseline is taken.
+    An LP's flows stand as they are if its bound proves them. Other flows are polished, since solvers use
+    their tolerances on binaries. If there are none, or poor ones, the polished baseline may do better.
     """
-    if flows is not None and settings.proves(problem.cost(flows), bound):
-        return Answer(flows, bound)
-    found = [] if flows is None else [flows, polish(problem, flows)]
-    best = min([*found, polish(problem, problem.baseline)], key=problem.cost)
-    cost = problem.cost(best)
+    best, cost = None, math.inf
+    if flows is not None:
+        best, cost = flows, problem.cost(flows)
+        if not (problem.is_convex and settings.proves(cost, bound)):
+            polished = polish(problem, flows)
+            if (polished_cost := problem.cost(polished)) < math.inf:
+                best, cost = polished, polished_cost
+    if not settings.proves(cost, bound):
+        fallback = polish(problem, problem.baseline)
+        if (fallback_cost := problem.cost(fallback)) < cost:
+            best, cost = fallback, fallback_cost
     if bound is None or not math.isfinite(bound):
         bound = dual_bound(problem.parent, *problem.curves, np.zeros(len(problem.names)))
-    return Answer(best if cost < math.inf else None, bound, "" if settings.proves(cost, bound) else why)
+    # A bound is often short by exactly the solver's tolerance, 1e-6. That must not pass by rounding.
+    proven = settings.proves(cost + COST_TOLERANCE / 100, bound)
+    return Answer(best if cost < math.inf else None, bound, "" if proven else why)

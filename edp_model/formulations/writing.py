@@ -36,3 +36,7 @@ def write_model(model: Any, path: PathLike) -> None:
         raise SiteError(f"Cannot tell the format of {printable(str(path))}. End its name in .lp or .mps.")
     with PYOMO_LOCK, replacing(path) as scratch:
         model.write(str(scratch), format=form, io_options={"labeler": _Labels()})
+        if form == "mps":
+            # Pyomo repeats the section's header for every set, which SCIP does not read.
+            head, header, sets = scratch.read_text().partition("\nSOS\n")
+            scratch.write_text(head + header + sets.replace("\nSOS\n", "\n"))

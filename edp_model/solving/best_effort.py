@@ -80,6 +80,7 @@ def best_effort(names: tuple[str, ...], ledger: Ledger, run: Run, settings: Sett
             if flows is None or all(tier @ (excess(flows) - least) <= margin for tier in tiers[:stage]):
                 break
             flows, steep = None, steep * _RAISE_BY
+        assert problem is not None
         if flows is not None and (optimal or problem.cost(flows) < problem.cost(best)):
             best = flows
         proven &= optimal and flows is not None
