@@ -1,7 +1,11 @@
 """The errors that the library raises on purpose."""
 
+import bisect
 import difflib
 from collections.abc import Iterable
+
+# Comparing words is slow, so among very many only the neighbours in the alphabet are tried.
+_MOST_COMPARED = 200
 
 
 class SiteError(ValueError):
@@ -29,7 +33,14 @@ class SolverUnavailable(SiteError):
 def suggest(word: object, choices: Iterable[str], listed: int = 16) -> str:
     """A remedy for a word that is not among the choices: the nearest one, or else a short list of all."""
     options = list(choices)
-    close = difflib.get_close_matches(str(word)[:100].lower(), options, n=1)
+    typed = word[:100] if isinstance(word, str) else ""
+    near = options
+    if len(options) > _MOST_COMPARED:
+        near = sorted(options)
+        first = max(bisect.bisect(near, typed) - _MOST_COMPARED // 2, 0)
+        near = near[first : first + _MOST_COMPARED]
+    spellings = {option.lower(): option for option in near}
+    close = difflib.get_close_matches(typed.lower(), spellings, n=1)
     if close:
-        return f'Did you mean "{close[0]}"?'
+        return f'Did you mean "{spellings[close[0]]}"?'
     return f"Choose from: {', '.join(options)}." if 0 < len(options) <= listed else "Check the spelling."

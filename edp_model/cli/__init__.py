@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -9,7 +10,7 @@ import typer
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
 from . import sites
-from .common import warn
+from .common import warn, write
 
 app = typer.Typer(
     name="edp",
@@ -25,7 +26,7 @@ for command in (sites.example, sites.solve, sites.solvers, sites.schema):
 
 def _version(wanted: bool) -> None:
     if wanted:
-        print(f"edp-model {__version__}")
+        write(f"edp-model {__version__}")
         raise typer.Exit
 
 
@@ -45,7 +46,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app()
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(f"Warning: {message}")
+            app()
     except (SiteError, UnsupportedSite) as error:
         warn(str(error))
         sys.exit(2)

@@ -1,6 +1,7 @@
 """What the commands share: their common arguments, and their ways in and out."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,7 +40,9 @@ def read_site(argument: str) -> "Site":
 
     if argument == "-":
         source = "Standard input"
-        return Site.from_text(decode(read_stream(sys.stdin.buffer, source), source)[0], source)
+        if sys.stdin is None:
+            raise SiteError("Standard input is closed. Pipe a site into it, or name a file.")
+        return Site.from_text(decode(read_stream(sys.stdin.buffer, source), source), source)
     if argument.startswith("example:"):
         return example(argument.removeprefix("example:"))
     return load(argument)
@@ -54,7 +57,7 @@ def read_options(pairs: list[str] | None) -> dict[str, Any]:
             raise SiteError(f"The option {quote(pair)} needs the form KEY=VALUE, like formulation=sos2.")
         try:
             options[key] = json.loads(value)
-        except ValueError:
+        except (ValueError, RecursionError):
             options[key] = value
     return options
 
@@ -64,10 +67,21 @@ def warn(message: str) -> None:
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
+def write(text: str) -> None:
+    """Write a result to standard output. A reader that has left, such as `head`, is not an error."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        # Python flushes again as it exits, which would fail in the same way.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise SiteError(f"Cannot write to standard output: {error.strerror or error}.") from error
+
+
 def show(text: "Text") -> None:
     """Write to standard output, with styles if that is a terminal."""
-    if not sys.stdout.isatty():
-        print(text.plain)
+    if sys.stdout is None or not sys.stdout.isatty():
+        write(text.plain)
         return
     from rich.console import Console
 
@@ -76,12 +90,12 @@ def show(text: "Text") -> None:
 
 def show_json(data: Any) -> None:
     """Write JSON to standard output."""
-    print(json.dumps(data, indent=2, allow_nan=False))
+    write(json.dumps(data, indent=2, allow_nan=False))
 
 
 def ascii_only() -> bool:
     """Whether standard output cannot show lines and other symbols."""
-    return not (sys.stdout.encoding or "").lower().startswith("utf")
+    return not (getattr(sys.stdout, "encoding", None) or "").lower().startswith("utf")
 
 
 @contextmanager

@@ -22,11 +22,11 @@ def example(
         if as_json:
             common.show_json(about)
         else:
-            print("\n".join(f"{key:<12}{line}" for key, line in about.items()))
+            common.write("\n".join(f"{key:<12}{line}" for key, line in about.items()))
     elif as_json:
         common.show_json(examples.example(name).to_dict())
     else:
-        print(examples.example_text(name), end="")
+        common.write(examples.example_text(name).rstrip("\n"))
 
 
 def solve(

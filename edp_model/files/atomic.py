@@ -9,18 +9,26 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import SiteError
-from .text import printable
+from .text import printable, quote
 
 PathLike = str | os.PathLike[str]
+
+
+def as_path(path: object) -> Path:
+    """`path` as a `Path`, or a `SiteError` if it cannot name a file."""
+    text = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise SiteError(f'Expected the name of a file, like "depot.yaml", not {quote(text)}.')
+    return Path(text)
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which takes the place of `path` if the block succeeds."""
-    given = Path(path)
+    given = as_path(path)
     # A pipe or device, such as /dev/stdout, must be written to and never replaced.
-    stream = given.exists() and not given.is_file() and not given.is_dir()
-    target = given if stream else given.resolve()
+    stream = os.path.exists(given) and not os.path.isfile(given) and not os.path.isdir(given)
+    target = given if stream else Path(os.path.realpath(given))
     folder = Path(tempfile.gettempdir()) if stream else target.parent
     scratch = folder / f".edp-{secrets.token_hex(6)}{given.suffix}"
     try:
@@ -34,7 +42,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        cause = error.strerror if folder.is_dir() else "its folder does not exist"
+        cause = error.strerror if os.path.isdir(folder) else "its folder does not exist"
         raise SiteError(f"Cannot write {printable(str(path))}: {cause or error}.") from error
     finally:
         if os.path.lexists(scratch):

@@ -1,12 +1,13 @@
 """From a file's bytes to text."""
 
 import codecs
-from pathlib import Path
+import re
+import warnings
 from typing import BinaryIO
 
 from ..errors import SiteError
-from .atomic import PathLike
-from .text import printable
+from .atomic import PathLike, as_path
+from .text import printable, quote
 
 MAX_BYTES = 64 * 2**20
 
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 
 def read_stream(stream: BinaryIO, source: str, limit: int = MAX_BYTES) -> bytes:
@@ -32,22 +34,45 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
     """The file's content, or a `SiteError` that says why it cannot be had."""
     source = printable(str(path))
     try:
-        with Path(path).open("rb") as file:
+        with as_path(path).open("rb") as file:
             return read_stream(file, source, limit)
     except OSError as error:
         raise SiteError(f"Cannot read {source}: {error.strerror or error}.") from error
 
 
-def decode(data: bytes, source: str) -> tuple[str, str]:
-    """The text and the name of its encoding: what a byte order mark says, else UTF-8, else Windows-1252."""
-    candidates = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not candidates and 0 in data[:2]:
-        candidates = ["utf-16-le" if data[0] else "utf-16-be"]
-    for encoding in candidates or ["utf-8", "windows-1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text, encoding
-    raise SiteError(f"{source} is not a text file. Save it as UTF-8.")
+def _legacy(data: bytes, source: str, first_bad: int) -> str:
+    """Text that is not UTF-8. Its code page is a guess, so the user hears of it."""
+    number = data.count(b"\n", 0, first_bad) + 1
+    line = data[data.rfind(b"\n", 0, first_bad) + 1 :].partition(b"\n")[0].strip()
+    try:
+        text = data.decode("windows-1252")
+    except UnicodeDecodeError:
+        text = None
+    # Read as a code page, a file that is partly UTF-8 would have its good letters garbled.
+    if text is None or _UTF8_LETTER.search(data):
+        shown = quote(line.decode(errors="replace"))
+        problem = f"line {number}: {shown} has a byte that is not UTF-8. Retype it and save as UTF-8."
+        raise SiteError.listing(source, [problem])
+    warnings.warn(
+        f"{source} is not UTF-8, so it is read as Windows-1252: line {number} is "
+        f"{quote(line.decode('windows-1252'))}. If that is wrong, save the file as UTF-8.",
+        UnicodeWarning,
+        stacklevel=4,
+    )
+    return text
+
+
+def decode(data: bytes, source: str) -> str:
+    """The text: as a byte order mark says, else as UTF-8, else as Windows-1252 with a `UnicodeWarning`."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    text: str | None
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        is_text = encoding.startswith("utf-8") and 0 not in data
+        text = _legacy(error.object, source, error.start) if is_text else None
+    if text is None or "\0" in text:
+        raise SiteError(f"{source} is not a text file. Save it as UTF-8.")
+    return text

@@ -25,6 +25,7 @@ _WORDS: dict[str, object] = {
     for word, value in {"": None, "~": None, "null": None, "true": True, "false": False}.items()
     for spelling in (word, word.title(), word.upper())
 }
+_FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
 _STANDARD_TAG = "tag:yaml.org,2002:"
 # Under these keys a plain scalar is kept as typed: 007 and 1e3 are names, and an EAN keeps every digit.
 _TEXT_KEYS = frozenset({"name"})
@@ -162,6 +163,23 @@ class _Builder:
             parent.key = None
 
 
+def _remedy(lines: list[str]) -> str:
+    """The likely cure for a syntax error that was noticed on the last of `lines`."""
+    # The parser often notices a fault on the line after it.
+    recent = lines[-2:]
+    if any(line.lstrip().startswith("```") for line in recent):
+        return "Remove the ``` lines around the site."
+    if any(line.lstrip().startswith(("//", "/*")) for line in recent):
+        return "Remove the comment: JSON has none, and those of YAML start with #."
+    if any("\N{NO-BREAK SPACE}" in line for line in recent):
+        return "Replace the no-break spaces on or above this line with plain spaces."
+    if recent and "\t" in recent[-1]:
+        return "Indent with spaces, not tabs."
+    if recent and re.search(r"\w:[^\s]", recent[-1]):
+        return "Put a space after each key's colon, and quotes around text with a colon in it."
+    return "Check the indentation and the brackets."
+
+
 def _syntax(error: YAMLError, text: str) -> str:
     mark = getattr(error, "problem_mark", None)
     cause = shorten(getattr(error, "problem", None) or str(error).splitlines()[0], 120)
@@ -169,7 +187,7 @@ def _syntax(error: YAMLError, text: str) -> str:
         return f"not valid YAML: {cause}."
     lines = text.splitlines()
     shown = lines[mark.line] if mark.line < len(lines) else ""
-    remedy = "Indent with spaces, not tabs." if "\t" in shown else "Check the indentation and the brackets."
+    remedy = _remedy(lines[: mark.line + 1])
     context = getattr(error, "context_mark", None)
     began = f" (in what starts on line {context.line + 1})" if context and context.line != mark.line else ""
     near = f" near {quote(shown.strip())}" if shown.strip() else ""
@@ -177,6 +195,10 @@ def _syntax(error: YAMLError, text: str) -> str:
 
 
 def _parse_yaml(text: str, source: str) -> Document:
+    if found := _FORBIDDEN.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        problem = f"line {line}: the character {quote(found[0])} is not allowed in YAML. Remove it."
+        raise SiteError.listing(source, [problem])
     builder = _Builder()
     try:
         for event in YAML(typ="safe").parse(text):
@@ -219,6 +241,9 @@ def _parse_json(text: str, source: str) -> Document:
 
 def parse(text: str, source: str) -> Document:
     """Read `text` as JSON if it is, else as YAML. `source` names it in messages."""
+    if not isinstance(text, str):
+        raise SiteError(f"Expected YAML or JSON text, not {quote(text)}.")
+    text = text.removeprefix("\N{BYTE ORDER MARK}")
     if not text.lstrip().startswith(("{", "[")):
         return _parse_yaml(text, source)
     try:
@@ -226,7 +251,8 @@ def parse(text: str, source: str) -> Document:
     except json.JSONDecodeError as error:
         if source.lower().endswith(".json"):
             where = f"line {error.lineno}, column {error.colno}"
-            remedy = "Check the commas, quotes and brackets there."
+            is_comment = text.startswith(("//", "/*", "#"), error.pos)
+            remedy = "JSON has no comments." if is_comment else "Check the commas, quotes and brackets there."
             raise SiteError.listing(source, [f"{where}: not valid JSON: {error.msg}. {remedy}"]) from None
     except (RecursionError, ValueError):
         pass  # Too deep, or a number too long: the YAML reader says which, and where.

@@ -27,4 +27,7 @@ def quote(value: object) -> str:
         return f"{value:.12g}"
     if isinstance(value, int) and value.bit_length() > 200:
         return "a number of over 60 digits"
-    return shorten(reprlib.repr(value))
+    try:
+        return shorten(reprlib.repr(value))
+    except ValueError:  # It holds an integer that Python refuses to print.
+        return f"a {type(value).__name__}"

@@ -16,7 +16,7 @@ def example_texts() -> dict[str, str]:
 def example_text(name: str) -> str:
     """The text of one example file."""
     texts = example_texts()
-    if name not in texts:
+    if not isinstance(name, str) or name not in texts:
         raise SiteError(f"There is no example {quote(name)}. {suggest(name, texts)}")
     return texts[name]
 

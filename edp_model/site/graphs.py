@@ -13,11 +13,22 @@ if TYPE_CHECKING:
     from .site import Site
 
 
+def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
+    raise TypeError("A site cannot be changed. Use site.replace(...), or assign to site.graph.copy().")
+
+
+class _ReadOnlyList(list[Any]):
+    """A list inside a node's attributes."""
+
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
+    append = clear = extend = insert = pop = remove = reverse = sort = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
+
+
 class _ReadOnly(dict[str, Any]):
     """A node's attributes. Changing them would not change the site, so it is an error; a copy is free."""
-
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("A site cannot be changed. Use site.replace(...), or change site.graph.copy().")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
@@ -25,10 +36,16 @@ class _ReadOnly(dict[str, Any]):
         return dict, (dict(self),)
 
 
+def _read_only(value: Any) -> Any:
+    if isinstance(value, dict):
+        return _ReadOnly({key: _read_only(item) for key, item in value.items()})
+    return _ReadOnlyList(map(_read_only, value)) if isinstance(value, list) else value
+
+
 class _SiteGraph(nx.DiGraph):  # type: ignore[type-arg]
     def seal(self) -> None:
         attributes = self._node  # type: ignore[attr-defined]
-        attributes.update({name: _ReadOnly(values) for name, values in attributes.items()})
+        attributes.update({name: _read_only(values) for name, values in attributes.items()})
         nx.freeze(self)
 
 

@@ -93,7 +93,7 @@ class Site:
         return {key: plain(value) for key, value in self._values[self._number(name)].items() if key != "name"}
 
     def _number(self, name: str) -> int:
-        if name not in self._index:
+        if not isinstance(name, str) or name not in self._index:
             raise SiteError(f"The site has no node {quote(name)}. {printable(suggest(name, self._names))}")
         return self._index[name]
 
@@ -104,6 +104,10 @@ class Site:
 
         A value of None removes the key. Only the changed nodes are read again.
         """
+        if not isinstance(changes, Mapping | None):
+            raise SiteError(f'The change is {quote(changes)}. Write it like {{"solar": {{"optimum": -90}}}}.')
+        if twice := [name for name in more if name in (changes or {})]:
+            raise SiteError(f"The change names {quote(twice[0])} twice. Give its keys together.")
         values, problems = list(self._values), list[str]()
         rows: dict[int, NodeRows] = {}
         for name, change in {**(changes or {}), **more}.items():
@@ -169,4 +173,4 @@ class Site:
 def load(path: PathLike) -> Site:
     """The site in a YAML or JSON file."""
     source = printable(str(path))
-    return Site.from_text(decode(read_bytes(path), source)[0], source)
+    return Site.from_text(decode(read_bytes(path), source), source)

@@ -29,6 +29,8 @@ def _unknown(kind: str, key: object) -> str:
         return f"{quote(key)} does not belong on {NOUNS[kind]}. Move it to {' or '.join(homes)}."
     if isinstance(key, str) and key[:1].isdigit():
         return f"unknown key {quote(key)}. Is it the end of a number? Write decimals with a point."
+    if isinstance(key, str) and "\N{NO-BREAK SPACE}" in key:
+        return f"unknown key {quote(key)}. Replace its no-break spaces with plain spaces."
     if isinstance(key, str) and ":" in key:
         return f"unknown key {quote(key)}. Put a space after the colon."
     return f"unknown key {quote(key)}. {suggest(key, [*KEYS[kind], *CHILDREN[kind]])}"
@@ -119,7 +121,7 @@ class _GiveUp(Exception):
 class _Walk:
     def __init__(self, document: Document) -> None:
         self.tree = Tree()
-        self.problems = [(line, f"line {line}: {message}") for line, message in document.problems]
+        self.problems = [(line, f"line {line}: {text}") for line, text in document.problems[:MAX_PROBLEMS]]
         self._line = document.line
         self._seen: dict[str, _Place] = {}
         self._nodes = self._pieces = 0

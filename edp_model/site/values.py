@@ -1,4 +1,4 @@
-"""Reading one value of a site: numbers with their units, names and switches."""
+"""Reading one value of a site: numbers with their units, and names."""
 
 import math
 import numbers
@@ -50,13 +50,13 @@ class Quantity:
         if type(value) is float and -self.largest <= value <= self.largest:
             return value + 0.0  # Adding zero turns -0.0 into 0.0.
         number: Any = self._from_text(value) if isinstance(value, str) else value
-        if isinstance(number, bool) or not isinstance(number, numbers.Real | Decimal) or number != number:
+        if isinstance(number, Decimal):
+            number = math.nan if number.is_nan() else float(number)
+        if isinstance(number, bool) or not isinstance(number, numbers.Real) or number != number:
             raise self._not_a_number(value)
         if not -self.largest <= cast(float, number) <= self.largest:
-            raise BadValue(
-                f"is {quote(value)}, beyond {self.largest:g} {self.unit}. Check the unit. "
-                "For no limit on a location, EAN or group, leave the key out."
-            )
+            hint = " For no limit on a location, EAN or group, leave the key out." if self is power else ""
+            raise BadValue(f"is {quote(value)}, beyond {self.largest:g} {self.unit}. Check the unit.{hint}")
         return float(number) + 0.0
 
     def _not_a_number(self, value: object) -> BadValue:
