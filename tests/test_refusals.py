@@ -86,7 +86,7 @@ def test_a_bad_asset_is_named_with_its_line(keys, words):
         (HEAD + "eans: \ud800", ["line 3", "\\ud800"]),
         ("```yaml\n" + HEAD + "```", ["line 1", "Remove the ```"]),
         ("version:\xa01\nname: site", ["no-break"]),
-        ('// a site\n{"version": 1,\n"eans": []}', ["comment"]),
+        ('// a site\n{\n"version": 1,\n"eans": []}', ["comment"]),
         ('{"version": 1, "name": "a",\n"name": "b", "eans": []}', ["line 2", "twice"]),
     ],
 )

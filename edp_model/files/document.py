@@ -169,7 +169,7 @@ def _remedy(lines: list[str]) -> str:
     recent = lines[-2:]
     if any(line.lstrip().startswith("```") for line in recent):
         return "Remove the ``` lines around the site."
-    if any(line.lstrip().startswith(("//", "/*")) for line in recent):
+    if any(line.lstrip().startswith(("//", "/*")) for line in lines):
         return "Remove the comment: JSON has none, and those of YAML start with #."
     if any("\N{NO-BREAK SPACE}" in line for line in recent):
         return "Replace the no-break spaces on or above this line with plain spaces."
