@@ -19,12 +19,14 @@ def _cost_near(run, flow):
 
 
 def load(site, gap=1e-6):
-    """A `highspy.Highs` that holds the site."""
+    """A `highspy.Highs` that holds the site, with each node's `first_column`."""
     problem = assemble(site.names, site._ledger)
     near = problem.totals(problem.baseline)
     inner = np.flatnonzero(~problem.is_asset)
     balance, balanced = {n: [] for n in inner}, dict.fromkeys(inner, 0.0)
     columns, binaries, rows, offset = [], [], [], 0.0
+
+    first_column = {}
 
     def column(n, cost, low, high, flow):
         if n in balance:
@@ -35,7 +37,7 @@ def load(site, gap=1e-6):
         return len(columns) - 1
 
     for n in range(len(site.names)):
-        runs = problem.runs(n)
+        runs, first_column[n] = problem.runs(n), len(columns)
         # A convex curve is measured from the baseline, where simplex then starts.
         start, cost = _cost_near(runs[0], near[n] if len(runs) == 1 else runs[0][0].lo)
         offset += cost
@@ -63,6 +65,7 @@ def load(site, gap=1e-6):
     rows += [([term for term in balance[n] if term[1]], balanced[n], balanced[n]) for n in inner]
 
     highs = highspy.Highs()
+    highs.first_column = first_column
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("mip_rel_gap", gap)
     cost, low, high = np.array(columns).T

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .curves.layout import Convex
     from .curves.problem import Piece, Problem
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
     from .formulations.model import to_pyomo
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "curves.layout": ("Convex",),
     "curves.problem": ("Piece", "Problem"),
     "errors": ("SiteError", "SolverUnavailable", "UnsupportedSite"),
     "formulations.model": ("to_pyomo",),
@@ -48,6 +50,7 @@ __all__ = [
     "EAN",
     "Answer",
     "Asset",
+    "Convex",
     "Evaluation",
     "Group",
     "Location",

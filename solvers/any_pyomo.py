@@ -15,6 +15,7 @@ from edp_model.errors import suggest
 from edp_model.files.text import quote, shorten
 
 from .general import finish
+from .outer import with_tangents
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,9 @@ class AnyPyomo:
         return {key: value for key, value in options.items() if key}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
+        return with_tangents(self._solve_straight, problem, settings)
+
+    def _solve_straight(self, problem: Problem, settings: Settings) -> Answer:
         from edp_model.formulations.model import PYOMO_LOCK, build, choose_formulation
 
         solver, options = self._open(), dict(settings.options)

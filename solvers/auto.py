@@ -23,7 +23,7 @@ class Auto:
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         if problem.is_convex:
-            return _hand_to("merge", problem, settings)
+            return _hand_to("marginal" if len(problem.curved) else "merge", problem, settings)
         answer = _hand_to("highs", problem, settings)
         if answer.flows is None:
             return answer

@@ -11,6 +11,7 @@ from edp_model.curves.measure import dual_bound
 from edp_model.files.text import quote
 
 from .general import finish
+from .outer import with_tangents
 
 if TYPE_CHECKING:
     from edp_model.formulations.to_highs import LoadedModel
@@ -64,6 +65,9 @@ class Highs:
     options: ClassVar[None] = None
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
+        return with_tangents(self._solve_straight, problem, settings)
+
+    def _solve_straight(self, problem: Problem, settings: Settings) -> Answer:
         from edp_model.formulations.model import build, choose_formulation
         from edp_model.formulations.to_highs import LoadedModel
 

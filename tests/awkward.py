@@ -4,7 +4,7 @@ import copy
 import itertools
 import random
 
-from reference import children
+from reference import children, nodes
 
 RATES = [0, 0, 0.1, 0.1, 0.2, 0.3, 0.3, 0.5, 1, 0.07]
 
@@ -99,3 +99,22 @@ def lopsided_site(seed, convex=False, size=3):
     rng = random.Random(seed)
     sizes = [0.001, 0.013, 1, 7.7, 1000, 31415.9]
     return rescaled(whole_site(seed, convex, size), rng.choice(sizes[2:]), lambda: rng.choice(sizes))
+
+
+def curved_site(seed, convex=True, size=3):
+    """An awkward site in which some sides of some deviations are polynomials."""
+    data, rng = whole_site(seed, convex, size), random.Random(seed)
+    degree = rng.choice([2, 2, 3, 5])
+
+    def polynomial():
+        return {
+            "polynomial": [rng.choice(RATES)]
+            + [rng.choice([0, 1e-5, 0.01, 0.3]) / k**2 for k in range(1, degree)]
+        }
+
+    for node in nodes(data):
+        if "deviation" in node and rng.random() < 0.6:
+            node["deviation"] = rng.choice(
+                [polynomial(), {"down": polynomial(), "up": rng.choice([0.2, polynomial()])}]
+            )
+    return data

@@ -28,6 +28,8 @@ def is_asset(node):
 
 
 def _side(cost, distance):
+    if isinstance(cost, dict):
+        return sum(c * distance**k for k, c in enumerate(cost["polynomial"], 1))
     if not isinstance(cost, list):
         return (cost or 0) * distance
     total = 0
@@ -47,7 +49,7 @@ def asset_cost(asset, x):
         between = [c + (d - c) * (x - a) / (b - a) for (a, c), (b, d) in pairwise(points) if a < x < b]
         return min(between + [cost for flow, cost in points if flow == x])
     cost = asset.get("deviation")
-    if isinstance(cost, dict):
+    if isinstance(cost, dict) and "polynomial" not in cost:
         cost = cost.get("up" if x > asset["optimum"] else "down")
     return _side(cost, abs(x - asset["optimum"]))
 

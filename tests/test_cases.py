@@ -5,17 +5,17 @@ from reference import cases
 
 import edp_model as edp
 
-CASES = {name: case for name, case in cases("solving").items() if name != "curved-and-linear-costs"}
+CASES = cases("solving")
 NOT_CONVEX = {
     "a-limit-has-a-worth-with-on-off-assets",
     "charger-below-its-least-power-is-off",
     "a-cheap-piece-behind-a-dear-one",
     "a-start-up-cost-is-a-jump",
 }
-REFUSES = {"merge": NOT_CONVEX}
+REFUSES = {"merge": NOT_CONVEX | {"curved-and-linear-costs"}, "marginal": NOT_CONVEX}
 
 
-@pytest.mark.parametrize("solver", ["auto", "highs", "merge", "pyomo:scip_direct"])
+@pytest.mark.parametrize("solver", ["auto", "highs", "merge", "marginal", "pyomo:scip_direct"])
 @pytest.mark.parametrize("name", CASES)
 def test_exact_solvers_reach_the_cost_or_refuse(name, solver):
     site, expect = edp.Site.from_dict(CASES[name]["site"]), CASES[name]["expect"]

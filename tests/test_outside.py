@@ -34,3 +34,14 @@ def test_unit_commitment_optima(outside, solver):
         solution = edp.solve(edp.Site.from_dict(instances.unit_commitment(item, period)), solver, gap=1e-9)
         assert solution.status == "optimal"
         assert solution.cost == pytest.approx(period["computed_value"], rel=1e-9)
+
+
+@pytest.mark.parametrize(("solver", "within"), [("marginal", 1e-8), ("highs", 1e-6), ("gradient", 1e-6)])
+def test_quadratic_dispatch_optima(outside, solver, within):
+    items = instances.read(outside, "dispatch_quadratic")
+    assert len(items) == 22
+    for item in items:
+        data, constant = instances.quadratic(item)
+        solution = edp.solve(edp.Site.from_dict(data), solver)
+        assert solution.status == "optimal", item["name"]
+        assert solution.cost + constant == pytest.approx(item["computed_value"], rel=within), item["name"]

@@ -97,9 +97,18 @@ def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
     if not reachable:
         return None
     curves = Table(*_curves(lo, hi, *ledger.deviation, *ledger.bands, *ledger.charges))
-    return Problem(names, ledger.parent, ledger.is_asset, ledger.optimum, ledger.baseline, curves)
+    return Problem(
+        names,
+        ledger.parent,
+        ledger.is_asset,
+        ledger.optimum,
+        ledger.baseline,
+        curves,
+        ledger.terms,
+        ledger.functions,
+    )
 
 
 def without_limits(ledger: Ledger) -> Ledger:
     """The ledger with its shared limits left out."""
-    return ledger._replace(limits=Table(np.zeros_like(ledger.limits.start), ledger.limits.rows[:0]))
+    return ledger._replace(limits=ledger.limits.emptied())

@@ -3,6 +3,8 @@
 Nodes are numbered in pre-order: the root is 0, and a subtree is a contiguous range that starts at its top.
 """
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +25,10 @@ COST_TOLERANCE = 1e-6
 # where the lower cost holds. `at` lies near the flows that matter, so a very long piece loses no precision.
 PIECE = np.dtype([("lo", "f8"), ("hi", "f8"), ("at", "f8"), ("value", "f8"), ("slope", "f8")])
 
+# A polynomial's term of power 2 or more: coefficient * d ** power, where d = side * (x - optimum) > 0.
+# An asset's terms add up to its bend, the smooth convex part of its cost that comes on top of its pieces.
+TERM = np.dtype([("side", "f8"), ("coefficient", "f8"), ("power", "i8")])
+
 # Flows at which a node may run. A node's bands are sorted and disjoint.
 BAND = np.dtype([("lo", "f8"), ("hi", "f8")])
 
@@ -36,6 +42,17 @@ LIMIT = np.dtype(
     [("side", "f8"), ("bound", "f8"), ("weight", "f8"), ("lost", "f8"), ("tier", "i8"), ("label", "i8")]
 )
 LIMITS = ("min_import", "max_import", "fuse_limit")
+
+
+@dataclass(frozen=True)
+class Convex:
+    """A deviation cost given in Python: a smooth convex `function` of the kW moved, and its `derivative`.
+
+    The function is 0 at 0. Both are called with one float that is not negative.
+    """
+
+    function: Callable[[float], float]
+    derivative: Callable[[float], float]
 
 
 class Table(NamedTuple):
@@ -59,6 +76,10 @@ class Table(NamedTuple):
         """The node of each row."""
         return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
 
+    def emptied(self) -> "Table":
+        """The table without any rows."""
+        return Table(np.zeros_like(self.start), self.rows[:0])
+
     def replacing(self, changes: dict[int, list[Any]]) -> "Table":
         """A copy in which the given nodes have other rows."""
         if all(len(rows) == self.start[n + 1] - self.start[n] for n, rows in changes.items()):
@@ -76,6 +97,11 @@ class Table(NamedTuple):
         return Table.of(counts, np.concatenate([*parts, self.rows[done:]], dtype=self.rows.dtype))
 
 
+# The bends that are not polynomials: for a node, its `Convex` on each side (-1 or 1) that has one.
+# The rate at the optimum is in the node's pieces, so the bend is the function less that straight line.
+Functions = Mapping[int, Mapping[float, Convex]]
+
+
 class Ledger(NamedTuple):
     """A site in numbers: what each node costs, line by line, and where it may run."""
 
@@ -87,3 +113,5 @@ class Ledger(NamedTuple):
     bands: Table  # of BAND
     charges: Table  # of CHARGE
     limits: Table  # of LIMIT
+    terms: Table  # of TERM
+    functions: Functions

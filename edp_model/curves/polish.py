@@ -1,9 +1,12 @@
 """Improving an answer without changing which convex run each node is on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .jit import kernel
-from .layout import COST_TOLERANCE, Flags, Floats, Ints, Rows
+from .layout import COST_TOLERANCE, Flags, Floats, Ints, Rows, Table
+from .marginal import equalise
 from .measure import locate
 from .merge import merge
 from .pieces import clamp, cost_at, tolerance
@@ -35,6 +38,10 @@ def polish(problem: Problem, flows: Floats) -> Floats:
     """
     chosen, _ = locate(*problem.curves, problem.totals(flows))
     runs = _chosen_runs(*problem.curves, problem._shape[0], chosen)
+    if problem.functions:
+        return flows
+    if len(problem.curved):
+        return equalise(replace(problem, curves=Table(*runs)))[0]
     return merge(problem.parent, problem.is_asset, problem.baseline, *runs)
 
 
@@ -82,7 +89,9 @@ def settle(problem: Problem, flows: Floats) -> Floats:
         return problem.totals(candidate if problem.cost(candidate) <= limit else current)
 
     flows = better(polish(problem, flows), flows)
-    away = _return_idle(problem.parent, problem.is_asset, problem.baseline, *problem.curves, flows)
+    straight = problem.is_asset.copy()
+    straight[problem.curved] = False
+    away = _return_idle(problem.parent, straight, problem.baseline, *problem.curves, flows)
     if away.any():
         # Moves that only offset each other cannot be taken back one at a time.
         flows = better(polish(problem, np.where(away, problem.baseline, flows)), flows)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .bends import total_bend
 from .jit import kernel, step
 from .layout import PARTS, Flags, Floats, Ints, Ledger, Rows
 from .pieces import clamp, cost_at, rounding, tolerance
@@ -104,4 +105,6 @@ def _price(
 def price(ledger: Ledger, flows: Floats) -> Bill:
     """The bill at the assets' `flows`, which must be finite."""
     tables = (*ledger.deviation, *ledger.bands, *ledger.charges, *ledger.limits)
-    return Bill(*_price(flows, ledger.parent, ledger.is_asset, *tables))
+    bill = Bill(*_price(flows, ledger.parent, ledger.is_asset, *tables))
+    bill.parts[0] += total_bend(ledger, bill.flows)
+    return bill

@@ -1,5 +1,6 @@
 """What a solver is given: a tree with one cost curve a node."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import measure
-from .layout import Flags, Floats, Ints, Table
+from . import bends, measure
+from .layout import Flags, Floats, Functions, Ints, Table
 
 
 class Piece(NamedTuple):
@@ -35,6 +36,7 @@ class Problem:
 
     Nodes are numbered from the root, 0, with each parent before its children. A parent's flow is the sum of
     its children's. A curve exists only where the flow is allowed, so the curves are the limits too.
+    A curve is its straight `pieces`, plus a smooth convex `bend` if the asset is `curved`.
     """
 
     names: tuple[str, ...]
@@ -43,6 +45,8 @@ class Problem:
     optimum: Floats
     baseline: Floats
     curves: Table
+    terms: Table
+    functions: Functions
 
     @property
     def assets(self) -> list[int]:
@@ -79,7 +83,39 @@ class Problem:
 
     def cost(self, flows: ArrayLike) -> float:
         """The cost at the assets' flows, in EUR/h; infinite if any node's flow is not allowed."""
-        return measure.locate(*self.curves, self.totals(flows))[1]
+        totals = self.totals(flows)
+        straight = measure.locate(*self.curves, totals)[1]
+        return straight + bends.total_bend(self, totals) if straight < np.inf else straight
+
+    @cached_property
+    def curved(self) -> Ints:
+        """The numbers of the assets that have a bend."""
+        if not len(self.terms.rows) and not self.functions:
+            return np.empty(0, np.int64)
+        has_bend = np.diff(self.terms.start) > 0
+        has_bend[list(self.functions)] = True
+        return np.flatnonzero(has_bend)
+
+    def bends(self, nodes: ArrayLike, flows: ArrayLike) -> tuple[Floats, Floats]:
+        """The cost and the slope of each listed node's bend, at the flow listed with it."""
+        numbers, at = np.array(nodes, np.int64, ndmin=1), np.array(flows, np.float64, ndmin=1)
+        if numbers.shape != at.shape or not ((numbers >= 0) & (numbers < len(self.names))).all():
+            raise ValueError("expected numbers of nodes, and a flow for each")
+        return bends.bends(self, numbers, at)
+
+    def bend(self, n: int) -> Callable[[float], tuple[float, float]]:
+        """Node n's bend, as a function from a flow to its cost and slope. It is 0 if n is not curved."""
+        terms, sides, optimum = self.terms.node(n).tolist(), self.functions.get(n, {}), float(self.optimum[n])
+
+        def at(flow: float) -> tuple[float, float]:
+            cost, slope = bends.function_bend(sides, flow - optimum) if sides else (0.0, 0.0)
+            for side, coefficient, power in terms:
+                if (distance := side * (flow - optimum)) > 0:
+                    cost += coefficient * distance**power
+                    slope += side * coefficient * power * distance ** (power - 1)
+            return cost, slope
+
+        return at
 
     @cached_property
     def _shape(self) -> tuple[Flags, int]:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from ..curves.assemble import assemble, without_limits
 from ..curves.problem import Problem
-from ..errors import SiteError, suggest
+from ..errors import SiteError, UnsupportedSite, suggest
 from ..files.text import quote
 from ..site.site import Site
 from ..solving.evaluation import require_site
@@ -16,8 +16,14 @@ from .forms import FORMS, incremental
 # Pyomo keeps state in globals while it builds, reads and solves models.
 PYOMO_LOCK = threading.RLock()
 
-_VARIABLES = {"fill": pyo.Reals, "weight": pyo.Reals, "passed": pyo.Binary, "chosen": pyo.Binary}
-_CONSTRAINTS = ("balance", "curve", "full", "empty", "in_order", "choose_one", "whole")
+_VARIABLES = {
+    "fill": pyo.Reals,
+    "away": pyo.NonNegativeReals,
+    "weight": pyo.Reals,
+    "passed": pyo.Binary,
+    "chosen": pyo.Binary,
+}
+_CONSTRAINTS = ("balance", "curve", "distance", "full", "empty", "in_order", "choose_one", "whole")
 
 
 def choose_formulation(formulation: object, has_sos2: bool = False) -> str:
@@ -45,6 +51,27 @@ def _empty_model(names: tuple[str, ...]) -> Any:
     return model
 
 
+def _bend(model: Any, problem: Problem, n: int) -> Any:
+    """The polynomial part of a curved asset's cost."""
+    name, optimum = problem.names[n], float(problem.optimum[n])
+    if n in problem.functions:
+        raise UnsupportedSite(
+            f"A Pyomo model cannot hold the Python function of {quote(name)}. Use a polynomial, or edp.solve."
+        )
+    flow, cost = model.flow[name], 0.0
+    for side, coefficient, power in problem.terms.node(n).tolist():
+        near, far = sorted((side * (flow.lb - optimum), side * (flow.ub - optimum)))
+        if near >= 0:
+            cost += coefficient * (side * (flow - optimum)) ** power
+        elif far > 0:
+            # The bend rises with the distance, so the least cost takes the least distance.
+            index = (name, "up" if side > 0 else "down")
+            model.away[index].setub(far)
+            model.distance[index] = model.away[index] >= side * (flow - optimum)
+            cost += coefficient * model.away[index] ** power
+    return cost
+
+
 def build(problem: Problem, formulation: str) -> Any:
     """The model of `problem`, with non-convex curves in the named form."""
     near = problem.totals(problem.baseline).tolist()
@@ -63,6 +90,9 @@ def build(problem: Problem, formulation: str) -> Any:
             form = FORMS[formulation] if len(runs) > 1 else incremental
             flow, model.node_cost[name] = form(model, name, runs, near[n])
             model.curve[name] = flows[n] == flow
+        for n in problem.curved.tolist():
+            node_cost = model.node_cost[problem.names[n]]
+            node_cost.set_value(node_cost.expr + _bend(model, problem, n))
         model.cost = pyo.Objective(expr=pyo.quicksum(model.node_cost.values()))
         for name in (*_VARIABLES, *_CONSTRAINTS, "neighbours"):
             if not len(model.component(name)):
@@ -73,7 +103,8 @@ def build(problem: Problem, formulation: str) -> Any:
 def to_pyomo(site: Site, formulation: str = "auto") -> Any:
     """The site as a Pyomo `ConcreteModel`, with `flow[name]` in kW and the objective `cost` in EUR/h.
 
-    A convex site is a pure LP. `formulation` is for the other curves: "incremental" (which "auto" gives),
+    A convex site is a pure LP, or has its polynomials in the objective.
+    `formulation` is for the other curves: "incremental" (which "auto" gives),
     "multiple_choice" or "sos2".
     """
     require_site(site)

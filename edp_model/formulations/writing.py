@@ -5,6 +5,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import pyomo.environ as pyo
+
 from ..errors import SiteError
 from ..files.atomic import PathLike, replacing
 from ..files.text import printable
@@ -34,6 +36,13 @@ def write_model(model: Any, path: PathLike) -> None:
     form = Path(path).suffix.lower().lstrip(".")
     if form not in ("lp", "mps"):
         raise SiteError(f"Cannot tell the format of {printable(str(path))}. End its name in .lp or .mps.")
+    if any(
+        o.expr.polynomial_degree() not in (0, 1, 2)
+        for o in model.component_data_objects(pyo.Objective, active=True)
+    ):
+        raise SiteError(
+            "LP and MPS files hold no cost above the second degree. Use model.write with an .nl file."
+        )
     with PYOMO_LOCK, replacing(path) as scratch:
         model.write(str(scratch), format=form, io_options={"labeler": _Labels()})
         if form == "mps":

@@ -5,7 +5,9 @@ from itertools import groupby, pairwise
 from math import inf
 from typing import Any, NamedTuple
 
+from ..curves.layout import Convex
 from ..files.text import quote
+from . import curved
 from .shapes import Pair
 from .values import BadValue, power
 
@@ -21,6 +23,8 @@ class AssetCurve(NamedTuple):
     baseline: float
     pieces: list[PieceRow]
     bands: list[Pair]
+    terms: list[curved.TermRow]
+    functions: dict[float, Convex]
 
 
 class _Cost(NamedTuple):
@@ -32,7 +36,9 @@ class _Cost(NamedTuple):
 
 def _outward(side: Any, optimum: float, sign: float) -> tuple[list[PieceRow], float]:
     """One side's pieces, from the optimum outward, and the flow at which their stated lengths end."""
-    steps = side if isinstance(side, tuple) else ((0.0, side or 0.0),)
+    steps = side
+    if not isinstance(side, tuple):
+        steps = ((0.0, curved.first_rate(side) if curved.is_curved(side) else side or 0.0),)
     pieces = []
     near, cost, distance, last = optimum, 0.0, 0.0, len(steps) - 1
     for k, (length, rate) in enumerate(steps):
@@ -44,8 +50,14 @@ def _outward(side: Any, optimum: float, sign: float) -> tuple[list[PieceRow], fl
     return pieces, optimum + sign * distance
 
 
+def _sides(deviation: Any) -> tuple[Any, Any]:
+    if type(deviation) is dict and "polynomial" not in deviation:
+        return deviation.get("down"), deviation.get("up")
+    return deviation, deviation
+
+
 def _from_deviation(optimum: float, deviation: Any) -> _Cost:
-    down, up = (deviation.get("down"), deviation.get("up")) if type(deviation) is dict else (deviation,) * 2
+    down, up = _sides(deviation)
     below, low = _outward(down, optimum, -1.0)
     above, high = _outward(up, optimum, 1.0)
     stated = (optimum if down is None else -inf, optimum if up is None else inf)
@@ -137,4 +149,13 @@ def asset_curve(values: Mapping[str, Any]) -> AssetCurve:
         if len(bands) == 1
         else min(nearest, key=lambda x: (round(abs(x - cost.optimum), 10), abs(x), x))
     )
-    return AssetCurve(cost.optimum, baseline, cost.pieces, bands)
+    curve = AssetCurve(cost.optimum, baseline, cost.pieces, bands, [], {})
+    for sign, side in zip((-1.0, 1.0), _sides(values.get("deviation")), strict=True):
+        if curved.is_curved(side):
+            near, far = sorted(max(sign * (x - cost.optimum), 0.0) for x in (bands[0][0], bands[-1][1]))
+            if isinstance(side, Convex):
+                curved.check_function(side, near, far)
+                curve.functions[sign] = side
+            else:
+                curve.terms.extend(curved.terms(side["polynomial"], sign, near, far))
+    return curve

@@ -8,11 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Annotated, Any, get_type_hints
 
+from ..curves.layout import Convex
 from . import shapes, values
 
 Number = float | str
 Pairs = Sequence[Sequence[Number]]
-SideCost = Number | Pairs
+SideCost = Number | Pairs | Convex
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,10 @@ class Asset(Node):
     optimum: Annotated[Number | None, Key(values.power, "Where it would run on its own, in kW.")] = None
     deviation: Annotated[
         SideCost | Mapping[str, Any] | None,
-        Key(shapes.deviation, "The cost of moving from the optimum: a rate, pieces, or down and up."),
+        Key(
+            shapes.deviation,
+            "The cost of moving from the optimum: a rate, pieces, a polynomial, or down and up.",
+        ),
     ] = None
     cost_points: Annotated[
         Pairs | None, Key(shapes.cost_points, "In place of deviation: [kW, EUR/h] points by rising kW.")

@@ -13,12 +13,14 @@ _CLOSED = ConfigDict(extra="forbid")
 
 _Number = float | Annotated[str, Field(pattern=r"[0-9]")]
 _Pairs = Annotated[list[tuple[_Number, _Number]], Field(min_length=1, max_length=shapes.MAX_PIECES)]
-_Side = _Number | _Pairs
 
 
 def _record(title: str, **keys: Any) -> type[BaseModel]:
     return create_model(title, __config__=_CLOSED, **{key: (form, None) for key, form in keys.items()})  # type: ignore[call-overload,no-any-return]
 
+
+_Polynomial = Annotated[list[_Number], Field(min_length=1, max_length=shapes.MAX_DEGREE)]
+_Side: Any = _Number | _Pairs | _record("Polynomial", polynomial=_Polynomial)
 
 # The form that each reader takes. Every other reader takes a number, with or without its unit.
 _FORMS: dict[Callable[[Any], Any], Any] = {

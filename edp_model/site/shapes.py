@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from ..curves.layout import Convex
 from ..errors import suggest
 from ..files.text import quote
-from .values import BadValue, as_list, cost_rate, power, price
+from .values import BadValue, as_list, coefficient, cost_rate, power, price
 
 MAX_PIECES = 100_000
+MAX_DEGREE = 12
 
 Pair = tuple[float, float]
 T = TypeVar("T")
@@ -65,22 +67,47 @@ def _piece(value: object) -> Pair:
     return length, price(rate)
 
 
+def _polynomial(value: object) -> tuple[float, ...]:
+    coefficients = each(value, "coefficient", "[c1, c2, ...] for c1 d + c2 d^2 + ...", coefficient)
+    if len(coefficients) > MAX_DEGREE:
+        raise BadValue(
+            f"has the degree {len(coefficients)}, over the limit of {MAX_DEGREE}. Use a lower one."
+        )
+    return coefficients
+
+
 def _side(value: object) -> Any:
-    if type(value) is float or (as_list(value) is None and not isinstance(value, Mapping)):
+    if type(value) is float:
+        return price(value)
+    if isinstance(value, Convex):
+        if not (callable(value.function) and callable(value.derivative)):
+            raise BadValue(
+                "is a Convex of something other than functions. Give a function and its derivative."
+            )
+        return value
+    if isinstance(value, Mapping) and value:
+        return keyed(value, {"polynomial": _polynomial})
+    if callable(value):
+        raise BadValue("is a function without its derivative. Write edp.Convex(function, derivative).")
+    if as_list(value) is None:
         return price(value)
     return each(value, "piece", "a rate or [[length, rate], ...]", _piece)
 
 
-_SIDES = {"down": _side, "up": _side}
+_FORMS: dict[str, Callable[[Any], Any]] = {"down": _side, "up": _side, "polynomial": _polynomial}
 
 
 def deviation(value: object) -> Any:
-    """A rate, pieces, or a mapping with one of those for `down` and `up`."""
+    """A rate, pieces, a polynomial, a `Convex`, or a mapping with one of those for `down` and `up`."""
     if not isinstance(value, Mapping):
         return _side(value)
     if not value:
         raise BadValue("is empty. Give down, up or both.")
-    return keyed(value, _SIDES)
+    if "polynomial" in value and ("down" in value or "up" in value):
+        raise BadValue(
+            "has a polynomial beside down or up. Put it under a side: {down: {polynomial: [...]}}."
+        )
+    return keyed(value, _FORMS)
 
 
 def _point(value: object) -> Pair:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..curves.layout import BAND, CHARGE, LIMIT, PIECE, Ledger, Table
+from ..curves.layout import BAND, CHARGE, LIMIT, PIECE, TERM, Convex, Ledger, Table
 from . import tariffs
 from .assets import FREE, asset_curve
 
-_DTYPES = (PIECE, BAND, CHARGE, LIMIT)
+_DTYPES = (PIECE, BAND, CHARGE, LIMIT, TERM)
 
 
 class NodeRows(NamedTuple):
@@ -18,21 +18,23 @@ class NodeRows(NamedTuple):
 
     optimum: float
     baseline: float
-    tables: tuple[list[Any], list[Any], list[Any], list[Any]]
+    tables: tuple[list[Any], ...]
+    functions: Mapping[float, Convex] | None = None
 
 
 def node_rows(kind: str, values: Mapping[str, Any]) -> NodeRows:
     """The rows of a node whose values have been read. Raises `BadValue` if they do not fit together."""
     charges = tariffs.charges(kind, values)
     if kind != "asset":
-        return NodeRows(0.0, 0.0, (FREE, [(-inf, inf)], charges, tariffs.limits(values)))
+        return NodeRows(0.0, 0.0, (FREE, [(-inf, inf)], charges, tariffs.limits(values), []))
     curve = asset_curve(values)
-    return NodeRows(curve.optimum, curve.baseline, (curve.pieces, curve.bands, charges, []))
+    tables = (curve.pieces, curve.bands, charges, list[Any](), curve.terms)
+    return NodeRows(curve.optimum, curve.baseline, tables, curve.functions or None)
 
 
 def new_ledger(parent: list[int], kinds: list[str], nodes: list[NodeRows]) -> Ledger:
     """The ledger of nodes that are listed in pre-order."""
-    deviation, bands, charges, limits = (
+    deviation, bands, charges, limits, terms = (
         Table.of(
             [len(node.tables[k]) for node in nodes],
             np.array([row for node in nodes for row in node.tables[k]], dtype),
@@ -48,6 +50,8 @@ def new_ledger(parent: list[int], kinds: list[str], nodes: list[NodeRows]) -> Le
         bands,
         charges,
         limits,
+        terms,
+        {n: node.functions for n, node in enumerate(nodes) if node.functions},
     )
 
 
@@ -56,8 +60,14 @@ def changed_ledger(ledger: Ledger, changes: dict[int, NodeRows]) -> Ledger:
     optimum, baseline = ledger.optimum.copy(), ledger.baseline.copy()
     for n, node in changes.items():
         optimum[n], baseline[n] = node.optimum, node.baseline
-    deviation, bands, charges, limits = (
+    deviation, bands, charges, limits, terms = (
         table.replacing({n: node.tables[k] for n, node in changes.items()})
-        for k, table in enumerate((ledger.deviation, ledger.bands, ledger.charges, ledger.limits))
+        for k, table in enumerate(
+            (ledger.deviation, ledger.bands, ledger.charges, ledger.limits, ledger.terms)
+        )
     )
-    return Ledger(ledger.parent, ledger.is_asset, optimum, baseline, deviation, bands, charges, limits)
+    functions = {n: sides for n, sides in ledger.functions.items() if n not in changes}
+    functions |= {n: node.functions for n, node in changes.items() if node.functions}
+    return Ledger(
+        ledger.parent, ledger.is_asset, optimum, baseline, deviation, bands, charges, limits, terms, functions
+    )

@@ -84,6 +84,7 @@ class Quantity:
 
 power = Quantity("a power", {"kW": 0, "W": -3, "MW": 3, "GW": 6}, '50 or "1.2 MW"')
 price = Quantity("a price", {"EUR/kWh": 0, "EUR/MWh": -3, "ct/kWh": -2}, '0.12 or "83 EUR/MWh"')
+coefficient = Quantity("a coefficient", {"EUR/kWh": 0}, "8e-5")
 cost_rate = Quantity("a cost rate", {"EUR/h": 0}, '6 or "6 EUR/h"', largest=1e12)
 
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..curves.assemble import assemble, without_limits
+from ..curves.bends import bends
 from ..curves.layout import CHARGE, FLOW_SHARE, FLOW_TOLERANCE, Floats, Ints, Ledger, Rows, Table
 from ..curves.pricing import price
 from ..curves.problem import Problem
@@ -43,15 +44,22 @@ def _free(ledger: Ledger) -> Ledger:
     """The ledger with nothing to pay."""
     count = len(ledger.parent)
     pieces = np.array([(-np.inf, np.inf, 0.0, 0.0, 0.0)] * count, ledger.deviation.rows.dtype)
-    nothing = Table(np.zeros(count + 1, np.int64), ledger.charges.rows[:0])
-    return ledger._replace(deviation=Table(np.arange(count + 1), pieces), charges=nothing)
+    deviation, charges, terms = (
+        Table(np.arange(count + 1), pieces),
+        ledger.charges.emptied(),
+        ledger.terms.emptied(),
+    )
+    return ledger._replace(deviation=deviation, charges=charges, terms=terms, functions={})
 
 
 def _steepness(ledger: Ledger) -> float:
     """More than moving one kW from any asset to any other can gain, jumps apart."""
     charges = ledger.charges.rows
     dearest = max(np.abs(charges[side]).max(initial=0.0) for side in ("below", "above"))
-    return float(1 + 2 * np.abs(ledger.deviation.rows["slope"]).max() + 8 * dearest)
+    steepest = np.abs(ledger.deviation.rows["slope"]).max()
+    for edge in ("lo", "hi") if len(ledger.terms.rows) or ledger.functions else ():
+        steepest += np.abs(bends(ledger, ledger.bands.owners(), ledger.bands.rows[edge].copy())[1]).max()
+    return float(1 + 2 * steepest + 8 * dearest)
 
 
 def best_effort(names: tuple[str, ...], ledger: Ledger, run: Run, settings: Settings) -> tuple[Floats, bool]:

@@ -4,12 +4,15 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
 from ..curves.layout import COST_TOLERANCE
 from ..curves.problem import Problem
+from ..errors import SiteError
+from ..files.text import quote
 
 DEFAULT_GAP = 1e-6
 
@@ -27,6 +30,13 @@ class Settings:
     def seconds_left(self) -> float:
         """The time until the deadline; infinite if there is no time limit."""
         return max(self.deadline - time.perf_counter(), 0.0)
+
+    def positive(self, option: str) -> float:
+        """The value of an option that must be a positive number."""
+        value = self.options[option]
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+            raise SiteError(f"The option {option} is {quote(value)}. Give a number above 0.")
+        return float(value)
 
     def slack(self, cost: float) -> float:
         """How far a bound may lie below `cost` and still prove it optimal."""

@@ -20,7 +20,10 @@ SHAPES = frozenset({"non-convex", "curved"})
 def obstacles(problem: Problem) -> dict[str, tuple[str, str]]:
     """The shapes that `problem` has, each with a node that has it and the reason."""
     found = problem.why_not_convex()
-    return {"non-convex": found} if found else {}
+    shapes = {"non-convex": found} if found else {}
+    if len(problem.curved):
+        shapes["curved"] = (problem.names[problem.curved[0]], "its deviation is a polynomial or a function")
+    return shapes
 
 
 @dataclass(frozen=True)

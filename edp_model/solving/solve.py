@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,41 +50,39 @@ def in_words(violations: list[Violation], most: int = 5) -> str:
     return ", ".join(words) + (f" and {len(violations) - most} more" if len(violations) > most else "")
 
 
-# The status, the priced set-points, the bound, who answered, and the message.
-_Verdict = tuple[Status, Evaluation | None, float | None, str, str]
+class _Verdict(NamedTuple):
+    status: Status
+    found: Evaluation | None
+    bound: float | None
+    message: str
+    faulty: bool = False
 
 
-def _judge(site: Site, answer: Answer, name: str, settings: Settings) -> _Verdict:
+def _judge(site: Site, answer: Answer, settings: Settings) -> _Verdict:
     """What an answer is worth, by the site's own prices and limits."""
-    name = answer.solver or name
     bound = float(answer.bound) if answer.bound is not None and answer.bound > -math.inf else None
     try:
         flows = _flows(site, answer)
     except _Unusable as error:
-        return "unknown", None, None, name, f"The solver's answer cannot be used: {error}"
+        return _Verdict("unknown", None, None, f"The solver's answer cannot be used: {error}", True)
     if flows is None:
-        return "unknown", None, bound, name, answer.message or "No set-points were found."
+        return _Verdict("unknown", None, bound, answer.message or "No set-points were found.")
     found = describe(site, price(site._ledger, flows))
     if found.violations:
-        return "unknown", found, None, name, f"The solver's answer breaks {in_words(found.violations)}."
-    if bound is None:
-        return "feasible", found, None, name, answer.message or "Valid, but not proven optimal."
-    if bound - found.cost > max(settings.slack(found.cost), 1e-9 * abs(found.cost)):
-        return (
-            "feasible",
-            found,
-            None,
-            name,
-            f"The solver's bound, {bound:.9g}, is false: its answer costs less.",
-        )
-    bound = min(bound, found.cost)
+        message = f"The solver's answer breaks {in_words(found.violations)}."
+        return _Verdict("unknown", found, None, message, True)
+    if bound is not None:
+        if bound - found.cost > max(settings.slack(found.cost), 1e-9 * abs(found.cost)):
+            message = f"The solver's bound, {bound:.9g}, is false: its answer costs less."
+            return _Verdict("feasible", found, None, message, True)
+        bound = min(bound, found.cost)
     if settings.proves(found.cost, bound):
-        return "optimal", found, bound, name, answer.message or "Proven optimal."
-    return "feasible", found, bound, name, answer.message or "Valid, but not proven optimal."
+        return _Verdict("optimal", found, bound, answer.message or "Proven optimal.")
+    return _Verdict("feasible", found, bound, answer.message or "Valid, but not proven optimal.")
 
 
-def _infeasible(site: Site, engine: Engine, settings: Settings) -> _Verdict:
-    """The best effort: by the same solver where it can, else by `auto`."""
+def _infeasible(site: Site, engine: Engine, settings: Settings) -> tuple[_Verdict, str]:
+    """The best effort and who made it: the same solver where it can, else `auto`."""
     helpers = [engine.name]
 
     def run(problem: Problem, goal: Settings) -> tuple[Floats | None, bool]:
@@ -104,15 +102,10 @@ def _infeasible(site: Site, engine: Engine, settings: Settings) -> _Verdict:
     found = describe(site, price(site._ledger, flows))
     if not found.violations:
         message = f"{engine.name} called the site infeasible, but these set-points meet every limit."
-        return "feasible", found, None, helpers[-1], message
+        return _Verdict("feasible", found, None, message, True), helpers[-1]
     effort = "The best effort" if proven else "The best effort found (not proven the least)"
-    return (
-        "infeasible",
-        found,
-        None,
-        helpers[-1],
-        f"The limits cannot all be met. {effort} breaks {in_words(found.violations)}.",
-    )
+    message = f"The limits cannot all be met. {effort} breaks {in_words(found.violations)}."
+    return _Verdict("infeasible", found, None, message), helpers[-1]
 
 
 def _amount(what: str, value: Any, default: float, example: str) -> float:
@@ -156,10 +149,10 @@ def solve(
     problem = assemble(site.names, site._ledger)
     answer = engine.run(problem, settings) if problem else Answer(bound=math.inf)
     if answer.bound == math.inf and answer.flows is None:
-        verdict = _infeasible(site, engine, settings)
+        verdict, name = _infeasible(site, engine, settings)
     else:
-        verdict = _judge(site, answer, engine.name, settings)
-    status, found, bound, name, message = verdict
+        verdict, name = _judge(site, answer, settings), answer.solver or engine.name
+    status, found, bound, message, faulty = verdict
     return Solution(
         status=status,
         cost=found.cost if found else None,
@@ -172,4 +165,5 @@ def solve(
         seconds=time.perf_counter() - started,
         message=message,
         site=site,
+        _faulty=faulty,
     )
