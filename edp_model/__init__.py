@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
     from .formulations.model import to_pyomo
     from .formulations.writing import write_model
+    from .research.comparison import compare, summarise
+    from .research.generators import generate
+    from .research.shrinking import shrink
     from .site.examples import example
     from .site.nodes import EAN, Asset, Group, Location, Portfolio
     from .site.schema import schema
@@ -35,6 +38,9 @@ _HOMES = {
     "errors": ("SiteError", "SolverUnavailable", "UnsupportedSite"),
     "formulations.model": ("to_pyomo",),
     "formulations.writing": ("write_model",),
+    "research.comparison": ("compare", "summarise"),
+    "research.generators": ("generate",),
+    "research.shrinking": ("shrink",),
     "site.examples": ("example",),
     "site.nodes": ("EAN", "Asset", "Group", "Location", "Portfolio"),
     "site.schema": ("schema",),
@@ -65,12 +71,16 @@ __all__ = [
     "SolverUnavailable",
     "UnsupportedSite",
     "Violation",
+    "compare",
     "evaluate",
     "example",
+    "generate",
     "load",
     "schema",
+    "shrink",
     "solve",
     "solvers",
+    "summarise",
     "to_pyomo",
     "write_model",
 ]

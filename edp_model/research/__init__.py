@@ -1,0 +1,1 @@
+"""Studying solvers: random sites, comparisons and the experiments of the thesis."""
