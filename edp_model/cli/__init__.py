@@ -1,4 +1,4 @@
-"""The `edp` command. Exit 0: an answer. 1: infeasible, or no answer. 2: bad input or a refusal."""
+"""The `edp` command. Exit 0: an answer. 1: infeasible, none, or a disagreement. 2: bad input or a refusal."""
 
 import io
 import sys
@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import sites
+from . import sites, studies
 from .common import warn, write
 
 app = typer.Typer(
@@ -20,7 +20,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (sites.example, sites.solve, sites.solvers, sites.schema):
+for command in (
+    sites.example,
+    sites.solve,
+    studies.compare,
+    studies.generate,
+    studies.reproduce,
+    sites.solvers,
+    sites.schema,
+):
     app.command()(command)
 
 

@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -21,7 +21,12 @@ SiteArgument = Annotated[
     str, typer.Argument(metavar="SITE", help="A YAML or JSON file, - for standard input, or example:NAME.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
-SolverName = Annotated[str, typer.Option("--solver", "-s", metavar="NAME", help="See: edp solvers")]
+SolverName = Annotated[
+    str,
+    typer.Option(
+        "--solver", "-s", metavar="NAME", help="See edp solvers; or module:function, file.py:function."
+    ),
+]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best answer so far.")]
 Gap = Annotated[
     float | None, typer.Option(metavar="G", help="The relative gap that counts as optimal (1e-6).")
@@ -96,6 +101,13 @@ def show_json(data: Any) -> None:
 def ascii_only() -> bool:
     """Whether standard output cannot show lines and other symbols."""
     return not (getattr(sys.stdout, "encoding", None) or "").lower().startswith("utf")
+
+
+@contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Keep what a user's solver prints out of the results."""
+    with redirect_stdout(sys.stderr):
+        yield
 
 
 @contextmanager

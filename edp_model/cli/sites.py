@@ -45,9 +45,12 @@ def solve(
     with common.compiling():
         import edp_model as edp
 
+        from .plugins import read_solver
+
         if write_model:
             edp.write_model(edp.to_pyomo(loaded, options.get("formulation", "auto")), write_model)
-        solution = edp.solve(loaded, solver, time_limit, gap, options=options)
+        with common.prints_to_stderr():
+            solution = edp.solve(loaded, read_solver(solver), time_limit, gap, options=options)
         if as_json:
             common.show_json(solution.to_dict())
         else:
