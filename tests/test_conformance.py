@@ -1,0 +1,105 @@
+"""Every solver conforms, the suite catches those that do not, and a third party's package works."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+import suspects
+
+import edp_model as edp
+from edp_model import conformance
+
+REGISTERED = [record["name"].replace("pyomo", "pyomo:scip_direct") for record in edp.solvers()]
+SWITCHES = "the smaller machine stops"
+
+
+@pytest.mark.parametrize("case", conformance.CASES)
+@pytest.mark.parametrize("solver", REGISTERED)
+def test_every_registered_solver_conforms(solver, case):
+    conformance.check(solver, case)
+
+
+class Unproven:
+    exact = True
+    solve = staticmethod(suspects.stop_all)
+
+
+def picky(problem):
+    raise edp.UnsupportedSite(f'I cannot take "{problem.names[-1]}".')
+
+
+def curt(problem):
+    raise edp.UnsupportedSite("No.")
+
+
+@pytest.mark.parametrize(
+    ("solver", "refuses", "words"),
+    [
+        (suspects.crash, [], "raises ZeroDivisionError"),
+        (suspects.ignore_limits, [], "breaks max_import"),
+        (suspects.boast, [], "bound, 3.4, is above the optimum, 1.6"),
+        (suspects.give_up, [], "infeasible"),
+        (lambda problem: None, [], "status is unknown"),
+        (Unproven(), [], "status is feasible, not optimal"),
+        (picky, [], "It refuses a site"),
+        (curt, [SWITCHES], "names no node"),
+        (suspects.stop_all, [SWITCHES], "should refuse"),
+        (lambda p, s: suspects.stop_all(p) if s.seconds_left() else p.baseline, [], "With no time"),
+    ],
+)
+def test_the_suite_catches_a_fault(solver, refuses, words):
+    with pytest.raises(AssertionError, match=words):
+        conformance.check(solver, SWITCHES, refuses=refuses)
+
+
+def test_the_suite_catches_a_solver_that_changes_its_mind():
+    answers = iter([{"meter-1": 0}, {"meter-2": 0}])
+    with pytest.raises(AssertionError, match="second run"):
+        conformance.check(lambda problem: next(answers), SWITCHES)
+
+
+def test_a_declared_refusal_passes_for_that_case_only():
+    with pytest.raises(AssertionError, match="nothing can move") as caught:
+        conformance.check(picky, refuses=[SWITCHES])
+    assert SWITCHES not in str(caught.value)
+
+
+def build_wheel(folder):
+    """The package of the manual. It is zipped here, as a build backend would have to be downloaded."""
+    page = (Path(__file__).parent.parent / "docs" / "writing-a-solver.md").read_text("utf-8")
+    code, toml = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("python", "toml"))
+    project = tomllib.loads(toml)["project"]
+    ((group, entries),) = project["entry-points"].items()
+    stem = f"{project['name'].replace('-', '_')}-{project['version']}"
+    info = {
+        "METADATA": f"Metadata-Version: 2.1\nName: {project['name']}\nVersion: {project['version']}\n",
+        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        "entry_points.txt": f"[{group}]\n" + "".join(f"{k} = {v}\n" for k, v in entries.items()),
+        "RECORD": "",
+    }
+    with zipfile.ZipFile(wheel := folder / f"{stem}-py3-none-any.whl", "w") as archive:
+        archive.writestr("one_move.py", code)
+        for name, text in info.items():
+            archive.writestr(f"{stem}.dist-info/{name}", text)
+    return wheel
+
+
+def test_the_solver_of_the_manual_installs_as_a_package_and_is_compared(tmp_path):
+    target = tmp_path / "packages"
+    install = ["install", "--no-index", "--no-deps", "--disable-pip-version-check", "--target", target]
+    subprocess.run([sys.executable, "-m", "pip", *install, build_wheel(tmp_path)], check=True)
+    suspects.SITE.save(tmp_path / "site.yaml")
+    output = subprocess.check_output(
+        [sys.executable, "-m", "edp_model", "compare", "site.yaml", "--solver", "one-move", "--json"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(target)},
+    )
+    (row,) = json.loads(output)["rows"]
+    assert (row["solver"], row["status"], row["exact"]) == ("one-move", "feasible", True)
+    assert row["cost"] == pytest.approx(4 * 0.4)
