@@ -12,10 +12,14 @@ NOT_CONVEX = {
     "a-cheap-piece-behind-a-dear-one",
     "a-start-up-cost-is-a-jump",
 }
-REFUSES = {"merge": NOT_CONVEX | {"curved-and-linear-costs"}, "marginal": NOT_CONVEX}
+REFUSES = {
+    "merge": NOT_CONVEX | {"curved-and-linear-costs"},
+    "marginal": NOT_CONVEX,
+    "convolve": {"curved-and-linear-costs"},
+}
 
 
-@pytest.mark.parametrize("solver", ["auto", "highs", "merge", "marginal", "pyomo:scip_direct"])
+@pytest.mark.parametrize("solver", ["auto", "highs", "merge", "marginal", "convolve", "pyomo:scip_direct"])
 @pytest.mark.parametrize("name", CASES)
 def test_exact_solvers_reach_the_cost_or_refuse(name, solver):
     site, expect = edp.Site.from_dict(CASES[name]["site"]), CASES[name]["expect"]

@@ -5,7 +5,7 @@ import pytest
 
 import edp_model as edp
 
-EXACT = ["highs"]
+EXACT = ["highs", "convolve"]
 
 
 @pytest.mark.parametrize("solver", EXACT)

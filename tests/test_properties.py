@@ -24,6 +24,12 @@ def test_merge_matches_brute_force(scale):
         check(whole_site(seed, convex=True), "merge", scale)
 
 
+@pytest.mark.parametrize("scale", [1, 0.001, 0.1, 31415.9])
+def test_convolve_matches_brute_force(scale):
+    for seed in range(500):
+        check(whole_site(seed, size=3 + seed % 3), "convolve", scale)
+
+
 @pytest.mark.parametrize("scale", [1, 0.1])
 @pytest.mark.parametrize(
     ("solver", "formulation"),

@@ -54,15 +54,18 @@ def cache_folder() -> Path | None:
 
 def _compile(function: F, **options: Any) -> F:
     folder = cache_folder()
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     with _CONFIG_LOCK:
         # Numba reads this setting as it wraps the function, so the user's own kernels are not affected.
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
-            return cast(
-                F, numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
-            )
+            compiled = numba.njit(cache=bool(folder), **options)(function)
         finally:
             numba.config.CACHE_DIR = before
+    # Numba would compile a function again for each whole-number constant that some caller passes to it.
+    if resolve := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:
@@ -70,12 +73,17 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
-def step(function: F) -> F:
-    """A small part of a kernel, which allocates nothing and returns no array.
+def routine(function: F) -> F:
+    """A part of a kernel, which only kernels call, and which allocates nothing and returns no array.
 
-    It is compiled into its callers without reference counting, which would cost more than the work itself.
+    It is compiled without reference counting, which would cost more than the work itself.
     """
-    return _compile(function, _nrt=False, forceinline=True, no_cfunc_wrapper=True)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def step(function: F) -> F:
+    """A small `routine`, compiled into its callers."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 @contextmanager

@@ -61,6 +61,12 @@ class Problem:
             children[parent].append(n)
         return children
 
+    def copy(self) -> "Problem":
+        """A problem that shares no array with this one."""
+        curves, terms = (Table(table.start.copy(), table.rows.copy()) for table in (self.curves, self.terms))
+        tree, flows = (self.parent.copy(), self.is_asset.copy()), (self.optimum.copy(), self.baseline.copy())
+        return Problem(self.names, *tree, *flows, curves, terms, dict(self.functions))
+
     def pieces(self, n: int) -> list[Piece]:
         """Node n's curve, by rising flow. Where two pieces touch, the lower cost holds."""
         return [Piece(*row) for row in self.curves.node(n).tolist()]

@@ -1,6 +1,5 @@
 """Running several solvers on one site, and holding each one's claims against the others' answers."""
 
-import copy
 import math
 import os
 import time
@@ -94,9 +93,6 @@ class Trial:
         return row
 
     def _run(self, entrant: Entrant, name: str, site: Site, time_limit: float | None) -> Row:
-        # A solver that writes into its problem must not change the site for the others.
-        site = copy.copy(site)
-        site._ledger = copy.deepcopy(site._ledger)
         started = time.perf_counter()
 
         def row(status: str, **more: Any) -> Row:

@@ -74,9 +74,16 @@ def _engine(solver: Any, name: str | None = None) -> Engine:
     parameters = inspect.signature(function).parameters.values()
     required = [p for p in parameters if p.default is p.empty or p.name == "settings"]
     wants_settings = len(required) > 1 or any(p.kind is p.VAR_POSITIONAL for p in parameters)
+    is_ours = getattr(function, "__module__", "").startswith("edp_solvers.")
+
+    def call(problem: Problem, settings: Settings) -> Any:
+        # A problem shares arrays with its site, which must not change whatever a solver does.
+        given = problem if is_ours else problem.copy()
+        return function(given, settings) if wants_settings else function(given)
+
     return Engine(
         name or printable(str(getattr(solver, "name", getattr(solver, "__name__", type(solver).__name__)))),
-        function if wants_settings else lambda problem, settings: function(problem),
+        call,
         bool(getattr(solver, "exact", False)),
         frozenset(getattr(solver, "takes", SHAPES)),
         getattr(solver, "options", None),

@@ -81,6 +81,11 @@ def _judge(site: Site, answer: Answer, settings: Settings) -> _Verdict:
     return _Verdict("feasible", found, bound, answer.message or "Valid, but not proven optimal.")
 
 
+def _strictly_within(site: Site, found: Evaluation) -> bool:
+    limits, flows = site._ledger.limits, np.array(list(found.imports.values()))
+    return bool((limits.rows["side"] * (flows[limits.owners()] - limits.rows["bound"]) <= 1e-10).all())
+
+
 def _infeasible(site: Site, engine: Engine, settings: Settings) -> tuple[_Verdict, str]:
     """The best effort and who made it: the same solver where it can, else `auto`."""
     helpers = [engine.name]
@@ -100,6 +105,10 @@ def _infeasible(site: Site, engine: Engine, settings: Settings) -> tuple[_Verdic
 
     flows, proven = best_effort(site.names, site._ledger, run, settings)
     found = describe(site, price(site._ledger, flows))
+    if not found.violations and proven and engine.exact and not _strictly_within(site, found):
+        return _Verdict(
+            "feasible", found, None, "The limits can be met only within their tolerance."
+        ), helpers[-1]
     if not found.violations:
         message = f"{engine.name} called the site infeasible, but these set-points meet every limit."
         return _Verdict("feasible", found, None, message, True), helpers[-1]

@@ -1,0 +1,172 @@
+"""One node's function: the convolution of its members, as far as its reduced cost is at most `most`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit import routine, step
+from ..layout import Flags, Ints, Rows
+from .bundle import bundle
+from .combine import Cut, add_own, convolve, thin
+from .items import can_move, copy_child, copy_curve, keep_item
+from .spans import Space, is_full, noise, spent, value_at
+
+# What the search knows of a node that it works on. Costs are reduced, and above its members' least ones.
+STATE = np.dtype(
+    [
+        ("host", "i8"),  # the nearest node above that is worked on; -1 for a top node
+        ("members", "i8"),  # its range in the list of members
+        ("members_end", "i8"),
+        ("ceiling", "f8"),  # nothing in its subtree costs more
+        ("most", "f8"),  # how far its next function is to go
+        ("wanted", "f8"),  # how far above its least cost its host needs it
+        ("known", "f8"),  # how far above its least cost it is complete; -1 before it has a function
+        ("lower", "f8"),  # a proven bound on its least cost
+        ("first", "i8"),  # its function in the pool
+        ("end", "i8"),
+        ("least", "f8"),  # its least cost, at a move of `origin` by its members, where its flow is `flow`
+        ("origin", "f8"),
+        ("flow", "f8"),
+        ("answer", "i8"),  # the span of its members' convolution that `origin` lies on
+    ]
+)
+
+
+class Tree(NamedTuple):
+    """The problem, its reduced costs, the search's state, and scratch space for one node."""
+
+    is_asset: Flags
+    start: Ints
+    pieces: Rows
+    nodes: Rows  # of REDUCED
+    states: Rows  # of STATE
+    members: Ints
+    convex: Ints
+    items: Rows  # of ITEM
+    rest: Rows  # of ITEM
+
+
+@step
+def members_flow(tree: Tree, state: Any) -> float:
+    """The sum of the members' flows, each at its own least cost."""
+    total = 0.0
+    for k in range(state["members"], state["members_end"]):
+        m = tree.members[k]
+        total += tree.nodes[m]["zero"] if tree.is_asset[m] else tree.states[m]["flow"]
+    return total
+
+
+@routine
+def _gather(space: Space, tree: Tree, n: int, end: int) -> tuple[int, int, int]:
+    """Write the bundle at `end`, and then the items. Return the bundle's end, their count and their end.
+
+    A top node's own curve is one more member, whose flow counts against the others'. Any other node's
+    own curve comes after the items, in `tree.items[count]`.
+    """
+    state, most = tree.states[n], tree.states[n]["most"]
+    is_top, count, others = state["host"] < 0, 0, len(tree.convex)
+    for k in range(state["members"], state["members_end"] + is_top):
+        m = tree.members[k] if k < state["members_end"] else n
+        if (m == n or tree.is_asset[m]) and tree.nodes[m]["other_runs"] > most:
+            tree.convex[count] = m
+            count += 1
+        else:
+            others -= 1
+            tree.convex[others] = m
+    end, down, up = bundle(space, tree.nodes, tree.pieces, tree.convex, count, n, most, end)
+    bundle_end, count = end, 0
+    for k in range(len(tree.convex) - 1, others - 1 - (not is_top), -1):
+        m = tree.convex[k] if k >= others else n
+        if m == n or tree.is_asset[m]:
+            spans = copy_curve(space, tree.nodes[m], m, tree.start, tree.pieces, m == n, most)
+        else:
+            spans = copy_child(space, tree.states[m], m, most)
+        if is_full(space.front, spans, space.meter) or spent(space.meter, 4 + spans):
+            break
+        if k < others:
+            down = up = np.inf
+        end = keep_item(space, spans, down, up, tree.items[count], end)
+        count += k >= others and can_move(tree.items[count])
+    is_full(space.pool, end, space.meter)
+    return bundle_end, count, end
+
+
+@routine
+def _order(items: Rows, rest: Rows, count: int, with_own: bool) -> None:
+    """Sort the items by their lowest rate, and sum up in `rest[k]` what can still follow item k."""
+    gap = count
+    while gap > 1:  # Shell sort: it needs no space but `rest[0]`.
+        gap = gap * 5 // 11 if gap > 4 else 1
+        for k in range(gap, count):
+            rest[0], j = items[k], k
+            rate = min(rest[0]["down"], rest[0]["up"])
+            while j >= gap and min(items[j - gap]["down"], items[j - gap]["up"]) > rate:
+                items[j], j = items[j - gap], j - gap
+            items[j] = rest[0]
+    lo, hi, down, up = 0.0, 0.0, np.inf, np.inf
+    for k in range(count + with_own - 1, -1, -1):
+        after = rest[k]
+        after["lo"], after["hi"], after["down"], after["up"] = lo, hi, down, up
+        lo, hi = lo + items[k]["lo"], hi + items[k]["hi"]
+        down, up = min(down, items[k]["down"]), min(up, items[k]["up"])
+
+
+@step
+def _cut(rest: Any, target: float, most: float, reach: float) -> Cut:
+    up, down = rest["up"] if rest["up"] < np.inf else 0.0, rest["down"] if rest["down"] < np.inf else 0.0
+    reach += 1e-15 * (rest["hi"] - rest["lo"])
+    return Cut(most, target - rest["hi"] - reach, target - rest["lo"] + reach, target, up, down)
+
+
+@step
+def _note_answer(pool: Rows, first: int, end: int, target: float, reach: float, state: Any) -> None:
+    """If a top node's function reaches `target` more cheaply than any before, keep that answer."""
+    for k in range(first, end):
+        x = min(max(target, pool[k]["lo"]), pool[k]["hi"])
+        if abs(x - target) <= reach:
+            value = value_at(pool[k], x) + abs(
+                pool[k]["slope"] * (x - target)
+            )  # Stopping short earns nothing.
+            if value + noise(value) < state["least"]:
+                state["least"], state["origin"], state["answer"] = value, x, k
+
+
+@step
+def _note_least(pool: Rows, state: Any) -> None:
+    for k in range(state["first"], state["end"]):
+        x = pool[k]["lo"] if pool[k]["slope"] > 0 else pool[k]["hi"]
+        if value_at(pool[k], x) < state["least"]:
+            state["least"], state["origin"], state["answer"] = value_at(pool[k], x), x, pool[k]["left"]
+
+
+@routine
+def build(space: Space, tree: Tree, n: int, slack: float, width: int, end: int) -> int:
+    """Make node n's function at `end` in the pool, set its `least` and `origin`, and return the new end.
+
+    A top node only needs its least cost, to within `slack`. If `width` is not 0, no function keeps more
+    spans than that, and the result is just a good guess.
+    """
+    state, pool, reach = tree.states[n], space.pool, 16 * space.near
+    is_top, most, base = state["host"] < 0, state["most"], members_flow(tree, state)
+    target, first, state["least"] = tree.nodes[n]["zero"] - base, end, np.inf
+    last, count, end = _gather(space, tree, n, end)
+    _order(tree.items, tree.rest, count, not is_top)
+    for k in range(count + 1):
+        if is_top:  # With the other items where they are, this is already an answer.
+            _note_answer(pool, first, last, target, reach, state)
+            if state["least"] < np.inf:
+                most = min(most, state["least"] - slack - noise(state["least"]))
+        if k == count or first == last or most < 0 or spent(space.meter, 4):
+            break
+        item, cut = tree.items[k], _cut(tree.rest[k], target, most, reach)
+        first, last = end, convolve(space, first, last, item["first"], item["end"], cut, end)
+        end = last = thin(pool, first, last, cut, width) if 0 < width < last - first else last
+    if not is_top and not spent(space.meter, last - first):
+        own = tree.items[count]
+        state["first"] = end
+        state["end"] = end = add_own(
+            space, first, last, own["first"], own["end"], _cut(own, target, most, 0.0), end
+        )
+        _note_least(pool, state)
+    state["flow"] = base + state["origin"]
+    return end
