@@ -1,8 +1,6 @@
 """`merge` and `highs` against bare HiGHS, and how loading and solving grow: python -m benchmarks.convex"""
 
 import math
-import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from statistics import geometric_mean
@@ -11,7 +9,7 @@ import edp_model as edp
 
 from . import lean
 from .families import site_data
-from .measure import agree, heading, ms, ratios, row, settle, timed
+from .measure import agree, heading, ms, peak_mb, ratios, row, settle, timed
 
 
 def merge_against_highs():
@@ -47,10 +45,6 @@ def highs_against_bare():
     for solution, optimum in zip(solutions, optima, strict=True):
         agree(solution.cost, optimum)
     row(1000, len(sites), ms(bare), ms(ours), geometric_mean(ratios(ours, bare)), max(ratios(ours, bare)))
-
-
-def peak_mb():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def load_and_solve(assets):

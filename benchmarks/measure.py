@@ -2,6 +2,8 @@
 
 import gc
 import math
+import resource
+import sys
 import time
 from statistics import geometric_mean
 
@@ -43,3 +45,7 @@ def heading(title, *columns):
 
 def row(*cells):
     print("| " + " | ".join(c if isinstance(c, str) else figure(c) for c in cells) + " |", flush=True)
+
+
+def peak_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

@@ -14,7 +14,7 @@ from .outer import with_tangents
 
 # The work that `convolve` may do before HiGHS takes over: about the time that HiGHS needs for an easy site
 # of the same size. It is a count, so that the same site always gets the same answer.
-_WORK, _WORK_PER_PIECE = 4_000_000, 4_000
+_WORK, _WORK_PER_PIECE = 3_000_000, 1_500
 
 
 def _hand_to(name: str, problem: Problem, settings: Settings) -> Answer:

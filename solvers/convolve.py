@@ -66,7 +66,7 @@ class _Search:
         # The optimum lies between the bound and the cost, so it is at least this far from 0.
         size = max(self.bound, -self.cost, 0.0)
         slack = 0.9 * max(gap * size / (1 + gap), COST_TOLERANCE) if gap else 0.0
-        meter = np.array([0, budget, 0])
+        meter = np.array((0, budget, 0))
         problem, room = self.problem, self.cost - self.constant - slack
         capacity = max(min(self.most_spans, budget // 4), 16)
 

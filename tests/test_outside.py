@@ -45,3 +45,13 @@ def test_quadratic_dispatch_optima(outside, solver, within):
         solution = edp.solve(edp.Site.from_dict(data), solver)
         assert solution.status == "optimal", item["name"]
         assert solution.cost + constant == pytest.approx(item["computed_value"], rel=within), item["name"]
+
+
+def test_valve_point_optima(outside):
+    for item in instances.read(outside, "dispatch_valve_point"):
+        site = edp.Site.from_dict(instances.valve_point(item))
+        solution = edp.solve(site, "convolve", gap=0)
+        outputs = [-solution.imports[name] for name in site.assets]
+        true_cost = sum(map(instances.valve_cost, item["units"], outputs))
+        assert solution.status == "optimal"
+        assert true_cost == pytest.approx(item["published_optimum"], abs=item["abs_tol"]), item["name"]

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -39,12 +39,13 @@ class Engine:
 
     def run(self, problem: Problem, settings: Settings) -> Answer:
         """The solver's unchecked answer, or its refusal."""
-        if self.takes != SHAPES:
-            shapes = obstacles(problem)
-            for shape in sorted(shapes.keys() - self.takes):
-                raise refusal(self.name, problem, shapes[shape][0], f"it is {shape}: {shapes[shape][1]}")
+        is_curved = "curved" not in self.takes and len(problem.curved)
+        if is_curved or not ("non-convex" in self.takes or problem.is_convex):
+            shape = "curved" if is_curved else "non-convex"
+            node, reason = obstacles(problem)[shape]
+            raise refusal(self.name, problem, node, f"it is {shape}: {reason}")
         if self.options:
-            settings = replace(settings, options={**self.options, **settings.options})
+            settings = Settings(settings.gap, settings.deadline, {**self.options, **settings.options})
         answer = self.call(problem, settings)
         return answer if isinstance(answer, Answer) else Answer(answer)
 

@@ -1,0 +1,81 @@
+"""`convolve` on sites that are large, or hard for it."""
+
+import _thread
+import random
+import threading
+
+import instances
+import pytest
+from awkward import lopsided_site, rescaled, whole_site
+
+import edp_model as edp
+
+
+def parity_site(count=400):
+    """Even weights and an odd capacity: the optimum is 1 short, and the hulls never show that."""
+    rng = random.Random(1)
+    weights = [2 * rng.randint(10**5, 10**6) for _ in range(count)]
+    best = sum(weights[::2])
+    return edp.Site.from_dict(instances.knapsack(weights, weights, best + 1)), -best
+
+
+@pytest.mark.parametrize("make", [lopsided_site, lambda seed: rescaled(whole_site(seed, size=25), 1.1)])
+def test_convolve_matches_highs(make):
+    for seed in range(60):
+        site = edp.Site.from_dict(make(seed))
+        ours, theirs = edp.solve(site, "convolve", gap=0), edp.solve(site, "highs", gap=1e-9)
+        assert ours.status == theirs.status, seed
+        assert ours.cost == pytest.approx(theirs.cost, rel=1e-8, abs=1e-5), seed
+
+
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [
+        ({"time_limit": 0}, "time limit"),
+        ({"time_limit": 0.2}, "time limit"),
+        ({"options": {"memory": 4}}, "memory budget"),
+        ({"options": {"work": 1e6}}, "limit on work"),
+    ],
+)
+def test_a_budget_ends_with_a_valid_answer_and_a_true_bound(limits, words):
+    site, optimum = parity_site()
+    solution = edp.solve(site, "convolve", gap=0, **limits)
+    assert (solution.status, solution.violations) == ("feasible", [])
+    assert words in solution.message
+    assert solution.bound <= optimum <= solution.cost
+
+
+def test_ctrl_c_stops_the_kernel():
+    site, _ = parity_site()
+    edp.solve(site, "convolve", gap=0, time_limit=0)  # Compiled before the interrupt.
+    threads = threading.active_count()
+    timer = threading.Timer(0.3, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        edp.solve(site, "convolve", gap=0)
+    timer.join()
+    assert threading.active_count() <= threads
+
+
+def test_a_loose_gap_is_kept_on_a_hard_site():
+    site, optimum = parity_site()
+    solution = edp.solve(site, "convolve", gap=1e-5)
+    assert solution.status == "optimal"
+    assert solution.bound <= optimum <= solution.cost <= optimum * (1 - 1e-5)
+
+
+def test_auto_hands_over_to_highs_and_repeats_its_answer():
+    rng = random.Random(1)
+    weights = [2 * rng.randint(1, 1000) for _ in range(300)]
+    best = sum(weights[::2])
+    site = edp.Site.from_dict(instances.knapsack(weights, weights, best + 1))
+    first, again = edp.solve(site, gap=0), edp.solve(site, gap=0)
+    assert (first.solver, first.status, first.cost) == ("highs", "optimal", -best)
+    assert first.imports == again.imports
+
+
+def test_many_equal_chargers_share_a_limit():
+    # All that can stay at 11 kW do, or at least 4.14: only the kW over the limit are paid for.
+    van = {"optimum": 11, "allowed": [0, [4.14, 11]], "deviation": 0.3}
+    solution = edp.solve(edp.Site.from_dict(instances.site([van] * 500, max_import=1001.5)))
+    assert (solution.solver, solution.cost) == ("convolve", pytest.approx(0.3 * (5500 - 1001.5)))
