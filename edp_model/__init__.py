@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .curves.layout import Convex
     from .curves.problem import Piece, Problem
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
+    from .flexibility.curve import FlexCurve, flex_curve
     from .formulations.model import to_pyomo
     from .formulations.writing import write_model
     from .research.comparison import compare, summarise
@@ -36,6 +37,7 @@ _HOMES = {
     "curves.layout": ("Convex",),
     "curves.problem": ("Piece", "Problem"),
     "errors": ("SiteError", "SolverUnavailable", "UnsupportedSite"),
+    "flexibility.curve": ("FlexCurve", "flex_curve"),
     "formulations.model": ("to_pyomo",),
     "formulations.writing": ("write_model",),
     "research.comparison": ("compare", "summarise"),
@@ -58,6 +60,7 @@ __all__ = [
     "Asset",
     "Convex",
     "Evaluation",
+    "FlexCurve",
     "Group",
     "Location",
     "Piece",
@@ -74,6 +77,7 @@ __all__ = [
     "compare",
     "evaluate",
     "example",
+    "flex_curve",
     "generate",
     "load",
     "schema",

@@ -32,10 +32,10 @@ def _cell(value: Any) -> Any:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def csv_text(rows: list[Record]) -> str:
+def csv_text(rows: list[Record], header: list[str] | None = None) -> str:
     """The rows under a header. All text is quoted, so that no other separator can start a cell in it."""
     out = io.StringIO()
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerow(rows[0])
+    writer.writerow(header or rows[0])
     writer.writerows(map(_cell, row.values()) for row in rows)
     return out.getvalue()

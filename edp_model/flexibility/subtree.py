@@ -1,0 +1,62 @@
+"""A node and all below it, as a ledger of its own, and its set-points at a given flow."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..curves.assemble import assemble
+from ..curves.layout import LIMITS, PARTS, Ledger, Table
+from ..curves.pricing import price
+from ..site.site import Site
+from ..site.tabulate import changed_ledger, node_rows
+from ..solving.interface import Settings
+from ..solving.registry import find
+from ..solving.results import Evaluation
+
+
+class Subtree(NamedTuple):
+    """Node 0 is a free group above the subtree, so that an asset too has a parent whose flow can be set."""
+
+    names: tuple[str, ...]
+    ledger: Ledger
+
+
+def _with_top(ledger: Ledger, limits: dict[str, float]) -> Ledger:
+    return changed_ledger(ledger, {0: node_rows("group", limits)})
+
+
+def subtree(site: Site, name: str) -> Subtree:
+    """The named node and all below it, without any limit or price from above."""
+    whole, first = site._ledger, site._number(name)
+    outside = np.flatnonzero(whole.parent[first + 1 :] < first)
+    end = first + 1 + int(outside[0]) if len(outside) else len(whole.parent)
+
+    def part(table: Table) -> Table:
+        start = table.start[first : end + 1]
+        return Table(np.append(0, start - start[0]), table.rows[start[0] : start[-1]])
+
+    ledger = Ledger(
+        np.append([-1, 0], whole.parent[first + 1 : end] - first + 1),
+        np.append(False, whole.is_asset[first:end]),
+        np.append(0.0, whole.optimum[first:end]),
+        np.append(0.0, whole.baseline[first:end]),
+        part(whole.deviation),
+        part(whole.bands),
+        part(whole.charges),
+        part(whole.limits),
+        part(whole.terms),
+        {n - first + 1: sides for n, sides in whole.functions.items() if first <= n < end},
+    )
+    return Subtree(("", *site.names[first:end]), _with_top(ledger, {}))
+
+
+def solve_at(tree: Subtree, flow: float) -> Evaluation | None:
+    """The cheapest set-points that give `flow`, priced and checked on the ledger; None if none is found."""
+    ledger = _with_top(tree.ledger, dict.fromkeys(LIMITS[:2], flow))
+    problem = assemble(tree.names, ledger)
+    flows = find("auto").run(problem, Settings()).flows if problem else None
+    if flows is None or not (bill := price(ledger, np.array(flows, np.float64))).valid:
+        return None
+    parts, imports = bill.parts.tolist(), dict(zip(tree.names[1:], bill.flows[1:].tolist(), strict=True))
+    return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [])
