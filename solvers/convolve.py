@@ -20,7 +20,7 @@ from edp_model.curves.polish import polish
 T = TypeVar("T")
 
 # Work is counted in spans handled, some tens of nanoseconds each.
-_FIRST_WORK, _FIRST_WORK_PER_PIECE = 50_000, 20
+FIRST_WORK = (50_000, 20)  # for any site, and for each piece
 _MORE_WORK = 8
 _UNWATCHED_WORK = 500_000
 
@@ -91,7 +91,7 @@ def convolve(problem: Problem, settings: Settings) -> Answer:
     """
     most_work = math.inf if settings.options["work"] is None else settings.positive("work")
     state = _Search(problem, settings)
-    budget = _FIRST_WORK + _FIRST_WORK_PER_PIECE * len(problem.curves.rows)
+    budget = FIRST_WORK[0] + FIRST_WORK[1] * len(problem.curves.rows)
     # So little work takes no time to speak of, so the first search uses none of the gap.
     ended = state.run(budget, gap=0.0)
     if not state.done:

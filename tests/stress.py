@@ -7,11 +7,13 @@ very different sizes, and larger ones, are checked against HiGHS. Each disagreem
 import math
 import sys
 from collections import Counter
+from unittest.mock import patch
 
 from awkward import lopsided_site, rescaled, whole_site
 from reference import brute_force
 
 import edp_model as edp
+from edp_solvers import convolve
 
 SCALES = [1, 0.1, 0.001, 1 / 3, 7.7, 31415.9]
 
@@ -32,7 +34,9 @@ def trial(seed):
         site = edp.Site.from_dict(data)
         other = edp.solve(site, "highs", time_limit=10, gap=1e-9)
         over, cost = excess(other), other.cost
-    ours = edp.solve(site, "convolve", time_limit=10, gap=0)
+    # Half of the sites get almost no work for the first search, so that the later ones are tried too.
+    with patch.object(convolve, "FIRST_WORK", (40, 0) if seed // 30 % 2 else convolve.FIRST_WORK):
+        ours = edp.solve(site, "convolve", time_limit=10, gap=0)
     if ours.status not in ("optimal", "infeasible") or "not proven" in ours.message:
         return site, "not proven"
     if not math.isclose(excess(ours), over, rel_tol=1e-9, abs_tol=5e-6):

@@ -6,9 +6,12 @@ import threading
 
 import instances
 import pytest
+import stress
 from awkward import lopsided_site, rescaled, whole_site
+from reference import brute_force
 
 import edp_model as edp
+from edp_solvers import convolve
 
 
 def parity_site(count=400):
@@ -55,6 +58,23 @@ def test_ctrl_c_stops_the_kernel():
         edp.solve(site, "convolve", gap=0)
     timer.join()
     assert threading.active_count() <= threads
+
+
+@pytest.mark.parametrize("seed", [6369, 12179, 12809, 28923])
+def test_a_parents_bound_does_not_narrow_its_childs_search(seed):
+    assert stress.trial(seed)[1] == "agree"
+
+
+@pytest.mark.parametrize("gap", [0, 0.05])
+def test_the_searches_after_the_first_keep_the_gap(monkeypatch, gap):
+    monkeypatch.setattr(convolve, "FIRST_WORK", (40, 0))
+    for seed in range(500):
+        data = whole_site(seed, size=6)
+        over, least = brute_force(data)
+        solution = edp.solve(edp.Site.from_dict(data), "convolve", gap=gap)
+        assert solution.status == ("infeasible" if over else "optimal"), seed
+        assert over or solution.bound <= least + 1e-9, seed
+        assert solution.cost - least <= gap * abs(solution.cost) + 1e-6, seed
 
 
 def test_a_loose_gap_is_kept_on_a_hard_site():

@@ -83,6 +83,15 @@ def _ask_members(tree: Tree, n: int, stack: Ints, depth: int) -> int:
     return depth
 
 
+@step
+def _shared_bound(tree: Tree, n: int) -> float:
+    """The bounds of node n and its hosts. What n costs above its least may be just what those prove."""
+    total = 0.0
+    while n >= 0:
+        total, n = total + tree.states[n]["lower"], tree.states[n]["host"]
+    return total
+
+
 @routine
 def _solve_top(
     space: Space, tree: Tree, top: int, stack: Ints, room: float, slack: float, width: int
@@ -92,7 +101,7 @@ def _solve_top(
     while depth:
         n = stack[depth - 1]
         state = tree.states[n]
-        enough = min(state["ceiling"] * (1 + 1e-9) + 1e-9, room - bound + state["lower"])
+        enough = min(state["ceiling"] * (1 + 1e-9) + 1e-9, room - bound + _shared_bound(tree, n))
         asked = _ask_members(tree, n, stack, depth)
         if asked > depth:
             depth = asked
