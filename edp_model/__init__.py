@@ -18,9 +18,12 @@ if TYPE_CHECKING:
     from .flexibility.curve import FlexCurve, flex_curve
     from .formulations.model import to_pyomo
     from .formulations.writing import write_model
+    from .operation.controller import Controller
+    from .operation.deciding import Decision
     from .research.comparison import compare, summarise
     from .research.generators import generate
     from .research.shrinking import shrink
+    from .site.devices import Battery, Charger, Generator, Load, Machine, Solar, Wind
     from .site.examples import example
     from .site.nodes import EAN, Asset, Group, Location, Portfolio
     from .site.schema import schema
@@ -43,6 +46,9 @@ _HOMES = {
     "research.comparison": ("compare", "summarise"),
     "research.generators": ("generate",),
     "research.shrinking": ("shrink",),
+    "operation.controller": ("Controller",),
+    "operation.deciding": ("Decision",),
+    "site.devices": ("Battery", "Charger", "Generator", "Load", "Machine", "Solar", "Wind"),
     "site.examples": ("example",),
     "site.nodes": ("EAN", "Asset", "Group", "Location", "Portfolio"),
     "site.schema": ("schema",),
@@ -58,22 +64,31 @@ __all__ = [
     "EAN",
     "Answer",
     "Asset",
+    "Battery",
+    "Charger",
+    "Controller",
     "Convex",
+    "Decision",
     "Evaluation",
     "FlexCurve",
+    "Generator",
     "Group",
+    "Load",
     "Location",
+    "Machine",
     "Piece",
     "Portfolio",
     "Problem",
     "Settings",
     "Site",
     "SiteError",
+    "Solar",
     "Solution",
     "Solver",
     "SolverUnavailable",
     "UnsupportedSite",
     "Violation",
+    "Wind",
     "compare",
     "evaluate",
     "example",

@@ -5,7 +5,7 @@ from reference import cases
 
 import edp_model as edp
 
-CASES = cases("solving")
+CASES = cases("solving") | cases("quarter")
 NOT_CONVEX = {
     "a-limit-has-a-worth-with-on-off-assets",
     "charger-below-its-least-power-is-off",

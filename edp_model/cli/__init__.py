@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import flexibility, sites, studies
+from . import flexibility, operation, sites, studies
 from .common import warn, write
 
 app = typer.Typer(
@@ -23,6 +23,8 @@ app = typer.Typer(
 for command in (
     sites.example,
     sites.solve,
+    operation.expand,
+    operation.control,
     flexibility.curve,
     studies.compare,
     studies.generate,

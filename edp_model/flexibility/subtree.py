@@ -10,6 +10,7 @@ from ..curves.layout import LIMITS, PARTS, Ledger, Table
 from ..curves.pricing import price
 from ..site.site import Site
 from ..site.tabulate import changed_ledger, node_rows
+from ..site.tariffs import Surroundings
 from ..solving.interface import Settings
 from ..solving.registry import find
 from ..solving.results import Evaluation
@@ -23,7 +24,7 @@ class Subtree(NamedTuple):
 
 
 def _with_top(ledger: Ledger, limits: dict[str, float]) -> Ledger:
-    return changed_ledger(ledger, {0: node_rows("group", limits)})
+    return changed_ledger(ledger, {0: node_rows("group", limits, Surroundings({}, {}))})
 
 
 def subtree(site: Site, name: str) -> Subtree:

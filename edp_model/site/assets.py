@@ -20,7 +20,6 @@ class AssetCurve(NamedTuple):
     """An asset in numbers. `pieces` cover every flow, so that a set-point that is not allowed has a price."""
 
     optimum: float
-    baseline: float
     pieces: list[PieceRow]
     bands: list[Pair]
     terms: list[curved.TermRow]
@@ -137,19 +136,21 @@ def _check_room(values: Mapping[str, Any], cost: _Cost, low: float, high: float)
     )
 
 
+def nearest(bands: list[Pair], flow: float) -> float:
+    """The allowed flow that is nearest to `flow`; of two, the one nearer to zero, then the lower."""
+    options = [min(max(flow, low), high) for low, high in bands]
+    # Rounded, so that a tie on paper (0.2 between 0.1 and 0.3) is a tie here.
+    return (
+        options[0] if len(bands) == 1 else min(options, key=lambda x: (round(abs(x - flow), 10), abs(x), x))
+    )
+
+
 def asset_curve(values: Mapping[str, Any]) -> AssetCurve:
     """The curve of an asset whose values have been read. Raises `BadValue` if they do not fit together."""
     cost = _cost(values)
     bands = _bands(values, cost.natural)
     _check_room(values, cost, bands[0][0], bands[-1][1])
-    nearest = [min(max(cost.optimum, low), high) for low, high in bands]
-    # Rounded, so that a tie on paper (0.2 between 0.1 and 0.3) is a tie here.
-    baseline = (
-        nearest[0]
-        if len(bands) == 1
-        else min(nearest, key=lambda x: (round(abs(x - cost.optimum), 10), abs(x), x))
-    )
-    curve = AssetCurve(cost.optimum, baseline, cost.pieces, bands, [], {})
+    curve = AssetCurve(cost.optimum, cost.pieces, bands, [], {})
     for sign, side in zip((-1.0, 1.0), _sides(values.get("deviation")), strict=True):
         if curved.is_curved(side):
             near, far = sorted(max(sign * (x - cost.optimum), 0.0) for x in (bands[0][0], bands[-1][1]))

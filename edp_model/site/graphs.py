@@ -6,7 +6,8 @@ import networkx as nx
 
 from ..errors import SiteError, suggest
 from ..files.text import quote
-from .nodes import CHILDREN, KEYS, KINDS, LISTED_AS, NOUNS
+from .nodes import KINDS, LISTED_AS, NOUNS
+from .reading import CHILDREN, KEYS, TOP_KEYS
 from .validate import VERSION
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def _shape_problems(graph: "nx.DiGraph[Any]", roots: list[Any]) -> list[str]:
 def _guess_kind(graph: "nx.DiGraph[Any]", node: Any, parent_kind: str | None) -> str:
     if parent_kind is None:
         children = (graph.nodes[child] for child in graph.successors(node))
-        own = KEYS["location"].keys() - KEYS["ean"].keys()
+        own = KEYS["location"].keys() - KEYS["ean"].keys() - set(TOP_KEYS)
         above_locations = any(child.get("kind") == "location" or own & child.keys() for child in children)
         return "portfolio" if above_locations else "location"
     options = list(CHILDREN[parent_kind].values())

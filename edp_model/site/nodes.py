@@ -6,14 +6,14 @@ key is declared once. A builder only holds its values: `Site` checks them, all a
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any
 
 from ..curves.layout import Convex
-from . import shapes, values
+from . import records, shapes, values
 
 Number = float | str
 Pairs = Sequence[Sequence[Number]]
-SideCost = Number | Pairs | Convex
+Deviation = Number | Pairs | Convex | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -45,12 +45,59 @@ class Node:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asset(Node):
+class AnyAsset(Node):
+    """What assets and devices both have."""
+
+    taxed: Annotated[bool | None, Key(values.switch, "Whether its import pays the consumption tax.")] = None
+    last_import: Annotated[Number | None, Key(values.power, "Its set-point until now, in kW.")] = None
+    move_cost: Annotated[Number | None, Key(values.fee, "EUR/kWh for any move from last_import.")] = None
+    switch_cost: Annotated[Number | None, Key(values.money, "EUR for going on or off.")] = None
+    locked: Annotated[bool | None, Key(values.switch, "Whether it must stay on, or off, as it is.")] = None
+    min_on_minutes: Annotated[Number | None, Key(values.minutes, "How long a controller keeps it on.")] = None
+    min_off_minutes: Annotated[Number | None, Key(values.minutes, "How long a controller keeps it off.")] = (
+        None
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Shared(Node):
+    fuse_limit: Annotated[Number | None, Key(values.size, "The greatest flow either way, at any moment.")] = (
+        None
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Meter(_Shared):
+    metered: Annotated[
+        Mapping[str, Number] | None,
+        Key(records.metered, "The kWh imported and exported this quarter so far."),
+    ] = None
+    netting: Annotated[bool | None, Key(values.switch, "Whether import and export cancel in a quarter.")] = (
+        None
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Root(_Shared):
+    quarter: Annotated[
+        Mapping[str, Number] | None, Key(records.quarter, "Where the quarter-hour stands. Top level only.")
+    ] = None
+    step_minutes: Annotated[
+        Number | None,
+        Key(
+            values.Ranged(values.minutes, 0.01, 15),
+            "How long a device holds a set-point (1). Top level only.",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asset(AnyAsset):
     """Something that imports or exports power."""
 
     optimum: Annotated[Number | None, Key(values.power, "Where it would run on its own, in kW.")] = None
     deviation: Annotated[
-        SideCost | Mapping[str, Any] | None,
+        Deviation | None,
         Key(
             shapes.deviation,
             "The cost of moving from the optimum: a rate, pieces, a polynomial, or down and up.",
@@ -66,15 +113,15 @@ class Asset(Node):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Group(Node):
+class Group(_Shared):
     """A cable or fuse behind the meter."""
 
-    assets: Sequence[Asset] | None = None
+    assets: Sequence[AnyAsset] | None = None
     groups: "Sequence[Group] | None" = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class EAN(Node):
+class EAN(_Meter):
     """A metered connection with its own energy contract."""
 
     supplier_cost: Annotated[Number | None, Key(values.price, "EUR/kWh on the flow in either direction.")] = (
@@ -82,20 +129,31 @@ class EAN(Node):
     )
     import_price: Annotated[Number | None, Key(values.price, "EUR paid per kWh imported.")] = None
     export_price: Annotated[Number | None, Key(values.price, "EUR received per kWh exported.")] = None
-    assets: Sequence[Asset] | None = None
+    imbalance: Annotated[
+        Mapping[str, Number] | None,
+        Key(records.imbalance, "TenneT's up, down and mid, in place of the two prices."),
+    ] = None
+    assets: Sequence[AnyAsset] | None = None
     groups: Sequence[Group] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Location(Node):
+class Location(_Meter, _Root):
     """A connection to the grid. Its limits are the throttle."""
 
     transport_cost: Annotated[Number | None, Key(values.price, "EUR/kWh on the location's import.")] = None
+    consumption_tax: Annotated[Number | None, Key(values.price, "EUR/kWh on the import of taxed assets.")] = (
+        None
+    )
+    peak: Annotated[
+        Mapping[str, Number] | None,
+        Key(records.peak, "EUR/kW on the month's highest quarter, and that kW so far."),
+    ] = None
     eans: Sequence[EAN]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Portfolio(Node):
+class Portfolio(_Root):
     """Several locations under one shared limit."""
 
     locations: Sequence[Location]
@@ -117,12 +175,3 @@ NOUNS = {
 }
 # The key under which a parent lists its children of each kind.
 LISTED_AS = {"location": "locations", "ean": "eans", "asset": "assets", "group": "groups"}
-
-_HINTS = {kind: get_type_hints(node, include_extras=True) for kind, node in KINDS.items()}
-KEYS: dict[str, dict[str, Key]] = {
-    kind: {key: hint.__metadata__[0] for key, hint in hints.items() if hasattr(hint, "__metadata__")}
-    for kind, hints in _HINTS.items()
-}
-CHILDREN: dict[str, dict[str, str]] = {
-    kind: {key: child for child, key in LISTED_AS.items() if key in hints} for kind, hints in _HINTS.items()
-}

@@ -1,13 +1,16 @@
 """The JSON Schema of a site file, for editors and other tools."""
 
+import operator
 from collections.abc import Callable
+from functools import cache, reduce
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 from pydantic.json_schema import GenerateJsonSchema
 
-from . import shapes, values
-from .nodes import CHILDREN, KEYS, KINDS
+from . import records, shapes, values
+from .devices import DEVICES
+from .reading import CHILDREN, CLASSES, KEYS, REQUIRED
 
 _CLOSED = ConfigDict(extra="forbid")
 
@@ -27,6 +30,10 @@ _FORMS: dict[Callable[[Any], Any], Any] = {
     values.name: Annotated[str, Field(min_length=1, max_length=values.MAX_NAME)] | int,
     shapes.deviation: _Side | _record("Sides", down=_Side, up=_Side),
     shapes.cost_points: _Pairs,
+    values.switch: bool,
+    records.energy_value: _Number | _Pairs,
+    records.levels: list[_Number],
+    records.prices: list[_Number],
     shapes.allowed: Annotated[list[_Number | tuple[_Number, _Number]], Field(min_length=1)],
 }
 
@@ -38,21 +45,37 @@ class _WithoutDefaults(GenerateJsonSchema):
         return self.generate_inner(schema["schema"])
 
 
-def _model(kind: str, models: dict[str, Any]) -> type[BaseModel]:
-    keys: dict[str, Any] = {
-        key: (_FORMS.get(spec.read, _Number), Field(... if key == "name" else None, description=spec.meaning))
-        for key, spec in KEYS[kind].items()
-    }
-    for key, child in CHILDREN[kind].items():
-        item = models.get(child, KINDS[child].__name__)
+@cache
+def _form(read: Any) -> Any:
+    if isinstance(read, records.Record):
+        keys: Any = {
+            key: (_form(inner), ... if key in read.required else None) for key, inner in read.readers.items()
+        }
+        return create_model(read.title, __config__=_CLOSED, **keys)
+    if isinstance(read, values.Choice):
+        return Literal[read.options]
+    return _FORMS.get(read, _Number)
+
+
+def _model(form: str, models: dict[str, Any]) -> type[BaseModel]:
+    keys: dict[str, Any] = {"type": (Literal[form], ...)} if form in DEVICES else {}
+    for key, spec in KEYS[form].items():
+        keys[key] = (
+            _form(spec.read),
+            Field(... if key in REQUIRED[form] else None, description=spec.meaning),
+        )
+    for key, child in CHILDREN.get(form, {}).items():
+        item = models.get(child, CLASSES[child].__name__)
+        if child == "asset":
+            item = reduce(operator.or_, (models[device] for device in DEVICES), item)
         keys[key] = (list[item], None if child in ("asset", "group") else ...)  # type: ignore[valid-type]
-    return create_model(KINDS[kind].__name__, __config__=_CLOSED, __doc__=KINDS[kind].__doc__, **keys)
+    return create_model(CLASSES[form].__name__, __config__=_CLOSED, __doc__=CLASSES[form].__doc__, **keys)
 
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of a site file. It checks form; `load` also checks that the values fit together."""
     models: dict[str, Any] = {}
-    for kind in reversed(KINDS):
+    for kind in reversed(CLASSES):
         models[kind] = _model(kind, models)
     location, portfolio = (
         create_model(f"{models[kind].__name__}File", __base__=models[kind], version=(Literal[1], ...))

@@ -49,7 +49,8 @@ def keyed(value: Mapping[Any, Any], readers: Mapping[str, Callable[[Any], Any]])
     return result
 
 
-def _two(value: object, form: str) -> list[Any] | tuple[Any, ...]:
+def two(value: object, form: str) -> list[Any] | tuple[Any, ...]:
+    """The items of a list that must have two."""
     items = as_list(value)
     if items is None or len(items) != 2:
         comma = " Decimals take a point here, not a comma." if items and len(items) > 2 else ""
@@ -58,7 +59,7 @@ def _two(value: object, form: str) -> list[Any] | tuple[Any, ...]:
 
 
 def _piece(value: object) -> Pair:
-    length, rate = _two(value, "[length, rate], inside the list of pieces: [[50, 0.02]]")
+    length, rate = two(value, "[length, rate], inside the list of pieces: [[50, 0.02]]")
     length = power(length)
     if length < 0:
         raise BadValue(
@@ -111,7 +112,7 @@ def deviation(value: object) -> Any:
 
 
 def _point(value: object) -> Pair:
-    flow, cost = _two(value, "[kW, EUR/h]")
+    flow, cost = two(value, "[kW, EUR/h]")
     return power(flow), cost_rate(cost)
 
 
@@ -136,7 +137,7 @@ def cost_points(value: object) -> tuple[Pair, ...]:
 def _band(value: object) -> float | Pair:
     if as_list(value) is None:
         return power(value)
-    low, high = map(power, _two(value, "a number or [low, high]"))
+    low, high = map(power, two(value, "a number or [low, high]"))
     if low > high:
         raise BadValue(f"runs from {quote(low)} down to {quote(high)} kW. Swap them?")
     return low, high

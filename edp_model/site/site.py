@@ -9,10 +9,14 @@ from ..files.atomic import PathLike, write_text
 from ..files.decode import decode, read_bytes
 from ..files.document import Document, parse
 from ..files.dump import dump
-from ..files.text import printable, quote, shorten
-from .nodes import CHILDREN, KEYS, LISTED_AS, Location, Portfolio
-from .tabulate import NodeRows, changed_ledger, new_ledger
-from .validate import VERSION, read_node, read_tree
+from ..files.text import printable, quote
+from .changes import changed
+from .devices import ordinary
+from .nodes import LISTED_AS, Location, Portfolio
+from .reading import CHILDREN
+from .tabulate import new_ledger
+from .tariffs import Surroundings
+from .validate import VERSION, read_tree
 from .values import plain
 
 if TYPE_CHECKING:
@@ -108,35 +112,17 @@ class Site:
             raise SiteError(f'The change is {quote(changes)}. Write it like {{"solar": {{"optimum": -90}}}}.')
         if twice := [name for name in more if name in (changes or {})]:
             raise SiteError(f"The change names {quote(twice[0])} twice. Give its keys together.")
-        values, problems = list(self._values), list[str]()
-        rows: dict[int, NodeRows] = {}
-        for name, change in {**(changes or {}), **more}.items():
-            try:
-                n = self._number(name)
-                values[n], rows[n] = self._changed_node(n, change)
-            except SiteError as error:
-                problems += error.problems
-        if problems:
-            raise SiteError.listing("The change", problems)
+        values, ledger = changed(self, {**(changes or {}), **more})
         site = type(self).__new__(type(self))
-        site.__dict__.update(self.__getstate__(), _values=values, _ledger=changed_ledger(self._ledger, rows))
+        site.__dict__.update(self.__getstate__(), _values=values, _ledger=ledger)
         return site
 
-    def _changed_node(self, n: int, change: Mapping[str, Any]) -> tuple[dict[str, Any], NodeRows]:
-        kind, faults = self._kinds[n], list[str]()
-        if not isinstance(change, Mapping):
-            faults.append(f'the change is {quote(change)}. Give keys and values, like {{"optimum": 5}}.')
-        elif fixed := [key for key in change if key == "name" or key in CHILDREN[kind]]:
-            faults.append(f"{fixed[0]} cannot be replaced. Edit site.to_dict() and build a new site.")
-        else:
-            kept = {key: value for key, value in self._values[n].items() if change.get(key, 0) is not None}
-            given = {
-                key: value for key, value in change.items() if value is not None or key not in KEYS[kind]
-            }
-            values, rows = read_node(kind, given, lambda key, fault: faults.append(fault), kept)
-            if rows:
-                return values, rows
-        raise SiteError.listing("The change", [f"{shorten(self._names[n])}: {fault}" for fault in faults])
+    def expanded(self) -> "Site":
+        """The same site with each device written as the ordinary asset that it is right now."""
+        hours = Surroundings(self._values[0], {}).step_hours
+        site = self.replace()
+        site._values = [dict(ordinary(values, hours)) for values in self._values]
+        return site
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a site file that gives this site again."""

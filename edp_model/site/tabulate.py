@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.layout import BAND, CHARGE, LIMIT, PIECE, TERM, Convex, Ledger, Table
-from . import tariffs
-from .assets import FREE, asset_curve
+from . import steadiness, tariffs
+from .assets import FREE, asset_curve, nearest
+from .devices import ordinary
+from .tariffs import Surroundings
 
 _DTYPES = (PIECE, BAND, CHARGE, LIMIT, TERM)
 
@@ -22,14 +24,16 @@ class NodeRows(NamedTuple):
     functions: Mapping[float, Convex] | None = None
 
 
-def node_rows(kind: str, values: Mapping[str, Any]) -> NodeRows:
+def node_rows(kind: str, values: Mapping[str, Any], around: Surroundings) -> NodeRows:
     """The rows of a node whose values have been read. Raises `BadValue` if they do not fit together."""
-    charges = tariffs.charges(kind, values)
     if kind != "asset":
-        return NodeRows(0.0, 0.0, (FREE, [(-inf, inf)], charges, tariffs.limits(values), []))
+        charges, limits = tariffs.charges(kind, values, around), tariffs.limits(kind, values, around)
+        return NodeRows(0.0, 0.0, (FREE, [(-inf, inf)], charges, limits, []))
+    values = ordinary(values, around.step_hours)
     curve = asset_curve(values)
-    tables = (curve.pieces, curve.bands, charges, list[Any](), curve.terms)
-    return NodeRows(curve.optimum, curve.baseline, tables, curve.functions or None)
+    charges = tariffs.tax(values, around) + steadiness.charges(values, curve.bands)
+    tables = (curve.pieces, steadiness.held(values, curve.bands), charges, list[Any](), curve.terms)
+    return NodeRows(curve.optimum, nearest(tables[1], curve.optimum), tables, curve.functions or None)
 
 
 def new_ledger(parent: list[int], kinds: list[str], nodes: list[NodeRows]) -> Ledger:

@@ -1,15 +1,18 @@
 """Walking a site's data once, to read every value and find every problem."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..errors import SiteError, suggest
+from ..errors import SiteError
 from ..files.document import Document
 from ..files.text import quote, shorten
-from .nodes import CHILDREN, KEYS, KINDS, NOUNS, Node
+from .devices import Device
+from .nodes import KINDS, NOUNS, Node
+from .reading import CHILDREN, read_node
 from .tabulate import NodeRows, node_rows
+from .tariffs import Surroundings, net_kwh
 from .values import BadValue, as_list
 from .values import name as read_name
 
@@ -18,62 +21,6 @@ MAX_DEPTH = 100
 MAX_NODES = 1_000_000
 MAX_SITE_PIECES = 5_000_000
 MAX_PROBLEMS = 1_000
-
-# Told the key at fault (None for the node as a whole) and what is wrong.
-Report = Callable[[Any, str], None]
-
-
-def _unknown(kind: str, key: object) -> str:
-    homes = [NOUNS[other] for other in KINDS if key in KEYS[other] or key in CHILDREN[other]]
-    if homes:
-        return f"{quote(key)} does not belong on {NOUNS[kind]}. Move it to {' or '.join(homes)}."
-    if isinstance(key, str) and key[:1].isdigit():
-        return f"unknown key {quote(key)}. Is it the end of a number? Write decimals with a point."
-    if isinstance(key, str) and "\N{NO-BREAK SPACE}" in key:
-        return f"unknown key {quote(key)}. Replace its no-break spaces with plain spaces."
-    if isinstance(key, str) and ":" in key:
-        return f"unknown key {quote(key)}. Put a space after the colon."
-    return f"unknown key {quote(key)}. {suggest(key, [*KEYS[kind], *CHILDREN[kind]])}"
-
-
-def _conflicts(kind: str, given: Mapping[Any, Any], values: dict[str, Any], report: Report) -> None:
-    low, high = values.get("min_import"), values.get("max_import")
-    if low is not None and high is not None and low > high:
-        report(
-            "min_import", f"min_import ({quote(low)} kW) is above max_import ({quote(high)} kW). Swap them?"
-        )
-    if kind != "asset":
-        return
-    if "deviation" in given and "cost_points" in given:
-        report("cost_points", "it has both deviation and cost_points. Keep one.")
-    if "optimum" not in given and "cost_points" not in given and all(key in KEYS[kind] for key in given):
-        report(None, "optimum is missing. Give the kW at which it would run on its own.")
-
-
-def read_node(
-    kind: str, given: Mapping[Any, Any], report: Report, known: Mapping[str, Any] | None = None
-) -> tuple[dict[str, Any], NodeRows | None]:
-    """A node's own values, on top of those `known` already, and its rows if nothing is wrong."""
-    keys, values, faults = KEYS[kind], dict(known or {}), []
-    for key, value in given.items():
-        if key in keys:
-            try:
-                values[key] = keys[key].read(value)
-            except BadValue as bad:
-                faults += [(key, f"{key} {fault}") for fault in bad.args]
-        elif key not in CHILDREN[kind]:
-            faults.append((key, _unknown(kind, key)))
-    stated = {**known, **given} if known else given
-    _conflicts(kind, stated, values, lambda key, message: faults.append((key, message)))
-    rows = None
-    if not faults:
-        try:
-            rows = node_rows(kind, values)
-        except BadValue as bad:
-            faults += [(None, fault) for fault in bad.args]
-    for key, message in faults:
-        report(key, message)
-    return values, rows
 
 
 class _Place(NamedTuple):
@@ -125,6 +72,7 @@ class _Walk:
         self._line = document.line
         self._seen: dict[str, _Place] = {}
         self._nodes = self._pieces = 0
+        self._around = Surroundings({}, {})
 
     def report(self, place: _Place, key: Any, message: str) -> None:
         line = self._line([*place.path(), key])
@@ -159,12 +107,21 @@ class _Walk:
         self._nodes += 1
         self._within(place, depth, MAX_DEPTH, "levels of nodes")
         self._within(place, self._nodes, MAX_NODES, "nodes")
-        if isinstance(given, KINDS[kind]):
+        if isinstance(given, KINDS[kind]) or (kind == "asset" and isinstance(given, Device)):
             given = given.stated()
         if not isinstance(given, Mapping):
             self.report(place, None, f"found {quote(given)}, not {NOUNS[kind]}. Write {{name: ..., ...}}.")
             return
-        values, rows = read_node(kind, given, lambda key, message: self.report(place, key, message))
+        values, faults = read_node(kind, given, parent < 0)
+        if kind in ("portfolio", "location"):
+            self._around = Surroundings(self._around.top if depth else values, values)
+        rows = None
+        try:
+            rows = None if faults else node_rows(kind, values, self._around)
+        except BadValue as bad:
+            faults += [(None, fault) for fault in bad.args]
+        for key, message in faults:
+            self.report(place, key, message)
         number = len(self.tree.kinds)
         if self._new_name(place, given, values) and rows:
             self._pieces += len(rows.tables[0]) + len(rows.tables[1])
@@ -183,6 +140,10 @@ class _Walk:
                 self.report(place, key, f'{key} is {found}, not a list. Start each with "- ", or write [].')
             for position, child in enumerate(children or ()):
                 self._node(child_kind, _Place(place, key, position, child), child, number, depth + 1)
+        if kind == "location" and not self.problems:
+            # Only now are its EANs' meters known.
+            net = sum(net_kwh(below) for below in self.tree.values[number + 1 :] if "metered" in below)
+            self.tree.rows[number] = node_rows(kind, values, self._around._replace(eans_net=net))
 
     def _within(self, place: _Place, count: int, limit: int, what: str) -> None:
         if count > limit:

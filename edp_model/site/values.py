@@ -3,7 +3,8 @@
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, cast
 
@@ -77,7 +78,7 @@ class Quantity:
         if unit.lower() not in self._powers or "mW" in unit:
             raise BadValue(
                 f"is {quote(typed)}, but {quote(unit)} is not a unit of {self.noun.split(' ', 1)[1]}. "
-                f"Use {', '.join(self.units)}."
+                f"Use {', '.join(filter(None, self.units))}."
             )
         return _decimal(match[1], typed).scaleb(self._powers[unit.lower()])
 
@@ -86,6 +87,86 @@ power = Quantity("a power", {"kW": 0, "W": -3, "MW": 3, "GW": 6}, '50 or "1.2 MW
 price = Quantity("a price", {"EUR/kWh": 0, "EUR/MWh": -3, "ct/kWh": -2}, '0.12 or "83 EUR/MWh"')
 coefficient = Quantity("a coefficient", {"EUR/kWh": 0}, "8e-5")
 cost_rate = Quantity("a cost rate", {"EUR/h": 0}, '6 or "6 EUR/h"', largest=1e12)
+
+
+@dataclass(frozen=True)
+class Ranged:
+    """A reader of a number that may not be below `low`, or above `high`."""
+
+    read: Callable[[Any], float]
+    low: float = -math.inf
+    high: float = math.inf
+
+    def __call__(self, value: object) -> float:
+        number = self.read(value)
+        if number < self.low:
+            least = "may not be negative" if self.low == 0 else f"must be at least {self.low:g}"
+            raise BadValue(f"is {quote(value)}, but {least}.")
+        if number > self.high:
+            raise BadValue(f"is {quote(value)}, but must be at most {self.high:g}.")
+        return number
+
+
+size = Ranged(power, low=0)
+fee = Ranged(price, low=0)
+energy = Ranged(Quantity("an energy", {"kWh": 0, "Wh": -3, "MWh": 3, "GWh": 6}, '60 or "2 MWh"'), low=0)
+money = Ranged(Quantity("an amount", {"EUR": 0}, '12 or "12 EUR"'), low=0)
+peak_price = Ranged(Quantity("a peak price", {"EUR/kW": 0, "EUR/MW": -3}, '3.1 or "3.1 EUR/kW"'), low=0)
+minutes = Ranged(Quantity("a time in minutes", {"min": 0, "minutes": 0}, "10"), low=0)
+hours = Ranged(Quantity("a time in hours", {"h": 0, "hours": 0}, "6.5"), low=0)
+current = Quantity("a current", {"A": 0}, '16 or "16 A"')
+_fraction = Quantity("a share", {"": 0, "%": -2}, '0.65 or "65%"')
+
+# Meters report a state of charge this far outside 0 to 1.
+_CHARGE_SLIP = 0.05
+
+
+def share(value: object, slip: float = 0.0) -> float:
+    """A number from 0 to 1. One that is out by at most `slip` is moved inside."""
+    number = _fraction(value)
+    if not -slip <= number <= 1 + slip:
+        hint = f' Did you mean {number / 100:g}, or "{number:g}%"?' if 1 < number <= 100 + 100 * slip else ""
+        raise BadValue(f"is {quote(value)}, but runs from 0 to 1.{hint}")
+    return min(max(number, 0.0), 1.0)
+
+
+def charge(value: object) -> float:
+    """A state of charge."""
+    return share(value, _CHARGE_SLIP)
+
+
+def output(value: object) -> float:
+    """What a source could deliver. An inverter at night takes a little, which reads as negative."""
+    number = power(value)
+    if number < -1:
+        raise BadValue(f"is {quote(value)}, but counts output as positive. Drop the sign.")
+    return number
+
+
+def switch(value: object) -> bool:
+    """True or false, also as people write them."""
+    word = (
+        (value if isinstance(value, str) else quote(bool(value) if isinstance(value, np.bool_) else value))
+        .strip()
+        .lower()
+    )
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise BadValue(f"is {quote(value)}. Write true or false.")
+    return word in ("true", "yes", "on", "1")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A reader of one of a few whole numbers."""
+
+    options: tuple[int, ...]
+
+    def __call__(self, value: object) -> int:
+        for option in self.options:
+            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+            if (is_number and value == option) or (isinstance(value, str) and value.strip() == str(option)):
+                return option
+        raise BadValue(f"is {quote(value)}. Choose from: {', '.join(map(str, self.options))}.")
 
 
 def name(value: object) -> str:

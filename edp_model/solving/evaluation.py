@@ -11,6 +11,7 @@ from ..curves.pricing import Bill, price
 from ..errors import SiteError
 from ..files.text import quote, shorten
 from ..site.site import Site
+from ..site.tariffs import AVERAGE
 from ..site.values import BadValue, Quantity, power
 from .results import Evaluation, Violation
 
@@ -44,14 +45,19 @@ def _violations(site: Site, bill: Bill) -> list[Violation]:
     ledger, found = site._ledger, []
     owners = ledger.limits.owners()
     for k in np.flatnonzero(bill.broken):
-        found.append((owners[k], LIMITS[ledger.limits.rows[k]["label"]], bill.broken[k]))
+        row = ledger.limits.rows[k]
+        found.append((owners[k], row["tier"] == AVERAGE, LIMITS[row["label"]], bill.broken[k]))
     for n in np.flatnonzero(bill.off_band):
         bands, flow = ledger.bands.node(int(n)), bill.flows[n]
         limit = (
             "min_import" if flow < bands[0]["lo"] else "max_import" if flow > bands[-1]["hi"] else "allowed"
         )
-        found.append((n, limit, abs(bill.off_band[n])))
-    return [Violation(node=site.names[n], limit=limit, by=float(by)) for n, limit, by in sorted(found)]
+        found.append((n, False, limit, abs(bill.off_band[n])))
+    violations = []
+    for n, average, limit, by in sorted(found):
+        violations.append(Violation(node=site.names[n], limit=limit, by=float(by)))
+        violations[-1].average = bool(average)
+    return violations
 
 
 def describe(site: Site, bill: Bill) -> Evaluation:

@@ -12,7 +12,12 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 
 
 class Violation(dict[str, Any]):
-    """A broken limit: `{node, limit, by}`, with `by` in kW. The keys are attributes too."""
+    """A broken limit: `{node, limit, by}`, with `by` in kW. The keys are attributes too.
+
+    `average` says whether the limit is on the quarter's average; `by` is then in kW of average.
+    """
+
+    average = False
 
     @property
     def node(self) -> str:

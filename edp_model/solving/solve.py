@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.assemble import assemble
-from ..curves.layout import Floats
+from ..curves.layout import FLOW_TOLERANCE, Floats
 from ..curves.pricing import price
 from ..curves.problem import Problem
 from ..errors import SiteError, UnsupportedSite
@@ -46,7 +46,10 @@ def _flows(site: Site, answer: Answer) -> Floats | None:
 
 def in_words(violations: list[Violation], most: int = 5) -> str:
     """Broken limits as part of a sentence."""
-    words = [f"{v.limit} of {shorten(v.node)} by {v.by:.6g} kW" for v in violations[:most]]
+    words = [
+        f"{v.limit} of {shorten(v.node)} by {v.by:.6g} kW" + " of the quarter's average" * v.average
+        for v in violations[:most]
+    ]
     return ", ".join(words) + (f" and {len(violations) - most} more" if len(violations) > most else "")
 
 
@@ -114,10 +117,12 @@ def _infeasible(site: Site, engine: Engine, settings: Settings) -> tuple[_Verdic
         return _Verdict("feasible", found, None, message, True), helpers[-1]
     effort = "The best effort" if proven else "The best effort found (not proven the least)"
     message = f"The limits cannot all be met. {effort} breaks {in_words(found.violations)}."
+    if (site._ledger.limits.rows["lost"] > FLOW_TOLERANCE).any():
+        message = "This quarter's limit is already lost. " + message
     return _Verdict("infeasible", found, None, message), helpers[-1]
 
 
-def _amount(what: str, value: Any, default: float, example: str) -> float:
+def amount(what: str, value: Any, default: float, example: str) -> float:
     if value is None:
         return default
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= 0:
@@ -129,8 +134,8 @@ def settings_for(time_limit: float | None, gap: float | None, options: Mapping[s
     """Checked settings, whose time limit starts now."""
     if options is not None and not isinstance(options, Mapping):
         raise SiteError(f"The options are {quote(options)}. Give a mapping of names to values.")
-    seconds = _amount("time limit", time_limit, math.inf, "10 (seconds)")
-    gap = _amount("gap", gap, DEFAULT_GAP, "0.01 for 1%")
+    seconds = amount("time limit", time_limit, math.inf, "10 (seconds)")
+    gap = amount("gap", gap, DEFAULT_GAP, "0.01 for 1%")
     if gap == math.inf:
         raise SiteError("The gap is infinite. Give a number like 0.01 for 1%.")
     return Settings(gap, time.perf_counter() + seconds, dict(options or {}))

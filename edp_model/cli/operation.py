@@ -1,0 +1,111 @@
+"""The commands that run a real site."""
+
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
+
+import typer
+
+from ..errors import SiteError, suggest
+from ..files.text import quote
+from . import common
+from .common import Json, SiteArgument, SolverName
+
+if TYPE_CHECKING:
+    from ..operation.controller import Controller
+
+MAX_LINE_BYTES = 16 * 2**20
+_KEYS = ("time", "values", "measured", "balance", "id")
+
+
+def expand(site: SiteArgument, as_json: Json = False) -> None:
+    """Print a site with each device written as the ordinary asset that it is right now."""
+    from ..files.dump import dump
+
+    common.write(dump(common.read_site(site).expanded().to_dict(), as_json).rstrip("\n"))
+
+
+def _lines(stream: BinaryIO) -> Iterator[bytes | None]:
+    """Each line as it arrives; None for one that is too long."""
+    while line := stream.readline(MAX_LINE_BYTES):
+        too_long = len(line) == MAX_LINE_BYTES and not line.endswith(b"\n")
+        while too_long and line and not line.endswith(b"\n"):
+            line = stream.readline(MAX_LINE_BYTES)
+        yield None if too_long else line
+
+
+def _request(line: bytes | None) -> dict[str, Any]:
+    if line is None:
+        raise SiteError(f"The line is longer than the limit of {MAX_LINE_BYTES // 2**20} MB.")
+    try:
+        request = json.loads(line.decode("utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise SiteError(f"The line is not JSON in UTF-8: {error}.") from None
+    if not isinstance(request, dict):
+        raise SiteError(
+            f'The line holds {quote(request)}. Send an object, like {{"time": "2025-06-01T12:07Z"}}.'
+        )
+    return request
+
+
+def _answer(controller: "Controller", line: bytes | None) -> dict[str, Any]:
+    echo = {}
+    try:
+        request = _request(line)
+        if isinstance(request.get("id"), str | int):
+            echo["id"] = request["id"]
+        if unknown := [key for key in request if key not in _KEYS]:
+            raise SiteError(f"The line has the unknown key {quote(unknown[0])}. {suggest(unknown[0], _KEYS)}")
+        step = [request.get(key) for key in _KEYS[1:4]]
+        return echo | controller.step(request.get("time", ""), *step).to_dict()
+    except SiteError as error:
+        return echo | {"error": str(error)}
+
+
+def control(
+    site: SiteArgument,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep the state here after each step, and start from it."),
+    ] = None,
+    solver: SolverName = "auto",
+    deadline: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Answer each line within this time.")
+    ] = 5.0,
+    stale_minutes: Annotated[float, typer.Option(help="Warn of readings that are older.")] = 5.0,
+    timezone: Annotated[
+        str, typer.Option(help="For months, and times without an offset.")
+    ] = "Europe/Amsterdam",
+) -> None:
+    """Run a site: read a JSON line a step from standard input, and write a JSON line of set-points."""
+    from ..operation.controller import Controller
+    from .plugins import read_solver
+
+    if site == "-" or sys.stdin is None:
+        raise SiteError("edp control reads its steps from standard input. Give the site as a file.")
+    loaded = common.read_site(site)
+    with common.compiling():
+        with common.prints_to_stderr():
+            settings: dict[str, Any] = {
+                "deadline": deadline,
+                "stale_minutes": stale_minutes,
+                "timezone": timezone,
+            }
+            saved = state if state and state.exists() else None
+            controller = Controller(loaded, solver=read_solver(solver), state=saved, **settings)
+        if state:
+            controller.save(state)  # A file that cannot be written shows now, not in mid-quarter.
+        common.warn("Ready.")
+        for line in _lines(sys.stdin.buffer):
+            if line is not None and not line.strip():
+                continue
+            with common.prints_to_stderr():
+                answer = _answer(controller, line)
+            if state and "error" not in answer:
+                try:
+                    controller.save(state)
+                except SiteError as error:
+                    answer["warnings"].append(f"The state was not saved. {error}")
+            common.write(json.dumps(answer, allow_nan=False))

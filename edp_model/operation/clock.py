@@ -1,0 +1,55 @@
+"""Times. Inside the controller they are seconds since 1970, so a clock change is nothing special."""
+
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from ..errors import SiteError
+from ..files.text import quote
+
+QUARTER = 900.0
+
+
+def zone(name: object) -> ZoneInfo:
+    """The time zone with this name."""
+    try:
+        return ZoneInfo(str(name))
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise SiteError(
+            f"There is no time zone {quote(name)}. Give one like Europe/Amsterdam or UTC."
+        ) from None
+
+
+def instant(time: object, local: ZoneInfo, near: float | None = None) -> float:
+    """The seconds of a datetime or ISO 8601 text. One without an offset is in the zone `local`.
+
+    In the hour that comes twice, the reading nearest to `near` is taken.
+    """
+    try:
+        moment = datetime.fromisoformat(time.strip()) if isinstance(time, str) else time
+        if not isinstance(moment, datetime) or not 1971 < moment.year < 9999:
+            raise ValueError
+    except ValueError:
+        raise SiteError(f'The time is {quote(time)}. Write it like "2025-06-01T12:07:00+02:00".') from None
+    if moment.tzinfo:
+        return moment.timestamp()
+    plain = datetime.combine(moment.date(), moment.time())
+    first, second = (plain.replace(tzinfo=local, fold=fold).timestamp() for fold in (0, 1))
+    if near is None:
+        return second if plain.fold else first
+    return second if first < second and abs(second - near) < abs(first - near) else first
+
+
+def quarter_start(seconds: float) -> float:
+    """The start of the quarter-hour that holds this time."""
+    return seconds // QUARTER * QUARTER
+
+
+def local_time(seconds: float, local: ZoneInfo) -> datetime:
+    """The time as a clock in the zone shows it."""
+    return datetime.fromtimestamp(seconds, UTC).astimezone(local)
+
+
+def month(seconds: float, local: ZoneInfo) -> tuple[int, int]:
+    """The calendar year and month in the zone."""
+    time = local_time(seconds, local)
+    return time.year, time.month

@@ -1,0 +1,296 @@
+"""The controller over time."""
+
+import json
+import math
+import random
+import subprocess
+import sys
+import threading
+from datetime import UTC, datetime, timedelta
+from itertools import groupby
+from pathlib import Path
+
+import pytest
+
+import edp_model as edp
+
+NOON = datetime(2025, 6, 2, 12, tzinfo=UTC)
+TRUCK = edp.Asset("truck", optimum=80, min_import=0, deviation=0.5)
+
+
+def at(minutes):
+    return NOON + timedelta(minutes=minutes)
+
+
+def controller(*assets, ean=None, settings=None, **keys):
+    site = edp.Site(edp.Location("site", eans=[edp.EAN("meter", assets=assets, **ean or {})], **keys))
+    return edp.Controller(site, **settings or {})
+
+
+def imported(control):
+    return control.site.values("site").get("metered", {}).get("import_kwh", 0)
+
+
+def test_a_quiet_start_leaves_room_that_ends_with_the_quarter():
+    control = controller(TRUCK, max_import=40, fuse_limit=100)
+    wishes = [30] * 10 + [80] * 7
+    decisions = [control.step(at(k), {"truck": {"optimum": wish}}) for k, wish in enumerate(wishes)]
+    assert [d.set_points["truck"] for d in decisions] == pytest.approx([30] * 10 + [60] * 5 + [40] * 2)
+    assert not any(d.warnings for d in decisions)
+
+
+def test_a_measured_overshoot_is_made_up():
+    control = controller(TRUCK, max_import=40)
+    control.step(at(0))
+    # 110 kW for a minute leaves (600 - 110) / 14 = 35 for the rest.
+    assert control.step(at(1), measured={"meter": 110}).set_points["truck"] == pytest.approx(35)
+
+
+def test_the_peak_is_kept_through_the_local_month():
+    control, start = (
+        controller(edp.Load("hall", power=70), peak={"price": 3, "reached": 50}),
+        datetime(2025, 6, 30, 23, 15),
+    )
+    reached = []
+    for k, power in enumerate([70, 60, 90, 20, 10]):
+        control.step(start + timedelta(minutes=15 * k), {"hall": {"power": power}})
+        reached.append(control.site.values("site")["peak"]["reached"])
+    assert reached == pytest.approx([50, 70, 70, 0, 20])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["03-30T01:58", "03-30T01:59", "03-30T03:00", "03-30T03:01"],
+        ["10-26T02:58", "10-26T02:59", "10-26T02:00", "10-26T02:01"],
+    ],
+)
+def test_a_clock_change_is_just_the_next_minute(times):
+    control = controller(TRUCK)
+    decisions = [control.step(f"2025-{time}") for time in times]
+    assert [d.time.timestamp() - decisions[0].time.timestamp() for d in decisions] == [0, 60, 120, 180]
+    assert not any(d.warnings for d in decisions[1:])
+    assert imported(control) == pytest.approx(80 / 60)
+
+
+def test_repeated_late_and_missing_steps_count_each_minute_once():
+    control = controller(TRUCK)
+    words = [" ".join(control.step(at(k)).warnings) for k in (0, 1, 1, 0.5, 6)]
+    assert words[:2] == ["", ""]
+    assert ["decided again" in words[2], "ignored" in words[3], "5 minutes" in words[4]] == [True] * 3
+    assert imported(control) == pytest.approx(8)
+    control.step(at(60 * 24 * 400 + 3))
+    assert imported(control) == pytest.approx(4)
+    assert "gone back" in control.step(at(15)).warnings[0]
+    assert imported(control) == 0
+
+
+def test_a_start_in_mid_quarter_does_not_assume_room():
+    control = controller(TRUCK, max_import=40, fuse_limit=100)
+    first, second = control.step(at(10)), control.step(at(11))
+    assert [first.set_points["truck"], second.set_points["truck"]] == pytest.approx([40, 40])
+    assert "not known" in first.warnings[0]
+    measured = controller(TRUCK, max_import=40, fuse_limit=100).step(at(10), measured={"site": 30})
+    assert measured.set_points["truck"] == pytest.approx(60)
+
+
+@pytest.mark.parametrize(
+    ("reading", "words"),
+    [
+        (math.nan, "not a number"),
+        (None, "missing"),
+        ("lots", "not a number"),
+        ({"value": 5, "time": at(-20)}, "21 minutes old"),
+    ],
+)
+def test_a_bad_reading_keeps_the_last_value_and_spares_the_others(reading, words):
+    control = controller(TRUCK)
+    control.step(at(0), {"truck": {"optimum": 30}})
+    decision = control.step(at(1), {"truck": {"optimum": reading, "deviation": 0.7}}, {"meter": reading})
+    assert (decision.set_points["truck"], control.site.values("truck")["deviation"]) == (30, 0.7)
+    assert [words in warning for warning in decision.warnings] == [True, True]
+    assert imported(control) == pytest.approx(0.5)
+
+
+def test_a_reading_that_stops_coming_is_noticed():
+    control = controller(TRUCK)
+    warnings = [control.step(at(k), None if k else {"truck": {"optimum": 30}}).warnings for k in range(7)]
+    assert warnings == [[]] * 6 + [["truck: no optimum for 6 minutes; the last value is kept."]]
+
+
+@pytest.mark.parametrize(
+    "bad", [{"time": "noon"}, {"values": {"truk": {}}}, {"values": {"truck": 5}}, {"measured": [1]}]
+)
+def test_a_bad_step_is_an_error_and_changes_nothing(bad):
+    control = controller(TRUCK)
+    control.step(at(0))
+    before = control.state()
+    with pytest.raises(edp.SiteError):
+        control.step(**{"time": at(1)} | bad)
+    assert control.state() == before
+
+
+@pytest.mark.parametrize("trouble", ["hangs", "crashes", "cheats"])
+def test_a_failing_solver_leaves_the_last_set_points(trouble):
+    release, calls = threading.Event(), []
+
+    def solver(problem):
+        calls.append(trouble)
+        if len(calls) == 1:
+            return {"truck": 40}
+        if trouble == "crashes":
+            raise RuntimeError("broken")
+        return release.wait() if trouble == "hangs" else {"truck": 500}
+
+    control = controller(TRUCK, settings={"solver": solver, "deadline": 0.5})
+    control.step(at(0))
+    decision = control.step(at(1), {"truck": {"max_import": 35}})
+    release.set()
+    assert (decision.status, decision.set_points) == ("fallback", {"truck": 35})
+    assert "last set-points are kept" in decision.warnings[0]
+
+
+def park_step(control, k):
+    rng = random.Random(k)
+    values = {
+        "offices": {"power": rng.uniform(40, 110)},
+        "main-meter": {"import_price": rng.uniform(0.1, 0.6)},
+    }
+    if k == 3:
+        values["battery"] = {"forecast": {"import_prices": [0.1, 0.6, 0.2, 0.5], "start": at(0).isoformat()}}
+    return control.step(at(k), values).to_dict() | {"seconds": 0}
+
+
+def test_a_restart_at_any_minute_loses_nothing(tmp_path):
+    site, path = (
+        edp.example("business-park").replace({"main-meter": {"metered": None}}),
+        tmp_path / "state.json",
+    )
+    steady, restarted = edp.Controller(site), edp.Controller(site)
+    for k in range(40):
+        assert park_step(restarted, k) == park_step(steady, k)
+        restarted.save(path)
+        restarted = edp.Controller(site, state=path)
+    assert restarted.site == steady.site
+
+
+def test_a_state_of_version_1_opens():
+    state = Path(__file__).parent / "cases" / "controller-state-1.json"
+    control = controller(TRUCK, max_import=40, fuse_limit=100, settings={"state": state})
+    assert control.step(at(10), {"truck": {"optimum": 80}}).set_points["truck"] == pytest.approx(60)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("{", "not a controller's state"),
+        ('{"state_version": 2}', "upgrade"),
+        ('{"state_version": 1, "time": "x"}', "time"),
+    ],
+)
+def test_a_broken_state_is_refused(tmp_path, text, words):
+    (tmp_path / "state.json").write_text(text)
+    with pytest.raises(edp.SiteError, match=words):
+        controller(TRUCK, settings={"state": tmp_path / "state.json"})
+
+
+def test_a_battery_follows_its_forecast_and_a_van_is_filled():
+    prices = [0.1, 0.4, 0.05, 0.5]
+    forecast = {"import_prices": prices, "start": at(0), "end_value": 0}
+    battery = edp.Battery("battery", power=40, capacity=10, soc=0, efficiency=1, energy_value=0)
+    van = edp.Charger("van", energy_needed=4, hours_left=1, later_price=0)
+    control, flows = controller(battery, van, ean={"netting": False}), []
+    for k in range(60):
+        values = {"meter": dict.fromkeys(("import_price", "export_price"), prices[k // 15])}
+        flows.append(
+            control.step(at(k), values | ({} if k else {"battery": {"forecast": forecast}})).set_points
+        )
+    assert [f["battery"] for f in flows] == pytest.approx(([40] * 15 + [-40] * 15) * 2)
+    assert sum(f["van"] for f in flows) / 60 == pytest.approx(4)
+    assert sum(f["van"] for f in flows[:38]) == 0
+
+
+def runs_on_noise(**steadiness):
+    """The lengths of a machine's on and off runs, while the price hovers around what it is worth."""
+    control, rng = (
+        controller(edp.Machine("mill", power=50, deviation=0.2, **steadiness), ean={"netting": False}),
+        random.Random(1),
+    )
+    flows = [
+        control.step(at(k), {"meter": {"import_price": rng.uniform(0.19, 0.21)}}).set_points["mill"]
+        for k in range(90)
+    ]
+    return [len(list(run)) for _, run in groupby(flows)]
+
+
+def test_steadiness_stops_flapping():
+    assert len(runs_on_noise()) > 30
+    assert runs_on_noise(switch_cost=0.2) == runs_on_noise(move_cost=0.011) == [90]
+    held = runs_on_noise(min_on_minutes=10, min_off_minutes=10)
+    assert len(held) > 3
+    assert min(held[:-1]) >= 10
+
+
+def test_a_least_on_time_gives_way_to_a_limit():
+    control = controller(edp.Machine("mill", power=50, deviation=1, min_on_minutes=30))
+    control.step(at(0))
+    decision = control.step(at(1), {"site": {"fuse_limit": 20}})
+    assert (decision.status, decision.set_points["mill"]) == ("optimal", 0)
+    assert "give way" in decision.warnings[0]
+
+
+@pytest.mark.parametrize(("limit", "expected"), [(18, [6, 6, 6]), (10, [0, 5, 5])])
+def test_equal_chargers_share_a_cut(limit, expected):
+    vans = [edp.Asset(f"van-{k}", optimum=11, allowed=[0, [4.14, 11]], deviation=0.3) for k in range(3)]
+    assert sorted(controller(*vans, max_import=limit).step(at(0)).set_points.values()) == pytest.approx(
+        expected
+    )
+
+
+def test_equal_machines_take_turns_by_the_quarter():
+    control = controller(*(edp.Machine(f"mill-{k}", power=10, deviation=1) for k in range(3)), fuse_limit=25)
+    off = [min(points := control.step(at(k)).set_points, key=points.get) for k in range(45)]
+    assert sorted((name, len(list(run))) for name, run in groupby(off)) == [
+        (f"mill-{k}", 15) for k in range(3)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "state", "up", "down"),
+    [
+        ([(0, None, None)], 0, 0.08, 0.08),
+        ([(50, 0.2, None), (20, 0.1, None)], 1, 0.2, 0.08),
+        ([(-50, None, -0.1), (-20, None, 0.0)], -1, 0.08, -0.1),
+        ([(-50, None, -0.1), (0, None, None), (30, 0.3, None)], 1, 0.3, -0.1),
+        ([(30, 0.3, None), (30, 0.2, None), (-50, None, -0.1)], -1, 0.3, -0.1),
+        ([(10, 0.2, None), (30, 0.3, None), (-50, None, -0.1)], 2, 0.3, -0.1),
+    ],
+)
+def test_the_balance_delta_gives_the_state_and_the_prices(rows, state, up, down):
+    control = controller(TRUCK, ean={"imbalance": {"up": 0, "down": 0, "mid": 0}})
+    control.step(at(0), balance={"time": at(-1), "delta": 99, "up": 9, "mid": 0.07})
+    for k, (delta, high, low) in enumerate(rows):
+        control.step(at(k + 1), balance={"time": at(k), "delta": delta, "up": high, "down": low, "mid": 0.08})
+    assert control.site.values("site")["quarter"]["regulation_state"] == state
+    assert control.site.values("meter")["imbalance"] == {"up": up, "down": down, "mid": 0.08}
+    control.step(at(15))
+    assert control.site.values("site")["quarter"]["regulation_state"] == 0
+
+
+def test_the_command_answers_each_line_and_goes_on_after_a_bad_one(tmp_path):
+    controller(TRUCK, max_import=40, fuse_limit=100).site.save(tmp_path / "site.yaml")
+
+    def run(*lines):
+        command = [sys.executable, "-m", "edp_model", "control", "site.yaml", "--state", "state.json"]
+        done = subprocess.run(command, input=b"\n".join(lines), capture_output=True, cwd=tmp_path, check=True)
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    def line(minutes, wish):
+        return json.dumps(
+            {"id": minutes, "time": at(minutes).isoformat(), "values": {"truck": {"optimum": wish}}}
+        ).encode()
+
+    answers = run(b"{oops", b"\xff", b"[1]", b'{"tme": 1}', b"", line(0, 30), line(1, math.nan))
+    assert ["error" in answer for answer in answers] == [True] * 4 + [False] * 2
+    (answer,) = run(line(10, 80))
+    assert (answer["id"], answer["set_points"]) == (10, {"truck": pytest.approx(60)})
