@@ -29,7 +29,7 @@ def mean_ms(seconds, proven):
     return ("" if all(proven) else "over ") + ms(seconds)
 
 
-def against_highs(label, sites, gap=1e-6, limit=120):
+def against_highs(label, sites, gap=1e-6, limit=120, with_highs=False):
     """Print one row. Return HiGHS's and our mean seconds."""
     models = [lean.load(site, gap) for site in sites]
     for model in models:
@@ -43,7 +43,8 @@ def against_highs(label, sites, gap=1e-6, limit=120):
         agree(solution.cost, optimum if solution.status == "optimal" else None)
     faster, theirs = ratios(bare, ours), mean_ms(bare, [optimum is not None for optimum in optima])
     times = (theirs, mean_ms(ours, proven), 1000 * max(ours))
-    row(label, len(sites), *times, geometric_mean(faster), min(faster), ms(auto))
+    whole = [ms([timed(edp.solve, site, "highs", limit, gap)[0] for site in sites])] if with_highs else []
+    row(label, len(sites), *times, geometric_mean(faster), min(faster), ms(auto), *whole)
     return geometric_mean(bare), geometric_mean(ours)
 
 
@@ -159,9 +160,9 @@ def main():
         outside_instances(Path(folder))
     else:
         print("\nSet EDP_OUTSIDE_DATA to measure the public instances too.")
-    heading("Where it loses", "site", *COLUMNS)
+    heading("Where it loses", "site", *COLUMNS, "highs, ms")
     for label, data in hard_sites().items():
-        against_highs(label, [edp.Site.from_dict(data)], limit=5)
+        against_highs(label, [edp.Site.from_dict(data)], limit=5, with_highs=True)
     draw(times)
 
 

@@ -70,21 +70,15 @@ class Wind(Solar):
     type = "wind"
 
 
-def _energy_points(worth: tuple[Pair, ...], content: float, change: float) -> list[Pair]:
-    """(kWh stored, EUR gained) at each corner of `worth` on the way from `content`, by `change` kWh."""
-    low, high = sorted((content, content + change))
+def _between(worth: tuple[Pair, ...], low: float, high: float) -> list[Pair]:
+    """The pieces of `worth` from `low` to `high` kWh. Its last rate runs on."""
     parts, edge = [], 0.0
     for k, (length, rate) in enumerate(worth):
         start, edge = edge, edge + length
         overlap = min(edge if k < len(worth) - 1 else inf, high) - max(start, low)
         if overlap > 1e-9:
             parts.append((overlap, rate))
-    points, moved, gained = [], 0.0, 0.0
-    for length, rate in parts if change > 0 else parts[::-1]:
-        step = length if change > 0 else -length
-        moved, gained = moved + step, gained + step * rate
-        points.append((moved, gained))
-    return points
+    return parts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,15 +123,24 @@ class Battery(Device):
                 "nothing says what its content is worth. Add energy_value (EUR/kWh) or a forecast."
             )
         pieces = worth if isinstance(worth, tuple) else ((0.0, worth),)
-        content, points = given["soc"] * store.capacity, [(0.0, 0.0)]
-        room_in = min(store.stored(store.charge_power, hours), max(store.most - content, 0.0))
-        room_out = max(store.stored(-store.discharge_power, hours), min(store.least - content, 0.0))
-        for stored, gained in _energy_points(pieces, content, room_in):
-            points.append((min(stored / store.one_way / hours, store.charge_power), -gained / hours))
-        for stored, gained in _energy_points(pieces, content, room_out):
-            flow = max(stored * store.one_way / hours, -store.discharge_power)
-            points.insert(0, (flow, -gained / hours - store.wear * flow))
-        return {"optimum": 0.0, "cost_points": tuple(points)}
+        # The kWh of content that a kW adds, or takes, over the step.
+        content, gain, loss = (
+            given["soc"] * store.capacity,
+            store.stored(1.0, hours),
+            -store.stored(-1.0, hours),
+        )
+        high = min(store.charge_power, max(store.most - content, 0.0) / gain)
+        low = min(store.discharge_power, max(content - store.least, 0.0) / loss)
+        up = [
+            (kwh / gain, 0.0 - rate * store.one_way)
+            for kwh, rate in _between(pieces, content, content + high * gain)
+        ]
+        down = [
+            (kwh / loss, rate / store.one_way + store.wear)
+            for kwh, rate in _between(pieces, content - low * loss, content)
+        ]
+        deviation = {"down": tuple(down[::-1]) or 0.0, "up": tuple(up) or 0.0}
+        return {"optimum": 0.0, "allowed": ((0.0 - low, high),), "deviation": deviation}
 
 
 _Amperes = Key(Ranged(values.current, low=0), "In amperes a phase (6 and 16).")
