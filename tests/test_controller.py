@@ -10,9 +10,12 @@ from datetime import UTC, datetime, timedelta
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import edp_model as edp
+from edp_model.cli.operation import _answer
 
 NOON = datetime(2025, 6, 2, 12, tzinfo=UTC)
 TRUCK = edp.Asset("truck", optimum=80, min_import=0, deviation=0.5)
@@ -294,3 +297,125 @@ def test_the_command_answers_each_line_and_goes_on_after_a_bad_one(tmp_path):
     assert ["error" in answer for answer in answers] == [True] * 4 + [False] * 2
     (answer,) = run(line(10, 80))
     assert (answer["id"], answer["set_points"]) == (10, {"truck": pytest.approx(60)})
+
+
+def test_the_command_echoes_an_id_and_asks_for_the_time():
+    control = controller(TRUCK)
+    assert _answer(control, b'{"id": 1.5, "time": "2025-06-02T12:00Z"}')["id"] == 1.5
+    assert "has no time" in _answer(control, b"{}")["error"]
+    assert "The id is" in _answer(control, b'{"id": NaN}')["error"]
+
+
+def test_a_location_keeps_what_its_eans_had_metered_at_the_start():
+    control = controller(TRUCK, ean={"metered": {"import_kwh": 9}}, max_import=40, fuse_limit=100)
+    # 1 of the quarter's 10 kWh is left for 5 minutes.
+    assert [control.step(at(k)).set_points["truck"] for k in range(10, 15)] == pytest.approx([12] * 5)
+
+
+def test_a_location_follows_the_registers_of_its_eans_unless_it_is_read_itself():
+    control, reading = controller(TRUCK, max_import=40), {"meter": {"metered": {"import_kwh": 3}}}
+    control.step(at(0))
+    assert control.step(at(1), reading).set_points["truck"] == pytest.approx(7 * 60 / 14)
+    control.step(at(2), reading, {"site": 60})
+    assert imported(control) == pytest.approx(4)
+    control.step(at(3), reading | {"site": {"metered": {"import_kwh": 5}}})
+    assert imported(control) == 5
+
+
+def test_registers_of_another_minute_are_not_used():
+    keys = {"metered": {"import_kwh": 9}, "quarter": {"elapsed_minutes": 10}, "max_import": 40}
+    assert controller(TRUCK, **keys).step(at(10)).set_points["truck"] == pytest.approx(12)
+    decision = controller(TRUCK, **keys).step(at(0))
+    assert decision.set_points["truck"] == 40
+    assert "another minute" in decision.warnings[0]
+
+
+def test_a_new_peak_price_in_the_site_holds_after_a_restart():
+    control = controller(edp.Load("hall", power=70), peak={"price": 3})
+    control.step(at(0))
+    control.step(at(15))
+    again = controller(edp.Load("hall", power=70), peak={"price": 4}, settings={"state": control.state()})
+    assert again.site.values("site")["peak"] == pytest.approx({"price": 4, "reached": 70})
+
+
+def test_a_late_step_does_not_switch_back_what_had_to_give_way():
+    control = controller(edp.Machine("mill", power=50, deviation=1, min_on_minutes=30))
+    control.step(at(0))
+    control.step(at(1), {"site": {"fuse_limit": 20}})
+    assert control.step(at(0.5)).set_points == {"mill": 0}
+
+
+def test_an_asset_that_is_locked_stays_as_it_was_set():
+    control = controller(edp.Machine("mill", power=50, deviation=0.2, locked=True))
+    control.step(at(0))
+    assert control.step(at(1), {"meter": {"import_price": 1}}).set_points == {"mill": 50}
+
+
+def test_a_new_rating_does_not_go_stale():
+    control = controller(edp.Machine("mill", power=50, deviation=1), edp.Load("hall", power=5))
+    control.step(at(0), {"mill": {"power": 40}, "hall": {"power": 6}})
+    warnings = [control.step(at(k)).warnings for k in range(1, 7)]
+    assert warnings[-1] == ["hall: no power for 6 minutes; the last value is kept."]
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        {"values": {"offices": {"power": {"value": 5, "time": "soon"}}}},
+        {"measured": {"offices": {"value": 5, "time": None}}},
+        {"balance": {"time": "soon", "delta": 1, "mid": 0.1}},
+        {"values": {"battery": {"forecast": {"import_prices": [1], "start": pd.NaT}}}},
+        {"values": {"battery": {"forecast": {"import_prices": [math.nan] * 96}}}},
+    ],
+)
+def test_a_reading_with_a_bad_time_or_many_gaps_is_left_out_briefly(step):
+    plain, given = (edp.Controller(edp.example("business-park")) for _ in range(2))
+    decision = given.step(at(10), **step)
+    assert decision.set_points == plain.step(at(10)).set_points
+    assert 1 <= sum("left out" in warning for warning in decision.warnings) <= 3
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"business-park": {"metered": {"import_kwh": 1e9}}},
+        {"battery": {"discharge_power": 0, "forecast": {"import_prices": [-1e9] * 9}}},
+    ],
+)
+def test_a_wild_reading_does_not_stop_later_steps(values):
+    control = edp.Controller(edp.example("business-park"), deadline=1e300)
+    control.step(at(10), values)
+    later = [control.step(at(k)) for k in range(11, 17)]
+    assert any("beyond 1e+09" in warning for decision in later for warning in decision.warnings)
+    assert (later[-1].status, later[-1].violations) == ("optimal", [])
+
+
+def test_pandas_and_numpy_values_are_read_like_plain_ones():
+    plain, typed = (edp.Controller(edp.example("business-park")) for _ in range(2))
+    for k, prices in ((10, [0.1, 0.5]), (11, [0.9, 0.2])):
+        plain.step(
+            at(k),
+            {"offices": {"power": 50}, "battery": {"forecast": {"import_prices": prices}}},
+            {"van": 3, "roof": -9},
+        )
+        values = {
+            "offices": pd.Series({"power": np.int64(50)}),
+            "battery": {"forecast": {"import_prices": pd.Series(prices)}},
+        }
+        typed.step(pd.Timestamp(at(k)), values, pd.Series({"van": 3, "roof": -9}, dtype="float32"))
+    assert json.dumps(typed.state()) == json.dumps(plain.state())
+
+
+@pytest.mark.parametrize(
+    "state", [5, {"state_version": 1, "time": -1e300}, {"state_version": 1, "set_points": {"truck": 1e300}}]
+)
+def test_a_state_out_of_range_is_refused(state):
+    with pytest.raises(edp.SiteError, match="The state"):
+        controller(TRUCK, settings={"state": state})
+
+
+def test_a_restart_does_not_bring_back_a_register_of_the_site():
+    keys = {"metered": {"import_kwh": 9}, "quarter": {"elapsed_minutes": 10}}
+    control = controller(TRUCK, **keys)
+    control.step(at(2), {"site": {"metered": {"export_kwh": 1}}})
+    assert imported(controller(TRUCK, settings={"state": control.state()}, **keys)) == 0

@@ -5,6 +5,7 @@ import random
 import pytest
 
 import edp_model as edp
+from edp_model.reports.terminal import solution_text
 
 
 def registers(flows):
@@ -176,3 +177,21 @@ def test_a_new_tax_reaches_the_taxed_assets():
 def test_bad_quarter_values_are_refused(change, words):
     with pytest.raises(edp.SiteError, match=words):
         truck_site().replace(change)
+
+
+@pytest.mark.parametrize(
+    ("least", "wish", "so_far", "note"),
+    [
+        (0, 40, 5, ""),  # 5 kWh in the last 5 minutes leave room for 60 kW.
+        (0, 80, 5, "at max_import on the quarter's average"),
+        (0, 200, 0, "at fuse_limit"),
+        (0, 80, 11, "breaks max_import by 4.00 kW on the quarter's average"),
+        (120, 120, 1, "breaks fuse_limit by 20.00 kW, and max_import by 4.00 kW on the quarter's average"),
+    ],
+)
+def test_the_table_says_which_limit_holds_a_meter_back(least, wish, so_far, note):
+    meter = edp.EAN("meter", assets=[edp.Asset("truck", optimum=wish, min_import=least, deviation=1)])
+    keys = {"quarter": {"elapsed_minutes": 10}, "metered": {"import_kwh": so_far}}
+    site = edp.Site(edp.Location("yard", max_import=40, fuse_limit=100, eans=[meter], **keys))
+    (row,) = (line for line in solution_text(edp.solve(site)).plain.splitlines() if line.startswith("yard "))
+    assert row.removeprefix("yard").lstrip(" 0123456789.+-") == note

@@ -1,6 +1,7 @@
 """The commands that run a real site."""
 
 import json
+import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -54,12 +55,16 @@ def _answer(controller: "Controller", line: bytes | None) -> dict[str, Any]:
     echo = {}
     try:
         request = _request(line)
-        if isinstance(request.get("id"), str | int):
-            echo["id"] = request["id"]
+        if (label := request.get("id")) is not None:
+            if not (isinstance(label, str | int) or (isinstance(label, float) and math.isfinite(label))):
+                raise SiteError(f"The id is {quote(label)}. Give text or a number.")
+            echo["id"] = label
         if unknown := [key for key in request if key not in _KEYS]:
             raise SiteError(f"The line has the unknown key {quote(unknown[0])}. {suggest(unknown[0], _KEYS)}")
+        if "time" not in request:
+            raise SiteError('The line has no time. Add one, like "time": "2025-06-01T12:07:00+02:00".')
         step = [request.get(key) for key in _KEYS[1:4]]
-        return echo | controller.step(request.get("time", ""), *step).to_dict()
+        return echo | controller.step(request["time"], *step).to_dict()
     except SiteError as error:
         return echo | {"error": str(error)}
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .clock import quarter_start
+from ..site.site import Site
+from .clock import QUARTER, quarter_start
 
 
 class Minute(NamedTuple):
@@ -35,3 +36,21 @@ def estimate(minutes: Sequence[Minute], now: float) -> tuple[int, dict[str, floa
         steps = [after.delta - before.delta for before, after in pairwise(running)]
         state = 1 if min(steps, default=0) >= 0 else -1 if max(steps) <= 0 else 2
     return state, {"up": max(ups, default=mid), "down": min(downs, default=mid), "mid": mid}
+
+
+def merged(known: Sequence[Minute], new: Sequence[Minute], now: float) -> list[Minute]:
+    """The rows worth keeping, by time: this quarter's, the next one's, and the last one before them."""
+    minutes = sorted({row.time: row for row in (*known, *new)}.values(), key=lambda row: row.time)
+    start = quarter_start(now)
+    older = [row for row in minutes if row.time < start]
+    return older[-1:] + [row for row in minutes[len(older) :] if row.time < start + 2 * QUARTER]
+
+
+def from_balance(site: Site, minutes: Sequence[Minute], now: float) -> dict[str, dict[str, Any]]:
+    """The site's regulation state, and the prices of its EANs that settle on imbalance."""
+    if not (found := estimate(minutes, now)):
+        return {}
+    names = (name for name, values in zip(site.names, site._values, strict=True) if "imbalance" in values)
+    return {name: {"imbalance": found[1]} for name in names} | {
+        site.name: {"quarter": {"regulation_state": found[0]}}
+    }

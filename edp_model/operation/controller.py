@@ -14,25 +14,18 @@ from ..files.atomic import PathLike, write_text
 from ..files.dump import dump
 from ..files.text import quote
 from ..site.site import Site
-from ..site.steadiness import is_on
-from ..site.tariffs import METERS
-from ..site.values import plain
 from ..solving.evaluation import describe, require_site
 from ..solving.interface import SolverLike
 from ..solving.registry import find
 from ..solving.solve import amount
-from . import carrying, clock, deciding, freshness
-from .balance import Minute, estimate
+from . import carrying, clock, deciding, freshness, meters, steering
+from .balance import from_balance, merged
 from .deciding import Decision
 from .fairness import shared
 from .forecasts import Forecasts
 from .inputs import Changes, Inputs
 from .memory import Memory, read_memory
-from .updating import overlay, updated
-
-_STEERING = frozenset(
-    {"last_import", "move_cost", "switch_cost", "min_on_minutes", "min_off_minutes", "startup_cost"}
-)
+from .updating import applied, differences, overlay, updated
 
 
 class Controller:
@@ -74,11 +67,7 @@ class Controller:
 
     def state(self) -> dict[str, Any]:
         """Everything that the controller has learnt, as plain data."""
-        values = {}
-        for name, base, now in zip(self._site.names, self._base._values, self._site._values, strict=True):
-            if changed := {key: plain(now.get(key)) for key in base | now if base.get(key) != now.get(key)}:
-                values[name] = changed
-        return replace(self._memory, values=values).to_dict()
+        return replace(self._memory, values=differences(self._base, self._site)).to_dict()
 
     def save(self, path: PathLike) -> None:
         """Write `state()` as JSON, atomically."""
@@ -106,7 +95,7 @@ class Controller:
 
         `values` has new values of nodes' keys, as for `Site.replace`. `measured` has nodes' mean kW since
         the last step. `balance` has rows of TenneT's balance delta. Raises `SiteError`, and changes nothing,
-        if the time or a node's name is wrong; a bad reading only gets a warning.
+        if the time, a node's name or the form is wrong; a bad reading only gets a warning.
         """
         started, memory = perf_counter(), self._memory
         now = clock.instant(time, self._zone, memory.time)
@@ -116,29 +105,33 @@ class Controller:
         warnings, self._notes = self._notes + inputs.warnings, []
         if memory.time is not None and 0 < memory.time - now <= clock.QUARTER:
             warnings.append("This step is from before the last one. It is ignored, and the set-points stand.")
-            return self._decision(memory.time, "fallback", self._site, None, warnings, started)
+            return self._decision(
+                memory.time, "fallback", steering.unlocked(self._site), None, warnings, started
+            )
         if memory.time is not None and now < memory.time:
             warnings.append("The clock has gone back by more than a quarter-hour. The quarter starts afresh.")
             memory.time, memory.seen, memory.switched, memory.balance = None, {}, {}, []
-            meters = (name for name in self._site.names if self._site.kind(name) in METERS)
-            self._site = self._site.replace({name: {"metered": None} for name in meters})
+            self._site = meters.cleared(self._site)
+        elapsed = min((now - clock.quarter_start(now)) / 60, 15 - 1e-4)
+        if memory.time is None and meters.are_of_another_minute(self._site, elapsed):
+            warnings.append(
+                "The site's metered values are of another minute of the quarter, and are not used."
+            )
+            self._site = meters.cleared(self._site)
         is_blind = memory.time is None and not flows and not self._has_meter_readings(given)
         own = self._time_passes(now, flows, warnings)
-        own = overlay(self._site, own, self._from_balance(rows, now))
-        own = overlay(self._site, own, self._from_set_points(now))
-        elapsed = 0.0 if is_blind else min((now - clock.quarter_start(now)) / 60, 15 - 1e-4)
-        root = self._site.name
-        own = overlay(self._site, own, {root: {"quarter": {"elapsed_minutes": elapsed}}})
-        if isinstance(given.get(root, {}).get("quarter"), Mapping):
-            given[root]["quarter"] = {**given[root]["quarter"], "elapsed_minutes": elapsed}
-        self._site, taken = updated(self._site, own, given, warnings)
+        if rows or memory.balance:
+            memory.balance = merged(memory.balance, rows, now)
+            own = overlay(self._site, own, from_balance(self._site, memory.balance, now))
+        own = overlay(self._site, own, steering.from_set_points(self._site, memory, now))
+        taken = self._update(own, given, flows, 0.0 if is_blind else elapsed, warnings)
         if worth := self._forecasts.values_at(
             self._site, now + self._step_seconds(), taken, starts, warnings
         ):
-            self._site = self._site.replace(worth)
+            self._site = applied(self._site, worth, warnings)
         if self._stale_after < math.inf:
             freshness.note_arrivals(memory, now, taken, flows)
-            warnings += freshness.overdue(memory, now, self._stale_after, measured or {})
+            warnings += freshness.overdue(self._site, memory, now, self._stale_after, inputs.offered)
 
         left = None if self._deadline == math.inf else max(self._deadline - (perf_counter() - started), 0.0)
         solution, notes = deciding.attempt(self._site, self._solver, left)
@@ -149,8 +142,27 @@ class Controller:
         decision = self._decision(
             now, solution.status if solution else "fallback", site, found, warnings, started
         )
-        self._remember(now, decision, is_blind)
+        steering.note_set_points(self._site, memory, now, decision.set_points)
+        if is_blind:
+            so_far = carrying.backfilled(self._site, list(decision.imports.values()), now)
+            self._site = applied(self._site, so_far, warnings)
         return decision
+
+    def _update(
+        self, own: Changes, given: Changes, measured: Mapping[str, float], elapsed: float, warnings: list[str]
+    ) -> Changes:
+        """Bring the site to `elapsed` minutes into the quarter, and return the given values that it took."""
+        before, root = self._site, self._site.name
+        own = overlay(before, own, {root: {"quarter": {"elapsed_minutes": elapsed}}})
+        if isinstance(given.get(root, {}).get("quarter"), Mapping):
+            given[root]["quarter"] = {**given[root]["quarter"], "elapsed_minutes": elapsed}
+        self._site, taken = updated(before, own, given, warnings)
+        read = [name for name in taken if "metered" in taken[name]]
+        if self._memory.time is None:
+            read += [name for name in before.names if "metered" in before._values[before._index[name]]]
+        if read:
+            self._site = applied(self._site, meters.following_eans(self._site, set(read), measured), warnings)
+        return taken
 
     def _has_meter_readings(self, given: Changes) -> bool:
         return any("metered" in keys for keys in (*self._site._values, *given.values()))
@@ -181,37 +193,6 @@ class Controller:
             changes.setdefault(site.name, {})["quarter"] = {"regulation_state": state}
         return changes
 
-    def _from_balance(self, rows: list[Minute], now: float) -> Changes:
-        memory, site = self._memory, self._site
-        if not rows and not memory.balance:
-            return {}
-        minutes = sorted(
-            {row.time: row for row in (*memory.balance, *rows)}.values(), key=lambda row: row.time
-        )
-        start = clock.quarter_start(now)
-        older = [row for row in minutes if row.time < start]
-        memory.balance = older[-1:] + [
-            row for row in minutes[len(older) :] if row.time < start + 2 * clock.QUARTER
-        ]
-        if not (found := estimate(memory.balance, now)):
-            return {}
-        names = (name for name, values in zip(site.names, site._values, strict=True) if "imbalance" in values)
-        return {name: {"imbalance": found[1]} for name in names} | {
-            site.name: {"quarter": {"regulation_state": found[0]}}
-        }
-
-    def _from_set_points(self, now: float) -> Changes:
-        """Each steered asset's last set-point, and whether it must stay on or off."""
-        memory, changes = self._memory, Changes()
-        for name, flow in memory.set_points.items():
-            values = self._site._values[self._site._index[name]]
-            if not _STEERING.isdisjoint(values):
-                changes[name] = {"last_import": flow}
-                if "min_on_minutes" in values or "min_off_minutes" in values:
-                    least = values.get("min_on_minutes" if is_on(flow) else "min_off_minutes", 0.0)
-                    changes[name]["locked"] = now - memory.switched.get(name, -math.inf) < 60 * least - 1e-3
-        return changes
-
     def _decision(
         self,
         now: float,
@@ -231,13 +212,3 @@ class Controller:
         return Decision(
             time, status, set_points, priced.imports, priced.cost, priced.violations, warnings, seconds, site
         )
-
-    def _remember(self, now: float, decision: Decision, is_blind: bool) -> None:
-        memory, site = self._memory, self._site
-        for name, flow in decision.set_points.items():
-            before = memory.set_points.get(name, site._values[site._index[name]].get("last_import"))
-            if before is None or is_on(flow) != is_on(before):
-                memory.switched[name] = now
-        memory.time, memory.set_points = now, dict(decision.set_points)
-        if is_blind:
-            self._site = site.replace(carrying.backfilled(site, list(decision.imports.values()), now))

@@ -18,6 +18,7 @@ from ..site.site import Site
 from ..solving.interface import SolverLike
 from ..solving.results import Solution, Violation
 from ..solving.solve import solve
+from .steering import unlocked
 
 # Of the time that is left, the solver is told that it has this share, and is waited for for this share.
 _SOLVER_SHARE, _WAITING_SHARE = 0.6, 0.8
@@ -65,13 +66,11 @@ def _solve(site: Site, solver: SolverLike, until: float | None, warnings: list[s
         return None if until is None else max(until - time.perf_counter(), 0.0)
 
     solution = solve(site, solver, seconds())
-    if solution.status == "infeasible":
-        locks = [name for name, values in zip(site.names, site._values, strict=True) if values.get("locked")]
-        if locks:
-            freed = solve(site.replace({name: {"locked": False} for name in locks}), solver, seconds())
-            if freed.status != "unknown" and _excess(freed) < _excess(solution) - 1e-6:
-                warnings.append("Least on and off times give way, to keep the limits.")
-                solution = freed
+    if solution.status == "infeasible" and (free := unlocked(site)) is not site:
+        freed = solve(free, solver, seconds())
+        if freed.status != "unknown" and _excess(freed) < _excess(solution) - 1e-6:
+            warnings.append("Least on and off times give way, to keep the limits.")
+            solution = freed
     if solution.status == "infeasible":
         warnings.append(solution.message)
     return solution
@@ -101,7 +100,7 @@ def attempt(site: Site, solver: SolverLike, seconds: float | None) -> tuple[Solu
         # A solver that overruns cannot be killed. It is left to finish, and its answer is not used.
         thread = threading.Thread(target=work, daemon=True)
         thread.start()
-        thread.join(_WAITING_SHARE * seconds)
+        thread.join(min(_WAITING_SHARE * seconds, threading.TIMEOUT_MAX))
     return outcome[0] if outcome else (None, ["The solver did not answer in time."])
 
 

@@ -1,9 +1,9 @@
 """Noticing readings that used to come, and no longer do."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Container, Iterator, Mapping
 
 from ..files.text import shorten
+from ..site.site import Site
 from .clock import QUARTER
 from .inputs import Changes
 from .memory import Memory
@@ -22,7 +22,7 @@ def note_arrivals(memory: Memory, now: float, values: Changes, measured: Mapping
         memory.seen.setdefault(name, {})[_MEASURED] = now
 
 
-def overdue(memory: Memory, now: float, seconds: float, offered: Mapping[str, Any]) -> Iterator[str]:
+def overdue(site: Site, memory: Memory, now: float, seconds: float, offered: Container[str]) -> Iterator[str]:
     """A warning for each reading older than `seconds`. Flows `offered` in this step have had theirs."""
     for name, times in memory.seen.items():
         for key, time in times.items():
@@ -30,6 +30,8 @@ def overdue(memory: Memory, now: float, seconds: float, offered: Mapping[str, An
                 if time < now and name not in offered:
                     yield f"{shorten(name)}: no flow was measured; its set-points are taken as followed."
             elif now - time > seconds + 3600 * (key in _PRICES):
+                if key == "power" and site._values[site._index[name]].get("type") != "load":
+                    continue  # It is a rating, not a reading.
                 used = "it is worked out from the flows" if key == "soc" else "the last value is kept"
                 yield f"{shorten(name)}: no {key} for {(now - time) / 60:.0f} minutes; {used}."
     if memory.balance and now - memory.balance[-1].time > QUARTER:

@@ -1,7 +1,7 @@
 """Sorting what a step is given into what can be used, what gets a warning, and what is an error."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -27,28 +27,45 @@ def _is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
+def _as_mapping(given: Any) -> Mapping[Any, Any] | None:
+    """A mapping as it is, and a pandas Series by its labels; None for anything else."""
+    if isinstance(given, Mapping):
+        return given
+    return dict(given.items()) if hasattr(given, "items") and getattr(given, "ndim", 0) == 1 else None
+
+
 class Inputs:
     """One step's readings. Faults in their form raise `SiteError`; a reading that is of no use is dropped."""
 
     def __init__(self, site: Site, now: float, local: ZoneInfo, stale_after: float) -> None:
         self._site, self._now, self._local, self._stale_after = site, now, local, stale_after
         self.warnings: list[str] = []
+        self.offered: Container[str] = ()  # the nodes with a measured flow, usable or not
 
     def _by_name(self, what: str, given: object, example: str) -> Mapping[str, Any]:
         if given is None:
             return {}
-        if not isinstance(given, Mapping):
+        if (by_name := _as_mapping(given)) is None:
             raise SiteError(f"{what} is {quote(given)}. Write it like {example}.")
-        for name in given:
+        for name in by_name:
             self._site._number(name)
-        return given
+        return by_name
+
+    def _stamp(self, time: object, what: str) -> float | None:
+        """The time that comes with a reading; None and a warning if it is no time."""
+        try:
+            return instant(time, self._local, self._now)
+        except SiteError as error:
+            self.warnings.append(f"{what} is left out. {error}")
+            return None
 
     def _usable(self, name: str, key: object, reading: Any, fallback: str) -> Any:
         """The value of a reading, which may come as {value, time}; None and a warning if it is no use."""
         why = "is missing or not a number"
         if type(reading) is dict and reading.keys() == {"value", "time"}:
-            age = self._now - instant(reading["time"], self._local, self._now)
-            reading = reading["value"]
+            if (time := self._stamp(reading["time"], f"{shorten(name)}: {shorten(str(key))}")) is None:
+                return None
+            age, reading = self._now - time, reading["value"]
             if age > self._stale_after:
                 reading, why = None, f"is {age / 60:.0f} minutes old"
         if _is_missing(reading):
@@ -59,10 +76,10 @@ class Inputs:
     def values(self, given: object) -> Changes:
         """The new values of nodes' keys."""
         changes: Changes = {}
-        for name, keys in self._by_name("values", given, '{"solar": {"available": 80}}').items():
-            if not isinstance(keys, Mapping):
+        for name, stated in self._by_name("values", given, '{"solar": {"available": 80}}').items():
+            if (keys := _as_mapping(stated)) is None:
                 raise SiteError(
-                    f'The values of {quote(name)} are {quote(keys)}. Write them like {{"soc": 0.6}}.'
+                    f'The values of {quote(name)} are {quote(stated)}. Write them like {{"soc": 0.6}}.'
                 )
             usable = (
                 (key, self._usable(name, key, value, "the last value is kept")) for key, value in keys.items()
@@ -76,13 +93,18 @@ class Inputs:
         for name, keys in changes.items():
             if isinstance(keys.get("forecast"), Mapping) and "start" in keys["forecast"]:
                 keys["forecast"] = dict(keys["forecast"])
-                starts[name] = instant(keys["forecast"].pop("start"), self._local, self._now)
+                start = self._stamp(keys["forecast"].pop("start"), f"{shorten(name)}: the forecast")
+                if start is None:
+                    del keys["forecast"]
+                else:
+                    starts[name] = start
         return starts
 
     def measured(self, given: object) -> dict[str, float]:
         """Nodes' mean flows since the last step."""
         flows, fallback = {}, "its set-points are taken as followed"
-        for name, reading in self._by_name("measured", given, '{"meter": 41.5}').items():
+        self.offered = readings = self._by_name("measured", given, '{"meter": 41.5}')
+        for name, reading in readings.items():
             try:
                 if (value := self._usable(name, "the measured flow", reading, fallback)) is not None:
                     flows[name] = readers.power(value)
@@ -92,7 +114,9 @@ class Inputs:
 
     def balance(self, given: object) -> list[Minute]:
         """Rows of the balance delta."""
-        rows = [] if given is None else [given] if isinstance(given, Mapping) else readers.as_list(given)
+        if given is None:
+            return []
+        rows = [given] if isinstance(given, Mapping) else readers.as_list(given)
         if rows is None:
             raise SiteError(f"balance is {quote(given)}. Give a list of {{time, delta, up, down, mid}}.")
         minutes = []
@@ -105,6 +129,6 @@ class Inputs:
             except readers.BadValue as bad:
                 self.warnings.append(f"A row of the balance delta is left out: it {bad.args[0]}")
                 continue
-            time = instant(read["time"], self._local, self._now)
-            minutes.append(Minute(time, read["delta"], read.get("up"), read.get("down"), read["mid"]))
+            if (time := self._stamp(read["time"], "A row of the balance delta")) is not None:
+                minutes.append(Minute(time, read["delta"], read.get("up"), read.get("down"), read["mid"]))
         return minutes

@@ -1,11 +1,12 @@
 """What a controller remembers besides its site, and the file in which both are kept."""
 
 import json
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from ..errors import SiteError
 from ..files.atomic import PathLike
@@ -15,6 +16,9 @@ from .balance import Minute
 
 STATE_VERSION = 1
 
+_Time = Annotated[float, Field(ge=0, le=253_402_000_000)]  # up to the year 9999
+_Flow = Annotated[float, Field(ge=-1e18, le=1e18)]
+
 
 @dataclass
 class Memory:
@@ -22,12 +26,12 @@ class Memory:
 
     __pydantic_config__ = ConfigDict(allow_inf_nan=False, extra="forbid")
 
-    time: float | None = None  # of the last step
-    set_points: dict[str, float] = field(default_factory=dict)
+    time: _Time | None = None  # of the last step
+    set_points: dict[str, _Flow] = field(default_factory=dict)
     values: dict[str, dict[str, Any]] = field(default_factory=dict)  # filled only to save
-    seen: dict[str, dict[str, float]] = field(default_factory=dict)  # when each reading last came
-    switched: dict[str, float] = field(default_factory=dict)
-    forecast_start: dict[str, float] = field(default_factory=dict)
+    seen: dict[str, dict[str, _Time]] = field(default_factory=dict)  # when each reading last came
+    switched: dict[str, _Time] = field(default_factory=dict)
+    forecast_start: dict[str, _Time] = field(default_factory=dict)
     cut_kwh: dict[str, float] = field(default_factory=dict)
     owed: dict[str, float] = field(default_factory=dict)  # `cut_kwh` as the quarter began
     balance: list[Minute] = field(default_factory=list)
@@ -45,10 +49,15 @@ def read_memory(state: Mapping[str, Any] | PathLike) -> Memory:
     """The memory in a state, or in the file that holds one."""
     source, data = "The state", state
     if not isinstance(state, Mapping):
+        if not isinstance(state, str | os.PathLike):
+            raise SiteError(
+                f"The state is {quote(state)}. Give a controller's state(), or the file that it saved."
+            )
         source = printable(str(state))
+        text = decode(read_bytes(state), source)
         try:
-            data = json.loads(decode(read_bytes(state), source))
-        except (json.JSONDecodeError, RecursionError) as error:
+            data = json.loads(text)
+        except (ValueError, RecursionError) as error:
             raise SiteError(
                 f"{source} is not a controller's state ({error}). Move it away to start afresh."
             ) from None

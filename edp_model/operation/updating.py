@@ -5,10 +5,13 @@ from typing import Any
 
 from ..errors import SiteError
 from ..site.site import Site
+from ..site.values import plain
 from .inputs import Changes
 
 # Of these, a step may give some keys and keep the others.
 _RECORDS = ("quarter", "peak", "imbalance", "metered")
+# A forecast of gaps has a fault for each price, and a few of them say enough.
+_MOST_TOLD = 3
 
 
 def overlay(site: Site, changes: Changes, more: Changes) -> Changes:
@@ -23,13 +26,9 @@ def overlay(site: Site, changes: Changes, more: Changes) -> Changes:
     return result
 
 
-def updated(site: Site, own: Changes, given: Changes, warnings: list[str]) -> tuple[Site, Changes]:
-    """The site after the controller's `own` changes and those `given`; and the given ones that it took."""
-    try:
-        return site.replace(overlay(site, own, given)), given
-    except SiteError:
-        site, taken = site.replace(own), Changes()
-    for name, keys in given.items():
+def _one_by_one(site: Site, changes: Changes, warnings: list[str]) -> tuple[Site, Changes]:
+    taken = Changes()
+    for name, keys in changes.items():
         # First a node's keys together, as they may only fit each other; then each alone.
         parts: list[dict[str, Any]] = [keys, *({key: value} for key, value in keys.items())]
         for part in parts:
@@ -37,9 +36,44 @@ def updated(site: Site, own: Changes, given: Changes, warnings: list[str]) -> tu
                 site = site.replace(overlay(site, {}, {name: part}))
             except SiteError as error:
                 if part is not keys:
-                    warnings += [f"{problem} The last value is kept." for problem in error.problems]
+                    warnings += [
+                        f"{problem} That value is left out." for problem in error.problems[:_MOST_TOLD]
+                    ]
                 continue
             taken.setdefault(name, {}).update(part)
             if part is keys:
                 break
     return site, taken
+
+
+def applied(site: Site, own: Changes, warnings: list[str]) -> Site:
+    """The site after the controller's own changes. A wild reading can push even those out of range."""
+    try:
+        return site.replace(own)
+    except SiteError:
+        return _one_by_one(site, own, warnings)[0]
+
+
+def updated(site: Site, own: Changes, given: Changes, warnings: list[str]) -> tuple[Site, Changes]:
+    """The site after the controller's `own` changes and those `given`; and the given ones that it took."""
+    try:
+        return site.replace(overlay(site, own, given)), given
+    except SiteError:
+        return _one_by_one(applied(site, own, warnings), given, warnings)
+
+
+def differences(base: Site, site: Site) -> Changes:
+    """What turns `base` into `site`, as plain data."""
+    changes = Changes()
+    for name, old, new in zip(site.names, base._values, site._values, strict=True):
+        if change := {key: plain(new.get(key)) for key in old | new if old.get(key) != new.get(key)}:
+            if change.get("peak") and "peak" in old:
+                # The tariff stays the site file's, so that a new one holds after a restart.
+                change["peak"] = {
+                    k: v for k, v in new["peak"].items() if k == "reached" or v != old["peak"].get(k)
+                }
+            if change.get("metered"):
+                # A register that was left out would come back as the site file's.
+                change["metered"] = {"import_kwh": 0.0, "export_kwh": 0.0} | change["metered"]
+            changes[name] = change
+    return changes

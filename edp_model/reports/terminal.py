@@ -5,10 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.cells import cell_len
 from rich.text import Text
 
+from ..curves.layout import LIMITS
 from ..curves.measure import totals
 from ..files.text import printable, shorten
+from ..site.tariffs import AVERAGE
 from ..solving.results import Solution
 
+_ON_AVERAGE = " on the quarter's average"
 _STATUS_STYLES = {
     "optimal": "bold green",
     "feasible": "bold yellow",
@@ -60,12 +63,17 @@ def branches(parent: list[int], plain: bool = False) -> Iterator[str]:
 
 
 def _notes(solution: Solution) -> dict[str, str]:
-    site, notes = solution.site, {}
-    for name, kind, values in zip(site.names, site._kinds, site._values, strict=True):
-        for key in ("min_import", "max_import"):
-            if kind != "asset" and key in values and abs(solution.imports[name] - values[key]) <= 1e-6:
-                notes[name] = f"at {key}"
-    return notes | {v.node: f"breaks {v.limit} by {number(v.by)} kW" for v in solution.violations}
+    """For each node, the limits that it breaks, or else one that it has reached."""
+    names, limits, notes = solution.site.names, solution.site._ledger.limits, dict[str, str]()
+    for n, row in zip(limits.owners().tolist(), limits.rows, strict=True):
+        if abs(solution.imports[names[n]] - row["bound"]) <= 1e-6:
+            notes.setdefault(
+                names[n], f"at {LIMITS[row['label']]}{_ON_AVERAGE * int(row['tier'] == AVERAGE)}"
+            )
+    broken: dict[str, list[str]] = {}
+    for v in solution.violations:
+        broken.setdefault(v.node, []).append(f"{v.limit} by {number(v.by)} kW{_ON_AVERAGE * v.average}")
+    return notes | {name: "breaks " + ", and ".join(parts) for name, parts in broken.items()}
 
 
 def _tree(solution: Solution, plain: bool) -> Text:

@@ -37,7 +37,8 @@ def _elapsed(value: object) -> float:
 
 
 def prices(value: object) -> tuple[float, ...]:
-    """A list of prices."""
+    """A list of prices, or a pandas Series of them."""
+    value = getattr(value, "to_numpy", lambda: value)()
     return shapes.each(value, "price", "a list of prices", values.price)
 
 
