@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .research.comparison import compare, summarise
     from .research.generators import generate
     from .research.shrinking import shrink
+    from .series.reading import read_series
     from .site.devices import Battery, Charger, Generator, Load, Machine, Solar, Wind
     from .site.examples import example
     from .site.nodes import EAN, Asset, Group, Location, Portfolio
@@ -48,6 +49,7 @@ _HOMES = {
     "research.shrinking": ("shrink",),
     "operation.controller": ("Controller",),
     "operation.deciding": ("Decision",),
+    "series.reading": ("read_series",),
     "site.devices": ("Battery", "Charger", "Generator", "Load", "Machine", "Solar", "Wind"),
     "site.examples": ("example",),
     "site.nodes": ("EAN", "Asset", "Group", "Location", "Portfolio"),
@@ -95,6 +97,7 @@ __all__ = [
     "flex_curve",
     "generate",
     "load",
+    "read_series",
     "schema",
     "shrink",
     "solve",

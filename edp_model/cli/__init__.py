@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import flexibility, operation, sites, studies
+from . import flexibility, operation, series, sites, studies
 from .common import warn, write
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     operation.expand,
     operation.control,
     flexibility.curve,
+    series.series,
     studies.compare,
     studies.generate,
     studies.reproduce,

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..files.numerals import DIGIT_SPACE, SIGNS
 from ..files.text import quote
 
 MAX_NAME = 500
@@ -22,8 +23,6 @@ class BadValue(Exception):
 _TYPED = re.compile(r"([-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?)(.*)")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?")
-_DIGIT_SPACE = re.compile(r"(?<=[0-9])[\s'_](?=[0-9]{3}(?![0-9]))")
-_SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{EURO SIGN}": "EUR"})
 
 
 def _decimal(digits: str, typed: str) -> Decimal:
@@ -64,7 +63,7 @@ class Quantity:
         return BadValue(f"is {quote(value)}, which is not a number. Give {self.noun}, like {self.example}.")
 
     def _from_text(self, typed: str) -> Decimal | float:
-        text = _DIGIT_SPACE.sub("", typed[:200].strip().translate(_SIGNS))
+        text = DIGIT_SPACE.sub("", typed[:200].strip().translate(SIGNS))
         if text.lower().lstrip("+-.") in ("inf", "infinity"):
             return math.inf
         currency = "EUR" if text.startswith("EUR") else ""

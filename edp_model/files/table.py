@@ -1,0 +1,89 @@
+"""A CSV file or an Excel sheet as rows of text, each with the number that a spreadsheet shows for it."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+from ..errors import SiteError
+from .decode import decode
+from .text import quote
+from .workbook import is_workbook, sheets
+
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+
+# On a tie the earlier one wins: a comma may be a decimal sign, and a tab never is.
+_SEPARATORS = "\t;|,"
+_DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*(?=[\r\n])', re.IGNORECASE)
+_SAMPLE_ROWS = 200
+
+
+@dataclass
+class Table:
+    """The rows that are not empty, with their cells trimmed. `separator` is empty for a sheet."""
+
+    source: str
+    rows: list[list[str]]
+    numbers: list[int]
+    separator: str = ""
+
+    def error(self, row: int, problem: str) -> SiteError:
+        """The error for a problem in `rows[row]`."""
+        return SiteError.listing(self.source, [f"row {self.numbers[row]}: {problem}"])
+
+    def require_width(self, width: int) -> None:
+        """Refuse a row with cells beyond the header's, as its other cells may have moved too."""
+        for index, row in enumerate(self.rows):
+            if len(row) > width and any(row[width:]):
+                remedy = "Put quotes around a cell with a separator in it, or name the column."
+                raise self.error(index, f"it has {len(row)} cells, but the header has {width}. {remedy}")
+
+
+def _separator(text: str) -> str:
+    """The separator that splits the most rows into the same number of cells."""
+
+    def score(separator: str) -> tuple[int, bool]:
+        reader = csv.reader(io.StringIO(text[:100_000], newline=""), delimiter=separator)
+        widths = Counter(len(row) for row in islice(reader, _SAMPLE_ROWS) if len(row) > 1)
+        # Rows may lack their last cells, so commas must do clearly better than another separator.
+        rows = sum(widths.values())
+        return (max(widths.values(), default=0) if separator == "," else rows * 3 // 2), separator != ","
+
+    return max(_SEPARATORS, key=score)
+
+
+def _from_text(text: str, source: str) -> Table:
+    text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
+    declared = _DECLARED.match(text)
+    table = Table(source, [], [], declared[1] if declared else _separator(text))
+    lines = io.StringIO(text[declared.end() :] if declared else text, newline="")
+    reader = csv.reader(lines, delimiter=table.separator, skipinitialspace=table.separator != " ")
+    number = 0
+    try:
+        for number, row in enumerate(reader, 1):
+            if any(cells := list(map(str.strip, row))):
+                table.rows.append(cells)
+                table.numbers.append(number)
+    except (csv.Error, ValueError) as error:
+        raise SiteError.listing(source, [f"row {number + 1}: {error}. Check its quotes."]) from None
+    if text.count('"') % 2 and table.rows and "\n" in table.rows[-1][-1]:
+        raise table.error(-1, "a quote is opened and never closed. Close or remove it.")
+    return table
+
+
+def read_tables(data: bytes, source: str, sheet: str | None = None) -> list[Table]:
+    """The one table of a CSV file, or each sheet of a workbook that is not empty, or only `sheet`."""
+    if is_workbook(data):
+        tables = [
+            Table(f"{source}, sheet {quote(name)},", list(rows.values()), list(rows))
+            for name, rows in sheets(data, source, sheet).items()
+        ]
+    elif sheet is not None:
+        raise SiteError(f"{source} is not a workbook, so it has no sheet {quote(sheet)}. Leave sheet out.")
+    else:
+        tables = [_from_text(decode(data, source), source)]
+    if filled := [table for table in tables if table.rows]:
+        return filled
+    raise SiteError(f"{source} is empty.")

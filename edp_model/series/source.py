@@ -1,0 +1,39 @@
+"""A file that has been parsed, kept so that its next column costs little."""
+
+import os
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from ..files.atomic import PathLike, as_path
+from ..files.decode import read_bytes
+from ..files.table import read_tables
+from ..files.text import printable
+from .layout import Layout, find_layout
+from .settings import Timing
+from .timeline import Timeline, read_timeline
+
+
+@dataclass
+class Source:
+    """A file's layout, and its intervals under the settings last asked for."""
+
+    layout: Layout
+    _last: tuple[Timing, Timeline] | None = field(default=None, repr=False)
+
+    def timeline(self, timing: Timing) -> Timeline:
+        """The file's intervals."""
+        last = self._last
+        if last is None or last[0] != timing:
+            self._last = last = (timing, read_timeline(self.layout, timing))
+        return last[1]
+
+
+@lru_cache(maxsize=4)
+def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
+    return Source(find_layout(read_tables(data, name, sheet)))
+
+
+def open_source(path: PathLike, sheet: object) -> Source:
+    """The parsed file. Its content is the key, as a quick rewrite can keep both its size and its time."""
+    name = printable(os.fspath(as_path(path)))
+    return _parsed(read_bytes(path), name, None if sheet is None else str(sheet))

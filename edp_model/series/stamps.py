@@ -1,0 +1,109 @@
+"""Reading the text of dates, times and ranges of them, before any time zone is applied."""
+
+import datetime
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+DAY = 86_400
+
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        "jan,feb,mar mrt maa mär mrz,apr,may mei mai,jun,jul,aug,sep,oct okt,nov,dec dez".split(","),  # noqa: SIM905
+        1,
+    )
+    for name in names.split()
+}
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|(?:19|20)\d\d[01]\d[0-3]\d"
+    r"|\d\d?\.?[- ][a-zä]{3,9}\.?[- ](?:\d{4}|\d\d)|[a-z]{3,9}\.? \d\d?,? \d{4}"
+)
+_CLOCK = r"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=t)\d{4}(?:\d\d)?|(?<=\d )\d\d?\.\d\d)(?:\s?[ap]m)?"
+# In 00:00-00:15 the minus joins a range. It starts an offset only after seconds or in the form with a T.
+_OFFSET = r"z|\(?(?:utc|gmt)(?:[-+]\d\d?(?::?\d\d)?)?\)?|\(?ces?t\)?|\+\d\d(?::?\d\d)?|-\d{4}"
+_BEHIND = r"(?:(?<=:\d\d:\d\d)|(?<=t\d\d:\d\d)|(?<=\.\d{3})|(?<=\.\d{6}))-\d\d(?::\d\d)?"
+_MOMENT = rf"({_DATE})?(?:(?:t|,?\s+|^|(?<=[-\u2013\s]))({_CLOCK})\s?({_OFFSET}|{_BEHIND})?)?"
+_STAMP = re.compile(rf"{_MOMENT}(?:\s*(?:[-\u2013/]|to|tot|bis)\s*{_MOMENT})?", re.ASCII)
+_PIECES = re.compile(r"\d+|[a-zä]+")
+
+
+class Stamp(NamedTuple):
+    """The parts of a cell. One that it lacks is empty."""
+
+    date: str
+    clock: str
+    offset: str
+    end_date: str
+    end_clock: str
+    end_offset: str
+
+
+@lru_cache(maxsize=8192)
+def _match(cell: str) -> Stamp | None:
+    text = cell.lower() if cell.isascii() else " ".join(cell.lower().split())
+    match = _STAMP.fullmatch(text) if len(cell) < 100 else None
+    return Stamp._make(match.groups("")) if match and (match[1] or match[2]) else None
+
+
+def split(cell: str) -> Stamp | None:
+    """The parts of a cell that holds a date, a time, both or a range."""
+    # A file has few dates and few times of day, so matching them apart lets the cache do most of the work.
+    if cell[10:11] in (" ", "T"):
+        day, rest = _match(cell[:10]), _match("2000-01-01" + cell[10:])
+        if day and rest and len(day.date) == 10:
+            return Stamp(day.date, *rest[1:])
+    return _match(cell)
+
+
+def from_number(cell: str) -> Stamp | None:
+    """A time written as Unix seconds or milliseconds, or as Excel's count of days."""
+    if re.fullmatch(r"1[0-9]{9}(000)?", cell):
+        seconds, offset = int(cell[:10]), "z"
+    elif re.fullmatch(r"[3-6][0-9]{4}([.,][0-9]+)?", cell):
+        seconds, offset = round((float(cell.replace(",", ".")) - 25_569) * 1440) * 60, ""
+    else:
+        return None
+    date, clock = str(datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)).split()
+    return Stamp(date, clock, offset, "", "", "")
+
+
+def day_number(date: str, dayfirst: bool) -> int | None:
+    """Days since 1970, or None if there is no such date."""
+    pieces = [date[:4], date[4:6], date[6:]] if date.isdigit() else _PIECES.findall(date)
+    if len(pieces) != 3:
+        return None
+    if len(pieces[0]) == 4 and pieces[0].isdigit():
+        year, month, day = pieces
+    elif pieces[0].isalpha() or (pieces[1].isdigit() and not dayfirst):
+        month, day, year = pieces
+    else:
+        day, month, year = pieces
+    full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+    try:
+        found = datetime.date(full_year, int(month if month.isdigit() else _MONTHS[month[:3]]), int(day))
+    except (ValueError, KeyError):
+        return None
+    return (found - datetime.date(1970, 1, 1)).days if 1900 < full_year < 2200 else None
+
+
+@lru_cache(maxsize=4096)
+def clock_seconds(clock: str) -> int | None:
+    """Seconds since midnight, up to 24:00, or None if there is no such time."""
+    digits = clock.rstrip("apm ")
+    pieces = re.findall("..", digits) if digits.isdigit() else _PIECES.findall(digits)
+    hour, minute, second = map(int, [*pieces, "0", "0", "0"][:3])
+    if clock.endswith("m"):
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * clock.endswith("pm")
+    total = hour * 3600 + minute * 60 + second + (len(pieces) > 3 and pieces[3] >= "5")
+    return total if minute < 60 and second < 60 and total <= DAY else None
+
+
+@lru_cache(maxsize=256)
+def offset_seconds(offset: str) -> int:
+    """How far a clock with this offset is ahead of UTC."""
+    if match := re.search(r"([-+])(\d\d?):?(\d\d)?\)?$", offset):
+        return int(match[1] + "1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
+    return {"cet": 3600, "cest": 7200}.get(offset.strip("()"), 0)
