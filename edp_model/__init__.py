@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .research.generators import generate
     from .research.shrinking import shrink
     from .series.reading import read_series
+    from .simulation.simulate import Simulation, simulate
     from .site.devices import Battery, Charger, Generator, Load, Machine, Solar, Wind
     from .site.examples import example
     from .site.nodes import EAN, Asset, Group, Location, Portfolio
@@ -50,6 +51,7 @@ _HOMES = {
     "operation.controller": ("Controller",),
     "operation.deciding": ("Decision",),
     "series.reading": ("read_series",),
+    "simulation.simulate": ("Simulation", "simulate"),
     "site.devices": ("Battery", "Charger", "Generator", "Load", "Machine", "Solar", "Wind"),
     "site.examples": ("example",),
     "site.nodes": ("EAN", "Asset", "Group", "Location", "Portfolio"),
@@ -82,6 +84,7 @@ __all__ = [
     "Portfolio",
     "Problem",
     "Settings",
+    "Simulation",
     "Site",
     "SiteError",
     "Solar",
@@ -100,6 +103,7 @@ __all__ = [
     "read_series",
     "schema",
     "shrink",
+    "simulate",
     "solve",
     "solvers",
     "summarise",

@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import flexibility, operation, series, sites, studies
+from . import flexibility, operation, series, simulation, sites, studies
 from .common import warn, write
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     sites.solve,
     operation.expand,
     operation.control,
+    simulation.simulate,
     flexibility.curve,
     series.series,
     studies.compare,

@@ -1,23 +1,44 @@
 """The commands on one site. Each imports what it needs when it runs, to keep the start quick."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ..errors import SiteError
+from ..files.atomic import write_text
+from ..files.text import printable
 from . import common
 from .common import Gap, Json, Options, SiteArgument, SolverName, TimeLimit
+
+
+def _copy(sources: list[Path], folder: Path) -> None:
+    if taken := [source.name for source in sources if os.path.lexists(folder / source.name)]:
+        raise SiteError(f"{printable(str(folder / taken[0]))} exists already. Choose another folder.")
+    with suppress(OSError):  # Writing then says what is wrong.
+        folder.mkdir(parents=True, exist_ok=True)
+    for source in sources:
+        write_text(folder / source.name, source.read_text("utf-8"))
+        common.write(printable(str(folder / source.name)))
 
 
 def example(
     name: Annotated[str, typer.Argument(metavar="[NAME]", help="Which example.")] = "depot",
     list_them: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    to: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Copy its files here. Works for the scenario june-week too."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Print an example site file, to solve or to start from."""
     from ..site import examples
 
-    if list_them:
+    if to:
+        _copy(examples.example_files(name), to)
+    elif list_them:
         about = {key: text.partition("\n")[0].lstrip("# ") for key, text in examples.example_texts().items()}
         if as_json:
             common.show_json(about)

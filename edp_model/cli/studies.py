@@ -1,7 +1,6 @@
 """The commands for studying solvers. Each imports what it needs when it runs, to keep the start quick."""
 
 import json
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +8,7 @@ import typer
 
 from ..errors import SiteError
 from ..files.text import printable, quote
+from ..files.writable import check_writable
 from . import common
 from .common import Gap, Json, TimeLimit
 
@@ -104,9 +104,7 @@ def _check_outputs(out: Path | None, worst: Path | None) -> None:
     if out and out.suffix.lower() not in (".csv", ".json"):
         raise SiteError(f"Cannot tell the format of {printable(str(out))}. End its name in .csv or .json.")
     for path in filter(None, (out, worst)):
-        if os.path.isdir(path) or not os.path.isdir(path.parent):
-            cause = "it is a folder" if os.path.isdir(path) else "its folder does not exist"
-            raise SiteError(f"Cannot write {printable(str(path))}: {cause}.")
+        check_writable(path)
 
 
 def _save_worst(trial: "Trial", sites: dict[str, "Site"], rows: list["Record"], path: Path) -> None:

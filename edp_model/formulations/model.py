@@ -37,7 +37,8 @@ def choose_formulation(formulation: object, has_sos2: bool = False) -> str:
     return formulation
 
 
-def _empty_model(names: tuple[str, ...]) -> Any:
+def empty_model(names: tuple[str, ...]) -> Any:
+    """A model with every component that a curve may need, all still empty."""
     # The site's own name stays out: writers copy the model's name into files as it is.
     model = pyo.ConcreteModel(name="site")
     model.nodes = pyo.Set(initialize=names)
@@ -76,7 +77,7 @@ def build(problem: Problem, formulation: str) -> Any:
     """The model of `problem`, with non-convex curves in the named form."""
     near = problem.totals(problem.baseline).tolist()
     with PYOMO_LOCK:
-        model = _empty_model(problem.names)
+        model = empty_model(problem.names)
         flows = [model.flow[name] for name in problem.names]
         for n, name in enumerate(problem.names):
             runs = problem.runs(n)

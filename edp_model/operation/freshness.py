@@ -32,6 +32,8 @@ def overdue(site: Site, memory: Memory, now: float, seconds: float, offered: Con
             elif now - time > seconds + 3600 * (key in _PRICES):
                 if key == "power" and site._values[site._index[name]].get("type") != "load":
                     continue  # It is a rating, not a reading.
+                if key == "imbalance" and memory.balance:
+                    continue  # The balance delta has taken over.
                 used = "it is worked out from the flows" if key == "soc" else "the last value is kept"
                 yield f"{shorten(name)}: no {key} for {(now - time) / 60:.0f} minutes; {used}."
     if memory.balance and now - memory.balance[-1].time > QUARTER:

@@ -132,11 +132,11 @@ class Battery(Device):
         high = min(store.charge_power, max(store.most - content, 0.0) / gain)
         low = min(store.discharge_power, max(content - store.least, 0.0) / loss)
         up = [
-            (kwh / gain, 0.0 - rate * store.one_way)
+            (round(kwh / gain, 10), 0.0 - rate * store.one_way)
             for kwh, rate in _between(pieces, content, content + high * gain)
         ]
         down = [
-            (kwh / loss, rate / store.one_way + store.wear)
+            (round(kwh / loss, 10), rate / store.one_way + store.wear)
             for kwh, rate in _between(pieces, content - low * loss, content)
         ]
         deviation = {"down": tuple(down[::-1]) or 0.0, "up": tuple(up) or 0.0}

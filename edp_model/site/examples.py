@@ -1,24 +1,45 @@
-"""The example sites that ship with the package."""
+"""The example sites and scenarios that ship with the package."""
 
 from importlib.resources import files
+from pathlib import Path
 
 from ..errors import SiteError, suggest
 from ..files.text import quote
 from .site import Site
 
+_SCENARIO = ".scenario.yaml"
+
+
+def _files(scenarios: bool) -> dict[str, Path]:
+    paths = sorted(Path(str(entry)) for entry in files("edp_data").iterdir() if entry.name.endswith(".yaml"))
+    return {path.name.partition(".")[0]: path for path in paths if path.name.endswith(_SCENARIO) == scenarios}
+
+
+def _find(name: str, among: dict[str, Path], what: str) -> Path:
+    if not isinstance(name, str) or name not in among:
+        raise SiteError(f"There is no {what} {quote(name)}. {suggest(name, among)}")
+    return among[name]
+
 
 def example_texts() -> dict[str, str]:
-    """The text of each example file, by name. Its first line is a comment that says what it shows."""
-    entries = sorted(files("edp_data").iterdir(), key=lambda entry: entry.name)
-    return {e.name.removesuffix(".yaml"): e.read_text("utf-8") for e in entries if e.name.endswith(".yaml")}
+    """The text of each example site, by name. Its first line is a comment that says what it shows."""
+    return {name: path.read_text("utf-8") for name, path in _files(scenarios=False).items()}
 
 
 def example_text(name: str) -> str:
-    """The text of one example file."""
-    texts = example_texts()
-    if not isinstance(name, str) or name not in texts:
-        raise SiteError(f"There is no example {quote(name)}. {suggest(name, texts)}")
-    return texts[name]
+    """The text of one example site."""
+    return _find(name, _files(scenarios=False), "example").read_text("utf-8")
+
+
+def scenario_file(name: str) -> Path:
+    """The file of an example scenario."""
+    return _find(name, _files(scenarios=True), "example scenario")
+
+
+def example_files(name: str) -> list[Path]:
+    """The file of an example site or scenario, and those that it reads."""
+    path = _find(name, _files(scenarios=False) | _files(scenarios=True), "example")
+    return [path, *path.parent.glob(f"{name}.csv")]
 
 
 def example(name: str = "depot") -> Site:

@@ -1,0 +1,28 @@
+# A scenario for edp simulate: a week of a workshop on imbalance prices. Synthetic.
+version: 1
+name: workshop
+period: {start: 2025-06-02, end: 2025-06-09, step_minutes: 5, timezone: Europe/Amsterdam}
+min_import: -80
+max_import: 80
+fuse_limit: 120
+transport_cost: 0.02
+eans:
+  - name: meter
+    supplier_cost: 0.01
+    # The controller sees each quarter's price only when that quarter is over.
+    import_price: &price {file: june-week.csv, column: imbalance (EUR/MWh), delay_minutes: 15}
+    export_price: *price
+    assets:
+      - {name: machines, type: load, power: {file: june-week.csv, column: load (kW)}}
+      - {name: roof, type: solar, available: {file: june-week.csv, column: solar (kW)}}
+      - name: battery
+        type: battery
+        power: 60
+        capacity: 120
+        soc: 0.5
+        wear_cost: 0.03
+        forecast: {import_prices: {file: june-week.csv, column: day-ahead (EUR/MWh)}, hours: 11}
+      - name: van
+        type: charger
+        later_price: 0.11
+        sessions: [{arrive: "17:30", depart: "07:00", energy: 45, days: [mon, tue, wed, thu, fri]}]

@@ -1,0 +1,1 @@
+"""Back-testing: a controller stepped through a period, and billed by the quarter-hour."""

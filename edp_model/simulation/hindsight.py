@@ -1,0 +1,257 @@
+"""The whole period as one Pyomo model: the cost that no controller can beat.
+
+The model knows all prices and loads, and has every freedom that a controller has, and some more: it ignores
+start-up and switching costs, least on and off times and a charger's least current. Where the controller had
+to break a limit, the model may break it as far. So its optimum is a true lower bound.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..curves.assemble import assemble, without_limits
+from ..curves.layout import Floats
+from ..curves.tangents import under
+from ..errors import SiteError
+from ..formulations.forms import Runs, incremental
+from ..formulations.model import PYOMO_LOCK, empty_model
+from ..formulations.to_highs import LoadedModel
+from ..site.devices import Charger
+from ..site.storage import Store
+from ..site.tariffs import QUARTER_HOURS
+from .billing import excess
+from .running import Run, changes_by_step
+from .terms import Terms
+
+MAX_NODE_STEPS = 1_000_000
+# With more binaries than this, their relaxation is the bound. With fewer, HiGHS may search this many nodes.
+_MOST_BINARIES, _MOST_NODES = 3_000, 200
+_TANGENTS = 65
+
+
+class _Flow(NamedTuple):
+    """An expression, and the least and the most that it can be."""
+
+    value: Any
+    lo: float
+    hi: float
+
+
+def _total(flows: Sequence[_Flow], weights: Sequence[float]) -> _Flow:
+    pairs = list(zip(flows, weights, strict=True))
+    value = pyo.quicksum(weight * flow.value for flow, weight in pairs)
+    return _Flow(value, sum(w * flow.lo for flow, w in pairs), sum(w * flow.hi for flow, w in pairs))
+
+
+class _Builder:
+    def __init__(self, terms: Terms) -> None:
+        self.terms, self.period = terms, terms.period
+        self.model = empty_model(())
+        self.model.amount, self.model.direction = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
+        self.model.rules = pyo.ConstraintList()
+        self.costs: list[Any] = []
+        self.flows: dict[int, list[_Flow]] = {}
+        ends = (self.period.quarter_end + 1).tolist()
+        self._quarters = [range(first, end) for first, end in zip([0, *ends], ends, strict=False)]
+
+    def amount(self, lo: float, hi: float | None) -> Any:
+        variable = self.model.amount.add()
+        variable.bounds = (lo, hi)
+        return variable
+
+    def require(self, rule: Any) -> None:
+        if not isinstance(
+            rule, bool | np.bool_
+        ):  # A rule on fixed flows is met: the controller's run meets it.
+            self.model.rules.add(rule)
+
+    def two_ways(self, most_in: float, most_out: float, exclusive: bool) -> tuple[Any, Any]:
+        inward, outward = self.amount(0.0, most_in), self.amount(0.0, most_out)
+        if exclusive and most_in and most_out:
+            direction = self.model.direction.add()
+            self.require(inward <= most_in * direction)
+            self.require(outward <= most_out * (1 - direction))
+        return inward, outward
+
+    def split(self, flow: _Flow, exclusive: bool) -> tuple[Any, Any]:
+        """A flow's import and export. They are `exclusive` where doing both at once would pay."""
+        if flow.lo >= 0 or flow.hi <= 0:
+            return (flow.value, 0.0) if flow.lo >= 0 else (0.0, -flow.value)
+        inward, outward = self.two_ways(flow.hi, -flow.lo, exclusive)
+        self.require(inward - outward == flow.value)
+        return inward, outward
+
+    def per_quarter(self, slices: Sequence[_Flow]) -> list[_Flow]:
+        hours = self.period.slice_hours.tolist()
+        return [_total(slices[ks.start : ks.stop], hours[ks.start : ks.stop]) for ks in self._quarters]
+
+    def add_curve(self, n: int, runs: Runs) -> None:
+        lo, hi = runs[0][0].lo, runs[-1][-1].hi
+        flow, cost = incremental(self.model, str(len(self.costs)), runs, lo)
+        self.costs.append(self.period.hours * cost)
+        self.flows.setdefault(n, []).append(_Flow(flow, lo, hi))
+
+    def add_battery(self, n: int) -> None:
+        terms, hours, self.flows[n] = self.terms, self.period.hours, []
+        stores = terms.scenario.settled([terms.site.names[n]], Store.of).T.tolist()
+        lows, highs = (
+            terms.level(n, "min_import", -np.inf).tolist(),
+            terms.level(n, "max_import", np.inf).tolist(),
+        )
+        tax, worth = terms.tax(n), terms.mean_price(n)
+        content = first = terms.site._values[n]["soc"] * terms.site._values[n]["capacity"]
+        least, most = (
+            min(first, *(Store(*s).least for s in stores)),
+            max(first, *(Store(*s).most for s in stores)),
+        )
+        for step, store in enumerate(map(Store._make, stores)):
+            most_in, most_out = (
+                min(store.charge_power, max(highs[step], 0)),
+                min(store.discharge_power, max(-lows[step], 0)),
+            )
+            inward, outward = self.two_ways(most_in, most_out, exclusive=store.one_way < 1)
+            content, before = self.amount(least, most), content
+            self.require(content == before + hours * (store.one_way * inward - outward / store.one_way))
+            self.costs.append(
+                hours * (store.wear * outward + (0.0 if tax is None else float(tax[step])) * inward)
+            )
+            self.flows[n].append(_Flow(inward - outward, -most_out, most_in))
+        self.costs.append(-worth * (content - first))
+
+    def add_charger(self, n: int) -> None:
+        terms, hours, tax = self.terms, self.period.hours, self.terms.tax(n)
+        tops = terms.scenario.settled(
+            [terms.site.names[n]], lambda v: min(Charger.limits(v)[1], v.get("max_import", np.inf))
+        )
+        flows = self.flows[n] = [_Flow(0.0, 0.0, 0.0)] * self.period.steps
+        for session, end, rate, _ in terms.stays(n):
+            for step in range(session.first, end):
+                top = float(tops[step]) * min(session.hours / hours - (step - session.first), 1.0)
+                flows[step] = _Flow(self.amount(0.0, top), 0.0, top)
+                self.costs.append(hours * (0.0 if tax is None else float(tax[step])) * flows[step].value)
+            missing = session.energy - hours * pyo.quicksum(flow.value for flow in flows[session.first : end])
+            self.require(missing >= 0)
+            self.costs.append(rate * missing)
+
+    def add_meter(self, n: int, run: Run) -> None:
+        terms, period, nets = self.terms, self.period, self.terms.nets(n)
+        paid, received = (period.quarter_mean(p) if nets else p for p in terms.prices[n])
+        limits = [limit for limit in terms.limits if limit.node == n and limit.counts]
+        if not (paid.any() or received.any() or limits or "peak" in terms.site._values[n]):
+            return
+        flows = [self.flows[n][step] for step in period.slice_step.tolist()]
+        flows = self.per_quarter(flows) if nets else flows
+        prices = zip(flows, paid.tolist(), received.tolist(), strict=True)
+        ways = [(*self.split(flow, earns > pays), pays, earns) for flow, pays, earns in prices]
+        weights = [1.0] * len(ways) if nets else period.slice_hours.tolist()
+        self.costs += [
+            w * (pays * i - earns * o) for w, (i, o, pays, earns) in zip(weights, ways, strict=True)
+        ]
+        registers = [[_Flow(way[k], 0.0, 0.0) for way in ways] for k in (0, 1)]
+        imported, exported = registers if nets else map(self.per_quarter, registers)
+        for limit in limits:
+            levels = limit.side * limit.level + np.maximum(excess(terms, limit, run.flows[n]), 0.0)
+            for inward, outward, level in zip(imported, exported, levels.tolist(), strict=True):
+                own, other = (inward, outward) if limit.side > 0 else (outward, inward)
+                self.require(
+                    own.value - (other.value if limit.counts == "net" else 0.0) <= level * QUARTER_HOURS
+                )
+        if peak := terms.site._values[n].get("peak"):
+            names, month = period.months
+            highest = [self.amount(0.0 if k else peak.get("reached", 0.0), None) for k in range(len(names))]
+            self.costs += [peak["price"] * (level - level.lb) for level in highest]
+            for inward, k in zip(imported, month.tolist(), strict=True):
+                self.require(inward.value <= QUARTER_HOURS * highest[k])
+
+
+def _add_curves(builder: _Builder, assets: list[int]) -> None:
+    """Every asset without a memory: its curve at each step, with tax, and without what only steers it."""
+    scenario = builder.terms.scenario
+    site, dropped = scenario.site, ("last_import", "locked", "startup_cost")
+    site = site.replace(
+        {site.names[n]: {key: None for key in dropped if key in site._values[n]} for n in assets}
+    )
+    wanted, curves = (
+        {site.names[n] for n in assets} | set(map(site.names.__getitem__, builder.terms.of_kind("location"))),
+        {},
+    )
+    for step, changes in enumerate(changes_by_step(scenario, "settled")):
+        own = {
+            name: {k: v for k, v in keys.items() if k not in dropped}
+            for name, keys in changes.items()
+            if name in wanted
+        }
+        if own or not step:
+            site = site.replace(own)
+            problem = assemble(site.names, without_limits(site._ledger))
+            assert problem is not None
+            if len(curved := problem.curved):
+                start, pieces = problem.curves
+                at = np.linspace(pieces["lo"][start[curved]], pieces["hi"][start[curved + 1] - 1], _TANGENTS)
+                problem = under(problem, np.tile(curved, _TANGENTS), at.ravel())
+            curves = {n: problem.runs(n) for n in assets}
+        for n, runs in curves.items():
+            builder.add_curve(n, runs)
+
+
+def _build(terms: Terms, run: Run) -> Any:
+    builder, ledger = _Builder(terms), terms.site._ledger
+    with_memory = terms.of_kind("battery", "charger")
+    _add_curves(builder, [n for n in np.flatnonzero(ledger.is_asset).tolist() if n not in with_memory])
+    for n in terms.of_kind("battery"):
+        builder.add_battery(n)
+    for n in terms.of_kind("charger"):
+        builder.add_charger(n)
+    for n in np.flatnonzero(~ledger.is_asset)[::-1].tolist():
+        children = [builder.flows[child] for child in np.flatnonzero(ledger.parent == n).tolist()]
+        ones = [1.0] * len(children)
+        builder.flows[n] = [
+            _total([child[step] for child in children], ones) for step in range(terms.period.steps)
+        ]
+    for limit in terms.limits:
+        if limit.counts is None:
+            levels: Floats = limit.side * limit.level + np.maximum(
+                excess(terms, limit, run.flows[limit.node]), 0.0
+            )
+            for flow, level in zip(builder.flows[limit.node], levels.tolist(), strict=True):
+                if max(limit.side * flow.lo, limit.side * flow.hi) > level:
+                    builder.require(limit.side * flow.value <= level)
+    for n in terms.prices:
+        builder.add_meter(n, run)
+    builder.amount(0.0, 0.0)  # HiGHS calls a model without variables empty, not optimal.
+    builder.model.cost = pyo.Objective(expr=pyo.quicksum(builder.costs))
+    return builder.model
+
+
+def check_size(terms: Terms) -> None:
+    """Refuse a period that is too long for one model, before anything is simulated."""
+    size = terms.period.steps * len(terms.site.names)
+    if size > MAX_NODE_STEPS:
+        raise SiteError(
+            f"The bound needs a model of {size:,} flows, over the limit of {MAX_NODE_STEPS:,}. "
+            "Use a shorter period or a longer step."
+        )
+
+
+def lower_bound(terms: Terms, run: Run) -> tuple[float, bool]:
+    """The bound in EUR, and whether it is the model's optimum rather than a bound on that."""
+    with PYOMO_LOCK:
+        loaded = LoadedModel(_build(terms, run))
+    highs = loaded.highs
+    binaries = sum(kind.name == "kInteger" for kind in highs.getLp().integrality_)
+    relaxed = binaries > _MOST_BINARIES
+    for option, value in {
+        "solve_relaxation": relaxed,
+        "mip_max_nodes": _MOST_NODES,
+        "mip_rel_gap": 1e-6,
+    }.items():
+        highs.setOptionValue(option, value)
+    loaded.run()
+    status = highs.getModelStatus()
+    if binaries and not relaxed and status.name in ("kOptimal", "kSolutionLimit"):
+        return highs.getInfo().mip_dual_bound, status.name == "kOptimal"
+    if status.name != "kOptimal":
+        raise SiteError(f"HiGHS found no bound for the period: {highs.modelStatusToString(status).lower()}.")
+    return highs.getObjectiveValue(), not relaxed

@@ -1,0 +1,196 @@
+"""From a scenario to what the controller would have saved."""
+
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..curves.layout import Floats
+from ..errors import SiteError
+from ..files.atomic import PathLike
+from ..files.decode import decode, read_bytes
+from ..files.document import Document, parse
+from ..files.text import printable, quote
+from ..site.nodes import LISTED_AS
+from ..site.site import Site
+from ..solving.interface import SolverLike
+from . import billing
+from .period import utc_index
+from .running import Run, run
+from .scenario import Scenario, read_scenario
+from .terms import Terms
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A back-test. Money is in EUR and energy in kWh; docs/back-testing.md explains each field."""
+
+    name: str
+    start: str
+    end: str
+    steps: int
+    cost: float
+    baseline_cost: float
+    saving: float
+    breakdown: dict[str, float]
+    baseline_breakdown: dict[str, float]
+    breaches: list[dict[str, Any]]
+    baseline_breaches: list[dict[str, Any]]
+    curtailed_kwh: float
+    cycles: dict[str, float]
+    perfect_knowledge: bool
+    assumptions: list[str]
+    bound: float | None
+    share_of_bound: float | None
+    seconds: float
+    months: pd.DataFrame = field(repr=False, compare=False)
+    _series: pd.DataFrame = field(repr=False, compare=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each step: `kw:NODE`, `baseline_kw:NODE`, `soc:BATTERY`, prices and `saving`."""
+        return self._series.copy(deep=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the time series as plain data, as `edp simulate --json` prints it."""
+        data = {key: value for key, value in vars(self).items() if key != "_series"}
+        return data | {"months": self.months.reset_index().to_dict("records")}
+
+
+def _with_series(node: dict[str, Any], series: Mapping[str, Any]) -> dict[str, Any]:
+    below = {
+        key: [_with_series(child, series) for child in node[key]] for key in LISTED_AS.values() if key in node
+    }
+    return node | below | dict(series.get(node["name"], {}))
+
+
+def _scenario(given: object, period: Mapping[str, Any] | None, series: Mapping[str, Any] | None) -> Scenario:
+    source, folder = "The scenario", Path()
+    if isinstance(given, Site):
+        for name, keys in (series or {}).items():
+            given._number(name)
+            if not isinstance(keys, Mapping):
+                raise SiteError(f'The series of {quote(name)} need a key, like {{"optimum": series}}.')
+        document = Document(_with_series(given.to_dict(), series or {}), lambda path: None)
+    elif series:
+        raise SiteError("series goes with a Site. In a dict, put each series in the place of its number.")
+    elif isinstance(given, str | os.PathLike):
+        source, folder = printable(str(given)), Path(given).parent
+        document = parse(decode(read_bytes(given), source), source)
+    else:
+        document = Document(given, lambda path: None)
+    if period and isinstance(document.data, Mapping):
+        stated = document.data.get("period")
+        document.data = {
+            **document.data,
+            "period": {**(stated if isinstance(stated, Mapping) else {}), **period},
+        }
+    return read_scenario(document, source, folder)
+
+
+def _months(terms: Terms, bills: list[dict[str, Floats]]) -> pd.DataFrame:
+    names, month = terms.period.months
+    ours, baseline = (pd.DataFrame(bill).groupby(month).sum() for bill in bills)
+    totals = {"cost": ours.sum(axis=1), "baseline_cost": baseline.sum(axis=1)}
+    frame = pd.concat([pd.DataFrame(totals), ours, baseline.add_prefix("baseline_")], axis=1)
+    frame.insert(2, "saving", frame["baseline_cost"] - frame["cost"])
+    return frame.set_axis(pd.Index(names, name="month"))
+
+
+def _series(terms: Terms, runs: tuple[Run, Run], bills: list[dict[str, Floats]]) -> pd.DataFrame:
+    site, period = terms.site, terms.period
+    columns = {f"kw:{name}": flows for name, flows in zip(site.names, runs[0].flows, strict=True)}
+    columns |= {f"baseline_kw:{name}": flows for name, flows in zip(site.names, runs[1].flows, strict=True)}
+    for n in terms.of_kind("battery"):
+        battery, gained = (
+            site._values[n],
+            period.hours * np.cumsum(billing.stored_kw(terms, n, runs[0].flows[n])),
+        )
+        columns[f"soc:{site.names[n]}"] = np.clip(battery["soc"] + gained / battery["capacity"], 0.0, 1.0)
+    for n in terms.of_kind("ean"):
+        columns[f"import_price:{site.names[n]}"], columns[f"export_price:{site.names[n]}"] = map(
+            period.step_mean, terms.prices[n]
+        )
+    saved = np.sum([bills[1][part] - bills[0][part] for part in billing.PARTS], axis=0)
+    columns["saving"] = np.cumsum(np.bincount(period.slice_step[period.quarter_end], saved, period.steps))
+    return pd.DataFrame(
+        columns, utc_index(period.edges[:-1]).tz_convert(period.zone).rename("time"), copy=False
+    )
+
+
+def _curtailed_kwh(terms: Terms, ours: Run, baseline: Run) -> float:
+    sources = terms.of_kind("solar", "wind", "asset")
+    lost = (np.clip(np.minimum(ours.flows[n], 0.0) - baseline.flows[n], 0.0, None).sum() for n in sources)
+    return float(sum(lost)) * terms.period.hours
+
+
+def _cycles(terms: Terms, ours: Run) -> dict[str, float]:
+    """Each battery's content that was taken out, in times its capacity."""
+    taken = {
+        n: np.maximum(-billing.stored_kw(terms, n, ours.flows[n]), 0.0).sum()
+        for n in terms.of_kind("battery")
+    }
+    return {
+        terms.site.names[n]: float(kw) * terms.period.hours / terms.site._values[n]["capacity"]
+        for n, kw in taken.items()
+    }
+
+
+def simulate(
+    scenario: PathLike | Mapping[str, Any] | Site,
+    *,
+    period: Mapping[str, Any] | None = None,
+    series: Mapping[str, Mapping[str, Any]] | None = None,
+    solver: SolverLike = "auto",
+    bound: bool = False,
+    progress: bool = False,
+) -> Simulation:
+    """Step a controller through a period, and bill it beside the uncontrolled site.
+
+    `scenario` is a file, or its content, in which any number may be a pandas Series; or a `Site`, with
+    `series` by node and key. `period` adds to or changes the scenario's. `bound` also solves the whole period
+    with hindsight. `progress` shows a bar on standard error.
+    """
+    started = time.perf_counter()
+    terms = Terms(_scenario(scenario, period, series))
+    if bound:
+        from . import hindsight
+
+        hindsight.check_size(terms)
+    ours, baseline = runs = run(terms.scenario, solver, progress)
+    bills = [billing.bill(terms, outcome) for outcome in runs]
+    breakdown, baseline_breakdown = (
+        {part: float(eur.sum()) + 0.0 for part, eur in bill.items()} for bill in bills
+    )
+    cost, baseline_cost = sum(breakdown.values()), sum(baseline_breakdown.values())
+    assumptions, least, share = list(terms.scenario.assumptions), None, None
+    if bound:
+        least, is_optimum = hindsight.lower_bound(terms, ours)
+        share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None
+        assumptions += [] if is_optimum else ["The bound is relaxed: even hindsight may not quite reach it."]
+    return Simulation(
+        name=terms.site.name,
+        start=terms.period.label(terms.period.edges[0]),
+        end=terms.period.label(terms.period.edges[-1]),
+        steps=terms.period.steps,
+        cost=cost,
+        baseline_cost=baseline_cost,
+        saving=baseline_cost - cost,
+        breakdown=breakdown,
+        baseline_breakdown=baseline_breakdown,
+        breaches=billing.breaches(terms, ours),
+        baseline_breaches=billing.breaches(terms, baseline),
+        curtailed_kwh=_curtailed_kwh(terms, ours, baseline),
+        cycles=_cycles(terms, ours),
+        perfect_knowledge=terms.scenario.perfect_knowledge,
+        assumptions=assumptions,
+        bound=least,
+        share_of_bound=share,
+        seconds=time.perf_counter() - started,
+        months=_months(terms, bills),
+        _series=_series(terms, runs, bills),
+    )

@@ -1,0 +1,173 @@
+"""A series in a scenario: where it comes from, and its values over any intervals."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..curves.layout import Floats
+from ..errors import SiteError, suggest
+from ..files.text import printable, quote, shorten
+from ..series.reading import read_series
+from ..site import values
+from ..site.values import BadValue
+from .period import Period, utc_index
+
+_READER_KEYS = tuple(key for key in inspect.signature(read_series).parameters if key not in ("path", "scale"))
+_KEYS = (
+    "file",
+    *_READER_KEYS,
+    "series",
+    "scale",
+    "offset",
+    "from_year",
+    "missing",
+    "delay_minutes",
+    "decide_on",
+)
+
+_number = values.Quantity("a number", {"": 0}, "-1")
+
+
+def is_series(value: object) -> bool:
+    """Whether a value in a scenario stands for a series."""
+    return isinstance(value, pd.Series) or (
+        isinstance(value, Mapping) and not {"file", "column", "series"}.isdisjoint(value)
+    )
+
+
+def _edges(series: "pd.Series[float]", period: Period) -> tuple[Floats, Floats]:
+    """The boundaries of a series' intervals and their values. A hole in its index is an interval of NaN."""
+    index = series.index
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is None:
+        raise BadValue(
+            "is a series without times in a time zone. Give it a DatetimeIndex, and use tz_localize."
+        )
+    if not len(index) or not (index.is_monotonic_increasing and index.is_unique):
+        raise BadValue("is a series that is empty, or whose times do not rise. Sort it, and drop repeats.")
+    try:
+        levels = series.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise BadValue("is a series of something other than numbers. Use pandas.to_numeric.") from None
+    starts = index.as_unit("ms").to_numpy("datetime64[ms]").astype(np.int64) / 1000
+    lengths = np.diff(starts)
+    if "step_minutes" in series.attrs and (
+        not len(lengths) or 60 * series.attrs["step_minutes"] <= lengths[-1]
+    ):
+        last = 60 * series.attrs["step_minutes"]
+    else:
+        last = lengths[-2:].min() if len(lengths) else 60 * period.step_minutes
+    lengths = np.append(lengths, last)
+    usual = np.maximum(np.append(lengths[1:], last), np.append(0, lengths[:-1]))
+    holes = np.flatnonzero(lengths > 1.5 * usual)
+    edges = np.insert(np.append(starts, starts[-1] + last), holes + 1, starts[holes] + usual[holes])
+    return edges, np.insert(levels, holes + 1, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A step function of time, `levels[k]` from `edges[k]` to `edges[k + 1]`, with how a scenario uses it."""
+
+    label: str
+    unit: str
+    edges: Floats
+    levels: Floats
+    years: int  # to add to a time of the simulation, to find it in the series
+    holds: bool  # whether the nearest value stands in outside the series
+    delay: float  # in seconds
+    decide_on: Any
+
+    def _own_time(self, seconds: Floats) -> Floats:
+        if not self.years:
+            return seconds
+        moved = utc_index(seconds) + pd.DateOffset(years=self.years)
+        return np.asarray(moved.to_numpy("datetime64[ms]").astype(np.int64) / 1000)
+
+    def over(self, starts: Floats, length: float | Floats) -> Floats:
+        """The mean over `length` seconds from each start; NaN where the series has no value."""
+        edges, count, starts = self.edges, len(self.levels), self._own_time(starts)
+        first = np.searchsorted(edges, starts, "right") - 1
+        last = np.maximum(np.searchsorted(edges, starts + length, "left") - 1, first)
+        means = self.levels[np.clip(first, 0, count - 1)]
+        mixed = (last > first) & (first >= 0) & (last < count)
+        if mixed.any():
+            totals = np.append(0, np.cumsum(np.nan_to_num(self.levels) * np.diff(edges)))
+            unknown = np.append(0, np.cumsum(np.isnan(self.levels)))
+            ends = (starts + length)[mixed]
+            mean = (np.interp(ends, edges, totals) - np.interp(starts[mixed], edges, totals)) / (
+                ends - starts[mixed]
+            )
+            means[mixed] = np.where(unknown[last[mixed] + 1] > unknown[first[mixed]], np.nan, mean)
+        return means if self.holds else np.where((first < 0) | (last >= count), np.nan, means)
+
+    def at_steps(self, period: Period, mean: bool = True, delayed: bool = False) -> Floats:
+        """Its mean over each step, or its value at the step's start. It must have one at every step."""
+        starts = period.edges[:-1] - self.delay * delayed
+        found = self.over(starts, 60 * period.step_minutes * mean)
+        # At first, a delayed series has shown nothing yet.
+        found[self._own_time(starts) < self.edges[0] - 1e-3 if delayed else []] = 0.0
+        if not np.isfinite(found).all():
+            lacking = np.flatnonzero(~np.isfinite(found))
+            covers = f"{period.label(self.edges[0])} to {period.label(self.edges[-1])}"
+            raise BadValue(
+                f"has no value at {period.label(starts[lacking[0]])} ({len(lacking):,} steps in all): "
+                f"{self.label} runs from {covers}. Change the period, move the series with from_year, "
+                'or add "missing: hold" or "missing: 0".'
+            )
+        return found
+
+
+def _setting(spec: Mapping[str, Any], key: str, read: Any, default: float) -> float:
+    try:
+        return float(read(spec[key])) if key in spec else default
+    except BadValue as bad:
+        raise BadValue(f"{key} {bad}") from None
+
+
+def _series(spec: Mapping[str, Any], folder: Path) -> tuple["pd.Series[float]", str]:
+    if "series" in spec:
+        if not isinstance(spec["series"], pd.Series):
+            raise BadValue(f"series is {quote(spec['series'])}. Give a pandas Series, or file and column.")
+        if settings := [key for key in ("file", *_READER_KEYS) if key in spec]:
+            raise BadValue(
+                f"has {settings[0]}, which is for files. Give a Series in kW or EUR/kWh, or use scale."
+            )
+        return spec["series"], f"the series {quote(spec['series'].name or 'without a name')}"
+    if not isinstance(spec.get("file"), str | Path) or "column" not in spec:
+        raise BadValue("needs both a file and a column. edp series FILE lists the columns.")
+    try:
+        series = read_series(folder / spec["file"], **{key: spec[key] for key in _READER_KEYS if key in spec})
+    except SiteError as error:
+        raise BadValue(*(f"cannot be read: {printable(problem)}" for problem in error.problems)) from None
+    return series, f"{quote(spec['column'])} in {shorten(Path(spec['file']).name)}"
+
+
+def read_source(given: Any, period: Period, folder: Path) -> Source:
+    """The series that `given` describes. Raises `BadValue`."""
+    spec = {"series": given} if isinstance(given, pd.Series) else given
+    if unknown := [key for key in spec if key not in _KEYS]:
+        raise BadValue(*(f"has the unknown key {quote(key)}. {suggest(key, _KEYS, 30)}" for key in unknown))
+    if "delay_minutes" in spec and "decide_on" in spec:
+        raise BadValue("has both delay_minutes and decide_on. Keep one.")
+    series, label = _series(spec, folder)
+    edges, raw = _edges(series, period)
+    levels: Floats = np.asarray(
+        raw * _setting(spec, "scale", _number, 1.0) + _setting(spec, "offset", _number, 0.0)
+    )
+    holds = spec.get("missing") == "hold"
+    if holds:
+        levels = pd.Series(levels).ffill().bfill().to_numpy()
+    elif "missing" in spec:
+        filler = _setting(spec, "missing", _number, 0.0)
+        edges = np.append(np.insert(edges, 0, edges[0] - 1), edges[-1] + 1)
+        levels, holds = np.concatenate([[filler], np.where(np.isnan(levels), filler, levels), [filler]]), True
+    year = pd.Timestamp(period.edges[0], unit="s", tz=period.zone).year
+    years = round(_setting(spec, "from_year", values.Ranged(_number, 1972, 2200), year)) - year
+    delay = 60 * _setting(spec, "delay_minutes", values.minutes, 0.0)
+    return Source(
+        label, series.attrs.get("unit", ""), edges, levels, years, holds, delay, spec.get("decide_on")
+    )
