@@ -27,7 +27,7 @@ def agree(cost, other, gap=1e-6):
 
 
 def figure(value):
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def ms(seconds):

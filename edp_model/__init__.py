@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .curves.layout import Convex
     from .curves.problem import Piece, Problem
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
+    from .explaining.explain import Explanation, explain
     from .flexibility.curve import FlexCurve, flex_curve
     from .formulations.model import to_pyomo
     from .formulations.writing import write_model
@@ -43,6 +44,7 @@ _HOMES = {
     "curves.problem": ("Piece", "Problem"),
     "errors": ("SiteError", "SolverUnavailable", "UnsupportedSite"),
     "flexibility.curve": ("FlexCurve", "flex_curve"),
+    "explaining.explain": ("Explanation", "explain"),
     "formulations.model": ("to_pyomo",),
     "formulations.writing": ("write_model",),
     "research.comparison": ("compare", "summarise"),
@@ -74,6 +76,7 @@ __all__ = [
     "Convex",
     "Decision",
     "Evaluation",
+    "Explanation",
     "FlexCurve",
     "Generator",
     "Group",
@@ -97,6 +100,7 @@ __all__ = [
     "compare",
     "evaluate",
     "example",
+    "explain",
     "flex_curve",
     "generate",
     "load",

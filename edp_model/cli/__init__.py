@@ -23,6 +23,7 @@ app = typer.Typer(
 for command in (
     sites.example,
     sites.solve,
+    sites.explain,
     operation.expand,
     operation.control,
     simulation.simulate,

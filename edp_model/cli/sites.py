@@ -81,6 +81,26 @@ def solve(
     raise typer.Exit(0 if solution.status in ("optimal", "feasible") else 1)
 
 
+def explain(
+    site: SiteArgument,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each of the solves.")] = 10.0,
+    as_json: Json = False,
+) -> None:
+    """Say why each asset moved, what each limit is worth, and each EAN's marginal price."""
+    loaded = common.read_site(site)
+    with common.compiling():
+        import edp_model as edp
+
+        from ..reports.explanation import explanation_text
+
+        explanation = edp.explain(loaded, time_limit)
+        if as_json:
+            common.show_json(explanation.to_dict())
+        else:
+            common.show(explanation_text(explanation, common.ascii_only()))
+    raise typer.Exit(0 if explanation.solution.status in ("optimal", "feasible") else 1)
+
+
 def solvers(as_json: Json = False) -> None:
     """List the installed solvers."""
     from ..reports.terminal import table

@@ -160,7 +160,7 @@ def read_source(given: Any, period: Period, folder: Path) -> Source:
     )
     holds = spec.get("missing") == "hold"
     if holds:
-        levels = pd.Series(levels).ffill().bfill().to_numpy()
+        levels = np.asarray(pd.Series(levels).ffill().bfill(), float)
     elif "missing" in spec:
         filler = _setting(spec, "missing", _number, 0.0)
         edges = np.append(np.insert(edges, 0, edges[0] - 1), edges[-1] + 1)
