@@ -27,6 +27,7 @@ class Resolver:
 
     def __init__(self, site: Site, seconds: float) -> None:
         self._names, self._seconds, self.proven = site.names, seconds, True
+        self._is_curved = bool(len(site._ledger.terms.rows) or site._ledger.functions)
         self.cost = self.least_cost(site._ledger)
         # Differences in cost that are smaller than this are rounding.
         self.noise = 1e-9 + 1e-13 * abs(self.cost)
@@ -49,10 +50,10 @@ class Resolver:
             whole, half = change(nudge) / nudge, 2 * change(nudge / 2) / nudge
             if not math.isfinite(whole + half):
                 continue
+            if self._is_curved and abs(whole - half) <= 1e-3 * abs(whole) + 1e-5:
+                return round(2 * half - whole, 7) + 0.0  # This removes the error that a bend makes.
             if abs(whole - half) <= 4 * self.noise / nudge:
                 return round(whole, 7) + 0.0
-            if abs(whole - half) <= 1e-3 * abs(whole) + 1e-6 and nudge == _NUDGES[-1]:
-                return round(2 * half - whole, 7) + 0.0  # A curved cost: this removes the error of its bend.
         return None
 
 

@@ -16,7 +16,8 @@ def worth_in_words(limit: dict[str, Any]) -> str:
     if limit["worth"] is None:
         return f"it is broken by {number(limit['broken_by'])} kW"
     if "step_kw" in limit:
-        return f"nothing at first; a step of {number(limit['step_kw'])} kW saves {number(limit['step_saves'])} EUR/h"
+        step, saving = number(limit["step_kw"]), number(limit["step_saves"])
+        return f"nothing at first; a step of {step} kW saves {saving} EUR/h"
     return f"{number(limit['worth'], 3)} EUR/h for each kW" if limit["worth"] else "nothing, by itself"
 
 
