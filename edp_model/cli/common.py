@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     from ..site.site import Site
 
 SiteArgument = Annotated[
-    str, typer.Argument(metavar="SITE", help="A YAML or JSON file, - for standard input, or example:NAME.")
+    str,
+    typer.Argument(
+        metavar="SITE", help="A YAML, JSON, CSV or Excel file, - for standard input, or example:NAME."
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 SolverName = Annotated[

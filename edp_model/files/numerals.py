@@ -1,6 +1,7 @@
 """Numbers in a table, where other cells can show whether 1,234 has a decimal comma."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{EURO SIGN}": "EUR"})
@@ -10,6 +11,7 @@ _CELL = re.compile(
     r"(\(?)([-+]?)\s*(EUR)?\s*([-+]?)((?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?)"
     r"(-?)\s*([A-Za-z%/][A-Za-z/ ]*)?(\)?)"
 )
+_WIDE = re.compile(r"[\uff01-\uff5e]+")
 _BARE = re.compile(r"-?[0-9]+(?:[.,][0-9]+)?")
 _FORMS = {
     mark: re.compile(
@@ -27,7 +29,9 @@ def split(cell: str) -> tuple[str, str] | None:
     """The signed digits of a cell and the unit beside them, or None if it is not a number."""
     if _BARE.fullmatch(cell):
         return cell, ""
-    match = _CELL.fullmatch(DIGIT_SPACE.sub("", cell.translate(SIGNS))) if len(cell) < 100 else None
+    # Only the full-width forms are made plain: a superscript is not a digit.
+    text = _WIDE.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), cell).translate(SIGNS)
+    match = _CELL.fullmatch(DIGIT_SPACE.sub("", text)) if len(cell) < 100 else None
     if not match:
         return None
     opening, before, currency, sign, digits, after, unit, closing = match.groups("")

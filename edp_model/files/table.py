@@ -3,9 +3,10 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 
 from ..errors import SiteError
 from .decode import decode
@@ -18,6 +19,7 @@ SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE_ROWS = 200
+_UNIT = re.compile(r"[(\[]?(?:[-%$a]|min|(?:(?:eur|\u20ac|ct)/?)?(?:[kmg]?wh?|h)?)[)\]]?", re.IGNORECASE)
 
 
 @dataclass
@@ -39,6 +41,22 @@ class Table:
             if len(row) > width and any(row[width:]):
                 remedy = "Put quotes around a cell with a separator in it, or name the column."
                 raise self.error(index, f"it has {len(row)} cells, but the header has {width}. {remedy}")
+
+
+def folded(name: str) -> str:
+    """A name without the differences that a reader overlooks: case, spacing and the form of its letters."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
+
+
+def only_units(row: list[str]) -> bool:
+    """Whether a row holds nothing but units."""
+    return all(map(_UNIT.fullmatch, row))
+
+
+def with_units(header: list[str], units: list[str]) -> list[str]:
+    """One header from a row of names and the row of units under it."""
+    pairs = zip_longest(header, (unit.strip("[]()-") for unit in units), fillvalue="")
+    return [f"{name} [{unit}]" if unit and unit not in name else name for name, unit in pairs]
 
 
 def _separator(text: str) -> str:

@@ -3,7 +3,6 @@
 import datetime
 import io
 import warnings
-import zipfile
 from typing import Any
 
 from ..errors import SiteError, suggest
@@ -24,7 +23,9 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(repr(value))
+        # A cell that shows 65% holds 0.65, which would be misread under a header in percent.
+        is_percent = cell.number_format.endswith("%")
+        return f"{value * 100:.12g}%" if is_percent else Exact(repr(value))
     if isinstance(value, datetime.datetime):
         # Excel keeps time as a fraction of a day, so a whole minute can come back a little short.
         value = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
@@ -61,6 +62,8 @@ def sheets(data: bytes, source: str, sheet: str | None) -> dict[str, dict[int, l
     remedy = "Save it as .xlsx or .csv."
     if data.startswith(_OLD_EXCEL):
         raise SiteError(f"{source} is an old .xls workbook, or has a password. {remedy}")
+    import zipfile
+
     try:
         import openpyxl
     except ImportError:

@@ -47,7 +47,7 @@ def numbers(layout: Layout, column: int, decimal: str | None, notes: list[str]) 
             known[cell] = numerals.number(digits, mark)
             if math.isinf(known[cell]):
                 raise ValueError("which is too large")
-            if unit and unit != "EUR" and not units.known(unit):
+            if unit not in ("", "EUR", "%") and not units.known(unit):
                 raise ValueError(f"and {quote(unit)} is not a known unit")
             if unit and carried and unit != carried:
                 raise ValueError(f"but a row above it is in {carried}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..errors import SiteError, suggest
 from ..files import numerals
-from ..files.table import Table
+from ..files.table import Table, folded, only_units, with_units
 from ..files.text import printable, quote
 from . import stamps, units
 from .settings import setting
@@ -19,8 +19,8 @@ def words(header: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()))
 
 
-def _folded(name: str) -> str:
-    return " ".join(name.replace("_", " ").casefold().split())
+def _without_last_unit(name: str) -> str:
+    return re.sub(r" \[[^\[]*\]$", "", folded(name))
 
 
 @dataclass
@@ -48,8 +48,8 @@ class Layout:
     def find(self, name: object) -> int:
         """The column with this name: exactly, in any letter case, without its unit, or by its number."""
         text = str(name).strip()
-        for form in (str, _folded, lambda full: _folded(re.split(r"[\[(]", full)[0]) or full):
-            wanted = text if form is str else _folded(text)
+        for form in (str, folded, _without_last_unit, lambda full: re.split(r" ?[\[(]", folded(full))[0]):
+            wanted = text if form is str else folded(text)
             found = [index for index, full in enumerate(self.names) if form(full) == wanted]
             if len(found) == 1:
                 return found[0]
@@ -84,10 +84,11 @@ def _first_row(rows: list[list[str]]) -> tuple[int, int] | None:
 
 def _names(above: list[list[str]], width: int) -> list[str]:
     header = above[-1] if above else []
-    if len(above) > 1 and any(map(units.known, header)) and len(above[-2]) >= len(header):
-        # The units have a row of their own.
-        pairs = zip(above[-2], [*header, *[""] * len(above[-2])], strict=False)
-        header = [f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in pairs]
+    has_units = only_units(header) or (
+        any(map(units.known, header)) and not words(" ".join(header)) & _TIME_WORDS
+    )
+    if len(above) > 1 and has_units and sum(map(bool, above[-2])) >= max(sum(map(bool, header)), 2):
+        header = with_units(above[-2], header)
     names = [" ".join(name.split()) for name in header] or [""] * width
     return [name or f"column {number}" for number, name in enumerate(names, 1)]
 
@@ -95,7 +96,7 @@ def _names(above: list[list[str]], width: int) -> list[str]:
 def _layout(table: Table, first: int, dates: int) -> Layout:
     rows, numbers, notes = table.rows, table.numbers, []
     # A row with a broken date just below the header is data, to be reported, and not the header.
-    while first > 1 and sum(map(bool, map(numerals.split, rows[first - 1]))) and _is_data(rows, first):
+    while first > 1 and _is_data(rows, first - 1, dates):
         first -= 1
     last = len(rows)
     while not _dated(rows[last - 1], dates) and not re.match(r"\d", "".join(rows[last - 1][dates:][:1])):
@@ -116,10 +117,12 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
     return Layout(body, names, notes)
 
 
-def _is_data(rows: list[list[str]], first: int) -> bool:
-    """Whether the row above `first` has numbers in the same columns as that row."""
-    above, below = ([bool(numerals.split(cell)) for cell in row] for row in rows[first - 1 : first + 1])
-    return above == below
+def _is_data(rows: list[list[str]], index: int, dates: int) -> bool:
+    """Whether a row has a date, or has numbers and resembles the rows around it."""
+    numeric, below = ([bool(numerals.split(cell)) for cell in row] for row in rows[index : index + 2])
+    return _dated(rows[index], dates) or (
+        any(numeric) and (numeric == below or _dated(rows[index - 1], dates))
+    )
 
 
 def find_layout(tables: list[Table]) -> Layout:
@@ -138,4 +141,7 @@ def find_layout(tables: list[Table]) -> Layout:
             "and split the columns by commas, semicolons or tabs.",
         )
     table, (first, dates) = found[0]
-    return _layout(table, first, dates)
+    layout = _layout(table, first, dates)
+    if len(tables) > 1:
+        layout.notes.append(f"{table.source} is the only sheet with dates and numbers.")
+    return layout

@@ -1,6 +1,7 @@
 """A file that has been parsed, kept so that its next column costs little."""
 
 import os
+import warnings
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -30,7 +31,13 @@ class Source:
 
 @lru_cache(maxsize=4)
 def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
-    return Source(find_layout(read_tables(data, name, sheet)))
+    # A guess at the encoding becomes a note, which every later use of the cached file repeats.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UnicodeWarning)
+        tables = read_tables(data, name, sheet)
+    layout = find_layout(tables)
+    layout.notes += [str(warning.message) for warning in caught if warning.category is UnicodeWarning]
+    return Source(layout)
 
 
 def open_source(path: PathLike, sheet: object) -> Source:

@@ -60,8 +60,7 @@ def _stated(lengths: Seconds, apart: Seconds, shifts: Seconds) -> Seconds:
     lengths = lengths + (lengths % 60 == 59)
     lengths = lengths + 60 * (lengths % 900 == 840)
     across = (shifts != 0) & ((lengths[:-1] - shifts - apart) % DAY == 0)
-    lengths[:-1] = np.where(across, apart, lengths[:-1])
-    return lengths
+    return np.append(np.where(across, apart, lengths[:-1]), lengths[-1])
 
 
 def read_timeline(layout: Layout, timing: Timing) -> Timeline:

@@ -1,6 +1,7 @@
 """Units of a series: named by the user, or found in a header."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from ..errors import SiteError
@@ -29,7 +30,7 @@ _UNITS = {
     )
 }
 _SPELLINGS = (
-    (r"(?<![a-z])(?:(?:euro?|\u20ac) ?)?(?:cents?|ct|c)(?=[\s_/]+(?:per[\s_]+)?[km]wh)", "ct"),
+    (r"(?<![a-z])(?:(?:euro?|\u20ac) ?)?(?:cents?|ct|c(?=/))(?=[\s_/]+(?:per[\s_]+)?[km]wh)", "ct"),
     (r"\u20ac|(?<![a-z])euros?(?![a-z])", " eur"),
     (r"[\s_]*(?:/|(?<![a-z])(?:per|pro)(?![a-z]))[\s_]*", "/"),
     (r"(?<![a-z])(eur|ct)[\s_)\]]*/?(?=[kmg]?wh)", r"\1/"),
@@ -40,7 +41,7 @@ _FOREIGN = re.compile(r"(?<![a-z])(?:gbp|usd|chf|pln|sek|nok|dkk|czk|huf|ron|bgn
 
 
 def _normal(text: str) -> str:
-    text = text.lower()
+    text = unicodedata.normalize("NFKC", text).lower()
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
     return text.strip()
@@ -67,4 +68,4 @@ def in_header(header: str) -> Unit | None:
     """The unit in a column's name, like "Power [MW]" or "price_eur_per_mwh", if there is just one."""
     text = _normal(header)
     found = set(_IN_HEADER.findall(text))
-    return _UNITS[found.pop()] if len(found) == 1 and not _FOREIGN.search(text) else None
+    return _UNITS.get(found.pop()) if len(found) == 1 and not _FOREIGN.search(text) else None

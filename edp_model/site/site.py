@@ -5,11 +5,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..errors import SiteError, suggest
-from ..files.atomic import PathLike, write_text
+from ..files.atomic import PathLike, as_path, write_text
 from ..files.decode import decode, read_bytes
 from ..files.document import Document, parse
 from ..files.dump import dump
+from ..files.table import SUFFIXES
 from ..files.text import printable, quote
+from ..files.workbook import is_workbook
+from . import frames
 from .changes import changed
 from .devices import ordinary
 from .nodes import LISTED_AS, Location, Portfolio
@@ -21,13 +24,14 @@ from .values import plain
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
 
 
 class Site:
     """A location with its EANs, groups and assets, or several locations under one limit.
 
-    Build one from typed nodes, `Site(Location("depot", eans=[...]))`, or use `load`, `from_dict` or
-    `from_graph`. Bad input raises one `SiteError` that lists every problem.
+    Build one from typed nodes, `Site(Location("depot", eans=[...]))`, or use `load`, `from_dict`,
+    `from_frame` or `from_graph`. Bad input raises one `SiteError` that lists every problem.
     """
 
     def __init__(self, root: Location | Portfolio) -> None:
@@ -61,6 +65,21 @@ class Site:
         from .graphs import graph_data
 
         return cls.from_dict(graph_data(graph))
+
+    @classmethod
+    def from_frame(cls, frame: "pd.DataFrame", name: str = "site", **keys: Any) -> "Site":
+        """The site in a table with a row for each asset, and a column for each key.
+
+        The columns `location`, `ean` and `group` place an asset, and those like `ean_max_import` describe
+        these nodes. `keys` go to the root, like `max_import=250`; `name` is its name if no column gives one.
+        """
+        return cls._from_list(frames.from_frame(frame), name, keys)
+
+    @classmethod
+    def _from_list(cls, listed: frames.AssetList, name: str, keys: Mapping[str, Any]) -> "Site":
+        document = frames.document(listed, name, keys)
+        with frames.naming_rows(listed.source):
+            return cls.__new__(cls)._read(document, listed.source)
 
     @property
     def name(self) -> str:
@@ -138,6 +157,8 @@ class Site:
 
     def save(self, path: PathLike) -> None:
         """Write the site, atomically: as JSON if the name ends in .json, else as YAML."""
+        if str(path).lower().endswith(SUFFIXES):
+            raise SiteError(f"Cannot write {printable(str(path))}: a site is saved as .yaml or .json.")
         write_text(path, dump(self.to_dict(), as_json=str(path).lower().endswith(".json")))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -156,7 +177,9 @@ class Site:
         return f"<Site {self.name!r}: {self._kinds.count('ean')} EANs, {self._kinds.count('asset')} assets>"
 
 
-def load(path: PathLike) -> Site:
-    """The site in a YAML or JSON file."""
-    source = printable(str(path))
-    return Site.from_text(decode(read_bytes(path), source), source)
+def load(path: PathLike, *, sheet: str | None = None) -> Site:
+    """The site in a YAML or JSON file, or in an asset list: a CSV file, or a sheet of an Excel workbook."""
+    source, data = printable(str(path)), read_bytes(path)
+    if sheet is not None or is_workbook(data) or as_path(path).suffix.lower() in SUFFIXES:
+        return Site._from_list(frames.from_file(data, source, sheet and str(sheet)), "site", {})
+    return Site.from_text(decode(data, source), source)

@@ -1,0 +1,124 @@
+"""A list with a row for each asset is the same site as its site file."""
+
+import io
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import edp_model as edp
+
+LIST = """\
+name,ean,group,optimum,min_import,max_import,allowed,deviation,supplier_cost,group_max_import,site_max_import
+factory,871234567890123451,,1400.5,,,,,0.12,,1300
+solar,871234567890123451,,-180,,0,,0.06,0.12,,
+van,fleet,car-park,11,,,"[0, [4.14, 11]]",0.3,,44,
+"""
+SITE = edp.Site.from_text("""
+version: 1
+name: site
+max_import: 1300
+eans:
+  - name: "871234567890123451"
+    supplier_cost: 0.12
+    assets: [{name: factory, optimum: 1400.5}, {name: solar, optimum: -180, max_import: 0, deviation: 0.06}]
+  - name: fleet
+    groups:
+      - name: car-park
+        max_import: 44
+        assets: [{name: van, optimum: 11, allowed: [0, [4.14, 11]], deviation: 0.3}]
+""")
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8"):
+        (tmp_path / "assets.csv").write_text(text, encoding)
+        return edp.load(tmp_path / "assets.csv")
+
+    return load
+
+
+def workbook(path, rows, formats=()):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cell, form in formats:
+        book.active[cell].number_format = form
+    book.save(path)
+    return path
+
+
+def test_csv_frame_and_workbook_give_the_site_of_the_file(load, tmp_path):
+    frame = pd.read_csv(io.StringIO(LIST))
+    frame.to_excel(tmp_path / "assets.xlsx", index=False, startrow=2)
+    assert load(LIST) == load("Our assets\n\n" + LIST, "utf-16") == SITE
+    assert edp.Site.from_frame(frame) == edp.Site.from_frame(frame.set_index("name")) == SITE
+    assert edp.load(tmp_path / "assets.xlsx") == SITE
+
+
+@pytest.mark.parametrize(
+    "header", ["Name;Optimum (MW);Deviation [EUR/MWh];Notes", "name;optimum;deviation;#\n;MW;€/MWh"]
+)
+def test_units_in_the_header_and_decimal_commas(load, header):
+    site = load(f"{header}\na;1,250;1.000,5;new\nb;40 kW;0")
+    assert [site.values(name) for name in "ab"] == [
+        {"optimum": 1250, "deviation": 1.0005},
+        {"optimum": 40, "deviation": 0},
+    ]
+
+
+def test_a_limit_given_as_an_argument_binds():
+    frame = pd.DataFrame({"name": ["oven"], "optimum": [100], "min_import": [0], "deviation_down": [0.5]})
+    assert edp.solve(edp.Site.from_frame(frame, max_import=60)).cost == pytest.approx(40 * 0.5)
+
+
+def test_locations_and_nested_groups(load):
+    site = load("location,group,name,optimum,peak_price\nnorth,hall > line,a,1,3\nsouth,,b,2,")
+    assert site.names == ("site", "north", "north EAN", "hall", "line", "a", "south", "south EAN", "b")
+    assert site.values("north")["peak"] == {"price": 3}
+
+
+def test_a_cell_shown_in_percent_is_not_divided_twice(tmp_path):
+    rows = [
+        ["name", "type", "power", "capacity", "soc (%)", "energy_value"],
+        ["b", "battery", 5, 10, 0.65, 0.1],
+    ]
+    assert edp.load(workbook(tmp_path / "a.xlsx", rows, [("E2", "0%")])).values("b")["soc"] == 0.65
+
+
+def test_an_ean_that_excel_has_rounded_is_refused(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", [["name", "ean", "optimum"], ["a", 8.71234567890123e17, 1]])
+    with pytest.raises(edp.SiteError, match=r"row 2: .*lost digits"):
+        edp.load(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Title\n\nname,optimum\na,1\n\nb,much", "row 6, site EAN > b: optimum is"),
+        ("name,optimum\na,1\na,2", "row 3, .* also used in row 2"),
+        ("name,optimun\na,1", 'row 1: unknown column "optimun". Did you mean "optimum"'),
+        ("name,optimum,Optimum\na,1,2", "row 1: .* twice"),
+        ("name,optimum,supplier_cost\na,1,\nb,1,x", "row 3, site EAN: supplier_cost"),
+        ("name,optimum,supplier_cost\na,1,0.1\nb,1,0.2", "row 3: .* but 0.1 in row 2"),
+        ("name,ean,optimum\na,main,1\nb,,1", "row 3: ean is empty"),
+        ("name,ean,optimum\na,main,1\nb,Main,1", 'row 3: "Main" is nearly "main" in row 2'),
+        ("name,optimum,group_max_import\na,1,5", "row 2: group is empty"),
+        ("name,optimum\na,1\nTotal,1", "row 3: .* sum of other rows"),
+        ("name;optimum\na;1.250", "row 2: .* may mean 1.25 or 1250"),
+        ("name,optimum\na,1,5", "row 2: it has 3 cells"),
+        ("name;optimum;allowed\na;0;[0, 4,14]", "row 2: .*decimals with a point"),
+        ("name,optimum,deviation,deviation_up\na,1,1,2", "row 2: deviation is given both"),
+        ("name,optimum", "lists no assets"),
+        ("a,b\n1,2", 'no row has the header "name"'),
+    ],
+)
+def test_a_fault_names_its_row(load, text, message):
+    with pytest.raises(edp.SiteError, match=message):
+        load(text)
+
+
+def test_a_site_is_not_saved_under_the_name_of_a_list(tmp_path):
+    with pytest.raises(edp.SiteError, match=r"\.yaml or \.json"):
+        SITE.save(tmp_path / "site.csv")
