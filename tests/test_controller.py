@@ -2,36 +2,15 @@
 
 import json
 import math
-import random
-import subprocess
-import sys
 import threading
-from datetime import UTC, datetime, timedelta
-from itertools import groupby
-from pathlib import Path
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
+from controlled import TRUCK, at, controller, imported
 
 import edp_model as edp
-from edp_model.cli.operation import _answer
-
-NOON = datetime(2025, 6, 2, 12, tzinfo=UTC)
-TRUCK = edp.Asset("truck", optimum=80, min_import=0, deviation=0.5)
-
-
-def at(minutes):
-    return NOON + timedelta(minutes=minutes)
-
-
-def controller(*assets, ean=None, settings=None, **keys):
-    site = edp.Site(edp.Location("site", eans=[edp.EAN("meter", assets=assets, **ean or {})], **keys))
-    return edp.Controller(site, **settings or {})
-
-
-def imported(control):
-    return control.site.values("site").get("metered", {}).get("import_kwh", 0)
 
 
 def test_a_quiet_start_leaves_room_that_ends_with_the_quarter():
@@ -153,50 +132,6 @@ def test_a_failing_solver_leaves_the_last_set_points(trouble):
     assert "last set-points are kept" in decision.warnings[0]
 
 
-def park_step(control, k):
-    rng = random.Random(k)
-    values = {
-        "offices": {"power": rng.uniform(40, 110)},
-        "main-meter": {"import_price": rng.uniform(0.1, 0.6)},
-    }
-    if k == 3:
-        values["battery"] = {"forecast": {"import_prices": [0.1, 0.6, 0.2, 0.5], "start": at(0).isoformat()}}
-    return control.step(at(k), values).to_dict() | {"seconds": 0}
-
-
-def test_a_restart_at_any_minute_loses_nothing(tmp_path):
-    site, path = (
-        edp.example("business-park").replace({"main-meter": {"metered": None}}),
-        tmp_path / "state.json",
-    )
-    steady, restarted = edp.Controller(site), edp.Controller(site)
-    for k in range(40):
-        assert park_step(restarted, k) == park_step(steady, k)
-        restarted.save(path)
-        restarted = edp.Controller(site, state=path)
-    assert restarted.site == steady.site
-
-
-def test_a_state_of_version_1_opens():
-    state = Path(__file__).parent / "cases" / "controller-state-1.json"
-    control = controller(TRUCK, max_import=40, fuse_limit=100, settings={"state": state})
-    assert control.step(at(10), {"truck": {"optimum": 80}}).set_points["truck"] == pytest.approx(60)
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("{", "not a controller's state"),
-        ('{"state_version": 2}', "upgrade"),
-        ('{"state_version": 1, "time": "x"}', "time"),
-    ],
-)
-def test_a_broken_state_is_refused(tmp_path, text, words):
-    (tmp_path / "state.json").write_text(text)
-    with pytest.raises(edp.SiteError, match=words):
-        controller(TRUCK, settings={"state": tmp_path / "state.json"})
-
-
 def test_a_battery_follows_its_forecast_and_a_van_is_filled():
     prices = [0.1, 0.4, 0.05, 0.5]
     forecast = {"import_prices": prices, "start": at(0), "end_value": 0}
@@ -211,51 +146,6 @@ def test_a_battery_follows_its_forecast_and_a_van_is_filled():
     assert [f["battery"] for f in flows] == pytest.approx(([40] * 15 + [-40] * 15) * 2)
     assert sum(f["van"] for f in flows) / 60 == pytest.approx(4)
     assert sum(f["van"] for f in flows[:38]) == 0
-
-
-def runs_on_noise(**steadiness):
-    """The lengths of a machine's on and off runs, while the price hovers around what it is worth."""
-    control, rng = (
-        controller(edp.Machine("mill", power=50, deviation=0.2, **steadiness), ean={"netting": False}),
-        random.Random(1),
-    )
-    flows = [
-        control.step(at(k), {"meter": {"import_price": rng.uniform(0.19, 0.21)}}).set_points["mill"]
-        for k in range(90)
-    ]
-    return [len(list(run)) for _, run in groupby(flows)]
-
-
-def test_steadiness_stops_flapping():
-    assert len(runs_on_noise()) > 30
-    assert runs_on_noise(switch_cost=0.2) == runs_on_noise(move_cost=0.011) == [90]
-    held = runs_on_noise(min_on_minutes=10, min_off_minutes=10)
-    assert len(held) > 3
-    assert min(held[:-1]) >= 10
-
-
-def test_a_least_on_time_gives_way_to_a_limit():
-    control = controller(edp.Machine("mill", power=50, deviation=1, min_on_minutes=30))
-    control.step(at(0))
-    decision = control.step(at(1), {"site": {"fuse_limit": 20}})
-    assert (decision.status, decision.set_points["mill"]) == ("optimal", 0)
-    assert "give way" in decision.warnings[0]
-
-
-@pytest.mark.parametrize(("limit", "expected"), [(18, [6, 6, 6]), (10, [0, 5, 5])])
-def test_equal_chargers_share_a_cut(limit, expected):
-    vans = [edp.Asset(f"van-{k}", optimum=11, allowed=[0, [4.14, 11]], deviation=0.3) for k in range(3)]
-    assert sorted(controller(*vans, max_import=limit).step(at(0)).set_points.values()) == pytest.approx(
-        expected
-    )
-
-
-def test_equal_machines_take_turns_by_the_quarter():
-    control = controller(*(edp.Machine(f"mill-{k}", power=10, deviation=1) for k in range(3)), fuse_limit=25)
-    off = [min(points := control.step(at(k)).set_points, key=points.get) for k in range(45)]
-    assert sorted((name, len(list(run))) for name, run in groupby(off)) == [
-        (f"mill-{k}", 15) for k in range(3)
-    ]
 
 
 @pytest.mark.parametrize(
@@ -280,32 +170,6 @@ def test_the_balance_delta_gives_the_state_and_the_prices(rows, state, up, down)
     assert control.site.values("site")["quarter"]["regulation_state"] == 0
 
 
-def test_the_command_answers_each_line_and_goes_on_after_a_bad_one(tmp_path):
-    controller(TRUCK, max_import=40, fuse_limit=100).site.save(tmp_path / "site.yaml")
-
-    def run(*lines):
-        command = [sys.executable, "-m", "edp_model", "control", "site.yaml", "--state", "state.json"]
-        done = subprocess.run(command, input=b"\n".join(lines), capture_output=True, cwd=tmp_path, check=True)
-        return [json.loads(line) for line in done.stdout.splitlines()]
-
-    def line(minutes, wish):
-        return json.dumps(
-            {"id": minutes, "time": at(minutes).isoformat(), "values": {"truck": {"optimum": wish}}}
-        ).encode()
-
-    answers = run(b"{oops", b"\xff", b"[1]", b'{"tme": 1}', b"", line(0, 30), line(1, math.nan))
-    assert ["error" in answer for answer in answers] == [True] * 4 + [False] * 2
-    (answer,) = run(line(10, 80))
-    assert (answer["id"], answer["set_points"]) == (10, {"truck": pytest.approx(60)})
-
-
-def test_the_command_echoes_an_id_and_asks_for_the_time():
-    control = controller(TRUCK)
-    assert _answer(control, b'{"id": 1.5, "time": "2025-06-02T12:00Z"}')["id"] == 1.5
-    assert "has no time" in _answer(control, b"{}")["error"]
-    assert "The id is" in _answer(control, b'{"id": NaN}')["error"]
-
-
 def test_a_location_keeps_what_its_eans_had_metered_at_the_start():
     control = controller(TRUCK, ean={"metered": {"import_kwh": 9}}, max_import=40, fuse_limit=100)
     # 1 of the quarter's 10 kWh is left for 5 minutes.
@@ -328,27 +192,6 @@ def test_registers_of_another_minute_are_not_used():
     decision = controller(TRUCK, **keys).step(at(0))
     assert decision.set_points["truck"] == 40
     assert "another minute" in decision.warnings[0]
-
-
-def test_a_new_peak_price_in_the_site_holds_after_a_restart():
-    control = controller(edp.Load("hall", power=70), peak={"price": 3})
-    control.step(at(0))
-    control.step(at(15))
-    again = controller(edp.Load("hall", power=70), peak={"price": 4}, settings={"state": control.state()})
-    assert again.site.values("site")["peak"] == pytest.approx({"price": 4, "reached": 70})
-
-
-def test_a_late_step_does_not_switch_back_what_had_to_give_way():
-    control = controller(edp.Machine("mill", power=50, deviation=1, min_on_minutes=30))
-    control.step(at(0))
-    control.step(at(1), {"site": {"fuse_limit": 20}})
-    assert control.step(at(0.5)).set_points == {"mill": 0}
-
-
-def test_an_asset_that_is_locked_stays_as_it_was_set():
-    control = controller(edp.Machine("mill", power=50, deviation=0.2, locked=True))
-    control.step(at(0))
-    assert control.step(at(1), {"meter": {"import_price": 1}}).set_points == {"mill": 50}
 
 
 def test_a_new_rating_does_not_go_stale():
@@ -404,18 +247,3 @@ def test_pandas_and_numpy_values_are_read_like_plain_ones():
         }
         typed.step(pd.Timestamp(at(k)), values, pd.Series({"van": 3, "roof": -9}, dtype="float32"))
     assert json.dumps(typed.state()) == json.dumps(plain.state())
-
-
-@pytest.mark.parametrize(
-    "state", [5, {"state_version": 1, "time": -1e300}, {"state_version": 1, "set_points": {"truck": 1e300}}]
-)
-def test_a_state_out_of_range_is_refused(state):
-    with pytest.raises(edp.SiteError, match="The state"):
-        controller(TRUCK, settings={"state": state})
-
-
-def test_a_restart_does_not_bring_back_a_register_of_the_site():
-    keys = {"metered": {"import_kwh": 9}, "quarter": {"elapsed_minutes": 10}}
-    control = controller(TRUCK, **keys)
-    control.step(at(2), {"site": {"metered": {"export_kwh": 1}}})
-    assert imported(controller(TRUCK, settings={"state": control.state()}, **keys)) == 0

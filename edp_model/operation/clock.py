@@ -1,22 +1,12 @@
 """Times. Inside the controller they are seconds since 1970, so a clock change is nothing special."""
 
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from ..errors import SiteError
 from ..files.text import quote
 
 QUARTER = 900.0
-
-
-def zone(name: object) -> ZoneInfo:
-    """The time zone with this name."""
-    try:
-        return ZoneInfo(str(name))
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise SiteError(
-            f"There is no time zone {quote(name)}. Give one like Europe/Amsterdam or UTC."
-        ) from None
 
 
 def instant(time: object, local: ZoneInfo, near: float | None = None) -> float:

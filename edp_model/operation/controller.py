@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..curves.pricing import price
+from ..files import zones
 from ..files.atomic import PathLike, write_text
 from ..files.dump import dump
 from ..files.text import quote
@@ -49,7 +50,7 @@ class Controller:
     ) -> None:
         require_site(site)
         find(solver)
-        self._solver, self._zone = solver, clock.zone(timezone)
+        self._solver, self._zone = solver, zones.zone(timezone)
         self._deadline = amount("deadline", deadline, math.inf, "5 (seconds)")
         self._stale_after = 60 * amount("stale_minutes", stale_minutes, math.inf, "5")
         self._base = self._site = site

@@ -1,10 +1,11 @@
 """The settings that resolve what a file leaves open, and how messages name them."""
 
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from ..errors import SiteError, suggest
 from ..files.text import quote
+from ..files.zones import zone
 
 GAPS = ("error", "empty", "zero", "hold", "interpolate")
 DUPLICATES = ("error", "first", "last", "mean")
@@ -22,14 +23,6 @@ def choice(name: str, value: object, options: tuple[str, ...]) -> str:
     if isinstance(value, str) and value.strip().lower() in options:
         return value.strip().lower()
     raise SiteError(f"{name} is {quote(value)}. {suggest(value, options)}")
-
-
-def zone(name: object) -> ZoneInfo:
-    """The time zone with this name."""
-    try:
-        return ZoneInfo("UTC" if str(name).lower() == "utc" else str(name))
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise SiteError(f'timezone is {quote(name)}. Give a name like "Europe/Amsterdam" or "UTC".') from None
 
 
 @dataclass(frozen=True)

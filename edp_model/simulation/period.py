@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..curves.layout import Floats, Ints
 from ..errors import SiteError
+from ..files import zones
 from ..files.text import quote
 from ..operation import clock
 from ..site import values
@@ -58,7 +59,7 @@ class Period:
         """The period that a scenario states. Raises `BadValue`."""
         stated = _PERIOD(given)
         try:
-            zone = clock.zone(stated.get("timezone", "Europe/Amsterdam"))
+            zone = zones.zone(stated.get("timezone", "Europe/Amsterdam"))
             start, end = (seconds_of(stated[key], zone) for key in ("start", "end"))
         except SiteError as error:
             raise BadValue(f"cannot be read. {error}") from None
