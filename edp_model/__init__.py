@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .curves.problem import Piece, Problem
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
     from .explaining.explain import Explanation, explain
+    from .fleet.batch import solve_many
     from .flexibility.curve import FlexCurve, flex_curve
     from .formulations.model import to_pyomo
     from .formulations.writing import write_model
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from .research.generators import generate
     from .research.shrinking import shrink
     from .series.reading import read_series
+    from .simulation.many import simulate_many
     from .simulation.simulate import Simulation, simulate
     from .site.devices import Battery, Charger, Generator, Load, Machine, Solar, Wind
     from .site.examples import example
@@ -45,6 +47,7 @@ _HOMES = {
     "errors": ("SiteError", "SolverUnavailable", "UnsupportedSite"),
     "flexibility.curve": ("FlexCurve", "flex_curve"),
     "explaining.explain": ("Explanation", "explain"),
+    "fleet.batch": ("solve_many",),
     "formulations.model": ("to_pyomo",),
     "formulations.writing": ("write_model",),
     "research.comparison": ("compare", "summarise"),
@@ -53,6 +56,7 @@ _HOMES = {
     "operation.controller": ("Controller",),
     "operation.deciding": ("Decision",),
     "series.reading": ("read_series",),
+    "simulation.many": ("simulate_many",),
     "simulation.simulate": ("Simulation", "simulate"),
     "site.devices": ("Battery", "Charger", "Generator", "Load", "Machine", "Solar", "Wind"),
     "site.examples": ("example",),
@@ -108,7 +112,9 @@ __all__ = [
     "schema",
     "shrink",
     "simulate",
+    "simulate_many",
     "solve",
+    "solve_many",
     "solvers",
     "summarise",
     "to_pyomo",

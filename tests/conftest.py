@@ -1,7 +1,10 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
+
+from edp_model.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +14,18 @@ def outside():
     if not folder:
         pytest.skip("set EDP_OUTSIDE_DATA to the folder of public data (see docs/architecture.md)")
     return Path(folder)
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    """Run a line of words in an empty folder, and return its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["edp", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run

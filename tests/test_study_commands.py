@@ -3,7 +3,6 @@
 import csv
 import json
 import statistics
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,25 +10,13 @@ import pytest
 import suspects
 
 import edp_model as edp
-from edp_model.cli import main
 from edp_model.research.reproduction import TABLES, estimate
 
 
-@pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
-    """Run a line of words beside site.yaml and mine.py, and return its exit code, output and errors."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
+@pytest.fixture(autouse=True)
+def site_and_solvers(run):
     suspects.SITE.save("site.yaml")
     Path("mine.py").write_text(Path(suspects.__file__).read_text())
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["edp", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_one_site_gets_a_line_for_each_solver_and_a_crash_is_not_fatal(run):

@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import flexibility, operation, series, simulation, sites, studies
+from . import fleet, flexibility, operation, series, simulation, sites, studies
 from .common import warn, write
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     sites.example,
     sites.solve,
     sites.explain,
+    fleet.batch,
     operation.expand,
     operation.control,
     simulation.simulate,

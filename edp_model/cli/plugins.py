@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import cloudpickle
+
 from ..errors import SolverUnavailable, suggest
-from ..files.text import printable, quote, shorten
+from ..files.text import cause, printable, quote, shorten
 from ..solving.interface import SolverLike
 from ..solving.registry import solvers
 
@@ -27,6 +29,7 @@ def _from_file(path: Path) -> ModuleType:
     _search_last(str(path.resolve().parent))
     sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
+    cloudpickle.register_pickle_by_value(module)  # No worker could import it by that name.
     return module
 
 
@@ -44,8 +47,7 @@ def read_solver(argument: str) -> SolverLike:
             _search_last(os.getcwd())
             module = importlib.import_module(source)
     except (Exception, SystemExit) as error:
-        cause = shorten(f"{type(error).__name__}: {error}", 300)
-        raise SolverUnavailable(f"Cannot load the solver {quote(argument)} ({cause}).") from error
+        raise SolverUnavailable(f"Cannot load the solver {quote(argument)} ({cause(error)}).") from error
     if not hasattr(module, name):
         offered = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise SolverUnavailable(f"{printable(source)} has no solver {quote(name)}. {suggest(name, offered)}")

@@ -6,13 +6,15 @@ from typing import Annotated
 
 import typer
 
+from ..errors import SiteError
 from . import common
 from .common import Json, SolverName
+from .fleet import Dask, Workers, simulate_several
 
 
 def simulate(
-    scenario: Annotated[
-        str, typer.Argument(metavar="SCENARIO", help="A scenario file, or example:june-week.")
+    scenarios: Annotated[
+        list[str], typer.Argument(metavar="SCENARIO...", help="Scenario files, or example:june-week.")
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the time series, as .csv or .parquet.")
@@ -21,6 +23,8 @@ def simulate(
         bool, typer.Option("--bound", help="Also solve the whole period with hindsight.")
     ] = False,
     solver: SolverName = "auto",
+    workers: Workers = None,
+    dask: Dask = None,
     as_json: Json = False,
 ) -> None:
     """Back-test a site over a period: what would a controller have saved?"""
@@ -31,9 +35,13 @@ def simulate(
 
     if out:
         report.check_series_path(out)
-    path = scenario_file(scenario.removeprefix("example:")) if scenario.startswith("example:") else scenario
+    paths = [scenario_file(s.removeprefix("example:")) if s.startswith("example:") else s for s in scenarios]
+    if len(paths) > 1 or dask is not None:
+        if out:
+            raise SiteError("Files are written for one scenario at a time, and without --dask.")
+        simulate_several(scenarios, paths, as_json, solver, bound=bound, workers=workers, executor=dask)
     with common.compiling(), common.prints_to_stderr():
-        result = simulate(path, solver=read_solver(solver), bound=bound, progress=sys.stderr.isatty())
+        result = simulate(paths[0], solver=read_solver(solver), bound=bound, progress=sys.stderr.isatty())
     if as_json:
         common.show_json(result.to_dict())
     else:

@@ -11,6 +11,7 @@ from ..files.text import printable, quote
 from ..files.writable import check_writable
 from . import common
 from .common import Gap, Json, TimeLimit
+from .fleet import Dask, Workers
 
 if TYPE_CHECKING:
     from ..reports.export import Record
@@ -176,10 +177,13 @@ def compare(
     save_worst: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the site with the worst miss, shrunk.")
     ] = None,
+    workers: Workers = None,
+    dask: Dask = None,
     as_json: Json = False,
 ) -> None:
     """Hold solvers against the proven optimum."""
     from ..files.atomic import write_text
+    from ..parallel.spread import Where
     from ..reports import export, studies
     from ..research import comparison, lineup
     from .plugins import read_solver
@@ -191,7 +195,7 @@ def compare(
     with common.compiling(), common.prints_to_stderr():
         solvers = {name: read_solver(name) for name in names}
         trial = lineup.prepare(solvers or None, time_limit, gap, _options_by_solver(option, names))
-        frame = comparison.run(trial, sites, progress=True)
+        frame = comparison.run(trial, sites, progress=True, where=Where(workers, dask))
     rows, summary = export.records(frame), export.records(comparison.summarise(frame))
     data = {"rows": export.finite(rows), "summary": export.finite(summary)}
     if as_json:

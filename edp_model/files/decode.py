@@ -62,11 +62,17 @@ def _legacy(data: bytes, source: str, first_bad: int) -> str:
     return text
 
 
-def decode(data: bytes, source: str) -> str:
-    """The text: as a byte order mark says, else as UTF-8, else as Windows-1252 with a `UnicodeWarning`."""
+def encoding_of(data: bytes) -> str:
+    """The encoding that the first bytes show, or else UTF-8."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return encoding
+
+
+def decode(data: bytes, source: str) -> str:
+    """The text: as a byte order mark says, else as UTF-8, else as Windows-1252 with a `UnicodeWarning`."""
+    encoding = encoding_of(data)
     text: str | None
     try:
         text = data.decode(encoding)

@@ -15,6 +15,11 @@ def shorten(text: str, width: int = 60) -> str:
     return printable(text if len(text) <= width else text[: width - 3] + "...")
 
 
+def cause(error: BaseException) -> str:
+    """An unexpected exception, as part of a message."""
+    return shorten(f"{type(error).__name__}: {' '.join(str(error).split())}", 300)
+
+
 def quote(value: object) -> str:
     """A value from the input, as a message shows it."""
     if isinstance(value, str):

@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from typing import Any
 
 import pandas as pd
 
 from ..errors import SiteError
 from ..files.text import quote
+from ..parallel.spread import Where, spread
 from ..site.site import Site
 from .lineup import Options, Sites, Solvers, named_sites, prepare
 from .progress import tracked
@@ -17,10 +19,13 @@ _TYPES = dict.fromkeys(("cost", "bound", "optimum", "gap"), "float64") | {"exact
 _SUMMARISED = {"site", "solver", "status", "cost", "gap", "exact", "seconds"}
 
 
-def run(trial: Trial, sites: Mapping[str, Site], progress: bool) -> pd.DataFrame:
+def run(trial: Trial, sites: Mapping[str, Site], progress: bool, where: Where) -> pd.DataFrame:
     """A row for each solver on each site."""
-    pairs = tracked(sites.items(), "Sites", progress and len(sites) > 1)
-    return pd.DataFrame([vars(row) for pair in pairs for row in trial(*pair)]).astype(_TYPES)
+    tried = spread(
+        lambda pair: trial(*pair), sites.items(), lambda pair, why: trial.lost(pair[0], why), where
+    )
+    counted = tracked(tried, "Sites", progress and len(sites) > 1, len(sites))
+    return pd.DataFrame([vars(row) for _, rows in counted for row in rows]).astype(_TYPES)
 
 
 def compare(
@@ -31,6 +36,8 @@ def compare(
     *,
     options: Options = None,
     progress: bool = True,
+    workers: int | None = None,
+    executor: Executor | str | None = None,
 ) -> pd.DataFrame:
     """Each solver's status, cost, gap to the proven optimum and time: a row for each solver on each site.
 
@@ -38,8 +45,11 @@ def compare(
     `solvers` lists names, functions or objects, or maps labels to them; the default is all that are
     installed. `options` maps a solver's label to its options. `time_limit` and `gap` hold for each solve.
     A crash, an invalid answer or a false claim gives that row the status "failed", and the run goes on.
+    `workers` and `executor` say where the sites are solved, as for `solve_many`.
     """
-    frame = run(prepare(solvers, time_limit, gap, options), named_sites(site), progress)
+    frame = run(
+        prepare(solvers, time_limit, gap, options), named_sites(site), progress, Where(workers, executor)
+    )
     if isinstance(site, Site) or (isinstance(site, str | os.PathLike) and not os.path.isdir(site)):
         frame.index = pd.Index(frame["solver"].tolist())
     return frame

@@ -19,7 +19,7 @@ Sites = Site | PathLike | Iterable[Site | PathLike] | Mapping[str, Site]
 Solvers = SolverLike | Iterable[SolverLike] | Mapping[str, SolverLike] | None
 Options = Mapping[str, Mapping[str, Any]] | None
 
-_SUFFIXES = (".yaml", ".yml", ".json")
+SITE_SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def unique(name: str, taken: Container[str]) -> str:
@@ -31,13 +31,14 @@ def unique(name: str, taken: Container[str]) -> str:
     return label
 
 
-def _files(folder: Path) -> list[Path]:
+def site_files(folder: Path) -> list[Path]:
+    """The site files directly in a folder, by name."""
     try:
-        files = sorted(f for f in folder.iterdir() if f.suffix.lower() in _SUFFIXES and f.name[0] != ".")
+        files = sorted(f for f in folder.iterdir() if f.suffix.lower() in SITE_SUFFIXES and f.name[0] != ".")
     except OSError as error:
         raise SiteError(f"Cannot read {printable(str(folder))}: {error.strerror}.") from error
     if not files:
-        raise SiteError(f"{printable(str(folder))} has no site files ({', '.join(_SUFFIXES)}).")
+        raise SiteError(f"{printable(str(folder))} has no site files ({', '.join(SITE_SUFFIXES)}).")
     return files
 
 
@@ -56,7 +57,7 @@ def named_sites(sites: Sites) -> dict[str, Site]:
                 named[unique(item.name, named)] = item
                 continue
             path = as_path(item)
-            for file in _files(path) if os.path.isdir(path) else [path]:
+            for file in site_files(path) if os.path.isdir(path) else [path]:
                 try:
                     named[unique(file.name, named)] = load(file)
                 except SiteError as error:
@@ -80,7 +81,8 @@ def _labelled(solvers: Solvers) -> dict[str, SolverLike]:
     return labelled
 
 
-def _entrant(label: str, solver: SolverLike, options: Any) -> Entrant:
+def checked_entrant(label: str, solver: SolverLike, options: Any) -> Entrant:
+    """The solver with its options, or a `SiteError` if either is wrong."""
     checked = settings_for(None, None, options).options
     find(solver).check_options(checked)
     if checked and isinstance(solver, str):
@@ -106,5 +108,5 @@ def prepare(solvers: Solvers, time_limit: float | None, gap: float | None, optio
                 f"There are options for {quote(label)}, which is not a solver in this comparison. "
                 + printable(suggest(label, labelled))
             )
-    entrants = (_entrant(label, solver, by_label.get(label)) for label, solver in labelled.items())
+    entrants = (checked_entrant(label, solver, by_label.get(label)) for label, solver in labelled.items())
     return Trial(tuple(entrants), time_limit, gap)

@@ -1,7 +1,8 @@
 """A progress bar on standard error."""
 
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
+from operator import length_hint
 from typing import TypeVar
 
 from rich.console import Console
@@ -12,14 +13,14 @@ T = TypeVar("T")
 _SECONDS_BETWEEN_DRAWS = 0.1
 
 
-def tracked(items: Collection[T], what: str, shown: bool) -> Iterator[T]:
+def tracked(items: Iterable[T], what: str, shown: bool, total: int = 0) -> Iterator[T]:
     """The items, counted off. The bar is drawn between items, since a thread would disturb their times."""
     if not shown:
         yield from items
         return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=Console(stderr=True), auto_refresh=False, redirect_stdout=False) as bar:
-        task, drawn = bar.add_task(what, total=len(items)), 0.0
+        task, drawn = bar.add_task(what, total=length_hint(items, total) or None), 0.0
         for item in items:
             if time.monotonic() - drawn > _SECONDS_BETWEEN_DRAWS:
                 bar.refresh()

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..curves.assemble import assemble
 from ..errors import SiteError, UnsupportedSite
-from ..files.text import shorten
+from ..files.text import cause
 from ..site.site import Site
 from ..solving.interface import Settings, SolverLike
 from ..solving.registry import obstacles
@@ -82,6 +82,10 @@ class Trial:
         rows = _cross_check(rows, settings)
         return [row for k, row in enumerate(rows) if k < len(self.entrants) or row.failure]
 
+    def lost(self, name: str, why: str) -> list[Row]:
+        """The rows for a site that took its worker down. Which solver did that is not known."""
+        return [Row(name, entrant.label, "failed", failure=CRASH, message=why) for entrant in self.entrants]
+
     def _timed(self, entrant: Entrant, name: str, site: Site, shapes: frozenset[str]) -> Row:
         """A run whose time leaves out imports and compiling."""
         if entrant.is_new_to(shapes):
@@ -103,7 +107,7 @@ class Trial:
         except (UnsupportedSite, SiteError) as error:
             return row("refused", message=str(error))
         except (Exception, SystemExit) as error:
-            return row("failed", failure=CRASH, message=shorten(f"{type(error).__name__}: {error}", 300))
+            return row("failed", failure=CRASH, message=cause(error))
         cost = found.cost if found.status in ("optimal", "feasible") else None
         if found._faulty:
             failure = INVALID if cost is None else FALSE_CLAIM

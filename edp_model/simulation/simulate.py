@@ -68,7 +68,10 @@ def _with_series(node: dict[str, Any], series: Mapping[str, Any]) -> dict[str, A
     return node | below | dict(series.get(node["name"], {}))
 
 
-def _scenario(given: object, period: Mapping[str, Any] | None, series: Mapping[str, Any] | None) -> Scenario:
+def scenario_from(
+    given: object, period: Mapping[str, Any] | None, series: Mapping[str, Any] | None
+) -> Scenario:
+    """The scenario that the arguments of `simulate` describe, with its series read."""
     source, folder = "The scenario", Path()
     if isinstance(given, Site):
         for name, keys in (series or {}).items():
@@ -156,7 +159,14 @@ def simulate(
     with hindsight. `progress` shows a bar on standard error.
     """
     started = time.perf_counter()
-    terms = Terms(_scenario(scenario, period, series))
+    return back_test(scenario_from(scenario, period, series), solver, bound, progress, started)
+
+
+def back_test(
+    scenario: Scenario, solver: SolverLike, bound: bool, progress: bool, started: float
+) -> Simulation:
+    """Run and bill a scenario. Its `seconds` count from `started`."""
+    terms = Terms(scenario)
     if bound:
         from . import hindsight
 

@@ -122,6 +122,12 @@ def find(solver: SolverLike) -> Engine:
     return _named(solver) if isinstance(solver, str) else _engine(solver)
 
 
+def is_built_in(solver: SolverLike) -> bool:
+    """Whether this is the name of a solver that ships with edp-model."""
+    entry = _entries().get(solver.partition(":")[0]) if isinstance(solver, str) else None
+    return entry is not None and entry.module.startswith("edp_solvers.")
+
+
 def installed() -> list[Engine]:
     """Every registered solver that loads."""
     engines = []

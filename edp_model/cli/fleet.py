@@ -1,0 +1,96 @@
+"""Many sites or scenarios on the command line, and the options that say where they run."""
+
+import json
+import sys
+from collections import Counter
+from contextlib import closing, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import SiteError
+from ..files.text import printable
+from . import common
+from .common import Gap, Options, SolverName, TimeLimit
+
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes to use; 1 is this one. Default: all cores.")
+]
+Dask = Annotated[
+    str | None, typer.Option("--dask", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+
+
+def batch(
+    sites: Annotated[
+        str,
+        typer.Argument(
+            metavar="SITES", help="A folder of sites, a JSON-lines file, or - for standard input."
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.jsonl", help="Keep the results here, and resume. Default: print them."),
+    ] = None,
+    solver: SolverName = "auto",
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    option: Options = None,
+    workers: Workers = None,
+    dask: Dask = None,
+    as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True,
+) -> None:
+    """Solve many sites, and write a JSON line for each.
+
+    Exit 0: every site has an answer. 1: some have none, or an error. 2: the run cannot start or go on.
+    """
+    from ..fleet.batch import solve_many
+    from ..research.progress import tracked
+    from .plugins import read_solver
+
+    if sites == "-" and sys.stdin is None:
+        raise SiteError("Standard input is closed. Pipe sites into it, or name a folder or file.")
+    source = sys.stdin.buffer if sites == "-" else sites
+    counts: Counter[str] = Counter()
+    stdout = sys.stdout
+    with common.compiling(), common.prints_to_stderr():
+        how: dict[str, Any] = {"options": common.read_options(option), "workers": workers, "executor": dask}
+        try:
+            with closing(solve_many(source, read_solver(solver), time_limit, gap, out=out, **how)) as results:
+                for record in tracked(results, "Sites", bool(out) and sys.stderr.isatty()):
+                    counts[record.get("status", "error")] += 1
+                    if not out:
+                        with redirect_stdout(stdout):
+                            common.write(json.dumps(record))
+        except KeyboardInterrupt:
+            common.warn("Interrupted." + " Run the same command to resume." * bool(out))
+            raise typer.Exit(130) from None
+    if not counts:
+        raise SiteError("The input has no sites. Give each site a line of JSON.")
+    parts = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
+    common.warn(f"Sites: {parts}." + (f" The results are in {out}." if out else ""))
+    raise typer.Exit(0 if set(counts) <= {"optimal", "feasible"} else 1)
+
+
+def simulate_several(names: list[str], paths: list[Any], as_json: bool, solver: str, **how: Any) -> None:
+    """Back-test scenarios, and print each one's result as it comes."""
+    from rich.text import Text
+
+    from ..reports.simulation import simulation_text
+    from ..simulation.many import simulate_many
+    from .plugins import read_solver
+
+    failures, stdout = 0, sys.stdout
+    with common.compiling(), common.prints_to_stderr():
+        for name, result in zip(names, simulate_many(paths, solver=read_solver(solver), **how), strict=True):
+            failures += isinstance(result, Exception)
+            with redirect_stdout(stdout):
+                if as_json:
+                    fields = {"error": str(result)} if isinstance(result, Exception) else result.to_dict()
+                    common.write(json.dumps({"scenario": name} | fields, allow_nan=False))
+                elif isinstance(result, Exception):
+                    common.warn(f"{name} has no result. {result}")
+                else:
+                    common.show(Text(f"== {printable(name)}\n") + simulation_text(result) + "\n")
+    raise typer.Exit(1 if failures else 0)
