@@ -244,7 +244,7 @@ def test_the_bill_matches_a_plain_one_and_no_controller_beats_the_bound(seed):
         (scenario(load({"series": quarters(1, 2, 3, 4), "scal": 2})), 'Did you mean "scale"'),
         (scenario(load({"series": quarters(1, 2, 3, 4), "delay_minutes": 5})), "for the prices"),
         (scenario(load({"file": "nowhere.csv", "column": "kW"})), "nowhere.csv"),
-        (scenario(battery(soc=quarters(0, 0, 0, 0), energy_value=0)), "cannot be a series"),
+        (scenario(battery(capacity=quarters(9, 9, 8, 8), energy_value=0)), "a series for max_soc"),
         (
             scenario({"name": "roof", "type": "solar", "available": quarters(1, 2, -30, 4)}),
             "(?s)00:30.*Drop the sign",

@@ -82,6 +82,11 @@ class _Builder:
         elif isinstance(event, events.AliasEvent):
             self._alias(event.anchor)
 
+    @property
+    def wants_key(self) -> bool:
+        parent = self._open[-1]
+        return isinstance(parent.items, dict) and parent.key is None
+
     def find_line(self, path: KeyPath) -> int | None:
         """The line of the longest start of `path` that the file has."""
         line, data = None, self.documents
@@ -94,8 +99,7 @@ class _Builder:
 
     def _scalar(self, event: Any) -> Any:
         text, tag, parent = event.value, self._tag(event), self._open[-1]
-        is_key = isinstance(parent.items, dict) and parent.key is None
-        if is_key or event.style or tag == "str":
+        if self.wants_key or event.style or tag == "str":
             return text
         if text in _WORDS and (parent.key not in _TEXT_KEYS or not text):
             return _WORDS[text]
@@ -194,17 +198,42 @@ def _syntax(error: YAMLError, text: str) -> str:
     return f"line {mark.line + 1}: not valid YAML{near}: {cause}{began}. {remedy}"
 
 
+def _built(text: str) -> _Builder:
+    """Parse with the C parser, or in Python if need be: only that knows that {start: 12:00} is valid."""
+    builder = _Builder()
+    try:
+        try:
+            for event in YAML(typ="safe").parse(text):
+                builder.feed(event)
+        except YAMLError as error:
+            if getattr(error, "problem", None) != "found unexpected ':'":
+                raise
+            builder = _Builder()
+            for event in YAML(typ="safe", pure=True).parse(text):
+                if builder.wants_key and isinstance(event, events.ScalarEvent) and _lacks_space(event):
+                    builder.line = event.start_mark.line + 1
+                    raise _Stop(f"{quote(event.value)} is no key. Put a space after its colon.") from None
+                builder.feed(event)
+    except (ValueError, OverflowError):
+        raise YAMLError("an escape stands for no character") from None
+    except _Stop as stop:
+        raise _Stop(f"line {builder.line}: {stop}") from None
+    return builder
+
+
+def _lacks_space(key: Any) -> bool:
+    return not key.style and ":" in key.value
+
+
 def _parse_yaml(text: str, source: str) -> Document:
     if found := _FORBIDDEN.search(text):
         line = text.count("\n", 0, found.start()) + 1
         problem = f"line {line}: the character {quote(found[0])} is not allowed in YAML. Remove it."
         raise SiteError.listing(source, [problem])
-    builder = _Builder()
     try:
-        for event in YAML(typ="safe").parse(text):
-            builder.feed(event)
+        builder = _built(text)
     except _Stop as stop:
-        raise SiteError.listing(source, [f"line {builder.line}: {stop}"]) from None
+        raise SiteError.listing(source, [str(stop)]) from None
     except YAMLError as error:
         raise SiteError.listing(source, [_syntax(error, text)]) from None
     documents = builder.documents

@@ -31,11 +31,11 @@ def _peak(terms: Terms, n: int, flows: Floats) -> Floats:
     """Each month's charge, in the quarters that raise the peak. `reached` holds for the first month."""
     peak, month = terms.site._values[n]["peak"], terms.period.months[1]
     averages, charges = metered_kwh(terms, n, flows) / QUARTER_HOURS, np.zeros(len(month))
-    for k in range(month[-1] + 1):
+    for k, price in enumerate(terms.peak_prices(n)):
         highest = np.maximum.accumulate(
             np.append(0.0 if k else peak.get("reached", 0.0), averages[month == k])
         )
-        charges[month == k] = peak["price"] * np.diff(highest)
+        charges[month == k] = price * np.diff(highest)
     return charges
 
 

@@ -38,28 +38,32 @@ class RollingForecast:
     """A battery's forecast, as a window that moves along price series. It is renewed every hour."""
 
     def __init__(self, given: Mapping[str, Any], read: Read, period: Period) -> None:
-        prices = _source(read, "EUR/kWh")
-        readers: dict[str, Any] = {
-            "import_prices": prices,
-            "export_prices": prices,
-            "end_value": values.price,
-        }
+        def prices(value: object) -> Source | float:
+            if values.as_list(value) is not None:
+                raise BadValue("is a list, beside a series. Give one price, or a series too.")
+            return _source(read, "EUR/kWh")(value) if is_series(value) else values.price(value)
+
+        readers: dict[str, Any] = dict.fromkeys(("import_prices", "export_prices", "end_value"), prices)
         times = {
             "step_minutes": values.Ranged(values.minutes, 1),
             "hours": values.Ranged(values.hours, 0.25, 336),
         }
         stated = Record("Forecast", readers | times, ("import_prices",))(given)
         self.hours, minutes = stated.pop("hours", 24.0), stated.setdefault("step_minutes", 15.0)
-        self.sources: dict[str, Source] = {
-            key: stated.pop(key) for key in ("import_prices", "export_prices") if key in stated
-        }
+        ahead = {key: stated.pop(key) for key in ("import_prices", "export_prices") if key in stated}
+        self.sources = {key: source for key, source in ahead.items() if isinstance(source, Source)}
+        self._steps, self._end_values = period.edges, None
+        if isinstance(stated.get("end_value"), Source):
+            self._end_values = stated.pop("end_value").at_steps(period, delayed=True)
         self._fixed, self._length = stated, 60 * minutes
         self._first, self._count = (
             period.edges[0] // self._length * self._length,
             max(round(60 * self.hours / minutes), 1),
         )
         starts = np.arange(self._first, period.edges[-1] + self._length * self._count, self._length)
-        self._prices: dict[str, Floats] = {}
+        self._prices: dict[str, Floats] = {
+            key: np.full(len(starts), price) for key, price in ahead.items() if key not in self.sources
+        }
         for key, source in self.sources.items():
             source.at_steps(period, delayed=True)
             self._prices[key] = source.over(starts - source.delay, self._length)
@@ -75,9 +79,10 @@ class RollingForecast:
         windows = {key: prices[k : k + self._count] for key, prices in self._prices.items()}
         known = np.isfinite(sum(windows.values()))
         count = len(known) if known.all() else int(known.argmin())
-        return self._fixed | {
-            key: window[:count].tolist() for key, window in windows.items()
-        }, self._first + k * self._length
+        forecast = self._fixed | {key: window[:count].tolist() for key, window in windows.items()}
+        if self._end_values is not None:
+            forecast["end_value"] = float(self._end_values[np.searchsorted(self._steps, seconds)])
+        return forecast, self._first + k * self._length
 
 
 class Session(NamedTuple):

@@ -161,7 +161,9 @@ class _Builder:
         if peak := terms.site._values[n].get("peak"):
             names, month = period.months
             highest = [self.amount(0.0 if k else peak.get("reached", 0.0), None) for k in range(len(names))]
-            self.costs += [peak["price"] * (level - level.lb) for level in highest]
+            self.costs += [
+                price * (level - level.lb) for price, level in zip(terms.peak_prices(n), highest, strict=True)
+            ]
             for inward, k in zip(imported, month.tolist(), strict=True):
                 self.require(inward.value <= QUARTER_HOURS * highest[k])
 

@@ -53,6 +53,7 @@ class Period:
     edges: Floats
     step_minutes: float
     zone: ZoneInfo
+    states_zone: bool = False
 
     @classmethod
     def read(cls, given: object) -> "Period":
@@ -73,7 +74,7 @@ class Period:
             raise BadValue(f"has {steps:,.0f} steps, over the limit of {MAX_STEPS:,}. Split it.")
         if abs(steps - round(steps)) > 1e-6:
             raise BadValue(f"is {steps:.6g} steps of {minutes:g} minutes long. Move its end to a whole step.")
-        return cls(start + 60 * minutes * np.arange(round(steps) + 1), minutes, zone)
+        return cls(start + 60 * minutes * np.arange(round(steps) + 1), minutes, zone, "timezone" in stated)
 
     @property
     def steps(self) -> int:

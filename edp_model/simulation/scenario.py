@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -31,19 +31,26 @@ PRICES = (
     "imbalance",
     "quarter",
 )
-# What the simulation carries from step to step itself, or needs to be fixed.
-_CARRIED = (
-    "name",
-    "soc",
-    "capacity",
-    "energy_needed",
-    "hours_left",
-    "metered",
-    "last_import",
-    "step_minutes",
-    "peak",
-    "netting",
+# What the simulation carries from step to step itself: a series only says where that starts.
+_CARRIED = ("soc", "last_import", "reached")
+# What cannot change, and what to do instead.
+_FIXED = {
+    **dict.fromkeys(("energy_needed", "hours_left"), "Give the charger sessions."),
+    "capacity": "Give a number, and a series for max_soc.",
+    "step_minutes": "Give a number, in the period.",
+    "elapsed_minutes": "Leave it out: it follows from the time.",
+    "metered": "Leave it out: meters start at 0.",
+    "netting": "Give true or false.",
+    "name": "Give a text.",
+}
+# Their series need no unit, since a file would not hold them in another.
+_PLAIN = (
+    *("quarter", "polynomial", "soc", "min_soc", "max_soc", "efficiency"),
+    *("phases", "min_current", "max_current", "min_on_minutes", "min_off_minutes"),
+    *("running_cost", "startup_cost", "switch_cost"),
 )
+# The regulation states that use each imbalance price. In the others, TenneT leaves it empty.
+_USED_IN = {"up": (1, 2), "down": (-1, 2), "mid": (0, 2)}
 
 
 # A series is seen in three ways: by the controller, and as it turns out for each step or for each slice.
@@ -110,6 +117,11 @@ class Scenario:
         return np.asarray(np.array(figures, float)[np.cumsum(changed) - 1].T)
 
 
+def _stated(level: float, source: Source) -> float | str:
+    """A value with its unit, so that the site's own check refuses a price where a power belongs."""
+    return f"{float(level)!r} {source.unit}" if source.unit else float(level)
+
+
 class _Reader:
     """Takes the series out of a scenario's data, and leaves the site at its first step."""
 
@@ -120,12 +132,16 @@ class _Reader:
         self.sessions: dict[str, list[Session]] = {}
         self.balance: BalanceFeed | None = None
         self.assumptions: list[str] = []
+        self.readings: list[str] = []  # how the series were read, where the scenario leaves that open
         self.foreseen: list[str] = []  # the price series that both decide and settle
+        self.empty: list[tuple[str, str, Flags]] = []  # the slices in which an EAN lacks an imbalance price
         self.settling: set[str] = set()
         self._line, self._folder, self._period = document.line, folder, period
 
-    def source(self, given: Any) -> Source:
-        return read_source(given, self._period, self._folder)
+    def source(self, given: Any, plain: bool = False) -> Source:
+        source = read_source(given, self._period, self._folder, plain)
+        self.readings += [source.assumed] if source.assumed else []
+        return source
 
     @contextmanager
     def at(self, path: KeyPath, name: str) -> Iterator[None]:
@@ -162,9 +178,17 @@ class _Reader:
 
     def _value(self, value: Any, path: tuple[Any, ...], track: Track) -> Any:
         if is_series(value):
-            if track.key in _CARRIED or path == ("elapsed_minutes",):
-                raise BadValue("cannot be a series: the simulation keeps it. For a charger, give sessions.")
-            source = self.source(value)
+            keys = (track.key, *path)
+            if fixed := [key for key in keys if key in _FIXED]:
+                raise BadValue(f"cannot be a series. {_FIXED[fixed[0]]}")
+            is_cost = track.key == "cost_points" and path[-1:] == (1,)
+            source = self.source(value, is_cost or any(key in _PLAIN for key in keys))
+            if any(key in _CARRIED for key in keys):
+                return self._start(source, track, path)
+            if track.key == "imbalance" and path and np.isnan(source.levels).any():
+                prices = source.over(self._period.slice_edges[:-1], 3600 * self._period.slice_hours)
+                self.empty.append((track.name, path[0], np.isnan(prices)))
+                source = source.filled()
             settled = source.at_steps(self._period, mean=track.key != "quarter")
             sliced, period = settled, self._period
             if len(period.slice_step) > period.steps:
@@ -173,13 +197,20 @@ class _Reader:
                 )
             decided = self._decided(source, settled, track)
             track.slots.append(Slot(path, {"decided": decided, "settled": settled, "sliced": sliced}))
-            # With its unit, so that the site's own check refuses a price where a power belongs.
-            return f"{float(settled[0])!r} {source.unit}" if source.unit else float(settled[0])
+            return _stated(settled[0], source)
         if isinstance(value, Mapping) and len(path) < 4:
             return {key: self._value(item, (*path, key), track) for key, item in value.items()}
         if isinstance(value, list | tuple) and len(path) < 4:
             return [self._value(item, (*path, k), track) for k, item in enumerate(value)]
         return value
+
+    def _start(self, source: Source, track: Track, path: KeyPath) -> float | str:
+        what = " ".join(map(str, (track.key, *path)))
+        self.readings.append(
+            f"{shorten(track.name)}: {what} starts as in {source.label}, and is then simulated."
+        )
+        first = replace(self._period, edges=self._period.edges[:2])
+        return _stated(source.at_steps(first, mean=False)[0], source)
 
     def _decided(self, source: Source, settled: Floats, track: Track) -> Floats:
         mean, what = track.key != "quarter", f"{shorten(track.name)}: {track.key}"
@@ -196,7 +227,7 @@ class _Reader:
             level = readers.price(source.decide_on)
             self.assumptions.append(f"{what} is decided on the fixed value {level:g}.")
             return np.full_like(settled, level)
-        seen = source if source.decide_on is None else self.source(source.decide_on)
+        seen = source if source.decide_on is None else self.source(source.decide_on, track.key in _PLAIN)
         if seen.unit != source.unit and seen.unit and source.unit:
             raise BadValue(f"is in {source.unit}, but its decide_on is in {seen.unit}. Check the columns.")
         decided = seen.at_steps(self._period, mean, delayed=True)
@@ -229,7 +260,21 @@ def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
         notes.insert(
             0, f"This assumes perfect knowledge: the prices that decide are those that settle{which}."
         )
-    return list(dict.fromkeys(notes)), bool(foreseen) or is_perfect
+    return list(dict.fromkeys(notes + reader.readings)), bool(foreseen) or is_perfect
+
+
+def _lacking_prices(scenario: Scenario, reader: _Reader) -> Iterator[str]:
+    """The imbalance prices that are empty while the regulation state uses them."""
+    period = scenario.period
+    for name, key, empty in reader.empty:
+        states = scenario.settled(
+            [scenario.site.name], lambda top: top.get("quarter", {}).get("regulation_state", 0), "sliced"
+        )
+        for k in np.flatnonzero(empty & np.isin(states, _USED_IN[key]))[:1]:
+            yield (
+                f"{shorten(name)}: imbalance {key} is empty at {period.label(period.slice_edges[k])}, but "
+                f'regulation_state {states[k]:g} uses it. Fill it in, or add "missing: hold" or "missing: 0".'
+            )
 
 
 def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
@@ -261,5 +306,10 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
     )
     for track in reader.tracks:
         track.template = site._values[site._index[track.name]][track.key]
+        if track.key == "peak":  # The controller counts what is reached.
+            track.template = {key: value for key, value in track.template.items() if key != "reached"}
     parts = (reader.tracks, reader.forecasts, reader.sessions, reader.balance)
-    return Scenario(site, period, *parts, *_knowledge(reader))
+    scenario = Scenario(site, period, *parts, *_knowledge(reader))
+    if lacking := list(_lacking_prices(scenario, reader)):
+        raise SiteError.listing(source, lacking)
+    return scenario

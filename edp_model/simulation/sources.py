@@ -1,8 +1,9 @@
 """A series in a scenario: where it comes from, and its values over any intervals."""
 
 import inspect
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,18 @@ _KEYS = (
     "delay_minutes",
     "decide_on",
 )
+
+# Units of keys that are neither a power nor a price: what they become, and the factor for that.
+_OTHER_UNITS = {
+    "eur/kw": ("EUR/kW", 1.0),
+    "eur/mw": ("EUR/kW", 1e-3),
+    "eur/h": ("EUR/h", 1.0),
+    "eur": ("EUR", 1.0),
+    "a": ("A", 1.0),
+    "%": ("", 0.01),
+}
+# A setting as the reader's messages name it, for Python and for the command line.
+_SETTING = re.compile(r'(\w+)=("[^"]*"|\w+) \(--[^)]*\)')
 
 _number = values.Quantity("a number", {"": 0}, "-1")
 
@@ -80,6 +93,7 @@ class Source:
     holds: bool  # whether the nearest value stands in outside the series
     delay: float  # in seconds
     decide_on: Any
+    assumed: str = ""  # what was taken for granted in reading it
 
     def _own_time(self, seconds: Floats) -> Floats:
         if not self.years:
@@ -104,6 +118,10 @@ class Source:
             means[mixed] = np.where(unknown[last[mixed] + 1] > unknown[first[mixed]], np.nan, mean)
         return means if self.holds else np.where((first < 0) | (last >= count), np.nan, means)
 
+    def filled(self) -> "Source":
+        """With the last value in each empty cell, and 0 before the first."""
+        return replace(self, levels=np.asarray(pd.Series(self.levels).ffill().fillna(0.0), float))
+
     def at_steps(self, period: Period, mean: bool = True, delayed: bool = False) -> Floats:
         """Its mean over each step, or its value at the step's start. It must have one at every step."""
         starts = period.edges[:-1] - self.delay * delayed
@@ -113,10 +131,15 @@ class Source:
         if not np.isfinite(found).all():
             lacking = np.flatnonzero(~np.isfinite(found))
             covers = f"{period.label(self.edges[0])} to {period.label(self.edges[-1])}"
+            is_inside = np.isfinite(self.filled().over(starts[lacking[:1]], 60 * period.step_minutes * mean))
+            why = (
+                "is empty there. Fill it in,"
+                if is_inside[0]
+                else f"runs from {covers}. Change the period, move the series with from_year,"
+            )
             raise BadValue(
                 f"has no value at {period.label(starts[lacking[0]])} ({len(lacking):,} steps in all): "
-                f"{self.label} runs from {covers}. Change the period, move the series with from_year, "
-                'or add "missing: hold" or "missing: 0".'
+                f'{self.label} {why} or add "missing: hold" or "missing: 0".'
             )
         return found
 
@@ -128,32 +151,56 @@ def _setting(spec: Mapping[str, Any], key: str, read: Any, default: float) -> fl
         raise BadValue(f"{key} {bad}") from None
 
 
-def _series(spec: Mapping[str, Any], folder: Path) -> tuple["pd.Series[float]", str]:
+def _from_file(path: Path, settings: dict[str, Any], period: Period) -> "pd.Series[float]":
+    """A file's column. Times that have no zone are in the period's, if that states one."""
+    other = _OTHER_UNITS.get(str(settings.get("unit")).replace("\u20ac", "eur").replace(" ", "").lower())
+    if other:
+        settings = settings | {"unit": "none", "scale": other[1]}
+    try:
+        series = read_series(path, **settings)
+    except SiteError as error:
+        lacks_zone = "timezone" not in settings and any("no time zone" in fault for fault in error.problems)
+        if not (lacks_zone and period.states_zone):
+            raise
+        series = read_series(path, **settings, timezone=period.zone.key)
+        series.attrs["zone_assumed"] = f"The times in {shorten(path.name)} are taken as {period.zone.key}."
+    if other:
+        series.attrs["unit"] = other[0]
+    return series
+
+
+def _series(
+    spec: Mapping[str, Any], period: Period, folder: Path, plain: bool
+) -> tuple["pd.Series[float]", str]:
     if "series" in spec:
         if not isinstance(spec["series"], pd.Series):
             raise BadValue(f"series is {quote(spec['series'])}. Give a pandas Series, or file and column.")
-        if settings := [key for key in ("file", *_READER_KEYS) if key in spec]:
+        if stray := [key for key in ("file", *_READER_KEYS) if key in spec]:
             raise BadValue(
-                f"has {settings[0]}, which is for files. Give a Series in kW or EUR/kWh, or use scale."
+                f"has {stray[0]}, which is for files. Give a Series in kW or EUR/kWh, or use scale."
             )
         return spec["series"], f"the series {quote(spec['series'].name or 'without a name')}"
     if not isinstance(spec.get("file"), str | Path) or "column" not in spec:
         raise BadValue("needs both a file and a column. edp series FILE lists the columns.")
+    settings = {key: spec[key] for key in _READER_KEYS if spec.get(key) is not None}
+    settings = {"column": spec["column"], "unit": "none" if plain else None} | settings
     try:
-        series = read_series(folder / spec["file"], **{key: spec[key] for key in _READER_KEYS if key in spec})
+        series = _from_file(folder / spec["file"], settings, period)
     except SiteError as error:
-        raise BadValue(*(f"cannot be read: {printable(problem)}" for problem in error.problems)) from None
+        problems = (_SETTING.sub(r"\1: \2", printable(problem)) for problem in error.problems)
+        name = shorten(Path(spec["file"]).name)
+        raise BadValue(*(f"cannot be read from {name}: {problem}" for problem in problems)) from None
     return series, f"{quote(spec['column'])} in {shorten(Path(spec['file']).name)}"
 
 
-def read_source(given: Any, period: Period, folder: Path) -> Source:
-    """The series that `given` describes. Raises `BadValue`."""
+def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -> Source:
+    """The series that `given` describes; if `plain`, it needs no unit. Raises `BadValue`."""
     spec = {"series": given} if isinstance(given, pd.Series) else given
     if unknown := [key for key in spec if key not in _KEYS]:
         raise BadValue(*(f"has the unknown key {quote(key)}. {suggest(key, _KEYS, 30)}" for key in unknown))
     if "delay_minutes" in spec and "decide_on" in spec:
         raise BadValue("has both delay_minutes and decide_on. Keep one.")
-    series, label = _series(spec, folder)
+    series, label = _series(spec, period, folder, plain)
     edges, raw = _edges(series, period)
     levels: Floats = np.asarray(
         raw * _setting(spec, "scale", _number, 1.0) + _setting(spec, "offset", _number, 0.0)
@@ -168,6 +215,5 @@ def read_source(given: Any, period: Period, folder: Path) -> Source:
     year = pd.Timestamp(period.edges[0], unit="s", tz=period.zone).year
     years = round(_setting(spec, "from_year", values.Ranged(_number, 1972, 2200), year)) - year
     delay = 60 * _setting(spec, "delay_minutes", values.minutes, 0.0)
-    return Source(
-        label, series.attrs.get("unit", ""), edges, levels, years, holds, delay, spec.get("decide_on")
-    )
+    unit, assumed = (series.attrs.get(key, "") for key in ("unit", "zone_assumed"))
+    return Source(label, unit, edges, levels, years, holds, delay, spec.get("decide_on"), assumed)

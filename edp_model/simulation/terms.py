@@ -80,6 +80,13 @@ class Terms:
         """The period's mean import price at an asset's EAN."""
         return float(np.average(self.prices[self.above(n, "ean")][0], weights=self.period.slice_hours))
 
+    def peak_prices(self, n: int) -> list[float]:
+        """A location's EUR/kW in each month: the mean, if it changes within one."""
+        period = self.period
+        prices = self.scenario.settled([self.site.names[n]], lambda values: values["peak"]["price"], "sliced")
+        month, hours = period.months[1][period.slice_quarter], period.slice_hours
+        return [float(mean) for mean in np.bincount(month, prices * hours) / np.bincount(month, hours)]
+
     def tax(self, n: int) -> Floats | None:
         """The tax on an asset's import, if it pays any."""
         location, values = self.above(n, "location"), self._ordinary[n]
