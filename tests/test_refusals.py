@@ -109,7 +109,8 @@ def test_every_problem_is_listed_in_the_order_of_the_file():
     ("content", "words"),
     [
         (b'{"version": 1,\n}', ["line ", "not valid JSON"]),
-        (b"PK\x03\x04\x00\x00\xff", ["not a text file"]),
+        (b"PK\x03\x04\x00\x00\xff", ["not an Excel workbook"]),
+        (b"%PDF\x00\x00\xff", ["not a text file"]),
         (b"name: caf\xc3\xa9\n# \xe9\n", ["line 2", "not UTF-8"]),
     ],
 )
