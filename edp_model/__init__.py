@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .formulations.writing import write_model
     from .operation.controller import Controller
     from .operation.deciding import Decision
+    from .pages.report import write_report
+    from .pictures.plot import plot
     from .research.comparison import compare, summarise
     from .research.generators import generate
     from .research.shrinking import shrink
@@ -55,6 +57,8 @@ _HOMES = {
     "research.shrinking": ("shrink",),
     "operation.controller": ("Controller",),
     "operation.deciding": ("Decision",),
+    "pages.report": ("write_report",),
+    "pictures.plot": ("plot",),
     "series.reading": ("read_series",),
     "simulation.many": ("simulate_many",),
     "simulation.simulate": ("Simulation", "simulate"),
@@ -108,6 +112,7 @@ __all__ = [
     "flex_curve",
     "generate",
     "load",
+    "plot",
     "read_series",
     "schema",
     "shrink",
@@ -119,6 +124,7 @@ __all__ = [
     "summarise",
     "to_pyomo",
     "write_model",
+    "write_report",
 ]
 
 if not TYPE_CHECKING:

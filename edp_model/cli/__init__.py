@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import fleet, flexibility, operation, series, simulation, sites, studies
+from . import fleet, flexibility, operation, pictures, series, simulation, sites, studies
 from .common import warn, write
 
 app = typer.Typer(
@@ -29,6 +29,7 @@ for command in (
     operation.control,
     simulation.simulate,
     flexibility.curve,
+    pictures.plot,
     series.series,
     studies.compare,
     studies.generate,

@@ -5,16 +5,19 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import SiteError
 from ..files.text import printable, quote
+from ..files.writable import check_writable
 
 if TYPE_CHECKING:
     from rich.text import Text
 
+    from ..pictures.plot import Result
     from ..site.site import Site
 
 SiteArgument = Annotated[
@@ -40,6 +43,29 @@ Options = Annotated[
 ]
 
 
+def _writable(path: Path | None) -> Path | None:
+    if path:
+        check_writable(path)
+    return path
+
+
+Report = Annotated[
+    Path | None,
+    typer.Option(
+        "--report", metavar="FILE.html", callback=_writable, help="Also write a page to read or to send on."
+    ),
+]
+
+
+def write_report(result: "Result", path: Path | None) -> None:
+    """Write the page that --report asks for, if it does."""
+    if path:
+        from ..pages import report
+
+        with compiling():
+            report.write_report(result, path)
+
+
 def read_site(argument: str) -> "Site":
     """The site that a SITE argument names."""
     from ..files.decode import decode, read_stream
@@ -54,6 +80,18 @@ def read_site(argument: str) -> "Site":
     if argument.startswith("example:"):
         return example(argument.removeprefix("example:"))
     return load(argument)
+
+
+def site_or_path(argument: str) -> "Site | str":
+    """The site that an argument names, unless it is a file or a folder."""
+    return read_site(argument) if argument == "-" or argument.startswith("example:") else argument
+
+
+def scenario_path(argument: str) -> Path | str:
+    """The file that a SCENARIO argument names."""
+    from ..site.examples import scenario_file
+
+    return scenario_file(argument.removeprefix("example:")) if argument.startswith("example:") else argument
 
 
 def read_options(pairs: list[str] | None) -> dict[str, Any]:

@@ -25,19 +25,19 @@ def simulate(
     solver: SolverName = "auto",
     workers: Workers = None,
     dask: Dask = None,
+    page: common.Report = None,
     as_json: Json = False,
 ) -> None:
     """Back-test a site over a period: what would a controller have saved?"""
     from ..reports import simulation as report
     from ..simulation.simulate import simulate
-    from ..site.examples import scenario_file
     from .plugins import read_solver
 
     if out:
         report.check_series_path(out)
-    paths = [scenario_file(s.removeprefix("example:")) if s.startswith("example:") else s for s in scenarios]
+    paths = [common.scenario_path(s) for s in scenarios]
     if len(paths) > 1 or dask is not None:
-        if out:
+        if out or page:
             raise SiteError("Files are written for one scenario at a time, and without --dask.")
         simulate_several(scenarios, paths, as_json, solver, bound=bound, workers=workers, executor=dask)
     with common.compiling(), common.prints_to_stderr():
@@ -48,3 +48,4 @@ def simulate(
         common.show(report.simulation_text(result))
     if out:
         report.write_series(result, out)
+    common.write_report(result, page)

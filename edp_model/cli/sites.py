@@ -59,6 +59,7 @@ def solve(
     write_model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the Pyomo model, as .lp or .mps.")
     ] = None,
+    report: common.Report = None,
     as_json: Json = False,
 ) -> None:
     """Find the cheapest set-points."""
@@ -78,6 +79,7 @@ def solve(
             from ..reports.terminal import solution_text
 
             common.show(solution_text(solution, common.ascii_only()))
+    common.write_report(solution, report)
     raise typer.Exit(0 if solution.status in ("optimal", "feasible") else 1)
 
 

@@ -82,9 +82,7 @@ def _sites(arguments: list[str], count: int | None, recipe: dict[str, Any]) -> d
     if bool(arguments) == bool(recipe or count is not None):
         raise SiteError('Give either sites or folders, or a family to generate, like --generate "xxx xx".')
     if arguments:
-        return named_sites(
-            common.read_site(a) if a == "-" or a.startswith("example:") else a for a in arguments
-        )
+        return named_sites(map(common.site_or_path, arguments))
     count = whole("count", _FAMILY_SIZE if count is None else count, 1, 1_000_000)
     first = recipe.get("seed", 0)
     return named_sites(generate(**recipe | {"seed": first + k}) for k in range(count))
@@ -179,6 +177,7 @@ def compare(
     ] = None,
     workers: Workers = None,
     dask: Dask = None,
+    report: common.Report = None,
     as_json: Json = False,
 ) -> None:
     """Hold solvers against the proven optimum."""
@@ -205,6 +204,7 @@ def compare(
     if out:
         is_csv = out.suffix.lower() == ".csv"
         write_text(out, export.csv_text(rows) if is_csv else json.dumps(data, indent=2) + "\n")
+    common.write_report(frame, report)
     if save_worst:
         with common.prints_to_stderr():
             _save_worst(trial, sites, rows, save_worst)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, LIMITS, Floats
+from ..notebook import ShownInNotebooks
 from ..site.site import Site
 from ..solving.results import Solution
 from ..solving.solve import amount, solve
@@ -14,7 +15,7 @@ from .reasons import moves
 
 
 @dataclass(frozen=True)
-class Explanation:
+class Explanation(ShownInNotebooks):
     """Why each asset `moves`, what the binding `limits` are worth, and the EANs' marginal `prices`.
 
     `proven` is False if a time limit cut one of the solves short, so that the figures may be off.

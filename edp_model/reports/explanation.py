@@ -21,23 +21,27 @@ def worth_in_words(limit: dict[str, Any]) -> str:
     return f"{number(limit['worth'], 3)} EUR/h for each kW" if limit["worth"] else "nothing, by itself"
 
 
-def explanation_text(explanation: "Explanation", plain: bool = False) -> Text:
-    """The solution, then the reasons."""
-    moves = [(shorten(m["node"]), number(m["move"], signed=True), m["because"]) for m in explanation.moves]
-    limits = [(f"{v['limit']} of {shorten(v['node'])}", worth_in_words(v)) for v in explanation.limits]
-    prices = [
+def price_rows(explanation: "Explanation") -> list[tuple[str, ...]]:
+    """Each EAN with its two marginal prices."""
+    return [
         (
             shorten(p["node"]),
             *("needs a step" if p[way] is None else number(p[way], 3) for way in ("more", "less")),
         )
         for p in explanation.prices
     ]
+
+
+def explanation_text(explanation: "Explanation", plain: bool = False) -> Text:
+    """The solution, then the reasons."""
+    moves = [(shorten(m["node"]), number(m["move"], signed=True), m["because"]) for m in explanation.moves]
+    limits = [(f"{v['limit']} of {shorten(v['node'])}", worth_in_words(v)) for v in explanation.limits]
     parts = [
         solution_text(explanation.solution, plain),
         table(("moved", "kW", "why"), moves, "<><") if moves else Text("Every asset is at its optimum."),
         table(("binding limit", "widening it saves"), limits, "<<") if limits else Text("No limit binds."),
     ]
-    if prices:
+    if prices := price_rows(explanation):
         parts.append(table(("EUR/kWh behind the EAN", "more load costs", "less load saves"), prices, "<>>"))
     if not explanation.proven:
         parts.append(Text("A time limit cut some solves short, so these figures may be off."))

@@ -29,6 +29,18 @@ def money_rows(result: "Simulation") -> list[tuple[str, float, float]]:
     ]
 
 
+def month_rows(result: "Simulation") -> list[tuple[str, float, float]]:
+    """Each month with its cost and its baseline cost, if there are several."""
+    months = result.months
+    rows = list(zip(months.index, months["cost"], months["baseline_cost"], strict=True))
+    return rows if len(rows) > 1 else []
+
+
+def money_cells(rows: list[tuple[str, float, float]]) -> list[tuple[str, str, str, str]]:
+    """Such rows as text, with the saving."""
+    return [(label, number(cost), number(base), number(base - cost)) for label, cost, base in rows]
+
+
 def findings(result: "Simulation") -> list[str]:
     """What happened besides money, a sentence each."""
     lines = [f"{shorten(name)} made {cycles:,.1f} cycles." for name, cycles in result.cycles.items()]
@@ -57,17 +69,14 @@ def simulation_text(result: "Simulation") -> Text:
     """The cost by part and by month, and the assumptions."""
 
     def money(title: str, rows: list[tuple[str, float, float]]) -> Text:
-        cells = [(label, number(cost), number(base), number(base - cost)) for label, cost, base in rows]
-        return table((title, "cost", "baseline", "saving"), cells, "<>>>")
+        return table((title, "cost", "baseline", "saving"), money_cells(rows), "<>>>")
 
     parts = [
         Text(f"{shorten(result.name)}: {result.start} to {result.end}, {result.steps:,} steps"),
         money("EUR", [*money_rows(result), ("total", result.cost, result.baseline_cost)]),
     ]
-    if len(months := result.months) > 1:
-        parts.append(
-            money("month", list(zip(months.index, months["cost"], months["baseline_cost"], strict=True)))
-        )
+    if months := month_rows(result):
+        parts.append(money("month", months))
     return Text("\n\n").join([*parts, Text("\n".join(map(printable, findings(result) + result.assumptions)))])
 
 

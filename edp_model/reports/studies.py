@@ -1,5 +1,6 @@
 """Comparisons and reproduced tables as text for a terminal."""
 
+from collections.abc import Sequence
 from itertools import groupby
 
 from rich.text import Text
@@ -8,6 +9,10 @@ from ..files.text import printable, shorten
 from .export import Record
 from .terminal import number, table
 
+# A header, rows, and how each column is aligned.
+Grid = tuple[Sequence[str], Sequence[Sequence[str]], str]
+
+UNANSWERED = ("failed", "refused", "unknown")
 _MOST_NOTES = 10
 
 
@@ -30,10 +35,8 @@ def _notes(rows: list[Record], with_site: bool) -> list[Text]:
     return [Text("\n".join(lines))] if lines else []
 
 
-def site_text(rows: list[Record]) -> Text:
-    """The solvers on one site, and the reason of each that has no answer."""
-    optimum = rows[0]["optimum"]
-    verdict = "no optimum was proven" if optimum is None else f"the optimum is {number(optimum)} EUR/h"
+def site_grid(rows: list[Record]) -> Grid:
+    """A line for each solver on one site."""
     lines = [
         (
             shorten(row["solver"]),
@@ -44,16 +47,11 @@ def site_text(rows: list[Record]) -> Text:
         )
         for row in rows
     ]
-    parts = [
-        Text(f"{shorten(rows[0]['site'])}: {verdict}"),
-        table(("solver", "status", "EUR/h", "gap", "ms"), lines, "<<>>>"),
-        *_notes([row for row in rows if row["status"] in ("failed", "refused", "unknown")], False),
-    ]
-    return Text("\n\n").join(parts)
+    return ("solver", "status", "EUR/h", "gap", "ms"), lines, "<<>>>"
 
 
-def summary_text(summary: list[Record], rows: list[Record]) -> Text:
-    """The solvers over many sites, and their failures."""
+def summary_grid(summary: list[Record]) -> Grid:
+    """A line for each solver over many sites."""
     counts = [
         "answered",
         *(key for key in ("infeasible", "refused", "failed") if any(s[key] for s in summary)),
@@ -72,10 +70,27 @@ def summary_text(summary: list[Record], rows: list[Record]) -> Text:
         for s in summary
     ]
     header = ("solver", *counts, "exact", "mean gap", "worst gap", "mean ms", "worst ms", "worst site")
+    return header, lines, "<" + ">" * (len(header) - 2) + "<"
+
+
+def site_text(rows: list[Record]) -> Text:
+    """The solvers on one site, and the reason of each that has no answer."""
+    optimum = rows[0]["optimum"]
+    verdict = "no optimum was proven" if optimum is None else f"the optimum is {number(optimum)} EUR/h"
+    parts = [
+        Text(f"{shorten(rows[0]['site'])}: {verdict}"),
+        table(*site_grid(rows)),
+        *_notes([row for row in rows if row["status"] in UNANSWERED], False),
+    ]
+    return Text("\n\n").join(parts)
+
+
+def summary_text(summary: list[Record], rows: list[Record]) -> Text:
+    """The solvers over many sites, and their failures."""
     proven = len({row["site"] for row in rows if row["optimum"] is not None})
     parts = [
         Text(f"{summary[0]['sites']} sites, {proven} with a proven optimum"),
-        table(header, lines, "<" + ">" * (len(header) - 2) + "<"),
+        table(*summary_grid(summary)),
         *_notes([row for row in rows if row["failure"]], True),
     ]
     return Text("\n\n").join(parts)

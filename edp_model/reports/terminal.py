@@ -11,6 +11,7 @@ from ..files.text import printable, shorten
 from ..site.tariffs import AVERAGE
 from ..solving.results import Solution
 
+TREE_HEADER = ("kW, import positive", "set-point", "optimum", "move", "")
 _ON_AVERAGE = " on the quarter's average"
 _STATUS_STYLES = {
     "optimal": "bold green",
@@ -62,7 +63,7 @@ def branches(parent: list[int], plain: bool = False) -> Iterator[str]:
             below[n] = below[above] + ("   " if last[above] == n else bar)
 
 
-def _notes(solution: Solution) -> dict[str, str]:
+def limit_notes(solution: Solution) -> dict[str, str]:
     """For each node, the limits that it breaks, or else one that it has reached."""
     names, limits, notes = solution.site.names, solution.site._ledger.limits, dict[str, str]()
     for n, row in zip(limits.owners().tolist(), limits.rows, strict=True):
@@ -76,8 +77,9 @@ def _notes(solution: Solution) -> dict[str, str]:
     return notes | {name: "breaks " + ", and ".join(parts) for name, parts in broken.items()}
 
 
-def _tree(solution: Solution, plain: bool) -> Text:
-    site, notes, rows = solution.site, _notes(solution), []
+def tree_rows(solution: Solution, plain: bool = False) -> list[tuple[str, str, str, str, str]]:
+    """For each node: its branch and name, set-point, optimum, move and note."""
+    site, notes, rows = solution.site, limit_notes(solution), []
     ledger = site._ledger
     optima = totals(ledger.parent, ledger.is_asset, ledger.optimum).tolist()
     for name, branch, optimum in zip(
@@ -86,7 +88,7 @@ def _tree(solution: Solution, plain: bool) -> Text:
         flow = solution.imports[name]
         move = number(flow - optimum, signed=True) if abs(flow - optimum) > 1e-6 else ""
         rows.append((branch + shorten(name), number(flow), number(optimum), move, notes.get(name, "")))
-    return table(("kW, import positive", "set-point", "optimum", "move", ""), rows, "<>>><")
+    return rows
 
 
 def _costs(solution: Solution, cost: float) -> Text:
@@ -110,5 +112,5 @@ def solution_text(solution: Solution, plain: bool = False) -> Text:
     if solution.status != "optimal":
         parts[0].append("\n" + printable(solution.message))
     if solution.cost is not None:
-        parts += [_tree(solution, plain), _costs(solution, solution.cost)]
+        parts += [table(TREE_HEADER, tree_rows(solution, plain), "<>>><"), _costs(solution, solution.cost)]
     return Text("\n\n").join(parts)

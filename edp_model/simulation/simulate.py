@@ -16,6 +16,7 @@ from ..files.atomic import PathLike
 from ..files.decode import decode, read_bytes
 from ..files.document import Document, parse
 from ..files.text import printable, quote
+from ..notebook import ShownInNotebooks
 from ..site.nodes import LISTED_AS
 from ..site.site import Site
 from ..solving.interface import SolverLike
@@ -27,7 +28,7 @@ from .terms import Terms
 
 
 @dataclass(frozen=True)
-class Simulation:
+class Simulation(ShownInNotebooks):
     """A back-test. Money is in EUR and energy in kWh; docs/back-testing.md explains each field."""
 
     name: str

@@ -12,6 +12,7 @@ from ..files.dump import dump
 from ..files.table import SUFFIXES
 from ..files.text import printable, quote
 from ..files.workbook import is_workbook
+from ..notebook import ShownInNotebooks
 from . import frames
 from .changes import changed
 from .devices import ordinary
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Site:
+class Site(ShownInNotebooks):
     """A location with its EANs, groups and assets, or several locations under one limit.
 
     Build one from typed nodes, `Site(Location("depot", eans=[...]))`, or use `load`, `from_dict`,

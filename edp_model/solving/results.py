@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from ..notebook import ShownInNotebooks
 from ..site.site import Site
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class Evaluation:
 
 
 @dataclass(frozen=True)
-class Solution:
+class Solution(ShownInNotebooks):
     """A solver's answer, priced and checked against the site.
 
     When `status` is "infeasible", `imports` is the best effort and `violations` what it breaks. When no

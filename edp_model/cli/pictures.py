@@ -1,0 +1,60 @@
+"""The command that draws. It imports what it needs when it runs, to keep the start quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import SiteError
+from . import common
+from .common import TimeLimit
+
+
+def plot(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SITE",
+            help="A site, - or example:NAME; or a folder to compare on, or a scenario to simulate.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it, as .png, .svg or .pdf.")],
+    kind: Annotated[
+        str,
+        typer.Option(
+            "--kind", metavar="KIND", help="tree, assets, combined, order, comparison or simulation."
+        ),
+    ] = "tree",
+    node: Annotated[str | None, typer.Option(metavar="NAME", help="Only this part of the site.")] = None,
+    solver: Annotated[
+        list[str] | None,
+        typer.Option("--solver", "-s", metavar="NAME", help="As in edp solve. Repeat it for a comparison."),
+    ] = None,
+    time_limit: TimeLimit = None,
+) -> None:
+    """Draw a site's solution, a comparison of solvers or a back-test."""
+    with common.compiling(), common.prints_to_stderr():
+        import edp_model as edp
+
+        from ..pictures.plot import Result, check_request
+        from .plugins import read_solver
+
+        check_request(kind, node, out)
+        solvers = {name: read_solver(name) for name in solver or ()}
+        if len(solvers) > 1 and kind != "comparison":
+            raise SiteError("Only a comparison takes several solvers. Give one, or --kind comparison.")
+        chosen = next(iter(solvers.values()), "auto")
+        result: Result
+        if kind == "comparison":
+            result = edp.compare([common.site_or_path(source)], solvers or None, time_limit)
+        elif kind != "simulation":
+            result = edp.solve(common.read_site(source), chosen, time_limit)
+        elif time_limit is None:
+            result = edp.simulate(common.scenario_path(source), solver=chosen, progress=sys.stderr.isatty())
+        else:
+            raise SiteError("A simulation takes no time limit. Leave --time-limit out.")
+        edp.plot(result, kind, node=node, path=out)
+    if isinstance(result, edp.Solution) and result.status not in ("optimal", "feasible"):
+        common.warn(result.message)
+        raise typer.Exit(1)

@@ -1,0 +1,11 @@
+"""How a notebook shows our objects."""
+
+
+class ShownInNotebooks:
+    """Gives a class the HTML that Jupyter asks for."""
+
+    def _repr_html_(self) -> str:
+        # The one import that runs upwards: Jupyter asks the object itself, whatever layer that is in.
+        from .pages.cells import cell
+
+        return cell(self)
