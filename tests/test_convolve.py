@@ -8,7 +8,7 @@ import instances
 import pytest
 import stress
 from awkward import lopsided_site, rescaled, whole_site
-from reference import brute_force
+from reference import brute_force, nodes
 
 import edp_model as edp
 from edp_solvers import convolve
@@ -99,3 +99,25 @@ def test_many_equal_chargers_share_a_limit():
     van = {"optimum": 11, "allowed": [0, [4.14, 11]], "deviation": 0.3}
     solution = edp.solve(edp.Site.from_dict(instances.site([van] * 500, max_import=1001.5)))
     assert (solution.solver, solution.cost) == ("convolve", pytest.approx(0.3 * (5500 - 1001.5)))
+
+
+def test_gangs_of_equal_machines_lose_no_optimum():
+    for seed in range(150):
+        data, rng = whole_site(seed), random.Random(seed)
+        for node in [node for node in nodes(data) if "assets" in node][:3]:
+            kw, rate = rng.choice([-3, 2, 5]), rng.choice([0, 0.1, 0.3])
+            machine = {"optimum": kw, "min_import": min(kw, 0), "max_import": max(kw, 0), "allowed": [0, kw]}
+            count = rng.randint(2, 12)
+            node["assets"] += [
+                {"name": f"{node['name']}-{k}", "deviation": rate, **machine} for k in range(count)
+            ]
+        over, least = brute_force(data)
+        solution = edp.solve(edp.Site.from_dict(rescaled(data, 0.1)), "convolve", gap=0)
+        assert solution.status == ("infeasible" if over else "optimal"), seed
+        assert solution.cost == pytest.approx(0.1 * least, abs=2e-6), seed
+
+
+def test_thousands_of_equal_machines_need_no_hand_over():
+    machine = {"optimum": 11, "allowed": [0, 11], "deviation": 0.3}
+    solution = edp.solve(edp.Site.from_dict(instances.site([machine] * 3000, max_import=10_001.5)))
+    assert (solution.solver, solution.cost) == ("convolve", pytest.approx(0.3 * 11 * (3000 - 909)))

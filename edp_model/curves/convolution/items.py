@@ -8,7 +8,7 @@ from ..jit import routine, step
 from ..layout import Ints, Rows
 from .combine import no_cut, offer
 from .reduce import reduced_at, reduced_slope
-from .spans import LEAF, Space, extend, noise, value_at
+from .spans import LEAF, Space, extend, noise, value_at, write
 
 # A function in the pool, how far it can move, and the least that it pays for each kW of that.
 ITEM = np.dtype([("first", "i8"), ("end", "i8"), ("lo", "f8"), ("hi", "f8"), ("down", "f8"), ("up", "f8")])
@@ -87,3 +87,59 @@ def keep_item(space: Space, count: int, down: float, up: float, item: Any, end: 
 @step
 def can_move(item: Any) -> bool:
     return bool(item["lo"] < item["hi"])
+
+
+@step
+def _comes_after(a: Any, b: Any) -> bool:
+    rate, other = min(a["down"], a["up"]), min(b["down"], b["up"])
+    return bool(rate > other or (rate == other and a["lo"] + a["hi"] > b["lo"] + b["hi"]))
+
+
+@routine
+def sort_items(items: Rows, count: int, spare: Rows) -> None:
+    """Sort by the lowest rate, with equal items side by side. A Shell sort needs no space but `spare[0]`."""
+    gap = count
+    while gap > 1:
+        gap = gap * 5 // 11 if gap > 4 else 1
+        for k in range(gap, count):
+            spare[0], j = items[k], k
+            while j >= gap and _comes_after(items[j - gap], spare[0]):
+                items[j], j = items[j - gap], j - gap
+            items[j] = spare[0]
+
+
+@step
+def _are_equal_switches(pool: Rows, a: Any, b: Any) -> bool:
+    """Whether two items are the same two points."""
+    equal = a["end"] - a["first"] == 2 and b["end"] - b["first"] == 2
+    for side in range(2 if equal else 0):
+        mine, theirs = pool[a["first"] + side], pool[b["first"] + side]
+        equal &= mine["lo"] == mine["hi"] == theirs["lo"] == theirs["hi"] and mine["value"] == theirs["value"]
+    return bool(equal)
+
+
+@routine
+def gang_up(pool: Rows, items: Rows, count: int, end: int) -> tuple[int, int]:
+    """Join equal on/off items into gangs of 1, 2, 4 and so on, which switch together.
+
+    Any number of the items is a choice of gangs. Returns the new count, and the new end of the pool.
+    """
+    kept = k = 0
+    while k < count:
+        stop, size = k + 1, 1
+        while stop < count and _are_equal_switches(pool, items[k], items[stop]):
+            stop += 1
+        while k < stop:
+            size = min(size, stop - k)
+            items[kept] = items[k]
+            gang = items[kept]
+            for joined in range(2, size + 1):
+                first, member = end, items[k + joined - 1]["first"]
+                for side in range(2):
+                    x, value = joined * pool[member + side]["lo"], joined * pool[member + side]["value"]
+                    end = write(pool, end, x, x, value, 0.0, gang["first"] + side, member + side)
+                gang["first"], gang["end"] = min(first, len(pool) - 2), end
+            gang["lo"], gang["hi"] = size * gang["lo"], size * gang["hi"]
+            kept, k, size = kept + 1, k + size, 2 * size
+    items[kept] = items[count]
+    return kept, end

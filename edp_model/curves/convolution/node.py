@@ -8,7 +8,7 @@ from ..jit import routine, step
 from ..layout import Flags, Ints, Rows
 from .bundle import bundle
 from .combine import Cut, add_own, convolve, thin
-from .items import can_move, copy_child, copy_curve, keep_item
+from .items import can_move, copy_child, copy_curve, gang_up, keep_item, sort_items
 from .spans import Space, is_full, noise, spent, value_at
 
 # What the search knows of a node that it works on. Costs are reduced, and above its members' least ones.
@@ -87,24 +87,14 @@ def _gather(space: Space, tree: Tree, n: int, end: int) -> tuple[int, int, int]:
             down = up = np.inf
         end = keep_item(space, spans, down, up, tree.items[count], end)
         count += k >= others and can_move(tree.items[count])
-    is_full(space.pool, end, space.meter)
     return bundle_end, count, end
 
 
 @routine
-def _order(items: Rows, rest: Rows, count: int, with_own: bool) -> None:
-    """Sort the items by their lowest rate, and sum up in `rest[k]` what can still follow item k."""
-    gap = count
-    while gap > 1:  # Shell sort: it needs no space but `rest[0]`.
-        gap = gap * 5 // 11 if gap > 4 else 1
-        for k in range(gap, count):
-            rest[0], j = items[k], k
-            rate = min(rest[0]["down"], rest[0]["up"])
-            while j >= gap and min(items[j - gap]["down"], items[j - gap]["up"]) > rate:
-                items[j], j = items[j - gap], j - gap
-            items[j] = rest[0]
+def _sum_up_rest(items: Rows, rest: Rows, count: int) -> None:
+    """Describe in `rest[k]` all that can still follow item k."""
     lo, hi, down, up = 0.0, 0.0, np.inf, np.inf
-    for k in range(count + with_own - 1, -1, -1):
+    for k in range(count - 1, -1, -1):
         after = rest[k]
         after["lo"], after["hi"], after["down"], after["up"] = lo, hi, down, up
         lo, hi = lo + items[k]["lo"], hi + items[k]["hi"]
@@ -150,7 +140,10 @@ def build(space: Space, tree: Tree, n: int, slack: float, width: int, end: int) 
     is_top, most, base = state["host"] < 0, state["most"], members_flow(tree, state)
     target, first, state["least"] = tree.nodes[n]["zero"] - base, end, np.inf
     last, count, end = _gather(space, tree, n, end)
-    _order(tree.items, tree.rest, count, not is_top)
+    sort_items(tree.items, count, tree.rest)
+    count, end = gang_up(pool, tree.items, count, end)
+    is_full(pool, end, space.meter)
+    _sum_up_rest(tree.items, tree.rest, count + (not is_top))
     for k in range(count + 1):
         if is_top:  # With the other items where they are, this is already an answer.
             _note_answer(pool, first, last, target, reach, state)
