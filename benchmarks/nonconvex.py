@@ -160,7 +160,7 @@ def main():
         outside_instances(Path(folder))
     else:
         print("\nSet EDP_OUTSIDE_DATA to measure the public instances too.")
-    heading("Where it loses", "site", *COLUMNS, "highs, ms")
+    heading("Sites that are hard for it", "site", *COLUMNS, "highs, ms")
     for label, data in hard_sites().items():
         against_highs(label, [edp.Site.from_dict(data)], limit=5, with_highs=True)
     draw(times)

@@ -81,12 +81,14 @@ class Table(NamedTuple):
         return Table(np.zeros_like(self.start), self.rows[:0])
 
     def replacing(self, changes: dict[int, list[Any]]) -> "Table":
-        """A copy in which the given nodes have other rows."""
-        if all(len(rows) == self.start[n + 1] - self.start[n] for n, rows in changes.items()):
-            copy = self.rows.copy()
-            for n, rows in changes.items():
-                if rows:
-                    copy[self.start[n] : self.start[n + 1]] = rows
+        """The table with other rows for the given nodes. This one does not change."""
+        spans = [(self.start.item(n), self.start.item(n + 1), rows) for n, rows in changes.items()]
+        if all(end - first == len(rows) for first, end, rows in spans):
+            places = [k for first, end, _ in spans for k in range(first, end)]
+            if not places:
+                return self
+            copy = self.rows.view(np.uint8).copy().view(self.rows.dtype)  # Bytes copy faster than records.
+            copy[places] = [row for _, _, rows in spans for row in rows]
             return Table(self.start, copy)
         counts = np.diff(self.start)
         parts, done = [], 0

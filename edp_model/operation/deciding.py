@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..curves.assemble import assemble
 from ..curves.layout import Floats
 from ..files.text import shorten
 from ..site.assets import nearest
@@ -22,6 +23,8 @@ from .steering import unlocked
 
 # Of the time that is left, the solver is told that it has this share, and is waited for for this share.
 _SOLVER_SHARE, _WAITING_SHARE = 0.6, 0.8
+# A convex site of this many pieces takes about a millisecond.
+_FEW_PIECES, _AMPLE_SECONDS = 2_000, 0.1
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,14 @@ def _solve(site: Site, solver: SolverLike, until: float | None, warnings: list[s
     return solution
 
 
+def _is_quick(site: Site, solver: SolverLike) -> bool:
+    """Whether the site goes to a kernel whose time is bounded and tiny, so that it needs no watching."""
+    if solver != "auto" or len(site._ledger.deviation.rows) > _FEW_PIECES or site._ledger.functions:
+        return False
+    problem = assemble(site.names, site._ledger)
+    return problem is not None and problem.is_convex
+
+
 def attempt(site: Site, solver: SolverLike, seconds: float | None) -> tuple[Solution | None, list[str]]:
     """A solution that can be acted on, if one comes within `seconds`, and the warnings that go with it."""
     outcome: list[tuple[Solution | None, list[str]]] = []
@@ -94,7 +105,7 @@ def attempt(site: Site, solver: SolverLike, seconds: float | None) -> tuple[Solu
                 (None, [solution.message]) if solution.status == "unknown" else (solution, warnings)
             )
 
-    if seconds is None:
+    if seconds is None or (seconds > _AMPLE_SECONDS and _is_quick(site, solver)):
         work()
     else:
         # A solver that overruns cannot be killed. It is left to finish, and its answer is not used.

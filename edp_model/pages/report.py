@@ -21,6 +21,8 @@ from .markup import Html, section, tag
 
 # The worth of limits, the combined curves and the order take hundreds of solves, so large sites go without.
 _MOST_STUDIED = 30
+# Each gap in an asset's allowed flows can double the pieces of a combined curve.
+_MOST_GAPS = 12
 _SECONDS_A_SOLVE = 1.0
 _DESCRIPTIONS = {
     "tree": "The site's tree, with its flows and the limits that bind",
@@ -55,7 +57,11 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
     is_studied = len(found.site.assets) <= _MOST_STUDIED and found.status == "optimal"
     if explanation is None and is_studied:
         explanation = explain(found.site, _SECONDS_A_SOLVE)
-    kinds = ("assets", "combined", "order") if is_studied else ("assets",)
+    gaps = len(found.site._ledger.bands.rows) - len(found.site.names)
+    kinds = ("assets", "combined", "order") if is_studied and gaps <= _MOST_GAPS else ("assets",)
+    left_out = (
+        "" if len(kinds) > 1 else " The combined curves are drawn only for small sites, at their optimum."
+    )
     terms = "A set-point is the power to run at. An asset's optimum is where it would run if left to itself."
     return [
         solution.verdict(found),
@@ -67,7 +73,7 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
         section("What the cost is made of", solution.costs(found)),
         section("All set-points", solution.set_points(found)),
         section("The curves behind the answer", *(_picture(found, kind) for kind in kinds)),
-        tag("p", f"Solved by {found.solver}, and checked against the site.", class_="small"),
+        tag("p", f"Solved by {found.solver}, and checked against the site.{left_out}", class_="small"),
     ]
 
 

@@ -75,6 +75,8 @@ class Track:
 
     def value(self, step: int, view: View) -> Any:
         """The key's value at a step."""
+        if not self.slots[0].path:
+            return self.slots[0].views[view].item(step)
         holder = [plain(self.template)]
         for slot in self.slots:
             *way, last = (0, *slot.path)

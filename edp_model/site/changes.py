@@ -35,6 +35,8 @@ def _changed_values(site: "Site", n: int, change: object) -> tuple[Values, list[
 def _dependents(site: "Site", n: int, new: Values) -> list[int]:
     """The other nodes whose rows change with node n's values."""
     old, kinds = site._values[n], site._kinds
+    if kinds[n] == "asset":
+        return []
     if kinds[n] == "ean":
         return [int(site._ledger.parent[n])] if new.get("metered") != old.get("metered") else []
     if any(new.get(key) != old.get(key) for key in ("step_minutes", "consumption_tax")):
