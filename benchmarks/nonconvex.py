@@ -44,7 +44,8 @@ def against_highs(label, sites, gap=1e-6, limit=120, with_highs=False):
     faster, theirs = ratios(bare, ours), mean_ms(bare, [optimum is not None for optimum in optima])
     times = (theirs, mean_ms(ours, proven), 1000 * max(ours))
     whole = [ms([timed(edp.solve, site, "highs", limit, gap)[0] for site in sites])] if with_highs else []
-    row(label, len(sites), *times, geometric_mean(faster), min(faster), ms(auto), *whole)
+    speed_up = (geometric_mean(faster), min(faster)) if all(proven) else ("not proven", "")
+    row(label, len(sites), *times, *speed_up, ms(auto), *whole)
     return geometric_mean(bare), geometric_mean(ours)
 
 

@@ -61,11 +61,11 @@ class _Search:
         if (cost := self.problem.cost(flows)) < self.cost:
             self.flows, self.cost = flows, cost
 
-    def run(self, budget: int, gap: float, width: int = 0) -> bool:
-        """Search for flows that are better by more than `gap`; return whether the search came to an end."""
+    def run(self, budget: int, use_gap: bool, width: int = 0) -> bool:
+        """Search for better flows, or only for those better by the gap. Return whether it came to an end."""
         # The optimum lies between the bound and the cost, so it is at least this far from 0.
-        size = max(self.bound, -self.cost, 0.0)
-        slack = 0.9 * max(gap * size / (1 + gap), COST_TOLERANCE) if gap else 0.0
+        size, gap = max(self.bound, -self.cost, 0.0), self.settings.gap
+        slack = 0.9 * max(gap * size / (1 + gap), COST_TOLERANCE) if use_gap else 0.0
         meter = np.array((0, budget, 0))
         problem, room = self.problem, self.cost - self.constant - slack
         capacity = max(min(self.most_spans, budget // 4), 16)
@@ -93,29 +93,24 @@ def convolve(problem: Problem, settings: Settings) -> Answer:
     state = _Search(problem, settings)
     budget = FIRST_WORK[0] + FIRST_WORK[1] * len(problem.curves.rows)
     # So little work takes no time to speak of, so the first search uses none of the gap.
-    ended = state.run(budget, gap=0.0)
+    ended = state.run(budget, use_gap=False)
     if not state.done:
         state.offer(polish(problem, state.relaxed))
         state.offer(polish(problem, problem.baseline))
     fits, why = True, "Rounding leaves a gap."
     while not (ended or state.done):
-        if not settings.seconds_left() or state.work >= most_work:
-            why = (
-                "The time limit was reached." if state.work < most_work else "The limit on work was reached."
-            )
+        if state.work >= most_work or not settings.seconds_left():
+            why = f"The {'limit on work' if state.work >= most_work else 'time limit'} was reached."
             break
         width = max(budget // (40 * len(problem.names)), 8)
-        state.run(int(min(2 * budget, most_work)), settings.gap, width)
-        if state.full and not fits:
+        state.run(int(min(2 * budget, most_work)), use_gap=True, width=width)
+        if not fits and (state.full or width > state.most_spans):
             why = "The memory budget was reached. Raise the option memory or the gap, or use highs."
             break
         budget *= _MORE_WORK
         if fits and not state.done:
-            ended = state.run(int(min(budget, max(most_work - state.work, 1))), settings.gap or 1e-300)
+            ended = state.run(int(min(budget, max(most_work - state.work, 1))), use_gap=True)
             fits = not state.full
-        elif width > state.most_spans:
-            why = "The memory budget was reached. Raise the option memory or the gap, or use highs."
-            break
     return Answer(state.flows, state.bound, "" if state.done else why)
 
 

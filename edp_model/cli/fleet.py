@@ -45,8 +45,8 @@ def batch(
 
     Exit 0: every site has an answer. 1: some have none, or an error. 2: the run cannot start or go on.
     """
+    from ..files.progress import tracked
     from ..fleet.batch import solve_many
-    from ..research.progress import tracked
     from .plugins import read_solver
 
     if sites == "-" and sys.stdin is None:

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from ..errors import SiteError
+from ..files.progress import tracked
 from ..files.text import quote
 from ..parallel.spread import Where, spread
 from ..site.site import Site
 from .lineup import Options, Sites, Solvers, named_sites, prepare
-from .progress import tracked
 from .trial import Trial
 
 _TYPES = dict.fromkeys(("cost", "bound", "optimum", "gap"), "float64") | {"exact": "boolean"}

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..curves.layout import Floats
 from ..errors import SiteError, suggest
+from ..files.progress import tracked
 from ..files.text import quote
 from ..solving.solve import solve
 from .generators import generate, whole
-from .progress import tracked
 
 SCENARIOS = ("xxx xx", "xxxx xx", "xxx xxx xxx", "xxxxx xxxxx", "xx xx xx xx xx")
 VARIANTS = {"as stated": False, "both signs": True}

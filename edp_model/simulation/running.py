@@ -10,10 +10,10 @@ import numpy as np
 from ..curves.layout import Floats
 from ..curves.pricing import price
 from ..errors import SiteError
+from ..files.progress import tracked
 from ..operation import clock
 from ..operation.controller import Controller
 from ..operation.inputs import Changes
-from ..research.progress import tracked
 from ..site.assets import asset_curve, nearest
 from ..site.devices import ordinary
 from ..site.site import Site

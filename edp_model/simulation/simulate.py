@@ -29,7 +29,7 @@ from .terms import Terms
 
 @dataclass(frozen=True)
 class Simulation(ShownInNotebooks):
-    """A back-test. Money is in EUR and energy in kWh; docs/back-testing.md explains each field."""
+    """A back-test. Money is in EUR, and energy in kWh."""
 
     name: str
     start: str

@@ -92,12 +92,16 @@ def can_move(item: Any) -> bool:
 @step
 def _comes_after(a: Any, b: Any) -> bool:
     rate, other = min(a["down"], a["up"]), min(b["down"], b["up"])
-    return bool(rate > other or (rate == other and a["lo"] + a["hi"] > b["lo"] + b["hi"]))
+    longer = (b["hi"] - b["lo"]) - (a["hi"] - a["lo"])
+    return bool(rate > other if rate != other else longer > 0 if longer else a["lo"] > b["lo"])
 
 
 @routine
 def sort_items(items: Rows, count: int, spare: Rows) -> None:
-    """Sort by the lowest rate, with equal items side by side. A Shell sort needs no space but `spare[0]`."""
+    """Sort by the lowest rate, and then the longest first, so that short moves are left for fine-tuning.
+
+    Equal items end up side by side. A Shell sort needs no space but `spare[0]`.
+    """
     gap = count
     while gap > 1:
         gap = gap * 5 // 11 if gap > 4 else 1
