@@ -2,6 +2,7 @@
 
 import _thread
 import random
+import signal
 import threading
 
 import instances
@@ -48,6 +49,15 @@ def test_a_budget_ends_with_a_valid_answer_and_a_true_bound(limits, words):
     assert solution.bound <= optimum <= solution.cost
 
 
+@pytest.fixture
+def ctrl_c_works():
+    """A process that is started in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("ctrl_c_works")
 def test_ctrl_c_stops_the_kernel():
     site, _ = parity_site()
     edp.solve(site, "convolve", gap=0, time_limit=0)  # Compiled before the interrupt.
