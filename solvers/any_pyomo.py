@@ -12,7 +12,7 @@ import numpy as np
 from edp_model import Answer, Problem, Settings, SiteError, SolverUnavailable, UnsupportedSite
 from edp_model.curves.layout import COST_TOLERANCE
 from edp_model.errors import suggest
-from edp_model.files.text import quote, shorten
+from edp_model.files.text import cause, quote
 
 from .general import finish
 from .outer import with_tangents
@@ -139,11 +139,12 @@ class AnyPyomo:
                 if len(results.solution):
                     model.solutions.load_from(results)
             except Exception as error:  # As above: there is no common class to catch.
-                cause = shorten(f"{type(error).__name__}: {error}", 300)
                 if options:
-                    raise SiteError(f"{self._interface} failed ({cause}). Check its options.") from error
+                    raise SiteError(
+                        f"{self._interface} failed ({cause(error)}). Check its options."
+                    ) from error
                 raise UnsupportedSite(
-                    f"{self._interface} cannot take this site ({cause}). Use highs."
+                    f"{self._interface} cannot take this site ({cause(error)}). Use highs."
                 ) from error
         return self._read(problem, settings, model, results)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from edp_model import Answer, Problem, Settings
 from edp_model.curves.polish import polish
-from edp_model.curves.tangents import under
+from edp_model.curves.tangents import curved_ranges, under
 
 _FIRST_TANGENTS = 7
 _MOST_ROUNDS = 200
@@ -25,8 +25,7 @@ def with_tangents(
     curved = problem.curved
     if not len(curved):
         return solve(problem, settings)
-    start, pieces = problem.curves
-    spread = np.linspace(pieces["lo"][start[curved]], pieces["hi"][start[curved + 1] - 1], _FIRST_TANGENTS)
+    spread = np.linspace(*curved_ranges(problem), _FIRST_TANGENTS)
     touching = [*spread, problem.baseline[curved]]
     best, cost, bound, stalled = None, math.inf, -math.inf, 0
     for _ in range(_MOST_ROUNDS):

@@ -14,6 +14,7 @@ import numpy as np
 from edp_model import Answer, Problem, Settings, SiteError
 from edp_model.curves.layout import Table
 from edp_model.curves.merge import merge
+from edp_model.curves.tangents import curved_ranges
 
 MAX_STEPS = 1_000_000
 
@@ -95,8 +96,8 @@ class Stepwise:
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         step, curved = settings.positive("step"), problem.curved
-        start, pieces = problem.curves
-        length = float((pieces["hi"][start[curved + 1] - 1] - pieces["lo"][start[curved]]).sum())
+        least, greatest = curved_ranges(problem)
+        length = float((greatest - least).sum())
         if length / step > MAX_STEPS:
             raise SiteError(
                 f"stepwise would need over {MAX_STEPS:,} steps of {step:g} kW. "

@@ -42,6 +42,12 @@ def _under(
     return out_start, out[:end]
 
 
+def curved_ranges(problem: Problem) -> tuple[Floats, Floats]:
+    """The least and the greatest flow of each curved asset."""
+    (start, pieces), curved = problem.curves, problem.curved
+    return pieces["lo"][start[curved]], pieces["hi"][start[curved + 1] - 1]
+
+
 def under(problem: Problem, nodes: Ints, flows: Floats) -> Problem:
     """The straight problem with a tangent to each listed node's bend at the flow listed with it.
 

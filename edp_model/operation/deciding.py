@@ -12,7 +12,7 @@ import numpy as np
 
 from ..curves.assemble import assemble
 from ..curves.layout import Floats
-from ..files.text import shorten
+from ..files.text import cause
 from ..site.assets import nearest
 from ..site.examples import example
 from ..site.site import Site
@@ -97,9 +97,7 @@ def attempt(site: Site, solver: SolverLike, seconds: float | None) -> tuple[Solu
         try:
             solution = _solve(site, solver, until, warnings)
         except Exception as error:  # Whatever a solver does, the site must get set-points.
-            outcome.append(
-                (None, [f"The solver failed ({shorten(f'{type(error).__name__}: {error}', 300)})."])
-            )
+            outcome.append((None, [f"The solver failed ({cause(error)})."]))
         else:
             outcome.append(
                 (None, [solution.message]) if solution.status == "unknown" else (solution, warnings)

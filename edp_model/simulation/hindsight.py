@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from ..curves.assemble import assemble, without_limits
 from ..curves.layout import Floats
-from ..curves.tangents import under
+from ..curves.tangents import curved_ranges, under
 from ..errors import SiteError
 from ..formulations.forms import Runs, incremental
 from ..formulations.model import PYOMO_LOCK, empty_model
@@ -190,8 +190,7 @@ def _add_curves(builder: _Builder, assets: list[int]) -> None:
             problem = assemble(site.names, without_limits(site._ledger))
             assert problem is not None
             if len(curved := problem.curved):
-                start, pieces = problem.curves
-                at = np.linspace(pieces["lo"][start[curved]], pieces["hi"][start[curved + 1] - 1], _TANGENTS)
+                at = np.linspace(*curved_ranges(problem), _TANGENTS)
                 problem = under(problem, np.tile(curved, _TANGENTS), at.ravel())
             curves = {n: problem.runs(n) for n in assets}
         for n, runs in curves.items():
