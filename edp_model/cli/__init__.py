@@ -11,6 +11,7 @@ from .. import __version__
 from ..errors import SiteError, UnsupportedSite
 from . import fleet, flexibility, operation, pictures, series, simulation, sites, studies
 from .common import warn, write
+from .outputs import guarded
 
 app = typer.Typer(
     name="edp",
@@ -37,7 +38,7 @@ for command in (
     sites.solvers,
     sites.schema,
 ):
-    app.command()(command)
+    app.command()(guarded(command))
 
 
 def _version(wanted: bool) -> None:

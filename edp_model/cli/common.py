@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import SiteError
+from ..files.outputs import check_input
 from ..files.text import printable, quote
 from ..files.writable import check_writable
 
@@ -69,7 +70,7 @@ def write_report(result: "Result", path: Path | None) -> None:
 def read_site(argument: str) -> "Site":
     """The site that a SITE argument names."""
     from ..files.decode import decode, read_stream
-    from ..site.examples import example
+    from ..site.examples import example, example_files
     from ..site.site import Site, load
 
     if argument == "-":
@@ -78,7 +79,9 @@ def read_site(argument: str) -> "Site":
             raise SiteError("Standard input is closed. Pipe a site into it, or name a file.")
         return Site.from_text(decode(read_stream(sys.stdin.buffer, source), source), source)
     if argument.startswith("example:"):
-        return example(argument.removeprefix("example:"))
+        site = example(name := argument.removeprefix("example:"))
+        check_input(example_files(name)[0])
+        return site
     return load(argument)
 
 

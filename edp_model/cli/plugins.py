@@ -10,6 +10,7 @@ from types import ModuleType
 import cloudpickle
 
 from ..errors import SolverUnavailable, suggest
+from ..files.outputs import check_input
 from ..files.text import cause, printable, quote, shorten
 from ..solving.interface import SolverLike
 from ..solving.registry import solvers
@@ -40,6 +41,7 @@ def read_solver(argument: str) -> SolverLike:
         raise SolverUnavailable(f"Name the solver in the file too, like {shorten(argument)}:solve.")
     if not colon or argument.partition(":")[0] in (record["name"] for record in solvers()):
         return argument
+    known = set(sys.modules)
     try:
         if source.endswith(".py"):
             module = _from_file(Path(source))
@@ -48,6 +50,9 @@ def read_solver(argument: str) -> SolverLike:
             module = importlib.import_module(source)
     except (Exception, SystemExit) as error:
         raise SolverUnavailable(f"Cannot load the solver {quote(argument)} ({cause(error)}).") from error
+    for loaded in (module, *(sys.modules[key] for key in set(sys.modules) - known)):
+        if isinstance(file := getattr(loaded, "__dict__", {}).get("__file__"), str) and file:
+            check_input(file)
     if not hasattr(module, name):
         offered = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise SolverUnavailable(f"{printable(source)} has no solver {quote(name)}. {suggest(name, offered)}")

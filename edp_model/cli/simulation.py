@@ -25,19 +25,19 @@ def simulate(
     solver: SolverName = "auto",
     workers: Workers = None,
     dask: Dask = None,
-    page: common.Report = None,
+    report: common.Report = None,
     as_json: Json = False,
 ) -> None:
     """Back-test a site over a period: what would a controller have saved?"""
-    from ..reports import simulation as report
+    from ..reports.simulation import check_series_path, simulation_text, write_series
     from ..simulation.simulate import simulate
     from .plugins import read_solver
 
     if out:
-        report.check_series_path(out)
+        check_series_path(out)
     paths = [common.scenario_path(s) for s in scenarios]
     if len(paths) > 1 or dask is not None:
-        if out or page:
+        if out or report:
             raise SiteError("Files are written for one scenario at a time, and without --dask.")
         simulate_several(scenarios, paths, as_json, solver, bound=bound, workers=workers, executor=dask)
     with common.compiling(), common.prints_to_stderr():
@@ -45,7 +45,7 @@ def simulate(
     if as_json:
         common.show_json(result.to_dict())
     else:
-        common.show(report.simulation_text(result))
+        common.show(simulation_text(result))
     if out:
-        report.write_series(result, out)
-    common.write_report(result, page)
+        write_series(result, out)
+    common.write_report(result, report)

@@ -69,10 +69,12 @@ def solve(
 
         from .plugins import read_solver
 
+        with common.prints_to_stderr():
+            chosen = read_solver(solver)  # Every input is read before anything is written.
         if write_model:
             edp.write_model(edp.to_pyomo(loaded, options.get("formulation", "auto")), write_model)
         with common.prints_to_stderr():
-            solution = edp.solve(loaded, read_solver(solver), time_limit, gap, options=options)
+            solution = edp.solve(loaded, chosen, time_limit, gap, options=options)
         if as_json:
             common.show_json(solution.to_dict())
         else:

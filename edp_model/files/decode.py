@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 from ..errors import SiteError
 from .atomic import PathLike, as_path
+from .outputs import check_input
 from .text import printable, quote
 
 MAX_BYTES = 64 * 2**20
@@ -24,6 +25,7 @@ _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 
 def read_stream(stream: BinaryIO, source: str, limit: int = MAX_BYTES) -> bytes:
     """All of `stream`, or a `SiteError` if that is more than `limit` bytes."""
+    check_input(stream, source)
     data = stream.read(limit + 1)
     if len(data) > limit:
         raise SiteError(f"{source} is larger than the limit of {limit // 2**20} MB.")

@@ -1,0 +1,29 @@
+"""Declaring a command's outputs, so that none of them lands on a file that it reads."""
+
+import sys
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+from ..files.outputs import File, writing
+
+_STANDARD_OUTPUT = (Path("/dev/stdout"), Path("/dev/fd/1"))
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with standard output and each of its `Path` options as outputs. Inputs are `str`."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        outputs: dict[str, File] = {
+            f"--{name.replace('_', '-')} {value}": value
+            for name, value in arguments.items()
+            if isinstance(value, Path)
+        }
+        if not any(path in _STANDARD_OUTPUT for path in outputs.values()):
+            outputs["Standard output"] = sys.stdout
+        with writing(outputs):
+            command(**arguments)
+
+    return run
