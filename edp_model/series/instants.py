@@ -8,7 +8,7 @@ import pandas as pd
 from ..files.table import Table
 from ..files.text import quote
 from . import stamps
-from .settings import Timing, setting
+from .settings import Caution, Timing, setting
 from .walls import Seconds, Walls
 
 _NO_TIME = np.iinfo(np.int64).min
@@ -72,12 +72,12 @@ def _fits_ends(seconds: Seconds, zone: ZoneInfo) -> bool:
 
 def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: list[str]) -> Seconds:
     """Each row's stamp in seconds of UTC. What the file says of its zone comes before the setting."""
-    unused = ", so the timezone setting is not used." if timing.timezone else "."
+    unused, note = (", so the timezone setting is not used.", Caution) if timing.timezone else (".", str)
     if walls.offsets is not None:
-        notes.append(f"The times carry their own UTC offset{unused}")
+        notes.append(note(f"The times carry their own UTC offset{unused}"))
         return walls.seconds - walls.offsets
     if walls.header_zone.startswith(("utc", "gmt")):
-        notes.append(f"Times are in {walls.header_zone.upper()}, as the header says{unused}")
+        notes.append(note(f"Times are in {walls.header_zone.upper()}, as the header says{unused}"))
         return walls.seconds - stamps.offset_seconds(walls.header_zone)
     zone = timing.timezone
     if zone:

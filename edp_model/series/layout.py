@@ -8,7 +8,7 @@ from ..files import numerals
 from ..files.table import Table, folded, only_units, with_units
 from ..files.text import printable, quote
 from . import stamps, units
-from .settings import setting
+from .settings import Caution, setting
 
 _HEAD_ROWS = 200
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "datum", "tijd", "zeit", "epoch", "unix", "start"}
@@ -102,7 +102,9 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
     while not _dated(rows[last - 1], dates) and not re.match(r"\d", "".join(rows[last - 1][dates:][:1])):
         last -= 1
     if last < len(rows):
-        notes.append(f"Row {numbers[last]} and any below it have no date, and are left out as a footer.")
+        notes.append(
+            Caution(f"Row {numbers[last]} and any below it have no date, and are left out as a footer.")
+        )
     if not first:
         notes.append("There is no header, so the columns go by their numbers.")
     header = rows[first - 1] if first else None

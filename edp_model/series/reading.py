@@ -10,7 +10,7 @@ from ..errors import SiteError
 from ..files.atomic import PathLike
 from ..files.text import quote
 from . import columns, repairs, units
-from .settings import DUPLICATES, GAPS, Timing, choice
+from .settings import DUPLICATES, GAPS, Caution, Timing, choice
 from .source import open_source
 
 # Energy that never falls over this many rows is likely a meter's running total.
@@ -43,6 +43,7 @@ def read_series(
     time and different values are one unless `duplicates` is "first", "last" or "mean". Empty cells are NaN.
 
     The result's `attrs` has `unit`, `step_minutes` (of the last interval) and `assumed`, a list of sentences.
+    `warnings` has those of them that say that values may be wrong, or were changed.
     """
     given = None if unit is None else units.named(unit)
     timing = Timing.checked(timezone, stamp, dayfirst, time_column)
@@ -69,23 +70,27 @@ def read_series(
         raise SiteError.listing(table.source, problems)
 
     if (empty := np.flatnonzero(np.isnan(values))).size:
-        notes.append(f"Empty cells are NaN: {empty.size:,}, the first in row {table.numbers[empty[0]]}.")
+        notes.append(
+            Caution(f"Empty cells are NaN: {empty.size:,}, the first in row {table.numbers[empty[0]]}.")
+        )
     values = repairs.one_each(table, line, values, duplicates, notes)
     if held.base == "kWh":
         rises = np.diff(values)
-        notes.append(f"Each value is the {held.name} of its interval, and becomes the mean kW.")
+        notes.append(Caution(f"Each value is the {held.name} of its interval, and becomes the mean kW."))
         if len(rises) >= _RISING_ROWS and (rises >= 0).all() and (rises > 0).mean() > 0.25:
             notes.append(
-                "The values never fall. If they are a meter's running total, take differences first."
+                Caution("The values never fall. If they are a meter's running total, take differences first.")
             )
         values = values * (3600 / line.lengths)
     values = values * 10**held.power if held.power >= 0 else values / 10**-held.power
     starts, values = repairs.gapless(table, line, values, gaps, notes)
     times = pd.DatetimeIndex(starts.astype("datetime64[s]"), name="start").as_unit("ns").tz_localize("UTC")
     series = pd.Series(values * float(scale) + 0.0, times, name=layout.names[index])
+    notes = [*layout.notes, *line.notes, *notes]
     series.attrs = {
         "unit": "kW" if held.base == "kWh" else held.base,
         "step_minutes": float(line.lengths[-1] / 60),
-        "assumed": [*layout.notes, *line.notes, *notes],
+        "assumed": [str(note) for note in notes],
+        "warnings": [str(note) for note in notes if isinstance(note, Caution)],
     }
     return series

@@ -6,7 +6,7 @@ import pandas as pd
 from ..files.table import Table
 from ..files.text import quote
 from .columns import Floats
-from .settings import setting
+from .settings import Caution, setting
 from .timeline import Timeline
 from .walls import Seconds
 
@@ -27,7 +27,7 @@ def one_each(table: Table, line: Timeline, values: Floats, duplicates: str, note
     expected = firsts[line.places]
     clashes = np.flatnonzero((values != expected) & ~(np.isnan(values) & np.isnan(expected)))
     if not clashes.size:
-        notes.append(f"Rows that repeat an earlier time and value are left out: {extra:,}.")
+        notes.append(Caution(f"Rows that repeat an earlier time and value are left out: {extra:,}."))
         return firsts
     row = int(clashes[0])
     if duplicates == "error":
@@ -37,7 +37,7 @@ def one_each(table: Table, line: Timeline, values: Floats, duplicates: str, note
             f"{expected[row]:.12g} there and {values[row]:.12g} here. Remove one, or set "
             f'{setting("duplicates", "first")}, "last" or "mean". If clocks went back, check the timezone.',
         )
-    notes.append(f"Rows that repeat a time: {extra:,}. The {duplicates} value is used.")
+    notes.append(Caution(f"Rows that repeat a time: {extra:,}. The {duplicates} value is used."))
     merged: Floats = pd.Series(values).groupby(line.places).agg(duplicates).to_numpy(np.float64)
     return merged
 
@@ -70,5 +70,5 @@ def gapless(
     elif gaps != "hold":
         filled[new] = 0.0 if gaps == "zero" else np.nan
     first = table.numbers[line.rows[holes[0] + 1]]
-    notes.append(f"Missing intervals are {_FILLED[gaps]}: {total:,}, the first before row {first}.")
+    notes.append(Caution(f"Missing intervals are {_FILLED[gaps]}: {total:,}, the first before row {first}."))
     return starts, filled

@@ -11,6 +11,10 @@ GAPS = ("error", "empty", "zero", "hold", "interpolate")
 DUPLICATES = ("error", "first", "last", "mean")
 
 
+class Caution(str):
+    """A note that the values may be wrong, or are not as they stand in the file."""
+
+
 def setting(name: str, value: str | bool) -> str:
     """A setting as a message names it: for Python and scenarios, and for the command line."""
     if isinstance(value, bool):

@@ -10,7 +10,7 @@ from ..files.decode import read_bytes
 from ..files.table import read_tables
 from ..files.text import printable
 from .layout import Layout, find_layout
-from .settings import Timing
+from .settings import Caution, Timing
 from .timeline import Timeline, read_timeline
 
 
@@ -36,7 +36,7 @@ def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
         warnings.simplefilter("always", UnicodeWarning)
         tables = read_tables(data, name, sheet)
     layout = find_layout(tables)
-    layout.notes += [str(warning.message) for warning in caught if warning.category is UnicodeWarning]
+    layout.notes += [Caution(warning.message) for warning in caught if warning.category is UnicodeWarning]
     return Source(layout)
 
 

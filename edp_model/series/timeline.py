@@ -8,7 +8,7 @@ from ..errors import SiteError
 from ..files.text import quote
 from .instants import instants
 from .layout import Layout
-from .settings import Timing, setting
+from .settings import Caution, Timing, setting
 from .stamps import DAY
 from .walls import Seconds, read_walls
 
@@ -72,11 +72,13 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     moments, rows, places = np.unique(stamped, return_index=True, return_inverse=True)
     apart = np.diff(moments)
     if (np.diff(rows) < 0).any():
-        notes.append("The rows are not in order of time, and are sorted.")
+        notes.append(Caution("The rows are not in order of time, and are sorted."))
     if walls.lengths is not None:
         lengths = _stated(walls.lengths[rows], apart, np.diff(walls.seconds[rows] - moments))
         if timing.stamp == "end":
-            notes.append("The file gives both ends of each interval, so the stamp setting is not used.")
+            notes.append(
+                Caution("The file gives both ends of each interval, so the stamp setting is not used.")
+            )
     elif not len(apart):
         problem = (
             f"all its rows are at {quote(walls.texts[0])}, so its step is unknown. Give each a time of day."
@@ -97,5 +99,5 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
         )
     for at in np.flatnonzero((np.diff(lengths) != 0) & (lengths[1:] < DAY - _HOUR))[:5]:
         sizes = f"from {lengths[at] / 60:g} to {lengths[at + 1] / 60:g} minutes"
-        notes.append(f"The step changes {sizes} at row {table.numbers[rows[at + 1]]}.")
+        notes.append(Caution(f"The step changes {sizes} at row {table.numbers[rows[at + 1]]}."))
     return Timeline(starts, lengths, rows, places, walls.texts, notes)

@@ -11,7 +11,7 @@ from ..errors import SiteError
 from ..files.text import quote
 from . import stamps
 from .layout import Layout, words
-from .settings import Timing, setting
+from .settings import Caution, Timing, setting
 from .stamps import DAY, Stamp
 
 Seconds = NDArray[np.int64]
@@ -149,7 +149,7 @@ def _read(layout: Layout, columns: tuple[int, ...], dayfirst: bool | None) -> Wa
     is_end = _is_end(names[-1]) and lengths is None
     if lengths is None and _ends_day(seconds):
         seconds[seconds % DAY == 0] += DAY
-        notes.append("00:00 comes last on its date, so it is read as 24:00.")
+        notes.append(Caution("00:00 comes last on its date, so it is read as 24:00."))
     return Walls(texts, seconds, offsets, lengths, zone, is_end, notes)
 
 

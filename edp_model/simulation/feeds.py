@@ -166,7 +166,7 @@ def read_sessions(given: object, period: Period) -> list[Session]:
 
 @dataclass(frozen=True)
 class BalanceFeed:
-    """TenneT's balance delta, a row a minute, each published `delay` seconds after its minute began."""
+    """TenneT's balance delta. Each row is published `delay` seconds after its interval began."""
 
     times: Floats
     columns: dict[str, Floats]
@@ -181,8 +181,18 @@ class BalanceFeed:
             given
         )
         delay = 60 * stated.pop("delay_minutes", 2.0)
+        for key, source in stated.items():
+            if source.delay or source.decide_on is not None:
+                raise BadValue(
+                    f"{key} has delay_minutes or decide_on. Give delay_minutes for the whole balance."
+                )
         stated["mid"].at_steps(period, mean=False)
-        times = np.arange(period.edges[0] // 60 * 60 - 60 - delay // 60 * 60, period.edges[-1], 60)
+        first = clock.quarter_start(period.edges[0]) - 60 - delay // 60 * 60
+        rows = np.unique(np.concatenate([source.row_times() for source in stated.values()]))
+        # A row that lasts longer than a minute is repeated every minute, so that each quarter has rows.
+        minutes, around = np.arange(first, period.edges[-1], 60), np.concatenate([[-np.inf], rows, [np.inf]])
+        is_long = np.diff(around)[np.searchsorted(rows, minutes, "right")] > 60
+        times = np.union1d(rows[(first <= rows) & (rows < period.edges[-1])], minutes[is_long])
         columns = {key: source.over(times, 0.0) for key, source in stated.items()}
         columns["delta"] = (
             np.nan_to_num(columns.pop("activated_up")) - np.abs(np.nan_to_num(columns.pop("activated_down")))

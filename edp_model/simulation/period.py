@@ -18,6 +18,8 @@ from ..site.records import Record
 from ..site.values import BadValue
 
 MAX_STEPS = 5_000_000
+# Each takes 16 bytes for the flows of the two runs, and 8 more where a node has a series.
+MAX_NODE_STEPS = 100_000_000
 
 _PERIOD = Record(
     "Period",
@@ -56,8 +58,8 @@ class Period:
     states_zone: bool = False
 
     @classmethod
-    def read(cls, given: object) -> "Period":
-        """The period that a scenario states. Raises `BadValue`."""
+    def read(cls, given: object, nodes: int = 1) -> "Period":
+        """The period that a scenario of so many nodes states. Raises `BadValue`."""
         stated = _PERIOD(given)
         try:
             zone = zones.zone(stated.get("timezone", "Europe/Amsterdam"))
@@ -72,6 +74,11 @@ class Period:
             )
         if steps > MAX_STEPS:
             raise BadValue(f"has {steps:,.0f} steps, over the limit of {MAX_STEPS:,}. Split it.")
+        if steps * nodes > MAX_NODE_STEPS:
+            raise BadValue(
+                f"has {steps:,.0f} steps, and the site has {nodes:,} nodes. Steps times nodes may be at most "
+                f"{MAX_NODE_STEPS:,}. Split the period, or use a longer step."
+            )
         if abs(steps - round(steps)) > 1e-6:
             raise BadValue(f"is {steps:.6g} steps of {minutes:g} minutes long. Move its end to a whole step.")
         return cls(start + 60 * minutes * np.arange(round(steps) + 1), minutes, zone, "timezone" in stated)

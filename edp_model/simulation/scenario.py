@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -15,7 +16,7 @@ from ..files.text import quote, shorten
 from ..site import values as readers
 from ..site.nodes import LISTED_AS, Node
 from ..site.site import Site
-from ..site.validate import MAX_DEPTH
+from ..site.validate import MAX_DEPTH, MAX_NODES
 from ..site.values import BadValue, as_list, plain
 from .feeds import BalanceFeed, RollingForecast, Session, read_sessions
 from .period import Period
@@ -104,6 +105,7 @@ class Scenario:
     balance: BalanceFeed | None = None
     assumptions: list[str] = field(default_factory=list)
     perfect_knowledge: bool = True
+    warnings: list[str] = field(default_factory=list)  # about the series' data
 
     def settled(self, names: list[str], figure: Callable[..., Any], view: View = "settled") -> Floats:
         """A figure, or a tuple of them, at every step, from the named nodes' values as they turn out."""
@@ -135,14 +137,16 @@ class _Reader:
         self.balance: BalanceFeed | None = None
         self.assumptions: list[str] = []
         self.readings: list[str] = []  # how the series were read, where the scenario leaves that open
+        self.warnings: list[str] = []
         self.foreseen: list[str] = []  # the price series that both decide and settle
         self.empty: list[tuple[str, str, Flags]] = []  # the slices in which an EAN lacks an imbalance price
         self.settling: set[str] = set()
         self._line, self._folder, self._period = document.line, folder, period
 
-    def source(self, given: Any, plain: bool = False) -> Source:
+    def source(self, given: Any, plain: bool = False, delayed: bool = False) -> Source:
         source = read_source(given, self._period, self._folder, plain)
         self.readings += [source.assumed] if source.assumed else []
+        self.warnings += [*source.warnings, *source.filling(self._period, delayed)]
         return source
 
     @contextmanager
@@ -170,7 +174,8 @@ class _Reader:
                     node = {"energy_needed": 0, "hours_left": 0} | {k: v for k, v in node.items() if k != key}
                     self.sessions[name] = read_sessions(value, self._period)
                 elif key == "forecast" and isinstance(value, Mapping) and any(map(is_series, value.values())):
-                    self.forecasts[name] = RollingForecast(value, self.source, self._period)
+                    read = partial(self.source, delayed=True)
+                    self.forecasts[name] = RollingForecast(value, read, self._period)
                     node[key] = self.forecasts[name].at(self._period.edges[0])[0]
                 else:
                     track = Track(name, key, [])
@@ -229,7 +234,11 @@ class _Reader:
             level = readers.price(source.decide_on)
             self.assumptions.append(f"{what} is decided on the fixed value {level:g}.")
             return np.full_like(settled, level)
-        seen = source if source.decide_on is None else self.source(source.decide_on, track.key in _PLAIN)
+        seen = (
+            source
+            if source.decide_on is None
+            else self.source(source.decide_on, track.key in _PLAIN, delayed=True)
+        )
         if seen.unit != source.unit and seen.unit and source.unit:
             raise BadValue(f"is in {source.unit}, but its decide_on is in {seen.unit}. Check the columns.")
         decided = seen.at_steps(self._period, mean, delayed=True)
@@ -279,6 +288,17 @@ def _lacking_prices(scenario: Scenario, reader: _Reader) -> Iterator[str]:
             )
 
 
+def _count_nodes(data: object) -> int:
+    """How many nodes the data lists, up to the most that a site may have."""
+    count, waiting = 0, [data]
+    while waiting and count + len(waiting) <= MAX_NODES:
+        node, count = waiting.pop(), count + 1
+        node = node.stated() if isinstance(node, Node) else node
+        if isinstance(node, Mapping):
+            waiting += [child for key in LISTED_AS.values() for child in as_list(node.get(key)) or ()]
+    return count + len(waiting)
+
+
 def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
     """The scenario in `document`, whose files are in `folder`; or a `SiteError` with its problems."""
     data = document.data
@@ -286,7 +306,7 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
         found = "it has no period" if isinstance(data, Mapping) else f"found {quote(data)}, not a scenario"
         raise SiteError.listing(source, [f"{found}. Add period: {{start: 2025-06-01, end: 2025-06-08}}."])
     try:
-        period = Period.read(data["period"])
+        period = Period.read(data["period"], _count_nodes(data))
     except BadValue as bad:
         where = f"line {line}: " if (line := document.line(["period"])) else ""
         raise SiteError.listing(source, [f"{where}period {fault}" for fault in bad.args]) from None
@@ -311,7 +331,7 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
         if track.key == "peak":  # The controller counts what is reached.
             track.template = {key: value for key, value in track.template.items() if key != "reached"}
     parts = (reader.tracks, reader.forecasts, reader.sessions, reader.balance)
-    scenario = Scenario(site, period, *parts, *_knowledge(reader))
+    scenario = Scenario(site, period, *parts, *_knowledge(reader), list(dict.fromkeys(reader.warnings)))
     if lacking := list(_lacking_prices(scenario, reader)):
         raise SiteError.listing(source, lacking)
     return scenario

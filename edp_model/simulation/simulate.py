@@ -51,6 +51,7 @@ class Simulation(ShownInNotebooks):
     seconds: float
     months: pd.DataFrame = field(repr=False, compare=False)
     _series: pd.DataFrame = field(repr=False, compare=False)
+    warnings: list[str] = field(default_factory=list)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each step: `kw:NODE`, `baseline_kw:NODE`, `soc:BATTERY`, prices and `saving`."""
@@ -178,7 +179,7 @@ def back_test(
         {part: float(eur.sum()) + 0.0 for part, eur in bill.items()} for bill in bills
     )
     cost, baseline_cost = sum(breakdown.values()), sum(baseline_breakdown.values())
-    assumptions, least, share = list(terms.scenario.assumptions), None, None
+    assumptions, least, share = scenario.assumptions + scenario.warnings, None, None
     if bound:
         least, is_optimum = hindsight.lower_bound(terms, ours)
         share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None
@@ -204,4 +205,5 @@ def back_test(
         seconds=time.perf_counter() - started,
         months=_months(terms, bills),
         _series=_series(terms, runs, bills),
+        warnings=list(scenario.warnings),
     )

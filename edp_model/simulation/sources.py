@@ -81,6 +81,13 @@ def _edges(series: "pd.Series[float]", period: Period) -> tuple[Floats, Floats]:
     return edges, np.insert(levels, holes + 1, np.nan)
 
 
+def _moved(seconds: Floats, years: int) -> Floats:
+    if not years:
+        return seconds
+    moved = utc_index(seconds) + pd.DateOffset(years=years)
+    return np.asarray(moved.to_numpy("datetime64[ms]").astype(np.int64) / 1000)
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """A step function of time, `levels[k]` from `edges[k]` to `edges[k + 1]`, with how a scenario uses it."""
@@ -94,12 +101,16 @@ class Source:
     delay: float  # in seconds
     decide_on: Any
     assumed: str = ""  # what was taken for granted in reading it
+    warnings: tuple[str, ...] = ()  # the reader's
+    stated: "Source | None" = None  # the series before `missing` filled it
+    filler: float | None = None  # what `missing` fills it with, if that is a number
 
     def _own_time(self, seconds: Floats) -> Floats:
-        if not self.years:
-            return seconds
-        moved = utc_index(seconds) + pd.DateOffset(years=self.years)
-        return np.asarray(moved.to_numpy("datetime64[ms]").astype(np.int64) / 1000)
+        return _moved(seconds, self.years)
+
+    def row_times(self) -> Floats:
+        """When its rows start, in the simulation's time."""
+        return _moved((self.stated or self).edges[:-1], -self.years)
 
     def over(self, starts: Floats, length: float | Floats) -> Floats:
         """The mean over `length` seconds from each start; NaN where the series has no value."""
@@ -107,35 +118,65 @@ class Source:
         first = np.searchsorted(edges, starts, "right") - 1
         last = np.maximum(np.searchsorted(edges, starts + length, "left") - 1, first)
         means = self.levels[np.clip(first, 0, count - 1)]
-        mixed = (last > first) & (first >= 0) & (last < count)
+        mixed = last > first
         if mixed.any():
+            ends = (starts + length)[mixed]
+            # The first and the last value run on, for a step that lies partly outside the series.
+            edges = np.concatenate([[min(edges[0], starts.min())], edges[1:-1], [max(edges[-1], ends.max())]])
             totals = np.append(0, np.cumsum(np.nan_to_num(self.levels) * np.diff(edges)))
             unknown = np.append(0, np.cumsum(np.isnan(self.levels)))
-            ends = (starts + length)[mixed]
             mean = (np.interp(ends, edges, totals) - np.interp(starts[mixed], edges, totals)) / (
                 ends - starts[mixed]
             )
-            means[mixed] = np.where(unknown[last[mixed] + 1] > unknown[first[mixed]], np.nan, mean)
+            low, high = (np.clip(k[mixed], 0, count - 1) for k in (first, last))
+            means[mixed] = np.where(unknown[high + 1] > unknown[low], np.nan, mean)
         return means if self.holds else np.where((first < 0) | (last >= count), np.nan, means)
 
     def filled(self) -> "Source":
         """With the last value in each empty cell, and 0 before the first."""
         return replace(self, levels=np.asarray(pd.Series(self.levels).ffill().fillna(0.0), float))
 
-    def at_steps(self, period: Period, mean: bool = True, delayed: bool = False) -> Floats:
-        """Its mean over each step, or its value at the step's start. It must have one at every step."""
+    def _span(self, period: Period) -> str:
+        return f"{period.label(self.edges[0])} to {period.label(self.edges[-1])}"
+
+    def _seen(self, period: Period, mean: bool, delayed: bool) -> tuple[Floats, Floats]:
+        """The time that each step looks up, and what it finds there."""
         starts = period.edges[:-1] - self.delay * delayed
         found = self.over(starts, 60 * period.step_minutes * mean)
-        # At first, a delayed series has shown nothing yet.
-        found[self._own_time(starts) < self.edges[0] - 1e-3 if delayed else []] = 0.0
+        if delayed:  # At first, a delayed series has shown nothing yet.
+            found[(starts < period.edges[0]) & (self._own_time(starts) < self.edges[0] - 1e-3)] = 0.0
+        return starts, found
+
+    def filling(self, period: Period, delayed: bool) -> list[str]:
+        """A warning if `missing` fills any step. Raises `BadValue` if there is nothing near to hold."""
+        if self.stated is None:
+            return []
+        found = self.stated._seen(period, True, delayed)[1]
+        first, end = self._own_time(period.edges[[0, -1]] - self.delay * delayed)
+        # A delay that is longer than the period looks at nothing but the time before it.
+        if self.filler is None and (first >= self.edges[-1] or end + self.delay * delayed <= self.edges[0]):
+            raise BadValue(
+                f"has nothing to hold: {self.label} runs from {self._span(period)}, which does not overlap "
+                "the period. Change the period, or move the series with from_year."
+            )
+        if not (lacking := np.flatnonzero(np.isnan(found))).size:
+            return []
+        how = "by holding a value" if self.filler is None else f"with {self.filler:g}"
+        return [
+            f"{lacking.size:,} of {period.steps:,} steps of {self.label} were filled {how}, "
+            f"the first at {period.label(period.edges[lacking[0]])}."
+        ]
+
+    def at_steps(self, period: Period, mean: bool = True, delayed: bool = False) -> Floats:
+        """Its mean over each step, or its value at the step's start. It must have one at every step."""
+        starts, found = self._seen(period, mean, delayed)
         if not np.isfinite(found).all():
             lacking = np.flatnonzero(~np.isfinite(found))
-            covers = f"{period.label(self.edges[0])} to {period.label(self.edges[-1])}"
             is_inside = np.isfinite(self.filled().over(starts[lacking[:1]], 60 * period.step_minutes * mean))
             why = (
                 "is empty there. Fill it in,"
                 if is_inside[0]
-                else f"runs from {covers}. Change the period, move the series with from_year,"
+                else f"runs from {self._span(period)}. Change the period, move the series with from_year,"
             )
             raise BadValue(
                 f"has no value at {period.label(starts[lacking[0]])} ({len(lacking):,} steps in all): "
@@ -205,15 +246,18 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
     levels: Floats = np.asarray(
         raw * _setting(spec, "scale", _number, 1.0) + _setting(spec, "offset", _number, 0.0)
     )
-    holds = spec.get("missing") == "hold"
-    if holds:
-        levels = np.asarray(pd.Series(levels).ffill().bfill(), float)
-    elif "missing" in spec:
-        filler = _setting(spec, "missing", _number, 0.0)
-        edges = np.append(np.insert(edges, 0, edges[0] - 1), edges[-1] + 1)
-        levels, holds = np.concatenate([[filler], np.where(np.isnan(levels), filler, levels), [filler]]), True
     year = pd.Timestamp(period.edges[0], unit="s", tz=period.zone).year
     years = round(_setting(spec, "from_year", values.Ranged(_number, 1972, 2200), year)) - year
     delay = 60 * _setting(spec, "delay_minutes", values.minutes, 0.0)
     unit, assumed = (series.attrs.get(key, "") for key in ("unit", "zone_assumed"))
-    return Source(label, unit, edges, levels, years, holds, delay, spec.get("decide_on"), assumed)
+    warnings = tuple(f"Reading {label}: {warning}" for warning in series.attrs.get("warnings", ()))
+    source = Source(label, unit, edges, levels, years, False, delay, spec.get("decide_on"), assumed, warnings)
+    if "missing" not in spec:
+        return source
+    if spec["missing"] == "hold":
+        levels = np.asarray(pd.Series(levels).ffill().bfill(), float)
+        return replace(source, levels=levels, holds=True, stated=source)
+    filler = _setting(spec, "missing", _number, 0.0)
+    edges = np.append(np.insert(edges, 0, edges[0] - 1), edges[-1] + 1)
+    levels = np.concatenate([[filler], np.where(np.isnan(levels), filler, levels), [filler]])
+    return replace(source, edges=edges, levels=levels, holds=True, stated=source, filler=filler)
