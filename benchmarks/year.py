@@ -54,7 +54,9 @@ def plain_bills(folder, result):
         content.between(-1e-6, 100 + 1e-6).all() and (-frame["kw:roof"]).between(-1e-6, sun + 1e-6).all()
     ):
         raise SystemExit("The battery or the roof did what it cannot.")
-    battery = 0.03 * delivered.sum() - (content.iloc[-1] - 50) * prices["Short"].mean()
+    gained, loss_costs = content.iloc[-1] - 50, max(prices["Short"].mean() + 0.02, 0) / math.sqrt(0.9)
+    gain_earns = min(max(prices["Long"].mean(), 0) * math.sqrt(0.9), loss_costs)
+    battery = 0.03 * delivered.sum() - gained * (gain_earns if gained > 0 else loss_costs)
     return energy(load + frame["kw:roof"] + frame["kw:battery"]) + battery, energy(load - sun)
 
 

@@ -9,6 +9,7 @@ transport_cost: 0.02
 eans:
   - name: meter
     supplier_cost: 0.01
+    energy_tax: 0.04
     # The controller sees each quarter's price only when that quarter is over.
     import_price: &price {file: june-week.csv, column: imbalance (EUR/MWh), delay_minutes: 15}
     export_price: *price
@@ -24,5 +25,5 @@ eans:
         forecast: {import_prices: {file: june-week.csv, column: day-ahead (EUR/MWh)}, hours: 11}
       - name: van
         type: charger
-        later_price: 0.11
+        later_price: 0.15
         sessions: [{arrive: "17:30", depart: "07:00", energy: 45, days: [mon, tue, wed, thu, fri]}]

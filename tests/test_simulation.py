@@ -150,13 +150,15 @@ def random_scenario(seed):
     ean = {
         "import_price": series(-0.1, 0.4),
         "export_price": series(-0.2, 0.3),
+        "energy_tax": series(0, 0.1),
+        "other_load": series(-5, 10),
         "netting": rng.random() < 0.5,
     }
     keys = {
         "transport_cost": 0.03,
         "consumption_tax": 0.05,
         "netting": rng.random() < 0.5,
-        "peak": {"price": 0.1},
+        "peak": {"price": 0.1, "weight": series(0, 1)},
     }
     limits = {"max_import": 30, "min_import": -30} | ({"fuse_limit": 60} if seed % 2 else {})
     return scenario(*assets, count=count, step=rng.choice([3, 5, 10, 15]), ean=ean, **keys, **limits)
@@ -176,11 +178,16 @@ def test_the_bill_matches_a_plain_one_and_no_controller_beats_the_bound(seed):
     bought, sold = settled(minutes["kw:meter"], ean["netting"])
     carried = settled(minutes["kw:site"], data["netting"])[0]
     paid, received = (ean[key].reindex(index, method="ffill") for key in ("import_price", "export_price"))
+    tax = ean["energy_tax"].reindex(index, method="ffill")
+    gained, buy = 10 * (minutes["soc:battery"].iloc[-1] - 0.5), max((paid + tax).mean() + 0.03, 0)
+    content = min(max(received.mean(), 0) * 0.9, buy / 0.9) if gained > 0 else buy / 0.9
+    needed = 9 - minutes["kw:van"].sum() / 60 if ean["assets"][-1]["hours_left"] > 2 else 0
     expected = {
+        "stored": needed * buy - gained * content,
         "supplier": (bought * paid - sold * received).sum(),
         "transport": 0.03 * carried.sum(),
-        "tax": 0.05 * minutes[["kw:load", "kw:mill", "kw:van"]].sum().sum() / 60,
-        "peak": 0.1 * 4 * carried.resample("15min").sum().max(),
+        "tax": 0.05 * minutes[["kw:load", "kw:mill", "kw:van"]].sum().sum() / 60 + (bought * tax).sum(),
+        "peak": 0.1 * 4 * (carried.resample("15min").sum() * data["peak"]["weight"]).max(),
         "deviation": (
             0.2 * (20 - minutes["kw:mill"]) + 0.01 * (minutes["kw:solar"] - minutes["baseline_kw:solar"])
         ).sum()
@@ -248,4 +255,4 @@ def test_the_command_reads_files_beside_the_scenario(tmp_path):
     path.write_text(path.read_text().replace("load (kW)", "imbalance (EUR/MWh)"))
     refused = edp_command("simulate", str(path))
     assert refused.returncode == 2
-    assert "line 16, meter > machines" in refused.stderr
+    assert "line 17, meter > machines" in refused.stderr

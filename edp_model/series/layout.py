@@ -94,7 +94,7 @@ def _names(above: list[list[str]], width: int) -> list[str]:
 
 
 def _layout(table: Table, first: int, dates: int) -> Layout:
-    rows, numbers, notes = table.rows, table.numbers, []
+    rows, numbers, notes = table.rows, table.numbers, list[str]()
     # A row with a broken date just below the header is data, to be reported, and not the header.
     while first > 1 and _is_data(rows, first - 1, dates):
         first -= 1

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
-from ..site.storage import Store
 from ..site.tariffs import QUARTER_HOURS
 from .running import Run
 from .terms import Limit, Terms
@@ -18,8 +17,8 @@ def metered_kwh(terms: Terms, n: int, flows: Floats) -> Floats:
     return terms.period.per_quarter(flows if terms.nets(n) else np.maximum(flows, 0.0))
 
 
-def _energy(terms: Terms, n: int, flows: Floats) -> Floats:
-    period, (paid, received) = terms.period, terms.prices[n]
+def _energy(terms: Terms, n: int, flows: Floats, paid: Floats, received: Floats) -> Floats:
+    period = terms.period
     if not terms.nets(n):
         flows = period.by_slice(flows)
         return period.per_quarter(flows * np.where(flows > 0, paid, received))
@@ -28,21 +27,29 @@ def _energy(terms: Terms, n: int, flows: Floats) -> Floats:
 
 
 def _peak(terms: Terms, n: int, flows: Floats) -> Floats:
-    """Each month's charge, in the quarters that raise the peak. `reached` holds for the first month."""
-    peak, month = terms.site._values[n]["peak"], terms.period.months[1]
-    averages, charges = metered_kwh(terms, n, flows) / QUARTER_HOURS, np.zeros(len(month))
-    for k, price in enumerate(terms.peak_prices(n)):
-        highest = np.maximum.accumulate(
-            np.append(0.0 if k else peak.get("reached", 0.0), averages[month == k])
-        )
-        charges[month == k] = price * np.diff(highest)
+    """Each period's charge, in the quarters that raise its peak."""
+    peak = terms.peaks[n]
+    weighted, charges = (
+        peak.weights * metered_kwh(terms, n, flows) / QUARTER_HOURS,
+        np.zeros(len(peak.periods)),
+    )
+    for k, price in enumerate(peak.prices):
+        highest = np.maximum.accumulate(np.append(0.0 if k else peak.reached, weighted[peak.periods == k]))
+        charges[peak.periods == k] = price * np.diff(highest)
     return charges
 
 
 def stored_kw(terms: Terms, n: int, flows: Floats) -> Floats:
     """How fast a battery's content rises."""
-    one_way = terms.scenario.settled([terms.site.names[n]], lambda values: Store.of(values).one_way)
+    one_way = terms.one_way(n)
     return np.where(flows > 0, flows * one_way, flows / one_way)
+
+
+def _content_cost(terms: Terms, n: int, flows: Floats) -> Floats:
+    """The EUR/h that each step adds to the cost of the content that a battery has lost or gained so far."""
+    value, hours = terms.end_value(n), terms.period.hours
+    gained = hours * np.cumsum(stored_kw(terms, n, flows))
+    return np.diff(-gained * np.where(gained > 0, value.gained, value.lost), prepend=0.0) / hours
 
 
 def _was_on(terms: Terms, n: int, on: Any, at_first: bool) -> Any:
@@ -55,9 +62,12 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
     period, values = terms.period, terms.site._values
     parts = {part: np.zeros(len(period.quarter_end)) for part in PARTS}
     rates = {part: np.zeros(period.steps) for part in PARTS} | {"deviation": run.deviation.copy()}
-    for n in terms.prices:
-        parts["supplier" if terms.site._kinds[n] == "ean" else "transport"] += _energy(terms, n, run.flows[n])
-        if "peak" in values[n]:
+    for n, (paid, received) in terms.prices.items():
+        part = "supplier" if terms.site._kinds[n] == "ean" else "transport"
+        parts[part] += _energy(terms, n, run.flows[n], paid, received)
+        if "energy_tax" in values[n]:
+            parts["tax"] += _energy(terms, n, run.flows[n], terms.energy_tax(n), np.zeros_like(paid))
+        if n in terms.peaks:
             parts["peak"] += _peak(terms, n, run.flows[n])
     for n in np.flatnonzero(terms.site._ledger.is_asset).tolist():
         flows, device = run.flows[n], values[n].get("type")
@@ -75,7 +85,7 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
             )
         elif device == "battery":
             rates["wear"] += terms.level(n, "wear_cost") * np.maximum(-flows, 0.0)
-            rates["stored"] -= terms.mean_price(n) * stored_kw(terms, n, flows)
+            rates["stored"] += _content_cost(terms, n, flows)
         elif device == "charger":
             for session, end, rate, departs in terms.stays(n):
                 missing = session.energy - flows[session.first : end].sum() * period.hours
@@ -88,10 +98,12 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
 
 def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:
     """By how many kW a limit is passed, at each step or in each quarter; negative where there is room."""
-    if limit.counts is None:
+    if limit.nets is None:
         return limit.side * (flows - limit.level)
-    counted = limit.side * flows if limit.counts == "net" else np.maximum(limit.side * flows, 0.0)
-    return terms.period.per_quarter(counted) / QUARTER_HOURS - limit.side * limit.level
+    net, own = (
+        terms.period.per_quarter(kw) for kw in (limit.side * flows, np.maximum(limit.side * flows, 0.0))
+    )
+    return np.where(limit.nets, net, own) / QUARTER_HOURS - limit.side * limit.level
 
 
 def breaches(terms: Terms, run: Run) -> list[dict[str, Any]]:
@@ -101,7 +113,7 @@ def breaches(terms: Terms, run: Run) -> list[dict[str, Any]]:
         over = excess(terms, limit, run.flows[limit.node])
         broken = over > 2 * np.maximum(FLOW_TOLERANCE, FLOW_SHARE * np.abs(limit.level))
         if broken.any():
-            quarters = broken if limit.counts else period.per_quarter(broken.astype(float)) > 0
+            quarters = period.per_quarter(broken.astype(float)) > 0 if limit.nets is None else broken
             name = terms.site.names[limit.node]
             found.append(
                 {

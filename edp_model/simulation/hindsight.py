@@ -100,13 +100,11 @@ class _Builder:
             terms.level(n, "min_import", -np.inf).tolist(),
             terms.level(n, "max_import", np.inf).tolist(),
         )
-        tax, worth = terms.tax(n), terms.mean_price(n)
-        content = first = terms.site._values[n]["soc"] * terms.site._values[n]["capacity"]
-        least, most = (
-            min(first, *(Store(*s).least for s in stores)),
-            max(first, *(Store(*s).most for s in stores)),
-        )
+        tax, worth = terms.tax(n), terms.end_value(n)
+        content = first = least = most = terms.site._values[n]["soc"] * terms.site._values[n]["capacity"]
         for step, store in enumerate(map(Store._make, stores)):
+            # A bound that tightens does not move the content, so the widest so far holds.
+            least, most = min(least, store.least), max(most, store.most)
             most_in, most_out = (
                 min(store.charge_power, max(highs[step], 0)),
                 min(store.discharge_power, max(-lows[step], 0)),
@@ -118,7 +116,10 @@ class _Builder:
                 hours * (store.wear * outward + (0.0 if tax is None else float(tax[step])) * inward)
             )
             self.flows[n].append(_Flow(inward - outward, -most_out, most_in))
-        self.costs.append(-worth * (content - first))
+        # A loss costs at least what a gain earns, so having both at once never pays.
+        gained, lost = self.two_ways(most - first, first - least, exclusive=False)
+        self.require(content == first + gained - lost)
+        self.costs.append(worth.lost * lost - worth.gained * gained)
 
     def add_charger(self, n: int) -> None:
         terms, hours, tax = self.terms, self.period.hours, self.terms.tax(n)
@@ -137,9 +138,10 @@ class _Builder:
 
     def add_meter(self, n: int, run: Run) -> None:
         terms, period, nets = self.terms, self.period, self.terms.nets(n)
-        paid, received = (period.quarter_mean(p) if nets else p for p in terms.prices[n])
-        limits = [limit for limit in terms.limits if limit.node == n and limit.counts]
-        if not (paid.any() or received.any() or limits or "peak" in terms.site._values[n]):
+        taxed = (terms.prices[n][0] + terms.energy_tax(n), terms.prices[n][1])
+        paid, received = (period.quarter_mean(p) if nets else p for p in taxed)
+        limits = [limit for limit in terms.limits if limit.node == n and limit.nets is not None]
+        if not (paid.any() or received.any() or limits or n in terms.peaks):
             return
         flows = [self.flows[n][step] for step in period.slice_step.tolist()]
         flows = self.per_quarter(flows) if nets else flows
@@ -153,19 +155,19 @@ class _Builder:
         imported, exported = registers if nets else map(self.per_quarter, registers)
         for limit in limits:
             levels = limit.side * limit.level + np.maximum(excess(terms, limit, run.flows[n]), 0.0)
-            for inward, outward, level in zip(imported, exported, levels.tolist(), strict=True):
+            assert limit.nets is not None
+            for inward, outward, level, is_net in zip(
+                imported, exported, levels.tolist(), limit.nets, strict=True
+            ):
                 own, other = (inward, outward) if limit.side > 0 else (outward, inward)
-                self.require(
-                    own.value - (other.value if limit.counts == "net" else 0.0) <= level * QUARTER_HOURS
-                )
-        if peak := terms.site._values[n].get("peak"):
-            names, month = period.months
-            highest = [self.amount(0.0 if k else peak.get("reached", 0.0), None) for k in range(len(names))]
+                self.require(own.value - (other.value if is_net else 0.0) <= level * QUARTER_HOURS)
+        if peak := terms.peaks.get(n):
+            highest = [self.amount(0.0 if k else peak.reached, None) for k in range(len(peak.prices))]
             self.costs += [
-                price * (level - level.lb) for price, level in zip(terms.peak_prices(n), highest, strict=True)
+                price * (level - level.lb) for price, level in zip(peak.prices, highest, strict=True)
             ]
-            for inward, k in zip(imported, month.tolist(), strict=True):
-                self.require(inward.value <= QUARTER_HOURS * highest[k])
+            for inward, k, weight in zip(imported, peak.periods.tolist(), peak.weights.tolist(), strict=True):
+                self.require(weight * inward.value <= QUARTER_HOURS * highest[k])
 
 
 def _add_curves(builder: _Builder, assets: list[int]) -> None:
@@ -187,7 +189,9 @@ def _add_curves(builder: _Builder, assets: list[int]) -> None:
         }
         if own or not step:
             site = site.replace(own)
-            problem = assemble(site.names, without_limits(site._ledger))
+            # Without other loads, the problem numbers its nodes as the site does.
+            ledger = site._ledger._replace(other_load=np.zeros(len(site.names)))
+            problem = assemble(site.names, without_limits(ledger))
             assert problem is not None
             if len(curved := problem.curved):
                 at = np.linspace(*curved_ranges(problem), _TANGENTS)
@@ -207,12 +211,13 @@ def _build(terms: Terms, run: Run) -> Any:
         builder.add_charger(n)
     for n in np.flatnonzero(~ledger.is_asset)[::-1].tolist():
         children = [builder.flows[child] for child in np.flatnonzero(ledger.parent == n).tolist()]
+        children.append([_Flow(kw, kw, kw) for kw in terms.level(n, "other_load").tolist()])
         ones = [1.0] * len(children)
         builder.flows[n] = [
             _total([child[step] for child in children], ones) for step in range(terms.period.steps)
         ]
     for limit in terms.limits:
-        if limit.counts is None:
+        if limit.nets is None:
             levels: Floats = limit.side * limit.level + np.maximum(
                 excess(terms, limit, run.flows[limit.node]), 0.0
             )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -129,6 +130,13 @@ class Period:
             12 * times.year.to_numpy() + times.month.to_numpy() - 1, return_inverse=True
         )
         return [f"{number // 12}-{number % 12 + 1:02}" for number in numbers], month
+
+    def peak_periods(self, per: str) -> Ints:
+        """The week, month or year of each quarter, counted from 0."""
+        keys = [
+            clock.peak_period(time, self.zone, per) for time in self.slice_edges[self.quarter_end].tolist()
+        ]
+        return np.cumsum([False, *(before != after for before, after in pairwise(keys))])
 
     def by_slice(self, levels: Floats) -> Floats:
         """Values that are given for each step, or already for each slice, for each slice."""

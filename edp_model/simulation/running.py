@@ -14,6 +14,7 @@ from ..files.progress import tracked
 from ..operation import clock
 from ..operation.controller import Controller
 from ..operation.inputs import Changes
+from ..site import steadiness
 from ..site.assets import asset_curve, nearest
 from ..site.devices import ordinary
 from ..site.site import Site
@@ -65,15 +66,21 @@ class _Uncontrolled:
         self._hours = hours
         chargers = [n for n, values in enumerate(site._values) if values.get("type") == "charger"]
         self._needs = {n: site._values[n]["energy_needed"] for n in chargers}
+        # A least time locks only the controlled asset. A stated lock holds this one as it last ran itself.
         self._held = [
             n
             for n, values in enumerate(site._values)
             if {"min_on_minutes", "min_off_minutes"} & values.keys()
         ]
+        self._last = {
+            n: {"last_import": values["last_import"]} if "last_import" in values else {}
+            for n, values in enumerate(site._values)
+            if "locked" in values and n not in self._held
+        }
 
-    def _own_flow(self, values: dict[str, Any]) -> float:
+    def _own_flow(self, values: dict[str, Any], lock: dict[str, Any] | None = None) -> float:
         curve = asset_curve(ordinary(values, self._hours))
-        return nearest(curve.bands, curve.optimum)
+        return nearest(steadiness.held(lock or {}, curve.bands), curve.optimum)
 
     def flows(self, site: Site, changes: Changes) -> Floats:
         """The assets' flows at this step."""
@@ -81,6 +88,9 @@ class _Uncontrolled:
         for n in self._held:
             if site._values[n].get("locked"):
                 flows[n] = self._own_flow(site._values[n])
+        for n, last in self._last.items():
+            lock = last | {"locked": site._values[n]["locked"]}
+            flows[n] = last["last_import"] = self._own_flow(site._values[n], lock)
         for n, needed in self._needs.items():
             needed = changes.get(site.names[n], {}).get("energy_needed", needed)
             waiting = needed > 1e-9 and site._values[n]["hours_left"] > 0
@@ -132,6 +142,9 @@ def run(scenario: Scenario, solver: SolverLike, progress: bool) -> tuple[Run, Ru
             flows[steered] = ledger.optimum[steered]
             outcome.deviation[step] = price(ledger, flows).parts[0]
     ledger, baseline = site._ledger, runs[1].flows
-    for n in range(len(site.names) - 1, 0, -1):
-        baseline[ledger.parent[n]] += baseline[n]
+    for n in range(len(site.names) - 1, -1, -1):
+        if "other_load" in site._values[n]:
+            baseline[n] += scenario.settled([site.names[n]], lambda values: values["other_load"])
+        if n:
+            baseline[ledger.parent[n]] += baseline[n]
     return runs[0], runs[1]

@@ -29,6 +29,7 @@ PRICES = (
     "supplier_cost",
     "transport_cost",
     "consumption_tax",
+    "energy_tax",
     "imbalance",
     "quarter",
 )
@@ -42,13 +43,14 @@ _FIXED = {
     "elapsed_minutes": "Leave it out: it follows from the time.",
     "metered": "Leave it out: meters start at 0.",
     "netting": "Give true or false.",
+    "per": "Give week, month or year.",
     "name": "Give a text.",
 }
 # Their series need no unit, since a file would not hold them in another.
 _PLAIN = (
     *("quarter", "polynomial", "soc", "min_soc", "max_soc", "efficiency"),
     *("phases", "min_current", "max_current", "min_on_minutes", "min_off_minutes"),
-    *("running_cost", "startup_cost", "switch_cost"),
+    *("running_cost", "startup_cost", "switch_cost", "weight", "taxed", "locked"),
 )
 # The regulation states that use each imbalance price. In the others, TenneT leaves it empty.
 _USED_IN = {"up": (1, 2), "down": (-1, 2), "mid": (0, 2)}

@@ -179,7 +179,7 @@ def back_test(
         {part: float(eur.sum()) + 0.0 for part, eur in bill.items()} for bill in bills
     )
     cost, baseline_cost = sum(breakdown.values()), sum(baseline_breakdown.values())
-    assumptions, least, share = scenario.assumptions + scenario.warnings, None, None
+    assumptions, least, share = scenario.assumptions + terms.assumptions() + scenario.warnings, None, None
     if bound:
         least, is_optimum = hindsight.lower_bound(terms, ours)
         share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..curves.layout import Floats
+from ..curves.layout import Flags, Floats, Ints
+from ..files.text import shorten
 from ..site.devices import Charger
+from ..site.storage import Store
 from ..site.tariffs import METERS, energy_prices, nets
 from .feeds import Session
 from .scenario import Scenario, View
@@ -15,14 +17,14 @@ from .scenario import Scenario, View
 class Limit(NamedTuple):
     """side * x <= side * level, where x is a node's flow at each step, or its average in each quarter.
 
-    `counts` says what is averaged: the "net" flow, or the "register" of the limit's own side.
+    A limit on the average has `nets`: whether each quarter counts the net flow, or only the limit's own side.
     """
 
     node: int
     key: str
     side: float
     level: Floats
-    counts: str | None
+    nets: Flags | None
 
 
 class Stay(NamedTuple):
@@ -32,6 +34,23 @@ class Stay(NamedTuple):
     end: int
     rate: float
     departs: bool
+
+
+class Peak(NamedTuple):
+    """A location's peak tariff. Its periods are weeks, months or years."""
+
+    periods: Ints  # of each quarter
+    weights: Floats  # of each quarter
+    prices: list[float]  # of each period, in EUR/kW: the mean, if the price changes within it
+    reached: float  # the weighted kW that are paid for already, in the first period
+    is_averaged: bool  # whether the price changes within a period
+
+
+class EndValue(NamedTuple):
+    """EUR for each kWh of content that a store ends with less, or more, than it began."""
+
+    lost: float
+    gained: float
 
 
 class Terms:
@@ -76,22 +95,62 @@ class Terms:
         }
         return {n: (both[0], both[1]) for n, both in settled.items()} | transport
 
-    def mean_price(self, n: int) -> float:
-        """The period's mean import price at an asset's EAN."""
-        return float(np.average(self.prices[self.above(n, "ean")][0], weights=self.period.slice_hours))
+    def energy_tax(self, n: int) -> Floats:
+        """The tax on a kWh that a meter imports, in each slice."""
+        return self.level(n, "energy_tax", view="sliced")
 
-    def peak_prices(self, n: int) -> list[float]:
-        """A location's EUR/kW in each month: the mean, if it changes within one."""
-        period = self.period
-        prices = self.scenario.settled([self.site.names[n]], lambda values: values["peak"]["price"], "sliced")
-        month, hours = period.months[1][period.slice_quarter], period.slice_hours
-        return [float(mean) for mean in np.bincount(month, prices * hours) / np.bincount(month, hours)]
+    def end_value(self, n: int) -> EndValue:
+        """What a battery's or a vehicle's content is worth at the end of the period."""
+        ean, one_way = self.above(n, "ean"), 1.0
+        paid = self.prices[ean][0] + self.prices[self.above(n, "location")][0] + self.energy_tax(ean)
+        buy, sell = (
+            max(float(np.average(prices, weights=self.period.slice_hours)), 0.0)
+            for prices in (paid, self.prices[ean][1])
+        )
+        if self.site._values[n]["type"] == "battery":
+            one_way = float(self.one_way(n)[-1])
+        return EndValue(buy / one_way, min(sell * one_way, buy / one_way))
+
+    def one_way(self, n: int) -> Floats:
+        """A battery's efficiency in or out, at every step."""
+        return self.scenario.settled([self.site.names[n]], lambda values: Store.of(values).one_way)
+
+    @cached_property
+    def peaks(self) -> dict[int, Peak]:
+        """The tariff of each location that has one."""
+        found, period, hours = {}, self.period, self.period.slice_hours
+        for n in self.of_kind("location"):
+            if stated := self.site._values[n].get("peak"):
+                prices, weights = self.scenario.settled(
+                    [self.site.names[n]],
+                    lambda v: (v["peak"]["price"], v["peak"].get("weight", 1.0)),
+                    "sliced",
+                )
+                periods = period.peak_periods(stated.get("per", "month"))
+                within = periods[period.slice_quarter]
+                means = np.bincount(within, prices * hours) / np.bincount(within, hours)
+                is_averaged = not np.allclose(prices, means[within])
+                reached = stated.get("reached", 0.0)
+                found[n] = Peak(periods, period.quarter_mean(weights), means.tolist(), reached, is_averaged)
+        return found
+
+    def assumptions(self) -> list[str]:
+        """Where the bill is not what the scenario may have meant."""
+        return [
+            f"{shorten(self.site.names[n])}: the peak price changes within a "
+            f"{self.site._values[n]['peak'].get('per', 'month')}, and its mean is billed. For peak windows, "
+            "give one price, and a series for the peak's weight."
+            for n, peak in self.peaks.items()
+            if peak.is_averaged
+        ]
 
     def tax(self, n: int) -> Floats | None:
         """The tax on an asset's import, if it pays any."""
-        location, values = self.above(n, "location"), self._ordinary[n]
-        is_taxed = values.get("taxed") and "consumption_tax" in self.site._values[location]
-        return self.level(location, "consumption_tax") if is_taxed else None
+        location = self.above(n, "location")
+        if "consumption_tax" not in self.site._values[location]:
+            return None
+        is_taxed = self.level(n, "taxed", self._ordinary[n].get("taxed", False))
+        return is_taxed * self.level(location, "consumption_tax")
 
     @cached_property
     def _ordinary(self) -> list[dict[str, Any]]:
@@ -108,24 +167,24 @@ class Terms:
                 if key in values and not (is_meter and "fuse_limit" in values):
                     found.append(Limit(n, key, side, self.level(n, key), None))
                 elif key in values:
-                    level = self.period.quarter_mean(self.level(n, key))
-                    counts = "net" if self.nets(n) or (side * level < 0).any() else "register"
-                    found.append(Limit(n, key, side, level, counts))
+                    level = self.period.quarter_mean(self.level(n, key, view="sliced"))
+                    found.append(Limit(n, key, side, level, self.nets(n) | (side * level < 0)))
         return found
 
     def stays(self, n: int) -> list[Stay]:
-        """A charger's sessions. One that outlasts the period owes its energy at the mean price."""
+        """A charger's sessions. What one that outlasts the period still needs is content lost."""
         values, period = self.site._values[n], self.period
         sessions = [
             Session(0, values["hours_left"], values["energy_needed"]),
             *self.scenario.sessions.get(self.site.names[n], ()),
         ]
-        stays = []
+        stays, lost = [], self.end_value(n).lost
+        shortfall = self.scenario.settled([self.site.names[n]], Charger.shortfall)
         for session, following in zip(
             sessions, [*(s.first for s in sessions[1:]), period.steps], strict=True
         ):
             end = session.first + int(np.ceil(session.hours / period.hours - 1e-9))
             departs = end <= period.steps
-            rate = Charger.shortfall(values) if departs else self.mean_price(n)
+            rate = float(shortfall[max(end - 1, session.first)]) if departs else lost
             stays.append(Stay(session, min(end, following), rate, departs))
         return stays
