@@ -5,13 +5,13 @@ min_import: -100
 max_import: 100 # on the quarter's average
 fuse_limit: 160 # on the flow itself
 transport_cost: 0.02
-consumption_tax: 0.04
 peak: {price: 3.1, reached: 100}
 quarter: {elapsed_minutes: 10}
 eans:
   - name: main-meter
     import_price: 0.14
     export_price: 0.10
+    energy_tax: 0.04
     metered: {import_kwh: 17.5, export_kwh: 0}
     assets:
       - {name: offices, type: load, power: 85}

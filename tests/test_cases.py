@@ -5,12 +5,13 @@ from reference import cases
 
 import edp_model as edp
 
-CASES = cases("solving") | cases("quarter")
+CASES = cases("solving") | cases("quarter") | cases("tax")
 NOT_CONVEX = {
     "a-limit-has-a-worth-with-on-off-assets",
     "charger-below-its-least-power-is-off",
     "a-cheap-piece-behind-a-dear-one",
     "a-start-up-cost-is-a-jump",
+    "a-boiler-runs-on-the-surplus",
 }
 REFUSES = {
     "merge": NOT_CONVEX | {"curved-and-linear-costs"},

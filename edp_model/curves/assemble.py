@@ -91,8 +91,45 @@ def _curves(
     return start, out[:end]
 
 
+def _with_fixed_assets(names: tuple[str, ...], ledger: Ledger) -> tuple[tuple[str, ...], Ledger, Ints]:
+    """The tree with each other load as its node's first child, and the new numbers of the old nodes."""
+    owners = np.flatnonzero(ledger.other_load)
+    loads, places, taken = ledger.other_load[owners], owners + 1, set(names)
+    numbers = np.arange(len(names)) + np.searchsorted(owners, np.arange(len(names)))
+    more = list(names)
+    for n in owners[::-1].tolist():
+        name = f"{names[n]} (other load)"
+        while name in taken:
+            name += "'"
+        more.insert(n + 1, name)
+
+    def widened(table: Table, rows: list[Any]) -> Table:
+        counts = np.insert(np.diff(table.start), places, bool(rows))
+        at = table.start[places[: len(rows)]]
+        return Table.of(counts, np.insert(table.rows, at, np.array(rows, table.rows.dtype)))
+
+    wider = Ledger(
+        np.insert(np.append(-1, numbers[ledger.parent[1:]]), places, numbers[owners]),
+        np.insert(ledger.is_asset, places, True),
+        np.insert(ledger.optimum, places, loads),
+        np.insert(ledger.baseline, places, loads),
+        widened(ledger.deviation, [(-np.inf, np.inf, 0.0, 0.0, 0.0)] * len(loads)),
+        widened(ledger.bands, [(kw, kw) for kw in loads.tolist()]),
+        widened(ledger.charges, []),
+        widened(ledger.limits, []),
+        widened(ledger.terms, []),
+        {int(numbers[n]): sides for n, sides in ledger.functions.items()},
+        np.zeros(len(more)),
+        np.insert(ledger.running_power, places, 0.0),
+    )
+    return tuple(more), wider, numbers
+
+
 def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
     """The problem that solvers see, or None if some limit is out of the assets' reach."""
+    site_nodes = None
+    if np.count_nonzero(ledger.other_load):
+        names, ledger, site_nodes = _with_fixed_assets(names, ledger)
     lo, hi, reachable = _windows(ledger.parent, ledger.is_asset, *ledger.bands, *ledger.limits)
     if not reachable:
         return None
@@ -106,6 +143,7 @@ def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
         curves,
         ledger.terms,
         ledger.functions,
+        site_nodes,
     )
 
 

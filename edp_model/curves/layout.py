@@ -41,6 +41,7 @@ PARTS = ("deviation", "supplier", "transport", "tax", "peak")
 LIMIT = np.dtype(
     [("side", "f8"), ("bound", "f8"), ("weight", "f8"), ("lost", "f8"), ("tier", "i8"), ("label", "i8")]
 )
+FLOW, AVERAGE = 0, 1  # The tiers: a limit on the flow at any moment, or on the quarter's average.
 LIMITS = ("min_import", "max_import", "fuse_limit")
 
 
@@ -117,3 +118,5 @@ class Ledger(NamedTuple):
     limits: Table  # of LIMIT
     terms: Table  # of TERM
     functions: Functions
+    other_load: Floats  # kW that a node adds to its children's
+    running_power: Floats  # what an asset draws while it is on, if that is more than its mean flow

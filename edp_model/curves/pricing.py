@@ -6,7 +6,7 @@ import numpy as np
 
 from .bends import total_bend
 from .jit import kernel, step
-from .layout import PARTS, Flags, Floats, Ints, Ledger, Rows
+from .layout import FLOW, PARTS, Flags, Floats, Ints, Ledger, Rows
 from .pieces import clamp, cost_at, rounding, tolerance
 
 _PART_COUNT = len(PARTS)
@@ -65,6 +65,8 @@ def _price(
     given: Floats,
     parent: Ints,
     is_asset: Flags,
+    other_load: Floats,
+    running_power: Floats,
     piece_start: Ints,
     pieces: Rows,
     band_start: Ints,
@@ -74,7 +76,8 @@ def _price(
     limit_start: Ints,
     limits: Rows,
 ) -> tuple[Floats, Floats, Floats, Floats, bool]:
-    flows, off_band = np.zeros(len(parent)), np.zeros(len(parent))
+    flows, off_band = other_load.copy(), np.zeros(len(parent))
+    surge = np.zeros(len(parent))  # by how much a node's flow passes its mean while its assets are on
     parts, broken = np.zeros(_PART_COUNT), np.zeros(len(limits))
     valid = True
     for n in range(len(parent) - 1, -1, -1):
@@ -87,6 +90,8 @@ def _price(
             )
             flows[n] = x + 0.0
             parts[0] += cost
+            if tolerance(x) < x < running_power[n]:
+                surge[n] = running_power[n] - x
         x = flows[n]
         for k in range(charge_start[n], charge_start[n + 1]):
             charge = charges[k]
@@ -94,17 +99,29 @@ def _price(
             parts[charge["part"]] += charge["value"] + rate * (x - charge["kink"])
         for k in range(limit_start[n], limit_start[n + 1]):
             limit = limits[k]
-            by = limit["lost"] + limit["weight"] * max(limit["side"] * (x - limit["bound"]), 0.0)
+            highest = x + surge[n] if limit["tier"] == FLOW and limit["side"] > 0 else x
+            by = limit["lost"] + limit["weight"] * max(limit["side"] * (highest - limit["bound"]), 0.0)
             if by > tolerance(x):
                 broken[k], valid = by, False
         if n:
             flows[parent[n]] += x
+            surge[parent[n]] += surge[n]
     return flows, parts, off_band, broken, valid
 
 
 def price(ledger: Ledger, flows: Floats) -> Bill:
     """The bill at the assets' `flows`, which must be finite."""
     tables = (*ledger.deviation, *ledger.bands, *ledger.charges, *ledger.limits)
-    bill = Bill(*_price(flows, ledger.parent, ledger.is_asset, *tables))
+    bill = Bill(
+        *_price(flows, ledger.parent, ledger.is_asset, ledger.other_load, ledger.running_power, *tables)
+    )
     bill.parts[0] += total_bend(ledger, bill.flows)
     return bill
+
+
+def node_flows(ledger: Ledger, flows: Floats) -> Floats:
+    """Every node's flow, from those of the assets and the other loads."""
+    total = np.where(ledger.is_asset, flows, ledger.other_load).tolist()
+    for n, parent in reversed(list(enumerate(ledger.parent.tolist()))[1:]):
+        total[parent] += total[n]
+    return np.array(total)

@@ -47,6 +47,20 @@ class Problem:
     curves: Table
     terms: Table
     functions: Functions
+    # The numbers of the site's own nodes, if other loads stand between them as fixed assets.
+    site_nodes: Ints | None = None
+
+    def on_site(self, flows: Floats) -> Floats:
+        """`flows` without the entries of other loads, which leaves one for each node of the site."""
+        return flows if self.site_nodes is None else flows[self.site_nodes]
+
+    def from_site(self, flows: Floats) -> Floats:
+        """The site's `flows`, with the entries of other loads put in."""
+        if self.site_nodes is None:
+            return flows
+        every = self.baseline.copy()
+        every[self.site_nodes] = flows
+        return every
 
     @property
     def assets(self) -> list[int]:
@@ -65,7 +79,7 @@ class Problem:
         """A problem that shares no array with this one."""
         curves, terms = (Table(table.start.copy(), table.rows.copy()) for table in (self.curves, self.terms))
         tree, flows = (self.parent.copy(), self.is_asset.copy()), (self.optimum.copy(), self.baseline.copy())
-        return Problem(self.names, *tree, *flows, curves, terms, dict(self.functions))
+        return Problem(self.names, *tree, *flows, curves, terms, dict(self.functions), self.site_nodes)
 
     def pieces(self, n: int) -> list[Piece]:
         """Node n's curve, by rising flow. Where two pieces touch, the lower cost holds."""

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.assemble import assemble
 from ..curves.layout import Ledger, Table
 from ..curves.pricing import price
 from ..site.site import Site
 from ..solving.interface import Settings
 from ..solving.registry import find
+from ..solving.solve import answer_for
 
 # Slopes are measured over the first of these kW, and over the next ones if a corner lies within that.
 _NUDGES = (1e-3, 2e-5)
@@ -26,7 +26,7 @@ class Resolver:
     """Finds the least cost of variants of a site, and notes whether all of those were proven."""
 
     def __init__(self, site: Site, seconds: float) -> None:
-        self._names, self._seconds, self.proven = site.names, seconds, True
+        self._site, self._seconds, self.proven = site, seconds, True
         self._is_curved = bool(len(site._ledger.terms.rows) or site._ledger.functions)
         self.cost = self.least_cost(site._ledger)
         # Differences in cost that are smaller than this are rounding.
@@ -34,10 +34,8 @@ class Resolver:
 
     def least_cost(self, ledger: Ledger) -> float:
         """The optimum; infinite if there is none."""
-        settings, problem = Settings(0.0, time.perf_counter() + self._seconds), assemble(self._names, ledger)
-        if problem is None:
-            return math.inf
-        answer = find("auto").run(problem, settings)
+        settings = Settings(0.0, time.perf_counter() + self._seconds)
+        answer = answer_for(self._site, ledger, find("auto"), settings)
         cost = (
             math.inf if answer.flows is None else float(price(ledger, np.asarray(answer.flows)).parts.sum())
         )
@@ -71,6 +69,7 @@ def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str
     bands = site._ledger.bands.rows[site._ledger.is_asset[site._ledger.bands.owners()]]
     metered = sum(sum(values.get("metered", {}).values()) for values in site._values)
     reach = float(np.maximum(-bands["lo"], bands["hi"]).sum()) + 4 * metered
+    reach += float(np.abs(site._ledger.other_load).sum() + site._ledger.running_power.sum())
     # Beyond this, the limit is out of the assets' reach.
     widest = min(reach, 1e9) - sign * level
 

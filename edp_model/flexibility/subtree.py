@@ -14,6 +14,7 @@ from ..site.tariffs import Surroundings
 from ..solving.interface import Settings
 from ..solving.registry import find
 from ..solving.results import Evaluation
+from ..solving.surges import branches
 
 
 class Subtree(NamedTuple):
@@ -48,16 +49,24 @@ def subtree(site: Site, name: str) -> Subtree:
         part(whole.limits),
         part(whole.terms),
         {n - first + 1: sides for n, sides in whole.functions.items() if first <= n < end},
+        np.append(0.0, whole.other_load[first:end]),
+        np.append(0.0, whole.running_power[first:end]),
     )
-    return Subtree(("", *site.names[first:end]), _with_top(ledger, {}))
+    names, ledger = ("", *site.names[first:end]), _with_top(ledger, {})
+    for n in np.flatnonzero(ledger.running_power).tolist():
+        # One curve cannot hold a surge that comes and goes, so its room is kept free at every flow.
+        on, *off = branches(ledger, n)
+        ledger = on._replace(bands=ledger.bands) if assemble(names, on) or not off else off[0]
+    return Subtree(names, ledger)
 
 
 def solve_at(tree: Subtree, flow: float) -> Evaluation | None:
     """The cheapest set-points that give `flow`, priced and checked on the ledger; None if none is found."""
     ledger = _with_top(tree.ledger, dict.fromkeys(LIMITS[:2], flow))
     problem = assemble(tree.names, ledger)
-    flows = find("auto").run(problem, Settings()).flows if problem else None
-    if flows is None or not (bill := price(ledger, np.array(flows, np.float64))).valid:
+    if problem is None or (flows := find("auto").run(problem, Settings()).flows) is None:
+        return None
+    if not (bill := price(ledger, problem.on_site(np.array(flows, np.float64)))).valid:
         return None
     parts, imports = bill.parts.tolist(), dict(zip(tree.names[1:], bill.flows[1:].tolist(), strict=True))
     return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..curves.layout import Floats
-from ..curves.measure import totals
+from ..curves.pricing import node_flows
 from ..errors import SiteError
 from ..flexibility.curve import FlexCurve, flex_curve
 from ..flexibility.subtree import subtree
@@ -23,7 +23,7 @@ def flows_and_optima(solution: Solution) -> tuple[Floats, Floats]:
     """Every node's flow, and what it would be with each asset at its optimum."""
     ledger = solution.site._ledger
     flows = np.array([solution.imports[name] for name in solution.site.names])
-    return flows, totals(ledger.parent, ledger.is_asset, ledger.optimum)
+    return flows, node_flows(ledger, ledger.optimum)
 
 
 def drawable_curve(site: Site, n: int) -> FlexCurve:

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.cells import cell_len
 from rich.text import Text
 
-from ..curves.layout import LIMITS
-from ..curves.measure import totals
+from ..curves.layout import AVERAGE, LIMITS
+from ..curves.pricing import node_flows
 from ..files.text import printable, shorten
-from ..site.tariffs import AVERAGE
 from ..solving.results import Solution
 
 TREE_HEADER = ("kW, import positive", "set-point", "optimum", "move", "")
@@ -81,7 +80,7 @@ def tree_rows(solution: Solution, plain: bool = False) -> list[tuple[str, str, s
     """For each node: its branch and name, set-point, optimum, move and note."""
     site, notes, rows = solution.site, limit_notes(solution), []
     ledger = site._ledger
-    optima = totals(ledger.parent, ledger.is_asset, ledger.optimum).tolist()
+    optima = node_flows(ledger, ledger.optimum).tolist()
     for name, branch, optimum in zip(
         site.names, branches(ledger.parent.tolist(), plain), optima, strict=True
     ):

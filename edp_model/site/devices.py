@@ -192,7 +192,7 @@ class Charger(Device):
             "allowed": (0.0, (min(least, full), full)),
             "deviation": {"down": waiting},
             "taxed": True,
-        }
+        } | ({"running_power": least} if 0 < full < least else {})
 
 
 @dataclass(frozen=True, kw_only=True)

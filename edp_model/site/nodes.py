@@ -64,6 +64,7 @@ class _Shared(Node):
     fuse_limit: Annotated[Number | None, Key(values.size, "The greatest flow either way, at any moment.")] = (
         None
     )
+    other_load: Annotated[Number | None, Key(values.power, "kW behind it that no asset accounts for.")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +111,10 @@ class Asset(AnyAsset):
         Sequence[Number | Sequence[Number]] | None,
         Key(shapes.allowed, "The flows it can run at: numbers and [low, high] bands."),
     ] = None
+    running_power: Annotated[
+        Number | None,
+        Key(values.size, "The kW that it draws while on, if it stops early and its set-point is a mean."),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +134,7 @@ class EAN(_Meter):
     )
     import_price: Annotated[Number | None, Key(values.price, "EUR paid per kWh imported.")] = None
     export_price: Annotated[Number | None, Key(values.price, "EUR received per kWh exported.")] = None
+    energy_tax: Annotated[Number | None, Key(values.price, "EUR/kWh on what this meter imports.")] = None
     imbalance: Annotated[
         Mapping[str, Number] | None,
         Key(records.imbalance, "TenneT's up, down and mid, in place of the two prices."),
@@ -147,7 +153,7 @@ class Location(_Meter, _Root):
     )
     peak: Annotated[
         Mapping[str, Number] | None,
-        Key(records.peak, "EUR/kW on the month's highest quarter, and that kW so far."),
+        Key(records.peak, "EUR/kW on the highest quarter of a week, month or year, and that kW so far."),
     ] = None
     eans: Sequence[EAN]
 

@@ -64,7 +64,15 @@ quarter = Record("Quarter", {"elapsed_minutes": _elapsed, "regulation_state": re
 metered = Record("Metered", {"import_kwh": values.energy, "export_kwh": values.energy})
 imbalance = Record("Imbalance", dict.fromkeys(("up", "down", "mid"), values.price), ("up", "down", "mid"))
 peak = Record(
-    "Peak", {"price": values.peak_price, "reached": values.size, "expected": values.size}, ("price",)
+    "Peak",
+    {
+        "price": values.peak_price,
+        "reached": values.size,
+        "expected": values.size,
+        "per": values.Word(("week", "month", "year")),
+        "weight": values.weight,
+    },
+    ("price",),
 )
 forecast = Record(
     "Forecast",

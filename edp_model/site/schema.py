@@ -52,7 +52,7 @@ def _form(read: Any) -> Any:
             key: (_form(inner), ... if key in read.required else None) for key, inner in read.readers.items()
         }
         return create_model(read.title, __config__=_CLOSED, **keys)
-    if isinstance(read, values.Choice):
+    if isinstance(read, values.Choice | values.Word):
         return Literal[read.options]
     return _FORMS.get(read, _Number)
 

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
+    from ..curves.layout import Ledger
+
 
 class Site(ShownInNotebooks):
     """A location with its EANs, groups and assets, or several locations under one limit.
@@ -135,6 +137,11 @@ class Site(ShownInNotebooks):
         values, ledger = changed(self, {**(changes or {}), **more})
         site = type(self).__new__(type(self))
         site.__dict__.update(self.__getstate__(), _values=values, _ledger=ledger)
+        return site
+
+    def _with_ledger(self, ledger: "Ledger") -> "Site":
+        site = type(self).__new__(type(self))
+        site.__dict__.update(self.__getstate__(), _ledger=ledger)
         return site
 
     def expanded(self) -> "Site":

@@ -7,7 +7,7 @@ hour. No solver sees anything but the result.
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..curves.layout import LIMITS, PARTS
+from ..curves.layout import AVERAGE, FLOW, LIMITS, PARTS
 from .records import QUARTER_MINUTES
 
 Values = Mapping[str, Any]
@@ -16,7 +16,6 @@ LimitRow = tuple[float, float, float, float, int, int]
 
 QUARTER_HOURS = QUARTER_MINUTES / 60
 METERS = ("location", "ean")
-FLOW, AVERAGE = 0, 1  # The tiers of limits.
 
 _SUPPLIER, _TRANSPORT, _TAX, _PEAK = map(PARTS.index, ("supplier", "transport", "tax", "peak"))
 _SIDES = (("min_import", -1.0), ("max_import", 1.0))
@@ -119,11 +118,13 @@ def charges(kind: str, values: Values, around: Surroundings) -> list[ChargeRow]:
     meter = _meter(kind, values, around)
     if kind == "ean":
         paid, received = energy_prices(values, around.top.get("quarter", {}).get("regulation_state", 0))
-        return [meter.charge(0.0, received, paid, _SUPPLIER)]
+        taxed = [meter.charge(0.0, 0.0, values["energy_tax"], _TAX)] if values.get("energy_tax") else []
+        return [meter.charge(0.0, received, paid, _SUPPLIER), *taxed]
     rows = [meter.charge(0.0, 0.0, values.get("transport_cost", 0.0), _TRANSPORT)]
-    if peak := values.get("peak"):
-        paid_for = max(peak.get("reached", 0.0), peak.get("expected", 0.0))
-        rows.append(meter.charge(paid_for * QUARTER_HOURS, 0.0, peak["price"] / QUARTER_HOURS, _PEAK))
+    if (peak := values.get("peak")) and (weight := peak.get("weight", 1.0)):
+        paid_for = min(max(peak.get("reached", 0.0), peak.get("expected", 0.0)) / weight, 1e12)
+        rate = weight * peak["price"] / QUARTER_HOURS
+        rows.append(meter.charge(paid_for * QUARTER_HOURS, 0.0, rate, _PEAK))
     return rows
 
 

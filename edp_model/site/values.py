@@ -114,6 +114,7 @@ peak_price = Ranged(Quantity("a peak price", {"EUR/kW": 0, "EUR/MW": -3}, '3.1 o
 minutes = Ranged(Quantity("a time in minutes", {"min": 0, "minutes": 0}, "10"), low=0)
 hours = Ranged(Quantity("a time in hours", {"h": 0, "hours": 0}, "6.5"), low=0)
 current = Quantity("a current", {"A": 0}, '16 or "16 A"')
+weight = Ranged(Quantity("a weight", {"": 0, "%": -2}, '0.7 or "70%"', largest=1e3), low=0)
 _fraction = Quantity("a share", {"": 0, "%": -2}, '0.65 or "65%"')
 
 # Meters report a state of charge this far outside 0 to 1.
@@ -168,6 +169,18 @@ class Choice:
         raise BadValue(f"is {quote(value)}. Choose from: {', '.join(map(str, self.options))}.")
 
 
+@dataclass(frozen=True)
+class Word:
+    """A reader of one of a few words, in any letter case."""
+
+    options: tuple[str, ...]
+
+    def __call__(self, value: object) -> str:
+        if isinstance(value, str) and value.strip().lower() in self.options:
+            return value.strip().lower()
+        raise BadValue(f"is {quote(value)}. Choose from: {', '.join(self.options)}.")
+
+
 def name(value: object) -> str:
     """A node's name. A whole number, such as an EAN, is taken as its digits."""
     if isinstance(value, int | np.integer) and not isinstance(value, bool) and 0 <= value < 10**40:
@@ -190,7 +203,7 @@ def as_list(value: object) -> list[Any] | tuple[Any, ...] | None:
 
 def plain(value: Any) -> Any:
     """A fresh copy of a value that was read, made of dicts and lists."""
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}

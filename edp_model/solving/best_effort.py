@@ -89,7 +89,9 @@ def best_effort(names: tuple[str, ...], ledger: Ledger, run: Run, settings: Sett
                 break
             flows, steep = None, steep * _RAISE_BY
         assert problem is not None
-        if flows is not None and (optimal or problem.cost(flows) < problem.cost(best)):
+        if flows is not None and (
+            optimal or problem.cost(problem.from_site(flows)) < problem.cost(problem.from_site(best))
+        ):
             best = flows
         proven &= optimal and flows is not None
         earlier = rates

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.layout import LIMITS, PARTS, Floats
+from ..curves.layout import AVERAGE, LIMITS, PARTS, Floats
 from ..curves.pricing import Bill, price
 from ..errors import SiteError
 from ..files.text import quote, shorten
 from ..site.site import Site
-from ..site.tariffs import AVERAGE
 from ..site.values import BadValue, Quantity, power
 from .results import Evaluation, Violation
 

@@ -75,14 +75,14 @@ class Solution(ShownInNotebooks):
         """A row for each node: its kind, parent, import, optimum and move from the optimum, in kW."""
         import pandas as pd
 
-        from ..curves.measure import totals
+        from ..curves.pricing import node_flows
 
         ledger, names = self.site._ledger, self.site.names
         columns = {
             "kind": self.site._kinds,
             "parent": [None, *(names[parent] for parent in ledger.parent[1:])],
             "import": [self.imports.get(name, float("nan")) for name in names],
-            "optimum": totals(ledger.parent, ledger.is_asset, ledger.optimum),
+            "optimum": node_flows(ledger, ledger.optimum),
         }
         frame = pd.DataFrame(columns, index=pd.Index(names, name="name"))
         return frame.assign(move=frame["import"] - frame["optimum"])

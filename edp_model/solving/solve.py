@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.assemble import assemble
-from ..curves.layout import FLOW_TOLERANCE, Floats
+from ..curves.layout import FLOW_TOLERANCE, Floats, Ledger
 from ..curves.pricing import price
 from ..curves.problem import Problem
 from ..errors import SiteError, UnsupportedSite
 from ..files.text import quote, shorten
 from ..site.site import Site
+from . import surges
 from .best_effort import best_effort
 from .evaluation import describe, flows_by_name, require_site
 from .interface import DEFAULT_GAP, Answer, Settings, SolverLike
@@ -28,20 +29,34 @@ class _Unusable(Exception):
     """A solver returned something that is not a set of flows."""
 
 
-def _flows(site: Site, answer: Answer) -> Floats | None:
+def _flows(site: Site, problem: Problem, answer: Answer) -> Floats | None:
+    """The answer's flows, with an entry for each node of the site."""
     if answer.flows is None:
         return None
     try:
-        if hasattr(answer.flows, "items"):
-            return flows_by_name(site, answer.flows)  # type: ignore[arg-type]
+        if isinstance(answer.flows, Mapping) or hasattr(answer.flows, "items"):
+            loads = set(problem.names).difference(site.names) if problem.site_nodes is not None else ()
+            return flows_by_name(site, {name: kw for name, kw in answer.flows.items() if name not in loads})
         flows = np.array(answer.flows, np.float64)
     except (TypeError, ValueError) as error:
         raise _Unusable(" ".join(str(error).split())) from error
-    if flows.shape != site._ledger.parent.shape:
-        raise _Unusable(f"{flows.size} flows for {len(site.names)} nodes.")
-    if not (np.isfinite(flows).all() or np.isfinite(flows[site._ledger.is_asset]).all()):
+    if flows.shape != problem.parent.shape:
+        raise _Unusable(f"{flows.size} flows for {len(problem.names)} nodes.")
+    if not (np.isfinite(flows).all() or np.isfinite(flows[problem.is_asset]).all()):
         raise _Unusable("a flow that is not a finite number.")
-    return flows
+    return problem.on_site(flows)
+
+
+def answer_for(site: Site, ledger: Ledger, engine: Engine, settings: Settings) -> Answer:
+    """The solver's unchecked answer for a ledger of the site, with a flow for each of the site's nodes."""
+
+    def run(ledger: Ledger) -> Answer:
+        if (problem := assemble(site.names, ledger)) is None:
+            return Answer(bound=math.inf)
+        answer = engine.run(problem, settings)
+        return Answer(_flows(site, problem, answer), answer.bound, answer.message, answer.solver)
+
+    return surges.search(ledger, run, settings) if np.count_nonzero(ledger.running_power) else run(ledger)
 
 
 def in_words(violations: list[Violation], most: int = 5) -> str:
@@ -64,13 +79,9 @@ class _Verdict(NamedTuple):
 def _judge(site: Site, answer: Answer, settings: Settings) -> _Verdict:
     """What an answer is worth, by the site's own prices and limits."""
     bound = float(answer.bound) if answer.bound is not None and answer.bound > -math.inf else None
-    try:
-        flows = _flows(site, answer)
-    except _Unusable as error:
-        return _Verdict("unknown", None, None, f"The solver's answer cannot be used: {error}", True)
-    if flows is None:
+    if answer.flows is None:
         return _Verdict("unknown", None, bound, answer.message or "No set-points were found.")
-    found = describe(site, price(site._ledger, flows))
+    found = describe(site, price(site._ledger, np.asarray(answer.flows)))
     if found.violations:
         message = f"The solver's answer breaks {in_words(found.violations)}."
         return _Verdict("unknown", found, None, message, True)
@@ -101,12 +112,16 @@ def _infeasible(site: Site, engine: Engine, settings: Settings) -> tuple[_Verdic
         answer = answer or find("auto").run(problem, replace(goal, options={}))
         helpers.append(answer.solver or engine.name)
         with suppress(_Unusable):
-            flows = _flows(site, answer)
-            if flows is not None and math.isfinite(cost := problem.cost(flows)):
+            flows = _flows(site, problem, answer)
+            if flows is not None and math.isfinite(cost := problem.cost(problem.from_site(flows))):
                 return flows, goal.proves(cost, answer.bound)
         return None, False
 
     flows, proven = best_effort(site.names, site._ledger, run, settings)
+    ledger = site._ledger
+    while surging := surges.culprits(ledger, price(ledger, flows)):
+        ledger = surges.branches(ledger, surging[0])[-1]
+        flows, proven = best_effort(site.names, ledger, run, settings)
     found = describe(site, price(site._ledger, flows))
     if not found.violations and proven and engine.exact and not _strictly_within(site, found):
         return _Verdict(
@@ -160,12 +175,16 @@ def solve(
     settings = settings_for(time_limit, gap, options)
     engine = find(solver)
     engine.check_options(settings.options)
-    problem = assemble(site.names, site._ledger)
-    answer = engine.run(problem, settings) if problem else Answer(bound=math.inf)
-    if answer.bound == math.inf and answer.flows is None:
-        verdict, name = _infeasible(site, engine, settings)
+    try:
+        answer = answer_for(site, site._ledger, engine, settings)
+    except _Unusable as error:
+        message = f"The solver's answer cannot be used: {error}"
+        verdict, name = _Verdict("unknown", None, None, message, True), engine.name
     else:
-        verdict, name = _judge(site, answer, settings), answer.solver or engine.name
+        if answer.bound == math.inf and answer.flows is None:
+            verdict, name = _infeasible(site, engine, settings)
+        else:
+            verdict, name = _judge(site, answer, settings), answer.solver or engine.name
     status, found, bound, message, faulty = verdict
     return Solution(
         status=status,
