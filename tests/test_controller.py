@@ -24,8 +24,8 @@ def test_a_quiet_start_leaves_room_that_ends_with_the_quarter():
 def test_a_measured_overshoot_is_made_up():
     control = controller(TRUCK, max_import=40)
     control.step(at(0))
-    # 110 kW for a minute leaves (600 - 110) / 14 = 35 for the rest.
-    assert control.step(at(1), measured={"meter": 110}).set_points["truck"] == pytest.approx(35)
+    # 54 kW for a minute leaves (600 - 54) / 14 = 39 for the rest, of which the other load takes 14.
+    assert control.step(at(1), measured={"meter": 54}).set_points["truck"] == pytest.approx(25)
 
 
 def test_the_peak_is_kept_through_the_local_month():
@@ -227,9 +227,9 @@ def test_a_reading_with_a_bad_time_or_many_gaps_is_left_out_briefly(step):
 )
 def test_a_wild_reading_does_not_stop_later_steps(values):
     control = edp.Controller(edp.example("business-park"), deadline=1e300)
-    control.step(at(10), values)
-    later = [control.step(at(k)) for k in range(11, 17)]
-    assert any("beyond 1e+09" in warning for decision in later for warning in decision.warnings)
+    later = [control.step(at(k), values if k == 10 else None) for k in range(10, 17)]
+    words = " ".join(warning for decision in later for warning in decision.warnings)
+    assert ("no fuse or rating" if "business-park" in values else "beyond 1e+09") in words
     assert (later[-1].status, later[-1].violations) == ("optimal", [])
 
 

@@ -39,7 +39,6 @@ def local_time(seconds: float, local: ZoneInfo) -> datetime:
     return datetime.fromtimestamp(seconds, UTC).astimezone(local)
 
 
-def month(seconds: float, local: ZoneInfo) -> tuple[int, int]:
-    """The calendar year and month in the zone."""
-    time = local_time(seconds, local)
-    return time.year, time.month
+def peak_period(seconds: float, local: ZoneInfo, per: str) -> str:
+    """The name of the "week", "month" or "year" that holds this time: "2025-W23", "2025-06" or "2025"."""
+    return local_time(seconds, local).strftime({"week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}[per])

@@ -13,7 +13,7 @@ from ..curves.pricing import price
 from ..files import zones
 from ..files.atomic import PathLike, write_text
 from ..files.dump import dump
-from ..files.text import quote
+from ..files.text import quote, shorten
 from ..site.site import Site
 from ..solving.evaluation import describe, require_site
 from ..solving.interface import SolverLike
@@ -21,11 +21,14 @@ from ..solving.registry import find
 from ..solving.solve import amount
 from . import carrying, clock, deciding, freshness, meters, steering
 from .balance import from_balance, merged
-from .deciding import Decision
-from .fairness import shared
+from .deciding import Decision, Outcome
+from .feedback import Feedback, assumed_flows
+from .following import tolerance
 from .forecasts import Forecasts
 from .inputs import Changes, Inputs
 from .memory import Memory, read_memory
+from .plausibility import Plausibility
+from .precautions import Precautions, is_fixed
 from .updating import applied, differences, overlay, updated
 
 
@@ -83,7 +86,17 @@ class Controller:
         assets = set(self._site.assets)
         set_points = {name: flow for name, flow in memory.set_points.items() if name in assets}
         seen = {name: keys for name, keys in memory.seen.items() if name in known}
-        self._memory = replace(memory, values={}, set_points=set_points, seen=seen)
+        self._memory = replace(
+            memory,
+            values={},
+            set_points=set_points,
+            seen=seen,
+            meters={
+                name: past for name, past in memory.meters.items() if name in known and name not in assets
+            },
+            assets={name: past for name, past in memory.assets.items() if name in assets},
+            departed={name: due for name, due in memory.departed.items() if name in assets},
+        )
 
     def step(
         self,
@@ -107,12 +120,19 @@ class Controller:
         if memory.time is not None and 0 < memory.time - now <= clock.QUARTER:
             warnings.append("This step is from before the last one. It is ignored, and the set-points stand.")
             return self._decision(
-                memory.time, "fallback", steering.unlocked(self._site), None, warnings, started
+                memory.time, self._fallback(steering.unlocked(self._site)), Precautions(), warnings, started
             )
         if memory.time is not None and now < memory.time:
             warnings.append("The clock has gone back by more than a quarter-hour. The quarter starts afresh.")
+            back = carrying.returned(self._site, memory, now)
+            carrying.turned_peaks(self._site, back, memory, memory.time, now, self._zone)
             memory.time, memory.seen, memory.switched, memory.balance = None, {}, {}, []
-            self._site = meters.cleared(self._site)
+            memory.meters, memory.assets = {}, {}
+            self._site = applied(meters.cleared(self._site), back, warnings)
+        if flows or any("metered" in keys or "soc" in keys for keys in given.values()):
+            plausibility = Plausibility(self._site, memory, warnings)
+            flows = plausibility.flows(flows)
+            plausibility.check_values(given, (now - (memory.time or now)) / 3600)
         elapsed = min((now - clock.quarter_start(now)) / 60, 15 - 1e-4)
         if memory.time is None and meters.are_of_another_minute(self._site, elapsed):
             warnings.append(
@@ -120,29 +140,39 @@ class Controller:
             )
             self._site = meters.cleared(self._site)
         is_blind = memory.time is None and not flows and not self._has_meter_readings(given)
-        own = self._time_passes(now, flows, warnings)
+        before, own = self._site, self._time_passes(now, flows, warnings)
         if rows or memory.balance:
             memory.balance = merged(memory.balance, rows, now)
             own = overlay(self._site, own, from_balance(self._site, memory.balance, now))
         own = overlay(self._site, own, steering.from_set_points(self._site, memory, now))
         taken = self._update(own, given, flows, 0.0 if is_blind else elapsed, warnings)
+        care = Precautions()
+        if flows or memory.meters or memory.assets:
+            for name, keys in taken.items():
+                if "other_load" in keys and name not in flows:
+                    memory.meters.pop(name, None)  # The user takes over from its meter.
+            feedback = Feedback(before, self._site, memory, now, flows, inputs.ages)
+            self._site = applied(self._site, feedback.other_loads(), warnings)
+            care = feedback.precautions(self._site, self._stale_after, warnings)
         if worth := self._forecasts.values_at(
             self._site, now + self._step_seconds(), taken, starts, warnings
         ):
             self._site = applied(self._site, worth, warnings)
         if self._stale_after < math.inf:
             freshness.note_arrivals(memory, now, taken, flows)
-            warnings += freshness.overdue(self._site, memory, now, self._stale_after, inputs.offered)
+            warnings += freshness.overdue(
+                self._site, memory, now, self._stale_after, {*inputs.offered, *care.silent}
+            )
 
         left = None if self._deadline == math.inf else max(self._deadline - (perf_counter() - started), 0.0)
-        solution, notes = deciding.attempt(self._site, self._solver, left)
-        warnings += notes if solution else [f"{notes[0]} The last set-points are kept, as far as allowed."]
+        outcome = deciding.attempt(self._site, self._solver, left, care, memory.owed)
+        if isinstance(outcome, str):
+            warnings.append(f"{outcome} The last set-points are kept, as far as allowed.")
+            outcome, care = self._fallback(self._site), Precautions()
+        warnings += outcome.warnings
         if is_blind and now > clock.quarter_start(now):
             warnings.append("The quarter so far is not known. It is taken to have run like this step.")
-        site, found = (solution.site, solution.imports) if solution else (self._site, None)
-        decision = self._decision(
-            now, solution.status if solution else "fallback", site, found, warnings, started
-        )
+        decision = self._decision(now, outcome, care, warnings, started)
         steering.note_set_points(self._site, memory, now, decision.set_points)
         if is_blind:
             so_far = carrying.backfilled(self._site, list(decision.imports.values()), now)
@@ -181,34 +211,50 @@ class Controller:
         seconds = now - memory.time
         if not seconds:
             warnings.append("This time has had a step already. It is decided again, and counted once.")
+        elif seconds > carrying.LONG_GAP:
+            warnings.append(
+                f"No step came for {seconds / 3600:,.4g} hours. Check the clock. Batteries and vehicles "
+                "are taken to have been idle: give their soc and energy_needed."
+            )
+            carrying.note_departures(site, memory, memory.time)
         elif seconds > 1.5 * self._step_seconds():
             warnings.append(f"No step came for {seconds / 60:.3g} minutes. The flows are taken to have held.")
-        flows = carrying.flows_between(site, memory.set_points, measured)
+        flows = carrying.flows_between(site, assumed_flows(memory), measured)
         for n in np.flatnonzero(site._ledger.is_asset).tolist():
             if cut := abs(flows[n] - float(site._ledger.baseline[n])) * seconds / 3600:
                 memory.cut_kwh[site.names[n]] = memory.cut_kwh.get(site.names[n], 0.0) + cut
-        changes = carrying.carried(site, flows, memory.time, now, self._zone)
+        changes = carrying.carried(site, flows, memory.time, now)
         if clock.quarter_start(now) > memory.time:
+            for name in carrying.turned_peaks(site, changes, memory, memory.time, now, self._zone):
+                if seconds > carrying.LONG_GAP:
+                    warnings.append(
+                        f"{shorten(name)}: this time is in another period, so its peak starts afresh. "
+                        "The old peak comes back if the clock does."
+                    )
             memory.owed = dict(memory.cut_kwh)
             state = self._base._values[0].get("quarter", {}).get("regulation_state", 0)
             changes.setdefault(site.name, {})["quarter"] = {"regulation_state": state}
         return changes
 
+    def _fallback(self, site: Site) -> Outcome:
+        return Outcome("fallback", site, deciding.fallback(site, self._memory.set_points), {}, [])
+
     def _decision(
-        self,
-        now: float,
-        status: str,
-        site: Site,
-        found: Mapping[str, float] | None,
-        warnings: list[str],
-        started: float,
+        self, now: float, outcome: Outcome, care: Precautions, warnings: list[str], started: float
     ) -> Decision:
-        if found is None:
-            flows = deciding.fallback(site, self._memory.set_points)
-        else:
-            flows = shared(site, np.array(list(found.values())), self._memory.owed)
-        priced = describe(site, price(site._ledger, flows))
+        status, site = outcome.status, outcome.site
+        priced = describe(
+            site, price(care.as_it_runs(site._ledger) if care.actual else site._ledger, outcome.flows)
+        )
         set_points = {name: priced.imports[name] for name in site.assets}
+        for n, offer in outcome.offers.items():
+            set_points[site.names[n]], flow = offer, care.actual[n]
+            asked = self._memory.set_points.get(site.names[n], offer)
+            if not is_fixed(site._ledger, n) and max(abs(offer - flow), abs(asked - flow)) > tolerance(flow):
+                warnings.append(
+                    f"{shorten(site.names[n])}: it does not follow its set-point, and is taken to stay at "
+                    f"{flow:.4g} kW. It is offered {offer:.4g} kW."
+                )
         time, seconds = clock.local_time(now, self._zone), perf_counter() - started
         return Decision(
             time, status, set_points, priced.imports, priced.cost, priced.violations, warnings, seconds, site

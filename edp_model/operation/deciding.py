@@ -3,22 +3,27 @@
 import threading
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..curves.assemble import assemble
 from ..curves.layout import Floats
+from ..curves.pricing import price
 from ..files.text import cause
 from ..site.assets import nearest
 from ..site.examples import example
 from ..site.site import Site
+from ..solving.evaluation import describe
 from ..solving.interface import SolverLike
 from ..solving.results import Solution, Violation
-from ..solving.solve import solve
+from ..solving.solve import in_words, solve
+from .fairness import shared
+from .precautions import Precautions, is_fixed
 from .steering import unlocked
 
 # Of the time that is left, the solver is told that it has this share, and is waited for for this share.
@@ -64,19 +69,50 @@ def _excess(solution: Solution) -> float:
     return sum(violation.by for violation in solution.violations)
 
 
-def _solve(site: Site, solver: SolverLike, until: float | None, warnings: list[str]) -> Solution:
-    def seconds() -> float | None:
-        return None if until is None else max(until - time.perf_counter(), 0.0)
+class Outcome(NamedTuple):
+    """The assets' expected `flows` on `site`, and the `offers` that doubted assets get instead."""
 
-    solution = solve(site, solver, seconds())
+    status: str
+    site: Site
+    flows: Floats
+    offers: dict[int, float]
+    warnings: list[str]
+
+
+class _NoAnswer(Exception):
+    """The solver found nothing that can be acted on."""
+
+
+def _decide(
+    site: Site, solver: SolverLike, until: float | None, care: Precautions, owed: Mapping[str, float]
+) -> Outcome:
+    def solved(site: Site) -> tuple[Solution, Floats]:
+        solution = solve(site, solver, None if until is None else max(until - time.perf_counter(), 0.0))
+        if solution.status == "unknown":
+            raise _NoAnswer(solution.message)
+        return solution, shared(site, np.array(list(solution.imports.values())), owed)
+
+    def carefully(site: Site) -> tuple[Solution, Outcome]:
+        ledger = site._ledger
+        wanted = solved(site)[1] if any(not is_fixed(ledger, n) for n in care.actual) else ledger.baseline
+        solution, flows = solved(site._with_ledger(care.guarded(ledger, wanted)) if care else site)
+        offers = care.offers(ledger, flows, wanted) if care.actual else {}
+        return solution, Outcome(solution.status, site, flows, offers, [])
+
+    solution, outcome = carefully(site)
     if solution.status == "infeasible" and (free := unlocked(site)) is not site:
-        freed = solve(free, solver, seconds())
-        if freed.status != "unknown" and _excess(freed) < _excess(solution) - 1e-6:
-            warnings.append("Least on and off times give way, to keep the limits.")
-            solution = freed
-    if solution.status == "infeasible":
-        warnings.append(solution.message)
-    return solution
+        with suppress(_NoAnswer):
+            if _excess((freed := carefully(free))[0]) < _excess(solution) - 1e-6:
+                solution, outcome = freed
+                outcome.warnings.append("Least on and off times give way, to keep the limits.")
+    if solution.status == "infeasible" and care:
+        real = describe(site, price(care.as_it_runs(outcome.site._ledger), outcome.flows)).violations
+        if not real:  # Only the room that is kept free falls short.
+            return outcome._replace(status="feasible")
+        outcome.warnings.append(f"The limits cannot all be met. The best effort breaks {in_words(real)}.")
+    elif solution.status == "infeasible":
+        outcome.warnings.append(solution.message)
+    return outcome
 
 
 def _is_quick(site: Site, solver: SolverLike) -> bool:
@@ -87,21 +123,20 @@ def _is_quick(site: Site, solver: SolverLike) -> bool:
     return problem is not None and problem.is_convex
 
 
-def attempt(site: Site, solver: SolverLike, seconds: float | None) -> tuple[Solution | None, list[str]]:
-    """A solution that can be acted on, if one comes within `seconds`, and the warnings that go with it."""
-    outcome: list[tuple[Solution | None, list[str]]] = []
+def attempt(
+    site: Site, solver: SolverLike, seconds: float | None, care: Precautions, owed: Mapping[str, float]
+) -> Outcome | str:
+    """An outcome that can be acted on, if one comes within `seconds`; or else why there is none."""
+    outcome: list[Outcome | str] = []
     until = None if seconds is None else time.perf_counter() + _SOLVER_SHARE * seconds
 
     def work() -> None:
-        warnings: list[str] = []
         try:
-            solution = _solve(site, solver, until, warnings)
+            outcome.append(_decide(site, solver, until, care, owed))
+        except _NoAnswer as error:
+            outcome.append(str(error))
         except Exception as error:  # Whatever a solver does, the site must get set-points.
-            outcome.append((None, [f"The solver failed ({cause(error)})."]))
-        else:
-            outcome.append(
-                (None, [solution.message]) if solution.status == "unknown" else (solution, warnings)
-            )
+            outcome.append(f"The solver failed ({cause(error)}).")
 
     if seconds is None or (seconds > _AMPLE_SECONDS and _is_quick(site, solver)):
         work()
@@ -110,7 +145,7 @@ def attempt(site: Site, solver: SolverLike, seconds: float | None) -> tuple[Solu
         thread = threading.Thread(target=work, daemon=True)
         thread.start()
         thread.join(min(_WAITING_SHARE * seconds, threading.TIMEOUT_MAX))
-    return outcome[0] if outcome else (None, ["The solver did not answer in time."])
+    return outcome[0] if outcome else "The solver did not answer in time."
 
 
 def fallback(site: Site, last: Mapping[str, float]) -> Floats:

@@ -1,7 +1,7 @@
 """Sorting what a step is given into what can be used, what gets a warning, and what is an error."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -15,6 +15,8 @@ from .clock import instant
 
 Changes = dict[str, dict[str, Any]]
 
+_FLOW = "the measured flow"
+_AHEAD_SECONDS = 900.0  # Clocks differ, and a price may come before its time, but not by more than this.
 _megawatts = readers.Quantity("a power", {"MW": 0}, "-85")
 _BALANCE_ROW = Record(
     "Balance",
@@ -40,7 +42,8 @@ class Inputs:
     def __init__(self, site: Site, now: float, local: ZoneInfo, stale_after: float) -> None:
         self._site, self._now, self._local, self._stale_after = site, now, local, stale_after
         self.warnings: list[str] = []
-        self.offered: Container[str] = ()  # the nodes with a measured flow, usable or not
+        self.offered: Collection[str] = ()  # the nodes with a measured flow, usable or not
+        self.ages: dict[str, float] = {}  # in seconds, of the measured flows that state their time
 
     def _by_name(self, what: str, given: object, example: str) -> Mapping[str, Any]:
         if given is None:
@@ -66,7 +69,11 @@ class Inputs:
             if (time := self._stamp(reading["time"], f"{shorten(name)}: {shorten(str(key))}")) is None:
                 return None
             age, reading = self._now - time, reading["value"]
-            if age > self._stale_after:
+            if key == _FLOW:
+                self.ages[name] = max(age, 0.0)
+            if age < -_AHEAD_SECONDS:
+                reading, why = None, f"is dated {-age / 60:.0f} minutes ahead"
+            elif age > self._stale_after:
                 reading, why = None, f"is {age / 60:.0f} minutes old"
         if _is_missing(reading):
             self.warnings.append(f"{shorten(name)}: {shorten(str(key))} {why}; {fallback}.")
@@ -106,7 +113,7 @@ class Inputs:
         self.offered = readings = self._by_name("measured", given, '{"meter": 41.5}')
         for name, reading in readings.items():
             try:
-                if (value := self._usable(name, "the measured flow", reading, fallback)) is not None:
+                if (value := self._usable(name, _FLOW, reading, fallback)) is not None:
                     flows[name] = readers.power(value)
             except readers.BadValue as bad:
                 self.warnings.append(f"{shorten(name)}: the measured flow {bad} Meanwhile {fallback}.")

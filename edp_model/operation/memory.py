@@ -12,7 +12,10 @@ from ..errors import SiteError
 from ..files.atomic import PathLike
 from ..files.decode import decode, read_bytes
 from ..files.text import printable, quote, shorten
+from ..site.values import plain
 from .balance import Minute
+from .following import AssetHistory
+from .other_load import MeterHistory
 
 STATE_VERSION = 1
 
@@ -35,14 +38,16 @@ class Memory:
     cut_kwh: dict[str, float] = field(default_factory=dict)
     owed: dict[str, float] = field(default_factory=dict)  # `cut_kwh` as the quarter began
     balance: list[Minute] = field(default_factory=list)
+    meters: dict[str, MeterHistory] = field(default_factory=dict)
+    assets: dict[str, AssetHistory] = field(default_factory=dict)
+    outsized: list[str] = field(default_factory=list)  # the nodes whose last reading was suspiciously large
+    # What a clock that was wrong must find again: recent periods' peaks, and the vehicles that it sent away.
+    peaks: dict[str, dict[str, float]] = field(default_factory=dict)
+    departed: dict[str, tuple[_Time, float]] = field(default_factory=dict)  # when it is due, and its need
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the format's version."""
-        return {
-            "state_version": STATE_VERSION,
-            **asdict(self),
-            "balance": [list(row) for row in self.balance],
-        }
+        return {"state_version": STATE_VERSION, **plain(asdict(self))}
 
 
 def read_memory(state: Mapping[str, Any] | PathLike) -> Memory:

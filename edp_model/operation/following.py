@@ -1,0 +1,47 @@
+"""Whether a measured asset follows its set-points."""
+
+from dataclasses import dataclass, field
+
+# An asset may take this long to reach a set-point, and longer while each step closes this share of the gap.
+_GRACE_SECONDS, _CLOSING_SHARE = 120.0, 0.25
+
+
+def tolerance(set_point: float) -> float:
+    """By how many kW an asset may miss a set-point and still be following it."""
+    return 0.5 + 0.05 * abs(set_point)
+
+
+@dataclass
+class AssetHistory:
+    """What is remembered of an asset that has been measured. Flows are in kW."""
+
+    asked: list[tuple[float, float]] = field(default_factory=list)  # recent steps' end and set-point
+    flow: float | None = None  # as last measured
+    time: float = 0.0  # of that measurement
+    stuck_at: float | None = None  # its flow when it was found not to follow; None while it follows
+    runs_at: float = 0.0  # its flow since then, without the noise of the measurements
+
+    def note(self, end: float, set_point: float) -> None:
+        """Remember the set-point of the step up to `end`."""
+        self.asked = [row for row in self.asked[:-1] if row[0] > end - 5 * _GRACE_SECONDS] + self.asked[-1:]
+        self.asked.append((end, set_point))
+
+    def observe(self, start: float, age: float, flow: float, renewed: float) -> None:
+        """Judge the flow measured since `start`. `renewed` is the last set-point under the newest values."""
+        end, last = self.asked[-1]
+        since, length = start - _GRACE_SECONDS - age, end - start
+        fair = [
+            last + min((time - since) / length, 1.0) * (kw - last) for time, kw in self.asked if time > since
+        ]
+        gap, slack = max(min(renewed, *fair) - flow, flow - max(renewed, *fair), 0.0), tolerance(last)
+        if self.stuck_at is not None:
+            # Being asked for the flow at which it was stuck shows nothing.
+            if gap <= slack and abs(flow - self.stuck_at) > slack / 2:
+                self.stuck_at = None
+        elif gap > slack and (
+            self.flow is None or abs(flow - last) > (1 - _CLOSING_SHARE) * abs(self.flow - last)
+        ):
+            self.stuck_at = flow
+        if self.stuck_at == flow or abs(flow - self.runs_at) > min(2 * tolerance(flow), abs(flow - last)):
+            self.runs_at = flow
+        self.flow, self.time = flow, end

@@ -1,0 +1,122 @@
+"""Estimating the load behind a meter that no asset accounts for.
+
+The estimate is the measured flow less what the assets explain. But meters are late and assets are slow, so a
+measurement may still show an earlier set-point, and taking that for a new load makes a controller hunt. So
+the estimate moves only by what none of the recent set-points explains.
+"""
+
+from dataclasses import dataclass, field
+from statistics import median
+from typing import NamedTuple
+
+# How long ago a set-point can still show. An estimate that would make room under a limit waits longer.
+_LAG_SECONDS, _PATIENT_SECONDS = 180.0, 480.0
+# A change of up to this many times the usual miss is noise, of which this share makes room at each step.
+_NOISE_BAND, _NOISE_SHARE = 4.0, 0.2
+_MISSES_KEPT, _HOURS_KEPT = 9, 24
+
+
+class Reading(NamedTuple):
+    """A meter's mean flow from `start` to `end`, with what the controller knows beside it. Flows are kW."""
+
+    start: float
+    end: float
+    age: float  # in seconds, by the reading's own time
+    measured: float
+    explained: float  # by the assets and the meters below
+    change: float  # in `explained` by the values that came with it, which it may or may not show yet
+    side: float  # of the nearest limit: 1 for import, -1 for export, 0 if there is none
+    is_over: bool  # whether the flow is beyond that limit
+
+
+@dataclass
+class MeterHistory:
+    """What is remembered of a node that has been measured."""
+
+    explained: list[tuple[float, float]] = field(default_factory=list)  # recent steps' end and kW
+    residual: float | None = None  # the last measurement less what was explained then
+    misses: list[float] = field(default_factory=lambda: [0.0] * _MISSES_KEPT)
+    jump: tuple[float, float] = (0.0, 0.0)  # the time and size of the last change beyond noise
+    extremes: list[tuple[float, float, float]] = field(default_factory=list)  # each hour's lowest and highest
+    time: float = 0.0  # of the last measurement
+
+    def note(self, end: float, explained: float) -> None:
+        """Remember what was explained in the step up to `end`."""
+        self.explained = [row for row in self.explained if row[0] > end - 2 * _PATIENT_SECONDS]
+        self.explained.append((end, explained))
+
+    def _candidates(self, reading: Reading, lag: float) -> list[float]:
+        """What the assets would explain if the meter were late by anything up to `lag` seconds."""
+        since, length, latest = (
+            reading.start - lag - reading.age,
+            reading.end - reading.start,
+            reading.explained,
+        )
+        earlier = (
+            latest + min((end - since) / length, 1.0) * (kw - latest)
+            for end, kw in self.explained
+            if end > since
+        )
+        return [*earlier, latest, latest + reading.change]
+
+    def _narrowed(self, reading: Reading, old: float, near: float) -> Reading:
+        """Rule out the explanations that this measurement shows to be past."""
+        seen = reading.measured - old
+        for k, (_, kw) in enumerate([*self.explained, (reading.end, reading.explained)]):
+            if abs(seen - kw) <= near:
+                del self.explained[:k]
+                break
+        if self.residual is not None and abs(reading.measured - reading.explained - self.residual) <= near:
+            # The same residual twice is no passing effect. If the set-points moved, the meter kept up.
+            if self.explained and abs(reading.explained - self.explained[-1][1]) > 2 * near:
+                self.explained.clear()
+            return reading._replace(change=0.0)
+        return reading
+
+    def _target(self, reading: Reading, old: float, near: float) -> float:
+        """The nearest value to `old` that fits the measurement."""
+        quick, patient = (self._candidates(reading, lag) for lag in (_LAG_SECONDS, _PATIENT_SECONDS))
+        seen = reading.measured - old
+        if reading.is_over and all(
+            abs(seen - kw) > max(near, abs(kw - reading.explained) / 4) for kw in quick
+        ):
+            quick = quick[-2:]  # The meter is not merely late, and a limit is at stake.
+        rising, falling = (patient if reading.side == side else quick for side in (-1, 1))
+        return min(max(old, reading.measured - max(rising)), reading.measured - min(falling))
+
+    def estimate(self, reading: Reading, old: float) -> float:
+        """The node's other load after this reading, given that it was taken to be `old`."""
+        noise, residual = median(self.misses), reading.measured - reading.explained
+        near, (jumped, jump) = max(3 * noise, 0.02), self.jump
+        if (
+            abs(residual - old) <= near < abs(reading.change)
+            and reading.end - jumped <= _LAG_SECONDS
+            and abs(reading.change - jump) <= near + abs(jump) / 10
+        ):
+            # The meter showed this change first, and now it comes as an asset's value too.
+            new, residual, self.jump = old - reading.change, residual - reading.change, (0.0, 0.0)
+            self.explained = [(end, kw + reading.change) for end, kw in self.explained]
+            self.extremes.clear()
+            self.note(reading.end, reading.explained + reading.change)
+        else:
+            reading = self._narrowed(reading, old, near)
+            # Slow assets count as noise too, which damps the estimate while they settle.
+            miss = min(abs(reading.measured - old - kw) for kw in self._candidates(reading, _LAG_SECONDS))
+            move = self._target(reading, old, near) - old
+            if abs(move) > _NOISE_BAND * noise + 0.02:
+                self.jump = (reading.end, move)
+            elif reading.side * move < 0 and noise > 0.02:
+                move *= _NOISE_SHARE
+            new, self.misses = old + move, [*self.misses[1:], miss]
+            self.note(reading.end, reading.explained)
+        self.residual = residual
+        return self.adopt(reading.end, new)
+
+    def adopt(self, now: float, estimate: float) -> float:
+        """Take an estimate into the day's extremes, and return it without the dust of rounding."""
+        hour, estimate, self.time = now // 3600, round(estimate, 9) + 0.0, now
+        if not self.extremes or self.extremes[-1][0] != hour:
+            self.extremes = [*self.extremes[1 - _HOURS_KEPT :], (hour, estimate, estimate)]
+        _, lowest, highest = self.extremes[-1]
+        self.extremes[-1] = (hour, min(lowest, estimate), max(highest, estimate))
+        return estimate
