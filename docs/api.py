@@ -29,6 +29,7 @@ ORDER = {
 }
 # What the library's own parts use of each other, and may change.
 INTERNAL = {"curves", "terms", "functions", "copy", "listing", "why_not_convex"}
+INTERNAL |= {"site_nodes", "on_site", "from_site"}
 
 
 def call(name, function):

@@ -6,22 +6,20 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from edp_model import Answer, Problem, Settings, SiteError
-from edp_model.curves.layout import COST_TOLERANCE
 from edp_model.curves.measure import dual_bound
 from edp_model.files.text import quote
 
 from .general import finish
+from .interfaces import family_of
 from .outer import with_tangents
+from .tuning import Scale, native_options, own_options, scale_objective, with_own_time_limit
 
 if TYPE_CHECKING:
     from edp_model.formulations.to_highs import LoadedModel
 
+_FAMILY = family_of("highs")
 # For a second try, when a binary that is 0.999999 has let a flow into a gap or under a jump.
-_STRICT = {
-    "mip_feasibility_tolerance": 1e-10,
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-}
+_STRICT = {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 
 
 def _set(loaded: "LoadedModel", options: dict[str, Any]) -> None:
@@ -31,7 +29,7 @@ def _set(loaded: "LoadedModel", options: dict[str, Any]) -> None:
             raise SiteError(f"HiGHS does not accept the option {quote(key)} with the value {quote(value)}.")
 
 
-def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedModel") -> Answer:
+def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedModel", scale: Scale) -> Answer:
     if not loaded.accepted:
         return finish(problem, settings, None, None, "HiGHS refused the model: its numbers are too large.")
     _set(loaded, {"time_limit": min(settings.seconds_left(), 1e30)})
@@ -43,12 +41,14 @@ def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedMo
         return Answer(bound=math.inf)
     flows = loaded.values(model.flow.values()) if highs.getSolution().value_valid else None
     bound = None
-    if loaded.has_binaries and status.name in ("kOptimal", "kTimeLimit", "kSolutionLimit", "kInterrupt"):
-        bound = info.mip_dual_bound
-    elif not loaded.has_binaries and highs.getSolution().dual_valid:
+    # With the option solve_relaxation there is no search, and its bound reads 0.
+    searched = loaded.has_binaries and info.mip_node_count >= 0
+    if searched and status.name in ("kOptimal", "kTimeLimit", "kSolutionLimit", "kInterrupt"):
+        bound = scale.bound(info.mip_dual_bound)
+    elif not searched and highs.getSolution().dual_valid:
         # An LP's objective is optimal only to HiGHS's tolerances. A bound made from its duals is true.
         prices = np.zeros(len(problem.names))
-        prices[~problem.is_asset] = -loaded.duals(model.balance.values())
+        prices[~problem.is_asset] = -loaded.duals(model.balance.values()) / scale.factor
         bound = dual_bound(problem.parent, *problem.curves, prices)
     why = (
         "its tolerances leave a gap"
@@ -65,24 +65,24 @@ class Highs:
     options: ClassVar[None] = None
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
-        return with_tangents(self._solve_straight, problem, settings)
+        return with_tangents(self._solve_straight, problem, with_own_time_limit(settings, _FAMILY))
 
     def _solve_straight(self, problem: Problem, settings: Settings) -> Answer:
-        from edp_model.formulations.model import build, choose_formulation
+        from edp_model.formulations.model import PYOMO_LOCK, build, choose_formulation
         from edp_model.formulations.to_highs import LoadedModel
 
-        options = dict(settings.options)
-        formulation = choose_formulation(options.pop("formulation", "auto"))
+        formulation = choose_formulation(settings.options.get("formulation", "auto"))
         # HiGHS has no SOS2, so it gets the same curves with binaries.
         model = build(problem, "incremental" if formulation == "sos2" else formulation)
+        with PYOMO_LOCK:
+            scale = scale_objective(model, _FAMILY)
         loaded = LoadedModel(model)
-        # A little inside the gap, so that it still holds once the answer is priced again.
-        _set(loaded, {"mip_rel_gap": 0.99 * settings.gap, "mip_abs_gap": 0.5 * COST_TOLERANCE} | options)
-        answer = _attempt(problem, settings, model, loaded)
+        _set(loaded, native_options(settings, _FAMILY, scale))
+        answer = _attempt(problem, settings, model, loaded, scale)
         if answer.message and loaded.highs.getModelStatus().name == "kOptimal" and settings.seconds_left():
             loaded.highs.clearSolver()
-            _set(loaded, _STRICT | options)
-            second = _attempt(problem, settings, model, loaded)
+            _set(loaded, _STRICT | own_options(settings, _FAMILY, scale))
+            second = _attempt(problem, settings, model, loaded, scale)
             if second.flows is not None and (answer.flows is None or not second.message):
                 return second
         return answer

@@ -130,7 +130,7 @@ def test_solves_from_several_threads():
     ("arguments", "words"),
     [
         ({"solver": "higs"}, 'Did you mean "highs"'),
-        ({"solver": "pyomo:xpress_direct"}, "pip install xpress"),
+        ({"solver": "pyomo:baron"}, "not installed. Install its"),
         ({"solver": "pyomo:/bin/true"}, "Pyomo has no solver"),
         ({"solver": "pyomo"}, "like pyomo:scip_direct"),
         ({"time_limit": -1}, "time limit is -1"),

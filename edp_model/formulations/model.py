@@ -1,16 +1,23 @@
 """Building the Pyomo model. Its components carry the names used in docs/maths.md."""
 
+import logging
 import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ..curves.assemble import assemble, without_limits
+from ..curves.layout import Ledger
 from ..curves.problem import Problem
 from ..errors import SiteError, UnsupportedSite, suggest
 from ..files.text import quote
 from ..site.site import Site
 from ..solving.evaluation import require_site
+from ..solving.surges import fuses
 from .forms import FORMS, incremental
 
 # Pyomo keeps state in globals while it builds, reads and solves models.
@@ -24,6 +31,19 @@ _VARIABLES = {
     "chosen": pyo.Binary,
 }
 _CONSTRAINTS = ("balance", "curve", "distance", "full", "empty", "in_order", "choose_one", "whole")
+
+
+@contextmanager
+def quiet_pyomo() -> Iterator[None]:
+    """Hold `PYOMO_LOCK` and silence Pyomo, which logs to standard output what it also raises or returns."""
+    logger = logging.getLogger("pyomo")
+    with PYOMO_LOCK:
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
 
 
 def choose_formulation(formulation: object, has_sos2: bool = False) -> str:
@@ -101,18 +121,9 @@ def build(problem: Problem, formulation: str) -> Any:
     return model
 
 
-def to_pyomo(site: Site, formulation: str = "auto") -> Any:
-    """The site as a Pyomo `ConcreteModel`, with `flow[name]` in kW and the objective `cost` in EUR/h.
-
-    A convex site is a pure LP, or has its polynomials in the objective.
-    `formulation` is for the other curves: "incremental" (which "auto" gives),
-    "multiple_choice" or "sos2".
-    """
-    require_site(site)
-    form, ledger = choose_formulation(formulation), site._ledger
-    if problem := assemble(site.names, ledger):
-        return build(problem, form)
-    # A limit is out of reach, so it cannot be the end of a curve. State all of them as constraints.
+def _unreachable(site: Site, form: str) -> Any:
+    """A limit that is out of reach cannot be the end of a curve, so all limits become constraints."""
+    ledger = site._ledger
     relaxed = assemble(site.names, without_limits(ledger))
     assert relaxed is not None
     model = build(relaxed, form)
@@ -124,4 +135,31 @@ def to_pyomo(site: Site, formulation: str = "auto") -> Any:
         model.limits.add(side * (flow - bound) <= 0)
         if lost:
             model.limits.add(side * (flow - bound) >= lost / weight)
+    return model
+
+
+def _room_for_surges(model: Any, names: tuple[str, ...], ledger: Ledger) -> Iterator[Any]:
+    """The limits on the flow, with room for the assets below that draw more than their mean while on."""
+    surges = defaultdict[int, list[Any]](list)
+    for n in np.flatnonzero(ledger.running_power).tolist():
+        mean = float(ledger.bands.node(n)[-1]["hi"])
+        for k in fuses(ledger, n) if 0 < mean < ledger.running_power[n] else ():
+            surges[k].append(float(ledger.running_power[n] / mean - 1) * model.flow[names[n]])
+    for k, above_mean in surges.items():
+        flow = model.flow[names[ledger.limits.owners()[k]]]
+        yield flow + sum(above_mean) <= float(ledger.limits.rows[k]["bound"])
+
+
+def to_pyomo(site: Site, formulation: str = "auto") -> Any:
+    """The site as a Pyomo `ConcreteModel`, with `flow[name]` in kW and the objective `cost` in EUR/h.
+
+    A convex site is a pure LP, or has its polynomials in the objective.
+    `formulation` is for the other curves: "incremental" (which "auto" gives),
+    "multiple_choice" or "sos2".
+    """
+    require_site(site)
+    form, ledger = choose_formulation(formulation), site._ledger
+    model = build(problem, form) if (problem := assemble(site.names, ledger)) else _unreachable(site, form)
+    if rules := list(_room_for_surges(model, site.names, ledger)):
+        model.running_power = pyo.ConstraintList(rule=rules)
     return model

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from ..errors import SiteError
 from ..files.atomic import PathLike, replacing
 from ..files.text import printable
-from .model import PYOMO_LOCK
+from .model import quiet_pyomo
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_]+")
 
@@ -31,6 +31,15 @@ class _Labels:
         return label if self._used[label] == 1 else f"{label}.{self._used[label]}"
 
 
+def _portable(text: str, form: str) -> str:
+    """Pyomo's text without the forms that some solvers do not read."""
+    if form == "lp":
+        return text.replace(" ^ 2\n", "^2\n")  # for SCIP
+    # GLPK knows no OBJSENSE, and every solver minimises without it. SCIP takes one header for all sets.
+    head, header, sets = text.replace("\nOBJSENSE\n MIN\n", "\n").partition("\nSOS\n")
+    return head + header + sets.replace("\nSOS\n", "\n")
+
+
 def write_model(model: Any, path: PathLike) -> None:
     """Write a Pyomo model to a file whose name ends in .lp or .mps, atomically."""
     form = Path(path).suffix.lower().lstrip(".")
@@ -43,9 +52,6 @@ def write_model(model: Any, path: PathLike) -> None:
         raise SiteError(
             "LP and MPS files hold no cost above the second degree. Use model.write with an .nl file."
         )
-    with PYOMO_LOCK, replacing(path) as scratch:
+    with quiet_pyomo(), replacing(path) as scratch:
         model.write(str(scratch), format=form, io_options={"labeler": _Labels()})
-        if form == "mps":
-            # Pyomo repeats the section's header for every set, which SCIP does not read.
-            head, header, sets = scratch.read_text().partition("\nSOS\n")
-            scratch.write_text(head + header + sets.replace("\nSOS\n", "\n"))
+        scratch.write_text(_portable(scratch.read_text(), form))

@@ -25,7 +25,7 @@ def upward(ledger: Ledger, n: int) -> Iterator[int]:
         n = int(ledger.parent[n])
 
 
-def _fuses(ledger: Ledger, n: int) -> list[int]:
+def fuses(ledger: Ledger, n: int) -> list[int]:
     """The rows of the limits on the import at any moment that asset n is behind."""
     start, rows = ledger.limits
     above = (k for m in upward(ledger, n) for k in range(start[m], start[m + 1]))
@@ -35,7 +35,7 @@ def _fuses(ledger: Ledger, n: int) -> list[int]:
 def culprits(ledger: Ledger, bill: Bill) -> list[int]:
     """The assets that draw more than their mean flow behind a broken limit."""
     surging = np.flatnonzero((bill.flows > FLOW_TOLERANCE) & (bill.flows < ledger.running_power)).tolist()
-    return [n for n in surging if bill.broken[_fuses(ledger, n)].any()]
+    return [n for n in surging if bill.broken[fuses(ledger, n)].any()]
 
 
 def pinned(ledger: Ledger, flows: dict[int, float]) -> Ledger:
@@ -54,7 +54,7 @@ def branches(ledger: Ledger, n: int) -> list[Ledger]:
         ledger.running_power.copy(),
     )
     mean, running_power[n] = float(bands[-1]["hi"]), 0.0
-    limits["bound"][_fuses(ledger, n)] -= ledger.running_power[n] - mean
+    limits["bound"][fuses(ledger, n)] -= ledger.running_power[n] - mean
     settled = ledger._replace(running_power=running_power)
     on = pinned(settled, {n: mean})._replace(limits=Table(ledger.limits.start, limits))
     return [on, pinned(settled, {n: 0.0})] if len(bands) > 1 else [on]
