@@ -10,7 +10,7 @@ import typer
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
 from . import fleet, flexibility, operation, pictures, series, simulation, sites, studies
-from .common import warn, write
+from .common import prints_to_stderr, results_only, warn, write
 from .outputs import guarded
 
 app = typer.Typer(
@@ -38,7 +38,7 @@ for command in (
     sites.solvers,
     sites.schema,
 ):
-    app.command()(guarded(command))
+    app.command()(results_only(guarded(prints_to_stderr()(command))))
 
 
 def _version(wanted: bool) -> None:

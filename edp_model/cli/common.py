@@ -3,10 +3,11 @@
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
@@ -116,25 +117,68 @@ def warn(message: str) -> None:
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
+_NAMES_OF_STDOUT = (Path("/dev/stdout"), Path("/dev/fd/1"), Path("/proc/self/fd/1"))
+_results: list[TextIO] = []
+
+
+def _stdout() -> TextIO:
+    """Where results go, also while `sys.stdout` leads to standard error."""
+    return _results[-1] if _results else sys.stdout
+
+
+def _reserve_descriptor() -> TextIO:
+    """A stream to the real standard output. Descriptor 1 leads to standard error until the process ends.
+
+    It is not put back, since C libraries flush their buffers, and some print, as the process exits.
+    """
+    errors = os.dup(2) if sys.stderr else os.open(os.devnull, os.O_WRONLY)
+    kept = os.dup(1)
+    os.dup2(errors, 1)
+    return open(kept, "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors, closefd=False)
+
+
+def results_only(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with what C libraries and child processes print sent to standard error."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        results, files = sys.stdout, {}
+        if results is not None and results is sys.__stdout__:
+            results = _reserve_descriptor()
+            named = [name for name, value in arguments.items() if value in _NAMES_OF_STDOUT]
+            files = dict.fromkeys(named, Path(f"/dev/fd/{results.fileno()}"))
+        _results.append(results)
+        try:
+            # With `--out /dev/stdout` the stream is that option's file, and not a second output.
+            with redirect_stdout(None if files else results):
+                command(**arguments | files)
+        finally:
+            _results.pop()
+
+    return run
+
+
 def write(text: str) -> None:
     """Write a result to standard output. A reader that has left, such as `head`, is not an error."""
+    if _stdout() is None:
+        return
     try:
-        print(text, flush=True)
+        print(text, file=_stdout(), flush=True)
     except OSError as error:
         # Python flushes again as it exits, which would fail in the same way.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), _stdout().fileno())
         if not isinstance(error, BrokenPipeError):
             raise SiteError(f"Cannot write to standard output: {error.strerror or error}.") from error
 
 
 def show(text: "Text") -> None:
     """Write to standard output, with styles if that is a terminal."""
-    if sys.stdout is None or not sys.stdout.isatty():
+    if _stdout() is None or not _stdout().isatty():
         write(text.plain)
         return
     from rich.console import Console
 
-    Console(highlight=False).print(text, soft_wrap=True)
+    Console(file=_stdout(), highlight=False).print(text, soft_wrap=True)
 
 
 def show_json(data: Any) -> None:
@@ -144,12 +188,12 @@ def show_json(data: Any) -> None:
 
 def ascii_only() -> bool:
     """Whether standard output cannot show lines and other symbols."""
-    return not (getattr(sys.stdout, "encoding", None) or "").lower().startswith("utf")
+    return not (getattr(_stdout(), "encoding", None) or "").lower().startswith("utf")
 
 
 @contextmanager
 def prints_to_stderr() -> Iterator[None]:
-    """Keep what a user's solver prints out of the results."""
+    """Keep what Python code prints, such as a user's solver or Pyomo, out of the results."""
     with redirect_stdout(sys.stderr):
         yield
 

@@ -2,15 +2,18 @@
 
 import json
 import math
+import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
 import typer
 
 from ..errors import SiteError, suggest
-from ..files.text import quote
+from ..files.outputs import check_input, reading_back
+from ..files.text import printable, quote
 from . import common
 from .common import Json, SiteArgument, SolverName
 
@@ -69,6 +72,28 @@ def _answer(controller: "Controller", line: bytes | None) -> dict[str, Any]:
         return echo | {"error": str(error)}
 
 
+@contextmanager
+def _saver(state: Path | None) -> Iterator[Callable[["Controller"], None]]:
+    """A function that saves a controller to `state`, if that is given. No other process gets the file."""
+    from ..files.lock import lock_content, locked
+
+    if state is None:
+        yield lambda controller: None
+        return
+    shown = printable(str(state))
+    if os.path.exists(state) and not os.path.isfile(state):
+        raise SiteError(f"Cannot keep the state in {shown}, which is not a file. Name one, like state.json.")
+    refusal = f"Another edp control keeps its state in {shown}. Stop it first, or give this one another file."
+    with locked(state, refusal) as path, ExitStack() as held:
+
+        def save(controller: "Controller") -> None:
+            controller.save(state)
+            lock_content(path, refusal, held)
+
+        lock_content(path, refusal, held)
+        yield save
+
+
 def control(
     site: SiteArgument,
     state: Annotated[
@@ -91,26 +116,27 @@ def control(
     if site == "-" or sys.stdin is None:
         raise SiteError("edp control reads its steps from standard input. Give the site as a file.")
     loaded = common.read_site(site)
-    with common.compiling():
+    check_input(sys.stdin, "standard input")
+    with _saver(state) as save, common.compiling():
         with common.prints_to_stderr():
             settings: dict[str, Any] = {
                 "deadline": deadline,
                 "stale_minutes": stale_minutes,
                 "timezone": timezone,
             }
-            saved = state if state and state.exists() else None
-            controller = Controller(loaded, solver=read_solver(solver), state=saved, **settings)
-        if state:
-            controller.save(state)  # A file that cannot be written shows now, not in mid-quarter.
+            chosen, saved = read_solver(solver), state if state and state.exists() else None
+            with reading_back():
+                controller = Controller(loaded, solver=chosen, state=saved, **settings)
+        save(controller)  # A file that cannot be written shows now, not in mid-quarter.
         common.warn("Ready.")
         for line in _lines(sys.stdin.buffer):
             if line is not None and not line.strip():
                 continue
             with common.prints_to_stderr():
                 answer = _answer(controller, line)
-            if state and "error" not in answer:
+            if "error" not in answer:
                 try:
-                    controller.save(state)
+                    save(controller)
                 except SiteError as error:
                     answer["warnings"].append(f"The state was not saved. {error}")
             common.write(json.dumps(answer, allow_nan=False))

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import SiteError, UnsupportedSite
 from ..files.atomic import PathLike, as_path
+from ..files.outputs import File, writing
 from ..files.text import cause, printable
 from ..parallel.spread import Where, spread
 from ..research.lineup import SITE_SUFFIXES, checked_entrant
@@ -20,7 +21,7 @@ from ..solving.registry import is_built_in
 from ..solving.solve import settings_for, solve
 from . import fingerprints
 from .journal import Record, journal
-from .sources import Entry, Fleet, entries
+from .sources import Entry, Fleet, check_inputs, entries
 
 # A result, and whether it is final: another try could mend a crash, but not a bad site.
 Outcome = tuple[Record, bool]
@@ -56,6 +57,16 @@ def _check_apart(sites: Fleet, out: Path) -> None:
         raise SiteError(f"{printable(str(out))} would be read as a site. End its name in .jsonl.")
 
 
+def _guarded(sites: Iterator[Entry], outputs: Mapping[str, File]) -> Iterator[Entry]:
+    """The sites, each read with `outputs` declared. The caller's code in between may read those."""
+    while True:
+        with writing(outputs):
+            entry = next(sites, None)
+        if entry is None:
+            return
+        yield entry
+
+
 def solve_many(
     sites: Fleet,
     solver: SolverLike = "auto",
@@ -77,6 +88,9 @@ def solve_many(
     """
     settings_for(time_limit, gap, options)
     work, where = _Work(checked_entrant("", solver, options), time_limit, gap), Where(workers, executor)
+    outputs = {} if out is None else {f"The results file {out}": as_path(out)}
+    with writing(outputs):
+        check_inputs(sites)
     if out is not None:
         _check_apart(sites, as_path(out))
 
@@ -89,7 +103,7 @@ def solve_many(
                 yield from (record for _, (record, _) in outcomes)
             return
         with journal(out, fingerprints.of_settings(solver, time_limit, gap, work.entrant.options)) as file:
-            kept, left = file.resume(entries(sites))
+            kept, left = file.resume(_guarded(entries(sites), outputs))
             yield from kept
             with solved(left) as outcomes:
                 yield from (file.append(entry, *outcome) for entry, outcome in outcomes)

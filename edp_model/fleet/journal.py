@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
-from filelock import FileLock, Timeout
 
 from ..errors import SiteError
-from ..files.atomic import PathLike, as_path, replacing
+from ..files.atomic import PathLike, replacing
 from ..files.decode import MAX_BYTES
+from ..files.lock import locked
 from ..files.text import printable, quote
-from ..files.writable import check_writable
 from . import fingerprints
 from .sources import Entry, scratch_table
 
@@ -125,17 +124,14 @@ class Journal:
 @contextmanager
 def journal(out: PathLike, settings: str) -> Iterator[Journal]:
     """The file, for this run alone. The lock is beside it, and ends with the process."""
-    check_writable(out)
-    path, shown = Path(os.path.realpath(as_path(out))), printable(str(out))
-    if os.path.exists(out) and not os.path.isfile(out):
+    shown = printable(str(out))
+    if os.path.exists(out) and not os.path.isfile(out) and not os.path.isdir(out):
         raise SiteError(
             f"Cannot resume from {shown}, which is not a file. Leave it out to stream the results."
         )
+    refusal = f"Another run is writing {shown}. Wait for it, or write to another file."
     try:
-        with ExitStack() as stack:
-            stack.enter_context(FileLock(path.with_name(f".{path.name}.lock"), timeout=0, thread_local=False))
+        with locked(out, refusal) as path, ExitStack() as stack:
             yield Journal(path, shown, settings, stack)
-    except Timeout:
-        raise SiteError(f"Another run is writing {shown}. Wait for it, or write to another file.") from None
     except OSError as error:
         raise SiteError(f"Cannot write {shown}: {error.strerror or error}.") from error

@@ -9,11 +9,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 from ..errors import SiteError
 from ..files.atomic import PathLike, as_path
 from ..files.decode import MAX_BYTES, decode, encoding_of, read_bytes
+from ..files.outputs import check_input
 from ..files.table import SUFFIXES as TABLES
 from ..files.text import printable, quote
 from ..research.lineup import SITE_SUFFIXES, site_files
@@ -78,6 +79,7 @@ def _text_lines(text: IO[str], source: str) -> Iterator[Entry]:
 
 def _lines(stream: Any, source: str) -> Iterator[Entry]:
     """The sites of a stream, which is left open. Bytes that are not UTF-8 are left to their line's reader."""
+    check_input(stream, source)
     if isinstance(stream, io.TextIOBase):
         yield from _text_lines(stream, source)  # type: ignore[arg-type]
         return
@@ -153,6 +155,20 @@ def _entries(sites: Any) -> Iterator[Entry]:
             yield from _listed(item, number)
     else:
         raise SiteError(f"The sites are {quote(sites)}. Give a folder, a JSON-lines file or a list of sites.")
+
+
+def check_inputs(sites: Any) -> None:
+    """Check now the files that `entries` reads later. Those of an iterator cannot be known yet."""
+    if isinstance(sites, str | os.PathLike):
+        with suppress(SiteError):  # Reading says what is wrong.
+            for file in site_files(as_path(sites)) if os.path.isdir(sites) else [sites]:
+                check_input(file)
+    elif isinstance(sites, io.IOBase):
+        check_input(cast(IO[Any], sites), "the stream of sites")
+    elif isinstance(sites, list | tuple | dict):
+        for item in sites.values() if isinstance(sites, dict) else sites:
+            if isinstance(item, str | os.PathLike):
+                check_inputs(item)
 
 
 def entries(sites: Fleet) -> Iterator[Entry]:
