@@ -1,12 +1,14 @@
 """A list with a row for each asset is the same site as its site file."""
 
 import io
+import tracemalloc
 
 import openpyxl
 import pandas as pd
 import pytest
 
 import edp_model as edp
+from edp_model.files import workbook as workbooks
 
 LIST = """\
 name,ean,group,optimum,min_import,max_import,allowed,deviation,supplier_cost,group_max_import,site_max_import
@@ -79,12 +81,52 @@ def test_locations_and_nested_groups(load):
     assert site.values("north")["peak"] == {"price": 3}
 
 
-def test_a_cell_shown_in_percent_is_not_divided_twice(tmp_path):
-    rows = [
-        ["name", "type", "power", "capacity", "soc (%)", "energy_value"],
-        ["b", "battery", 5, 10, 0.65, 0.1],
-    ]
-    assert edp.load(workbook(tmp_path / "a.xlsx", rows, [("E2", "0%")])).values("b")["soc"] == 0.65
+@pytest.mark.parametrize("header", ["soc (%)", "soc"])
+@pytest.mark.parametrize(
+    ("held", "form", "soc"),
+    [
+        *((0.65, form, 0.65) for form in ("0%", "0%_)", "0.0%_);[Red](0.0%)", '0%;-0%;"-";@', r"0\ %\ ")),
+        *((0.65, form, 0.65) for form in ("%0", '0%" full"', '";"0%', "0%* ", '[<=1]0%;0"%"')),
+        *((65, form, 0.65) for form in ('0"%"', r"0\%", '0" %"', '[<=1]0%;0"%"', r"0\%;0%")),
+        (0.5, '0.0"%"', 0.005),
+        (0.12345, "0.000%", 0.12345),
+    ],
+)
+def test_a_cell_in_percent_is_read_as_it_shows(tmp_path, header, held, form, soc):
+    rows = [["name", "type", "power", "capacity", header, "energy_value"], ["b", "battery", 5, 10, held, 0.1]]
+    site = edp.load(workbook(tmp_path / "a.xlsx", rows, [("E2", form)]))
+    assert site.values("b")["soc"] == pytest.approx(soc)
+
+
+@pytest.mark.parametrize("form", ["0_%", "0*%", "0;0%", '0" (5% off)"', "0;@%"])
+def test_a_percent_sign_that_does_not_apply_changes_nothing(tmp_path, form):
+    path = workbook(tmp_path / "a.xlsx", [["name", "optimum"], ["a", 65]], [("B2", form)])
+    assert edp.load(path).values("a") == {"optimum": 65}
+
+
+def test_styled_cells_far_from_the_table_take_no_memory(tmp_path):
+    rows = [["name", "optimum"], ["a", 1]]
+    styled = [(cell, "0.0") for cell in ("A1048576", *(f"XFD{n}" for n in range(1, 200)))]
+    path = workbook(tmp_path / "a.xlsx", rows, styled)
+    plain = edp.load(workbook(tmp_path / "plain.xlsx", rows))
+    tracemalloc.start()
+    try:
+        assert edp.load(path) == plain
+        assert tracemalloc.get_traced_memory()[1] < 5e6  # Rows out to XFD would take 26 MB.
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_sheet_that_spans_too_many_cells_names_the_far_column(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbooks, "MAX_CELLS", 100)
+    with pytest.raises(edp.SiteError, match="row 2 runs to column CW"):
+        edp.load(workbook(tmp_path / "a.xlsx", [["name", "optimum"], ["a", 1, *[None] * 98, "x"]]))
+
+
+def test_a_formula_that_was_never_calculated_is_not_an_empty_cell(tmp_path):
+    rows = [["name", "optimum", "max_import"], [], ["a", 1, "=2*3"]]
+    with pytest.raises(edp.SiteError, match=r'row 3, .*max_import is "=2\*3"'):
+        edp.load(workbook(tmp_path / "a.xlsx", rows))
 
 
 def test_an_ean_that_excel_has_rounded_is_refused(tmp_path):

@@ -91,6 +91,45 @@ def test_builders_and_a_bare_graph_give_the_same_site_as_a_dict():
     assert [expected.kind(name) for name in expected.names] == ["location", "ean", "group", "asset"]
 
 
+def cable_graph(edge, **cable):
+    graph = nx.DiGraph([("site", "m"), ("m", "cable", edge), ("cable", "van")])
+    graph.nodes["cable"].update(cable)
+    graph.nodes["van"].update(optimum=11, min_import=0, max_import=20, deviation=0.3)
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("edge", "cable", "kw"),
+    [
+        ({"max_import": 8}, {}, 8),
+        ({"fuse_limit": 7}, {"fuse_limit": 9}, 7),
+        ({"max_import": "0.01 MW"}, {"max_import": 8}, 8),
+        ({"max_import": 8}, {"max_import": "0.01 MW"}, 8),
+        ({"min_import": 13}, {"min_import": 12}, 13),
+        ({"min_import": 12}, {"min_import": 13}, 13),
+        ({"weight": 3, "color": "red", "name": "K1", "type": "XLPE", "max_import": float("nan")}, {}, 11),
+    ],
+)
+def test_the_limits_of_an_edge_and_of_its_child_both_hold(edge, cable, kw):
+    site = edp.Site.from_graph(cable_graph(edge, **cable))
+    assert edp.solve(site).imports["van"] == pytest.approx(kw)
+
+
+@pytest.mark.parametrize(
+    ("edge", "message"),
+    [
+        ({"supplier_cost": 0.2}, "supplier_cost is a key of a node"),
+        ({"capacity": 8}, "capacity is a key of a node"),
+        ({"kind": "group"}, "kind is a key of a node"),
+        ({"max_imprt": 8}, 'unknown key "max_imprt". Did you mean "max_import"'),
+        ({"max_import": "much"}, 'max_import is "much"'),
+    ],
+)
+def test_an_edge_loses_no_key_in_silence(edge, message):
+    with pytest.raises(edp.SiteError, match=f'the edge from "m" to "cable": {message}'):
+        edp.Site.from_graph(cable_graph(edge))
+
+
 def test_yaml_anchors_share_values():
     site = edp.Site.from_text(
         "{version: 1, name: s, eans: [{name: m, assets: "

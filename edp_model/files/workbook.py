@@ -3,13 +3,16 @@
 import datetime
 import io
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 from ..errors import SiteError, suggest
 from .numerals import Exact
+from .percent import as_percent
 from .text import printable, quote, shorten
 
 MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_CELLS = 50_000_000
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -20,12 +23,9 @@ def is_workbook(data: bytes) -> bool:
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if value is None:
-        return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         # A cell that shows 65% holds 0.65, which would be misread under a header in percent.
-        is_percent = cell.number_format.endswith("%")
-        return f"{value * 100:.12g}%" if is_percent else Exact(repr(value))
+        return as_percent(value, cell.number_format) or Exact(repr(value))
     if isinstance(value, datetime.datetime):
         # Excel keeps time as a fraction of a day, so a whole minute can come back a little short.
         value = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
@@ -40,21 +40,52 @@ def _text(cell: Any) -> str:
     return str(value).strip()
 
 
-def _rows(page: Any, formulas: Any) -> dict[int, list[str]]:
-    """A sheet's rows by number. A formula that was never calculated shows as itself, not as empty."""
-    page.reset_dimensions()  # The size that a file states is often wrong.
-    rows, unknown = {}, False
-    for number, cells in enumerate(page.iter_rows(), 1):
-        rows[number] = [_text(cell) for cell in cells]
-        unknown = unknown or any(cell.value is None and hasattr(cell, "row") for cell in cells)
-    if unknown:
-        written = formulas()[page.title]
-        written.reset_dimensions()
-        for row, cells, results in zip(rows.values(), written.iter_rows(), page.iter_rows(), strict=True):
-            for index, (cell, result) in enumerate(zip(cells, results, strict=True)):
-                if cell.data_type == "f" and result.value is None and result.data_type == "n":
-                    row[index] = str(cell.value)
-    return {number: row for number, row in rows.items() if any(row)}
+def _filled(page: Any) -> Iterator[tuple[int, dict[int, str]]]:
+    """The number of each row that holds anything, with its texts by column.
+
+    This uses openpyxl's parser, since its `iter_rows` makes up every cell to the left of a coloured one,
+    and every row above it.
+    """
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import FORMULA_TAG, ROW_TAG, WorkSheetParser
+    from openpyxl.xml.functions import iterparse
+
+    book = page.parent
+    formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+    parser = WorkSheetParser(None, page._shared_strings, data_only=True, epoch=book.epoch, **formats)
+    with page._get_source() as xml:
+        for _, row in iterparse(xml):
+            if row.tag != ROW_TAG:
+                continue
+            row.attrib = {"r": row.get("r", parser.row_counter + 1)}  # The parser would keep its style.
+            number, cells = parser.parse_row(row)
+            texts = {}
+            for element, cell in zip(row, cells, strict=True):
+                if cell["value"] is not None:
+                    texts[cell["column"]] = _text(ReadOnlyCell(page, **cell))
+                elif cell["data_type"] == "n" and (formula := element.findtext(FORMULA_TAG)) is not None:
+                    # A formula that was never calculated shows as itself, not as empty.
+                    texts[cell["column"]] = f"={formula}"
+            row.clear()
+            if texts := {column: text for column, text in texts.items() if text}:
+                yield number, texts
+
+
+def _rows(page: Any, source: str) -> dict[int, list[str]]:
+    """A sheet's rows by number, each up to its last cell that holds anything."""
+    from openpyxl.utils import get_column_letter
+
+    rows, size = {}, 0
+    for number, texts in _filled(page):
+        rows[number] = row = [""] * max(texts)
+        for column, text in texts.items():
+            row[column - 1] = text
+        if (size := size + len(row)) > MAX_CELLS:
+            raise SiteError(
+                f"{source}, sheet {quote(page.title)}, spans over {MAX_CELLS:,} cells: row {number} runs to "
+                f"column {get_column_letter(len(row))}. Clear the cells that are not part of the table."
+            )
+    return rows
 
 
 def sheets(data: bytes, source: str, sheet: str | None) -> dict[str, dict[int, list[str]]]:
@@ -71,23 +102,22 @@ def sheets(data: bytes, source: str, sheet: str | None) -> dict[str, dict[int, l
             f"Reading {source} needs openpyxl: pip install openpyxl. Or save it as CSV."
         ) from None
 
-    def book(data_only: bool = False) -> Any:
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
-
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise SiteError(f"{source} unpacks to over {MAX_UNPACKED_BYTES // 2**20} MB. Save it as CSV.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They are about styles and extensions, which are not read.
-            pages = book(data_only=True).worksheets
+            pages = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
             if sheet is None:
                 chosen = [page for page in pages if page.sheet_state == "visible"]
             elif not (chosen := [page for page in pages if page.title.lower() == sheet.lower()]):
                 hint = printable(suggest(sheet, [page.title for page in pages]))
                 raise SiteError(f"{source} has no sheet {quote(sheet)}. {hint}")
-            return {page.title: _rows(page, book) for page in chosen}
+            return {page.title: _rows(page, source) for page in chosen}
     except SiteError:
         raise
+    except MemoryError:
+        raise SiteError(f"{source} does not fit in memory. Save the sheet as CSV.") from None
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
         raise SiteError(f"{source} is not an Excel workbook ({shorten(str(error))}). {remedy}") from error

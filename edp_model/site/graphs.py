@@ -1,17 +1,27 @@
 """Sites as NetworkX graphs, and back."""
 
+import math
+from contextlib import suppress
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import networkx as nx
 
 from ..errors import SiteError, suggest
 from ..files.text import quote
+from .devices import DEVICES
 from .nodes import KINDS, LISTED_AS, NOUNS
 from .reading import CHILDREN, KEYS, TOP_KEYS
 from .validate import VERSION
+from .values import BadValue
 
 if TYPE_CHECKING:
     from .site import Site
+
+# The limits that an edge may state for its child, each with the way to pick the tighter of two.
+_LIMITS = {"min_import": max, "max_import": min, "fuse_limit": min}
+# An edge may have a name of its own, as a cable has.
+_NODE_KEYS = set(LISTED_AS.values()).union(*KEYS.values()) - {"name", "type"}
 
 
 def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
@@ -83,6 +93,29 @@ def _guess_kind(graph: "nx.DiGraph[Any]", node: Any, parent_kind: str | None) ->
     return options[-1] if graph.out_degree(node) else options[0]
 
 
+def _take_limits(edge: dict[Any, Any], child: dict[str, Any]) -> list[str]:
+    """Give `child` the limits of the edge into it, and return the edge's problems."""
+    problems = []
+    for key, value in edge.items():
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            continue  # An edge list from pandas has these in its empty cells.
+        if key in _LIMITS:
+            read = KEYS["group"][key].read
+            try:
+                limit = read(value)
+            except BadValue as bad:
+                problems += [f"{key} {fault}" for fault in bad.args]
+                continue
+            with suppress(BadValue):  # The child's own bad value is reported with its other keys.
+                child[key] = _LIMITS[key](limit, read(child.get(key, limit)))
+        elif key in _NODE_KEYS or (key in ("type", "kind") and str(value).lower() in KINDS | DEVICES):
+            limits = ", ".join(_LIMITS)
+            problems.append(f"{key} is a key of a node. Move it there: an edge takes only {limits}.")
+        elif close := get_close_matches(str(key).lower(), _LIMITS, 1, 0.8):
+            problems.append(f'unknown key {quote(key)}. Did you mean "{close[0]}"?')
+    return problems
+
+
 def graph_data(graph: "nx.DiGraph[Any]") -> dict[str, Any]:
     """The site data that a graph stands for."""
     if not isinstance(graph, nx.DiGraph):
@@ -96,6 +129,9 @@ def graph_data(graph: "nx.DiGraph[Any]") -> dict[str, Any]:
             continue
         parent_kind, parent_data = made.get(parent, (None, {}))
         data = {**graph.nodes[node], "name": node}
+        for *_, edge in graph.in_edges(node, data=True):
+            place = f"the edge from {quote(parent)} to {quote(node)}"
+            problems += [f"{place}: {problem}" for problem in _take_limits(edge, data)]
         kind = str(data.pop("kind", "")).lower() or _guess_kind(graph, node, parent_kind)
         if kind not in KINDS:
             problems.append(f"{quote(node)} has the unknown kind {quote(kind)}. {suggest(kind, KINDS)}")
