@@ -40,6 +40,23 @@ def fatal(problem):
 print(json.dumps(list(edp.solve_many("in.jsonl", fatal))))
 """
 
+SCHEDULER = """
+import asyncio, os, signal
+from distributed import Scheduler, Worker
+
+async def main():
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    scheduler = await Scheduler(port=0, **local)
+    await Worker(scheduler.address, nthreads=1, **local)
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, (stop := asyncio.Event()).set)
+    print(scheduler.address, flush=True)
+    await stop.wait()
+    await scheduler.close()
+    os._exit(0)  # The worker would wait for the scheduler to return.
+
+asyncio.run(main())
+"""
+
 
 def test_a_script_without_a_guard_outlives_a_solver_that_kills_its_process():
     Path("in.jsonl").write_text(as_lines(map(shop, (1, 2, 3))))
@@ -114,8 +131,32 @@ def test_a_dask_cluster_loses_a_worker_but_no_result():
         assert [simulation.cost for simulation in simulations] == pytest.approx([1, 2])
 
 
+@pytest.fixture
+def scheduler():
+    """A scheduler in a process of its own, and its address. It has one worker, which goes with it."""
+    command = [sys.executable, "-c", SCHEDULER]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        yield process, process.stdout.readline().strip()
+        process.kill()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
+def test_this_machine_takes_over_when_the_scheduler_dies(scheduler, stop):
+    process, address = scheduler
+
+    def numbers():
+        yield from range(3)
+        process.send_signal(stop)
+        process.wait(30)
+        yield from range(3, 9)
+
+    with pytest.warns(UserWarning, match="scheduler is gone"):
+        pairs = list(spread(lambda n: -n, numbers(), None, Where(executor=address)))
+    assert pairs == [(n, -n) for n in range(9)]
+
+
 def test_a_wrong_address_or_a_missing_dask_is_said_plainly(monkeypatch):
-    monkeypatch.setattr(spreading.pools, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(spreading.pools.cluster, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

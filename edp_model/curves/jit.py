@@ -6,9 +6,11 @@ file in this package.
 """
 
 import hashlib
+import io
 import os
 import tempfile
 import threading
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -16,7 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,6 +54,46 @@ def cache_folder() -> Path | None:
     return None
 
 
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(4)
+
+
+def _is_intact(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    return len(content) > 4 and content[-4:] == _checksum(content[:-4])
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """A kernel's cache files. Each ends in a checksum, which pickle ignores; a damaged one counts as absent.
+
+    Catching pickle's errors would not do: damaged machine code loads well, and then crashes the process.
+    """
+
+    @contextmanager
+    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
+        yield (content := io.BytesIO())
+        with super()._open_for_write(path) as file:
+            file.write(content.getvalue() + _checksum(content.getvalue()))
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_intact(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
+
+    def save(self, key: Any, data: Any) -> None:
+        with suppress(OSError):  # With a full disk, the next run compiles again.
+            super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        # A new index numbers the data files from 1 again, so it may name one that holds another signature.
+        saved_key, data = super().load(key) or (None, None)
+        return data if saved_key == key else None
+
+
 def _compile(function: F, **options: Any) -> F:
     folder = cache_folder()
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -62,6 +104,8 @@ def _compile(function: F, **options: Any) -> F:
             compiled = numba.njit(cache=bool(folder), **options)(function)
         finally:
             numba.config.CACHE_DIR = before
+    if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        files.__class__ = _CheckedFiles
     # Numba would compile a function again for each whole-number constant that some caller passes to it.
     if resolve := getattr(compiled, "get_call_template", None):
         compiled.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)

@@ -2,20 +2,21 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
 import loky
 
 from ..errors import SiteError
-from ..files.text import cause, quote, shorten
-from . import worker
+from ..files.text import cause
+from . import cluster, worker
 from .worker import Done
 
-_CONNECT_SECONDS = 5
+_WATCH_SECONDS = 0.2
 
 
 def cores() -> int:
@@ -31,6 +32,15 @@ def packed(value: object) -> bytes | Exception:
         return error
 
 
+@dataclass
+class Job:
+    """A chunk that is under way, and the caller's executor if that is where it went."""
+
+    items: list[Any]
+    future: "Future[Done]"
+    executor: Executor | None
+
+
 class Pool:
     """The caller's executor or, without one that works, processes of our own that are replaced if one dies.
 
@@ -41,17 +51,43 @@ class Pool:
         self.width = width
         self._work, self._packed, self._given = work, packed(work), given
         self._own: Any = None
+        self._scheduler_lost = cluster.watch(given)
 
-    def submit(self, items: list[Any]) -> "Future[Done]":
+    def submit(self, items: list[Any]) -> Job:
         """Start on a chunk."""
+        self._watch()
         try:
-            return self._send(items)
+            return Job(items, self._send(items), self._given)
         except BrokenExecutor:
-            if self._given:
-                warnings.warn("The executor is broken, so this machine's cores take over.", stacklevel=2)
-                self._given, self.width = None, min(self.width, cores())
+            self._take_over("The executor is broken")
             self.close()
-            return self._send(items)
+        except Exception:
+            if not self._watch():
+                raise
+        return Job(items, self._send(items), None)
+
+    def result(self, job: Job) -> Done:
+        """Wait for a chunk. One that is lost with a Dask scheduler starts again on this machine."""
+        while job.executor:
+            done = job.future.done() or wait([job.future], _WATCH_SECONDS).done
+            if done and not job.future.cancelled() and not job.future.exception():
+                break
+            if self._scheduler_lost():
+                job.future, job.executor = self.submit(job.items).future, None
+            elif done:
+                break
+        return job.future.result()
+
+    def _watch(self) -> bool:
+        """Take over if the scheduler has just gone, and say whether it has."""
+        if lost := self._given is not None and self._scheduler_lost():
+            self._take_over("The Dask scheduler is gone")
+        return lost
+
+    def _take_over(self, why: str) -> None:
+        if self._given:
+            warnings.warn(f"{why}, so this machine's cores take over.", stacklevel=2)
+            self._given, self.width = None, min(self.width, cores())
 
     def _send(self, items: list[Any]) -> "Future[Done]":
         if isinstance(self._given, ThreadPoolExecutor):
@@ -72,7 +108,7 @@ class Pool:
         """Stop the run if the executor cannot do even an empty chunk, as no item is to blame for that."""
         try:
             if self._given:
-                self.submit([]).result()
+                self.result(self.submit([]))
         except BrokenExecutor:
             pass
         except Exception as error:
@@ -81,10 +117,10 @@ class Pool:
                 "this version of edp-model installed, and that the solver can be pickled."
             ) from error
 
-    def abandon(self, futures: "list[Future[Done]]") -> None:
+    def abandon(self, jobs: Iterable[Job]) -> None:
         """Take chunks that are no longer wanted off the caller's executor."""
-        for future in futures if self._given else ():
-            future.cancel()
+        for job in jobs if self._given and not self._scheduler_lost() else ():
+            job.future.cancel()
 
     def close(self) -> None:
         """End our own processes, busy or not."""
@@ -93,32 +129,15 @@ class Pool:
             self._own = None
 
 
-def _client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise SiteError('A Dask cluster needs Dask. Run: pip install "dask[distributed]"') from None
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except Exception as error:
-        raise SiteError(
-            f"No Dask scheduler answers at {quote(address)} ({shorten(str(error), 100)}). "
-            "Check that it is running, and give its address like tcp://127.0.0.1:8786."
-        ) from error
-
-
 @contextmanager
 def opened(work: Callable[[Any], Any], workers: int | None, executor: Any) -> Iterator[Pool]:
     """The pool for these arguments. Only what is started here is ended here."""
     with ExitStack() as stack:
         if isinstance(executor, str):
-            executor = _client(executor)
-            stack.callback(executor.close)
+            executor = stack.enter_context(cluster.connected(executor))
         width = getattr(executor, "_max_workers", None)
         if hasattr(executor, "get_executor"):
-            if not (width := sum(executor.nthreads().values())):
-                warnings.warn("The Dask cluster has no workers yet. Waiting for one.", stacklevel=2)
-            executor = executor.get_executor(pure=False)
+            width, executor = cluster.threads(executor), executor.get_executor(pure=False)
         pool = Pool(work, workers or width or cores(), executor)
         stack.callback(pool.close)
         pool.check()

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -14,7 +14,6 @@ from typing import Literal, TypeVar
 from ..errors import SiteError
 from ..files.text import cause, quote
 from . import pools
-from .worker import Done
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -64,7 +63,7 @@ def _chunk(items: Iterator[T], size: int) -> list[T]:
     return chunk
 
 
-def _submit(pool: pools.Pool, chunk: list[T]) -> "Future[Done]":
+def _submit(pool: pools.Pool, chunk: list[T]) -> pools.Job:
     try:
         return pool.submit(chunk)
     except Exception:
@@ -75,7 +74,7 @@ def _submit(pool: pools.Pool, chunk: list[T]) -> "Future[Done]":
 def _alone(pool: pools.Pool, item: T, lost: Callable[[T, str], R]) -> R:
     """Try again with nothing else running, so that a second failure is this item's own."""
     try:
-        result: R = _submit(pool, [item]).result()[0][0]
+        result: R = pool.result(_submit(pool, [item]))[0][0]
     except SiteError:
         raise
     except Exception as error:
@@ -85,22 +84,22 @@ def _alone(pool: pools.Pool, item: T, lost: Callable[[T, str], R]) -> R:
 
 
 def _pooled(pool: pools.Pool, items: Iterator[T], lost: Callable[[T, str], R]) -> Iterator[tuple[T, R]]:
-    flying: deque[tuple[list[T], Future[Done]]] = deque()
+    flying: deque[pools.Job] = deque()
     size = 1
     try:
         while (chunk := _chunk(items, size)) or flying:
             if chunk:
-                flying.append((chunk, _submit(pool, chunk)))
+                flying.append(_submit(pool, chunk))
             while flying and (
-                not chunk or flying[0][1].done() or len(flying) >= _CHUNKS_PER_WORKER * pool.width
+                not chunk or flying[0].future.done() or len(flying) >= _CHUNKS_PER_WORKER * pool.width
             ):
-                sent, future = flying[0]
+                sent = flying[0].items
                 try:
-                    results, seconds = future.result()
+                    results, seconds = pool.result(flying[0])
                 except Exception:
-                    for _, other in flying:
+                    for other in flying:
                         with suppress(Exception):
-                            other.result()
+                            pool.result(other)
                     yield from ((item, _alone(pool, item, lost)) for item in sent)
                 else:
                     fitting = int(len(sent) * _CHUNK_SECONDS / max(seconds, 1e-6))
@@ -108,7 +107,7 @@ def _pooled(pool: pools.Pool, items: Iterator[T], lost: Callable[[T, str], R]) -
                     yield from zip(sent, results, strict=True)
                 flying.popleft()
     finally:
-        pool.abandon([future for _, future in flying])
+        pool.abandon(flying)
 
 
 def spread(
