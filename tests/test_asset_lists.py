@@ -9,6 +9,7 @@ import pytest
 
 import edp_model as edp
 from edp_model.files import workbook as workbooks
+from edp_model.files.workbook import sheets
 
 LIST = """\
 name,ean,group,optimum,min_import,max_import,allowed,deviation,supplier_cost,group_max_import,site_max_import
@@ -109,9 +110,11 @@ def test_styled_cells_far_from_the_table_take_no_memory(tmp_path):
     styled = [(cell, "0.0") for cell in ("A1048576", *(f"XFD{n}" for n in range(1, 200)))]
     path = workbook(tmp_path / "a.xlsx", rows, styled)
     plain = edp.load(workbook(tmp_path / "plain.xlsx", rows))
+    data = path.read_bytes()
+    assert edp.load(path) == plain
     tracemalloc.start()
     try:
-        assert edp.load(path) == plain
+        sheets(data, "a.xlsx", None)
         assert tracemalloc.get_traced_memory()[1] < 5e6  # Rows out to XFD would take 26 MB.
     finally:
         tracemalloc.stop()

@@ -24,7 +24,8 @@ def inputs(run):
     Path("empty.jsonl").touch()
     Path("prices.csv").write_text("time,price (EUR/kWh)\n2025-06-02T12:00Z,1\n2025-06-02T12:15Z,2\n")
     period = {"start": "2025-06-02T12:00Z", "end": "2025-06-02T12:30Z", "step_minutes": 15}
-    ean = {"name": "m", "import_price": {"file": "prices.csv"}, "assets": [{"name": "a", "optimum": 1}]}
+    price = {"file": "prices.csv", "column": "price (EUR/kWh)"}
+    ean = {"name": "m", "import_price": price, "assets": [{"name": "a", "optimum": 1}]}
     Path("plan.json").write_text(json.dumps({"version": 1, "name": "s", "period": period, "eans": [ean]}))
     Path("my_parts.py").write_text("def solve(problem):\n    return problem.baseline\n")
     Path("mine.py").write_text("from my_parts import solve\n")
