@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -14,6 +15,7 @@ from .text import printable, quote, shorten
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_CELLS = 50_000_000
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FRACTION = re.compile(r"0[.,][0-9]+")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -26,6 +28,9 @@ def _text(cell: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         # A cell that shows 65% holds 0.65, which would be misread under a header in percent.
         return as_percent(value, cell.number_format) or Exact(repr(value))
+    if isinstance(value, str) and _FRACTION.fullmatch(text := value.strip()):
+        # A share that is stored as text keeps the percent format of its column.
+        return as_percent(float(text.replace(",", ".")), cell.number_format) or text
     if isinstance(value, datetime.datetime):
         # Excel keeps time as a fraction of a day, so a whole minute can come back a little short.
         value = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)
