@@ -220,6 +220,14 @@ def test_without_a_fuse_an_outsized_flow_must_come_twice():
     assert all(any("Check its unit" in warning for warning in d.warnings) for d in (first, second))
 
 
+@pytest.mark.parametrize("fuse", [{}, {"fuse_limit": 25}])
+@pytest.mark.parametrize(("name", "key"), [("hall", "power"), ("meter", "other_load")])
+def test_a_load_given_in_watts_is_named(fuse, name, key):
+    control = controller(HALL, peak={"price": 3}, **fuse)
+    assert control.step(at(0), {name: {key: 12}}).warnings == []
+    assert control.step(at(1), {name: {key: 8000}}).warnings[0].startswith(f"{name}: {key} is 8000 kW")
+
+
 def test_an_impossible_register_is_left_out_and_a_leap_in_charge_is_named():
     control = controller(HALL, BATTERY, ean=PRICE, fuse_limit=25)
     control.step(at(0), {"battery": {"soc": 0.5}})

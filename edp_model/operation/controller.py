@@ -27,7 +27,7 @@ from .following import tolerance
 from .forecasts import Forecasts
 from .inputs import Changes, Inputs
 from .memory import Memory, read_memory
-from .plausibility import Plausibility
+from .plausibility import Plausibility, warn_of_leaps
 from .precautions import Precautions, is_fixed
 from .updating import applied, differences, overlay, updated
 
@@ -133,6 +133,7 @@ class Controller:
             plausibility = Plausibility(self._site, memory, warnings)
             flows = plausibility.flows(flows)
             plausibility.check_values(given, (now - (memory.time or now)) / 3600)
+        warn_of_leaps(self._site, memory, given, warnings)
         elapsed = min((now - clock.quarter_start(now)) / 60, 15 - 1e-4)
         if memory.time is None and meters.are_of_another_minute(self._site, elapsed):
             warnings.append(

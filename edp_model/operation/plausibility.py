@@ -10,7 +10,7 @@ from ..site.devices import Charger
 from ..site.site import Site
 from ..site.storage import Store
 from ..site.tariffs import QUARTER_HOURS
-from ..site.values import BadValue, charge
+from ..site.values import BadValue, charge, power
 from .inputs import Changes
 from .memory import Memory
 
@@ -69,6 +69,10 @@ class Plausibility:
         ]
         self._outsized = _OUTSIZED * max(sizes[0], *levels, _SLACK)
 
+    def largest(self, n: int) -> float:
+        """The greatest flow of node n that raises no doubt."""
+        return min(self._ceilings[n], self._outsized)
+
     def _is_possible(self, name: str, what: str, kw: float, instead: str) -> bool:
         n, label = self._site._index[name], f"{shorten(name)}: {what} {kw:.6g} kW"
         was_outsized = name in self._memory.outsized
@@ -115,9 +119,27 @@ class Plausibility:
                     )
 
 
+def warn_of_leaps(site: Site, memory: Memory, given: Changes, warnings: list[str]) -> None:
+    """Name the loads whose new value cannot be true. It still counts, as a back-test has to bill it."""
+    limits = None
+    for name, keys in given.items():
+        old = site._values[n := site._index[name]]
+        key = "power" if old.get("type") == "load" else "other_load"
+        kw = _read(keys, key, 0.0)
+        if abs(kw) > _BLOWN * abs(old.get(key, 0.0)) + _SLACK:
+            limits = limits or Plausibility(site, memory, warnings)
+            if abs(kw) > limits.largest(n):
+                warnings.append(
+                    f"{shorten(name)}: {key} is {kw:.6g} kW, far beyond the site's fuses or size. "
+                    "Check its unit. It is believed, and can raise the peak."
+                )
+
+
 def _read(keys: Mapping[str, object], key: str, default: Any) -> Any:
     """A value as the site will read it. One that it will refuse gets its warning there."""
     try:
-        return (records.metered if key == "metered" else charge)(keys[key]) if key in keys else default
+        return (
+            {"metered": records.metered, "soc": charge}.get(key, power)(keys[key]) if key in keys else default
+        )
     except BadValue:
         return default
