@@ -137,9 +137,8 @@ def warn_of_leaps(site: Site, memory: Memory, given: Changes, warnings: list[str
 
 def _read(keys: Mapping[str, object], key: str, default: Any) -> Any:
     """A value as the site will read it. One that it will refuse gets its warning there."""
+    read: Any = records.metered if key == "metered" else charge if key == "soc" else power
     try:
-        return (
-            {"metered": records.metered, "soc": charge}.get(key, power)(keys[key]) if key in keys else default
-        )
+        return read(keys[key]) if key in keys else default
     except BadValue:
         return default
