@@ -98,27 +98,30 @@ def controller_run(r, number):
     settings = {"deadline": None, "stale_minutes": r.choice([None, None, 15, 5])}
     controller, steps = edp.Controller(site, **settings), r.randint(30, 80 if number % 5 == 0 else 45)
     now = r.choice(TURNS) + timedelta(minutes=r.choice([0, 15, r.randint(1, 25)]))
-    meters, faulty = [], r.choice(site.assets)
+    steered = [name for name in site.assets if site.values(name).get("type") != "load"]
+    meters, faulty = [], r.choice(steered)
     if number % 2:
-        meters = [r.choice([site.name, eans[0]["name"]]), *[faulty] * (r.random() < 0.6)]
+        meters = [r.choice([site.name, eans[0]["name"]]), *[faulty] * (r.random() < 0.8)]
     has_balance = any("imbalance" in ean for ean in eans) and r.random() < 0.8
-    silent, sticks = (range(start, start + r.randint(0, 10)) for start in r.sample(range(3, 28), 2))
+    silent, sticks = (range(start, start + r.randint(4, 14)) for start in r.sample(range(3, 28), 2))
     found, last, stuck, hidden, said = {}, dict.fromkeys(site.assets, 0.0), {}, kw(r, -2, 6), {}
     for step in range(steps):
         if step == steps // 2:
             controller = edp.Controller(site, state=json.loads(json.dumps(controller.state())), **settings)
         hidden = kw(r, -5, 15) if r.random() < 0.06 else hidden
-        stuck = (stuck or {faulty: last[faulty]}) if step in sticks else {}
+        stuck = (stuck or {faulty: last[faulty] / 3 + 2.3}) if step in sticks else {}
         measured = _measured(r, data, last, [] if step in silent else meters, stuck, hidden, now)
         rows = [_balance_row(r, now)] if has_balance and not 20 < step < 38 else None
         decision = controller.step(now.isoformat(), _readings(r, site, now), measured, rows)
         last = decision.set_points
+        # Warnings of stale keys come in an order that depends on PYTHONHASHSEED.
+        warnings = sorted(decision.warnings)
         found[f"step {step}"] = {
             "status": decision.status,
             "kW": last,
             "cost": decision.cost,
             # A warning that has come before is recorded as the step at which it first came.
-            "warnings": [said.get(text, text) for text in decision.warnings],
+            "warnings": [said.get(text, text) for text in warnings],
         }
         said = dict.fromkeys(decision.warnings, step) | said
         odd = r.choice([0, -3, -50, 4 * minutes, 37, 200, 60 * 24 * 9])
@@ -142,7 +145,9 @@ def _since(value):
 class Series:
     """Makes random series that cover a period, with room for delays and forecasts."""
 
-    def __init__(self, r, start, hours):
+    def __init__(self, r, start, hours, minutes=15):
+        # A series of 0 and 1 is refused if it changes within a step.
+        self.fits_steps = 60 % minutes == start.minute % minutes == 0
         self.r, self.start, self.hours = r, pd.Timestamp(start).tz_convert("UTC").floor("h"), hours
 
     def of(self, draw, minutes=None):
@@ -173,7 +178,7 @@ CHARGES = ("supplier_cost", "transport_cost", "consumption_tax", "energy_tax")
 
 
 def _sessions(r, start, hours):
-    if r.random() < 0.4 and hours >= 24:
+    if r.random() < 0.4 and hours >= 12:
         daily = {"arrive": f"{r.randint(16, 20)}:10", "depart": "07:00", "energy": kw(r, 5, 90)}
         return [daily | some(r, 0.3, days=["mon", "tue", "sun"])]
     times = sorted(r.sample(range(-10, hours * 66), 6))
@@ -194,7 +199,7 @@ def _add_series(r, node, series, start):
             node[key] = series.price(0, 0.08)
         elif key in ("min_import", "max_import") and not is_asset and r.random() < 0.4:
             node[key] = value * series.between(0.8, 1.2)
-        elif key in ("taxed", "locked") and r.random() < 0.6:
+        elif key in ("taxed", "locked") and series.fits_steps and r.random() < 0.7:
             node[key] = series.of(lambda: r.random() < 0.4, 60)
         elif key == "optimum" and {"min_import", "max_import", "deviation"} <= node.keys() and not kind:
             node[key] = value + series.between(-3, 3)
@@ -229,9 +234,11 @@ def _add_series(r, node, series, start):
 
 def _scenario(r, number, forms):
     minutes = (15, 5, 15, 7, 1, 15, 15, 15)[number % 8]
-    hours = {1: 3, 5: 24 if number % 16 == 1 else 8, 7: 14, 15: 48 if number % 16 == 0 else 24}[minutes]
-    start = r.choice(TURNS) + timedelta(minutes=r.choice([30, 30, 30, 40]), hours=-(hours // 2))
-    data, series = site_data(r, forms, in_quarter=False), Series(r, start, hours)
+    hours = {1: 3, 5: 24 if number % 24 == 1 else 6, 7: 7, 15: 48 if number % 24 == 8 else 24}[minutes]
+    if number % 3 == 0:  # The bound takes long on many steps.
+        hours = {1: 1, 5: 3, 7: 7, 15: 12}[minutes]
+    start = r.choice(TURNS) + timedelta(minutes=r.choice([30, 30, 30, 40]), hours=-max(hours // 2, 0.5))
+    data, series = site_data(r, forms, in_quarter=False), Series(r, start, hours, minutes)
     for node in nodes(data):
         if "eans" in node and number % 4 == 2:
             node.setdefault("peak", {"price": rate(r, 0.5, 4), "expected": kw(r, 5, 30)})
@@ -256,7 +263,11 @@ def _simulated(data, bound=False):
     for column, values in simulation.to_frame().items():
         # The weighted mean notices a flow that has moved to another step.
         weighted = sum(k * value for k, value in enumerate(values, 1)) / len(values) ** 2
-        found[column] = {"sum": float(values.sum()), "weighted": weighted, "last": float(values.iloc[-1])}
+        found[f"column {column}"] = {
+            "sum": float(values.sum()),
+            "weighted": weighted,
+            "last": float(values.iloc[-1]),
+        }
     return found
 
 
@@ -268,19 +279,19 @@ def back_test(r, number):
 # A form of asset or "top", and keys that spoil the scenario. Each is made from a `Series`.
 FAULTS = [
     ("battery", lambda s: {"capacity": s.between(5, 9)}),
-    ("battery", lambda s: {"min_soc": s.between(0, 0.6), "max_soc": s.between(0.5, 1)}),
+    ("battery", lambda s: {"min_soc": s.between(0, 0.8, 15), "max_soc": s.between(0.4, 1, 15)}),
     ("battery", lambda s: {"forecast": {"import_prices": s.between(0, 1), "export_prices": [0.1]}}),
     ("charger", lambda s: {"energy_needed": s.between(5, 9)}),
     ("charger", lambda s: {"sessions": [{"arrive": "00:10", "depart": "23:00", "energy": 5}] * 2}),
     ("charger", lambda s: {"sessions": [{"arrive": "10:00", "energy": -1}]}),
     ("generator", lambda s: {"power": 20, "min_power": s.between(1, 21)}),
-    ("solar", lambda s: {"available": s.between(-3, 30)}),
+    ("solar", lambda s: {"available": s.between(-9, 30, 15)}),
     ("load", lambda s: {"power": {"series": s.between(1, 9), "delay_minutes": 15}}),
     ("load", lambda s: {"power": s.between(1, 9, 15).iloc[:12]}),
     ("load", lambda s: {"sessions": []}),
     ("top", lambda s: {"period": {"start": "2025-06-02", "end": "2025-06-01"}}),
     ("top", lambda s: {"balance": {"mid": s.between(0, 1)}}),
-    ("top", lambda s: {"min_import": s.between(0, 12), "max_import": s.between(10, 30)}),
+    ("top", lambda s: {"min_import": s.between(0, 18, 15), "max_import": s.between(10, 30, 15)}),
 ]
 
 

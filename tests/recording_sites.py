@@ -118,7 +118,7 @@ def asset(r, name, form):
 
 def shared(r, size):
     """The keys of any node above the assets. `size` is the kW around which its limits lie."""
-    keys = some(r, 0.45, min_import=-kw(r, 0.3 * size, size), max_import=kw(r, 0.4 * size, 1.3 * size))
+    keys = some(r, 0.45, min_import=-kw(r, 0.15 * size, size), max_import=kw(r, 0.25 * size, 1.2 * size))
     if "max_import" in keys and r.random() < 0.08:
         keys["min_import"] = kw(r, 0, 0.3 * size)
     return keys | some(r, 0.25, fuse_limit=kw(r, size, 2 * size), other_load=kw(r, -4, 8))
@@ -231,7 +231,8 @@ def _site_results(r, site):
         flows = edp.solve(pushed).imports if k < 2 else {name: kw(r, -20, 20) for name in site.assets}
         priced = edp.evaluate(site, flows)
         broken = {f"{v.node} {v.limit}" + " average" * v.average: v.by for v in priced.violations}
-        found[f"evaluate {k}"] = {"cost": priced.cost, "kW broken": sum(broken.values())}
+        found[f"evaluate {k}"] = {"cost": priced.cost, "kW broken": broken}
+    found["evaluate 2"]["breakdown"] = priced.breakdown
     found["expanded"] = {"cost": edp.solve(plain).cost, "first asset": plain.values(site.assets[0])}
     changes = {name: change(r, site, name) for name in r.sample(site.names, 3)}
     quarter = {"elapsed_minutes": kw(r, 0, 14), "regulation_state": r.randint(-1, 2)}
@@ -276,6 +277,7 @@ FAULTS = [
     ("rate", {"running_power": 5}),
     ("rate", {"switch_cost": 1, "last_import": 2, "min_import": -50, "max_import": 50}),
     ("rate", {"locked": "perhaps", "move_cost": -1, "min_on_minutes": -5}),
+    ("running", {"allowed": [0, [2, 6]]}),
     ("rate", {"soc": 0.5, "fuse_limit": 9}),
     ("pieces", {"deviation": [[9e8, 0.1], [9e8, 0.2]], "min_import": None, "max_import": None}),
     ("points", {"max_import": 99, "allowed": None}),
