@@ -11,14 +11,22 @@ from .problem import Problem
 
 
 @kernel
-def _windows(
-    parent: Ints, is_asset: Flags, band_start: Ints, bands: Rows, limit_start: Ints, limits: Rows
+def windows(
+    parent: Ints,
+    is_asset: Flags,
+    other_load: Floats,
+    band_start: Ints,
+    bands: Rows,
+    limit_start: Ints,
+    limits: Rows,
 ) -> tuple[Floats, Floats, bool]:
     """Each node's least and greatest flow, and whether every limit is within reach."""
     lo, hi = np.zeros(len(parent)), np.zeros(len(parent))
     for n in range(len(parent) - 1, -1, -1):
         if is_asset[n]:
             lo[n], hi[n] = bands[band_start[n]]["lo"], bands[band_start[n + 1] - 1]["hi"]
+        else:
+            lo[n], hi[n] = lo[n] + other_load[n], hi[n] + other_load[n]
         for k in range(limit_start[n], limit_start[n + 1]):
             limit = limits[k]
             bound = clamp(limit["bound"], lo[n], hi[n])
@@ -59,7 +67,7 @@ def _append_charged(
 
 
 @kernel
-def _curves(
+def node_curves(
     lo: Floats,
     hi: Floats,
     piece_start: Ints,
@@ -69,6 +77,7 @@ def _curves(
     charge_start: Ints,
     charges: Rows,
 ) -> tuple[Ints, Rows]:
+    """The table of each node's curve, within its window from `lo` to `hi`."""
     start = np.zeros(len(lo) + 1, np.int64)
     out = np.empty(len(pieces) + 2 * len(bands) + len(charges), PIECE)
     end = 0
@@ -130,10 +139,12 @@ def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
     site_nodes = None
     if np.count_nonzero(ledger.other_load):
         names, ledger, site_nodes = _with_fixed_assets(names, ledger)
-    lo, hi, reachable = _windows(ledger.parent, ledger.is_asset, *ledger.bands, *ledger.limits)
+    lo, hi, reachable = windows(
+        ledger.parent, ledger.is_asset, ledger.other_load, *ledger.bands, *ledger.limits
+    )
     if not reachable:
         return None
-    curves = Table(*_curves(lo, hi, *ledger.deviation, *ledger.bands, *ledger.charges))
+    curves = Table(*node_curves(lo, hi, *ledger.deviation, *ledger.bands, *ledger.charges))
     return Problem(
         names,
         ledger.parent,

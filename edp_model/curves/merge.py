@@ -74,7 +74,10 @@ def _steepest_price(is_asset: Flags, start: Ints, pieces: Rows) -> float:
 
 @kernel
 def merge(parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: Rows) -> Floats:
-    """The assets' cheapest flows. Every curve must be convex, and every limit within reach."""
+    """The assets' cheapest flows. Every curve must be convex, and every limit within reach.
+
+    The `baseline` of a node that is no asset is a fixed load of its own, which adds to its children's flows.
+    """
     count = len(parent)
     flows = np.zeros(count)
     down, up = np.empty(2 * len(pieces) + 2 * count, MOVE), np.empty(2 * len(pieces) + 2 * count, MOVE)
@@ -97,6 +100,7 @@ def merge(parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: 
                 if right > max(left, flow):
                     up_end = push(up, up_end, extra + slope, right - max(left, flow), n)
         else:
+            flows[n] += baseline[n]
             flow = clamp(flows[n], lo, hi)
             if flows[n] < lo:
                 up_end = _force(up, up_first[n], up_end, lo - flows[n], 1.0, flows)

@@ -61,7 +61,7 @@ def _deviation(
 
 
 @kernel
-def _price(
+def price_flows(
     given: Floats,
     parent: Ints,
     is_asset: Flags,
@@ -76,6 +76,7 @@ def _price(
     limit_start: Ints,
     limits: Rows,
 ) -> tuple[Floats, Floats, Floats, Floats, bool]:
+    """The fields of the `Bill` at the assets' `given` flows, bends apart."""
     flows, off_band = other_load.copy(), np.zeros(len(parent))
     surge = np.zeros(len(parent))  # by how much a node's flow passes its mean while its assets are on
     parts, broken = np.zeros(_PART_COUNT), np.zeros(len(limits))
@@ -113,7 +114,7 @@ def price(ledger: Ledger, flows: Floats) -> Bill:
     """The bill at the assets' `flows`, which must be finite."""
     tables = (*ledger.deviation, *ledger.bands, *ledger.charges, *ledger.limits)
     bill = Bill(
-        *_price(flows, ledger.parent, ledger.is_asset, ledger.other_load, ledger.running_power, *tables)
+        *price_flows(flows, ledger.parent, ledger.is_asset, ledger.other_load, ledger.running_power, *tables)
     )
     bill.parts[0] += total_bend(ledger, bill.flows)
     return bill

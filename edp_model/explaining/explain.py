@@ -9,7 +9,7 @@ from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, LIMITS, Floats
 from ..notebook import ShownInNotebooks
 from ..site.site import Site
 from ..solving.results import Solution
-from ..solving.solve import amount, solve
+from ..solving.solve import non_negative, solve
 from .margins import Resolver, limit_worth, marginal_prices
 from .reasons import moves
 
@@ -58,7 +58,7 @@ def explain(site: Site, time_limit: float | None = 10.0) -> Explanation:
             {"node": v.node, "limit": v.limit, "worth": None, "broken_by": v.by} for v in solution.violations
         ]
         return Explanation(solution, reasons, broken, [], solution.status == "infeasible")
-    resolver, limits = Resolver(site, amount("time limit", time_limit, np.inf, "10 (seconds)")), []
+    resolver, limits = Resolver(site, non_negative("time limit", time_limit, np.inf, "10 (seconds)")), []
     for (name, key), is_tight in _room(site, flows).items():
         worth = limit_worth(site, resolver, name, key) or ({"worth": 0.0} if is_tight else None)
         if worth:

@@ -35,7 +35,7 @@ class Resolver:
     def least_cost(self, ledger: Ledger) -> float:
         """The optimum; infinite if there is none."""
         settings = Settings(0.0, time.perf_counter() + self._seconds)
-        answer = answer_for(self._site, ledger, find("auto"), settings)
+        answer = answer_for(self._site.names, ledger, find("auto"), settings)
         cost = (
             math.inf if answer.flows is None else float(price(ledger, np.asarray(answer.flows)).parts.sum())
         )

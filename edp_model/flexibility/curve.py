@@ -14,7 +14,7 @@ from ..files.text import quote
 from ..site.site import Site
 from ..solving.evaluation import require_site
 from ..solving.results import Evaluation
-from ..solving.solve import amount
+from ..solving.solve import non_negative
 from .algebra import TooManyPieces
 from .kernels import look_up
 from .ladder import ladder
@@ -103,7 +103,7 @@ def flex_curve(site: Site, node: str | None = None, tolerance: float | None = No
     `tolerance` EUR/h. Raises `SiteError` if it needs a tolerance: for curved costs, or for too many pieces.
     """
     require_site(site)
-    error = amount("tolerance", tolerance, 0.0, "0.01 (EUR/h)")
+    error = non_negative("tolerance", tolerance, 0.0, "0.01 (EUR/h)")
     if error == math.inf:
         raise SiteError("The tolerance is infinite. Give a number like 0.01 (EUR/h).")
     tree = subtree(site, site.name if node is None else node)

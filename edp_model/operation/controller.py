@@ -18,7 +18,7 @@ from ..site.site import Site
 from ..solving.evaluation import describe, require_site
 from ..solving.interface import SolverLike
 from ..solving.registry import find
-from ..solving.solve import amount
+from ..solving.solve import non_negative
 from . import carrying, clock, deciding, freshness, meters, steering
 from .balance import from_balance, merged
 from .deciding import Decision, Outcome
@@ -54,8 +54,8 @@ class Controller:
         require_site(site)
         find(solver)
         self._solver, self._zone = solver, zones.zone(timezone)
-        self._deadline = amount("deadline", deadline, math.inf, "5 (seconds)")
-        self._stale_after = 60 * amount("stale_minutes", stale_minutes, math.inf, "5")
+        self._deadline = non_negative("deadline", deadline, math.inf, "5 (seconds)")
+        self._stale_after = 60 * non_negative("stale_minutes", stale_minutes, math.inf, "5")
         self._base = self._site = site
         self._memory, self._notes = Memory(), list[str]()
         if state is not None:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.layout import AVERAGE, LIMITS, PARTS, Floats
+from ..curves.layout import AVERAGE, LIMITS, PARTS, Floats, Ledger
 from ..curves.pricing import Bill, price
-from ..errors import SiteError
-from ..files.text import quote, shorten
+from ..errors import SiteError, suggest
+from ..files.text import printable, quote, shorten
 from ..site.site import Site
 from ..site.values import BadValue, Quantity, power
 from .results import Evaluation, Violation
@@ -25,14 +25,17 @@ def require_site(site: object) -> None:
         )
 
 
-def flows_by_name(site: Site, imports: Mapping[str, Any]) -> Floats:
+def flows_by_name(names: tuple[str, ...], ledger: Ledger, imports: Mapping[str, Any]) -> Floats:
     """An array of flows from set-points by name. An asset that is left out is at its baseline."""
-    flows, problems = site._ledger.baseline.copy(), list[str]()
+    flows, problems = ledger.baseline.copy(), list[str]()
+    numbers = {name: n for n, name in enumerate(names)}
     for name, value in imports.items():
         try:
-            flows[site._number(name)] = _set_point(value)
-        except SiteError as error:
-            problems += error.problems
+            kw = _set_point(value)
+            if isinstance(name, str) and name in numbers:
+                flows[numbers[name]] = kw
+            else:
+                problems.append(f"The site has no node {quote(name)}. {printable(suggest(name, names))}")
         except BadValue as bad:
             problems.append(f"{shorten(name)}: the set-point {bad}")
     if problems:
@@ -40,9 +43,11 @@ def flows_by_name(site: Site, imports: Mapping[str, Any]) -> Floats:
     return flows
 
 
-def _violations(site: Site, bill: Bill) -> list[Violation]:
-    ledger, found = site._ledger, []
-    owners = ledger.limits.owners()
+def violations(names: tuple[str, ...], ledger: Ledger, bill: Bill) -> list[Violation]:
+    """The limits that the bill's flows break, in the order of the nodes."""
+    if bill.valid:
+        return []
+    owners, found = ledger.limits.owners(), []
     for k in np.flatnonzero(bill.broken):
         row = ledger.limits.rows[k]
         found.append((owners[k], row["tier"] == AVERAGE, LIMITS[row["label"]], bill.broken[k]))
@@ -52,19 +57,19 @@ def _violations(site: Site, bill: Bill) -> list[Violation]:
             "min_import" if flow < bands[0]["lo"] else "max_import" if flow > bands[-1]["hi"] else "allowed"
         )
         found.append((n, False, limit, abs(bill.off_band[n])))
-    violations = []
+    broken = []
     for n, average, limit, by in sorted(found):
-        violations.append(Violation(node=site.names[n], limit=limit, by=float(by)))
-        violations[-1].average = bool(average)
-    return violations
+        broken.append(Violation(node=names[n], limit=limit, by=float(by)))
+        broken[-1].average = bool(average)
+    return broken
 
 
 def describe(site: Site, bill: Bill) -> Evaluation:
     """A bill in the site's own names."""
     parts = bill.parts.tolist()
     imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
-    violations = [] if bill.valid else _violations(site, bill)
-    return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, violations)
+    broken = violations(site.names, site._ledger, bill)
+    return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, broken)
 
 
 def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:
@@ -76,4 +81,4 @@ def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:
     require_site(site)
     if not hasattr(imports, "items"):
         raise SiteError(f'Set-points map names to kW, like {{"solar": -90}}; found {quote(imports)}.')
-    return describe(site, price(site._ledger, flows_by_name(site, imports)))
+    return describe(site, price(site._ledger, flows_by_name(site.names, site._ledger, imports)))

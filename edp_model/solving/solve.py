@@ -11,32 +11,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.assemble import assemble
-from ..curves.layout import FLOW_TOLERANCE, Floats, Ledger
-from ..curves.pricing import price
+from ..curves.layout import FLOW_TOLERANCE, Floats, Ledger, Table
+from ..curves.pricing import Bill, price
 from ..curves.problem import Problem
 from ..errors import SiteError, UnsupportedSite
 from ..files.text import quote, shorten
 from ..site.site import Site
 from . import surges
 from .best_effort import best_effort
-from .evaluation import describe, flows_by_name, require_site
+from .evaluation import describe, flows_by_name, require_site, violations
 from .interface import DEFAULT_GAP, Answer, Settings, SolverLike
 from .registry import Engine, find
-from .results import Evaluation, Solution, Status, Violation
+from .results import Solution, Status, Violation
 
 
 class _Unusable(Exception):
     """A solver returned something that is not a set of flows."""
 
 
-def _flows(site: Site, problem: Problem, answer: Answer) -> Floats | None:
+def _flows(names: tuple[str, ...], ledger: Ledger, problem: Problem, answer: Answer) -> Floats | None:
     """The answer's flows, with an entry for each node of the site."""
     if answer.flows is None:
         return None
     try:
         if isinstance(answer.flows, Mapping) or hasattr(answer.flows, "items"):
-            loads = set(problem.names).difference(site.names) if problem.site_nodes is not None else ()
-            return flows_by_name(site, {name: kw for name, kw in answer.flows.items() if name not in loads})
+            loads = set(problem.names).difference(names) if problem.site_nodes is not None else ()
+            return flows_by_name(
+                names, ledger, {name: kw for name, kw in answer.flows.items() if name not in loads}
+            )
         flows = np.array(answer.flows, np.float64)
     except (TypeError, ValueError) as error:
         raise _Unusable(" ".join(str(error).split())) from error
@@ -47,61 +49,66 @@ def _flows(site: Site, problem: Problem, answer: Answer) -> Floats | None:
     return problem.on_site(flows)
 
 
-def answer_for(site: Site, ledger: Ledger, engine: Engine, settings: Settings) -> Answer:
-    """The solver's unchecked answer for a ledger of the site, with a flow for each of the site's nodes."""
+def answer_for(names: tuple[str, ...], ledger: Ledger, engine: Engine, settings: Settings) -> Answer:
+    """The solver's unchecked answer for a ledger, with a flow for each of its nodes."""
 
     def run(ledger: Ledger) -> Answer:
-        if (problem := assemble(site.names, ledger)) is None:
+        if (problem := assemble(names, ledger)) is None:
             return Answer(bound=math.inf)
         answer = engine.run(problem, settings)
-        return Answer(_flows(site, problem, answer), answer.bound, answer.message, answer.solver)
+        return Answer(_flows(names, ledger, problem, answer), answer.bound, answer.message, answer.solver)
 
     return surges.search(ledger, run, settings) if np.count_nonzero(ledger.running_power) else run(ledger)
 
 
-def in_words(violations: list[Violation], most: int = 5) -> str:
+def in_words(broken: list[Violation], most: int = 5) -> str:
     """Broken limits as part of a sentence."""
     words = [
         f"{v.limit} of {shorten(v.node)} by {v.by:.6g} kW" + " of the quarter's average" * v.average
-        for v in violations[:most]
+        for v in broken[:most]
     ]
-    return ", ".join(words) + (f" and {len(violations) - most} more" if len(violations) > most else "")
+    return ", ".join(words) + (f" and {len(broken) - most} more" if len(broken) > most else "")
 
 
-class _Verdict(NamedTuple):
+class Verdict(NamedTuple):
+    """A checked answer in numbers. `faulty` says that the check caught `solver` out, as `message` tells."""
+
     status: Status
-    found: Evaluation | None
+    bill: Bill | None
     bound: float | None
     message: str
-    faulty: bool = False
+    faulty: bool
+    solver: str
 
 
-def _judge(site: Site, answer: Answer, settings: Settings) -> _Verdict:
-    """What an answer is worth, by the site's own prices and limits."""
+def _judge(
+    names: tuple[str, ...], ledger: Ledger, answer: Answer, settings: Settings, solver: str
+) -> Verdict:
+    """What an answer is worth, by the ledger's own prices and limits."""
     bound = float(answer.bound) if answer.bound is not None and answer.bound > -math.inf else None
     if answer.flows is None:
-        return _Verdict("unknown", None, bound, answer.message or "No set-points were found.")
-    found = describe(site, price(site._ledger, np.asarray(answer.flows)))
-    if found.violations:
-        message = f"The solver's answer breaks {in_words(found.violations)}."
-        return _Verdict("unknown", found, None, message, True)
+        return Verdict("unknown", None, bound, answer.message or "No set-points were found.", False, solver)
+    bill = price(ledger, np.asarray(answer.flows))
+    if not bill.valid:
+        message = f"The solver's answer breaks {in_words(violations(names, ledger, bill))}."
+        return Verdict("unknown", bill, None, message, True, solver)
+    cost = math.fsum(bill.parts.tolist())
     if bound is not None:
-        if bound - found.cost > max(settings.slack(found.cost), 1e-9 * abs(found.cost)):
+        if bound - cost > max(settings.slack(cost), 1e-9 * abs(cost)):
             message = f"The solver's bound, {bound:.9g}, is false: its answer costs less."
-            return _Verdict("feasible", found, None, message, True)
-        bound = min(bound, found.cost)
-    if settings.proves(found.cost, bound):
-        return _Verdict("optimal", found, bound, answer.message or "Proven optimal.")
-    return _Verdict("feasible", found, bound, answer.message or "Valid, but not proven optimal.")
+            return Verdict("feasible", bill, None, message, True, solver)
+        bound = min(bound, cost)
+    if settings.proves(cost, bound):
+        return Verdict("optimal", bill, bound, answer.message or "Proven optimal.", False, solver)
+    return Verdict("feasible", bill, bound, answer.message or "Valid, but not proven optimal.", False, solver)
 
 
-def _strictly_within(site: Site, found: Evaluation) -> bool:
-    limits, flows = site._ledger.limits, np.array(list(found.imports.values()))
+def _strictly_within(limits: Table, flows: Floats) -> bool:
     return bool((limits.rows["side"] * (flows[limits.owners()] - limits.rows["bound"]) <= 1e-10).all())
 
 
-def _infeasible(site: Site, engine: Engine, settings: Settings) -> tuple[_Verdict, str]:
-    """The best effort and who made it: the same solver where it can, else `auto`."""
+def _infeasible(names: tuple[str, ...], ledger: Ledger, engine: Engine, settings: Settings) -> Verdict:
+    """The best effort, made by the same solver where it can, else by `auto`."""
     helpers = [engine.name]
 
     def run(problem: Problem, goal: Settings) -> tuple[Floats | None, bool]:
@@ -112,32 +119,45 @@ def _infeasible(site: Site, engine: Engine, settings: Settings) -> tuple[_Verdic
         answer = answer or find("auto").run(problem, replace(goal, options={}))
         helpers.append(answer.solver or engine.name)
         with suppress(_Unusable):
-            flows = _flows(site, problem, answer)
+            flows = _flows(names, ledger, problem, answer)
             if flows is not None and math.isfinite(cost := problem.cost(problem.from_site(flows))):
                 return flows, goal.proves(cost, answer.bound)
         return None, False
 
-    flows, proven = best_effort(site.names, site._ledger, run, settings)
-    ledger = site._ledger
-    while surging := surges.culprits(ledger, price(ledger, flows)):
-        ledger = surges.branches(ledger, surging[0])[-1]
-        flows, proven = best_effort(site.names, ledger, run, settings)
-    found = describe(site, price(site._ledger, flows))
-    if not found.violations and proven and engine.exact and not _strictly_within(site, found):
-        return _Verdict(
-            "feasible", found, None, "The limits can be met only within their tolerance."
-        ), helpers[-1]
-    if not found.violations:
+    flows, proven = best_effort(names, ledger, run, settings)
+    branch = ledger
+    while surging := surges.culprits(branch, price(branch, flows)):
+        branch = surges.branches(branch, surging[0])[-1]
+        flows, proven = best_effort(names, branch, run, settings)
+    bill, solver = price(ledger, flows), helpers[-1]
+    if bill.valid and proven and engine.exact and not _strictly_within(ledger.limits, bill.flows):
+        message = "The limits can be met only within their tolerance."
+        return Verdict("feasible", bill, None, message, False, solver)
+    if bill.valid:
         message = f"{engine.name} called the site infeasible, but these set-points meet every limit."
-        return _Verdict("feasible", found, None, message, True), helpers[-1]
+        return Verdict("feasible", bill, None, message, True, solver)
     effort = "The best effort" if proven else "The best effort found (not proven the least)"
-    message = f"The limits cannot all be met. {effort} breaks {in_words(found.violations)}."
-    if (site._ledger.limits.rows["lost"] > FLOW_TOLERANCE).any():
+    message = f"The limits cannot all be met. {effort} breaks {in_words(violations(names, ledger, bill))}."
+    if (ledger.limits.rows["lost"] > FLOW_TOLERANCE).any():
         message = "This quarter's limit is already lost. " + message
-    return _Verdict("infeasible", found, None, message), helpers[-1]
+    return Verdict("infeasible", bill, None, message, False, solver)
 
 
-def amount(what: str, value: Any, default: float, example: str) -> float:
+def solve_ledger(names: tuple[str, ...], ledger: Ledger, engine: Engine, settings: Settings) -> Verdict:
+    """The cheapest flows for a ledger, priced and checked; the best effort if its limits cannot be met."""
+    try:
+        answer = answer_for(names, ledger, engine, settings)
+    except _Unusable as error:
+        return Verdict(
+            "unknown", None, None, f"The solver's answer cannot be used: {error}", True, engine.name
+        )
+    if answer.bound == math.inf and answer.flows is None:
+        return _infeasible(names, ledger, engine, settings)
+    return _judge(names, ledger, answer, settings, answer.solver or engine.name)
+
+
+def non_negative(what: str, value: Any, default: float, example: str) -> float:
+    """An argument that must be a number of at least 0, or None for its default."""
     if value is None:
         return default
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= 0:
@@ -149,8 +169,8 @@ def settings_for(time_limit: float | None, gap: float | None, options: Mapping[s
     """Checked settings, whose time limit starts now."""
     if options is not None and not isinstance(options, Mapping):
         raise SiteError(f"The options are {quote(options)}. Give a mapping of names to values.")
-    seconds = amount("time limit", time_limit, math.inf, "10 (seconds)")
-    gap = amount("gap", gap, DEFAULT_GAP, "0.01 for 1%")
+    seconds = non_negative("time limit", time_limit, math.inf, "10 (seconds)")
+    gap = non_negative("gap", gap, DEFAULT_GAP, "0.01 for 1%")
     if gap == math.inf:
         raise SiteError("The gap is infinite. Give a number like 0.01 for 1%.")
     return Settings(gap, time.perf_counter() + seconds, dict(options or {}))
@@ -175,17 +195,8 @@ def solve(
     settings = settings_for(time_limit, gap, options)
     engine = find(solver)
     engine.check_options(settings.options)
-    try:
-        answer = answer_for(site, site._ledger, engine, settings)
-    except _Unusable as error:
-        message = f"The solver's answer cannot be used: {error}"
-        verdict, name = _Verdict("unknown", None, None, message, True), engine.name
-    else:
-        if answer.bound == math.inf and answer.flows is None:
-            verdict, name = _infeasible(site, engine, settings)
-        else:
-            verdict, name = _judge(site, answer, settings), answer.solver or engine.name
-    status, found, bound, message, faulty = verdict
+    status, bill, bound, message, faulty, name = solve_ledger(site.names, site._ledger, engine, settings)
+    found = describe(site, bill) if bill else None
     return Solution(
         status=status,
         cost=found.cost if found else None,
