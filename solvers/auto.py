@@ -1,15 +1,16 @@
 """Choosing a solver by the shape of the problem."""
 
 import math
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
+from edp_model.curves.bends import has_bends
 from edp_model.curves.polish import settle
 from edp_model.solving.registry import find
 
+from .convolve import Search
 from .outer import with_tangents
 
 # The work that `convolve` may do before HiGHS takes over: about the time that HiGHS needs for an easy site
@@ -22,21 +23,19 @@ def _hand_to(name: str, problem: Problem, settings: Settings) -> Answer:
     return Answer(answer.flows, answer.bound, answer.message, name)
 
 
-def _straight(problem: Problem, settings: Settings) -> Answer:
-    work = _WORK + _WORK_PER_PIECE * len(problem.curves.rows)
-    ours = _hand_to("convolve", problem, replace(settings, options={"work": work}))
-    if not ours.message or not settings.seconds_left():
-        return ours
+def _straight(problem: Problem, settings: Settings) -> tuple[Answer, float]:
+    """The answer of `convolve`, with the help of HiGHS if that runs out of work; and its cost."""
+    ours = Search(problem, settings)
+    message = ours.finish(_WORK + _WORK_PER_PIECE * len(problem.curves.rows))
+    if ours.done or not settings.seconds_left():
+        return Answer(ours.flows, ours.bound, message, "convolve"), ours.cost
     theirs = _hand_to("highs", problem, settings)
-    costs = [
-        math.inf if answer.flows is None else problem.cost(np.asarray(answer.flows))
-        for answer in (ours, theirs)
-    ]
-    cost, best = min(costs), ours if costs[0] < costs[1] else theirs
+    their_cost = math.inf if theirs.flows is None else problem.cost(np.asarray(theirs.flows))
+    cost, flows = (ours.cost, ours.flows) if ours.cost < their_cost else (their_cost, theirs.flows)
     # A bound above valid flows is false, whoever gave it.
     highest = cost + settings.slack(cost) if cost < math.inf else math.inf
-    bound = max((a.bound for a in (ours, theirs) if a.bound is not None and a.bound <= highest), default=None)
-    return Answer(best.flows, bound, "" if settings.proves(cost, bound) else theirs.message, "highs")
+    bound = max((b for b in (ours.bound, theirs.bound) if b is not None and b <= highest), default=None)
+    return Answer(flows, bound, "" if settings.proves(cost, bound) else theirs.message, "highs"), cost
 
 
 class Auto:
@@ -47,8 +46,13 @@ class Auto:
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         if problem.is_convex:
-            return _hand_to("marginal" if len(problem.curved) else "merge", problem, settings)
-        answer = with_tangents(_straight, problem, settings)
+            return _hand_to("marginal" if has_bends(problem) else "merge", problem, settings)
+        if has_bends(problem):
+            answer = with_tangents(lambda *given: _straight(*given)[0], problem, settings)
+            cost = math.inf if answer.flows is None else problem.cost(np.asarray(answer.flows))
+        else:
+            answer, cost = _straight(problem, settings)
         if answer.flows is None:
             return answer
-        return replace(answer, flows=settle(problem, np.asarray(answer.flows)))
+        flows = settle(problem, np.asarray(answer.flows), cost)
+        return Answer(flows, answer.bound, answer.message, answer.solver)

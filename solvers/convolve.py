@@ -3,18 +3,17 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.convolution.hull import hulls
-from edp_model.curves.convolution.reduce import prices, reduce
+from edp_model.curves.convolution.reduce import reduce
 from edp_model.curves.convolution.search import EXCLUDED, SOLVED, search
 from edp_model.curves.convolution.spans import FULL, LIMIT, SPAN, WORK
 from edp_model.curves.layout import COST_TOLERANCE, Floats, Ints
-from edp_model.curves.measure import totals
-from edp_model.curves.merge import merge
+from edp_model.curves.measure import straight_cost
 from edp_model.curves.polish import polish
 
 T = TypeVar("T")
@@ -23,95 +22,87 @@ T = TypeVar("T")
 FIRST_WORK = (50_000, 20)  # for any site, and for each piece
 _MORE_WORK = 8
 _UNWATCHED_WORK = 500_000
+MEMORY = 1024  # MB
 
 
-def _watched(work: Callable[[], T], meter: Ints, settings: Settings) -> T:
-    """Do `work` in a thread, and stop it through its meter at the deadline or on Ctrl-C."""
+def _watched(call: Callable[[], T], budget: Ints, settings: Settings) -> T:
+    """Make `call` in a thread, and stop it through its budget at the deadline or on Ctrl-C."""
     with ThreadPoolExecutor(1) as thread:
-        future = thread.submit(work)
+        future = thread.submit(call)
         try:
             while settings.seconds_left() and not wait([future], min(settings.seconds_left(), 0.1)).done:
                 pass
         finally:
-            meter[LIMIT] = 0
+            budget[LIMIT] = 0
         return future.result()
 
 
-class _Search:
-    """The best flows and the best bound so far, and the ways to improve them."""
+class Search:
+    """The best flows and the best bound so far on a straight problem, and the ways to improve them."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: Settings, memory: float = MEMORY) -> None:
         self.problem, self.settings = problem, settings
-        tree, hull = (problem.parent, problem.is_asset), hulls(*problem.curves)
-        self.relaxed = totals(*tree, merge(*tree, problem.baseline, *hull))
-        price = prices(*tree, *hull, self.relaxed)
-        self.nodes, self.constant, self.near = reduce(
-            problem.parent, *problem.curves, problem._shape[0], self.relaxed, price
+        self.tree = (problem.parent, problem.is_asset, *problem.curves)
+        self.relaxed, self.reduced, self.constant, self.near = reduce(
+            problem.parent, problem.is_asset, problem.baseline, *problem.curves
         )
         self.flows: Floats | None = None
         self.cost, self.bound = math.inf, self.constant
         self.work, self.full = 0, False
-        self.most_spans = min(int(settings.positive("memory") * 2**20) // (2 * SPAN.itemsize), 2**31 - 1)
+        self.most_spans = min(int(memory * 2**20) // (2 * SPAN.itemsize), 2**31 - 1)
 
     @property
     def done(self) -> bool:
+        """Whether the flows are proven optimal, or the problem infeasible."""
         return self.bound == math.inf or self.settings.proves(self.cost, self.bound)
 
     def offer(self, flows: Floats) -> None:
-        if (cost := self.problem.cost(flows)) < self.cost:
+        if (cost := straight_cost(*self.tree, flows)) < self.cost:
             self.flows, self.cost = flows, cost
 
-    def run(self, budget: int, use_gap: bool, width: int = 0) -> bool:
+    def run(self, work: int, use_gap: bool, width: int = 0) -> bool:
         """Search for better flows, or only for those better by the gap. Return whether it came to an end."""
         # The optimum lies between the bound and the cost, so it is at least this far from 0.
         size, gap = max(self.bound, -self.cost, 0.0), self.settings.gap
         slack = 0.9 * max(gap * size / (1 + gap), COST_TOLERANCE) if use_gap else 0.0
-        meter = np.array((0, budget, 0))
-        problem, room = self.problem, self.cost - self.constant - slack
-        capacity = max(min(self.most_spans, budget // 4), 16)
-
-        def work() -> tuple[int, Floats, float]:
-            tree = (problem.parent, problem.is_asset, *problem.curves, self.nodes, self.near)
-            return search(*tree, room, slack, width, capacity, meter)
-
-        outcome, flows, bound = work() if budget <= _UNWATCHED_WORK else _watched(work, meter, self.settings)
-        self.work += int(meter[WORK])
-        self.full = bool(meter[FULL]) and capacity >= self.most_spans
+        budget, cutoff = np.array((0, work, 0)), self.cost - self.constant - slack
+        capacity = max(min(self.most_spans, work // 4), 16)
+        call = partial(search, *self.tree, self.reduced, self.near, cutoff, slack, width, capacity, budget)
+        outcome, flows, bound = call() if work <= _UNWATCHED_WORK else _watched(call, budget, self.settings)
+        self.work += int(budget[WORK])
+        self.full = bool(budget[FULL]) and capacity >= self.most_spans
         if outcome == SOLVED:
             self.offer(flows)
         if not width:
-            self.bound = max(self.bound, self.constant + (room if outcome == EXCLUDED else bound))
+            self.bound = max(self.bound, self.constant + (cutoff if outcome == EXCLUDED else bound))
         return outcome in (SOLVED, EXCLUDED)
 
+    def finish(self, most_work: float) -> str:
+        """Search until `done`, or up to a limit on time, memory or work. Return why it is not done, if so.
 
-def convolve(problem: Problem, settings: Settings) -> Answer:
-    """Solve a straight problem. Past a limit on time, memory or work, return the best so far.
-
-    Exact searches take turns with narrow ones that look for good flows, each with more work than the last.
-    """
-    most_work = math.inf if settings.options["work"] is None else settings.positive("work")
-    state = _Search(problem, settings)
-    budget = FIRST_WORK[0] + FIRST_WORK[1] * len(problem.curves.rows)
-    # So little work takes no time to speak of, so the first search uses none of the gap.
-    ended = state.run(budget, use_gap=False)
-    if not state.done:
-        state.offer(polish(problem, state.relaxed))
-        state.offer(polish(problem, problem.baseline))
-    fits, why = True, "Rounding leaves a gap."
-    while not (ended or state.done):
-        if state.work >= most_work or not settings.seconds_left():
-            why = f"The {'limit on work' if state.work >= most_work else 'time limit'} was reached."
-            break
-        width = max(budget // (40 * len(problem.names)), 8)
-        state.run(int(min(2 * budget, most_work)), use_gap=True, width=width)
-        if not fits and (state.full or width > state.most_spans):
-            why = "The memory budget was reached. Raise the option memory or the gap, or use highs."
-            break
-        budget *= _MORE_WORK
-        if fits and not state.done:
-            ended = state.run(int(min(budget, max(most_work - state.work, 1))), use_gap=True)
-            fits = not state.full
-    return Answer(state.flows, state.bound, "" if state.done else why)
+        Exact searches take turns with narrow ones that look for good flows, with more work each time.
+        """
+        work = FIRST_WORK[0] + FIRST_WORK[1] * len(self.problem.curves.rows)
+        # So little work takes no time to speak of, so the first search uses none of the gap.
+        ended, fits = self.run(work, use_gap=False), True
+        if self.done:
+            return ""
+        self.offer(polish(self.problem, self.relaxed))
+        self.offer(polish(self.problem, self.problem.baseline))
+        why = "Rounding leaves a gap."
+        while not (ended or self.done):
+            if self.work >= most_work or not self.settings.seconds_left():
+                return f"The {'limit on work' if self.work >= most_work else 'time limit'} was reached."
+            width = max(work // (40 * len(self.problem.names)), 8)
+            self.run(int(min(2 * work, most_work)), use_gap=True, width=width)
+            if not fits and (self.full or width > self.most_spans):
+                why = "The memory budget was reached. Raise the option memory or the gap, or use highs."
+                break
+            work *= _MORE_WORK
+            if fits and not self.done:
+                ended = self.run(int(min(work, max(most_work - self.work, 1))), use_gap=True)
+                fits = not self.full
+        return "" if self.done else why
 
 
 class Convolve:
@@ -119,7 +110,10 @@ class Convolve:
 
     exact = True
     takes = ("non-convex",)
-    options: ClassVar[dict[str, Any]] = {"memory": 1024, "work": None}
+    options: ClassVar[dict[str, Any]] = {"memory": MEMORY, "work": None}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
-        return convolve(problem, settings)
+        most_work = math.inf if settings.options["work"] is None else settings.positive("work")
+        found = Search(problem, settings, settings.positive("memory"))
+        message = found.finish(most_work)
+        return Answer(found.flows, found.bound, message)

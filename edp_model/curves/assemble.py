@@ -100,61 +100,66 @@ def node_curves(
     return start, out[:end]
 
 
-def _with_fixed_assets(names: tuple[str, ...], ledger: Ledger) -> tuple[tuple[str, ...], Ledger, Ints]:
-    """The tree with each other load as its node's first child, and the new numbers of the old nodes."""
-    owners = np.flatnonzero(ledger.other_load)
-    loads, places, taken = ledger.other_load[owners], owners + 1, set(names)
-    numbers = np.arange(len(names)) + np.searchsorted(owners, np.arange(len(names)))
-    more = list(names)
-    for n in owners[::-1].tolist():
+@kernel
+def _loads_as_assets(
+    parent: Ints,
+    optimum: Floats,
+    baseline: Floats,
+    loads: Floats,
+    start: Ints,
+    pieces: Rows,
+    term_start: Ints,
+) -> tuple[Ints, Ints, Floats, Floats, Ints, Rows, Ints]:
+    """The old nodes' new numbers, and the arrays with each other load as its owner's first child."""
+    count = len(parent)
+    for load in loads:
+        count += load != 0
+    numbers, new_parent = np.empty(len(parent), np.int64), np.empty(count, np.int64)
+    new_start, new_term_start = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    new_optimum, new_baseline = np.empty(count), np.empty(count)
+    out, end, m = np.empty(len(pieces) + count - len(parent), PIECE), 0, 0
+    for n, load in enumerate(loads):
+        for k in range(start[n], start[n + 1]):
+            out[end], end = pieces[k], end + 1
+        numbers[n], new_parent[m] = m, numbers[parent[n]] if n else -1
+        new_optimum[m], new_baseline[m] = optimum[n], baseline[n]
+        new_start[m + 1], new_term_start[m + 1], m = end, term_start[n + 1], m + 1
+        if load != 0:
+            end = append(out, end, end, load, load, load, 0.0, 0.0)
+            new_parent[m], new_optimum[m], new_baseline[m] = numbers[n], load, load
+            new_start[m + 1], new_term_start[m + 1], m = end, term_start[n + 1], m + 1
+    return numbers, new_parent, new_optimum, new_baseline, new_start, out, new_term_start
+
+
+def _with_other_loads(names: tuple[str, ...], ledger: Ledger, curves: Table) -> Problem:
+    """The problem in which each other load is a fixed asset, so that a flow is the sum of its children's."""
+    numbers, parent, optimum, baseline, start, pieces, term_start = _loads_as_assets(
+        ledger.parent, ledger.optimum, ledger.baseline, ledger.other_load, *curves, ledger.terms.start
+    )
+    is_asset = np.ones(len(parent), np.bool_)
+    is_asset[numbers] = ledger.is_asset
+    more, taken = list(names), set(names)
+    for n in reversed(ledger.other_load.nonzero()[0].tolist()):
         name = f"{names[n]} (other load)"
         while name in taken:
             name += "'"
         more.insert(n + 1, name)
-
-    def widened(table: Table, rows: list[Any]) -> Table:
-        counts = np.insert(np.diff(table.start), places, bool(rows))
-        at = table.start[places[: len(rows)]]
-        return Table.of(counts, np.insert(table.rows, at, np.array(rows, table.rows.dtype)))
-
-    wider = Ledger(
-        np.insert(np.append(-1, numbers[ledger.parent[1:]]), places, numbers[owners]),
-        np.insert(ledger.is_asset, places, True),
-        np.insert(ledger.optimum, places, loads),
-        np.insert(ledger.baseline, places, loads),
-        widened(ledger.deviation, [(-np.inf, np.inf, 0.0, 0.0, 0.0)] * len(loads)),
-        widened(ledger.bands, [(kw, kw) for kw in loads.tolist()]),
-        widened(ledger.charges, []),
-        widened(ledger.limits, []),
-        widened(ledger.terms, []),
-        {int(numbers[n]): sides for n, sides in ledger.functions.items()},
-        np.zeros(len(more)),
-        np.insert(ledger.running_power, places, 0.0),
-    )
-    return tuple(more), wider, numbers
+    tables = Table(start, pieces), Table(term_start, ledger.terms.rows)
+    functions = {int(numbers[n]): sides for n, sides in ledger.functions.items()}
+    return Problem(tuple(more), parent, is_asset, optimum, baseline, *tables, functions, numbers)
 
 
 def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
     """The problem that solvers see, or None if some limit is out of the assets' reach."""
-    site_nodes = None
-    if np.count_nonzero(ledger.other_load):
-        names, ledger, site_nodes = _with_fixed_assets(names, ledger)
-    lo, hi, reachable = windows(
-        ledger.parent, ledger.is_asset, ledger.other_load, *ledger.bands, *ledger.limits
-    )
+    parent, is_asset, bands = ledger.parent, ledger.is_asset, ledger.bands
+    lo, hi, reachable = windows(parent, is_asset, ledger.other_load, *bands, *ledger.limits)
     if not reachable:
         return None
-    curves = Table(*node_curves(lo, hi, *ledger.deviation, *ledger.bands, *ledger.charges))
+    curves = Table._make(node_curves(lo, hi, *ledger.deviation, *bands, *ledger.charges))
+    if np.count_nonzero(ledger.other_load):
+        return _with_other_loads(names, ledger, curves)
     return Problem(
-        names,
-        ledger.parent,
-        ledger.is_asset,
-        ledger.optimum,
-        ledger.baseline,
-        curves,
-        ledger.terms,
-        ledger.functions,
-        site_nodes,
+        names, parent, is_asset, ledger.optimum, ledger.baseline, curves, ledger.terms, ledger.functions
     )
 
 

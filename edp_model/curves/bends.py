@@ -74,8 +74,13 @@ def bends(source: "Ledger | Problem", nodes: Ints, flows: Floats) -> tuple[Float
     return costs, slopes
 
 
+def has_bends(source: "Ledger | Problem") -> bool:
+    """Whether any asset's cost is curved."""
+    return bool(len(source.terms.rows) or source.functions)
+
+
 def total_bend(source: "Ledger | Problem", flows: Floats) -> float:
     """What all bends cost together, at every node's flow."""
-    if not len(source.terms.rows) and not source.functions:
+    if not has_bends(source):
         return 0.0
     return float(bends(source, np.arange(len(flows)), flows)[0].sum())

@@ -49,6 +49,12 @@ def locate(start: Ints, pieces: Rows, flows: Floats) -> tuple[Ints, float]:
 
 
 @kernel
+def straight_cost(parent: Ints, is_asset: Flags, start: Ints, pieces: Rows, flows: Floats) -> float:
+    """The cost of the assets' flows on the pieces; infinite if any node's flow is not allowed."""
+    return locate(start, pieces, totals(parent, is_asset, flows))[1]
+
+
+@kernel
 def dual_bound(parent: Ints, start: Ints, pieces: Rows, prices: Floats) -> float:
     """A lower bound on the cost, true for any prices: each node trades with its parent and its children.
 

@@ -4,18 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from .jit import kernel
+from .bends import has_bends
+from .jit import kernel, step
 from .layout import COST_TOLERANCE, Flags, Floats, Ints, Rows, Table
 from .marginal import equalise
-from .measure import locate
+from .measure import locate, run_starts, totals
 from .merge import merge
 from .pieces import clamp, cost_at, tolerance
 from .problem import Problem
 
 
 @kernel
-def _chosen_runs(start: Ints, pieces: Rows, begins: Flags, chosen: Ints) -> tuple[Ints, Rows]:
-    """Each node's curve, cut down to the convex run that holds its chosen piece."""
+def _nearest_runs(
+    parent: Ints, is_asset: Flags, start: Ints, pieces: Rows, flows: Floats
+) -> tuple[Ints, Rows]:
+    """Each node's curve, cut down to the convex run that is nearest to its flow."""
+    chosen, begins = locate(start, pieces, totals(parent, is_asset, flows))[0], run_starts(start, pieces)[0]
     run_start, out = np.zeros_like(start), np.empty_like(pieces)
     end = 0
     for n in range(len(chosen)):
@@ -36,16 +40,15 @@ def polish(problem: Problem, flows: Floats) -> Floats:
 
     This removes what a general solver's tolerances leave behind, such as a flow just inside a gap.
     """
-    chosen, _ = locate(*problem.curves, problem.totals(flows))
-    runs = _chosen_runs(*problem.curves, problem._shape[0], chosen)
     if problem.functions:
         return flows
-    if len(problem.curved):
+    runs = _nearest_runs(problem.parent, problem.is_asset, *problem.curves, np.array(flows, np.float64))
+    if has_bends(problem):
         return equalise(replace(problem, curves=Table(*runs)))[0]
     return merge(problem.parent, problem.is_asset, problem.baseline, *runs)
 
 
-@kernel
+@step
 def _own_cost(start: Ints, pieces: Rows, n: int, flow: float) -> float:
     cost = np.inf
     for k in range(start[n], start[n + 1]):
@@ -80,9 +83,8 @@ def _return_idle(
     return free
 
 
-def settle(problem: Problem, flows: Floats) -> Floats:
-    """Flows that cost no more, with the moves that gain nothing taken back."""
-    cost = problem.cost(flows)
+def settle(problem: Problem, flows: Floats, cost: float) -> Floats:
+    """`flows`, whose `cost` is given, with the moves that gain nothing taken back."""
     limit = cost + min(1e-12 * (1 + abs(cost)), COST_TOLERANCE / 100)
 
     def better(candidate: Floats, current: Floats) -> Floats:
@@ -90,9 +92,10 @@ def settle(problem: Problem, flows: Floats) -> Floats:
 
     flows = better(polish(problem, flows), flows)
     straight = problem.is_asset.copy()
-    straight[problem.curved] = False
+    if has_bends(problem):
+        straight[problem.curved] = False
     away = _return_idle(problem.parent, straight, problem.baseline, *problem.curves, flows)
-    if away.any():
+    if np.count_nonzero(away):
         # Moves that only offset each other cannot be taken back one at a time.
         flows = better(polish(problem, np.where(away, problem.baseline, flows)), flows)
     return flows

@@ -1,10 +1,11 @@
 """Pricing set-points line by line from the ledger, apart from the curves that solvers are given."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .bends import total_bend
+from .bends import has_bends, total_bend
 from .jit import kernel, step
 from .layout import FLOW, PARTS, Flags, Floats, Ints, Ledger, Rows
 from .pieces import clamp, cost_at, rounding, tolerance
@@ -20,6 +21,11 @@ class Bill(NamedTuple):
     off_band: Floats  # how far each asset is above (+) or below (-) its nearest allowed flow
     broken: Floats  # by how much each row of the ledger's limits is broken
     valid: bool
+
+    @property
+    def cost(self) -> float:
+        """The sum of the parts, in EUR/h."""
+        return math.fsum(self.parts.tolist())
 
 
 @step
@@ -113,10 +119,11 @@ def price_flows(
 def price(ledger: Ledger, flows: Floats) -> Bill:
     """The bill at the assets' `flows`, which must be finite."""
     tables = (*ledger.deviation, *ledger.bands, *ledger.charges, *ledger.limits)
-    bill = Bill(
-        *price_flows(flows, ledger.parent, ledger.is_asset, ledger.other_load, ledger.running_power, *tables)
+    bill = Bill._make(
+        price_flows(flows, ledger.parent, ledger.is_asset, ledger.other_load, ledger.running_power, *tables)
     )
-    bill.parts[0] += total_bend(ledger, bill.flows)
+    if has_bends(ledger):
+        bill.parts[0] += total_bend(ledger, bill.flows)
     return bill
 
 

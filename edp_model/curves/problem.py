@@ -94,23 +94,27 @@ class Problem:
             runs[-1].append(piece)
         return runs
 
-    def totals(self, flows: ArrayLike) -> Floats:
-        """Every node's flow. `flows` has an entry for each node, of which only the assets' are read."""
+    def _checked(self, flows: ArrayLike) -> Floats:
         given = np.array(flows, np.float64)
         if given.shape != self.parent.shape:
             raise ValueError(f"expected {len(self.parent)} flows, one for each node, not {given.size}")
-        return measure.totals(self.parent, self.is_asset, given)
+        return given
+
+    def totals(self, flows: ArrayLike) -> Floats:
+        """Every node's flow. `flows` has an entry for each node, of which only the assets' are read."""
+        return measure.totals(self.parent, self.is_asset, self._checked(flows))
 
     def cost(self, flows: ArrayLike) -> float:
         """The cost at the assets' flows, in EUR/h; infinite if any node's flow is not allowed."""
-        totals = self.totals(flows)
-        straight = measure.locate(*self.curves, totals)[1]
-        return straight + bends.total_bend(self, totals) if straight < np.inf else straight
+        cost = measure.straight_cost(self.parent, self.is_asset, *self.curves, self._checked(flows))
+        if bends.has_bends(self) and cost < np.inf:
+            cost += bends.total_bend(self, self.totals(flows))
+        return cost
 
     @cached_property
     def curved(self) -> Ints:
         """The numbers of the assets that have a bend."""
-        if not len(self.terms.rows) and not self.functions:
+        if not bends.has_bends(self):
             return np.empty(0, np.int64)
         has_bend = np.diff(self.terms.start) > 0
         has_bend[list(self.functions)] = True

@@ -67,9 +67,9 @@ class Algebra:
         space, middle, end = self._space, len(a), len(a) + len(b)
         if end > len(space.pool) // 2:
             raise TooManyPieces
-        space.pool[:middle], space.pool[middle:end], space.meter[FULL] = a, b, 0
+        space.pool[:middle], space.pool[middle:end], space.budget[FULL] = a, b, 0
         stop = work(space, middle, end)
-        if space.meter[FULL]:
+        if space.budget[FULL]:
             raise TooManyPieces
         return space.pool[end:stop].copy()
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..curves.assemble import assemble, without_limits
-from ..curves.bends import bends
+from ..curves.bends import bends, has_bends
 from ..curves.layout import CHARGE, FLOW_SHARE, FLOW_TOLERANCE, Floats, Ints, Ledger, Rows, Table
 from ..curves.pricing import price
 from ..curves.problem import Problem
@@ -57,7 +57,7 @@ def _steepness(ledger: Ledger) -> float:
     charges = ledger.charges.rows
     dearest = max(np.abs(charges[side]).max(initial=0.0) for side in ("below", "above"))
     steepest = np.abs(ledger.deviation.rows["slope"]).max()
-    for edge in ("lo", "hi") if len(ledger.terms.rows) or ledger.functions else ():
+    for edge in ("lo", "hi") if has_bends(ledger) else ():
         steepest += np.abs(bends(ledger, ledger.bands.owners(), ledger.bands.rows[edge].copy())[1]).max()
     return float(1 + 2 * steepest + 8 * dearest)
 

@@ -1,6 +1,5 @@
 """Pricing and checking any set-points against a site."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -69,7 +68,7 @@ def describe(site: Site, bill: Bill) -> Evaluation:
     parts = bill.parts.tolist()
     imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
     broken = violations(site.names, site._ledger, bill)
-    return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, broken)
+    return Evaluation(bill.cost, dict(zip(PARTS, parts, strict=True)), imports, broken)
 
 
 def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:

@@ -34,7 +34,7 @@ class Settings:
     def positive(self, option: str) -> float:
         """The value of an option that must be a positive number."""
         value = self.options[option]
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        if isinstance(value, bool) or not isinstance(value, (int, Real)) or not 0 < float(value) < math.inf:
             raise SiteError(f"The option {option} is {quote(value)}. Give a number above 0.")
         return float(value)
 

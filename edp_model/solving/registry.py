@@ -8,6 +8,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
+from ..curves.bends import has_bends
 from ..curves.problem import Problem
 from ..errors import SiteError, SolverUnavailable, UnsupportedSite, suggest
 from ..files.text import printable, quote
@@ -39,7 +40,7 @@ class Engine:
 
     def run(self, problem: Problem, settings: Settings) -> Answer:
         """The solver's unchecked answer, or its refusal."""
-        is_curved = "curved" not in self.takes and len(problem.curved)
+        is_curved = "curved" not in self.takes and has_bends(problem)
         if is_curved or not ("non-convex" in self.takes or problem.is_convex):
             shape = "curved" if is_curved else "non-convex"
             node, reason = obstacles(problem)[shape]
@@ -84,7 +85,7 @@ def _engine(solver: Any, name: str | None = None) -> Engine:
 
     return Engine(
         name or printable(str(getattr(solver, "name", getattr(solver, "__name__", type(solver).__name__)))),
-        call,
+        function if is_ours and wants_settings else call,
         bool(getattr(solver, "exact", False)),
         frozenset(getattr(solver, "takes", SHAPES)),
         getattr(solver, "options", None),

@@ -34,7 +34,7 @@ def _flows(names: tuple[str, ...], ledger: Ledger, problem: Problem, answer: Ans
     if answer.flows is None:
         return None
     try:
-        if isinstance(answer.flows, Mapping) or hasattr(answer.flows, "items"):
+        if hasattr(answer.flows, "items"):
             loads = set(problem.names).difference(names) if problem.site_nodes is not None else ()
             return flows_by_name(
                 names, ledger, {name: kw for name, kw in answer.flows.items() if name not in loads}
@@ -44,7 +44,7 @@ def _flows(names: tuple[str, ...], ledger: Ledger, problem: Problem, answer: Ans
         raise _Unusable(" ".join(str(error).split())) from error
     if flows.shape != problem.parent.shape:
         raise _Unusable(f"{flows.size} flows for {len(problem.names)} nodes.")
-    if not (np.isfinite(flows).all() or np.isfinite(flows[problem.is_asset]).all()):
+    if np.count_nonzero(np.isfinite(flows)) < len(flows) and not np.isfinite(flows[problem.is_asset]).all():
         raise _Unusable("a flow that is not a finite number.")
     return problem.on_site(flows)
 
@@ -92,7 +92,7 @@ def _judge(
     if not bill.valid:
         message = f"The solver's answer breaks {in_words(violations(names, ledger, bill))}."
         return Verdict("unknown", bill, None, message, True, solver)
-    cost = math.fsum(bill.parts.tolist())
+    cost = bill.cost
     if bound is not None:
         if bound - cost > max(settings.slack(cost), 1e-9 * abs(cost)):
             message = f"The solver's bound, {bound:.9g}, is false: its answer costs less."
@@ -202,7 +202,7 @@ def solve(
         cost=found.cost if found else None,
         breakdown=found.breakdown if found else {},
         bound=bound,
-        baseline_cost=math.fsum(price(site._ledger, site._ledger.baseline).parts.tolist()),
+        baseline_cost=price(site._ledger, site._ledger.baseline).cost,
         imports=found.imports if found else {},
         violations=found.violations if found else [],
         solver=name,

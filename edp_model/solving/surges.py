@@ -28,14 +28,17 @@ def upward(ledger: Ledger, n: int) -> Iterator[int]:
 def fuses(ledger: Ledger, n: int) -> list[int]:
     """The rows of the limits on the import at any moment that asset n is behind."""
     start, rows = ledger.limits
+    tiers, sides = rows["tier"], rows["side"]
     above = (k for m in upward(ledger, n) for k in range(start[m], start[m + 1]))
-    return [k for k in above if rows[k]["tier"] == FLOW and rows[k]["side"] > 0]
+    return [k for k in above if tiers[k] == FLOW and sides[k] > 0]
 
 
 def culprits(ledger: Ledger, bill: Bill) -> list[int]:
     """The assets that draw more than their mean flow behind a broken limit."""
+    if bill.valid:
+        return []
     surging = np.flatnonzero((bill.flows > FLOW_TOLERANCE) & (bill.flows < ledger.running_power)).tolist()
-    return [n for n in surging if bill.broken[fuses(ledger, n)].any()]
+    return [n for n in surging if any(bill.broken[k] for k in fuses(ledger, n))]
 
 
 def pinned(ledger: Ledger, flows: dict[int, float]) -> Ledger:

@@ -24,15 +24,15 @@ def _sift(moves: Rows, k: int, count: int) -> None:
 
 @routine
 def _collect(
-    moves: Rows, nodes: Rows, pieces: Rows, members: Ints, count: int, own: int, way: float, most: float
+    moves: Rows, nodes: Rows, pieces: Rows, members: Ints, count: int, own: int, way: float, threshold: float
 ) -> int:
     """List the members' moves in one direction, as spans from 0. The node `own` moves the other way."""
-    # A move that is long enough to use up `most` alone makes every steeper move useless.
+    # A move that is long enough to use up `threshold` alone makes every steeper move useless.
     steepest, end = np.inf, 0
     for m in range(count):
         node, up = nodes[members[m]], (way > 0) != (members[m] == own)
         rate, room = (node["up_rate"], node["up_room"]) if up else (node["down_rate"], node["down_room"])
-        if rate * room >= most:
+        if rate * room >= threshold:
             steepest = min(steepest, rate)
     for m in range(count):
         node, up = nodes[members[m]], (way > 0) != (members[m] == own)
@@ -42,33 +42,33 @@ def _collect(
                 near = max(piece["lo"], zero) if up else min(piece["hi"], zero)
                 room = piece["hi"] - near if up else near - piece["lo"]
                 rate = max(reduced_slope(node["tilt"], piece) * (1.0 if up else -1.0), 0.0)
-                if room > 0 and rate <= steepest and reduced_at(node, piece, near) <= most:
+                if room > 0 and rate <= steepest and reduced_at(node, piece, near) <= threshold:
                     end = write(moves, end, 0.0, room, 0.0, rate, BUNDLE, members[m])
     return end
 
 
 @routine
 def bundle(
-    space: Space, nodes: Rows, pieces: Rows, members: Ints, count: int, own: int, most: float, end: int
+    space: Space, nodes: Rows, pieces: Rows, members: Ints, count: int, own: int, threshold: float, end: int
 ) -> tuple[int, float, float]:
-    """Write the convolution of `members[:count]` at `end`, as far as it costs at most `most`.
+    """Write the convolution of `members[:count]` at `end`, as far as it costs at most `threshold`.
 
-    Returns its end, and its last rates down and up where it was cut off (else infinity): within `most`,
+    Returns its end, and its last rates down and up where it was cut off (else infinity): within `threshold`,
     the bundle can always go further at that rate.
     """
     first, pool, moves = end, space.pool, space.front
     last_down = last_up = np.inf
     for way in (-1.0, 1.0):
-        left = _collect(moves, nodes, pieces, members, count, own, way, most)
-        if is_full(moves, left, space.meter) or spent(space.meter, count // 4 + left):
+        left = _collect(moves, nodes, pieces, members, count, own, way, threshold)
+        if is_full(moves, left, space.budget) or spent(space.budget, count // 4 + left):
             break
         for k in range(left // 2 - 1, -1, -1):
             _sift(moves, k, left)
         x, value, last = 0.0, 0.0, np.inf
         while left and last == np.inf:
             rate, room, member = moves[0]["slope"], moves[0]["hi"], moves[0]["right"]
-            if rate > 0 and value + rate * room >= most:
-                room, last = (most - value) / rate, rate
+            if rate > 0 and value + rate * room >= threshold:
+                room, last = (threshold - value) / rate, rate
             if way > 0:
                 end = write(pool, end, x, x + room, value, rate, BUNDLE, member)
             else:

@@ -11,12 +11,12 @@ from .spans import Space, is_full, noise, spent, value_at, write
 
 
 class Cut(NamedTuple):
-    """Keep flows x in [lo, hi] whose value, plus the least that the rest must add, is at most `most`.
+    """Keep flows x in [lo, hi] whose value, plus the least that the rest must add, is at most `threshold`.
 
     The rest pays at least `up` for each kW that x is short of `target`, and `down` for each kW over it.
     """
 
-    most: float
+    threshold: float
     lo: float
     hi: float
     target: float
@@ -25,9 +25,9 @@ class Cut(NamedTuple):
 
 
 @step
-def no_cut(most: float) -> Cut:
+def no_cut(threshold: float) -> Cut:
     """The cut that looks at values only."""
-    return Cut(most, -np.inf, np.inf, 0.0, 0.0, 0.0)
+    return Cut(threshold, -np.inf, np.inf, 0.0, 0.0, 0.0)
 
 
 @step
@@ -54,7 +54,7 @@ def offer(
     near: float,
 ) -> int:
     """Write what `cut` keeps of a span."""
-    over, short = value - cut.most, cut.target - lo
+    over, short = value - cut.threshold, cut.target - lo
     a, b = _within(max(lo, cut.lo), min(hi, cut.hi), lo, over, slope)
     if a <= b:
         a, b = _within(a, b, lo, over + cut.up * (short - near), slope - cut.up)
@@ -110,7 +110,7 @@ def convolve(space: Space, a: int, a_end: int, b: int, b_end: int, cut: Cut, end
         while i < a_end:
             a_run = _run_end(space.pool, i, a_end, space.near)
             count = _merge_runs(space, i, a_run, b, b_run, count, cut)
-            if is_full(space.front, count, space.meter) or spent(space.meter, a_run - i + b_run - b):
+            if is_full(space.front, count, space.budget) or spent(space.budget, a_run - i + b_run - b):
                 return end
             i = a_run
         b = b_run
@@ -131,7 +131,7 @@ def add_own(space: Space, a: int, a_end: int, own: int, own_end: int, cut: Cut, 
             if lo <= hi:
                 value = value_at(span, lo) + value_at(mine, min(max(cut.target - lo, mine["lo"]), mine["hi"]))
                 slope = span["slope"] - mine["slope"]
-                count = offer(space.front, count, lo, hi, value, slope, i, k, no_cut(cut.most), 0.0)
+                count = offer(space.front, count, lo, hi, value, slope, i, k, no_cut(cut.threshold), 0.0)
     return envelope(space, count, end)
 
 

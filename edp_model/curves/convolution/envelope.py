@@ -51,8 +51,8 @@ def _lower(spans: Rows, i: int, middle: int, stop: int, out: Rows, end: int, nea
 @routine
 def envelope(space: Space, count: int, end: int) -> int:
     """Write the lower envelope of `space.front[:count]` to the pool at `end`, and return the new end."""
-    spans, spare, meter = space.front, space.back, space.meter
-    while not is_full(spans, count, meter):
+    spans, spare, budget = space.front, space.back, space.budget
+    while not is_full(spans, count, budget):
         first = written = 0
         while first < count:
             middle = _layer_end(spans, first, count)
@@ -60,7 +60,7 @@ def envelope(space: Space, count: int, end: int) -> int:
             is_last = first == 0 and stop == count
             out = space.pool if is_last else spare
             written = _lower(spans, first, middle, stop, out, end if is_last else written, space.near)
-            if is_full(out, written, meter) or spent(meter, stop - first):
+            if is_full(out, written, budget) or spent(budget, stop - first):
                 return end
             if is_last:
                 return written

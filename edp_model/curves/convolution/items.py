@@ -16,7 +16,7 @@ ITEM = np.dtype([("first", "i8"), ("end", "i8"), ("lo", "f8"), ("hi", "f8"), ("d
 
 @routine
 def copy_curve(
-    space: Space, node: Any, n: int, start: Ints, pieces: Rows, mirrored: bool, most: float
+    space: Space, node: Any, n: int, start: Ints, pieces: Rows, mirrored: bool, threshold: float
 ) -> int:
     """Put node n's reduced cost in `space.front`, over its move from `zero` (or minus that)."""
     count = 0
@@ -26,10 +26,10 @@ def copy_curve(
         # Cut the piece from its cheap end, so that a very long one loses no precision.
         lo, hi = piece["lo"], piece["hi"]
         least = reduced_at(node, piece, lo if slope > 0 else hi)
-        if least > most:
+        if least > threshold:
             continue
         if slope:
-            far = (most - least) / slope
+            far = (threshold - least) / slope
             lo, hi = (lo, min(hi, lo + far)) if slope > 0 else (max(lo, hi + far), hi)
         value = reduced_at(node, piece, hi if mirrored else lo)
         lo, hi = (
@@ -42,18 +42,18 @@ def copy_curve(
 
 
 @routine
-def copy_child(space: Space, child: Any, n: int, most: float) -> int:
+def copy_child(space: Space, child: Any, n: int, threshold: float) -> int:
     """Put the function of inner node n in `space.front`, over its move from its own cheapest flow."""
     count = 0
     for k in range(child["first"], child["end"]):
         span = space.pool[k]
         lo, hi, value = (
-            span["lo"] - child["origin"],
-            span["hi"] - child["origin"],
-            span["value"] - child["least"],
+            span["lo"] - child["best_move"],
+            span["hi"] - child["best_move"],
+            span["value"] - child["least_cost"],
         )
         count = offer(
-            space.front, count, lo, hi, value, span["slope"], span["left"], -1 - n, no_cut(most), 0.0
+            space.front, count, lo, hi, value, span["slope"], span["left"], -1 - n, no_cut(threshold), 0.0
         )
     return count
 

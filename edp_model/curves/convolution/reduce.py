@@ -10,7 +10,10 @@ import numpy as np
 
 from ..jit import kernel, step
 from ..layout import Flags, Floats, Ints, Rows
+from ..measure import run_starts, totals
+from ..merge import merge
 from ..pieces import clamp, cost_at, rounding
+from .hull import hulls
 
 REDUCED = np.dtype(
     [
@@ -54,7 +57,7 @@ def _slopes_at(hull: Rows, first: int, end: int, flow: float) -> tuple[float, fl
 
 
 @kernel
-def prices(parent: Ints, is_asset: Flags, start: Ints, hull: Rows, flows: Floats) -> Floats:
+def _prices(parent: Ints, is_asset: Flags, start: Ints, hull: Rows, flows: Floats) -> Floats:
     """Prices at which `flows`, the optimum of the hulls, is every node's own best choice.
 
     Poor prices would only slow the search down: it is exact for any.
@@ -95,9 +98,12 @@ def _find_zero(node: Any, pieces: Rows, first: int, end: int, flow: float) -> in
 
 @kernel
 def reduce(
-    parent: Ints, start: Ints, pieces: Rows, begins: Flags, flows: Floats, price: Floats
-) -> tuple[Rows, float, float]:
-    """Each node's reduced cost; the constant, which is a lower bound; and the rounding in a sum of flows."""
+    parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: Rows
+) -> tuple[Floats, Rows, float, float]:
+    """The hulls' optimum; each node's reduced cost; the constant, a lower bound; and the rounding in kW."""
+    hull_start, hull = hulls(start, pieces)
+    flows = totals(parent, is_asset, merge(parent, is_asset, baseline, hull_start, hull))
+    price, begins = _prices(parent, is_asset, hull_start, hull, flows), run_starts(start, pieces)[0]
     nodes, bound, size = np.empty(len(parent), REDUCED), 0.0, 0.0
     for n in range(len(parent)):
         node = nodes[n]
@@ -131,4 +137,4 @@ def reduce(
         # The tilts times flows that add up come to 0, so only the differences are summed: they are small.
         bound += node["cost"] + node["tilt"] * (zero - flows[n])
         size += abs(zero)
-    return nodes, bound, 1e-10 + 3e-16 * size
+    return flows, nodes, bound, 1e-10 + 3e-16 * size

@@ -19,7 +19,7 @@ SPAN = np.dtype(
 )
 LEAF, BUNDLE = -1, -2
 
-# The entries of a meter: spans handled so far, how many may be, and whether the space ran out. Another
+# The entries of a budget: spans handled so far, how many may be, and whether the space ran out. Another
 # thread stops the work by setting LIMIT to 0.
 WORK, LIMIT, FULL = 0, 1, 2
 
@@ -30,15 +30,15 @@ class Space(NamedTuple):
     pool: Rows
     front: Rows
     back: Rows
-    meter: Ints
+    budget: Ints
     near: float
 
 
 @step
-def spent(meter: Ints, work: int) -> bool:
+def spent(budget: Ints, work: int) -> bool:
     """Count `work`, and say whether to stop."""
-    meter[WORK] += work
-    return bool(meter[WORK] > meter[LIMIT] or meter[FULL])
+    budget[WORK] += work
+    return bool(budget[WORK] > budget[LIMIT] or budget[FULL])
 
 
 @step
@@ -65,11 +65,11 @@ def write(
 
 
 @step
-def is_full(out: Rows, end: int, meter: Ints) -> bool:
-    """Whether `out` has run out of room, which is then noted on the meter."""
+def is_full(out: Rows, end: int, budget: Ints) -> bool:
+    """Whether `out` has run out of room, which is then noted in the budget."""
     if end >= len(out) - 1:
-        meter[FULL] = 1
-    return bool(meter[FULL])
+        budget[FULL] = 1
+    return bool(budget[FULL])
 
 
 @step

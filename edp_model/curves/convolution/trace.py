@@ -23,7 +23,7 @@ def trace(pool: Rows, states: Rows, n: int, flows: Floats) -> None:
 
     An inner member that has to leave its own cheapest flow gets a new answer, to be traced in its turn.
     """
-    waiting = [(int(states[n]["answer"]), states[n]["origin"])]
+    waiting = [(int(states[n]["best_span"]), states[n]["best_move"])]
     while waiting:
         k, x = waiting.pop()
         span = pool[k]
@@ -33,8 +33,8 @@ def trace(pool: Rows, states: Rows, n: int, flows: Floats) -> None:
         elif left == BUNDLE:
             _unbundle(pool, k, x, flows)
         elif right < 0:
-            states[-1 - right]["answer"] = left
-            states[-1 - right]["origin"] += x
+            states[-1 - right]["best_span"] = left
+            states[-1 - right]["best_move"] += x
         else:
             a, b = pool[left], pool[right]
             lo, hi = max(b["lo"], x - a["hi"]), min(b["hi"], x - a["lo"])
