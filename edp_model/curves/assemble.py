@@ -102,25 +102,17 @@ def node_curves(
 
 @kernel
 def _loads_as_assets(
-    parent: Ints,
-    optimum: Floats,
-    baseline: Floats,
-    loads: Floats,
-    start: Ints,
-    pieces: Rows,
-    term_start: Ints,
+    parent: Ints, optimum: Floats, baseline: Floats, loads: Floats, start: Ints, rows: Rows, term_start: Ints
 ) -> tuple[Ints, Ints, Floats, Floats, Ints, Rows, Ints]:
     """The old nodes' new numbers, and the arrays with each other load as its owner's first child."""
-    count = len(parent)
-    for load in loads:
-        count += load != 0
+    count = len(parent) + np.count_nonzero(loads)
     numbers, new_parent = np.empty(len(parent), np.int64), np.empty(count, np.int64)
     new_start, new_term_start = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
     new_optimum, new_baseline = np.empty(count), np.empty(count)
-    out, end, m = np.empty(len(pieces) + count - len(parent), PIECE), 0, 0
+    out, end, m = np.empty(len(rows) + count - len(parent), PIECE), 0, 0
     for n, load in enumerate(loads):
         for k in range(start[n], start[n + 1]):
-            out[end], end = pieces[k], end + 1
+            out[end], end = rows[k], end + 1
         numbers[n], new_parent[m] = m, numbers[parent[n]] if n else -1
         new_optimum[m], new_baseline[m] = optimum[n], baseline[n]
         new_start[m + 1], new_term_start[m + 1], m = end, term_start[n + 1], m + 1
@@ -151,16 +143,14 @@ def _with_other_loads(names: tuple[str, ...], ledger: Ledger, curves: Table) -> 
 
 def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
     """The problem that solvers see, or None if some limit is out of the assets' reach."""
-    parent, is_asset, bands = ledger.parent, ledger.is_asset, ledger.bands
-    lo, hi, reachable = windows(parent, is_asset, ledger.other_load, *bands, *ledger.limits)
+    tree = ledger.parent, ledger.is_asset
+    lo, hi, reachable = windows(*tree, ledger.other_load, *ledger.bands, *ledger.limits)
     if not reachable:
         return None
-    curves = Table._make(node_curves(lo, hi, *ledger.deviation, *bands, *ledger.charges))
+    curves = Table._make(node_curves(lo, hi, *ledger.deviation, *ledger.bands, *ledger.charges))
     if np.count_nonzero(ledger.other_load):
         return _with_other_loads(names, ledger, curves)
-    return Problem(
-        names, parent, is_asset, ledger.optimum, ledger.baseline, curves, ledger.terms, ledger.functions
-    )
+    return Problem(names, *tree, ledger.optimum, ledger.baseline, curves, ledger.terms, ledger.functions)
 
 
 def without_limits(ledger: Ledger) -> Ledger:

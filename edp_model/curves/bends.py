@@ -51,10 +51,8 @@ def function_bend(sides: Mapping[float, Convex], offset: float) -> tuple[float, 
     given = sides[side]
     try:
         rate = float(given.derivative(0.0))
-        cost, slope = (
-            float(given.function(distance)) - rate * distance,
-            float(given.derivative(distance)) - rate,
-        )
+        cost = float(given.function(distance)) - rate * distance
+        slope = float(given.derivative(distance)) - rate
     except (ArithmeticError, ValueError, TypeError) as error:
         raise SiteError(f"A deviation function fails at {distance:g} kW: {quote(str(error))}.") from error
     if not math.isfinite(cost + slope):

@@ -42,7 +42,7 @@ def polish(problem: Problem, flows: Floats) -> Floats:
     """
     if problem.functions:
         return flows
-    runs = _nearest_runs(problem.parent, problem.is_asset, *problem.curves, np.array(flows, np.float64))
+    runs = _nearest_runs(problem.parent, problem.is_asset, *problem.curves, problem._checked(flows))
     if has_bends(problem):
         return equalise(replace(problem, curves=Table(*runs)))[0]
     return merge(problem.parent, problem.is_asset, problem.baseline, *runs)

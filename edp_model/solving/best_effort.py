@@ -44,11 +44,8 @@ def _free(ledger: Ledger) -> Ledger:
     """The ledger with nothing to pay."""
     count = len(ledger.parent)
     pieces = np.array([(-np.inf, np.inf, 0.0, 0.0, 0.0)] * count, ledger.deviation.rows.dtype)
-    deviation, charges, terms = (
-        Table(np.arange(count + 1), pieces),
-        ledger.charges.emptied(),
-        ledger.terms.emptied(),
-    )
+    deviation = Table(np.arange(count + 1), pieces)
+    charges, terms = ledger.charges.emptied(), ledger.terms.emptied()
     return ledger._replace(deviation=deviation, charges=charges, terms=terms, functions={})
 
 

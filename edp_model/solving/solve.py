@@ -36,9 +36,8 @@ def _flows(names: tuple[str, ...], ledger: Ledger, problem: Problem, answer: Ans
     try:
         if hasattr(answer.flows, "items"):
             loads = set(problem.names).difference(names) if problem.site_nodes is not None else ()
-            return flows_by_name(
-                names, ledger, {name: kw for name, kw in answer.flows.items() if name not in loads}
-            )
+            imports = {name: kw for name, kw in answer.flows.items() if name not in loads}
+            return flows_by_name(names, ledger, imports)
         flows = np.array(answer.flows, np.float64)
     except (TypeError, ValueError) as error:
         raise _Unusable(" ".join(str(error).split())) from error
@@ -79,28 +78,6 @@ class Verdict(NamedTuple):
     message: str
     faulty: bool
     solver: str
-
-
-def _judge(
-    names: tuple[str, ...], ledger: Ledger, answer: Answer, settings: Settings, solver: str
-) -> Verdict:
-    """What an answer is worth, by the ledger's own prices and limits."""
-    bound = float(answer.bound) if answer.bound is not None and answer.bound > -math.inf else None
-    if answer.flows is None:
-        return Verdict("unknown", None, bound, answer.message or "No set-points were found.", False, solver)
-    bill = price(ledger, np.asarray(answer.flows))
-    if not bill.valid:
-        message = f"The solver's answer breaks {in_words(violations(names, ledger, bill))}."
-        return Verdict("unknown", bill, None, message, True, solver)
-    cost = bill.cost
-    if bound is not None:
-        if bound - cost > max(settings.slack(cost), 1e-9 * abs(cost)):
-            message = f"The solver's bound, {bound:.9g}, is false: its answer costs less."
-            return Verdict("feasible", bill, None, message, True, solver)
-        bound = min(bound, cost)
-    if settings.proves(cost, bound):
-        return Verdict("optimal", bill, bound, answer.message or "Proven optimal.", False, solver)
-    return Verdict("feasible", bill, bound, answer.message or "Valid, but not proven optimal.", False, solver)
 
 
 def _strictly_within(limits: Table, flows: Floats) -> bool:
@@ -148,12 +125,27 @@ def solve_ledger(names: tuple[str, ...], ledger: Ledger, engine: Engine, setting
     try:
         answer = answer_for(names, ledger, engine, settings)
     except _Unusable as error:
-        return Verdict(
-            "unknown", None, None, f"The solver's answer cannot be used: {error}", True, engine.name
-        )
+        message = f"The solver's answer cannot be used: {error}"
+        return Verdict("unknown", None, None, message, True, engine.name)
     if answer.bound == math.inf and answer.flows is None:
         return _infeasible(names, ledger, engine, settings)
-    return _judge(names, ledger, answer, settings, answer.solver or engine.name)
+    solver = answer.solver or engine.name
+    bound = float(answer.bound) if answer.bound is not None and answer.bound > -math.inf else None
+    if answer.flows is None:
+        return Verdict("unknown", None, bound, answer.message or "No set-points were found.", False, solver)
+    bill = price(ledger, np.asarray(answer.flows))
+    if not bill.valid:
+        message = f"The solver's answer breaks {in_words(violations(names, ledger, bill))}."
+        return Verdict("unknown", bill, None, message, True, solver)
+    cost = bill.cost
+    if bound is not None:
+        if bound - cost > max(settings.slack(cost), 1e-9 * abs(cost)):
+            message = f"The solver's bound, {bound:.9g}, is false: its answer costs less."
+            return Verdict("feasible", bill, None, message, True, solver)
+        bound = min(bound, cost)
+    if settings.proves(cost, bound):
+        return Verdict("optimal", bill, bound, answer.message or "Proven optimal.", False, solver)
+    return Verdict("feasible", bill, bound, answer.message or "Valid, but not proven optimal.", False, solver)
 
 
 def non_negative(what: str, value: Any, default: float, example: str) -> float:

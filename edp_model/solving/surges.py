@@ -51,11 +51,8 @@ def pinned(ledger: Ledger, flows: dict[int, float]) -> Ledger:
 
 def branches(ledger: Ledger, n: int) -> list[Ledger]:
     """The ledger with asset n on and its surge set aside; and with it off, if it may be."""
-    bands, limits, running_power = (
-        ledger.bands.node(n),
-        ledger.limits.rows.copy(),
-        ledger.running_power.copy(),
-    )
+    bands, running_power = ledger.bands.node(n), ledger.running_power.copy()
+    limits = ledger.limits.rows.copy()
     mean, running_power[n] = float(bands[-1]["hi"]), 0.0
     limits["bound"][fuses(ledger, n)] -= ledger.running_power[n] - mean
     settled = ledger._replace(running_power=running_power)

@@ -32,29 +32,22 @@ def copy_curve(
             far = (threshold - least) / slope
             lo, hi = (lo, min(hi, lo + far)) if slope > 0 else (max(lo, hi + far), hi)
         value = reduced_at(node, piece, hi if mirrored else lo)
-        lo, hi = (
-            (node["zero"] - hi, node["zero"] - lo) if mirrored else (lo - node["zero"], hi - node["zero"])
-        )
-        count = offer(
-            space.front, count, lo, hi, value, -slope if mirrored else slope, LEAF, n, no_cut(np.inf), 0.0
-        )
+        lo, hi = lo - node["zero"], hi - node["zero"]
+        if mirrored:
+            lo, hi, slope = 0.0 - hi, 0.0 - lo, -slope
+        count = offer(space.front, count, lo, hi, value, slope, LEAF, n, no_cut(np.inf), 0.0)
     return count
 
 
 @routine
 def copy_child(space: Space, child: Any, n: int, threshold: float) -> int:
     """Put the function of inner node n in `space.front`, over its move from its own cheapest flow."""
-    count = 0
+    count, cut = 0, no_cut(threshold)
     for k in range(child["first"], child["end"]):
         span = space.pool[k]
-        lo, hi, value = (
-            span["lo"] - child["best_move"],
-            span["hi"] - child["best_move"],
-            span["value"] - child["least_cost"],
-        )
-        count = offer(
-            space.front, count, lo, hi, value, span["slope"], span["left"], -1 - n, no_cut(threshold), 0.0
-        )
+        lo, hi = span["lo"] - child["best_move"], span["hi"] - child["best_move"]
+        value = span["value"] - child["least_cost"]
+        count = offer(space.front, count, lo, hi, value, span["slope"], span["left"], -1 - n, cut, 0.0)
     return count
 
 

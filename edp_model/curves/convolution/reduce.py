@@ -123,16 +123,11 @@ def reduce(
             if k < first or k > end:
                 other_runs = min(other_runs, at_lo, at_hi)
                 continue
+            slope = reduced_slope(node["tilt"], piece)
             if piece["lo"] < zero <= piece["hi"]:
-                node["down_rate"], node["down_room"] = (
-                    max(-reduced_slope(node["tilt"], piece), 0.0),
-                    zero - piece["lo"],
-                )
+                node["down_rate"], node["down_room"] = max(-slope, 0.0), zero - piece["lo"]
             if piece["lo"] <= zero < piece["hi"]:
-                node["up_rate"], node["up_room"] = (
-                    max(reduced_slope(node["tilt"], piece), 0.0),
-                    piece["hi"] - zero,
-                )
+                node["up_rate"], node["up_room"] = max(slope, 0.0), piece["hi"] - zero
         node["first"], node["end"], node["other_runs"], node["highest"] = first, end + 1, other_runs, highest
         # The tilts times flows that add up come to 0, so only the differences are summed: they are small.
         bound += node["cost"] + node["tilt"] * (zero - flows[n])

@@ -168,9 +168,9 @@ def search(
     Returns SOLVED, EXCLUDED or STOPPED; the flows, if solved; and a lower bound on the reduced cost. With a
     `width` (see `build`) the flows are only valid, and nothing is proven. It holds `2 * capacity` spans.
     """
-    count = len(parent)
-    front, back = np.empty(capacity // 2, SPAN), np.empty(capacity // 2, SPAN)
-    space = Space(np.empty(capacity, SPAN), front, back, budget, near)
+    # The spans are one block, which the allocator is more likely to keep for the next call than three.
+    count, half, spans = len(parent), capacity // 2, np.empty(2 * capacity, SPAN)
+    space = Space(spans[:capacity], spans[capacity : capacity + half], spans[-half:], budget, near)
     members, stack = np.empty(count, np.int64), np.empty(count, np.int64)
     convex = np.empty(count + 1, np.int64)
     items, rest = np.empty(count + 2, ITEM), np.empty(count + 2, ITEM)
