@@ -13,7 +13,6 @@ from edp_model.curves.convolution.reduce import reduce
 from edp_model.curves.convolution.search import EXCLUDED, SOLVED, search
 from edp_model.curves.convolution.spans import FULL, LIMIT, SPAN, WORK
 from edp_model.curves.layout import COST_TOLERANCE, Floats, Ints
-from edp_model.curves.measure import straight_cost
 from edp_model.curves.polish import polish
 
 T = TypeVar("T")
@@ -42,10 +41,9 @@ class Search:
 
     def __init__(self, problem: Problem, settings: Settings, memory: float = MEMORY) -> None:
         self.problem, self.settings = problem, settings
-        self.tree = (problem.parent, problem.is_asset, *problem.curves)
-        self.relaxed, self.reduced, self.constant, self.near = reduce(
-            problem.parent, problem.is_asset, problem.baseline, *problem.curves
-        )
+        (start, pieces), tree = problem.curves, (problem.parent, problem.is_asset)
+        self.relaxed, reduced, self.constant, near = reduce(*tree, problem.baseline, start, pieces)
+        self.search = partial(search, *tree, start, pieces, reduced, near)
         self.flows: Floats | None = None
         self.cost, self.bound = math.inf, self.constant
         self.work, self.full = 0, False
@@ -56,8 +54,8 @@ class Search:
         """Whether the flows are proven optimal, or the problem infeasible."""
         return self.bound == math.inf or self.settings.proves(self.cost, self.bound)
 
-    def offer(self, flows: Floats) -> None:
-        if (cost := straight_cost(*self.tree, flows)) < self.cost:
+    def offer(self, flows: Floats, cost: float) -> None:
+        if cost < self.cost:
             self.flows, self.cost = flows, cost
 
     def run(self, work: int, use_gap: bool, width: int = 0) -> bool:
@@ -67,12 +65,14 @@ class Search:
         slack = 0.9 * max(gap * size / (1 + gap), COST_TOLERANCE) if use_gap else 0.0
         budget, cutoff = np.array((0, work, 0)), self.cost - self.constant - slack
         capacity = max(min(self.most_spans, work // 4), 16)
-        call = partial(search, *self.tree, self.reduced, self.near, cutoff, slack, width, capacity, budget)
-        outcome, flows, bound = call() if work <= _UNWATCHED_WORK else _watched(call, budget, self.settings)
-        self.work += int(budget[WORK])
-        self.full = bool(budget[FULL]) and capacity >= self.most_spans
-        if outcome == SOLVED:
-            self.offer(flows)
+        given = (cutoff, slack, width, capacity, budget)
+        if work <= _UNWATCHED_WORK:
+            outcome, flows, cost, bound = self.search(*given)
+        else:
+            outcome, flows, cost, bound = _watched(lambda: self.search(*given), budget, self.settings)
+        self.work += budget.item(WORK)
+        self.full = capacity >= self.most_spans and bool(budget[FULL])
+        self.offer(flows, cost)
         if not width:
             self.bound = max(self.bound, self.constant + (cutoff if outcome == EXCLUDED else bound))
         return outcome in (SOLVED, EXCLUDED)
@@ -87,8 +87,8 @@ class Search:
         ended, fits = self.run(work, use_gap=False), True
         if self.done:
             return ""
-        self.offer(polish(self.problem, self.relaxed))
-        self.offer(polish(self.problem, self.problem.baseline))
+        for near in (self.relaxed, self.problem.baseline):
+            self.offer(flows := polish(self.problem, near), self.problem.cost(flows))
         why = "Rounding leaves a gap."
         while not (ended or self.done):
             if self.work >= most_work or not self.settings.seconds_left():

@@ -147,7 +147,9 @@ def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
     lo, hi, reachable = windows(*tree, ledger.other_load, *ledger.bands, *ledger.limits)
     if not reachable:
         return None
-    curves = Table._make(node_curves(lo, hi, *ledger.deviation, *ledger.bands, *ledger.charges))
+    start, pieces = node_curves(lo, hi, *ledger.deviation, *ledger.bands, *ledger.charges)
+    # A kernel returns a copy of the dtype, which Numba would compare field by field at every later call.
+    curves = Table(start, np.ndarray(len(pieces), PIECE, pieces))
     if np.count_nonzero(ledger.other_load):
         return _with_other_loads(names, ledger, curves)
     return Problem(names, *tree, ledger.optimum, ledger.baseline, curves, ledger.terms, ledger.functions)

@@ -35,6 +35,16 @@ def _nearest_runs(
     return run_start, out[:end]
 
 
+@kernel
+def _polish_straight(
+    parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: Rows, flows: Floats
+) -> tuple[Floats, float]:
+    """Every node's flow after polishing, and the cost."""
+    run_start, runs = _nearest_runs(parent, is_asset, start, pieces, flows)
+    flows = totals(parent, is_asset, merge(parent, is_asset, baseline, run_start, runs))
+    return flows, locate(start, pieces, flows)[1]
+
+
 def polish(problem: Problem, flows: Floats) -> Floats:
     """The cheapest flows on the runs that are nearest to `flows`. Check them: those runs may hold none.
 
@@ -87,15 +97,21 @@ def settle(problem: Problem, flows: Floats, cost: float) -> Floats:
     """`flows`, whose `cost` is given, with the moves that gain nothing taken back."""
     limit = cost + min(1e-12 * (1 + abs(cost)), COST_TOLERANCE / 100)
 
-    def better(candidate: Floats, current: Floats) -> Floats:
-        return problem.totals(candidate if problem.cost(candidate) <= limit else current)
+    def polished(near: Floats, current: Floats) -> Floats:
+        if has_bends(problem):
+            found = problem.totals(polish(problem, near))
+            found_cost = problem.cost(found)
+        else:
+            tree = problem.parent, problem.is_asset, problem.baseline
+            found, found_cost = _polish_straight(*tree, *problem.curves, near)
+        return found if found_cost <= limit else problem.totals(current)
 
-    flows = better(polish(problem, flows), flows)
+    flows = polished(flows, flows)
     straight = problem.is_asset.copy()
     if has_bends(problem):
         straight[problem.curved] = False
     away = _return_idle(problem.parent, straight, problem.baseline, *problem.curves, flows)
     if np.count_nonzero(away):
         # Moves that only offset each other cannot be taken back one at a time.
-        flows = better(polish(problem, np.where(away, problem.baseline, flows)), flows)
+        flows = polished(np.where(away, problem.baseline, flows), flows)
     return flows

@@ -65,10 +65,9 @@ def violations(names: tuple[str, ...], ledger: Ledger, bill: Bill) -> list[Viola
 
 def describe(site: Site, bill: Bill) -> Evaluation:
     """A bill in the site's own names."""
-    parts = bill.parts.tolist()
+    breakdown = dict(zip(PARTS, bill.parts.tolist(), strict=True))
     imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
-    broken = violations(site.names, site._ledger, bill)
-    return Evaluation(bill.cost, dict(zip(PARTS, parts, strict=True)), imports, broken)
+    return Evaluation(bill.cost, breakdown, imports, violations(site.names, site._ledger, bill))
 
 
 def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:

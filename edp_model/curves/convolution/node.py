@@ -125,11 +125,8 @@ def _note_least(pool: Rows, state: Any) -> None:
     for k in range(state["first"], state["end"]):
         x = pool[k]["lo"] if pool[k]["slope"] > 0 else pool[k]["hi"]
         if value_at(pool[k], x) < state["least_cost"]:
-            state["least_cost"], state["best_move"], state["best_span"] = (
-                value_at(pool[k], x),
-                x,
-                pool[k]["left"],
-            )
+            state["least_cost"], state["best_move"] = value_at(pool[k], x), x
+            state["best_span"] = pool[k]["left"]
 
 
 @routine
@@ -158,11 +155,9 @@ def build(space: Space, tree: Tree, n: int, slack: float, width: int, end: int) 
         first, last = end, convolve(space, first, last, item["first"], item["end"], cut, end)
         end = last = thin(pool, first, last, cut, width) if 0 < width < last - first else last
     if not is_top and not spent(space.budget, last - first):
-        own = tree.items[count]
+        own, cut = tree.items[count], _cut(tree.items[count], target, threshold, 0.0)
         state["first"] = end
-        state["end"] = end = add_own(
-            space, first, last, own["first"], own["end"], _cut(own, target, threshold, 0.0), end
-        )
+        state["end"] = end = add_own(space, first, last, own["first"], own["end"], cut, end)
         _note_least(pool, state)
     state["flow"] = base + state["best_move"]
     return end

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..jit import kernel, routine, step
 from ..layout import Flags, Floats, Ints, Rows
+from ..measure import straight_cost
 from ..pieces import clamp
 from .items import ITEM
 from .node import STATE, Tree, build, members_flow
@@ -162,11 +163,12 @@ def search(
     width: int,
     capacity: int,
     budget: Ints,
-) -> tuple[int, Floats, float]:
+) -> tuple[int, Floats, float, float]:
     """The flows with the least reduced cost, to within `slack`, unless all cost at least `cutoff`.
 
-    Returns SOLVED, EXCLUDED or STOPPED; the flows, if solved; and a lower bound on the reduced cost. With a
-    `width` (see `build`) the flows are only valid, and nothing is proven. It holds `2 * capacity` spans.
+    Returns SOLVED, EXCLUDED or STOPPED; the flows and their full cost, which is infinite unless solved; and
+    a lower bound on the reduced cost. With a `width` (see `build`) the flows are only valid, and nothing is
+    proven. It holds `2 * capacity` spans.
     """
     # The spans are one block, which the allocator is more likely to keep for the next call than three.
     count, half, spans = len(parent), capacity // 2, np.empty(2 * capacity, SPAN)
@@ -187,7 +189,7 @@ def search(
                 outcome, top_bound = _solve_top(space, tree, n, stack, cutoff - bound, slack / tops, width)
                 bound += top_bound
                 if outcome != SOLVED:
-                    return outcome, flows, max(proven, bound)
+                    return outcome, flows, np.inf, max(proven, bound)
                 for below in range(n, count):  # The subtree of n, hosts before their members.
                     if below > n and parent[below] < n:
                         break
@@ -195,6 +197,6 @@ def search(
                         trace(space.pool, tree.states, below, flows)
         proven = max(proven, bound)
         if not _activate(tree, parent, active, flows, 16 * near):
-            return SOLVED, flows, proven
+            return SOLVED, flows, straight_cost(parent, is_asset, start, pieces, flows), proven
         if spent(budget, count // 4):
-            return STOPPED, flows, proven
+            return STOPPED, flows, np.inf, proven
