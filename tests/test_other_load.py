@@ -7,6 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 import edp_model as edp
+from edp_model.curves.assemble import node_curves, windows
+from edp_model.curves.merge import merge
+from edp_model.curves.pricing import price
 
 
 def twins(seed, kind):
@@ -32,6 +35,18 @@ def test_an_other_load_costs_what_a_fixed_asset_does(seed, kind, solver):
     assert (ours.status, tuple(ours.imports)) == (theirs.status, site.names)
     assert (ours.cost, ours.baseline_cost) == pytest.approx((theirs.cost, theirs.baseline_cost), rel=1e-5)
     assert ours.to_frame()["optimum"].iloc[0] == pytest.approx(theirs.to_frame()["optimum"].iloc[0])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_merge_gives_the_same_flows_with_other_loads_as_baselines(seed):
+    site = twins(seed, "linear")[0]
+    ledger = site._ledger
+    tree = ledger.parent, ledger.is_asset
+    lo, hi, reachable = windows(*tree, ledger.other_load, *ledger.bands, *ledger.limits)
+    assert reachable
+    curves = node_curves(lo, hi, *ledger.deviation, *ledger.bands, *ledger.charges)
+    flows = merge(*tree, ledger.baseline + ledger.other_load, *curves)
+    assert price(ledger, flows).flows.tolist() == list(edp.solve(site, "merge").imports.values())
 
 
 def yard(*assets, **keys):
