@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from edp_model import Settings, SiteError
@@ -69,8 +69,7 @@ def with_own_time_limit(settings: Settings, family: Family) -> Settings:
     names = ("timelimit", "time_limit", "seconds", family.seconds.lower())
     options = dict(settings.options)
     limits = [_number(key, options.pop(key), 0) for key in settings.options if str(key).lower() in names]
-    deadline = min(settings.deadline, time.perf_counter() + min(limits, default=math.inf))
-    return replace(settings, deadline=deadline, options=options)
+    return Settings(settings.gap, time.perf_counter() + min([settings.seconds_left(), *limits]), options)
 
 
 def own_options(settings: Settings, family: Family, scale: Scale) -> dict[str, Any]:

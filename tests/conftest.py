@@ -6,6 +6,9 @@ import pytest
 
 from edp_model.cli import main
 
+# Tests run the compiled kernels, however small the site. test_first_run.py covers the interpreted ones.
+os.environ.setdefault("EDP_KERNELS", "compiled")
+
 
 @pytest.fixture(scope="session")
 def outside():

@@ -64,8 +64,7 @@ def write_report(result: "Result", path: Path | None) -> None:
     if path:
         from ..pages import report
 
-        with compiling():
-            report.write_report(result, path)
+        report.write_report(result, path)
 
 
 def read_site(argument: str) -> "Site":
@@ -195,18 +194,4 @@ def ascii_only() -> bool:
 def prints_to_stderr() -> Iterator[None]:
     """Keep what Python code prints, such as a user's solver or Pyomo, out of the results."""
     with redirect_stdout(sys.stderr):
-        yield
-
-
-@contextmanager
-def compiling() -> Iterator[None]:
-    """Say so if the block has to compile kernels."""
-    from ..curves.jit import cache_folder, on_first_compile
-
-    later = (
-        "Later runs skip this."
-        if cache_folder()
-        else "Set NUMBA_CACHE_DIR to a writable folder to keep them."
-    )
-    with on_first_compile(lambda: warn(f"Compiling the solver's kernels, which takes some seconds. {later}")):
         yield

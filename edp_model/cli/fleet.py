@@ -54,7 +54,7 @@ def batch(
     source = sys.stdin.buffer if sites == "-" else sites
     counts: Counter[str] = Counter()
     stdout = sys.stdout
-    with common.compiling(), common.prints_to_stderr():
+    with common.prints_to_stderr():
         how: dict[str, Any] = {"options": common.read_options(option), "workers": workers, "executor": dask}
         try:
             with closing(solve_many(source, read_solver(solver), time_limit, gap, out=out, **how)) as results:
@@ -82,7 +82,7 @@ def simulate_several(names: list[str], paths: list[Any], as_json: bool, solver: 
     from .plugins import read_solver
 
     failures, stdout = 0, sys.stdout
-    with common.compiling(), common.prints_to_stderr():
+    with common.prints_to_stderr():
         for name, result in zip(names, simulate_many(paths, solver=read_solver(solver), **how), strict=True):
             failures += isinstance(result, Exception)
             with redirect_stdout(stdout):

@@ -70,11 +70,10 @@ def curve(
     if at is not None and not math.isfinite(at):
         raise SiteError(f"The flow is {quote(at)}. Give a number of kW, like --at 40.")
     loaded = common.read_site(site)
-    with common.compiling():
-        from ..flexibility.curve import flex_curve
+    from ..flexibility.curve import flex_curve
 
-        flex = flex_curve(loaded, node, tolerance)
-        if at is None:
-            _ladder(flex, as_json, as_csv)
-        else:
-            _set_points(flex, at, as_json, as_csv)
+    flex = flex_curve(loaded, node, tolerance)
+    if at is None:
+        _ladder(flex, as_json, as_csv)
+    else:
+        _set_points(flex, at, as_json, as_csv)

@@ -117,7 +117,7 @@ def control(
         raise SiteError("edp control reads its steps from standard input. Give the site as a file.")
     loaded = common.read_site(site)
     check_input(sys.stdin, "standard input")
-    with _saver(state) as save, common.compiling():
+    with _saver(state) as save:
         with common.prints_to_stderr():
             settings: dict[str, Any] = {
                 "deadline": deadline,

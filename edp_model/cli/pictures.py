@@ -34,7 +34,7 @@ def plot(
     time_limit: TimeLimit = None,
 ) -> None:
     """Draw a site's solution, a comparison of solvers or a back-test."""
-    with common.compiling(), common.prints_to_stderr():
+    with common.prints_to_stderr():
         import edp_model as edp
 
         from ..pictures.plot import Result, check_request

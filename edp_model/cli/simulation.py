@@ -40,7 +40,7 @@ def simulate(
         if out or report:
             raise SiteError("Files are written for one scenario at a time, and without --dask.")
         simulate_several(scenarios, paths, as_json, solver, bound=bound, workers=workers, executor=dask)
-    with common.compiling(), common.prints_to_stderr():
+    with common.prints_to_stderr():
         result = simulate(paths[0], solver=read_solver(solver), bound=bound, progress=sys.stderr.isatty())
     if as_json:
         common.show_json(result.to_dict())

@@ -64,23 +64,22 @@ def solve(
 ) -> None:
     """Find the cheapest set-points."""
     loaded, options = common.read_site(site), common.read_options(option)
-    with common.compiling():
-        import edp_model as edp
+    import edp_model as edp
 
-        from .plugins import read_solver
+    from .plugins import read_solver
 
-        with common.prints_to_stderr():
-            chosen = read_solver(solver)  # Every input is read before anything is written.
-        if write_model:
-            edp.write_model(edp.to_pyomo(loaded, options.get("formulation", "auto")), write_model)
-        with common.prints_to_stderr():
-            solution = edp.solve(loaded, chosen, time_limit, gap, options=options)
-        if as_json:
-            common.show_json(solution.to_dict())
-        else:
-            from ..reports.terminal import solution_text
+    with common.prints_to_stderr():
+        chosen = read_solver(solver)  # Every input is read before anything is written.
+    if write_model:
+        edp.write_model(edp.to_pyomo(loaded, options.get("formulation", "auto")), write_model)
+    with common.prints_to_stderr():
+        solution = edp.solve(loaded, chosen, time_limit, gap, options=options)
+    if as_json:
+        common.show_json(solution.to_dict())
+    else:
+        from ..reports.terminal import solution_text
 
-            common.show(solution_text(solution, common.ascii_only()))
+        common.show(solution_text(solution, common.ascii_only()))
     common.write_report(solution, report)
     raise typer.Exit(0 if solution.status in ("optimal", "feasible") else 1)
 
@@ -92,16 +91,15 @@ def explain(
 ) -> None:
     """Say why each asset moved, what each limit is worth, and each EAN's marginal price."""
     loaded = common.read_site(site)
-    with common.compiling():
-        import edp_model as edp
+    import edp_model as edp
 
-        from ..reports.explanation import explanation_text
+    from ..reports.explanation import explanation_text
 
-        explanation = edp.explain(loaded, time_limit)
-        if as_json:
-            common.show_json(explanation.to_dict())
-        else:
-            common.show(explanation_text(explanation, common.ascii_only()))
+    explanation = edp.explain(loaded, time_limit)
+    if as_json:
+        common.show_json(explanation.to_dict())
+    else:
+        common.show(explanation_text(explanation, common.ascii_only()))
     raise typer.Exit(0 if explanation.solution.status in ("optimal", "feasible") else 1)
 
 

@@ -191,7 +191,7 @@ def compare(
     recipe = _given(kind=kind, seed=seed, assets=assets, eans=eans, both_signs=both_signs, throttle=throttle)
     sites = _sites(site or [], count, recipe | _given(layout=layout))
     names = [name.strip() for listed in solver or () for name in listed.split(",")]
-    with common.compiling(), common.prints_to_stderr():
+    with common.prints_to_stderr():
         solvers = {name: read_solver(name) for name in names}
         trial = lineup.prepare(solvers or None, time_limit, gap, _options_by_solver(option, names))
         frame = comparison.run(trial, sites, progress=True, where=Where(workers, dask))
@@ -223,8 +223,7 @@ def reproduce(
     from ..reports.studies import reproduction_text
     from ..research.reproduction import reproduce
 
-    with common.compiling():
-        records = reproduce(table, iterations, seed, progress=True)
+    records = reproduce(table, iterations, seed, progress=True)
     if as_json:
         common.show_json(records)
     else:

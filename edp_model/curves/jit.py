@@ -1,147 +1,214 @@
-"""Compiling kernels with Numba, and keeping them between runs.
+"""Kernels: functions that run interpreted until compiling them with Numba pays.
 
-Numba's own cache notices a change to a kernel's file, but not to the files of the kernels that it calls,
-and it prefers the install folder. So the cache lives in the user's cache folder, under a digest of every
-file in this package.
+Importing Numba and loading a kernel takes half a second, and compiling one takes seconds, while a small site
+is solved in milliseconds without either. So each kernel counts the time that it has run interpreted, and is
+compiled when that, with the work in sight, is a fair share of what compiling costs.
+
+A kernel calls other kernels, routines and steps by a plain global name, not as `module.name`.
 """
 
-import hashlib
-import io
+import math
 import os
-import tempfile
+import sys
 import threading
-import zlib
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from functools import cached_property, partial, update_wrapper
+from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import caching, event
+import numpy as np
+
+from . import cache, clocks
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_CONFIG_LOCK = threading.Lock()
+# These only affect the speed. Loading is worth it after this many interpreted seconds, of all kernels.
+_SECONDS_BEFORE_LOADING = 0.25
+# Compiling is worth it after about a third of the time that it takes, as later runs gain from it too.
+_SECONDS_BEFORE_COMPILING, _SECONDS_PER_BYTE_OF_CODE = 1.0, 1e-4
+# The guess at an interpreted call, for each row of its longest array.
+_SECONDS_PER_ROW = 2e-5
+
+_ENVIRONMENT = "interpreted" if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else os.getenv("EDP_KERNELS")
+_mode = ContextVar("mode", default=_ENVIRONMENT)
+_lock = threading.RLock()
 
 
-def _homes() -> Iterator[Path]:
-    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
-        if os.environ.get(variable):
-            yield Path(os.environ[variable]) / "edp-model"
-    with suppress(RuntimeError):
-        yield Path.home() / ".cache" / "edp-model"
-    if hasattr(os, "getuid"):
-        # Cached kernels are code: in a shared folder, trust only what nobody else can write.
-        with suppress(OSError):
-            private = Path(tempfile.gettempdir()) / f"edp-model-{os.getuid()}"
-            private.mkdir(mode=0o700, exist_ok=True)
-            status = private.lstat()
-            if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-                yield private
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
 
 
-@cache
-def cache_folder() -> Path | None:
-    """Where compiled kernels are kept; None if no folder can be written, so that each run compiles."""
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
-    for home in _homes():
-        with suppress(OSError):
-            (home / digest).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=home / digest).close()
-            return home / digest
-    return None
+def _retyped(value: Any, convert: Callable[[Any], Any]) -> Any:
+    """`convert` applied to a value, or to every part of a tuple or NamedTuple."""
+    if not isinstance(value, tuple):
+        return convert(value)
+    return tuple.__new__(type(value), [_retyped(part, convert) for part in value])
 
 
-def _checksum(content: bytes) -> bytes:
-    return zlib.crc32(content).to_bytes(4)
+def _to_numpy(value: Any) -> Any:
+    """Python's floats raise on division by zero and on overflow. NumPy's act as compiled code does."""
+    if isinstance(value, CodeType):
+        return value.replace(co_consts=_retyped(value.co_consts, _to_numpy))
+    return np.float64(value) if type(value) is float else value
 
 
-def _is_intact(path: str) -> bool:
-    try:
-        content = Path(path).read_bytes()
-    except OSError:
-        return False
-    return len(content) > 4 and content[-4:] == _checksum(content[:-4])
+def _to_python(value: Any) -> Any:
+    """Compiled code returns Python's own numbers."""
+    return value.item() if isinstance(value, np.number | np.bool_) else value
 
 
-class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """A kernel's cache files. Each ends in a checksum, which pickle ignores; a damaged one counts as absent.
+class Kernel(partial[Any]):
+    """A function with an interpreted and a compiled form, each of which calls the same form of the others.
 
-    Catching pickle's errors would not do: damaged machine code loads well, and then crashes the process.
+    It is a `partial` so that, once pointed at the compiled form, a call passes through no Python code.
     """
 
-    @contextmanager
-    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
-        yield (content := io.BytesIO())
-        with super()._open_for_write(path) as file:
-            file.write(content.getvalue() + _checksum(content.getvalue()))
+    source: FunctionType
+    options: dict[str, bool]
+    spent = 0.0  # seconds interpreted
+    wanted = False  # by `prepare`
 
-    def _load_index(self) -> Any:
-        return super()._load_index() if _is_intact(self._index_path) else {}
+    @classmethod
+    def of(cls, function: Any, from_python: bool, **options: bool) -> "Kernel":
+        self = cls(function)
+        update_wrapper(self, function)
+        self.source, self.options = function, options
+        self._point_at(self._choose if from_python else self.interpret)
+        return self
 
-    def _load_data(self, name: str) -> Any:
-        return super()._load_data(name) if _is_intact(self._data_path(name)) else None
+    def _point_at(self, target: Callable[..., Any]) -> None:
+        cast(Any, self).__setstate__((target, (), {}, vars(self)))
 
-    def save(self, key: Any, data: Any) -> None:
-        with suppress(OSError):  # With a full disk, the next run compiles again.
-            super().save(key, (key, data))
+    def __reduce__(self) -> str:
+        return self.source.__qualname__
 
-    def load(self, key: Any) -> Any:
-        # A new index numbers the data files from 1 again, so it may name one that holds another signature.
-        saved_key, data = super().load(key) or (None, None)
-        return data if saved_key == key else None
+    @property
+    def name(self) -> str:
+        return f"{self.source.__module__}.{self.source.__name__}"
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.func is vars(self).get("_compiled")
+
+    @cached_property
+    def uses(self) -> dict[str, Any]:
+        """The globals that the source names."""
+        known = self.source.__globals__
+        return {name: known[name] for name in _names(self.source.__code__) if name in known}
+
+    @cached_property
+    def parts(self) -> set["Kernel"]:
+        """This function and all that it leads to. Kernels are not recursive."""
+        return {self}.union(*(used.parts for used in self.uses.values() if isinstance(used, Kernel)))
+
+    def _copy(self, code: CodeType, changes: dict[str, Any]) -> FunctionType:
+        source = self.source
+        names = source.__globals__ | changes
+        return FunctionType(code, names, source.__name__, source.__defaults__, source.__closure__)
+
+    @cached_property
+    def _interpreted(self) -> FunctionType:
+        changes = {
+            name: used._interpreted if isinstance(used, Kernel) else _retyped(used, _to_numpy)
+            for name, used in self.uses.items()
+        }
+        return self._copy(_to_numpy(self.source.__code__), changes | {"float": np.float64})
+
+    @cached_property
+    def _compiled(self) -> Any:
+        from .compiler import dispatcher
+
+        changes = {name: used._compiled for name, used in self.uses.items() if isinstance(used, Kernel)}
+        return dispatcher(self._copy(self.source.__code__, changes), self.options)
+
+    def interpret(self, *args: Any, **keywords: Any) -> Any:
+        """Call the interpreted form, whether or not there is a compiled one."""
+        keywords = {name: _retyped(value, _to_numpy) for name, value in keywords.items()}
+        with np.errstate(all="ignore"):
+            return _retyped(self._interpreted(*_retyped(args, _to_numpy), **keywords), _to_python)
+
+    def _choose(self, *args: Any, **keywords: Any) -> Any:
+        mode = _mode.get()
+        if mode not in ("interpreted", "no compiling"):
+            rows = max((len(arg) for arg in args if isinstance(arg, np.ndarray) and arg.ndim), default=0)
+            if mode == "compiled" or self.wanted or _pays([self], rows * _SECONDS_PER_ROW):
+                self._compile(args)
+                return self(*args, **keywords)
+        started = time.thread_time()
+        # A controller's deadline is real, so there a time limit gets no allowance for slow kernels.
+        with nullcontext() if mode == "no compiling" else clocks.interpreting:
+            result = self.interpret(*args, **keywords)
+        self.spent += time.thread_time() - started
+        return result
+
+    def _compile(self, args: tuple[Any, ...]) -> None:
+        with clocks.compiling, _lock, cache.turn(self.name):
+            if not cache.holds(self.name):
+                clocks.announce_compiling()
+            from .compiler import compile_for
+
+            compile_for(self._compiled, args)
+            cache.note(self.name)
+            self._point_at(self._compiled)
 
 
-def _compile(function: F, **options: Any) -> F:
-    folder = cache_folder()
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    with _CONFIG_LOCK:
-        # Numba reads this setting as it wraps the function, so the user's own kernels are not affected.
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-        try:
-            compiled = numba.njit(cache=bool(folder), **options)(function)
-        finally:
-            numba.config.CACHE_DIR = before
-    if files := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
-        files.__class__ = _CheckedFiles
-    # Numba would compile a function again for each whole-number constant that some caller passes to it.
-    if resolve := getattr(compiled, "get_call_template", None):
-        compiled.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
-    return cast(F, compiled)
+def _pays(kernels: list[Kernel], ahead: float) -> bool:
+    """Whether to load or compile `kernels`, given that they would run interpreted for `ahead` seconds."""
+    if "numba" not in sys.modules and clocks.interpreting.seconds() + ahead < _SECONDS_BEFORE_LOADING:
+        return False
+    missing = [kernel for kernel in kernels if not cache.holds(kernel.name)]
+    size = sum(len(part.source.__code__.co_code) for part in set().union(*(k.parts for k in missing)))
+    seconds = ahead + sum(kernel.spent for kernel in missing)
+    return not missing or seconds > _SECONDS_BEFORE_COMPILING + _SECONDS_PER_BYTE_OF_CODE * size
 
 
 def kernel(function: F) -> F:
-    """Compile `function` on first use. It runs without the GIL."""
-    return _compile(function)
+    """Compile `function` once that pays. It then runs without the GIL."""
+    return cast(F, Kernel.of(function, True))
 
 
 def routine(function: F) -> F:
-    """A part of a kernel, which only kernels call, and which allocates nothing and returns no array.
+    """A part of a kernel that allocates nothing and returns no array. Called from Python, it is interpreted.
 
     It is compiled without reference counting, which would cost more than the work itself.
     """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    return cast(F, Kernel.of(function, False, _nrt=False, no_cpython_wrapper=True))
 
 
 def step(function: F) -> F:
     """A small `routine`, compiled into its callers."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return cast(F, Kernel.of(function, False, _nrt=False, no_cpython_wrapper=True, forceinline=True))
+
+
+def prepare(*kernels: Any, seconds: float = math.inf) -> None:
+    """Announce a job that would take `kernels` about `seconds` in all if they were interpreted.
+
+    If that pays, each is compiled or loaded at its next call, which tells the types of its arguments.
+    """
+    waiting = [kernel for kernel in kernels if not kernel.is_compiled]
+    if waiting and _pays(waiting, seconds):
+        for kernel in waiting:
+            kernel.wanted = True
 
 
 @contextmanager
-def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` once if a kernel has to be compiled within the block."""
-    pending = [notify]
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, event: object) -> None:
-            while pending:
-                pending.pop()()
-
-        def on_end(self, event: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
+def _in_mode(mode: str) -> Iterator[None]:
+    token = _mode.set("interpreted" if _ENVIRONMENT == "interpreted" else mode)
+    try:
         yield
+    finally:
+        _mode.reset(token)
+
+
+def compiled() -> AbstractContextManager[None]:
+    """Compile or load every kernel that this thread calls within the block, however small the job."""
+    return _in_mode("compiled")
+
+
+def no_compiling() -> AbstractContextManager[None]:
+    """Within the block, this thread interprets every kernel that has not been compiled or loaded yet."""
+    return _in_mode("no compiling")

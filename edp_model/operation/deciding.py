@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..curves import jit
 from ..curves.assemble import assemble
 from ..curves.layout import Floats
 from ..curves.pricing import price
@@ -59,10 +60,11 @@ class Decision:
 @cache
 def warm_up(curved: bool) -> None:
     """Compile or load the kernels now, so that no step has to."""
-    for name in ("solar-farm", "depot"):
-        solve(example(name))
-    if curved:
-        solve(example("depot").replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))
+    with jit.compiled():
+        for name in ("solar-farm", "depot"):
+            solve(example(name))
+        if curved:
+            solve(example("depot").replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))
 
 
 def _excess(solution: Solution) -> float:

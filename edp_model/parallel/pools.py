@@ -102,7 +102,7 @@ class Pool:
             self._own = loky.ProcessPoolExecutor(
                 self.width, initializer=worker.start, initargs=(os.getpid(),)
             )
-        return (self._given or self._own).submit(worker.run_packed, self._packed, chunk, os.getpid())
+        return (self._given or self._own).submit(worker.run_packed, self._packed, chunk)
 
     def check(self) -> None:
         """Stop the run if the executor cannot do even an empty chunk, as no item is to blame for that."""

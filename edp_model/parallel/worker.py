@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 Done = tuple[list[Any], float]
@@ -25,28 +25,6 @@ def start(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-@cache
-def _compile_in_turns() -> None:
-    """Let one process at a time load or compile a kernel, so that the others find it in the cache."""
-    from filelock import FileLock
-    from numba.core import event
-
-    from ..curves.jit import cache_folder
-
-    if not (folder := cache_folder()):
-        return
-    lock = FileLock(folder / "compiling.lock")
-
-    class Turns(event.Listener):  # type: ignore[misc]
-        def on_start(self, event: object) -> None:
-            lock.acquire()
-
-        def on_end(self, event: object) -> None:
-            lock.release()
-
-    event.register("numba:compiler_lock", Turns())
-
-
 @lru_cache(maxsize=4)
 def _unpacked(work: bytes) -> Any:
     """The same object for every chunk of a run, so that what it has warmed up stays warm."""
@@ -59,8 +37,6 @@ def run(work: Callable[[Any], Any], items: list[Any]) -> Done:
     return [work(item) for item in items], time.perf_counter() - started
 
 
-def run_packed(work: bytes, items: bytes, caller: int) -> Done:
-    """`run` on pickles, which any executor can carry whatever they hold. `caller` is the sender's process."""
-    if os.getpid() != caller:
-        _compile_in_turns()
+def run_packed(work: bytes, items: bytes) -> Done:
+    """`run` on pickles, which any executor can carry whatever they hold."""
     return run(_unpacked(work), pickle.loads(items))

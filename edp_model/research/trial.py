@@ -2,12 +2,13 @@
 
 import math
 import os
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..curves import jit
 from ..curves.assemble import assemble
+from ..curves.clocks import clock
 from ..errors import SiteError, UnsupportedSite
 from ..files.text import cause
 from ..site.site import Site
@@ -78,7 +79,8 @@ class Trial:
         problem = assemble(site.names, site._ledger)
         shapes = frozenset(obstacles(problem) if problem else ())
         referee = [] if any(entrant.solver == REFEREE for entrant in self.entrants) else [self.referee]
-        rows = [self._timed(entrant, name, site, shapes) for entrant in (*self.entrants, *referee)]
+        with jit.compiled():
+            rows = [self._timed(entrant, name, site, shapes) for entrant in (*self.entrants, *referee)]
         rows = _cross_check(rows, settings)
         return [row for k, row in enumerate(rows) if k < len(self.entrants) or row.failure]
 
@@ -97,10 +99,10 @@ class Trial:
         return row
 
     def _run(self, entrant: Entrant, name: str, site: Site, time_limit: float | None) -> Row:
-        started = time.perf_counter()
+        started = clock()
 
         def row(status: str, **more: Any) -> Row:
-            return Row(name, entrant.label, status, seconds=time.perf_counter() - started, **more)
+            return Row(name, entrant.label, status, seconds=clock() - started, **more)
 
         try:
             found = solve(site, entrant.solver, time_limit, self.gap, options=entrant.options)

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
+from ..curves import clocks
 from ..curves.layout import COST_TOLERANCE
 from ..curves.problem import Problem
 from ..errors import SiteError
@@ -21,15 +22,19 @@ Flows = ArrayLike | Mapping[str, float]
 
 @dataclass(frozen=True)
 class Settings:
-    """How well, and for how long. `deadline` is on the clock of `time.perf_counter`."""
+    """How well, and for how long. `deadline` is on the clock of `time.perf_counter`.
+
+    Prefer `seconds_left`, which adds the time that has since gone to compiling or interpreting kernels.
+    """
 
     gap: float = DEFAULT_GAP
     deadline: float = math.inf
     options: Mapping[str, Any] = field(default_factory=dict)
+    _excused: float = field(default_factory=clocks.excused, repr=False, compare=False)
 
     def seconds_left(self) -> float:
         """The time until the deadline; infinite if there is no time limit."""
-        return max(self.deadline - time.perf_counter(), 0.0)
+        return max(self.deadline + (clocks.excused() - self._excused) - time.perf_counter(), 0.0)
 
     def positive(self, option: str) -> float:
         """The value of an option that must be a positive number."""

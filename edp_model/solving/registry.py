@@ -45,7 +45,8 @@ class Engine:
             node, reason = obstacles(problem)[shape]
             raise refusal(self.name, problem, node, f"it is {shape}: {reason}")
         if self.options:
-            settings = Settings(settings.gap, settings.deadline, {**self.options, **settings.options})
+            options = {**self.options, **settings.options}
+            settings = Settings(settings.gap, settings.deadline, options, settings._excused)
         answer = self.call(problem, settings)
         return answer if isinstance(answer, Answer) else Answer(answer)
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.assemble import assemble
+from ..curves.clocks import clock
 from ..curves.layout import FLOW_TOLERANCE, Floats, Ledger
 from ..curves.pricing import price
 from ..curves.problem import Problem
@@ -170,7 +171,7 @@ def solve(
     by which the bound may fall short for the answer to be "optimal", 1e-6 by default. `options` go to the
     solver. Raises `UnsupportedSite` if the solver cannot take this site.
     """
-    started = time.perf_counter()
+    started = clock()
     require_site(site)
     settings = settings_for(time_limit, gap, options)
     engine = find(solver)
@@ -195,7 +196,7 @@ def solve(
         imports=found.imports if found else {},
         violations=found.violations if found else [],
         solver=name,
-        seconds=time.perf_counter() - started,
+        seconds=clock() - started,
         message=message,
         site=site,
         _faulty=faulty,
