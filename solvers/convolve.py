@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from edp_model.curves.convolution.hull import hulls
 from edp_model.curves.convolution.reduce import prices, reduce
 from edp_model.curves.convolution.search import EXCLUDED, SOLVED, search
 from edp_model.curves.convolution.spans import FULL, LIMIT, SPAN, WORK
+from edp_model.curves.jit import prepare
 from edp_model.curves.layout import COST_TOLERANCE, Floats, Ints
 from edp_model.curves.measure import totals
 from edp_model.curves.merge import merge
@@ -23,12 +25,13 @@ T = TypeVar("T")
 FIRST_WORK = (50_000, 20)  # for any site, and for each piece
 _MORE_WORK = 8
 _UNWATCHED_WORK = 500_000
+_INTERPRETED_SECONDS = 1e-4  # that the next search may take, for each span handled so far
 
 
 def _watched(work: Callable[[], T], meter: Ints, settings: Settings) -> T:
     """Do `work` in a thread, and stop it through its meter at the deadline or on Ctrl-C."""
     with ThreadPoolExecutor(1) as thread:
-        future = thread.submit(work)
+        future = thread.submit(copy_context().run, work)
         try:
             while settings.seconds_left() and not wait([future], min(settings.seconds_left(), 0.1)).done:
                 pass
@@ -74,6 +77,7 @@ class _Search:
             tree = (problem.parent, problem.is_asset, *problem.curves, self.nodes, self.near)
             return search(*tree, room, slack, width, capacity, meter)
 
+        prepare(search, seconds=self.work * _INTERPRETED_SECONDS)
         outcome, flows, bound = work() if budget <= _UNWATCHED_WORK else _watched(work, meter, self.settings)
         self.work += int(meter[WORK])
         self.full = bool(meter[FULL]) and capacity >= self.most_spans

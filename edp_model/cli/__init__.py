@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import fleet, flexibility, operation, pictures, series, simulation, sites, studies
+from . import compiling, fleet, flexibility, operation, pictures, series, simulation, sites, studies
 from .common import prints_to_stderr, results_only, warn, write
 from .outputs import guarded
 
@@ -37,6 +37,7 @@ for command in (
     studies.reproduce,
     sites.solvers,
     sites.schema,
+    compiling.compile,
 ):
     app.command()(results_only(guarded(prints_to_stderr()(command))))
 

@@ -67,7 +67,7 @@ class Kernel(partial[Any]):
     It is a `partial` so that, once pointed at the compiled form, a call passes through no Python code.
     """
 
-    source: FunctionType
+    source: Any
     options: dict[str, bool]
     spent = 0.0  # seconds interpreted
     wanted = False  # by `prepare`

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..curves.convolution import whole
 from ..curves.convolution.spans import FULL, SPAN, Space
 from ..curves.layout import PIECE, Flags, Floats, Rows
 from ..curves.measure import run_starts
-from . import kernels
 
 # Room in the space for each piece of the budget: enough to convolve a whole function with a single span.
 _ROOM = 12
@@ -76,7 +76,7 @@ class Algebra:
     def simplified(self, spans: Rows, slack: float = 0.0) -> tuple[Rows, float]:
         """The function in fewer spans, within `slack` of its cost; and by how much it is off."""
         out = np.empty(len(spans) + 1, SPAN)
-        count, error = kernels.simplify(spans, out, slack, self.near)
+        count, error = whole.simplify(spans, out, slack, self.near)
         return out[:count], error
 
     def checked(self, spans: Rows, times: int = 1) -> Rows:
@@ -89,16 +89,16 @@ class Algebra:
         """The least cost of each sum in [lo, hi] of a flow on `a` and a flow on `b`."""
         a, b = (a, b) if len(a) >= len(b) else (b, a)
         try:
-            return self._run(a, b, lambda space, middle, end: kernels.convolved(space, middle, end, lo, hi))
+            return self._run(a, b, lambda space, middle, end: whole.convolved(space, middle, end, lo, hi))
         except TooManyPieces:
             if len(b) == 1:
                 raise
         # The candidates do not fit at once. A function is the lower of its halves, and so is the result.
         left, right = (self.convolve(a, half, lo, hi) for half in np.array_split(b, 2))
-        lower = self._run(left, right, lambda space, _, end: kernels.lowest(space, end))
+        lower = self._run(left, right, lambda space, _, end: whole.lowest(space, end))
         return self.checked(self.simplified(lower)[0], times=3)
 
     def add(self, a: Rows, b: Rows) -> Rows:
         """The sum of two functions at equal flows, where both exist."""
         mirrored = _spans(-b["hi"], -b["lo"], end_values(b), -b["slope"])[::-1]
-        return self._run(a, mirrored, kernels.added)
+        return self._run(a, mirrored, whole.added)

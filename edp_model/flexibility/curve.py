@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..curves.assemble import assemble
 from ..curves.convolution.spans import SPAN
+from ..curves.convolution.whole import look_up
 from ..curves.layout import Floats, Rows
 from ..errors import SiteError
 from ..files.text import quote
@@ -16,7 +17,6 @@ from ..solving.evaluation import require_site
 from ..solving.results import Evaluation
 from ..solving.solve import amount
 from .algebra import TooManyPieces
-from .kernels import look_up
 from .ladder import ladder
 from .subtree import Subtree, solve_at, subtree
 from .sweep import least_costs

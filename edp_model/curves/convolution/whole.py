@@ -1,16 +1,13 @@
-"""The compiled steps on whole functions, each an array of spans.
-
-They share one file because the cache notices an edit only to a kernel's own file and to `curves`.
-"""
+"""Kernels on whole functions, each an array of spans, from which the flexibility curve is made."""
 
 import numpy as np
 
-from ..curves.convolution.combine import Cut, add_own, convolve, no_cut
-from ..curves.convolution.envelope import envelope
-from ..curves.convolution.spans import Space, noise, value_at, write
-from ..curves.jit import kernel, step
-from ..curves.layout import Floats, Rows
-from ..curves.pieces import clamp, tolerance
+from ..jit import kernel, step
+from ..layout import Floats, Rows
+from ..pieces import clamp, tolerance
+from .combine import Cut, add_own, convolve, no_cut
+from .envelope import envelope
+from .spans import Space, noise, value_at, write
 
 
 @kernel

@@ -1,0 +1,64 @@
+"""`edp compile`, and the workloads that make it reach every kernel."""
+
+from collections.abc import Callable
+
+import edp_model as edp
+
+from ..errors import SiteError
+from . import common
+
+
+def _non_convex() -> None:
+    edp.solve(edp.example("depot"))
+
+
+def _convex() -> None:
+    site = edp.generate("xx x", kind="linear", throttle=250)
+    for solver in ("merge", "greedy", "highs"):
+        edp.solve(site, solver)
+
+
+def _curved() -> None:
+    site = edp.generate("xx x", kind="curved", throttle=250)
+    for solver in ("marginal", "highs"):
+        edp.solve(site, solver)
+
+
+def _explained() -> None:
+    edp.explain(edp.example("depot").replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))
+
+
+def _flexibility() -> None:
+    edp.flex_curve(edp.example("depot"))(0.0)
+    # Only a convolution that is too large to make at once leads to this kernel.
+    from ..curves.convolution.whole import lowest
+    from ..flexibility.algebra import Algebra
+
+    lowest(Algebra(1, 0.0)._space, 0)
+
+
+# Between them these call every kernel, which a test checks. The cores take them in this order, and wait for
+# a kernel that another is compiling. So the slowest comes first, and those that share its kernels last.
+WORKLOADS: list[Callable[[], None]] = [_non_convex, _convex, _curved, _flexibility, _explained]
+
+
+def _run(workload: Callable[[], None]) -> str:
+    from ..curves import jit
+
+    with jit.compiled():
+        workload()
+    return ""
+
+
+def compile() -> None:
+    """Compile every kernel into the cache, for an image or a new machine, and print the cache's folder."""
+    from ..curves import cache
+    from ..parallel.spread import Where, spread
+
+    if not (folder := cache.folder()):
+        raise SiteError("No cache folder can be written. Set NUMBA_CACHE_DIR to a writable folder.")
+    for _, failure in spread(_run, WORKLOADS, lambda _, why: why, Where(), "several"):
+        if failure:
+            raise SiteError(f"The kernels cannot be compiled. {failure}")
+    cache.note(cache.FILLED)
+    common.write(str(folder))
