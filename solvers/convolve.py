@@ -25,7 +25,7 @@ T = TypeVar("T")
 FIRST_WORK = (50_000, 20)  # for any site, and for each piece
 _MORE_WORK = 8
 _UNWATCHED_WORK = 500_000
-_INTERPRETED_SECONDS = 1e-4  # that the next search may take, for each span handled so far
+_INTERPRETED_SECONDS = 2e-5  # for each span
 
 
 def _watched(work: Callable[[], T], meter: Ints, settings: Settings) -> T:
@@ -77,7 +77,6 @@ class _Search:
             tree = (problem.parent, problem.is_asset, *problem.curves, self.nodes, self.near)
             return search(*tree, room, slack, width, capacity, meter)
 
-        prepare(search, seconds=self.work * _INTERPRETED_SECONDS)
         outcome, flows, bound = work() if budget <= _UNWATCHED_WORK else _watched(work, meter, self.settings)
         self.work += int(meter[WORK])
         self.full = bool(meter[FULL]) and capacity >= self.most_spans
@@ -106,6 +105,7 @@ def convolve(problem: Problem, settings: Settings) -> Answer:
         if state.work >= most_work or not settings.seconds_left():
             why = f"The {'limit on work' if state.work >= most_work else 'time limit'} was reached."
             break
+        prepare(search, seconds=(2 + _MORE_WORK) * budget * _INTERPRETED_SECONDS)
         width = max(budget // (40 * len(problem.names)), 8)
         state.run(int(min(2 * budget, most_work)), use_gap=True, width=width)
         if not fits and (state.full or width > state.most_spans):

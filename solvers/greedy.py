@@ -10,7 +10,7 @@ from edp_model.curves.jit import prepare
 from edp_model.solving.registry import refusal
 
 _PIECES_BETWEEN_CLOCKS = 1_000_000
-_INTERPRETED_SECONDS = 2e-4  # for each piece, for each move
+_INTERPRETED_SECONDS = 1e-4  # for each piece, for each move
 
 
 class Greedy:

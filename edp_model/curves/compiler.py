@@ -1,55 +1,69 @@
 """Handing functions to Numba. Each use of its internals is a gain that we can do without if they change."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numba
 
 from . import cache, clocks
 
+if TYPE_CHECKING:
+    from .jit import Kernel
+
 _PUBLIC = {"nogil": True, "error_model": "numpy"}
 _ours: set[Any] = set()
 
 
-def _known(options: dict[str, bool]) -> dict[str, bool]:
-    """The options that this Numba has."""
-    with suppress(ImportError):
-        from numba.core.cpu import CPUTargetOptions
+def _with_internals(function: Callable[..., Any], options: dict[str, bool]) -> Any:
+    from .numba_cache import attach
 
-        return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
-    return {}
-
-
-def dispatcher(function: Callable[..., Any], options: dict[str, bool]) -> Any:
-    """Numba's wrapper of `function`, which compiles it or loads it from the cache. One thread at a time."""
-    settings = _PUBLIC | _known(options | {"no_cfunc_wrapper": True})
-    wrapped = numba.njit(**settings)(function)
+    wrapped = numba.njit(no_cfunc_wrapper=True, **_PUBLIC, **options)(function)
     if folder := cache.folder():
-        try:
-            from .numba_cache import attach
-
-            attach(wrapped, function, folder)
-        except Exception:
-            # Numba reads this setting as it wraps the function, so the user's own kernels are not affected.
-            before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-            with suppress(RuntimeError):  # It found no folder that it can write to.
-                wrapped = numba.njit(cache=True, **settings)(function)
-            numba.config.CACHE_DIR = before
+        attach(wrapped, function, folder)
     # Numba would compile a function again for each whole-number constant that some caller passes to it.
-    with suppress(AttributeError):
-        resolve, plain = wrapped.get_call_template, numba.types.unliteral
-        wrapped.get_call_template = lambda args, *rest, **more: resolve(
-            tuple(map(plain, args)), *rest, **more
-        )
-    _ours.add(wrapped)
+    resolve = wrapped.get_call_template
+    wrapped.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
     return wrapped
 
 
-def compile_for(wrapped: Any, args: tuple[Any, ...]) -> None:
-    """Compile or load the code for arguments like `args`, without running it."""
-    if len(args) == wrapped.py_func.__code__.co_argcount:  # With keywords or defaults, the call compiles.
-        wrapped.compile(tuple(map(numba.typeof, args)))
+def _public(function: Callable[..., Any], options: dict[str, bool]) -> Any:
+    # Numba reads this setting as it wraps the function, so the user's own kernels are not affected.
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache.folder() or "")
+    try:
+        return numba.njit(cache=bool(cache.folder()), **_PUBLIC)(function)
+    except RuntimeError:  # It found no folder that it can write to.
+        return numba.njit(**_PUBLIC)(function)
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def _dispatcher(kernel: "Kernel", wrap: Callable[..., Any]) -> Any:
+    """Numba's wrapper of a copy of the kernel, which calls Numba's wrappers of the others."""
+    if wrap not in kernel.dispatchers:
+        callees = {name: _dispatcher(callee, wrap) for name, callee in kernel.callees.items()}
+        kernel.dispatchers[wrap] = wrap(kernel.copy(kernel.source.__code__, callees), kernel.options)
+        _ours.add(kernel.dispatchers[wrap])
+    return kernel.dispatchers[wrap]
+
+
+def compile_for(kernel: "Kernel", args: tuple[Any, ...]) -> Any:
+    """The compiled form, with the code for arguments like `args` made or loaded. One thread at a time."""
+
+    def attempt(wrap: Callable[..., Any]) -> Any:
+        wrapped = _dispatcher(kernel, wrap)
+        if len(args) == kernel.source.__code__.co_argcount:  # With keywords or defaults, the call compiles.
+            wrapped.compile(tuple(map(numba.typeof, args)))
+        return wrapped
+
+    try:
+        return attempt(_with_internals)
+    except numba.NumbaError:  # A mistake in the kernel.
+        raise
+    except Exception as error:
+        logging.getLogger("edp_model").info("%s does without Numba's internals (%r).", kernel.name, error)
+    return attempt(_public)
 
 
 # A compiled kernel compiles again if it gets arguments of other types. Only Numba's events tell us of that.

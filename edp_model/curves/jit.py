@@ -1,8 +1,8 @@
 """Kernels: functions that run interpreted until compiling them with Numba pays.
 
-Importing Numba and loading a kernel takes half a second, and compiling one takes seconds, while a small site
-is solved in milliseconds without either. So each kernel counts the time that it has run interpreted, and is
-compiled when that, with the work in sight, is a fair share of what compiling costs.
+Importing Numba and loading a kernel takes most of a second, and compiling one takes seconds, while a small
+site is solved in milliseconds without either. So each kernel counts the time that it has run interpreted, and
+is compiled when that, with the work in sight, is a fair share of what compiling costs.
 
 A kernel calls other kernels, routines and steps by a plain global name, not as `module.name`.
 """
@@ -26,8 +26,8 @@ from . import cache, clocks
 F = TypeVar("F", bound=Callable[..., Any])
 
 # These only affect the speed. Loading is worth it after this many interpreted seconds, of all kernels.
-_SECONDS_BEFORE_LOADING = 0.25
-# Compiling is worth it after about a third of the time that it takes, as later runs gain from it too.
+_SECONDS_BEFORE_LOADING = 0.5
+# Compiling is worth it after about a quarter of the time that it takes, as later runs gain from it too.
 _SECONDS_BEFORE_COMPILING, _SECONDS_PER_BYTE_OF_CODE = 1.0, 1e-4
 # The guess at an interpreted call, for each row of its longest array.
 _SECONDS_PER_ROW = 2e-5
@@ -69,6 +69,9 @@ class Kernel(partial[Any]):
 
     source: Any
     options: dict[str, bool]
+    dispatchers: dict[Any, Any]  # Numba's, for each way of wrapping in `compiler`
+    _first: Callable[..., Any]
+    is_compiled = False
     spent = 0.0  # seconds interpreted
     wanted = False  # by `prepare`
 
@@ -76,23 +79,20 @@ class Kernel(partial[Any]):
     def of(cls, function: Any, from_python: bool, **options: bool) -> "Kernel":
         self = cls(function)
         update_wrapper(self, function)
-        self.source, self.options = function, options
+        self.source, self.options, self.dispatchers = function, options, {}
         self._point_at(self._choose if from_python else self.interpret)
+        self._first = self.func  # `partial` holds no reference to a target that is replaced while it runs.
         return self
 
     def _point_at(self, target: Callable[..., Any]) -> None:
         cast(Any, self).__setstate__((target, (), {}, vars(self)))
 
     def __reduce__(self) -> str:
-        return self.source.__qualname__
+        return str(self.source.__qualname__)
 
     @property
     def name(self) -> str:
         return f"{self.source.__module__}.{self.source.__name__}"
-
-    @property
-    def is_compiled(self) -> bool:
-        return self.func is vars(self).get("_compiled")
 
     @cached_property
     def uses(self) -> dict[str, Any]:
@@ -101,29 +101,25 @@ class Kernel(partial[Any]):
         return {name: known[name] for name in _names(self.source.__code__) if name in known}
 
     @cached_property
+    def callees(self) -> dict[str, "Kernel"]:
+        return {name: used for name, used in self.uses.items() if isinstance(used, Kernel)}
+
+    @cached_property
     def parts(self) -> set["Kernel"]:
         """This function and all that it leads to. Kernels are not recursive."""
-        return {self}.union(*(used.parts for used in self.uses.values() if isinstance(used, Kernel)))
+        return {self}.union(*(callee.parts for callee in self.callees.values()))
 
-    def _copy(self, code: CodeType, changes: dict[str, Any]) -> FunctionType:
+    def copy(self, code: CodeType, changes: dict[str, Any]) -> FunctionType:
+        """The source with this code, and with other values for some of its globals."""
         source = self.source
         names = source.__globals__ | changes
         return FunctionType(code, names, source.__name__, source.__defaults__, source.__closure__)
 
     @cached_property
     def _interpreted(self) -> FunctionType:
-        changes = {
-            name: used._interpreted if isinstance(used, Kernel) else _retyped(used, _to_numpy)
-            for name, used in self.uses.items()
-        }
-        return self._copy(_to_numpy(self.source.__code__), changes | {"float": np.float64})
-
-    @cached_property
-    def _compiled(self) -> Any:
-        from .compiler import dispatcher
-
-        changes = {name: used._compiled for name, used in self.uses.items() if isinstance(used, Kernel)}
-        return dispatcher(self._copy(self.source.__code__, changes), self.options)
+        changes = {name: _retyped(used, _to_numpy) for name, used in self.uses.items()}
+        changes |= {name: callee._interpreted for name, callee in self.callees.items()}
+        return self.copy(_to_numpy(self.source.__code__), changes | {"float": np.float64})
 
     def interpret(self, *args: Any, **keywords: Any) -> Any:
         """Call the interpreted form, whether or not there is a compiled one."""
@@ -133,14 +129,14 @@ class Kernel(partial[Any]):
 
     def _choose(self, *args: Any, **keywords: Any) -> Any:
         mode = _mode.get()
-        if mode not in ("interpreted", "no compiling"):
+        if may_compile := mode not in ("interpreted", "no compiling"):
             rows = max((len(arg) for arg in args if isinstance(arg, np.ndarray) and arg.ndim), default=0)
             if mode == "compiled" or self.wanted or _pays([self], rows * _SECONDS_PER_ROW):
                 self._compile(args)
                 return self(*args, **keywords)
         started = time.thread_time()
-        # A controller's deadline is real, so there a time limit gets no allowance for slow kernels.
-        with nullcontext() if mode == "no compiling" else clocks.interpreting:
+        # Time limits leave this time out, but only if compiling will put an end to it.
+        with clocks.interpreting if may_compile else nullcontext():
             result = self.interpret(*args, **keywords)
         self.spent += time.thread_time() - started
         return result
@@ -151,9 +147,9 @@ class Kernel(partial[Any]):
                 clocks.announce_compiling()
             from .compiler import compile_for
 
-            compile_for(self._compiled, args)
+            self._point_at(compile_for(self, args))
+            self.is_compiled = True
             cache.note(self.name)
-            self._point_at(self._compiled)
 
 
 def _pays(kernels: list[Kernel], ahead: float) -> bool:

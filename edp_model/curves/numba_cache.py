@@ -80,8 +80,7 @@ def attach(dispatcher: Any, function: Callable[..., Any], folder: Path) -> None:
         _impl_class = Results
 
     cache = Cache(function)
-    replaced = [name for name in vars(_CheckedFiles) if callable(getattr(_CheckedFiles, name))]
-    if not all(hasattr(cache._cache_file, name) for name in replaced) or not hasattr(dispatcher, "_cache"):
-        raise AttributeError("Numba's cache has changed.")
     cache._cache_file.__class__ = _CheckedFiles
     dispatcher._cache = cache
+    if dispatcher.stats.cache_path != str(folder):
+        raise AttributeError("Numba keeps its cache elsewhere now.")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .jit import kernel
+from .jit import kernel, step
 from .layout import COST_TOLERANCE, Flags, Floats, Ints, Rows, Table
 from .marginal import equalise
 from .measure import locate
@@ -45,7 +45,7 @@ def polish(problem: Problem, flows: Floats) -> Floats:
     return merge(problem.parent, problem.is_asset, problem.baseline, *runs)
 
 
-@kernel
+@step
 def _own_cost(start: Ints, pieces: Rows, n: int, flow: float) -> float:
     cost = np.inf
     for k in range(start[n], start[n + 1]):

@@ -14,6 +14,7 @@ import numpy as np
 from ..curves import jit
 from ..curves.assemble import assemble
 from ..curves.layout import Floats
+from ..curves.polish import settle
 from ..curves.pricing import price
 from ..files.text import cause
 from ..site.assets import nearest
@@ -62,7 +63,9 @@ def warm_up(curved: bool) -> None:
     """Compile or load the kernels now, so that no step has to."""
     with jit.compiled():
         for name in ("solar-farm", "depot"):
-            solve(example(name))
+            solve(site := example(name))
+        if problem := assemble(site.names, site._ledger):  # Only harder sites lead to these kernels.
+            settle(problem, problem.baseline)
         if curved:
             solve(example("depot").replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))
 

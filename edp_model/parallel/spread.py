@@ -11,6 +11,7 @@ from itertools import chain, islice
 from numbers import Integral
 from typing import Literal, TypeVar
 
+from ..curves.clocks import clock
 from ..errors import SiteError
 from ..files.text import cause, quote
 from . import pools
@@ -45,9 +46,9 @@ class Where:
 def _here(work: Callable[[T], R], items: Iterator[T], seconds: float) -> Iterator[tuple[T, R]]:
     """Work in this process for some seconds. The first item loads the kernels, so it does not count."""
     for number, item in enumerate(items):
-        started = time.perf_counter()
+        started = clock()
         result = work(item)
-        seconds -= (time.perf_counter() - started) * bool(number)
+        seconds -= (clock() - started) * bool(number)
         yield item, result
         if seconds <= 0:
             return
