@@ -72,8 +72,7 @@ def test_interpreted_and_compiled_kernels_give_the_same_answers_without_warnings
         f"import sys; sys.path.append({os.path.dirname(__file__)!r}); import json, warnings, test_first_run\n"
         "warnings.simplefilter('error', RuntimeWarning); print(json.dumps(test_first_run.answers()))"
     )
-    for interpreted, compiled in zip(python(code, EDP_KERNELS="interpreted"), answers(), strict=True):
-        assert interpreted == pytest.approx(compiled, rel=1e-12, abs=1e-12)
+    assert python(code, EDP_KERNELS="interpreted") == answers()
 
 
 def test_a_small_site_is_solved_without_numba(tmp_path):

@@ -12,16 +12,18 @@ def _non_convex() -> None:
     edp.solve(edp.example("depot"))
 
 
+def _like_a_general_solver(problem: "edp.Problem", settings: "edp.Settings") -> None:
+    """What follows a call to HiGHS, without importing Pyomo."""
+    from ..curves.measure import dual_bound
+    from ..curves.polish import settle
+
+    dual_bound(problem.parent, *problem.curves, 0 * settle(problem, problem.baseline))
+
+
 def _convex() -> None:
-    site = edp.generate("xx x", kind="linear", throttle=250)
-    for solver in ("merge", "greedy", "highs"):
-        edp.solve(site, solver)
-
-
-def _curved() -> None:
-    site = edp.generate("xx x", kind="curved", throttle=250)
-    for solver in ("marginal", "highs"):
-        edp.solve(site, solver)
+    edp.solve(edp.generate("xx x", kind="curved", throttle=250), "marginal")
+    for solver in ("greedy", _like_a_general_solver):
+        edp.solve(edp.generate("xx x", kind="linear", throttle=250), solver)
 
 
 def _explained() -> None:
@@ -39,7 +41,7 @@ def _flexibility() -> None:
 
 # Between them these call every kernel, which a test checks. The cores take them in this order, and wait for
 # a kernel that another is compiling. So the slowest comes first, and those that share its kernels last.
-WORKLOADS: list[Callable[[], None]] = [_non_convex, _convex, _curved, _flexibility, _explained]
+WORKLOADS: list[Callable[[], None]] = [_non_convex, _convex, _flexibility, _explained]
 
 
 def _run(workload: Callable[[], None]) -> str:
@@ -60,5 +62,7 @@ def compile() -> None:
     for _, failure in spread(_run, WORKLOADS, lambda _, why: why, Where(), "several"):
         if failure:
             raise SiteError(f"The kernels cannot be compiled. {failure}")
+    if not any(folder.rglob("*.nbi")):
+        raise SiteError("Nothing was compiled. Unset EDP_KERNELS and NUMBA_DISABLE_JIT.")
     cache.note(cache.FILLED)
     common.write(str(folder))
