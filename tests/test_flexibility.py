@@ -1,6 +1,7 @@
 """The flexibility curve, against brute force, pinned solves and arithmetic."""
 
 import csv
+import inspect
 import io
 import json
 import math
@@ -49,7 +50,7 @@ def test_convolving_in_parts_costs_the_same(monkeypatch):
     whole = algebra.Algebra._run
 
     def cramped(self, a, b, work):
-        if "convolved" in work.__code__.co_names and len(b) > 1:
+        if "convolved" in inspect.unwrap(work).__code__.co_names and len(b) > 1:
             raise algebra.TooManyPieces
         return whole(self, a, b, work)
 
