@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import partial
 from typing import Any, ClassVar, TypeVar
 
@@ -12,6 +13,7 @@ from edp_model import Answer, Problem, Settings
 from edp_model.curves.convolution.reduce import reduce
 from edp_model.curves.convolution.search import EXCLUDED, SOLVED, search
 from edp_model.curves.convolution.spans import FULL, LIMIT, SPAN, WORK
+from edp_model.curves.jit import prepare
 from edp_model.curves.layout import COST_TOLERANCE, Floats, Ints
 from edp_model.curves.polish import polish
 
@@ -21,13 +23,14 @@ T = TypeVar("T")
 FIRST_WORK = (50_000, 20)  # for any site, and for each piece
 _MORE_WORK = 8
 _UNWATCHED_WORK = 500_000
+_INTERPRETED_SECONDS = 2e-5  # for each span
 MEMORY = 1024  # MB
 
 
 def _watched(call: Callable[[], T], budget: Ints, settings: Settings) -> T:
     """Make `call` in a thread, and stop it through its budget at the deadline or on Ctrl-C."""
     with ThreadPoolExecutor(1) as thread:
-        future = thread.submit(call)
+        future = thread.submit(copy_context().run, call)
         try:
             while settings.seconds_left() and not wait([future], min(settings.seconds_left(), 0.1)).done:
                 pass
@@ -93,6 +96,7 @@ class Search:
         while not (ended or self.done):
             if self.work >= most_work or not self.settings.seconds_left():
                 return f"The {'limit on work' if self.work >= most_work else 'time limit'} was reached."
+            prepare(search, seconds=(2 + _MORE_WORK) * work * _INTERPRETED_SECONDS)
             width = max(work // (40 * len(self.problem.names)), 8)
             self.run(int(min(2 * work, most_work)), use_gap=True, width=width)
             if not fits and (self.full or width > self.most_spans):
