@@ -48,8 +48,7 @@ class Auto:
         if problem.is_convex:
             return _hand_to("marginal" if has_bends(problem) else "merge", problem, settings)
         if has_bends(problem):
-            answer = with_tangents(lambda *given: _straight(*given)[0], problem, settings)
-            cost = math.inf if answer.flows is None else problem.cost(np.asarray(answer.flows))
+            answer, cost = with_tangents(lambda *given: _straight(*given)[0], problem, settings), None
         else:
             answer, cost = _straight(problem, settings)
         if answer.flows is None:

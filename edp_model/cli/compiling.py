@@ -18,7 +18,7 @@ def _like_a_general_solver(problem: "edp.Problem", settings: "edp.Settings") -> 
     from ..curves.measure import dual_bound
     from ..curves.polish import settle
 
-    dual_bound(problem.parent, *problem.curves, 0 * settle(problem, problem.baseline, 0.0))
+    dual_bound(problem.parent, *problem.curves, 0 * settle(problem, problem.baseline))
 
 
 def _convex() -> None:

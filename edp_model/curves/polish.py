@@ -93,8 +93,9 @@ def _return_idle(
     return free
 
 
-def settle(problem: Problem, flows: Floats, cost: float) -> Floats:
-    """`flows`, whose `cost` is given, with the moves that gain nothing taken back."""
+def settle(problem: Problem, flows: Floats, cost: float | None = None) -> Floats:
+    """`flows` with the moves that gain nothing taken back. Give their `cost` if it is known."""
+    cost = problem.cost(flows) if cost is None else cost
     limit = cost + min(1e-12 * (1 + abs(cost)), COST_TOLERANCE / 100)
 
     def polished(near: Floats, current: Floats) -> Floats:
