@@ -51,10 +51,8 @@ def function_bend(sides: Mapping[float, Convex], offset: float) -> tuple[float, 
     given = sides[side]
     try:
         rate = float(given.derivative(0.0))
-        cost, slope = (
-            float(given.function(distance)) - rate * distance,
-            float(given.derivative(distance)) - rate,
-        )
+        cost = float(given.function(distance)) - rate * distance
+        slope = float(given.derivative(distance)) - rate
     except (ArithmeticError, ValueError, TypeError) as error:
         raise SiteError(f"A deviation function fails at {distance:g} kW: {quote(str(error))}.") from error
     if not math.isfinite(cost + slope):
@@ -74,8 +72,13 @@ def bends(source: "Ledger | Problem", nodes: Ints, flows: Floats) -> tuple[Float
     return costs, slopes
 
 
+def has_bends(source: "Ledger | Problem") -> bool:
+    """Whether any asset's cost is curved."""
+    return bool(len(source.terms.rows) or source.functions)
+
+
 def total_bend(source: "Ledger | Problem", flows: Floats) -> float:
     """What all bends cost together, at every node's flow."""
-    if not len(source.terms.rows) and not source.functions:
+    if not has_bends(source):
         return 0.0
     return float(bends(source, np.arange(len(flows)), flows)[0].sum())

@@ -1,10 +1,11 @@
 """Pricing set-points line by line from the ledger, apart from the curves that solvers are given."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .bends import total_bend
+from .bends import has_bends, total_bend
 from .jit import kernel, step
 from .layout import FLOW, PARTS, Flags, Floats, Ints, Ledger, Rows
 from .pieces import clamp, cost_at, rounding, tolerance
@@ -20,6 +21,11 @@ class Bill(NamedTuple):
     off_band: Floats  # how far each asset is above (+) or below (-) its nearest allowed flow
     broken: Floats  # by how much each row of the ledger's limits is broken
     valid: bool
+
+    @property
+    def cost(self) -> float:
+        """The sum of the parts, in EUR/h."""
+        return math.fsum(self.parts.tolist())
 
 
 @step
@@ -61,7 +67,7 @@ def _deviation(
 
 
 @kernel
-def _price(
+def price_flows(
     given: Floats,
     parent: Ints,
     is_asset: Flags,
@@ -76,6 +82,7 @@ def _price(
     limit_start: Ints,
     limits: Rows,
 ) -> tuple[Floats, Floats, Floats, Floats, bool]:
+    """The fields of the `Bill` at the assets' `given` flows, bends apart."""
     flows, off_band = other_load.copy(), np.zeros(len(parent))
     surge = np.zeros(len(parent))  # by how much a node's flow passes its mean while its assets are on
     parts, broken = np.zeros(_PART_COUNT), np.zeros(len(limits))
@@ -112,10 +119,11 @@ def _price(
 def price(ledger: Ledger, flows: Floats) -> Bill:
     """The bill at the assets' `flows`, which must be finite."""
     tables = (*ledger.deviation, *ledger.bands, *ledger.charges, *ledger.limits)
-    bill = Bill(
-        *_price(flows, ledger.parent, ledger.is_asset, ledger.other_load, ledger.running_power, *tables)
+    bill = Bill._make(
+        price_flows(flows, ledger.parent, ledger.is_asset, ledger.other_load, ledger.running_power, *tables)
     )
-    bill.parts[0] += total_bend(ledger, bill.flows)
+    if has_bends(ledger):
+        bill.parts[0] += total_bend(ledger, bill.flows)
     return bill
 
 

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..curves import jit
 from ..curves.assemble import assemble
 from ..curves.layout import Floats
+from ..curves.polish import settle
 from ..curves.pricing import price
 from ..files.text import cause
 from ..site.assets import nearest
@@ -59,10 +61,13 @@ class Decision:
 @cache
 def warm_up(curved: bool) -> None:
     """Compile or load the kernels now, so that no step has to."""
-    for name in ("solar-farm", "depot"):
-        solve(example(name))
-    if curved:
-        solve(example("depot").replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))
+    with jit.compiled():
+        for name in ("solar-farm", "depot"):
+            solve(site := example(name))
+        if problem := assemble(site.names, site._ledger):  # Only harder sites lead to these kernels.
+            settle(problem, problem.baseline)
+        if curved:
+            solve(example("depot").replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))
 
 
 def _excess(solution: Solution) -> float:

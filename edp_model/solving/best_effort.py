@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..curves.assemble import assemble, without_limits
-from ..curves.bends import bends
+from ..curves.bends import bends, has_bends
 from ..curves.layout import CHARGE, FLOW_SHARE, FLOW_TOLERANCE, Floats, Ints, Ledger, Rows, Table
 from ..curves.pricing import price
 from ..curves.problem import Problem
@@ -44,11 +44,8 @@ def _free(ledger: Ledger) -> Ledger:
     """The ledger with nothing to pay."""
     count = len(ledger.parent)
     pieces = np.array([(-np.inf, np.inf, 0.0, 0.0, 0.0)] * count, ledger.deviation.rows.dtype)
-    deviation, charges, terms = (
-        Table(np.arange(count + 1), pieces),
-        ledger.charges.emptied(),
-        ledger.terms.emptied(),
-    )
+    deviation = Table(np.arange(count + 1), pieces)
+    charges, terms = ledger.charges.emptied(), ledger.terms.emptied()
     return ledger._replace(deviation=deviation, charges=charges, terms=terms, functions={})
 
 
@@ -57,7 +54,7 @@ def _steepness(ledger: Ledger) -> float:
     charges = ledger.charges.rows
     dearest = max(np.abs(charges[side]).max(initial=0.0) for side in ("below", "above"))
     steepest = np.abs(ledger.deviation.rows["slope"]).max()
-    for edge in ("lo", "hi") if len(ledger.terms.rows) or ledger.functions else ():
+    for edge in ("lo", "hi") if has_bends(ledger) else ():
         steepest += np.abs(bends(ledger, ledger.bands.owners(), ledger.bands.rows[edge].copy())[1]).max()
     return float(1 + 2 * steepest + 8 * dearest)
 

@@ -28,14 +28,17 @@ def upward(ledger: Ledger, n: int) -> Iterator[int]:
 def fuses(ledger: Ledger, n: int) -> list[int]:
     """The rows of the limits on the import at any moment that asset n is behind."""
     start, rows = ledger.limits
+    tiers, sides = rows["tier"], rows["side"]
     above = (k for m in upward(ledger, n) for k in range(start[m], start[m + 1]))
-    return [k for k in above if rows[k]["tier"] == FLOW and rows[k]["side"] > 0]
+    return [k for k in above if tiers[k] == FLOW and sides[k] > 0]
 
 
 def culprits(ledger: Ledger, bill: Bill) -> list[int]:
     """The assets that draw more than their mean flow behind a broken limit."""
+    if bill.valid:
+        return []
     surging = np.flatnonzero((bill.flows > FLOW_TOLERANCE) & (bill.flows < ledger.running_power)).tolist()
-    return [n for n in surging if bill.broken[fuses(ledger, n)].any()]
+    return [n for n in surging if any(bill.broken[k] for k in fuses(ledger, n))]
 
 
 def pinned(ledger: Ledger, flows: dict[int, float]) -> Ledger:
@@ -48,11 +51,8 @@ def pinned(ledger: Ledger, flows: dict[int, float]) -> Ledger:
 
 def branches(ledger: Ledger, n: int) -> list[Ledger]:
     """The ledger with asset n on and its surge set aside; and with it off, if it may be."""
-    bands, limits, running_power = (
-        ledger.bands.node(n),
-        ledger.limits.rows.copy(),
-        ledger.running_power.copy(),
-    )
+    bands, running_power = ledger.bands.node(n), ledger.running_power.copy()
+    limits = ledger.limits.rows.copy()
     mean, running_power[n] = float(bands[-1]["hi"]), 0.0
     limits["bound"][fuses(ledger, n)] -= ledger.running_power[n] - mean
     settled = ledger._replace(running_power=running_power)
