@@ -7,6 +7,7 @@ import highspy
 import numpy as np
 
 import edp_model as edp
+from edp_model.site.site import compiled
 
 from . import lean
 from .families import site_data
@@ -31,7 +32,7 @@ def load_qp(site):
     """The lean LP, in which an asset has a column for each side, with the squares added."""
     highs = lean.load(site)
     highs.setOptionValue("time_limit", TIME_LIMIT)
-    terms, diagonal = site._ledger.terms, np.zeros(highs.getNumCol())
+    terms, diagonal = compiled(site).ledger.terms, np.zeros(highs.getNumCol())
     for n, first in highs.first_column.items():
         squares = terms.node(n)["coefficient"]
         diagonal[first : first + len(squares)] = 2 * squares

@@ -11,6 +11,7 @@ import highspy
 import numpy as np
 
 from edp_model.curves.assemble import assemble
+from edp_model.site.site import compiled
 
 
 def _cost_near(run, flow):
@@ -20,7 +21,7 @@ def _cost_near(run, flow):
 
 def load(site, gap=1e-6):
     """A `highspy.Highs` that holds the site, with each node's `first_column`."""
-    problem = assemble(site.names, site._ledger)
+    problem = assemble(site.names, compiled(site).ledger)
     near = problem.totals(problem.baseline)
     inner = np.flatnonzero(~problem.is_asset)
     balance, balanced = {n: [] for n in inner}, dict.fromkeys(inner, 0.0)

@@ -14,6 +14,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .curves.layout import Convex
     from .curves.problem import Piece, Problem
+    from .devices.asset import Asset
+    from .devices.battery import Battery
+    from .devices.charger import Charger
+    from .devices.generator import Generator
+    from .devices.heat_pump import HeatPump
+    from .devices.keys import key
+    from .devices.load import Load
+    from .devices.machine import Machine
+    from .devices.protocol import Curve, Device, Store
+    from .devices.solar import Solar, Wind
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
     from .explaining.explain import Explanation, explain
     from .fleet.batch import solve_many
@@ -30,9 +40,8 @@ if TYPE_CHECKING:
     from .series.reading import read_series
     from .simulation.many import simulate_many
     from .simulation.simulate import Simulation, simulate
-    from .site.devices import Battery, Charger, Generator, Load, Machine, Solar, Wind
     from .site.examples import example
-    from .site.nodes import EAN, Asset, Group, Location, Portfolio
+    from .site.nodes import EAN, Group, Location, Portfolio
     from .site.schema import schema
     from .site.site import Site, load
     from .solving.evaluation import evaluate
@@ -62,9 +71,18 @@ _HOMES = {
     "series.reading": ("read_series",),
     "simulation.many": ("simulate_many",),
     "simulation.simulate": ("Simulation", "simulate"),
-    "site.devices": ("Battery", "Charger", "Generator", "Load", "Machine", "Solar", "Wind"),
+    "devices.asset": ("Asset",),
+    "devices.battery": ("Battery",),
+    "devices.charger": ("Charger",),
+    "devices.generator": ("Generator",),
+    "devices.heat_pump": ("HeatPump",),
+    "devices.keys": ("key",),
+    "devices.load": ("Load",),
+    "devices.machine": ("Machine",),
+    "devices.protocol": ("Curve", "Device", "Store"),
+    "devices.solar": ("Solar", "Wind"),
     "site.examples": ("example",),
-    "site.nodes": ("EAN", "Asset", "Group", "Location", "Portfolio"),
+    "site.nodes": ("EAN", "Group", "Location", "Portfolio"),
     "site.schema": ("schema",),
     "site.site": ("Site", "load"),
     "solving.evaluation": ("evaluate",),
@@ -82,12 +100,15 @@ __all__ = [
     "Charger",
     "Controller",
     "Convex",
+    "Curve",
     "Decision",
+    "Device",
     "Evaluation",
     "Explanation",
     "FlexCurve",
     "Generator",
     "Group",
+    "HeatPump",
     "Load",
     "Location",
     "Machine",
@@ -102,6 +123,7 @@ __all__ = [
     "Solution",
     "Solver",
     "SolverUnavailable",
+    "Store",
     "UnsupportedSite",
     "Violation",
     "Wind",
@@ -111,6 +133,7 @@ __all__ = [
     "explain",
     "flex_curve",
     "generate",
+    "key",
     "load",
     "plot",
     "read_series",

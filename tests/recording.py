@@ -71,9 +71,9 @@ def read(kind, folder=FOLDER):
 
 
 def differences(old, new, place):
-    """Each place where two results differ. The order of a mapping's keys does not count."""
+    """Each place where two results differ. The order of keys does not count, nor do new columns."""
     if isinstance(old, dict) and isinstance(new, dict):
-        for key in old | new:
+        for key in old | {key: None for key in new if not key.startswith("column ")}:
             yield from differences(old.get(key, "<absent>"), new.get(key, "<absent>"), f"{place} > {key}")
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for k, pair in enumerate(zip(old, new, strict=True)):

@@ -11,8 +11,10 @@ import pytest
 from scenarios import battery, load, quarters, scenario
 
 import edp_model as edp
-from edp_model.site.reading import KEYS
-from edp_model.site.records import Record
+from edp_model.devices.keys import keys_of
+from edp_model.devices.registry import all_devices
+from edp_model.devices.shapes import Record
+from edp_model.site.nodes import KINDS
 
 JUNE, JULY = "2025-06-30T23:00+02:00", "2025-07-01T00:00+02:00"
 X = "the key that changes"
@@ -187,11 +189,10 @@ def test_every_declared_key_has_a_case():
     # These have the keys of another kind, and every device has those that it shares with an asset.
     same = {"portfolio": "location", "wind": "solar"}
     known, lacking = {*CASES, *REFUSED, *ELSEWHERE}, []
-    for form, keys in KEYS.items():
-        for key, declared in keys.items():
-            is_shared = form not in ("portfolio", "location", "ean", "group") and declared == KEYS[
-                "asset"
-            ].get(key)
+    built_in = {name: node for name, node in all_devices().items() if node.__module__.startswith("edp_model")}
+    for form, node in (KINDS | built_in).items():
+        for key, declared in keys_of(node).items():
+            is_shared = issubclass(node, edp.Asset | edp.Device) and declared == keys_of(edp.Asset).get(key)
             name = f"{'asset' if is_shared else same.get(form, form)}.{key}"
             if key != "name" and name not in known:
                 inner = declared.read.readers if isinstance(declared.read, Record) else ()

@@ -9,6 +9,7 @@ from reference import brute_force
 
 import edp_model as edp
 from edp_model.curves.assemble import assemble
+from edp_model.site.site import compiled
 from edp_solvers.stepwise import walk
 
 
@@ -21,7 +22,7 @@ def turns(*costs_and_ranges):
     ean = site(
         *({"optimum": 0, "min_import": -room, "deviation": {"down": c}} for c, room in costs_and_ranges)
     )
-    problem = assemble(ean.names, ean._ledger)
+    problem = assemble(ean.names, compiled(ean).ledger)
     grouped = (list(steps) for _, steps in groupby(walk(problem, problem.assets, -1, 1.0), lambda s: s.asset))
     return [(steps[0].asset - 1, -steps[0].start, -steps[-1].end) for steps in grouped]
 

@@ -21,6 +21,13 @@ def _like_a_general_solver(problem: "edp.Problem", settings: "edp.Settings") -> 
     dual_bound(problem.parent, *problem.curves, 0 * settle(problem, problem.baseline))
 
 
+def _over_time() -> None:
+    from ..site.examples import scenario_file
+
+    edp.simulate(scenario_file("june-week"), period={"end": "2025-06-03"})
+    edp.Controller(edp.example("solar-farm"))
+
+
 def _convex() -> None:
     edp.solve(edp.generate("xx x", kind="curved", throttle=250), "marginal")
     for solver in ("greedy", _like_a_general_solver):
@@ -42,7 +49,7 @@ def _flexibility() -> None:
 
 # Between them these call every kernel, which a test checks. The cores take them in this order, and wait for
 # a kernel that another is compiling. So the slowest comes first, and those that share its kernels last.
-WORKLOADS: list[Callable[[], None]] = [_non_convex, _convex, _flexibility, _explained]
+WORKLOADS: list[Callable[[], None]] = [_non_convex, _over_time, _convex, _flexibility, _explained]
 
 
 def _run(workload: Callable[[], None]) -> str:

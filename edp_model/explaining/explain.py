@@ -7,7 +7,7 @@ import numpy as np
 
 from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, LIMITS, Floats
 from ..notebook import ShownInNotebooks
-from ..site.site import Site
+from ..site.site import Site, compiled
 from ..solving.results import Solution
 from ..solving.solve import non_negative, solve
 from .margins import Resolver, limit_worth, marginal_prices
@@ -36,7 +36,7 @@ class Explanation(ShownInNotebooks):
 
 def _room(site: Site, flows: Floats) -> dict[tuple[str, str], bool]:
     """Each shared limit of the file, and whether the flows are at it."""
-    limits, tight = site._ledger.limits, dict[tuple[str, str], bool]()
+    limits, tight = compiled(site).ledger.limits, dict[tuple[str, str], bool]()
     for n, (side, bound, _, _, _, label) in zip(limits.owners().tolist(), limits.rows.tolist(), strict=True):
         key = (site.names[n], LIMITS[label])
         tight[key] = tight.get(key, False) or side * (bound - flows[n]) <= max(
@@ -63,6 +63,6 @@ def explain(site: Site, time_limit: float | None = 10.0) -> Explanation:
         worth = limit_worth(site, resolver, name, key) or ({"worth": 0.0} if is_tight else None)
         if worth:
             limits.append({"node": name, "limit": key} | worth)
-    eans = (n for n, kind in enumerate(site._kinds) if kind == "ean")
+    eans = (n for n, kind in enumerate(compiled(site).kinds) if kind == "ean")
     prices = [{"node": site.names[n]} | marginal_prices(site, resolver, n) for n in eans]
     return Explanation(solution, reasons, limits, prices, resolver.proven)

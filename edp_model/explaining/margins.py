@@ -12,7 +12,7 @@ import numpy as np
 
 from ..curves.layout import Ledger, Table
 from ..curves.pricing import price
-from ..site.site import Site
+from ..site.site import Site, compiled
 from ..solving.interface import Settings
 from ..solving.registry import find
 from ..solving.solve import answer_for
@@ -27,8 +27,8 @@ class Resolver:
 
     def __init__(self, site: Site, seconds: float) -> None:
         self._site, self._seconds, self.proven = site, seconds, True
-        self._is_curved = bool(len(site._ledger.terms.rows) or site._ledger.functions)
-        self.cost = self.least_cost(site._ledger)
+        self._is_curved = bool(len(compiled(site).ledger.terms.rows) or compiled(site).ledger.functions)
+        self.cost = self.least_cost(compiled(site).ledger)
         # Differences in cost that are smaller than this are rounding.
         self.noise = 1e-9 + 1e-13 * abs(self.cost)
 
@@ -65,16 +65,20 @@ def _first(holds: Callable[[float], bool], low: float, high: float) -> float:
 
 def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str, Any] | None:
     """What widening a limit saves; None if no widening would save anything."""
-    level, sign = site._values[site._index[name]][key], -1 if key == "min_import" else 1
-    bands = site._ledger.bands.rows[site._ledger.is_asset[site._ledger.bands.owners()]]
-    metered = sum(sum(values.get("metered", {}).values()) for values in site._values)
+    level, sign = compiled(site).stated[compiled(site).index[name]][key], -1 if key == "min_import" else 1
+    bands = compiled(site).ledger.bands.rows[
+        compiled(site).ledger.is_asset[compiled(site).ledger.bands.owners()]
+    ]
+    metered = sum(sum(values.get("metered", {}).values()) for values in compiled(site).stated)
     reach = float(np.maximum(-bands["lo"], bands["hi"]).sum()) + 4 * metered
-    reach += float(np.abs(site._ledger.other_load).sum() + site._ledger.running_power.sum())
+    reach += float(np.abs(compiled(site).ledger.other_load).sum() + compiled(site).ledger.running_power.sum())
     # Beyond this, the limit is out of the assets' reach.
     widest = min(reach, 1e9) - sign * level
 
     def saving(kw: float) -> float:
-        return resolver.cost - resolver.least_cost(site.replace({name: {key: level + sign * kw}})._ledger)
+        return resolver.cost - resolver.least_cost(
+            compiled(site).changed({name: {key: level + sign * kw}}).ledger
+        )
 
     def pays(kw: float) -> bool:
         return saving(kw) > 100 * resolver.noise
@@ -109,6 +113,10 @@ def _with_load(ledger: Ledger, n: int, kw: float) -> Ledger:
 
 def marginal_prices(site: Site, resolver: Resolver, n: int) -> dict[str, float | None]:
     """What one kW more of fixed load behind node n costs, and what one kW less saves."""
-    more = resolver.slope(lambda kw: resolver.least_cost(_with_load(site._ledger, n, kw)) - resolver.cost)
-    less = resolver.slope(lambda kw: resolver.cost - resolver.least_cost(_with_load(site._ledger, n, -kw)))
+    more = resolver.slope(
+        lambda kw: resolver.least_cost(_with_load(compiled(site).ledger, n, kw)) - resolver.cost
+    )
+    less = resolver.slope(
+        lambda kw: resolver.cost - resolver.least_cost(_with_load(compiled(site).ledger, n, -kw))
+    )
     return {"more": more, "less": less}

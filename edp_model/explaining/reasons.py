@@ -8,7 +8,7 @@ import numpy as np
 from ..curves.bends import bends
 from ..curves.layout import FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
 from ..files.text import shorten
-from ..site.site import Site
+from ..site.site import Site, compiled
 
 _PART_WORDS = {"supplier": "energy", "peak": "peak tariff", "deviation": "switching"}
 
@@ -24,7 +24,7 @@ def _going_back(
 ) -> tuple[list[dict[str, Any]], dict[str, float]]:
     """The limits that a shift of one asset would break further, and what it would add to each part."""
     ledger, limits, parts, n = (
-        site._ledger,
+        compiled(site).ledger,
         dict[tuple[str, str], float](),
         defaultdict[str, float](float),
         asset,
@@ -57,7 +57,7 @@ def _sentence(is_forced: bool, limits: list[dict[str, Any]], saves: dict[str, fl
 
 def moves(site: Site, flows: Floats) -> list[dict[str, Any]]:
     """A record for each asset that is not at its optimum."""
-    ledger, found = site._ledger, []
+    ledger, found = compiled(site).ledger, []
     for n in np.flatnonzero(ledger.is_asset & (np.abs(flows - ledger.optimum) > FLOW_TOLERANCE)).tolist():
         flow, baseline, optimum = float(flows[n]), float(ledger.baseline[n]), float(ledger.optimum[n])
         limits, saves = _going_back(site, flows, n, baseline - flow)

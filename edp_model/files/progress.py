@@ -1,7 +1,7 @@
 """A progress bar on standard error."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from operator import length_hint
 from typing import TypeVar
 
@@ -13,7 +13,9 @@ T = TypeVar("T")
 _SECONDS_BETWEEN_DRAWS = 0.1
 
 
-def tracked(items: Iterable[T], what: str, shown: bool, total: int = 0) -> Iterator[T]:
+def tracked(
+    items: Iterable[T], what: str, shown: bool, total: int = 0, size: Callable[[T], int] = lambda item: 1
+) -> Iterator[T]:
     """The items, counted off. The bar is drawn between items, since a thread would disturb their times."""
     if not shown:
         yield from items
@@ -26,4 +28,4 @@ def tracked(items: Iterable[T], what: str, shown: bool, total: int = 0) -> Itera
                 bar.refresh()
                 drawn = time.monotonic()
             yield item
-            bar.advance(task)
+            bar.advance(task, size(item))

@@ -12,8 +12,7 @@ from ..curves.convolution.whole import look_up
 from ..curves.layout import Floats, Rows
 from ..errors import SiteError
 from ..files.text import quote
-from ..site.site import Site
-from ..solving.evaluation import require_site
+from ..site.site import Site, compiled
 from ..solving.results import Evaluation
 from ..solving.solve import non_negative
 from .algebra import TooManyPieces
@@ -102,7 +101,7 @@ def flex_curve(site: Site, node: str | None = None, tolerance: float | None = No
     The node's own prices and limits count; those above it do not. The curve is exact, or off by at most
     `tolerance` EUR/h. Raises `SiteError` if it needs a tolerance: for curved costs, or for too many pieces.
     """
-    require_site(site)
+    compiled(site)  # It refuses anything but a Site.
     error = non_negative("tolerance", tolerance, 0.0, "0.01 (EUR/h)")
     if error == math.inf:
         raise SiteError("The tolerance is infinite. Give a number like 0.01 (EUR/h).")

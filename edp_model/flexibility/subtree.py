@@ -1,16 +1,14 @@
 """A node and all below it, as a ledger of its own, and its set-points at a given flow."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..curves.assemble import assemble
-from ..curves.layout import LIMITS, PARTS, Ledger, Table
+from ..curves.layout import FLOW, PARTS, Ledger, Table
 from ..curves.pricing import price
-from ..site.site import Site
-from ..site.tabulate import changed_ledger, node_rows
-from ..site.tariffs import Surroundings
+from ..site.site import Site, compiled
 from ..solving.interface import Settings
 from ..solving.registry import find
 from ..solving.results import Evaluation
@@ -24,13 +22,9 @@ class Subtree(NamedTuple):
     ledger: Ledger
 
 
-def _with_top(ledger: Ledger, limits: dict[str, float]) -> Ledger:
-    return changed_ledger(ledger, {0: node_rows("group", limits, Surroundings({}, {}))})
-
-
 def subtree(site: Site, name: str) -> Subtree:
     """The named node and all below it, without any limit or price from above."""
-    whole, first = site._ledger, site._number(name)
+    whole, first = compiled(site).ledger, compiled(site).number(name)
     outside = np.flatnonzero(whole.parent[first + 1 :] < first)
     end = first + 1 + int(outside[0]) if len(outside) else len(whole.parent)
 
@@ -52,7 +46,9 @@ def subtree(site: Site, name: str) -> Subtree:
         np.append(0.0, whole.other_load[first:end]),
         np.append(0.0, whole.running_power[first:end]),
     )
-    names, ledger = ("", *site.names[first:end]), _with_top(ledger, {})
+    free = {"deviation": (-math.inf, math.inf, 0.0, 0.0, 0.0), "bands": (-math.inf, math.inf)}
+    top: dict[str, Any] = {name: getattr(ledger, name).replacing({0: [row]}) for name, row in free.items()}
+    names, ledger = ("", *site.names[first:end]), ledger._replace(**top)
     for n in np.flatnonzero(ledger.running_power).tolist():
         # One curve cannot hold a surge that comes and goes, so its room is kept free at every flow.
         on, *off = branches(ledger, n)
@@ -62,7 +58,8 @@ def subtree(site: Site, name: str) -> Subtree:
 
 def solve_at(tree: Subtree, flow: float) -> Evaluation | None:
     """The cheapest set-points that give `flow`, priced and checked on the ledger; None if none is found."""
-    ledger = _with_top(tree.ledger, dict.fromkeys(LIMITS[:2], flow))
+    limits = [(side, flow, 1.0, 0.0, FLOW, label) for label, side in enumerate((-1.0, 1.0))]
+    ledger = tree.ledger._replace(limits=tree.ledger.limits.replacing({0: limits}))
     problem = assemble(tree.names, ledger)
     if problem is None or (flows := find("auto").run(problem, Settings()).flows) is None:
         return None

@@ -15,8 +15,7 @@ from ..curves.layout import Ledger
 from ..curves.problem import Problem
 from ..errors import SiteError, UnsupportedSite, suggest
 from ..files.text import quote
-from ..site.site import Site
-from ..solving.evaluation import require_site
+from ..site.site import Site, compiled
 from ..solving.surges import fuses
 from .forms import FORMS, incremental
 
@@ -123,7 +122,7 @@ def build(problem: Problem, formulation: str) -> Any:
 
 def _unreachable(site: Site, form: str) -> Any:
     """A limit that is out of reach cannot be the end of a curve, so all limits become constraints."""
-    ledger = site._ledger
+    ledger = compiled(site).ledger
     relaxed = assemble(site.names, without_limits(ledger))
     assert relaxed is not None
     model = build(relaxed, form)
@@ -157,8 +156,7 @@ def to_pyomo(site: Site, formulation: str = "auto") -> Any:
     `formulation` is for the other curves: "incremental" (which "auto" gives),
     "multiple_choice" or "sos2".
     """
-    require_site(site)
-    form, ledger = choose_formulation(formulation), site._ledger
+    form, ledger = choose_formulation(formulation), compiled(site).ledger
     model = build(problem, form) if (problem := assemble(site.names, ledger)) else _unreachable(site, form)
     if rules := list(_room_for_surges(model, site.names, ledger)):
         model.running_power = pyo.ConstraintList(rule=rules)

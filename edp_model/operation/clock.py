@@ -1,4 +1,4 @@
-"""Times. Inside the controller they are seconds since 1970, so a clock change is nothing special."""
+"""Times. Inside the library they are seconds since 1970, so a clock change is nothing special."""
 
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo

@@ -4,29 +4,28 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..curves import jit
 from ..curves.assemble import assemble
-from ..curves.layout import Floats
-from ..curves.polish import settle
+from ..curves.fairness import share_cuts
+from ..curves.layout import Floats, Ledger
 from ..curves.pricing import price
+from ..curves.stepping import decide_convex
+from ..curves.tabulate import Tables
 from ..files.text import cause
-from ..site.assets import nearest
-from ..site.examples import example
+from ..site.compiled import Compiled
 from ..site.site import Site
-from ..solving.evaluation import describe
+from ..solving.evaluation import violations
 from ..solving.interface import SolverLike
-from ..solving.results import Solution, Violation
-from ..solving.solve import in_words, solve
-from .fairness import shared
-from .precautions import Precautions, is_fixed
-from .steering import unlocked
+from ..solving.registry import find
+from ..solving.results import Violation
+from ..solving.solve import in_words, settings_for, solve_ledger
+from .precautions import Precautions, is_fixed, nearest_allowed
 
 # Of the time that is left, the solver is told that it has this share, and is waited for for this share.
 _SOLVER_SHARE, _WAITING_SHARE = 0.6, 0.8
@@ -58,27 +57,11 @@ class Decision:
         return data | {"time": self.time.isoformat(), "violations": [dict(v) for v in self.violations]}
 
 
-@cache
-def warm_up(curved: bool) -> None:
-    """Compile or load the kernels now, so that no step has to."""
-    with jit.compiled():
-        for name in ("solar-farm", "depot"):
-            solve(site := example(name))
-        if problem := assemble(site.names, site._ledger):  # Only harder sites lead to these kernels.
-            settle(problem, problem.baseline)
-        if curved:
-            solve(example("depot").replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))
-
-
-def _excess(solution: Solution) -> float:
-    return sum(violation.by for violation in solution.violations)
-
-
 class Outcome(NamedTuple):
     """The assets' expected `flows` on `site`, and the `offers` that doubted assets get instead."""
 
     status: str
-    site: Site
+    site: Compiled
     flows: Floats
     offers: dict[int, float]
     warnings: list[str]
@@ -88,48 +71,78 @@ class _NoAnswer(Exception):
     """The solver found nothing that can be acted on."""
 
 
+def unlocked(site: Compiled) -> Compiled:
+    """The site with every asset free to switch; the same object if none is locked."""
+    if not (locks := site.arrays.nodes["locked"] > 0).any():
+        return site
+    free = site.running()
+    free.arrays.nodes["locked"][locks] = 0.0
+    return free
+
+
+class _Solved(NamedTuple):
+    status: str
+    flows: Floats
+    excess: float = 0.0  # the kW by which limits are broken
+    message: str = ""
+
+
+def _solved(
+    names: tuple[str, ...], ledger: Ledger, solver: SolverLike, until: float | None, owed: Floats
+) -> _Solved:
+    tables = Tables.of(ledger)
+    if ledger.functions:  # Kernels cannot see them, so they cannot tell that such assets are equal.
+        owed = np.where(np.isin(np.arange(len(owed)), list(ledger.functions)), np.nan, owed)
+    elif solver == "auto" and (convex := decide_convex(tables, owed))[1]:
+        return _Solved("optimal", convex[0])
+    left = None if until is None else max(until - time.perf_counter(), 0.0)
+    verdict = solve_ledger(names, ledger, find(solver), settings_for(left, None, None))
+    if verdict.status == "unknown" or verdict.bill is None:
+        raise _NoAnswer(verdict.message)
+    flows = verdict.bill.flows
+    flows = price(ledger, flows).flows if share_cuts(tables, flows, owed) else flows
+    return _Solved(
+        verdict.status, flows, 0.0 if verdict.bill.valid else verdict.bill.broken.sum(), verdict.message
+    )
+
+
 def _decide(
-    site: Site, solver: SolverLike, until: float | None, care: Precautions, owed: Mapping[str, float]
+    site: Compiled, solver: SolverLike, until: float | None, care: Precautions, owed: Floats
 ) -> Outcome:
-    def solved(site: Site) -> tuple[Solution, Floats]:
-        solution = solve(site, solver, None if until is None else max(until - time.perf_counter(), 0.0))
-        if solution.status == "unknown":
-            raise _NoAnswer(solution.message)
-        return solution, shared(site, np.array(list(solution.imports.values())), owed)
+    def carefully(site: Compiled) -> tuple[_Solved, Outcome]:
+        ledger, wanted = site.ledger, site.ledger.baseline
+        if any(not is_fixed(ledger, n) for n in care.actual):
+            wanted = _solved(site.names, ledger, solver, until, owed).flows
+        solved = _solved(site.names, care.guarded(ledger, wanted) if care else ledger, solver, until, owed)
+        offers = care.offers(ledger, solved.flows, wanted) if care.actual else {}
+        return solved, Outcome(solved.status, site, solved.flows, offers, [])
 
-    def carefully(site: Site) -> tuple[Solution, Outcome]:
-        ledger = site._ledger
-        wanted = solved(site)[1] if any(not is_fixed(ledger, n) for n in care.actual) else ledger.baseline
-        solution, flows = solved(site._with_ledger(care.guarded(ledger, wanted)) if care else site)
-        offers = care.offers(ledger, flows, wanted) if care.actual else {}
-        return solution, Outcome(solution.status, site, flows, offers, [])
-
-    solution, outcome = carefully(site)
-    if solution.status == "infeasible" and (free := unlocked(site)) is not site:
+    solved, outcome = carefully(site)
+    if solved.status == "infeasible" and (free := unlocked(site)) is not site:
         with suppress(_NoAnswer):
-            if _excess((freed := carefully(free))[0]) < _excess(solution) - 1e-6:
-                solution, outcome = freed
+            if (freed := carefully(free))[0].excess < solved.excess - 1e-6:
+                solved, outcome = freed
                 outcome.warnings.append("Least on and off times give way, to keep the limits.")
-    if solution.status == "infeasible" and care:
-        real = describe(site, price(care.as_it_runs(outcome.site._ledger), outcome.flows)).violations
-        if not real:  # Only the room that is kept free falls short.
-            return outcome._replace(status="feasible")
+    if solved.status == "infeasible" and care:
+        ledger = care.as_it_runs(outcome.site.ledger)
+        if not (real := violations(site.names, ledger, price(ledger, outcome.flows))):
+            return outcome._replace(status="feasible")  # Only the room that is kept free falls short.
         outcome.warnings.append(f"The limits cannot all be met. The best effort breaks {in_words(real)}.")
-    elif solution.status == "infeasible":
-        outcome.warnings.append(solution.message)
+    elif solved.status == "infeasible":
+        outcome.warnings.append(solved.message)
     return outcome
 
 
-def _is_quick(site: Site, solver: SolverLike) -> bool:
+def _is_quick(site: Compiled, solver: SolverLike) -> bool:
     """Whether the site goes to a kernel whose time is bounded and tiny, so that it needs no watching."""
-    if solver != "auto" or len(site._ledger.deviation.rows) > _FEW_PIECES or site._ledger.functions:
+    if solver != "auto" or len(site.ledger.deviation.rows) > _FEW_PIECES or site.ledger.functions:
         return False
-    problem = assemble(site.names, site._ledger)
+    problem = assemble(site.names, site.ledger)
     return problem is not None and problem.is_convex
 
 
 def attempt(
-    site: Site, solver: SolverLike, seconds: float | None, care: Precautions, owed: Mapping[str, float]
+    site: Compiled, solver: SolverLike, seconds: float | None, care: Precautions, owed: Floats
 ) -> Outcome | str:
     """An outcome that can be acted on, if one comes within `seconds`; or else why there is none."""
     outcome: list[Outcome | str] = []
@@ -147,17 +160,17 @@ def attempt(
         work()
     else:
         # A solver that overruns cannot be killed. It is left to finish, and its answer is not used.
-        thread = threading.Thread(target=work, daemon=True)
+        thread = threading.Thread(target=copy_context().run, args=[work], daemon=True)
         thread.start()
         thread.join(min(_WAITING_SHARE * seconds, threading.TIMEOUT_MAX))
     return outcome[0] if outcome else "The solver did not answer in time."
 
 
-def fallback(site: Site, last: Mapping[str, float]) -> Floats:
+def fallback(site: Compiled, last: Mapping[str, float]) -> Floats:
     """Each asset's last set-point, moved to the nearest flow that it is allowed now; or its baseline."""
-    ledger = site._ledger
+    ledger = site.ledger
     flows = ledger.baseline.copy()
     for n in np.flatnonzero(ledger.is_asset).tolist():
         if site.names[n] in last:
-            flows[n] = nearest(ledger.bands.node(n).tolist(), last[site.names[n]])
+            flows[n] = nearest_allowed(ledger, n, last[site.names[n]])
     return flows

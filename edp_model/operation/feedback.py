@@ -4,14 +4,13 @@ from collections.abc import Mapping
 
 from ..curves.layout import FLOW_TOLERANCE, LIMITS
 from ..files.text import shorten
-from ..site.assets import nearest
-from ..site.site import Site
+from ..site.compiled import Compiled
 from ..solving.surges import upward
 from .following import AssetHistory, tolerance
 from .inputs import Changes
 from .memory import Memory
 from .other_load import MeterHistory, Reading
-from .precautions import Precautions, is_fixed, limit_rows
+from .precautions import Precautions, is_fixed, limit_rows, nearest_allowed
 
 # An asset that is no longer measured is doubted for this long.
 _DOUBT_SECONDS = 900.0
@@ -30,8 +29,8 @@ class Feedback:
 
     def __init__(
         self,
-        before: Site,
-        site: Site,
+        before: Compiled,
+        site: Compiled,
         memory: Memory,
         now: float,
         measured: Mapping[str, float],
@@ -42,15 +41,15 @@ class Feedback:
 
     def _renewed(self, n: int, set_point: float) -> float:
         """Where asset n runs if its new values already held during the last step."""
-        old, new = self._before._ledger, self._site._ledger
+        old, new = self._before.ledger, self._site.ledger
         if abs(set_point - old.baseline[n]) <= FLOW_TOLERANCE:
             return float(new.baseline[n])
-        return nearest(new.bands.node(n).tolist(), set_point)
+        return nearest_allowed(new, n, set_point)
 
     def _asset(self, n: int, start: float) -> tuple[float, float]:
         """Judge asset n. Return the kW that it explains, and by how much its new values may change that."""
         name, memory = self._site.names[n], self._memory
-        set_point = memory.set_points.get(name, float(self._before._ledger.baseline[n]))
+        set_point = memory.set_points.get(name, float(self._before.ledger.baseline[n]))
         flow, renewed = self._measured.get(name), self._renewed(n, set_point)
         seen = memory.assets.get(name) if flow is None else memory.assets.setdefault(name, AssetHistory())
         if seen is None:
@@ -58,10 +57,10 @@ class Feedback:
         seen.note(self._now, set_point)
         if flow is not None:
             seen.observe(start, self._ages.get(name, 0.0), flow, renewed)
-        if is_fixed(self._site._ledger, n) and seen.flow is not None:
+        if is_fixed(self._site.ledger, n) and seen.flow is not None:
             # It has no set-point to follow, so the newer of its value and its measurement holds.
             is_off = renewed == set_point and abs(seen.flow - renewed) > tolerance(renewed)
-            if is_fixed(self._before._ledger, n) and (flow is not None or not is_off):
+            if is_fixed(self._before.ledger, n) and (flow is not None or not is_off):
                 seen.stuck_at, seen.runs_at = seen.flow if is_off else None, seen.flow
         if self._now - seen.time > _DOUBT_SECONDS:
             del memory.assets[name]
@@ -74,19 +73,19 @@ class Feedback:
 
     def _nearest_limit(self, n: int, flow: float) -> tuple[float, bool]:
         """The side of the limit that has least room, on node n or above, and whether `flow` is beyond it."""
-        site, ledger = self._site, self._before._ledger
+        site, ledger = self._site, self._before.ledger
         rooms = [
             (row["side"] * (row["bound"] - flow), row["side"])
             for row in ledger.limits.rows[limit_rows(ledger, n)]
         ]
         if not rooms:
-            return float(any("peak" in site._values[m] for m in upward(ledger, n))), False
+            return float(any("peak" in site.stated[m] for m in upward(ledger, n))), False
         room, side = min(rooms)
         return float(side), bool(room < -FLOW_TOLERANCE)
 
     def _first_estimates(self) -> Changes:
         """Before any set-point is known, only what lies beyond the assets' reach is other load."""
-        site, ledger, changes = self._site, self._site._ledger, Changes()
+        site, ledger, changes = self._site, self._site.ledger, Changes()
         lows, highs = [0.0] * len(site.names), [0.0] * len(site.names)
         for n in reversed(range(len(site.names))):
             name, flow, other = site.names[n], self._measured.get(site.names[n]), float(ledger.other_load[n])
@@ -103,12 +102,14 @@ class Feedback:
 
     def other_loads(self) -> Changes:
         """Learn from the measurements, and return the measured nodes' new `other_load`."""
-        site, ledger, memory, start = self._site, self._before._ledger, self._memory, self._memory.time
+        site, ledger, memory, start = self._site, self._before.ledger, self._memory, self._memory.time
         if start is None:
             return self._first_estimates()
         if start == self._now:
             return {}
-        if any(site.kind(name) != "asset" and name not in memory.meters for name in self._measured):
+        if any(
+            not ledger.is_asset[site.index[name]] and name not in memory.meters for name in self._measured
+        ):
             for known in memory.meters.values():  # A new meter changes what those above it have to explain.
                 known.explained.clear()
         explained, change, changes = [0.0] * len(site.names), [0.0] * len(site.names), Changes()
@@ -126,26 +127,26 @@ class Feedback:
             else:
                 if name in memory.meters:
                     memory.meters[name].note(self._now, explained[n])
-                flow, change[n] = explained[n] + other, change[n] + float(site._ledger.other_load[n]) - other
+                flow, change[n] = explained[n] + other, change[n] + float(site.ledger.other_load[n]) - other
             if n:
                 explained[ledger.parent[n]] += flow
                 change[ledger.parent[n]] += change[n]
         return changes
 
-    def _unguarded(self, site: Site, n: int) -> list[int]:
+    def _unguarded(self, site: Compiled, n: int) -> list[int]:
         """The rows of the limits from node n up to the first node above it that is measured now."""
-        rows, start = list[int](), site._ledger.limits.start
-        for m in upward(site._ledger, n):
+        rows, start = list[int](), site.ledger.limits.start
+        for m in upward(site.ledger, n):
             if m != n and site.names[m] in self._measured:
                 break
             rows += range(start[m], start[m + 1])
         return rows
 
-    def _silent(self, site: Site, name: str, stale_after: float, care: Precautions) -> str | None:
+    def _silent(self, site: Compiled, name: str, stale_after: float, care: Precautions) -> str | None:
         """Keep room behind a meter that gave no flow, and say how much."""
-        n, seen, ledger = site._index[name], self._memory.meters[name], site._ledger
-        children = (site.names[m] for m in range(n + 1, len(site.names)) if ledger.parent[m] == n)
-        inner = all(child in self._measured and site.kind(child) != "asset" for child in children)
+        n, seen, ledger = site.index[name], self._memory.meters[name], site.ledger
+        children = (m for m in range(n + 1, len(site.names)) if ledger.parent[m] == n)
+        inner = all(site.names[m] in self._measured and not ledger.is_asset[m] for m in children)
         if not (rows := self._unguarded(site, n)) or (inner and n == 0):
             return None
         estimate, owners = float(ledger.other_load[n]), ledger.limits.owners()
@@ -159,23 +160,23 @@ class Feedback:
         if self._now - seen.time <= stale_after:
             return words + "."
         for k in rows:
-            level = site._values[owners[k]][LIMITS[ledger.limits.rows[k]["label"]]]
+            level = site.stated[owners[k]][LIMITS[ledger.limits.rows[k]["label"]]]
             care.reserve(ledger, [k], ledger.limits.rows[k]["side"] * _SILENT_MARGIN * abs(level))
         return f"{words}, and {_SILENT_MARGIN:.0%} of each is kept free."
 
-    def precautions(self, site: Site, stale_after: float, warnings: list[str]) -> Precautions:
+    def precautions(self, site: Compiled, stale_after: float, warnings: list[str]) -> Precautions:
         """What the decision for `site`, which has the new other loads, may not rely on."""
         care, memory = Precautions(), self._memory
         for name, seen in memory.assets.items():
-            n = site._index[name]
+            n = site.index[name]
             if seen.stuck_at is not None:
                 care.actual[n] = seen.runs_at
             if seen.flow is not None and seen.time == self._now:
                 miss = seen.flow - care.actual.get(n, seen.asked[-1][1])
                 if FLOW_TOLERANCE < abs(miss) <= tolerance(seen.flow) and not any(
-                    site.names[m] in memory.meters for m in upward(site._ledger, n)
+                    site.names[m] in memory.meters for m in upward(site.ledger, n)
                 ):
-                    care.reserve(site._ledger, limit_rows(site._ledger, n), miss)
+                    care.reserve(site.ledger, limit_rows(site.ledger, n), miss)
         for name, meter in memory.meters.items():
             if (
                 meter.time < self._now

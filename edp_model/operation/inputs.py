@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from ..devices.shapes import Record
 from ..errors import SiteError
+from ..files import values as readers
 from ..files.text import quote, shorten
-from ..site import values as readers
-from ..site.records import Record
-from ..site.site import Site
+from ..site.compiled import Compiled
 from .balance import Minute
 from .clock import instant
 
@@ -39,7 +39,7 @@ def _as_mapping(given: Any) -> Mapping[Any, Any] | None:
 class Inputs:
     """One step's readings. Faults in their form raise `SiteError`; a reading that is of no use is dropped."""
 
-    def __init__(self, site: Site, now: float, local: ZoneInfo, stale_after: float) -> None:
+    def __init__(self, site: Compiled, now: float, local: ZoneInfo, stale_after: float) -> None:
         self._site, self._now, self._local, self._stale_after = site, now, local, stale_after
         self.warnings: list[str] = []
         self.offered: Collection[str] = ()  # the nodes with a measured flow, usable or not
@@ -51,7 +51,7 @@ class Inputs:
         if (by_name := _as_mapping(given)) is None:
             raise SiteError(f"{what} is {quote(given)}. Write it like {example}.")
         for name in by_name:
-            self._site._number(name)
+            self._site.number(name)
         return by_name
 
     def _stamp(self, time: object, what: str) -> float | None:

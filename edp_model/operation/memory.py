@@ -3,16 +3,21 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from math import nan
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
+from ..curves.layout import Rows
+from ..curves.stepping import HISTORY
 from ..errors import SiteError
 from ..files.atomic import PathLike
 from ..files.decode import decode, read_bytes
+from ..files.frozen import plain
 from ..files.text import printable, quote, shorten
-from ..site.values import plain
+from ..site.compiled import Compiled
 from .balance import Minute
 from .following import AssetHistory
 from .other_load import MeterHistory
@@ -44,6 +49,21 @@ class Memory:
     # What a clock that was wrong must find again: recent periods' peaks, and the vehicles that it sent away.
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)
     departed: dict[str, tuple[_Time, float]] = field(default_factory=dict)  # when it is due, and its need
+
+    def history(self, site: Compiled) -> Rows:
+        """What the kernels need of this, as a row for each node."""
+        columns = ((self.set_points, nan), (self.switched, nan), (self.cut_kwh, 0.0), (self.owed, 0.0))
+        return np.array(
+            [tuple(known.get(name, none) for known, none in columns) for name in site.names], HISTORY
+        )
+
+    def with_history(self, site: Compiled, history: Rows) -> "Memory":
+        """The memory with what the kernels have learnt, to be saved."""
+        learnt: dict[str, Any] = {
+            key: {name: x for name, x in zip(site.names, history[key].tolist(), strict=True) if x and x == x}
+            for key in ("switched", "cut_kwh", "owed")
+        }
+        return replace(self, **learnt)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the format's version."""

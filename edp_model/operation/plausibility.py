@@ -1,16 +1,18 @@
 """Sorting out the measurements that no fuse or rating makes possible."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
+import numpy as np
+
+from ..curves.rows import QUARTER_HOURS, NodeRow
+from ..devices.keys import keys_of
+from ..devices.load import Load
 from ..files.text import shorten
-from ..site import records
-from ..site.devices import Charger
-from ..site.site import Site
-from ..site.storage import Store
-from ..site.tariffs import QUARTER_HOURS
-from ..site.values import BadValue, charge, power
+from ..files.values import BadValue
+from ..site.compiled import Compiled
 from .inputs import Changes
 from .memory import Memory
 
@@ -20,61 +22,34 @@ _OVERLOAD, _BLOWN = 1.25, 3.0
 _OVERRATED, _SLACK = 1.5, 1.0
 # Without a fuse, a flow of this many times the size of the whole site is believed only when it comes again.
 _OUTSIZED = 10.0
-_SOC_SLACK = 0.1
-
-
-def _rating(values: Mapping[str, Any]) -> float | None:
-    """The most that a device can take or deliver; None if its keys do not tell."""
-    if values.get("type") == "battery":
-        return max(Store.of(values)[:2])
-    if values.get("type") == "charger":
-        return Charger.limits(values)[1]
-    return float(values["power"]) if values.get("type") in ("machine", "generator") else None
+# A store's content may be off by this share of its range.
+_CONTENT_SLACK = 0.1
+_LEVELS = ("min_import", "max_import", "fuse_limit", "peak_reached", "peak_expected")
 
 
 class Plausibility:
     """The greatest flows that a site's nodes can have."""
 
-    def __init__(self, site: Site, memory: Memory, warnings: list[str]) -> None:
+    def __init__(self, site: Compiled, memory: Memory, warnings: list[str]) -> None:
         self._site, self._memory, self._warnings = site, memory, warnings
-        ledger, count = site._ledger, len(site.names)
-        self._ratings = [_rating(values) for values in site._values]
-        sizes = [abs(kw) for kw in ledger.other_load.tolist()]
-        for n in reversed(range(count)):
-            if ledger.is_asset[n]:
-                bands = ledger.bands.node(n)
-                sizes[n] = max(self._ratings[n] or 0.0, abs(bands[0]["lo"]), abs(bands[-1]["hi"]))
-            if n:
-                sizes[ledger.parent[n]] += sizes[n]
-        self._ceilings = [math.inf] * count
-        for n, (values, parent) in enumerate(zip(site._values, ledger.parent.tolist(), strict=True)):
+        ledger, nodes, parents = site.ledger, site.arrays.nodes, site.parent.tolist()
+        start, bands = ledger.bands
+        reach = np.fmax(nodes["rating"], np.maximum(-bands["lo"][start[:-1]], bands["hi"][start[1:] - 1]))
+        sizes = np.where(ledger.is_asset, reach, np.abs(ledger.other_load)).tolist()
+        for n in range(len(sizes) - 1, 0, -1):
+            sizes[parents[n]] += sizes[n]
+        self._ceilings = (
+            np.fmin(_BLOWN * nodes["fuse_limit"], _OVERRATED * nodes["rating"]) + _SLACK
+        ).tolist()
+        for n, parent in enumerate(parents[1:], 1):
             # What comes through the fuse above, and from the nodes beside it.
-            fed = self._ceilings[parent] + _OVERRATED * (sizes[parent] - sizes[n]) if n else math.inf
-            own = (
-                _BLOWN * values.get("fuse_limit", math.inf)
-                if (rated := self._ratings[n]) is None
-                else _OVERRATED * rated
-            )
-            self._ceilings[n] = min(fed, own + _SLACK)
-        levels = [
-            abs(values.get(key, 0.0))
-            for values in site._values
-            for key in ("min_import", "max_import", "fuse_limit")
-        ]
-        levels += [
-            values["peak"].get(key, 0.0)
-            for values in site._values
-            if "peak" in values
-            for key in ("reached", "expected")
-        ]
-        self._outsized = _OUTSIZED * max(sizes[0], *levels, _SLACK)
-
-    def largest(self, n: int) -> float:
-        """The greatest flow of node n that raises no doubt."""
-        return min(self._ceilings[n], self._outsized)
+            fed = self._ceilings[parent] + _OVERRATED * (sizes[parent] - sizes[n])
+            self._ceilings[n] = min(fed, self._ceilings[n])
+        levels = np.abs([nodes[key] for key in _LEVELS])
+        self._outsized = _OUTSIZED * max(sizes[0], float(levels[np.isfinite(levels)].max()), _SLACK)
 
     def _is_possible(self, name: str, what: str, kw: float, instead: str) -> bool:
-        n, label = self._site._index[name], f"{shorten(name)}: {what} {kw:.6g} kW"
+        n, label = self._site.index[name], f"{shorten(name)}: {what} {kw:.6g} kW"
         was_outsized = name in self._memory.outsized
         self._memory.outsized = [other for other in self._memory.outsized if other != name]
         if abs(kw) > self._ceilings[n]:
@@ -87,7 +62,7 @@ class Plausibility:
             use = "It came twice, and is believed" if was_outsized else f"Unless it comes again, {instead}"
             self._warnings.append(f"{label}, far beyond the size of the site. Check its unit. {use}.")
             return was_outsized
-        if abs(kw) > _OVERLOAD * self._site._values[n].get("fuse_limit", math.inf) + _SLACK:
+        if abs(kw) > _OVERLOAD * self._site.stated[n].get("fuse_limit", math.inf) + _SLACK:
             self._warnings.append(f"{label}, well above its fuse_limit. It is believed.")
         return True
 
@@ -100,45 +75,69 @@ class Plausibility:
             if self._is_possible(name, "the measured flow is", kw, instead)
         }
 
-    def check_values(self, given: Changes, hours: float) -> None:
-        """Take impossible registers out of `given`, and warn of a charge that cannot have changed so fast."""
-        for name, keys in given.items():
-            old = self._site._values[self._site._index[name]]
-            if kwh := max(_read(keys, "metered", {}).values(), default=0.0):
-                mean = kwh / QUARTER_HOURS
-                if not self._is_possible(
-                    name, "metered makes a quarter of", mean, "the count goes on without it"
-                ):
-                    del keys["metered"]
-            if old.get("type") == "battery" and "soc" in self._memory.seen.get(name, ()):
-                soc, rating = _read(keys, "soc", old["soc"]), _rating(old) or 0.0
-                if abs(soc - old["soc"]) > _SOC_SLACK + _OVERRATED * rating * hours / old["capacity"]:
-                    self._warnings.append(
-                        f"{shorten(name)}: soc went from {old['soc']:.3g} to {soc:.3g}, faster than its "
-                        "power allows. It is believed."
-                    )
+    def check_registers(self, name: str, keys: dict[str, Any]) -> None:
+        """Take `metered` out of a node's new `keys` if it cannot be true."""
+        kwh = max(_read(self._site, self._site.index[name], keys, "metered", {}).values(), default=0.0)
+        what, instead = "metered makes a quarter of", "the count goes on without it"
+        if kwh and not self._is_possible(name, what, kwh / QUARTER_HOURS, instead):
+            del keys["metered"]
+
+    def check_load(self, name: str, keys: dict[str, Any], key: str, kw: float) -> None:
+        """Take a fixed load out of a node's new `keys` if no fuse allows it, and warn if it is outsized."""
+        label = f"{shorten(name)}: {key} is {kw:.6g} kW"
+        if abs(kw) > self._ceilings[self._site.index[name]]:
+            del keys[key]
+            self._warnings.append(
+                f"{label}, which no fuse here allows. Check its unit. The last value is kept."
+            )
+        elif abs(kw) > self._outsized:
+            self._warnings.append(
+                f"{label}, far beyond the site's fuses or size. "
+                "Check its unit. It is believed, and can raise the peak."
+            )
 
 
-def warn_of_leaps(site: Site, memory: Memory, given: Changes, warnings: list[str]) -> None:
-    """Name the loads whose new value cannot be true. It still counts, as a back-test has to bill it."""
-    limits = None
-    for name, keys in given.items():
-        old = site._values[n := site._index[name]]
-        key = "power" if old.get("type") == "load" else "other_load"
-        kw = _read(keys, key, 0.0)
-        if abs(kw) > _BLOWN * abs(old.get(key, 0.0)) + _SLACK:
-            limits = limits or Plausibility(site, memory, warnings)
-            if abs(kw) > limits.largest(n):
-                warnings.append(
-                    f"{shorten(name)}: {key} is {kw:.6g} kW, far beyond the site's fuses or size. "
-                    "Check its unit. It is believed, and can raise the peak."
-                )
-
-
-def _read(keys: Mapping[str, object], key: str, default: Any) -> Any:
+def _read(site: Compiled, n: int, keys: Mapping[str, object], key: str, default: Any) -> Any:
     """A value as the site will read it. One that it will refuse gets its warning there."""
-    read: Any = records.metered if key == "metered" else charge if key == "soc" else power
     try:
-        return read(keys[key]) if key in keys else default
-    except BadValue:
+        return keys_of(site.classes[n])[key].read(keys[key])
+    except (BadValue, KeyError, ValueError):
         return default
+
+
+def _check_content(site: Compiled, n: int, keys: Mapping[str, object], hours: float) -> Iterator[str]:
+    store, key = NodeRow._make(site.arrays.nodes[n].item()), site.state_keys[n][0]
+    new, fastest = _read(site, n, keys, key, store.state), max(store.most_in, store.most_out)
+    most = _OVERRATED * (fastest * max(store.efficiency_in, 1.0) + store.drain) * hours
+    if abs((new - store.state) * store.kwh_per_unit) > most + _CONTENT_SLACK * (store.full - store.empty):
+        yield (
+            f"{shorten(site.names[n])}: {key} went from {store.state:.3g} to {new:.3g}, faster than its "
+            "power allows. It is believed."
+        )
+
+
+def plausible(
+    site: Compiled,
+    memory: Memory,
+    measured: dict[str, float],
+    given: Changes,
+    hours: float,
+    warnings: list[str],
+) -> dict[str, float]:
+    """The measured flows that can be true. Values in `given` that cannot be are taken out, or warned of."""
+    limits = cache(lambda: Plausibility(site, memory, warnings))
+    flows = limits().flows(measured) if measured else measured
+    for name, keys in given.items():
+        n = site.index[name]
+        if "metered" in keys:
+            limits().check_registers(name, keys)
+        if n in site.state_keys and site.state_keys[n][0] in memory.seen.get(name, ()):
+            warnings += _check_content(site, n, keys, hours)
+        key = "power" if issubclass(site.classes[n], Load) else "other_load"
+        if (
+            key in keys
+            and abs(kw := _read(site, n, keys, key, 0.0))
+            > _BLOWN * abs(site.stated[n].get(key, 0.0)) + _SLACK
+        ):
+            limits().check_load(name, keys, key, kw)
+    return flows

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..curves.layout import FLOW_TOLERANCE, Floats, Ledger, Table
 from ..curves.pricing import node_flows
-from ..site.assets import nearest
 from ..solving.surges import pinned, upward
 from .following import tolerance
 
@@ -25,6 +24,12 @@ def is_fixed(ledger: Ledger, n: int) -> bool:
     """Whether asset n has only one flow to choose from."""
     bands = ledger.bands.node(n)
     return bool(bands[0]["lo"] == bands[-1]["hi"])
+
+
+def nearest_allowed(ledger: Ledger, n: int, flow: float) -> float:
+    """The flow of asset n that is nearest to `flow`; of two, the one nearer to zero."""
+    options = (min(max(flow, low), high) for low, high in ledger.bands.node(n).tolist())
+    return float(min(options, key=lambda kw: (round(abs(kw - flow), 10), abs(kw))))
 
 
 def _allowed(ledger: Ledger, n: int, low: float, high: float) -> list[float]:
@@ -98,8 +103,6 @@ class Precautions:
                 ledger, n, start, goal if free + FLOW_TOLERANCE >= abs(goal - start) else start + side * free
             )
             # With no allowed flow in reach, it gets the allowed flow that is nearest to its real one.
-            offers[n] = min(
-                within, key=lambda kw: abs(kw - goal), default=nearest(ledger.bands.node(n).tolist(), start)
-            )
+            offers[n] = min(within, key=lambda kw: abs(kw - goal), default=nearest_allowed(ledger, n, start))
             room[rows] -= side * (offers[n] - start)
         return {n: float(offer) + 0.0 for n, offer in offers.items()}

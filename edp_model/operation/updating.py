@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import SiteError
-from ..site.site import Site
-from ..site.values import plain
+from ..files.frozen import plain
+from ..site.compiled import Compiled
 from .inputs import Changes
 
 # Of these, a step may give some keys and keep the others.
@@ -14,26 +14,26 @@ _RECORDS = ("quarter", "peak", "imbalance", "metered")
 _MOST_TOLD = 3
 
 
-def overlay(site: Site, changes: Changes, more: Changes) -> Changes:
+def overlay(site: Compiled, changes: Changes, more: Changes) -> Changes:
     """`changes`, with `more` on top."""
     result = dict(changes)
     for name, keys in more.items():
         change = result[name] = {**result.get(name, {}), **keys}
         for key in _RECORDS:
-            if isinstance(keys.get(key), Mapping):
-                below = changes.get(name, {}).get(key) or site._values[site._index[name]].get(key, {})
+            if key in keys and isinstance(keys[key], Mapping):
+                below = changes.get(name, {}).get(key) or site.values(site.index[name]).get(key, {})
                 change[key] = {**below, **keys[key]}
     return result
 
 
-def _one_by_one(site: Site, changes: Changes, warnings: list[str]) -> tuple[Site, Changes]:
+def _one_by_one(site: Compiled, changes: Changes, warnings: list[str]) -> tuple[Compiled, Changes]:
     taken = Changes()
     for name, keys in changes.items():
         # First a node's keys together, as they may only fit each other; then each alone.
         parts: list[dict[str, Any]] = [keys, *({key: value} for key, value in keys.items())]
         for part in parts:
             try:
-                site = site.replace(overlay(site, {}, {name: part}))
+                site = site.changed(overlay(site, {}, {name: part}))
             except SiteError as error:
                 if part is not keys:
                     warnings += [
@@ -46,27 +46,28 @@ def _one_by_one(site: Site, changes: Changes, warnings: list[str]) -> tuple[Site
     return site, taken
 
 
-def applied(site: Site, own: Changes, warnings: list[str]) -> Site:
+def applied(site: Compiled, own: Changes, warnings: list[str]) -> Compiled:
     """The site after the controller's own changes. A wild reading can push even those out of range."""
     try:
-        return site.replace(own)
+        return site.changed(own)
     except SiteError:
         return _one_by_one(site, own, warnings)[0]
 
 
-def updated(site: Site, own: Changes, given: Changes, warnings: list[str]) -> tuple[Site, Changes]:
+def updated(site: Compiled, own: Changes, given: Changes, warnings: list[str]) -> tuple[Compiled, Changes]:
     """The site after the controller's `own` changes and those `given`; and the given ones that it took."""
     try:
-        return site.replace(overlay(site, own, given)), given
+        return site.changed(overlay(site, own, given)), given
     except SiteError:
         return _one_by_one(applied(site, own, warnings), given, warnings)
 
 
-def differences(base: Site, site: Site) -> Changes:
+def differences(base: Compiled, site: Compiled) -> Changes:
     """What turns `base` into `site`, as plain data."""
     changes = Changes()
-    for name, old, new in zip(site.names, base._values, site._values, strict=True):
-        if change := {key: plain(new.get(key)) for key in old | new if old.get(key) != new.get(key)}:
+    for n, name in enumerate(site.names):
+        old, new = base.values(n), site.values(n)
+        if change := {key: plain(new.get(key)) for key in {**old, **new} if old.get(key) != new.get(key)}:
             if change.get("peak") and "peak" in old:
                 # The tariff stays the site file's, so that a new one holds after a restart.
                 change["peak"] = {

@@ -14,6 +14,7 @@ from ..files.writable import check_writable
 from ..pictures.parts import flows_and_optima
 from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
 from ..simulation.simulate import Simulation
+from ..site.site import compiled
 from ..solving.results import Solution
 from . import comparison, simulation, solution
 from .frame import page
@@ -57,7 +58,7 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
     is_studied = len(found.site.assets) <= _MOST_STUDIED and found.status == "optimal"
     if explanation is None and is_studied:
         explanation = explain(found.site, _SECONDS_A_SOLVE)
-    gaps = len(found.site._ledger.bands.rows) - len(found.site.names)
+    gaps = len(compiled(found.site).ledger.bands.rows) - len(found.site.names)
     kinds = ("assets", "combined", "order") if is_studied and gaps <= _MOST_GAPS else ("assets",)
     left_out = (
         "" if len(kinds) > 1 else " The combined curves are drawn only for small sites, at their optimum."

@@ -7,14 +7,14 @@ from ..files.text import shorten
 from ..reports.explanation import price_rows, worth_in_words
 from ..reports.terminal import TREE_HEADER, branches, number, tree_rows
 from ..reports.wording import PARTS, plainly
-from ..site.site import Site
+from ..site.site import Site, compiled
 from ..solving.evaluation import evaluate
 from ..solving.results import Solution
 from .markup import Html, bullets, join, section, table, tag
 
 
 def _indented(site: Site) -> list[Html]:
-    pairs = zip(branches(site._ledger.parent.tolist()), site.names, strict=True)
+    pairs = zip(branches(compiled(site).ledger.parent.tolist()), site.names, strict=True)
     return [
         tag("span", tag("span", branch, class_="branch"), shorten(name), class_="node")
         for branch, name in pairs
@@ -25,7 +25,7 @@ def site_table(site: Site) -> Html:
     """Each node with its keys, for a notebook."""
     rows = (
         (node, kind, shorten(", ".join(f"{key}: {value}" for key, value in site.values(name).items()), 160))
-        for node, name, kind in zip(_indented(site), site.names, site._kinds, strict=True)
+        for node, name, kind in zip(_indented(site), site.names, compiled(site).kinds, strict=True)
     )
     return table(("node", "kind", "in kW and EUR/kWh"), rows, "<<<", brief=True)
 

@@ -8,6 +8,7 @@ from ..errors import SiteError
 from ..files.text import quote
 from ..flexibility.curve import FlexCurve
 from ..reports.terminal import number
+from ..site.site import compiled
 from ..solving.results import Solution
 from .canvas import BLUE, GREEN, INK, ORANGE, PALE, RED, label, legend, new_figure
 from .parts import below, drawable_curve
@@ -43,14 +44,14 @@ def _ranked(moves: Floats, flows: Floats, cheapest: float) -> list[int]:
 def draw(solution: Solution, top: int) -> Figure:
     """A row for each asset, with its move at every flow of `top`, whose own limits are lifted."""
     site, name = solution.site, solution.site.names[top]
-    assets = [n for n in below(site, top) if site._ledger.is_asset[n]]
-    lifted = {key: None for key in LIMITS if key in site._values[top] and top not in assets}
+    assets = [n for n in below(site, top) if compiled(site).ledger.is_asset[n]]
+    lifted = {key: None for key in LIMITS if key in compiled(site).stated[top] and top not in assets}
     curve = drawable_curve(site.replace({name: lifted}), top)
     flows, cheapest = _samples(curve, 160 if len(assets) <= _MOST_ROWS else 40)
     moves = np.full((len(assets), len(flows)), np.nan)
     for k in np.flatnonzero(np.isfinite(curve(flows))):
         imports = curve.set_points(float(flows[k])).imports
-        moves[:, k] = [imports[site.names[n]] - site._ledger.optimum[n] for n in assets]
+        moves[:, k] = [imports[site.names[n]] - compiled(site).ledger.optimum[n] for n in assets]
     ranked = _ranked(moves, flows, cheapest)
     if not ranked:
         raise SiteError(f"No asset of {quote(name)} can move, so there is no order.")
@@ -80,7 +81,7 @@ def draw(solution: Solution, top: int) -> Figure:
         (axes.axvline(cheapest, color=INK, ls="--", lw=1), "cheapest flow"),
         (axes.axvline(solution.imports[name], color=ORANGE, lw=4, alpha=0.7), "set-point"),
     ]
-    bounds = [kw for kw in site._ledger.limits.node(top)["bound"] if flows[0] <= kw <= flows[-1]]
+    bounds = [kw for kw in compiled(site).ledger.limits.node(top)["bound"] if flows[0] <= kw <= flows[-1]]
     keys += [(axes.axvline(kw, color=RED, ls=":"), "limit") for kw in bounds][:1]
     names = [f"{place + 1}. {label(site.names[assets[ranked[place]]])}" for place in places]
     axes.set_yticks(range(len(places)), names, color=INK)

@@ -7,7 +7,7 @@ from ..curves.pricing import node_flows
 from ..errors import SiteError
 from ..flexibility.curve import FlexCurve, flex_curve
 from ..flexibility.subtree import subtree
-from ..site.site import Site
+from ..site.site import Site, compiled
 from ..solving.results import Solution
 
 # With more assets than this, an exact curve has more corners than a picture has pixels.
@@ -21,7 +21,7 @@ def below(site: Site, top: int) -> range:
 
 def flows_and_optima(solution: Solution) -> tuple[Floats, Floats]:
     """Every node's flow, and what it would be with each asset at its optimum."""
-    ledger = solution.site._ledger
+    ledger = compiled(solution.site).ledger
     flows = np.array([solution.imports[name] for name in solution.site.names])
     return flows, node_flows(ledger, ledger.optimum)
 

@@ -11,7 +11,7 @@ from ..files.atomic import PathLike, as_path, replacing
 from ..files.text import printable, quote
 from ..files.writable import check_writable
 from ..simulation.simulate import Simulation
-from ..site.site import Site
+from ..site.site import Site, compiled
 from ..solving.results import Solution
 from ..solving.solve import solve
 
@@ -73,7 +73,7 @@ def _draw(result: Result, kind: str, node: str | None) -> "Figure":
     if isinstance(result, pd.DataFrame):
         return comparison.draw(result)
     solution = solution_of(result)
-    top = 0 if node is None else solution.site._number(node)
+    top = 0 if node is None else compiled(solution.site).number(node)
     if not solution.imports:
         raise SiteError(f"There are no set-points to draw. {printable(solution.message)}")
     drawers = {"tree": tree.draw, "assets": curves.assets, "combined": curves.combined, "order": order.draw}

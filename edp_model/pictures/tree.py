@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ..reports.terminal import limit_notes, number
 from ..reports.wording import plainly
+from ..site.site import compiled
 from ..solving.results import Solution
 from .canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, label, new_figure
 from .parts import below, flows_and_optima
@@ -34,7 +35,11 @@ class _Node:
 def _pruned(solution: Solution, top: int) -> list[_Node]:
     """The nodes that matter most, children first: those at a limit, then those that moved furthest."""
     site, notes, (flows, optima) = solution.site, limit_notes(solution), flows_and_optima(solution)
-    parent, depth, children = site._ledger.parent.tolist(), {top: 0}, defaultdict[int, list[int]](list)
+    parent, depth, children = (
+        compiled(site).ledger.parent.tolist(),
+        {top: 0},
+        defaultdict[int, list[int]](list),
+    )
     for n in below(site, top)[1:]:
         depth[n] = depth[parent[n]] + 1
         children[parent[n]].append(n)

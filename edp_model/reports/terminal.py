@@ -8,6 +8,7 @@ from rich.text import Text
 from ..curves.layout import AVERAGE, LIMITS
 from ..curves.pricing import node_flows
 from ..files.text import printable, shorten
+from ..site.site import compiled
 from ..solving.results import Solution
 
 TREE_HEADER = ("kW, import positive", "set-point", "optimum", "move", "")
@@ -64,7 +65,7 @@ def branches(parent: list[int], plain: bool = False) -> Iterator[str]:
 
 def limit_notes(solution: Solution) -> dict[str, str]:
     """For each node, the limits that it breaks, or else one that it has reached."""
-    names, limits, notes = solution.site.names, solution.site._ledger.limits, dict[str, str]()
+    names, limits, notes = solution.site.names, compiled(solution.site).ledger.limits, dict[str, str]()
     for n, row in zip(limits.owners().tolist(), limits.rows, strict=True):
         if abs(solution.imports[names[n]] - row["bound"]) <= 1e-6:
             notes.setdefault(
@@ -79,7 +80,7 @@ def limit_notes(solution: Solution) -> dict[str, str]:
 def tree_rows(solution: Solution, plain: bool = False) -> list[tuple[str, str, str, str, str]]:
     """For each node: its branch and name, set-point, optimum, move and note."""
     site, notes, rows = solution.site, limit_notes(solution), []
-    ledger = site._ledger
+    ledger = compiled(site).ledger
     optima = node_flows(ledger, ledger.optimum).tolist()
     for name, branch, optimum in zip(
         site.names, branches(ledger.parent.tolist(), plain), optima, strict=True

@@ -12,8 +12,8 @@ from typing import Any
 
 from ..errors import SiteError, suggest
 from ..files.text import quote
+from ..files.values import BadValue, power
 from ..site.site import Site
-from ..site.values import BadValue, power
 
 Keys = dict[str, Any]
 

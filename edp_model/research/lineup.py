@@ -8,8 +8,7 @@ from typing import Any
 from ..errors import SiteError, suggest
 from ..files.atomic import PathLike, as_path
 from ..files.text import printable, quote
-from ..site.site import Site, load
-from ..solving.evaluation import require_site
+from ..site.site import Site, compiled, load
 from ..solving.interface import SolverLike
 from ..solving.registry import find, installed
 from ..solving.solve import settings_for, solve
@@ -48,12 +47,12 @@ def named_sites(sites: Sites) -> dict[str, Site]:
     problems: list[str] = []
     if isinstance(sites, Mapping):
         for site in sites.values():
-            require_site(site)
+            compiled(site)
         named = {str(name): site for name, site in sites.items()}
     else:
         for item in sites if isinstance(sites, Iterable) and not isinstance(sites, str) else [sites]:
             if not isinstance(item, str | os.PathLike):
-                require_site(item)
+                compiled(item)
                 named[unique(item.name, named)] = item
                 continue
             path = as_path(item)

@@ -5,8 +5,7 @@ from typing import Any
 
 from ..errors import SiteError
 from ..files.text import quote
-from ..site.site import Site
-from ..solving.evaluation import require_site
+from ..site.site import Site, compiled
 from ..solving.interface import SolverLike
 from ..solving.registry import find
 from .lineup import prepare
@@ -84,7 +83,7 @@ def shrink(
 
     It drops nodes, then keys and pieces, then digits, for as long as that works, trying at most 500 sites.
     """
-    require_site(site)
+    compiled(site)  # It refuses anything but a Site.
     label = find(solver).name
     trial = prepare({label: solver}, time_limit, gap, {label: options or {}})
     first = trial(site.name, site)[0]

@@ -11,7 +11,7 @@ from ..curves.assemble import assemble
 from ..curves.clocks import clock
 from ..errors import SiteError, UnsupportedSite
 from ..files.text import cause
-from ..site.site import Site
+from ..site.site import Site, compiled
 from ..solving.interface import Settings, SolverLike
 from ..solving.registry import obstacles
 from ..solving.solve import settings_for, solve
@@ -76,7 +76,7 @@ class Trial:
     def __call__(self, name: str, site: Site) -> list[Row]:
         """A row for each entrant. The referee supplies the optimum, and gets a row only if it fails."""
         settings = settings_for(self.time_limit, self.gap, None)
-        problem = assemble(site.names, site._ledger)
+        problem = assemble(site.names, compiled(site).ledger)
         shapes = frozenset(obstacles(problem) if problem else ())
         referee = [] if any(entrant.solver == REFEREE for entrant in self.entrants) else [self.referee]
         with jit.compiled():

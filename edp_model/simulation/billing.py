@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
-from ..site.tariffs import QUARTER_HOURS
-from .running import Run
+from ..curves.rows import QUARTER_HOURS
+from .replay import Run
 from .terms import Limit, Terms
 
 PARTS = ("supplier", "transport", "tax", "peak", "deviation", "wear", "shortfall", "stored")
@@ -39,61 +39,56 @@ def _peak(terms: Terms, n: int, flows: Floats) -> Floats:
     return charges
 
 
-def stored_kw(terms: Terms, n: int, flows: Floats) -> Floats:
-    """How fast a battery's content rises."""
-    one_way = terms.one_way(n)
-    return np.where(flows > 0, flows * one_way, flows / one_way)
+def _content_cost(terms: Terms, n: int, run: Run) -> Floats:
+    """The EUR/h that each step adds to the cost of the content that a store has lost or gained so far.
+
+    What a store with a deadline still lacks at the end, such as a vehicle that stays on, is content lost.
+    """
+    value, store, content = terms.end_value(n), terms.line.start.nodes[n], run.contents[n]
+    if np.isnan(store["hours_left"]):
+        gained = content - store["state"] * store["kwh_per_unit"]
+    else:
+        gained = np.append(np.zeros(len(content) - 1), min(content[-1] - terms.level(n, "target")[-1], 0.0))
+    so_far: Floats = -gained * np.where(gained > 0, value.gained, value.lost)
+    return np.diff(so_far, prepend=0.0) / terms.period.hours
 
 
-def _content_cost(terms: Terms, n: int, flows: Floats) -> Floats:
-    """The EUR/h that each step adds to the cost of the content that a battery has lost or gained so far."""
-    value, hours = terms.end_value(n), terms.period.hours
-    gained = hours * np.cumsum(stored_kw(terms, n, flows))
-    return np.diff(-gained * np.where(gained > 0, value.gained, value.lost), prepend=0.0) / hours
-
-
-def _was_on(terms: Terms, n: int, on: Any, at_first: bool) -> Any:
-    last = terms.site._values[n].get("last_import")
-    return np.append(at_first if last is None else abs(last) > FLOW_TOLERANCE, on[:-1])
+def _switching(terms: Terms, n: int, flows: Floats) -> Floats:
+    """The EUR/h of an asset's switches and starts."""
+    on, last = np.abs(flows) > FLOW_TOLERANCE, terms.line.start.nodes[n]["last_import"]
+    was_on = np.append(abs(last) > FLOW_TOLERANCE, on[:-1])
+    switched = on != was_on
+    switched[0] &= not np.isnan(last)
+    costs: Floats = terms.level(n, "switch_cost") * switched + terms.level(n, "startup_cost") * (on & ~was_on)
+    return costs / terms.period.hours
 
 
 def bill(terms: Terms, run: Run) -> dict[str, Floats]:
     """EUR in each quarter, by part."""
-    period, values = terms.period, terms.site._values
+    period, site = terms.period, terms.site
     parts = {part: np.zeros(len(period.quarter_end)) for part in PARTS}
-    rates = {part: np.zeros(period.steps) for part in PARTS} | {"deviation": run.deviation.copy()}
+    rates = {part: np.zeros(period.steps) for part in ("tax", "stored")}
+    rates |= dict(zip(("deviation", "wear", "shortfall"), run.costs.copy(), strict=True))
     for n, (paid, received) in terms.prices.items():
-        part = "supplier" if terms.site._kinds[n] == "ean" else "transport"
-        parts[part] += _energy(terms, n, run.flows[n], paid, received)
-        if "energy_tax" in values[n]:
-            parts["tax"] += _energy(terms, n, run.flows[n], terms.energy_tax(n), np.zeros_like(paid))
+        parts["supplier" if site.kinds[n] == "ean" else "transport"] += _energy(
+            terms, n, run.flows[n], paid, received
+        )
+        if "energy_tax" in site.stated[n]:
+            parts["tax"] += _energy(
+                terms, n, run.flows[n], terms.sliced(n, "energy_tax"), np.zeros_like(paid)
+            )
         if n in terms.peaks:
             parts["peak"] += _peak(terms, n, run.flows[n])
-    for n in np.flatnonzero(terms.site._ledger.is_asset).tolist():
-        flows, device = run.flows[n], values[n].get("type")
-        on = np.abs(flows) > FLOW_TOLERANCE
+    for n in site.of_kind("asset"):
         if (tax := terms.tax(n)) is not None:
-            rates["tax"] += tax * np.maximum(flows, 0.0)
-        if "switch_cost" in values[n]:
-            rates["deviation"] += (
-                terms.level(n, "switch_cost") * (on != _was_on(terms, n, on, on[0])) / period.hours
-            )
-        if device == "generator":
-            rates["deviation"] += on * terms.level(n, "running_cost") - flows * terms.level(n, "fuel_cost")
-            rates["deviation"] += (
-                terms.level(n, "startup_cost") * (on & ~_was_on(terms, n, on, False)) / period.hours
-            )
-        elif device == "battery":
-            rates["wear"] += terms.level(n, "wear_cost") * np.maximum(-flows, 0.0)
-            rates["stored"] += _content_cost(terms, n, flows)
-        elif device == "charger":
-            for session, end, rate, departs in terms.stays(n):
-                missing = session.energy - flows[session.first : end].sum() * period.hours
-                if missing > 1e-8:
-                    rates["shortfall" if departs else "stored"][max(end - 1, 0)] += (
-                        rate * missing / period.hours
-                    )
-    return {part: parts[part] + period.per_quarter(rates[part]) for part in PARTS}
+            rates["tax"] += tax * np.maximum(run.flows[n], 0.0)
+        if terms.line.start.nodes[n]["is_steadied"]:
+            rates["deviation"] += _switching(terms, n, run.flows[n])
+        if n in run.contents:
+            rates["stored"] += _content_cost(terms, n, run)
+    return {
+        part: eur + period.per_quarter(rates[part]) if part in rates else eur for part, eur in parts.items()
+    }
 
 
 def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:

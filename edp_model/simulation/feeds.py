@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.layout import Floats
+from ..curves.periods import imbalance_estimates
+from ..devices import shapes
+from ..devices.keys import Reader
+from ..devices.shapes import Record
 from ..errors import SiteError
+from ..files import values
 from ..files.text import quote
+from ..files.values import BadValue
 from ..operation import clock
-from ..site import shapes, values
-from ..site.records import Record
-from ..site.values import BadValue
 from .period import Period, seconds_of
 from .sources import Source, is_series
 
@@ -48,7 +51,7 @@ class RollingForecast:
             "step_minutes": values.Ranged(values.minutes, 1),
             "hours": values.Ranged(values.hours, 0.25, 336),
         }
-        stated = Record("Forecast", readers | times, ("import_prices",))(given)
+        stated = dict(Record("Forecast", readers | times, ("import_prices",))(given))
         self.hours, minutes = stated.pop("hours", 24.0), stated.setdefault("step_minutes", 15.0)
         ahead = {key: stated.pop(key) for key in ("import_prices", "export_prices") if key in stated}
         self.sources = {key: source for key, source in ahead.items() if isinstance(source, Source)}
@@ -56,11 +59,11 @@ class RollingForecast:
         if isinstance(stated.get("end_value"), Source):
             self._end_values = stated.pop("end_value").at_steps(period, delayed=True)
         self._fixed, self._length = stated, 60 * minutes
-        self._first, self._count = (
+        self.start, self._count = (
             period.edges[0] // self._length * self._length,
             max(round(60 * self.hours / minutes), 1),
         )
-        starts = np.arange(self._first, period.edges[-1] + self._length * self._count, self._length)
+        starts = np.arange(self.start, period.edges[-1] + self._length * self._count, self._length)
         self._prices: dict[str, Floats] = {
             key: np.full(len(starts), price) for key, price in ahead.items() if key not in self.sources
         }
@@ -71,26 +74,39 @@ class RollingForecast:
                 self._prices[key][starts < period.edges[-1]]
             )
         hour = period.edges[:-1] // max(self._length, 3600.0)
-        self.renewals = np.append(0, 1 + np.flatnonzero(np.diff(hour)))
+        # For each step, the one at which the forecast that it has was made.
+        self._made = np.searchsorted(hour, hour)
 
-    def at(self, seconds: float) -> tuple[dict[str, Any], float]:
-        """The forecast from the interval that holds this time, as far as the series go; and its start."""
-        k = int((seconds - self._first) // self._length)
-        windows = {key: prices[k : k + self._count] for key, prices in self._prices.items()}
-        known = np.isfinite(sum(windows.values()))
-        count = len(known) if known.all() else int(known.argmin())
-        forecast = self._fixed | {key: window[:count].tolist() for key, window in windows.items()}
-        if self._end_values is not None:
-            forecast["end_value"] = float(self._end_values[np.searchsorted(self._steps, seconds)])
-        return forecast, self._first + k * self._length
+    def windows(self) -> dict[str, Floats]:
+        """For each step, the intervals of `whole` that its forecast spans, as far as the series go."""
+        first = (self._steps[self._made] - self.start) // self._length
+        unknown = np.flatnonzero(np.append(np.isnan(sum(self._prices.values())), True))
+        end = np.minimum(first + self._count, unknown[np.searchsorted(unknown, first)])
+        found = {"forecast_first": first, "forecast_end": end}
+        return found if self._end_values is None else found | {"end_value": self._end_values[self._made]}
+
+    def whole(self, end: int | None = None) -> dict[str, Any]:
+        """The forecast from `start` on: all of it, or up to an interval."""
+        return self._fixed | {key: prices[:end].tolist() for key, prices in self._prices.items()}
+
+    def at_first(self) -> dict[str, Any]:
+        """The forecast of the first step."""
+        first = {name: levels[0].item() for name, levels in self.windows().items()}
+        return self.whole(int(first["forecast_end"])) | {
+            key: first[key] for key in first.keys() & {"end_value"}
+        }
 
 
 class Session(NamedTuple):
-    """A vehicle's stay: from the start of step `first`, for `hours`, to take `energy` kWh."""
+    """A vehicle's stay: from the start of step `first`, for `hours`, to take `energy` kWh.
+
+    For a device that counts its need in another unit, `state` may give it in that unit instead.
+    """
 
     first: int
     hours: float
     energy: float
+    state: float | None = None
 
 
 def _day(value: object) -> int:
@@ -99,16 +115,12 @@ def _day(value: object) -> int:
     return _DAYS.index(value[:3].lower())
 
 
-_SESSION = Record(
-    "Session",
-    {
-        "arrive": lambda moment: moment,
-        "depart": lambda moment: moment,
-        "energy": values.energy,
-        "days": lambda days: shapes.each(days, "day", "a list like [mon, tue]", _day),
-    },
-    ("arrive", "depart", "energy"),
-)
+_SESSION: dict[str, Reader] = {
+    "arrive": lambda moment: moment,
+    "depart": lambda moment: moment,
+    "energy": values.energy,
+    "days": lambda days: shapes.each(days, "day", "a list like [mon, tue]", _day),
+}
 
 
 def _time_of_day(value: object) -> time | None:
@@ -124,8 +136,14 @@ def _time_of_day(value: object) -> time | None:
         raise BadValue(f'has the time {quote(value)}. Write it like "18:30".') from None
 
 
-def _stays(given: object, period: Period) -> list[tuple[float, float, float]]:
-    stated, zone = _SESSION(given), period.zone
+def _stays(given: object, period: Period, need: Mapping[str, Reader]) -> list[tuple[float, float, Any]]:
+    key = next((key for key in need if isinstance(given, Mapping) and key in given), "energy")
+    readers = {
+        (key if name == "energy" else name): need.get(key, read) if name == "energy" else read
+        for name, read in _SESSION.items()
+    }
+    stated, zone = Record("Session", readers, ("arrive", "depart", key))(given), period.zone
+    amount = (stated[key], None if key == "energy" else stated[key])
     arrive, depart = _time_of_day(stated["arrive"]), _time_of_day(stated["depart"])
     if arrive is None or depart is None:
         try:
@@ -134,33 +152,35 @@ def _stays(given: object, period: Period) -> list[tuple[float, float, float]]:
             raise BadValue(f"needs two times of day, or two full times. {error}") from None
         if end <= start:
             raise BadValue("departs before it arrives. Swap them?")
-        return [(start, end, stated["energy"])]
+        return [(start, end, amount)]
     first, last = (clock.local_time(period.edges[k], zone).date() for k in (0, -1))
     days = (first + timedelta(days=k) for k in range((last - first).days + 1))
     return [
         (
             datetime.combine(day, arrive, zone).timestamp(),
             datetime.combine(day + timedelta(days=depart <= arrive), depart, zone).timestamp(),
-            stated["energy"],
+            amount,
         )
         for day in days
         if day.weekday() in stated.get("days", range(7))
     ]
 
 
-def read_sessions(given: object, period: Period) -> list[Session]:
-    """A charger's sessions that start within the period. A vehicle is seen from the next step's start."""
+def read_sessions(given: object, period: Period, need: Mapping[str, Reader]) -> list[Session]:
+    """A charger's sessions that start within the period. A vehicle is seen from the next step's start.
+
+    `need` has the device's own keys that may stand in for `energy`.
+    """
     form = '[{arrive: "18:00", depart: "07:00", energy: 30}]'
-    stays = sorted(
-        stay for entry in shapes.each(given, "session", form, lambda s: _stays(s, period)) for stay in entry
-    )
+    entries = shapes.each(given, "session", form, lambda entry: _stays(entry, period, need))
+    stays = sorted((stay for entry in entries for stay in entry), key=lambda stay: stay[:2])
     sessions, free = [], -np.inf
-    for start, end, energy in stays:
+    for start, end, amount in stays:
         if start < free:
             raise BadValue(f"overlap at {period.label(start)}. A charger serves one vehicle at a time.")
         first, free = int(np.searchsorted(period.edges, start)), end
         if start >= period.edges[0] and first < period.steps:
-            sessions.append(Session(first, max(end - float(period.edges[first]), 0.0) / 3600, energy))
+            sessions.append(Session(first, max(end - float(period.edges[first]), 0.0) / 3600, *amount))
     return sessions
 
 
@@ -180,7 +200,7 @@ class BalanceFeed:
         stated = Record("Balance", powers | prices | {"delay_minutes": values.minutes}, (*powers, *prices))(
             given
         )
-        delay = 60 * stated.pop("delay_minutes", 2.0)
+        delay, stated = 60 * stated.get("delay_minutes", 2.0), {key: stated[key] for key in powers | prices}
         for key, source in stated.items():
             if source.delay or source.decide_on is not None:
                 raise BadValue(
@@ -200,11 +220,7 @@ class BalanceFeed:
         known = np.isfinite(columns["mid"])
         return cls(times[known], {key: column[known] for key, column in columns.items()}, delay)
 
-    def published(self, after: float, until: float, period: Period) -> list[dict[str, Any]]:
-        """The rows that come out between two steps."""
-        first, end = np.searchsorted(self.times, [after - self.delay, until - self.delay], "right")
-        return [
-            {"time": clock.local_time(self.times[k], period.zone)}
-            | {key: float(column[k]) for key, column in self.columns.items()}
-            for k in range(first, end)
-        ]
+    def estimates(self, times: Floats) -> Floats:
+        """At each time, the regulation state and the prices that the rows published by then point to."""
+        rows = np.column_stack([self.times, *(self.columns[key] for key in ("delta", "up", "down", "mid"))])
+        return imbalance_estimates(rows, np.searchsorted(self.times, times - self.delay, "right"), times)

@@ -13,16 +13,16 @@ import pyomo.environ as pyo
 
 from ..curves.assemble import assemble, without_limits
 from ..curves.layout import Floats
+from ..curves.periods import write_step
+from ..curves.rows import DOWN, QUARTER_HOURS, NodeRow
+from ..curves.tabulate import TIMELESS, Tables, tabulate
 from ..curves.tangents import curved_ranges, under
 from ..errors import SiteError
 from ..formulations.forms import Runs, incremental
 from ..formulations.model import PYOMO_LOCK, empty_model
 from ..formulations.to_highs import LoadedModel
-from ..site.devices import Charger
-from ..site.storage import Store
-from ..site.tariffs import QUARTER_HOURS
 from .billing import excess
-from .running import Run, changes_by_step
+from .replay import Run
 from .terms import Terms
 
 MAX_NODE_STEPS = 1_000_000
@@ -93,52 +93,51 @@ class _Builder:
         self.costs.append(self.period.hours * cost)
         self.flows.setdefault(n, []).append(_Flow(flow, lo, hi))
 
-    def add_battery(self, n: int) -> None:
+    def add_store(self, n: int, steps: list[tuple[NodeRow, float, float, float, float]]) -> None:
+        """`steps` has the store's row, its least and greatest flow, and its own rates down and up."""
         terms, hours, self.flows[n] = self.terms, self.period.hours, []
-        stores = terms.scenario.settled([terms.site.names[n]], Store.of).T.tolist()
-        lows, highs = (
-            terms.level(n, "min_import", -np.inf).tolist(),
-            terms.level(n, "max_import", np.inf).tolist(),
-        )
-        tax, worth = terms.tax(n), terms.end_value(n)
-        content = first = least = most = terms.site._values[n]["soc"] * terms.site._values[n]["capacity"]
-        for step, store in enumerate(map(Store._make, stores)):
+        tax, worth, start = terms.tax(n), terms.end_value(n), steps[0][0]
+        sessions = {s.first: s for s in terms.scenario.sessions.get(terms.site.names[n], ())}
+        content = first = least = most = start.state * start.kwh_per_unit
+        left = terms.site.arrays.nodes[n]["hours_left"].item()
+        for step, (store, low, high, down, up) in enumerate(steps):
+            if step in sessions:
+                content, left = store.state * store.kwh_per_unit, store.hours_left
+            share = 1.0 if np.isnan(left) else min(max(left, 0.0) / hours, 1.0)
             # A bound that tightens does not move the content, so the widest so far holds.
             least, most = min(least, store.least), max(most, store.most)
             most_in, most_out = (
-                min(store.charge_power, max(highs[step], 0)),
-                min(store.discharge_power, max(-lows[step], 0)),
+                min(max(kw, 0), own * share) for kw, own in ((high, store.most_in), (-low, store.most_out))
             )
-            inward, outward = self.two_ways(most_in, most_out, exclusive=store.one_way < 1)
-            content, before = self.amount(least, most), content
-            self.require(content == before + hours * (store.one_way * inward - outward / store.one_way))
-            self.costs.append(
-                hours * (store.wear * outward + (0.0 if tax is None else float(tax[step])) * inward)
+            inward, outward = self.two_ways(most_in, most_out, store.efficiency_in * store.efficiency_out < 1)
+            unmet = self.amount(0.0, hours * store.drain)
+            content, before = (
+                self.amount(store.empty if store.standing_loss or store.drain else least, most),
+                content,
             )
+            change = store.efficiency_in * inward - outward / store.efficiency_out - store.drain
+            self.require(content == before * (1 - store.standing_loss) ** hours + hours * change + unmet)
+            below, above = self.two_ways(np.inf, np.inf, False)
+            self.require(above - below == inward - outward - store.optimum)
+            taxed = 0.0 if tax is None else float(tax[step]) * inward
+            self.costs.append(hours * (down * below + up * above + taxed) + store.miss_cost * unmet)
             self.flows[n].append(_Flow(inward - outward, -most_out, most_in))
-        # A loss costs at least what a gain earns, so having both at once never pays.
-        gained, lost = self.two_ways(most - first, first - least, exclusive=False)
-        self.require(content == first + gained - lost)
-        self.costs.append(worth.lost * lost - worth.gained * gained)
-
-    def add_charger(self, n: int) -> None:
-        terms, hours, tax = self.terms, self.period.hours, self.terms.tax(n)
-        tops = terms.scenario.settled(
-            [terms.site.names[n]], lambda v: min(Charger.limits(v)[1], v.get("max_import", np.inf))
-        )
-        flows = self.flows[n] = [_Flow(0.0, 0.0, 0.0)] * self.period.steps
-        for session, end, rate, _ in terms.stays(n):
-            for step in range(session.first, end):
-                top = float(tops[step]) * min(session.hours / hours - (step - session.first), 1.0)
-                flows[step] = _Flow(self.amount(0.0, top), 0.0, top)
-                self.costs.append(hours * (0.0 if tax is None else float(tax[step])) * flows[step].value)
-            missing = session.energy - hours * pyo.quicksum(flow.value for flow in flows[session.first : end])
-            self.require(missing >= 0)
-            self.costs.append(rate * missing)
+            left -= hours
+            if left <= 1e-9 or (not np.isnan(left) and (step + 1 in sessions or step + 1 == len(steps))):
+                self.require((missing := self.amount(0.0, None)) >= store.target - content)
+                self.costs.append(
+                    missing * (store.miss_cost if left <= 1e-9 or step + 1 < len(steps) else worth.lost)
+                )
+                content = store.target
+        if np.isnan(left):
+            # A loss costs at least what a gain earns, so having both at once never pays.
+            gained, lost = self.two_ways(np.inf, np.inf, exclusive=False)
+            self.require(content == first + gained - lost)
+            self.costs.append(worth.lost * lost - worth.gained * gained)
 
     def add_meter(self, n: int, run: Run) -> None:
         terms, period, nets = self.terms, self.period, self.terms.nets(n)
-        taxed = (terms.prices[n][0] + terms.energy_tax(n), terms.prices[n][1])
+        taxed = (terms.prices[n][0] + terms.sliced(n, "energy_tax"), terms.prices[n][1])
         paid, received = (period.quarter_mean(p) if nets else p for p in taxed)
         limits = [limit for limit in terms.limits if limit.node == n and limit.nets is not None]
         if not (paid.any() or received.any() or limits or n in terms.peaks):
@@ -170,45 +169,38 @@ class _Builder:
                 self.require(weight * inward.value <= QUARTER_HOURS * highest[k])
 
 
-def _add_curves(builder: _Builder, assets: list[int]) -> None:
-    """Every asset without a memory: its curve at each step, with tax, and without what only steers it."""
-    scenario = builder.terms.scenario
-    site, dropped = scenario.site, ("last_import", "locked", "startup_cost")
-    site = site.replace(
-        {site.names[n]: {key: None for key in dropped if key in site._values[n]} for n in assets}
-    )
-    wanted, curves = (
-        {site.names[n] for n in assets} | set(map(site.names.__getitem__, builder.terms.of_kind("location"))),
-        {},
-    )
-    for step, changes in enumerate(changes_by_step(scenario, "settled")):
-        own = {
-            name: {k: v for k, v in keys.items() if k not in dropped}
-            for name, keys in changes.items()
-            if name in wanted
-        }
-        if own or not step:
-            site = site.replace(own)
+def _add_assets(builder: _Builder) -> None:
+    """Every asset: its curve at each step, with tax, and without what only steers it."""
+    site, arrays = builder.terms.site, (line := builder.terms.line.copy()).start
+    tables, stores = Tables.empty(arrays), {n: list[Any]() for n in site.state_keys}
+    for feed in line.feeds():
+        for step in range(feed.first, feed.first + len(feed.levels)):
+            write_step(arrays, feed, step)
+            tabulate(arrays, tables, TIMELESS)
+            now = site.running(arrays, tables)
             # Without other loads, the problem numbers its nodes as the site does.
-            ledger = site._ledger._replace(other_load=np.zeros(len(site.names)))
-            problem = assemble(site.names, without_limits(ledger))
+            problem = assemble(
+                site.names, without_limits(now.ledger._replace(other_load=np.zeros(len(site.names))))
+            )
             assert problem is not None
             if len(curved := problem.curved):
                 at = np.linspace(*curved_ranges(problem), _TANGENTS)
                 problem = under(problem, np.tile(curved, _TANGENTS), at.ravel())
-            curves = {n: problem.runs(n) for n in assets}
-        for n, runs in curves.items():
-            builder.add_curve(n, runs)
+            for n in site.of_kind("asset"):
+                if n in stores:
+                    rates = (now.pairs(n, DOWN + k).item(0, 1) for k in (0, 1))
+                    stores[n].append(
+                        (NodeRow._make(arrays.nodes[n].item()), *tables.verdicts[n].item()[1:], *rates)
+                    )
+                else:
+                    builder.add_curve(n, problem.runs(n))
+    for n, steps in stores.items():
+        builder.add_store(n, steps)
 
 
 def _build(terms: Terms, run: Run) -> Any:
-    builder, ledger = _Builder(terms), terms.site._ledger
-    with_memory = terms.of_kind("battery", "charger")
-    _add_curves(builder, [n for n in np.flatnonzero(ledger.is_asset).tolist() if n not in with_memory])
-    for n in terms.of_kind("battery"):
-        builder.add_battery(n)
-    for n in terms.of_kind("charger"):
-        builder.add_charger(n)
+    builder, ledger = _Builder(terms), terms.site.ledger
+    _add_assets(builder)
     for n in np.flatnonzero(~ledger.is_asset)[::-1].tolist():
         children = [builder.flows[child] for child in np.flatnonzero(ledger.parent == n).tolist()]
         children.append([_Flow(kw, kw, kw) for kw in terms.level(n, "other_load").tolist()])

@@ -1,12 +1,12 @@
 """Back-testing several scenarios at once."""
 
 import os
-import time
 from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
+from ..curves.clocks import clock
 from ..errors import SiteError, UnsupportedSite
 from ..files.atomic import PathLike
 from ..files.text import cause, quote
@@ -32,7 +32,7 @@ def _attempt(solver: SolverLike, bound: bool, scenario: Scenario | SiteError) ->
     if isinstance(scenario, SiteError):
         return scenario
     try:
-        return back_test(scenario, solver, bound, False, time.perf_counter())
+        return back_test(scenario, solver, bound, False, clock())
     except (SiteError, UnsupportedSite) as error:
         return error
     except (Exception, SystemExit) as error:

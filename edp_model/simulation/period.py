@@ -3,20 +3,18 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
-from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from ..curves.layout import Floats, Ints
+from ..devices.shapes import Record
 from ..errors import SiteError
-from ..files import zones
+from ..files import values, zones
 from ..files.text import quote
+from ..files.values import BadValue
 from ..operation import clock
-from ..site import values
-from ..site.records import Record
-from ..site.values import BadValue
 
 MAX_STEPS = 5_000_000
 # Each takes 16 bytes for the flows of the two runs, and 8 more where a node has a series.
@@ -118,6 +116,11 @@ class Period:
         return np.asarray(numbers - numbers[0])
 
     @cached_property
+    def step_quarter(self) -> Ints:
+        """The quarter in which each step begins."""
+        return self.slice_quarter[np.searchsorted(self.slice_step, np.arange(self.steps))]
+
+    @cached_property
     def quarter_end(self) -> Ints:
         """The last slice of each quarter."""
         return np.append(np.flatnonzero(np.diff(self.slice_quarter)), len(self.slice_quarter) - 1)
@@ -133,10 +136,9 @@ class Period:
 
     def peak_periods(self, per: str) -> Ints:
         """The week, month or year of each quarter, counted from 0."""
-        keys = [
-            clock.peak_period(time, self.zone, per) for time in self.slice_edges[self.quarter_end].tolist()
-        ]
-        return np.cumsum([False, *(before != after for before, after in pairwise(keys))])
+        local = utc_index(self.slice_edges[self.quarter_end]).tz_convert(self.zone).tz_localize(None)
+        numbers = local.to_period(per[0].upper()).asi8
+        return np.asarray(numbers - numbers[0])
 
     def by_slice(self, levels: Floats) -> Floats:
         """Values that are given for each step, or already for each slice, for each slice."""

@@ -1,7 +1,7 @@
 """A scenario: a site, a period, and the values that change over it."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,14 +10,17 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..curves.layout import Flags, Floats
+from ..devices.keys import Key, Node, keys_of
+from ..devices.registry import find_device
 from ..errors import SiteError
+from ..files import values as readers
 from ..files.document import Document, KeyPath
+from ..files.frozen import plain
 from ..files.text import quote, shorten
-from ..site import values as readers
-from ..site.nodes import LISTED_AS, Node
-from ..site.site import Site
+from ..files.values import BadValue, as_list
+from ..site.nodes import KINDS, LISTED_AS
+from ..site.site import Site, compiled, from_document
 from ..site.validate import MAX_DEPTH, MAX_NODES
-from ..site.values import BadValue, as_list, plain
 from .feeds import BalanceFeed, RollingForecast, Session, read_sessions
 from .period import Period
 from .sources import Source, is_series, read_source
@@ -33,25 +36,13 @@ PRICES = (
     "imbalance",
     "quarter",
 )
-# What the simulation carries from step to step itself: a series only says where that starts.
-_CARRIED = ("soc", "last_import", "reached")
-# What cannot change, and what to do instead.
-_FIXED = {
-    **dict.fromkeys(("energy_needed", "hours_left"), "Give the charger sessions."),
-    "capacity": "Give a number, and a series for max_soc.",
-    "step_minutes": "Give a number, in the period.",
+# The parts of keys that cannot change, and what to do instead. A whole key declares this itself.
+_CONSTANT_PARTS = {
     "elapsed_minutes": "Leave it out: it follows from the time.",
-    "metered": "Leave it out: meters start at 0.",
-    "netting": "Give true or false.",
     "per": "Give week, month or year.",
-    "name": "Give a text.",
 }
-# Their series need no unit, since a file would not hold them in another.
-_PLAIN = (
-    *("quarter", "polynomial", "soc", "min_soc", "max_soc", "efficiency"),
-    *("phases", "min_current", "max_current", "min_on_minutes", "min_off_minutes"),
-    *("running_cost", "startup_cost", "switch_cost", "weight", "taxed", "locked"),
-)
+# A series in any other unit needs none, since a file would not hold it in another.
+_STATED_UNITS = ("kW", "kWh", "EUR/kWh", "EUR/kW")
 # The regulation states that use each imbalance price. In the others, TenneT leaves it empty.
 _USED_IN = {"up": (1, 2), "down": (-1, 2), "mid": (0, 2)}
 
@@ -73,26 +64,20 @@ class Track:
 
     name: str
     key: str
+    declared: Key | None
     slots: list[Slot]
     template: Any = None
 
-    def value(self, step: int, view: View) -> Any:
-        """The key's value at a step."""
-        if not self.slots[0].path:
-            return self.slots[0].views[view].item(step)
+    def value(self, step: int | slice, view: View) -> Any:
+        """The key's value at a step; or over some steps, with arrays in place of its series."""
         holder = [plain(self.template)]
         for slot in self.slots:
             *way, last = (0, *slot.path)
             place: Any = holder
             for turn in way:
                 place = place[turn]
-            place[last] = float(slot.views[view][step])
+            place[last] = slot.views[view].item(step) if isinstance(step, int) else slot.views[view][step]
         return holder[0]
-
-    def changes(self, view: View) -> Flags:
-        """At which steps the value differs from the step before."""
-        arrays = [slot.views[view] for slot in self.slots]
-        return np.append(True, np.any([array[1:] != array[:-1] for array in arrays], axis=0))
 
 
 @dataclass
@@ -109,23 +94,18 @@ class Scenario:
     perfect_knowledge: bool = True
     warnings: list[str] = field(default_factory=list)  # about the series' data
 
-    def settled(self, names: list[str], figure: Callable[..., Any], view: View = "settled") -> Floats:
-        """A figure, or a tuple of them, at every step, from the named nodes' values as they turn out."""
-        nodes = {name: dict(self.site._values[self.site._index[name]]) for name in names}
-        tracks = [track for track in self.tracks if track.name in nodes]
-        count = len(self.period.slice_step) if view == "sliced" else self.period.steps
-        changed = np.any([np.arange(count) == 0, *(track.changes(view) for track in tracks)], axis=0)
-        figures = []
-        for step in np.flatnonzero(changed).tolist():
-            for track in tracks:
-                nodes[track.name][track.key] = track.value(step, view)
-            figures.append(figure(*(nodes[name] for name in names)))
-        return np.asarray(np.array(figures, float)[np.cumsum(changed) - 1].T)
-
 
 def _stated(level: float, source: Source) -> float | str:
     """A value with its unit, so that the site's own check refuses a price where a power belongs."""
     return f"{float(level)!r} {source.unit}" if source.unit else float(level)
+
+
+def _declared(node: Mapping[Any, Any]) -> dict[str, Key]:
+    """The keys that a node's data may have. Whether they belong on it is checked with the site."""
+    with suppress(BadValue):
+        if "type" in node:
+            return keys_of(find_device(node["type"]))
+    return {name: key for kind in KINDS.values() for name, key in keys_of(kind).items()}
 
 
 class _Reader:
@@ -165,45 +145,51 @@ class _Reader:
         given = given.stated() if isinstance(given, Node) else given
         if not isinstance(given, Mapping) or depth > MAX_DEPTH:
             return given
-        node, name = dict(given), str(given.get("name"))
+        node, name, keys = dict(given), str(given.get("name")), _declared(given)
+        states = {key: it.read for key, it in keys.items() if it.role == "state" and key != "last_import"}
         for key, value in given.items():
             with self.at([*path, key], name):
                 if key in LISTED_AS.values() and (children := as_list(value)):
                     node[key] = [
                         self.node(child, [*path, key, k], depth + 1) for k, child in enumerate(children)
                     ]
-                elif key == "sessions" and str(given.get("type")).lower() == "charger":
-                    node = {"energy_needed": 0, "hours_left": 0} | {k: v for k, v in node.items() if k != key}
-                    self.sessions[name] = read_sessions(value, self._period)
+                elif key == "sessions" and states:
+                    node = dict.fromkeys(states, 0) | {k: v for k, v in node.items() if k != key}
+                    self.sessions[name] = read_sessions(value, self._period, states)
                 elif key == "forecast" and isinstance(value, Mapping) and any(map(is_series, value.values())):
                     read = partial(self.source, delayed=True)
                     self.forecasts[name] = RollingForecast(value, read, self._period)
-                    node[key] = self.forecasts[name].at(self._period.edges[0])[0]
+                    node[key] = self.forecasts[name].at_first()
                 else:
-                    track = Track(name, key, [])
+                    track = Track(name, key, keys.get(key), [])
                     node[key] = self._value(value, (), track)
                     self.tracks += [track] if track.slots else []
         return node
 
     def _value(self, value: Any, path: tuple[Any, ...], track: Track) -> Any:
         if is_series(value):
-            keys = (track.key, *path)
-            if fixed := [key for key in keys if key in _FIXED]:
-                raise BadValue(f"cannot be a series. {_FIXED[fixed[0]]}")
-            is_cost = track.key == "cost_points" and path[-1:] == (1,)
-            source = self.source(value, is_cost or any(key in _PLAIN for key in keys))
-            if any(key in _CARRIED for key in keys):
+            declared, part = track.declared, path[-1] if path else None
+            if advice := (declared and declared.constant) or _CONSTANT_PARTS.get(str(part)):
+                raise BadValue(f"cannot be a series. {advice}")
+            is_plain = part == "weight" or "polynomial" in path or (track.key, part) == ("cost_points", 1)
+            source = self.source(value, is_plain or bool(declared and declared.unit not in _STATED_UNITS))
+            # The simulation carries these from step to step itself, so a series only says where they start.
+            if part == "reached" or (declared and declared.role == "state"):
                 return self._start(source, track, path)
             if track.key == "imbalance" and path and np.isnan(source.levels).any():
                 prices = source.over(self._period.slice_edges[:-1], 3600 * self._period.slice_hours)
                 self.empty.append((track.name, path[0], np.isnan(prices)))
                 source = source.filled()
-            settled = source.at_steps(self._period, mean=track.key != "quarter")
+            # A mean of states, of switches or of phases is none.
+            mean = not declared or not (
+                track.key == "quarter"
+                or declared.unit == "switch"
+                or isinstance(declared.read, readers.Choice)
+            )
+            settled = source.at_steps(self._period, mean)
             sliced, period = settled, self._period
             if len(period.slice_step) > period.steps:
-                sliced = source.over(
-                    period.slice_edges[:-1], 3600 * period.slice_hours * (track.key != "quarter")
-                )
+                sliced = source.over(period.slice_edges[:-1], 3600 * period.slice_hours * mean)
             decided = self._decided(source, settled, track)
             track.slots.append(Slot(path, {"decided": decided, "settled": settled, "sliced": sliced}))
             return _stated(settled[0], source)
@@ -236,11 +222,7 @@ class _Reader:
             level = readers.price(source.decide_on)
             self.assumptions.append(f"{what} is decided on the fixed value {level:g}.")
             return np.full_like(settled, level)
-        seen = (
-            source
-            if source.decide_on is None
-            else self.source(source.decide_on, track.key in _PLAIN, delayed=True)
-        )
+        seen = source if source.decide_on is None else self.source(source.decide_on, not mean, delayed=True)
         if seen.unit != source.unit and seen.unit and source.unit:
             raise BadValue(f"is in {source.unit}, but its decide_on is in {seen.unit}. Check the columns.")
         decided = seen.at_steps(self._period, mean, delayed=True)
@@ -278,11 +260,12 @@ def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
 
 def _lacking_prices(scenario: Scenario, reader: _Reader) -> Iterator[str]:
     """The imbalance prices that are empty while the regulation state uses them."""
-    period = scenario.period
+    period, top = scenario.period, compiled(scenario.site).stated[0].get("quarter", {})
+    top = next(
+        (track.value(slice(None), "sliced") for track in scenario.tracks if track.key == "quarter"), top
+    )
+    states = np.broadcast_to(top.get("regulation_state", 0), len(period.slice_step))
     for name, key, empty in reader.empty:
-        states = scenario.settled(
-            [scenario.site.name], lambda top: top.get("quarter", {}).get("regulation_state", 0), "sliced"
-        )
         for k in np.flatnonzero(empty & np.isin(states, _USED_IN[key]))[:1]:
             yield (
                 f"{shorten(name)}: imbalance {key} is empty at {period.label(period.slice_edges[k])}, but "
@@ -320,8 +303,8 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
     if reader.problems:
         raise SiteError.listing(source, reader.problems)
     first["step_minutes"] = period.step_minutes
-    site = Site.__new__(Site)._read(Document(first, document.line, document.problems), source)
-    if reader.balance and not any("imbalance" in values for values in site._values):
+    site = from_document(Document(first, document.line, document.problems), source)
+    if reader.balance and not any("imbalance" in values for values in compiled(site).stated):
         raise SiteError.listing(
             source, ["it has a balance, but no EAN is priced on imbalance. Remove one or add the other."]
         )
@@ -329,9 +312,12 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
         {name: {"metered": {}} for name in site.names if site.kind(name) in ("location", "ean")}
     )
     for track in reader.tracks:
-        track.template = site._values[site._index[track.name]][track.key]
-        if track.key == "peak":  # The controller counts what is reached.
-            track.template = {key: value for key, value in track.template.items() if key != "reached"}
+        track.template = site.values(track.name)[track.key]
+    for name in reader.sessions:
+        if not compiled(site).state_keys[compiled(site).index[name]][1]:
+            raise SiteError.listing(
+                source, [f"{shorten(name)}: sessions need a store with a deadline. Remove them."]
+            )
     parts = (reader.tracks, reader.forecasts, reader.sessions, reader.balance)
     scenario = Scenario(site, period, *parts, *_knowledge(reader), list(dict.fromkeys(reader.warnings)))
     if lacking := list(_lacking_prices(scenario, reader)):

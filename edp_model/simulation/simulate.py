@@ -1,7 +1,6 @@
 """From a scenario to what the controller would have saved."""
 
 import os
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..curves.clocks import clock
 from ..curves.layout import Floats
 from ..errors import SiteError
 from ..files.atomic import PathLike
@@ -18,11 +18,12 @@ from ..files.document import Document, parse
 from ..files.text import printable, quote
 from ..notebook import ShownInNotebooks
 from ..site.nodes import LISTED_AS
-from ..site.site import Site
+from ..site.site import Site, compiled
 from ..solving.interface import SolverLike
 from . import billing
 from .period import utc_index
-from .running import Run, run
+from .replay import Run, replayed
+from .running import controlled_flows
 from .scenario import Scenario, read_scenario
 from .terms import Terms
 
@@ -54,7 +55,7 @@ class Simulation(ShownInNotebooks):
     warnings: list[str] = field(default_factory=list)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each step: `kw:NODE`, `baseline_kw:NODE`, `soc:BATTERY`, prices and `saving`."""
+        """A row for each step: `kw:NODE`, `baseline_kw:NODE`, stores like `soc:NAME`, prices, `saving`."""
         return self._series.copy(deep=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -77,7 +78,7 @@ def scenario_from(
     source, folder = "The scenario", Path()
     if isinstance(given, Site):
         for name, keys in (series or {}).items():
-            given._number(name)
+            compiled(given).number(name)
             if not isinstance(keys, Mapping):
                 raise SiteError(f'The series of {quote(name)} need a key, like {{"optimum": series}}.')
         document = Document(_with_series(given.to_dict(), series or {}), lambda path: None)
@@ -110,13 +111,9 @@ def _series(terms: Terms, runs: tuple[Run, Run], bills: list[dict[str, Floats]])
     site, period = terms.site, terms.period
     columns = {f"kw:{name}": flows for name, flows in zip(site.names, runs[0].flows, strict=True)}
     columns |= {f"baseline_kw:{name}": flows for name, flows in zip(site.names, runs[1].flows, strict=True)}
-    for n in terms.of_kind("battery"):
-        battery, gained = (
-            site._values[n],
-            period.hours * np.cumsum(billing.stored_kw(terms, n, runs[0].flows[n])),
-        )
-        columns[f"soc:{site.names[n]}"] = np.clip(battery["soc"] + gained / battery["capacity"], 0.0, 1.0)
-    for n in terms.of_kind("ean"):
+    for n, content in runs[0].contents.items():
+        columns[f"{site.state_keys[n][0]}:{site.names[n]}"] = content / terms.level(n, "kwh_per_unit") + 0.0
+    for n in site.of_kind("ean"):
         columns[f"import_price:{site.names[n]}"], columns[f"export_price:{site.names[n]}"] = map(
             period.step_mean, terms.prices[n]
         )
@@ -128,21 +125,20 @@ def _series(terms: Terms, runs: tuple[Run, Run], bills: list[dict[str, Floats]])
 
 
 def _curtailed_kwh(terms: Terms, ours: Run, baseline: Run) -> float:
-    sources = terms.of_kind("solar", "wind", "asset")
+    sources = [n for n in terms.site.of_kind("asset") if n not in ours.contents]
     lost = (np.clip(np.minimum(ours.flows[n], 0.0) - baseline.flows[n], 0.0, None).sum() for n in sources)
     return float(sum(lost)) * terms.period.hours
 
 
 def _cycles(terms: Terms, ours: Run) -> dict[str, float]:
-    """Each battery's content that was taken out, in times its capacity."""
-    taken = {
-        n: np.maximum(-billing.stored_kw(terms, n, ours.flows[n]), 0.0).sum()
-        for n in terms.of_kind("battery")
-    }
-    return {
-        terms.site.names[n]: float(kw) * terms.period.hours / terms.site._values[n]["capacity"]
-        for n, kw in taken.items()
-    }
+    """For each store that can deliver, the content that it delivered, in times its capacity."""
+    cycles = {}
+    for n in ours.contents:
+        if terms.level(n, "most_out").any():
+            taken = np.maximum(-ours.flows[n], 0.0) / terms.level(n, "efficiency_out")
+            capacity = terms.level(n, "full").max() - terms.level(n, "empty").min()
+            cycles[terms.site.names[n]] = float(taken.sum() * terms.period.hours / capacity)
+    return cycles
 
 
 def simulate(
@@ -160,7 +156,7 @@ def simulate(
     `series` by node and key. `period` adds to or changes the scenario's. `bound` also solves the whole period
     with hindsight. `progress` shows a bar on standard error.
     """
-    started = time.perf_counter()
+    started = clock()
     return back_test(scenario_from(scenario, period, series), solver, bound, progress, started)
 
 
@@ -173,7 +169,8 @@ def back_test(
         from . import hindsight
 
         hindsight.check_size(terms)
-    ours, baseline = runs = run(terms.scenario, solver, progress)
+    ours = replayed(scenario, terms.line, controlled_flows(scenario, solver, progress))
+    runs = ours, (baseline := replayed(scenario, terms.line, None))
     bills = [billing.bill(terms, outcome) for outcome in runs]
     breakdown, baseline_breakdown = (
         {part: float(eur.sum()) + 0.0 for part, eur in bill.items()} for bill in bills
@@ -185,7 +182,7 @@ def back_test(
         share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None
         assumptions += [] if is_optimum else ["The bound is relaxed: even hindsight may not quite reach it."]
     return Simulation(
-        name=terms.site.name,
+        name=scenario.site.name,
         start=terms.period.label(terms.period.edges[0]),
         end=terms.period.label(terms.period.edges[-1]),
         steps=terms.period.steps,
@@ -202,7 +199,7 @@ def back_test(
         assumptions=assumptions,
         bound=least,
         share_of_bound=share,
-        seconds=time.perf_counter() - started,
+        seconds=clock() - started,
         months=_months(terms, bills),
         _series=_series(terms, runs, bills),
         warnings=list(scenario.warnings),

@@ -12,10 +12,10 @@ import pandas as pd
 
 from ..curves.layout import Floats
 from ..errors import SiteError, suggest
+from ..files import values
 from ..files.text import printable, quote, shorten
+from ..files.values import BadValue
 from ..series.reading import read_series
-from ..site import values
-from ..site.values import BadValue
 from .period import Period, utc_index
 
 _READER_KEYS = tuple(key for key in inspect.signature(read_series).parameters if key not in ("path", "scale"))
@@ -42,8 +42,6 @@ _OTHER_UNITS = {
 }
 # A setting as the reader's messages name it, for Python and for the command line.
 _SETTING = re.compile(r'(\w+)=("[^"]*"|\w+) \(--[^)]*\)')
-
-_number = values.Quantity("a number", {"": 0}, "-1")
 
 
 def is_series(value: object) -> bool:
@@ -244,10 +242,10 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
     series, label = _series(spec, period, folder, plain)
     edges, raw = _edges(series, period)
     levels: Floats = np.asarray(
-        raw * _setting(spec, "scale", _number, 1.0) + _setting(spec, "offset", _number, 0.0)
+        raw * _setting(spec, "scale", values.number, 1.0) + _setting(spec, "offset", values.number, 0.0)
     )
     year = pd.Timestamp(period.edges[0], unit="s", tz=period.zone).year
-    years = round(_setting(spec, "from_year", values.Ranged(_number, 1972, 2200), year)) - year
+    years = round(_setting(spec, "from_year", values.Ranged(values.number, 1972, 2200), year)) - year
     delay = 60 * _setting(spec, "delay_minutes", values.minutes, 0.0)
     unit, assumed = (series.attrs.get(key, "") for key in ("unit", "zone_assumed"))
     warnings = tuple(f"Reading {label}: {warning}" for warning in series.attrs.get("warnings", ()))
@@ -257,7 +255,7 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
     if spec["missing"] == "hold":
         levels = np.asarray(pd.Series(levels).ffill().bfill(), float)
         return replace(source, levels=levels, holds=True, stated=source)
-    filler = _setting(spec, "missing", _number, 0.0)
+    filler = _setting(spec, "missing", values.number, 0.0)
     edges = np.append(np.insert(edges, 0, edges[0] - 1), edges[-1] + 1)
     levels = np.concatenate([[filler], np.where(np.isnan(levels), filler, levels), [filler]])
     return replace(source, edges=edges, levels=levels, holds=True, stated=source, filler=filler)

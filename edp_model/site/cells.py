@@ -1,18 +1,19 @@
 """An asset list's headers and cells: which key of which node a column is, and what a cell holds."""
 
 import re
+from functools import cache
 from typing import Any, NamedTuple
 
+from ..devices.keys import keys_of
+from ..devices.registry import all_devices
+from ..devices.shapes import Record
 from ..errors import SiteError, suggest
 from ..files import numerals
 from ..files.document import parse
 from ..files.text import quote
-from .devices import DEVICES
-from .reading import KEYS
-from .records import Record
-from .values import BadValue
+from ..files.values import BadValue
+from .nodes import KINDS
 
-_ASSET_KEYS = dict.fromkeys(["type", *(key for form in ("asset", *DEVICES) for key in KEYS[form])])
 _ALIASES = {"asset": "name", "site": "location"}
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _WITH_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -28,19 +29,23 @@ class Column(NamedTuple):
     unit: str = ""
 
 
-def _paths(kind: str) -> list[tuple[str, ...]]:
+def _paths(kind: str, devices: tuple[Any, ...]) -> list[tuple[str, ...]]:
     if kind == "asset":
-        return [*((key,) for key in _ASSET_KEYS), ("deviation", "down"), ("deviation", "up")]
-    records = {key: about.read for key, about in KEYS[kind].items() if isinstance(about.read, Record)}
+        keys = [key for node in (KINDS[kind], *devices) for key in keys_of(node)]
+        return [("type",), *((key,) for key in keys), ("deviation", "down"), ("deviation", "up")]
+    records = {
+        key: about.read for key, about in keys_of(KINDS[kind]).items() if isinstance(about.read, Record)
+    }
     inner = [(key, part) for key, record in records.items() for part in record.readers]
-    return [*((key,) for key in KEYS[kind]), *inner]
+    return [*((key,) for key in keys_of(KINDS[kind])), *inner]
 
 
-def _columns() -> dict[str, Column]:
+@cache
+def _columns(devices: tuple[Any, ...]) -> dict[str, Column]:
     """Every column by its name. Without a prefix, a key is that of the lowest node that has it."""
     found: dict[str, Column] = {}
     for kind in ("asset", "ean", "location", "group"):
-        for path in _paths(kind):
+        for path in _paths(kind, devices):
             for name in ("_".join(path), "_".join((kind, *path))):
                 found.setdefault(name, Column(kind, path))
         if kind != "asset":
@@ -48,21 +53,19 @@ def _columns() -> dict[str, Column]:
     return found
 
 
-_COLUMNS = _columns()
-
-
 def column(header: str) -> Column | None:
     """What a header stands for, in any letter case; None for a column of remarks."""
     with_unit = _WITH_UNIT.fullmatch(header)
     label, unit = with_unit.groups() if with_unit else (header, "")
     name = re.sub(r"[\s._-]+", "_", label.strip().lower())
+    columns = _columns(tuple[Any, ...](all_devices().values()))
     if name in _REMARKS or name.startswith("#"):
         return None
     name = re.sub(r"^site_", "location_", _ALIASES.get(name, name))
-    if name not in _COLUMNS:
-        hint = suggest(name, [known for known in _COLUMNS if not known.startswith("asset_")])
+    if name not in columns:
+        hint = suggest(name, [known for known in columns if not known.startswith("asset_")])
         raise BadValue(f'unknown column {quote(header)}. {hint} To keep it as a remark, start it with "#".')
-    return _COLUMNS[name]._replace(unit=unit.strip())
+    return columns[name]._replace(unit=unit.strip())
 
 
 def _name(cell: Any) -> Any:

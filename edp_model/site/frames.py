@@ -12,11 +12,11 @@ from ..files import numerals
 from ..files.document import Document, KeyPath
 from ..files.table import Table, folded, only_units, read_tables, with_units
 from ..files.text import quote
+from ..files.values import BadValue
 from . import cells
 from .cells import Column
 from .nodes import LISTED_AS, NOUNS
 from .validate import MAX_PROBLEMS, VERSION
-from .values import BadValue
 
 if TYPE_CHECKING:
     import pandas as pd

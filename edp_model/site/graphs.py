@@ -3,71 +3,29 @@
 import math
 from contextlib import suppress
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any
 
 import networkx as nx
 
+from ..devices.keys import keys_of
+from ..devices.registry import all_devices
 from ..errors import SiteError, suggest
 from ..files.text import quote
-from .devices import DEVICES
-from .nodes import KINDS, LISTED_AS, NOUNS
-from .reading import CHILDREN, KEYS, TOP_KEYS
+from ..files.values import BadValue
+from .nodes import CHILDREN, EAN, KINDS, LISTED_AS, NOUNS, Group, Location
+from .reading import TOP_KEYS
 from .validate import VERSION
-from .values import BadValue
-
-if TYPE_CHECKING:
-    from .site import Site
 
 # The limits that an edge may state for its child, each with the way to pick the tighter of two.
 _LIMITS = {"min_import": max, "max_import": min, "fuse_limit": min}
-# An edge may have a name of its own, as a cable has.
-_NODE_KEYS = set(LISTED_AS.values()).union(*KEYS.values()) - {"name", "type"}
 
 
-def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
-    raise TypeError("A site cannot be changed. Use site.replace(...), or assign to site.graph.copy().")
-
-
-class _ReadOnlyList(list[Any]):
-    """A list inside a node's attributes."""
-
-    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
-    append = clear = extend = insert = pop = remove = reverse = sort = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return list, (list(self),)
-
-
-class _ReadOnly(dict[str, Any]):
-    """A node's attributes. Changing them would not change the site, so it is an error; a copy is free."""
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)
-
-
-def _read_only(value: Any) -> Any:
-    if isinstance(value, dict):
-        return _ReadOnly({key: _read_only(item) for key, item in value.items()})
-    return _ReadOnlyList(map(_read_only, value)) if isinstance(value, list) else value
-
-
-class _SiteGraph(nx.DiGraph):  # type: ignore[type-arg]
-    def seal(self) -> None:
-        attributes = self._node  # type: ignore[attr-defined]
-        attributes.update({name: _read_only(values) for name, values in attributes.items()})
-        nx.freeze(self)
-
-
-def to_graph(site: "Site") -> "nx.DiGraph[str]":
-    """The frozen graph of `site`."""
-    graph = _SiteGraph()
-    names = site.names
-    graph.add_nodes_from((name, {"kind": site.kind(name), **site.values(name)}) for name in names)
-    graph.add_edges_from((names[parent], names[n]) for n, parent in enumerate(site._ledger.parent) if n)
-    graph.seal()
-    return graph
+def _is_about_a_node(key: object, value: object) -> bool:
+    """An edge may have a name or a type of its own, as a cable has."""
+    forms = KINDS | all_devices()
+    if key in ("name", "type", "kind"):
+        return key != "name" and str(value).lower() in forms
+    return key in LISTED_AS.values() or any(key in keys_of(node) for node in forms.values())
 
 
 def _shape_problems(graph: "nx.DiGraph[Any]", roots: list[Any]) -> list[str]:
@@ -86,7 +44,7 @@ def _shape_problems(graph: "nx.DiGraph[Any]", roots: list[Any]) -> list[str]:
 def _guess_kind(graph: "nx.DiGraph[Any]", node: Any, parent_kind: str | None) -> str:
     if parent_kind is None:
         children = (graph.nodes[child] for child in graph.successors(node))
-        own = KEYS["location"].keys() - KEYS["ean"].keys() - set(TOP_KEYS)
+        own = keys_of(Location).keys() - keys_of(EAN).keys() - set(TOP_KEYS)
         above_locations = any(child.get("kind") == "location" or own & child.keys() for child in children)
         return "portfolio" if above_locations else "location"
     options = list(CHILDREN[parent_kind].values())
@@ -100,7 +58,7 @@ def _take_limits(edge: dict[Any, Any], child: dict[str, Any]) -> list[str]:
         if value is None or (isinstance(value, float) and math.isnan(value)):
             continue  # An edge list from pandas has these in its empty cells.
         if key in _LIMITS:
-            read = KEYS["group"][key].read
+            read = keys_of(Group)[key].read
             try:
                 limit = read(value)
             except BadValue as bad:
@@ -108,7 +66,7 @@ def _take_limits(edge: dict[Any, Any], child: dict[str, Any]) -> list[str]:
                 continue
             with suppress(BadValue):  # The child's own bad value is reported with its other keys.
                 child[key] = _LIMITS[key](limit, read(child.get(key, limit)))
-        elif key in _NODE_KEYS or (key in ("type", "kind") and str(value).lower() in KINDS | DEVICES):
+        elif _is_about_a_node(key, value):
             limits = ", ".join(_LIMITS)
             problems.append(f"{key} is a key of a node. Move it there: an edge takes only {limits}.")
         elif close := get_close_matches(str(key).lower(), _LIMITS, 1, 0.8):

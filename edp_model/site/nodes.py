@@ -1,120 +1,73 @@
-"""The kinds of node and their keys.
+"""The kinds of node above the assets, and their keys. These classes are the typed builders."""
 
-These classes are the typed builders. Their annotations also drive the validation and the JSON Schema, so a
-key is declared once. A builder only holds its values: `Site` checks them, all at once.
-"""
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
-from typing import Annotated, Any
+from ..curves.rows import QUARTER_MINUTES
+from ..devices.asset import Asset
+from ..devices.keys import Node, Number, key
+from ..devices.protocol import AnyAsset
+from ..devices.shapes import Record
+from ..files import values
+from ..files.text import quote
 
-from ..curves.layout import Convex
-from . import records, shapes, values
-
-Number = float | str
-Pairs = Sequence[Sequence[Number]]
-Deviation = Number | Pairs | Convex | Mapping[str, Any]
+Parts = Mapping[str, float | str] | None
 
 
-@dataclass(frozen=True)
-class Key:
-    """How a key's value is read, and what it means."""
-
-    read: Callable[[Any], Any]
-    meaning: str
-
-
-Name = Annotated[str, Key(values.name, "Unique within the site.")]
-MinImport = Annotated[Number | None, Key(values.power, "The least flow, in kW. Export is negative.")]
-MaxImport = Annotated[Number | None, Key(values.power, "The greatest flow, in kW.")]
+def _elapsed(value: object) -> float:
+    minutes = values.minutes(value)
+    if minutes >= QUARTER_MINUTES:
+        raise values.BadValue(f"is {quote(value)}, but must be below 15. A new quarter starts at 0.")
+    return minutes
 
 
-@dataclass(frozen=True)
-class Node:
-    """What every node has."""
-
-    name: Name
-    _: KW_ONLY
-    min_import: MinImport = None
-    max_import: MaxImport = None
-
-    def stated(self) -> dict[str, Any]:
-        """The keys that were given a value."""
-        pairs = ((field.name, getattr(self, field.name)) for field in fields(self))
-        return {key: value for key, value in pairs if value is not None}
-
-
-@dataclass(frozen=True, kw_only=True)
-class AnyAsset(Node):
-    """What assets and devices both have."""
-
-    taxed: Annotated[bool | None, Key(values.switch, "Whether its import pays the consumption tax.")] = None
-    last_import: Annotated[Number | None, Key(values.power, "Its set-point until now, in kW.")] = None
-    move_cost: Annotated[Number | None, Key(values.fee, "EUR/kWh for any move from last_import.")] = None
-    switch_cost: Annotated[Number | None, Key(values.money, "EUR for going on or off.")] = None
-    locked: Annotated[bool | None, Key(values.switch, "Whether it must stay on, or off, as it is.")] = None
-    min_on_minutes: Annotated[Number | None, Key(values.minutes, "How long a controller keeps it on.")] = None
-    min_off_minutes: Annotated[Number | None, Key(values.minutes, "How long a controller keeps it off.")] = (
-        None
-    )
+_QUARTER = Record("Quarter", {"elapsed_minutes": _elapsed, "regulation_state": values.Choice((-1, 0, 1, 2))})
+METERED = Record("Metered", {"import_kwh": values.energy, "export_kwh": values.energy})
+_IMBALANCE = Record("Imbalance", dict.fromkeys(("up", "down", "mid"), values.price), ("up", "down", "mid"))
+_PEAK = Record(
+    "Peak",
+    {
+        "price": values.peak_price,
+        "reached": values.size,
+        "expected": values.size,
+        "per": values.Word(("week", "month", "year")),
+        "weight": values.weight,
+    },
+    ("price",),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Shared(Node):
-    fuse_limit: Annotated[Number | None, Key(values.size, "The greatest flow either way, at any moment.")] = (
-        None
-    )
-    other_load: Annotated[Number | None, Key(values.power, "kW behind it that no asset accounts for.")] = None
+    fuse_limit: Number = key("kW", "The greatest flow either way, at any moment.", None, low=0)
+    other_load: Number = key("kW", "The flow behind it that no asset accounts for.", 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Meter(_Shared):
-    metered: Annotated[
-        Mapping[str, Number] | None,
-        Key(records.metered, "The kWh imported and exported this quarter so far."),
-    ] = None
-    netting: Annotated[bool | None, Key(values.switch, "Whether import and export cancel in a quarter.")] = (
-        None
+    metered: Parts = key(
+        "kWh",
+        "The import and export of this quarter so far.",
+        None,
+        read=METERED,
+        constant="Leave it out: meters start at 0.",
+    )
+    netting: bool | None = key(
+        "switch", "Whether import and export cancel in a quarter.", None, constant="Give true or false."
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Root(_Shared):
-    quarter: Annotated[
-        Mapping[str, Number] | None, Key(records.quarter, "Where the quarter-hour stands. Top level only.")
-    ] = None
-    step_minutes: Annotated[
-        Number | None,
-        Key(
-            values.Ranged(values.minutes, 0.01, 15),
-            "How long a device holds a set-point (1). Top level only.",
-        ),
-    ] = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Asset(AnyAsset):
-    """Something that imports or exports power."""
-
-    optimum: Annotated[Number | None, Key(values.power, "Where it would run on its own, in kW.")] = None
-    deviation: Annotated[
-        Deviation | None,
-        Key(
-            shapes.deviation,
-            "The cost of moving from the optimum: a rate, pieces, a polynomial, or down and up.",
-        ),
-    ] = None
-    cost_points: Annotated[
-        Pairs | None, Key(shapes.cost_points, "In place of deviation: [kW, EUR/h] points by rising kW.")
-    ] = None
-    allowed: Annotated[
-        Sequence[Number | Sequence[Number]] | None,
-        Key(shapes.allowed, "The flows it can run at: numbers and [low, high] bands."),
-    ] = None
-    running_power: Annotated[
-        Number | None,
-        Key(values.size, "The kW that it draws while on, if it stops early and its set-point is a mean."),
-    ] = None
+    quarter: Parts = key("", "Where the quarter-hour stands. Top level only.", None, read=_QUARTER)
+    step_minutes: Number = key(
+        "min",
+        "How long a device holds a set-point. Top level only.",
+        1.0,
+        low=0.01,
+        high=15,
+        constant="Give a number, in the period.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,16 +82,17 @@ class Group(_Shared):
 class EAN(_Meter):
     """A metered connection with its own energy contract."""
 
-    supplier_cost: Annotated[Number | None, Key(values.price, "EUR/kWh on the flow in either direction.")] = (
-        None
+    supplier_cost: Number = key("EUR/kWh", "On the flow in either direction.", 0.0)
+    import_price: Number = key("EUR/kWh", "Paid for import.", 0.0, role="reading")
+    export_price: Number = key("EUR/kWh", "Received for export.", 0.0, role="reading")
+    energy_tax: Number = key("EUR/kWh", "On what this meter imports.", 0.0)
+    imbalance: Parts = key(
+        "EUR/kWh",
+        "TenneT's up, down and mid, in place of the two prices.",
+        None,
+        read=_IMBALANCE,
+        role="reading",
     )
-    import_price: Annotated[Number | None, Key(values.price, "EUR paid per kWh imported.")] = None
-    export_price: Annotated[Number | None, Key(values.price, "EUR received per kWh exported.")] = None
-    energy_tax: Annotated[Number | None, Key(values.price, "EUR/kWh on what this meter imports.")] = None
-    imbalance: Annotated[
-        Mapping[str, Number] | None,
-        Key(records.imbalance, "TenneT's up, down and mid, in place of the two prices."),
-    ] = None
     assets: Sequence[AnyAsset] | None = None
     groups: Sequence[Group] | None = None
 
@@ -147,14 +101,11 @@ class EAN(_Meter):
 class Location(_Meter, _Root):
     """A connection to the grid. Its limits are the throttle."""
 
-    transport_cost: Annotated[Number | None, Key(values.price, "EUR/kWh on the location's import.")] = None
-    consumption_tax: Annotated[Number | None, Key(values.price, "EUR/kWh on the import of taxed assets.")] = (
-        None
+    transport_cost: Number = key("EUR/kWh", "On the location's import.", 0.0)
+    consumption_tax: Number = key("EUR/kWh", "On the import of taxed assets.", 0.0)
+    peak: Parts = key(
+        "EUR/kW", "On the highest quarter of a week, month or year, and that kW so far.", None, read=_PEAK
     )
-    peak: Annotated[
-        Mapping[str, Number] | None,
-        Key(records.peak, "EUR/kW on the highest quarter of a week, month or year, and that kW so far."),
-    ] = None
     eans: Sequence[EAN]
 
 
@@ -172,6 +123,7 @@ KINDS: dict[str, type[Node]] = {
     "group": Group,
     "asset": Asset,
 }
+METERS = ("location", "ean")
 NOUNS = {
     "portfolio": "a portfolio of locations",
     "location": "a location",
@@ -181,3 +133,7 @@ NOUNS = {
 }
 # The key under which a parent lists its children of each kind.
 LISTED_AS = {"location": "locations", "ean": "eans", "asset": "assets", "group": "groups"}
+CHILDREN = {
+    kind: {key: child for child, key in LISTED_AS.items() if key in node.__dataclass_fields__}
+    for kind, node in KINDS.items()
+}

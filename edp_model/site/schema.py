@@ -2,15 +2,18 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import MISSING
 from functools import cache, reduce
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 from pydantic.json_schema import GenerateJsonSchema
 
-from . import records, shapes, values
-from .devices import DEVICES
-from .reading import CHILDREN, CLASSES, KEYS, REQUIRED
+from ..devices import shapes
+from ..devices.keys import Node, keys_of
+from ..devices.registry import all_devices
+from ..files import values
+from .nodes import CHILDREN, KINDS
 
 _CLOSED = ConfigDict(extra="forbid")
 
@@ -31,9 +34,9 @@ _FORMS: dict[Callable[[Any], Any], Any] = {
     shapes.deviation: _Side | _record("Sides", down=_Side, up=_Side),
     shapes.cost_points: _Pairs,
     values.switch: bool,
-    records.energy_value: _Number | _Pairs,
-    records.levels: list[_Number],
-    records.prices: list[_Number],
+    shapes.worth: _Number | _Pairs,
+    shapes.levels: list[_Number],
+    shapes.prices: list[_Number],
     shapes.allowed: Annotated[list[_Number | tuple[_Number, _Number]], Field(min_length=1)],
 }
 
@@ -47,7 +50,7 @@ class _WithoutDefaults(GenerateJsonSchema):
 
 @cache
 def _form(read: Any) -> Any:
-    if isinstance(read, records.Record):
+    if isinstance(read, shapes.Record):
         keys: Any = {
             key: (_form(inner), ... if key in read.required else None) for key, inner in read.readers.items()
         }
@@ -57,26 +60,26 @@ def _form(read: Any) -> Any:
     return _FORMS.get(read, _Number)
 
 
-def _model(form: str, models: dict[str, Any]) -> type[BaseModel]:
-    keys: dict[str, Any] = {"type": (Literal[form], ...)} if form in DEVICES else {}
-    for key, spec in KEYS[form].items():
-        keys[key] = (
-            _form(spec.read),
-            Field(... if key in REQUIRED[form] else None, description=spec.meaning),
-        )
-    for key, child in CHILDREN.get(form, {}).items():
-        item = models.get(child, CLASSES[child].__name__)
-        if child == "asset":
-            item = reduce(operator.or_, (models[device] for device in DEVICES), item)
-        keys[key] = (list[item], None if child in ("asset", "group") else ...)  # type: ignore[valid-type]
-    return create_model(CLASSES[form].__name__, __config__=_CLOSED, __doc__=CLASSES[form].__doc__, **keys)
+def _model(node: type[Node], more: dict[str, Any]) -> Any:
+    keys = dict(more) if "type" in more else {}
+    for name, key in keys_of(node).items():
+        default = "" if key.default in (MISSING, None) else f" By default {key.default}."
+        unit = f" [{key.unit}]" if key.unit[-1:].isupper() or key.unit[-1:] == "h" else ""
+        about = Field(... if key.default is MISSING else None, description=key.meaning + default + unit)
+        keys[name] = (_form(key.read), about)
+    return create_model(node.__name__, __config__=_CLOSED, __doc__=node.__doc__, **keys | more)
 
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of a site file. It checks form; `load` also checks that the values fit together."""
-    models: dict[str, Any] = {}
-    for kind in reversed(CLASSES):
-        models[kind] = _model(kind, models)
+    devices = (_model(node, {"type": (Literal[name], ...)}) for name, node in all_devices().items())
+    models = {"asset": reduce(operator.or_, devices, _model(KINDS["asset"], {})), "group": "Group"}
+    for kind in ("group", "ean", "location", "portfolio"):
+        below = {
+            key: (list.__class_getitem__(models[child]), None if kind in ("group", "ean") else ...)
+            for key, child in CHILDREN[kind].items()
+        }
+        models[kind] = _model(KINDS[kind], below)
     location, portfolio = (
         create_model(f"{models[kind].__name__}File", __base__=models[kind], version=(Literal[1], ...))
         for kind in ("location", "portfolio")

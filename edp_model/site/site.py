@@ -1,33 +1,30 @@
 """The site: a validated tree that never changes."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..errors import SiteError, suggest
+import networkx as nx
+
+from ..devices.keys import Values
+from ..errors import SiteError
 from ..files.atomic import PathLike, as_path, write_text
 from ..files.decode import decode, read_bytes
 from ..files.document import Document, parse
 from ..files.dump import dump
+from ..files.frozen import plain
 from ..files.table import SUFFIXES
 from ..files.text import printable, quote
 from ..files.workbook import is_workbook
 from ..notebook import ShownInNotebooks
 from . import frames
-from .changes import changed
-from .devices import ordinary
-from .nodes import LISTED_AS, Location, Portfolio
-from .reading import CHILDREN
-from .tabulate import new_ledger
-from .tariffs import Surroundings
+from .compiled import Compiled
+from .graphs import graph_data
+from .nodes import CHILDREN, LISTED_AS, Location, Portfolio
+from .tree import SiteGraph
 from .validate import VERSION, read_tree
-from .values import plain
 
 if TYPE_CHECKING:
-    import networkx as nx
     import pandas as pd
-
-    from ..curves.layout import Ledger
 
 
 class Site(ShownInNotebooks):
@@ -41,12 +38,8 @@ class Site(ShownInNotebooks):
         self._read(Document(root, lambda path: None), "The site")
 
     def _read(self, document: Document, source: str) -> "Site":
-        tree = read_tree(document, source)
-        self._index = tree.index
-        self._names = tuple(tree.index)
-        self._kinds = tuple(tree.kinds)
-        self._values = tree.values
-        self._ledger = new_ledger(tree.parent, tree.kinds, tree.rows)
+        self._graph: SiteGraph | None
+        self._graph, self._compiled = read_tree(document, source)
         return self
 
     @classmethod
@@ -65,8 +58,6 @@ class Site(ShownInNotebooks):
 
         A node's `kind` attribute may be left out where its place in the tree shows it.
         """
-        from .graphs import graph_data
-
         return cls.from_dict(graph_data(graph))
 
     @classmethod
@@ -87,41 +78,33 @@ class Site(ShownInNotebooks):
     @property
     def name(self) -> str:
         """The name of the root."""
-        return self._names[0]
+        return self._compiled.names[0]
 
     @property
     def names(self) -> tuple[str, ...]:
         """The name of every node, each parent before its children."""
-        return self._names
+        return self._compiled.names
 
     @property
     def assets(self) -> tuple[str, ...]:
         """The names of the assets."""
-        return tuple(name for name, kind in zip(self._names, self._kinds, strict=True) if kind == "asset")
+        return tuple(self.names[n] for n in self._compiled.of_kind("asset"))
 
     @property
     def graph(self) -> "nx.DiGraph[str]":
         """The tree as a frozen graph. A node has the attribute `kind`, and its keys as in the file."""
+        if self._graph is None:
+            self._graph = SiteGraph.of(self._compiled)
         return self._graph
-
-    @cached_property
-    def _graph(self) -> "nx.DiGraph[str]":
-        from .graphs import to_graph
-
-        return to_graph(self)
 
     def kind(self, name: str) -> str:
         """What the node is: "portfolio", "location", "ean", "group" or "asset"."""
-        return self._kinds[self._number(name)]
+        return self._compiled.kinds[self._compiled.number(name)]
 
     def values(self, name: str) -> dict[str, Any]:
         """A copy of the node's own keys, in kW and EUR/kWh, without its name and its children."""
-        return {key: plain(value) for key, value in self._values[self._number(name)].items() if key != "name"}
-
-    def _number(self, name: str) -> int:
-        if not isinstance(name, str) or name not in self._index:
-            raise SiteError(f"The site has no node {quote(name)}. {printable(suggest(name, self._names))}")
-        return self._index[name]
+        own = self._compiled.values(self._compiled.number(name))
+        return {key: plain(value) for key, value in own.items() if key != "kind"}
 
     def replace(
         self, changes: Mapping[str, Mapping[str, Any]] | None = None, /, **more: Mapping[str, Any]
@@ -134,34 +117,31 @@ class Site(ShownInNotebooks):
             raise SiteError(f'The change is {quote(changes)}. Write it like {{"solar": {{"optimum": -90}}}}.')
         if twice := [name for name in more if name in (changes or {})]:
             raise SiteError(f"The change names {quote(twice[0])} twice. Give its keys together.")
-        values, ledger = changed(self, {**(changes or {}), **more})
-        site = type(self).__new__(type(self))
-        site.__dict__.update(self.__getstate__(), _values=values, _ledger=ledger)
-        return site
-
-    def _with_ledger(self, ledger: "Ledger") -> "Site":
-        site = type(self).__new__(type(self))
-        site.__dict__.update(self.__getstate__(), _ledger=ledger)
-        return site
+        return from_compiled(self._compiled.changed({**(changes or {}), **more}), type(self))
 
     def expanded(self) -> "Site":
         """The same site with each device written as the ordinary asset that it is right now."""
-        hours = Surroundings(self._values[0], {}).step_hours
-        site = self.replace()
-        site._values = [dict(ordinary(values, hours)) for values in self._values]
-        return site
+        from .expanding import ordinary_assets
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of a site file that gives this site again."""
+        return type(self).from_dict(self._nested(ordinary_assets(self._compiled)))
+
+    def _all_values(self) -> list[Values]:
+        return [self._compiled.values(n) for n in range(len(self.names))]
+
+    def _nested(self, values: list[Values]) -> dict[str, Any]:
         nodes: list[dict[str, Any]] = []
-        for kind, values, parent in zip(self._kinds, self._values, self._ledger.parent.tolist(), strict=True):
-            node = {"name": values["name"]} | plain(values)
-            if kind in ("portfolio", "location"):
+        for name, own, parent in zip(self.names, values, self._compiled.parent.tolist(), strict=True):
+            node = {"name": name} | plain(own)
+            if (kind := node.pop("kind")) in ("portfolio", "location"):
                 node |= {key: [] for key in CHILDREN[kind]}
             if nodes:
                 nodes[parent].setdefault(LISTED_AS[kind], []).append(node)
             nodes.append(node)
         return {"version": VERSION, **nodes[0]}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a site file that gives this site again."""
+        return self._nested(self._all_values())
 
     def save(self, path: PathLike) -> None:
         """Write the site, atomically: as JSON if the name ends in .json, else as YAML."""
@@ -170,19 +150,43 @@ class Site(ShownInNotebooks):
         write_text(path, dump(self.to_dict(), as_json=str(path).lower().endswith(".json")))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_graph"}
+        return self.__dict__ | {"_graph": None}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Site):
             return NotImplemented
-        same_tree = self._kinds == other._kinds and bool((self._ledger.parent == other._ledger.parent).all())
-        return same_tree and self._values == other._values
+        same_tree = self.names == other.names and bool(
+            (self._compiled.parent == other._compiled.parent).all()
+        )
+        return same_tree and self._all_values() == other._all_values()
 
     def __hash__(self) -> int:
-        return hash(self._names)
+        return hash(self.names)
 
     def __repr__(self) -> str:
-        return f"<Site {self.name!r}: {self._kinds.count('ean')} EANs, {self._kinds.count('asset')} assets>"
+        kinds = self._compiled.kinds
+        return f"<Site {self.name!r}: {kinds.count('ean')} EANs, {kinds.count('asset')} assets>"
+
+
+def compiled(site: Site) -> Compiled:
+    """The form in which the rest of the library works with a site; or a `SiteError` if it is no `Site`."""
+    if not isinstance(site, Site):
+        raise SiteError(
+            f"Expected a Site, not {quote(site)}. Use edp.load(path) or edp.Site.from_dict(data)."
+        )
+    return site._compiled
+
+
+def from_compiled(form: Compiled, cls: type[Site] = Site) -> Site:
+    """The site that a changed compiled form stands for. Its graph is made when it is asked for."""
+    site = cls.__new__(cls)
+    site._graph, site._compiled = None, form
+    return site
+
+
+def from_document(document: Document, source: str) -> Site:
+    """The site in a parsed file, whose lines the messages name."""
+    return Site.__new__(Site)._read(document, source)
 
 
 def load(path: PathLike, *, sheet: str | None = None) -> Site:

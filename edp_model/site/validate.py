@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import networkx as nx
+
+from ..devices.keys import Node
+from ..devices.protocol import Device
+from ..devices.registry import find_device
 from ..errors import SiteError
 from ..files.document import Document
+from ..files.frozen import FrozenDict
 from ..files.text import quote, shorten
-from .devices import Device
-from .nodes import KINDS, NOUNS, Node
-from .reading import CHILDREN, read_node
-from .tabulate import NodeRows, node_rows
-from .tariffs import Surroundings, net_kwh
-from .values import BadValue, as_list
-from .values import name as read_name
+from ..files.values import BadValue, as_list
+from ..files.values import name as read_name
+from .compiled import Compiled
+from .nodes import CHILDREN, KINDS, NOUNS, Group
+from .reading import Fault, read_node
+from .tree import SiteGraph
 
 VERSION = 1
 MAX_DEPTH = 100
@@ -50,36 +54,47 @@ class _Place(NamedTuple):
             return f"{self.key[:-1]} {self.position + 1}" if self.parent else "top level"
 
 
-@dataclass
-class Tree:
-    """A site's nodes in pre-order."""
-
-    index: dict[str, int] = field(default_factory=dict)
-    kinds: list[str] = field(default_factory=list)
-    parent: list[int] = field(default_factory=list)
-    values: list[dict[str, Any]] = field(default_factory=list)
-    rows: list[NodeRows] = field(default_factory=list)
-
-
 class _GiveUp(Exception):
     """A limit was passed: report what has been found and read no further."""
 
 
+def _count_pieces(value: object) -> int:
+    if isinstance(value, dict):
+        return sum(map(_count_pieces, value.values()))
+    return len(value) if isinstance(value, list) else 0
+
+
+def _read(
+    kind: str, given: Mapping[Any, Any], is_root: bool
+) -> tuple[type[Node], dict[str, Any], list[Fault]]:
+    node, known, faults = KINDS[kind], {"kind": kind}, list[Fault]()
+    if kind == "asset" and "type" in given:
+        try:
+            node, known["type"] = find_device(given["type"]), str(given["type"]).strip().lower()
+        except BadValue as bad:
+            node, faults = Node, [("type", f"type {bad}")]
+            given = {key: value for key, value in given.items() if key == "name"}
+    values, more = read_node(kind, node, given, is_root, known)
+    return node, values, faults + more
+
+
 class _Walk:
     def __init__(self, document: Document) -> None:
-        self.tree = Tree()
-        self.problems = [(line, f"line {line}: {text}") for line, text in document.problems[:MAX_PROBLEMS]]
+        self.graph, self.classes, self.places = SiteGraph(), list[type[Node]](), list[_Place]()
+        # Each with its line and the number of its node, to be sorted by.
+        self.problems = [
+            ((line, 0), f"line {line}: {text}") for line, text in document.problems[:MAX_PROBLEMS]
+        ]
         self._line = document.line
         self._seen: dict[str, _Place] = {}
         self._nodes = self._pieces = 0
-        self._around = Surroundings({}, {})
 
-    def report(self, place: _Place, key: Any, message: str) -> None:
+    def report(self, place: _Place, key: Any, message: str, n: int | None = None) -> None:
         line = self._line([*place.path(), key])
         where = f"line {line}, {place.label()}" if line else place.label()
-        self.problems.append((line or 0, f"{where}: {message}"))
+        self.problems.append(((line or 0, len(self.places) if n is None else n), f"{where}: {message}"))
         if len(self.problems) >= MAX_PROBLEMS:
-            self.problems.append((2**62, "There may be more. Mend these first."))
+            self.problems.append(((2**62, 0), "There may be more. Mend these first."))
             raise _GiveUp
 
     def root(self, data: Any) -> None:
@@ -101,9 +116,9 @@ class _Walk:
             if isinstance(version, int) and version > VERSION:
                 return
         kind = "portfolio" if "locations" in given else "location"
-        self._node(kind, place, {key: value for key, value in given.items() if key != "version"}, -1, 0)
+        self._node(kind, place, {key: value for key, value in given.items() if key != "version"}, None, 0)
 
-    def _node(self, kind: str, place: _Place, given: Any, parent: int, depth: int) -> None:
+    def _node(self, kind: str, place: _Place, given: Any, parent: object, depth: int) -> None:
         self._nodes += 1
         self._within(place, depth, MAX_DEPTH, "levels of nodes")
         self._within(place, self._nodes, MAX_NODES, "nodes")
@@ -112,25 +127,18 @@ class _Walk:
         if not isinstance(given, Mapping):
             self.report(place, None, f"found {quote(given)}, not {NOUNS[kind]}. Write {{name: ..., ...}}.")
             return
-        values, faults = read_node(kind, given, parent < 0)
-        if kind in ("portfolio", "location"):
-            self._around = Surroundings(self._around.top if depth else values, values)
-        rows = None
-        try:
-            rows = None if faults else node_rows(kind, values, self._around)
-        except BadValue as bad:
-            faults += [(None, fault) for fault in bad.args]
+        node, values, faults = _read(kind, given, parent is None)
         for key, message in faults:
             self.report(place, key, message)
-        number = len(self.tree.kinds)
-        if self._new_name(place, given, values) and rows:
-            self._pieces += len(rows.tables[0]) + len(rows.tables[1])
-            self._within(place, self._pieces, MAX_SITE_PIECES, "pieces and bands")
-            self.tree.index[values["name"]] = number
-            self.tree.kinds.append(kind)
-            self.tree.parent.append(parent)
-            self.tree.values.append(values)
-            self.tree.rows.append(rows)
+        name = values["name"] if self._new_name(place, given, values) else object()
+        values.pop("name", None)
+        self._pieces += sum(map(_count_pieces, values.values())) + 2
+        self._within(place, self._pieces, MAX_SITE_PIECES, "pieces and bands")
+        if faults:  # A node without keys stands in, so that the others' curves are checked too.
+            node, values = Group, {"kind": "group"}
+        self.graph.add(name, FrozenDict(values), parent)
+        self.classes.append(node)
+        self.places.append(place)
         if kind == "location" and "eans" not in given:
             self.report(place, None, "eans is missing. List the metered connections, each with its assets.")
         for key, child_kind in CHILDREN[kind].items():
@@ -139,11 +147,7 @@ class _Walk:
                 found = quote(given[key])
                 self.report(place, key, f'{key} is {found}, not a list. Start each with "- ", or write [].')
             for position, child in enumerate(children or ()):
-                self._node(child_kind, _Place(place, key, position, child), child, number, depth + 1)
-        if kind == "location" and not self.problems:
-            # Only now are its EANs' meters known.
-            net = sum(net_kwh(below) for below in self.tree.values[number + 1 :] if "metered" in below)
-            self.tree.rows[number] = node_rows(kind, values, self._around._replace(eans_net=net))
+                self._node(child_kind, _Place(place, key, position, child), child, name, depth + 1)
 
     def _within(self, place: _Place, count: int, limit: int, what: str) -> None:
         if count > limit:
@@ -163,12 +167,16 @@ class _Walk:
         return first is place
 
 
-def read_tree(document: Document, source: str) -> Tree:
-    """The site in `document`, or a `SiteError` that lists all its problems."""
+def read_tree(document: Document, source: str) -> tuple[SiteGraph, Compiled]:
+    """The tree in `document` and its compiled form, or a `SiteError` that lists all its problems."""
     walk = _Walk(document)
     with suppress(_GiveUp):
         walk.root(document.data)
+        if walk.places:
+            site, faults = Compiled.of(walk.graph, walk.classes)
+            for n, fault in faults:
+                walk.report(walk.places[n], None, fault, n)
     if walk.problems:
         ordered = sorted(walk.problems, key=lambda problem: problem[0])
         raise SiteError.listing(source, [message for _, message in ordered])
-    return walk.tree
+    return nx.freeze(walk.graph), site

@@ -9,19 +9,11 @@ from ..curves.layout import AVERAGE, LIMITS, PARTS, Floats, Ledger
 from ..curves.pricing import Bill, price
 from ..errors import SiteError, suggest
 from ..files.text import printable, quote, shorten
-from ..site.site import Site
-from ..site.values import BadValue, Quantity, power
+from ..files.values import BadValue, Quantity, power
+from ..site.site import Site, compiled
 from .results import Evaluation, Violation
 
 _set_point = Quantity(power.noun, power.units, power.example, largest=1e18)
-
-
-def require_site(site: object) -> None:
-    """Refuse anything but a `Site`, with the way to make one."""
-    if not isinstance(site, Site):
-        raise SiteError(
-            f"Expected a Site, not {quote(site)}. Use edp.load(path) or edp.Site.from_dict(data)."
-        )
 
 
 def flows_by_name(names: tuple[str, ...], ledger: Ledger, imports: Mapping[str, Any]) -> Floats:
@@ -67,7 +59,7 @@ def describe(site: Site, bill: Bill) -> Evaluation:
     """A bill in the site's own names."""
     breakdown = dict(zip(PARTS, bill.parts.tolist(), strict=True))
     imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
-    return Evaluation(bill.cost, breakdown, imports, violations(site.names, site._ledger, bill))
+    return Evaluation(bill.cost, breakdown, imports, violations(site.names, compiled(site).ledger, bill))
 
 
 def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:
@@ -76,7 +68,9 @@ def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:
     An asset that is left out is at its baseline. A set-point within tolerance of a jump or an edge is
     snapped to it. Flows of other nodes may be given, as in `Solution.imports`, but follow from the assets.
     """
-    require_site(site)
+    compiled(site)  # It refuses anything but a Site.
     if not hasattr(imports, "items"):
         raise SiteError(f'Set-points map names to kW, like {{"solar": -90}}; found {quote(imports)}.')
-    return describe(site, price(site._ledger, flows_by_name(site.names, site._ledger, imports)))
+    return describe(
+        site, price(compiled(site).ledger, flows_by_name(site.names, compiled(site).ledger, imports))
+    )

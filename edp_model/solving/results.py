@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from ..notebook import ShownInNotebooks
-from ..site.site import Site
+from ..site.site import Site, compiled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,9 +77,9 @@ class Solution(ShownInNotebooks):
 
         from ..curves.pricing import node_flows
 
-        ledger, names = self.site._ledger, self.site.names
+        ledger, names = compiled(self.site).ledger, self.site.names
         columns = {
-            "kind": self.site._kinds,
+            "kind": compiled(self.site).kinds,
             "parent": [None, *(names[parent] for parent in ledger.parent[1:])],
             "import": [self.imports.get(name, float("nan")) for name in names],
             "optimum": node_flows(ledger, ledger.optimum),

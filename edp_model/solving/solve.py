@@ -17,10 +17,10 @@ from ..curves.pricing import Bill, price
 from ..curves.problem import Problem
 from ..errors import SiteError, UnsupportedSite
 from ..files.text import quote, shorten
-from ..site.site import Site
+from ..site.site import Site, compiled
 from . import surges
 from .best_effort import best_effort
-from .evaluation import describe, flows_by_name, require_site, violations
+from .evaluation import describe, flows_by_name, violations
 from .interface import DEFAULT_GAP, Answer, Settings, SolverLike
 from .registry import Engine, find
 from .results import Solution, Status, Violation
@@ -184,18 +184,20 @@ def solve(
     solver. Raises `UnsupportedSite` if the solver cannot take this site.
     """
     started = clock()
-    require_site(site)
+    compiled(site)  # It refuses anything but a Site.
     settings = settings_for(time_limit, gap, options)
     engine = find(solver)
     engine.check_options(settings.options)
-    status, bill, bound, message, faulty, name = solve_ledger(site.names, site._ledger, engine, settings)
+    status, bill, bound, message, faulty, name = solve_ledger(
+        site.names, compiled(site).ledger, engine, settings
+    )
     found = describe(site, bill) if bill else None
     return Solution(
         status=status,
         cost=found.cost if found else None,
         breakdown=found.breakdown if found else {},
         bound=bound,
-        baseline_cost=price(site._ledger, site._ledger.baseline).cost,
+        baseline_cost=price(compiled(site).ledger, compiled(site).ledger.baseline).cost,
         imports=found.imports if found else {},
         violations=found.violations if found else [],
         solver=name,

@@ -1,21 +1,21 @@
-"""Reading the values that have structure: `deviation`, `cost_points` and `allowed`."""
+"""Reading the values that have structure: lists, small mappings, and the keys that are made of them."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import Any
 
 from ..curves.layout import Convex
 from ..errors import suggest
+from ..files import values
+from ..files.frozen import FrozenDict, FrozenList
 from ..files.text import quote
-from .values import BadValue, as_list, coefficient, cost_rate, power, price
+from ..files.values import BadValue, as_list, coefficient, cost_rate, power, price
 
 MAX_PIECES = 100_000
 MAX_DEGREE = 12
 
-Pair = tuple[float, float]
-T = TypeVar("T")
 
-
-def each(value: object, noun: str, form: str, read: Callable[[Any], T]) -> tuple[T, ...]:
+def each(value: object, noun: str, form: str, read: Callable[[Any], Any]) -> FrozenList:
     """A list that is not empty, read item by item. All its faults are reported together."""
     items = as_list(value)
     if not items:
@@ -30,7 +30,7 @@ def each(value: object, noun: str, form: str, read: Callable[[Any], T]) -> tuple
             faults += [f"{noun} {number} {fault}" for fault in bad.args]
     if faults:
         raise BadValue(*faults)
-    return tuple(result)
+    return FrozenList(result)
 
 
 def keyed(value: Mapping[Any, Any], readers: Mapping[str, Callable[[Any], Any]]) -> dict[str, Any]:
@@ -46,7 +46,25 @@ def keyed(value: Mapping[Any, Any], readers: Mapping[str, Callable[[Any], Any]])
             faults += [f"{key} {fault}" for fault in bad.args]
     if faults:
         raise BadValue(*faults)
-    return result
+    return FrozenDict(result)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A reader of a mapping with fixed keys."""
+
+    title: str
+    readers: Mapping[str, Callable[[Any], Any]]
+    required: tuple[str, ...] = ()
+
+    def __call__(self, value: object) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            form = ", ".join(f"{key}: ..." for key in self.readers)
+            raise BadValue(f"is {quote(value)}. Write it as {{{form}}}.")
+        result = keyed(value, self.readers)
+        if missing := [key for key in self.required if key not in result]:
+            raise BadValue(f"lacks {' and '.join(missing)}. It needs {', '.join(self.required)}.")
+        return result
 
 
 def two(value: object, form: str) -> list[Any] | tuple[Any, ...]:
@@ -58,17 +76,17 @@ def two(value: object, form: str) -> list[Any] | tuple[Any, ...]:
     return items
 
 
-def _piece(value: object) -> Pair:
+def _piece(value: object) -> FrozenList:
     length, rate = two(value, "[length, rate], inside the list of pieces: [[50, 0.02]]")
     length = power(length)
     if length < 0:
         raise BadValue(
             f"has the length {quote(length)} kW. Lengths run outward from the optimum: drop the sign."
         )
-    return length, price(rate)
+    return FrozenList((length, price(rate)))
 
 
-def _polynomial(value: object) -> tuple[float, ...]:
+def _polynomial(value: object) -> FrozenList:
     coefficients = each(value, "coefficient", "[c1, c2, ...] for c1 d + c2 d^2 + ...", coefficient)
     if len(coefficients) > MAX_DEGREE:
         raise BadValue(
@@ -111,12 +129,12 @@ def deviation(value: object) -> Any:
     return keyed(value, _FORMS)
 
 
-def _point(value: object) -> Pair:
+def _point(value: object) -> FrozenList:
     flow, cost = two(value, "[kW, EUR/h]")
-    return power(flow), cost_rate(cost)
+    return FrozenList((power(flow), cost_rate(cost)))
 
 
-def cost_points(value: object) -> tuple[Pair, ...]:
+def cost_points(value: object) -> FrozenList:
     """Points of [kW, EUR/h] by rising kW."""
     points = each(value, "point", "[[kW, EUR/h], ...]", _point)
     for number in range(1, len(points)):
@@ -134,15 +152,49 @@ def cost_points(value: object) -> tuple[Pair, ...]:
     return points
 
 
-def _band(value: object) -> float | Pair:
+def _band(value: object) -> float | FrozenList:
     if as_list(value) is None:
         return power(value)
     low, high = map(power, two(value, "a number or [low, high]"))
     if low > high:
         raise BadValue(f"runs from {quote(low)} down to {quote(high)} kW. Swap them?")
-    return low, high
+    return FrozenList((low, high))
 
 
-def allowed(value: object) -> tuple[float | Pair, ...]:
+def allowed(value: object) -> FrozenList:
     """Numbers and [low, high] bands, in any order."""
     return each(value, "entry", "a list of numbers and [low, high] bands, like [0, [4.14, 11]]", _band)
+
+
+def levels(value: object) -> FrozenList:
+    """A list of powers."""
+    return each(value, "level", "a list of kW, like [45, 90]", values.size)
+
+
+def _worth_piece(value: object) -> FrozenList:
+    length, rate = two(value, "[kWh, EUR/kWh]")
+    return FrozenList((values.energy(length), price(rate)))
+
+
+def worth(value: object) -> float | FrozenList:
+    """A rate, or pieces [kWh, EUR/kWh] from empty upward."""
+    if as_list(value) is None:
+        return price(value)
+    return each(value, "piece", "a rate or [[kWh, EUR/kWh], ...]", _worth_piece)
+
+
+def prices(value: object) -> FrozenList:
+    """A list of prices, or a pandas Series of them."""
+    return each(getattr(value, "to_numpy", lambda: value)(), "price", "a list of prices", price)
+
+
+forecast = Record(
+    "Forecast",
+    {
+        "import_prices": prices,
+        "export_prices": prices,
+        "step_minutes": values.Ranged(values.minutes, low=1e-3),
+        "end_value": price,
+    },
+    ("import_prices",),
+)

@@ -3,15 +3,15 @@
 import math
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, cast
 
 import numpy as np
 
-from ..files.numerals import DIGIT_SPACE, SIGNS
-from ..files.text import quote
+from .numerals import DIGIT_SPACE, SIGNS
+from .text import quote
 
 MAX_NAME = 500
 
@@ -115,6 +115,7 @@ minutes = Ranged(Quantity("a time in minutes", {"min": 0, "minutes": 0}, "10"), 
 hours = Ranged(Quantity("a time in hours", {"h": 0, "hours": 0}, "6.5"), low=0)
 current = Quantity("a current", {"A": 0}, '16 or "16 A"')
 weight = Ranged(Quantity("a weight", {"": 0, "%": -2}, '0.7 or "70%"', largest=1e3), low=0)
+number = Quantity("a number", {"": 0}, "-1")
 _fraction = Quantity("a share", {"": 0, "%": -2}, '0.65 or "65%"')
 
 # Meters report a state of charge this far outside 0 to 1.
@@ -123,24 +124,16 @@ _CHARGE_SLIP = 0.05
 
 def share(value: object, slip: float = 0.0) -> float:
     """A number from 0 to 1. One that is out by at most `slip` is moved inside."""
-    number = _fraction(value)
-    if not -slip <= number <= 1 + slip:
-        hint = f' Did you mean {number / 100:g}, or "{number:g}%"?' if 1 < number <= 100 + 100 * slip else ""
+    part = _fraction(value)
+    if not -slip <= part <= 1 + slip:
+        hint = f' Did you mean {part / 100:g}, or "{part:g}%"?' if 1 < part <= 100 + 100 * slip else ""
         raise BadValue(f"is {quote(value)}, but runs from 0 to 1.{hint}")
-    return min(max(number, 0.0), 1.0)
+    return min(max(part, 0.0), 1.0)
 
 
 def charge(value: object) -> float:
     """A state of charge."""
     return share(value, _CHARGE_SLIP)
-
-
-def output(value: object) -> float:
-    """What a source could deliver. An inverter at night takes a little, which reads as negative."""
-    number = power(value)
-    if number < -1:
-        raise BadValue(f"is {quote(value)}, but counts output as positive. Drop the sign.")
-    return number
 
 
 def switch(value: object) -> bool:
@@ -199,12 +192,3 @@ def as_list(value: object) -> list[Any] | tuple[Any, ...] | None:
     if isinstance(value, list | tuple):
         return value
     return value.tolist() if isinstance(value, np.ndarray) and value.ndim else None
-
-
-def plain(value: Any) -> Any:
-    """A fresh copy of a value that was read, made of dicts and lists."""
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    return value

@@ -1,0 +1,145 @@
+"""Going through a period: the controller's step in a loop, and the replay of any flows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .fairness import own_cost
+from .jit import kernel, routine
+from .layout import Floats, Ints, Rows
+from .rows import ASSET, SiteArrays, has_store
+from .stepping import QUARTER, advance, decide_convex, note_set_points
+from .stores import carry_store
+from .tabulate import MONEY, STEERED, Tables, tabulate
+
+# The rows of a replay's costs.
+DEVIATION, WEAR, SHORTFALL = range(3)
+
+
+class Feed(NamedTuple):
+    """What the steps from `first` on write into a site's `numbers`, which are its nodes as one flat array.
+
+    Series k writes `levels[step - first, k]` at `slots[k]`, a place of the node `owners[k]`. A negative slot
+    is the place `~slot` in the site's pairs. Events, such as a vehicle's arrival, write once: those of a step
+    are numbered from `event_start[step]`.
+    """
+
+    numbers: Floats
+    first: int
+    slots: Ints
+    owners: Ints
+    levels: Floats
+    event_start: Ints
+    event_slots: Ints
+    event_levels: Floats
+
+
+@routine
+def write_step(site: SiteArrays, feed: Feed, t: int) -> None:
+    for k in range(len(feed.slots)):
+        slot, level = feed.slots[k], feed.levels[t - feed.first, k]
+        if slot < 0:
+            old, site.pairs[~slot // 2, ~slot % 2] = site.pairs[~slot // 2, ~slot % 2], level
+        else:
+            old, feed.numbers[slot] = feed.numbers[slot], level
+        if old != level:
+            site.nodes[feed.owners[k]]["worth_from"] = np.nan
+    for k in range(feed.event_start[t], feed.event_start[t + 1]):
+        feed.numbers[feed.event_slots[k]] = feed.event_levels[k]
+
+
+@kernel
+def control(
+    site: SiteArrays,
+    out: Tables,
+    history: Rows,
+    feed: Feed,
+    times: Floats,
+    first: int,
+    flows: Floats,
+    is_auto: bool,
+) -> tuple[int, bool]:
+    """Run the controller from step `first` to the feed's end, and write each step's row of `flows`.
+
+    Stop at a step that needs other solvers, or whose values are not sound: the caller decides that one on
+    `out`, and calls again. Return the step that was reached, and whether it is sound.
+    """
+    state, owed = site.nodes[0]["regulation_state"], np.empty(len(history))
+    for t in range(first, feed.first + len(feed.levels)):
+        if t:
+            note_set_points(site.nodes, history, flows[t - 1], times[t - 1])
+        advance(
+            site.nodes, history, out.baseline, flows[t - 1], times[t - 1] if t else np.nan, times[t], state
+        )
+        write_step(site, feed, t)
+        is_sound = tabulate(site, out, STEERED)
+        if not (is_sound and is_auto):
+            return t, is_sound
+        for n in range(len(owed)):
+            owed[n] = history[n]["owed"]
+        found, is_decided = decide_convex(out, owed)
+        if not is_decided:
+            return t, True
+        for n in range(len(found)):
+            flows[t, n] = found[n]
+    return feed.first + len(feed.levels), True
+
+
+@kernel
+def replay(
+    site: SiteArrays,
+    out: Tables,
+    feed: Feed,
+    is_baseline: bool,
+    flows: Floats,
+    costs: Floats,
+    contents: Floats,
+) -> None:
+    """Run the assets at their `flows` through the feed's steps; for the baseline, find those flows first.
+
+    Write the EUR/h that the assets themselves cost at each step, and each store's kWh at the step's end.
+    """
+    hours = site.nodes[0]["step_minutes"] / 60
+    for t in range(feed.first, feed.first + len(feed.levels)):
+        write_step(site, feed, t)
+        tabulate(site, out, MONEY)
+        stores = 0
+        for n in range(len(site.nodes)):
+            node = site.nodes[n]
+            if is_baseline:
+                flows[t, n] = out.baseline[n] + out.other_load[n]
+            if node["kind"] == ASSET:
+                node["last_import"] = flows[t, n]
+                costs[WEAR if node["wears"] else DEVIATION, t] += own_cost(out, n, flows[t, n])
+            if has_store(node):
+                costs[SHORTFALL, t] += (
+                    carry_store(node, flows[t, n], hours, hours) * node["miss_cost"] / hours
+                )
+                contents[stores, t], stores = node["state"] * node["kwh_per_unit"], stores + 1
+        for n in range(len(site.nodes) - 1 if is_baseline else 0, 0, -1):
+            flows[t, site.parent[n]] += flows[t, n]
+
+
+@kernel
+def imbalance_estimates(rows: Floats, known: Ints, times: Floats) -> Floats:
+    """For each time, the state and the prices up, down and mid if its quarter ended as it stands.
+
+    `rows` are the balance delta's, by time: time, delta, up, down and mid. At `times[t]`, the first
+    `known[t]` have come; with none, the estimate is NaN. A direction counts once it has a price. With both,
+    the state is 1 if the delta has never fallen, -1 if it has never risen, and else 2. Until the quarter's
+    first row comes, the state is 0 at the last mid price.
+    """
+    found = np.full((len(times), 4), np.nan)
+    for t in range(len(times)):
+        up, down, rose, fell, k = -np.inf, np.inf, False, False, known[t] - 1
+        while k >= 0 and rows[k, 0] >= times[t] // QUARTER * QUARTER:
+            up, down = rows[k, 2] if rows[k, 2] > up else up, rows[k, 3] if rows[k, 3] < down else down
+            if k < known[t] - 1:
+                rose, fell = rose or rows[k + 1, 1] > rows[k, 1], fell or rows[k + 1, 1] < rows[k, 1]
+            k -= 1
+        if known[t]:
+            has_up, has_down, mid = up > -np.inf, down < np.inf, rows[known[t] - 1, 4]
+            both = (2 if rose else -1) if fell else 1
+            found[t, 0] = both if has_up and has_down else int(has_up) - int(has_down)
+            found[t, 1], found[t, 2], found[t, 3] = up if has_up else mid, down if has_down else mid, mid
+    return found

@@ -1,0 +1,1 @@
+"""What assets are: the device protocol, and a file for each device."""

@@ -1,0 +1,52 @@
+"""The type `charger`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..files import values
+from .keys import Number, key
+from .protocol import Curve, Device, Store
+
+_VOLTS = 230
+_SESSIONS = "Give the charger sessions."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Charger(Device):
+    """A charge point. It is off, or runs from its least current."""
+
+    type = "charger"
+    accepts_arrays = True
+    energy_needed: Number = key(
+        "kWh", "kWh that the vehicle still needs; 0 if none is there.", role="state", constant=_SESSIONS
+    )
+    hours_left: Number = key("h", "Until it leaves.", role="state", constant=_SESSIONS)
+    min_current: Number = key("A", "Its least current on each phase.", 6.0, low=0)
+    max_current: Number = key("A", "Its greatest current on each phase.", 16.0, low=0)
+    phases: Number = key("number", "1, 2 or 3, of 230 V each.", 3, read=values.Choice((1, 2, 3)))
+    later_price: Number = key("EUR/kWh", "What energy will cost if it is put off, all in.", 0.30)
+    shortfall_cost: Number = key("EUR/kWh", "On the energy that the vehicle leaves without.", 2.0, low=0)
+
+    def rating(self) -> float:
+        return self.max_current * (_VOLTS * self.phases) / 1000
+
+    def curve(self) -> Curve:
+        least, most = self.min_current * (_VOLTS * self.phases) / 1000, self.rating()
+        if np.count_nonzero(least > most):
+            raise ValueError(
+                "its min_current (6 A unless given) is above its max_current (16 A unless given)."
+            )
+        return Curve(optimum=most, allowed=[0.0, (least, most)], taxed=True)
+
+    def store(self) -> Store:
+        return Store(
+            content="energy_needed",
+            kwh_per_unit=-1.0,
+            least=-math.inf,
+            most=0.0,
+            deadline="hours_left",
+            miss_cost=self.shortfall_cost,
+            value=self.later_price,
+        )

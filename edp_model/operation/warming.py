@@ -1,0 +1,27 @@
+"""Compiling or loading a controller's kernels before its first step."""
+
+from functools import cache
+
+from ..curves import jit
+from ..curves.assemble import assemble
+from ..curves.polish import polish
+from ..site.examples import example
+from ..site.site import compiled
+from ..solving.solve import solve
+
+
+@cache
+def warm_up(curved: bool) -> None:
+    """Call every kernel that a step may need, so that no step has to wait for one."""
+    from .controller import Controller
+
+    row = {"time": "2025-06-01T12:00Z", "delta": 0, "mid": 0}
+    with jit.compiled():
+        for name in ("solar-farm", "depot"):
+            solve(site := example(name))
+            Controller(site, deadline=None).step("2025-06-01T12:00Z", balance=row)
+        if problem := assemble(site.names, compiled(site).ledger):  # Only harder sites lead to these kernels.
+            polish(problem, problem.totals(problem.baseline))
+        solve(site.replace({site.name: {"other_load": 1}}))
+        if curved:
+            solve(site.replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))
