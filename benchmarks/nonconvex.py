@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean, geometric_mean
 
 import edp_model as edp
-from edp_model.files.atomic import replacing
+from edp_model.io.atomic import replacing
 from tests import instances
 
 from . import lean, rivals

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import edp_model as edp
-from edp_model.files.document import parse
+from edp_model.io.document import parse
 
 from .measure import heading, row
 

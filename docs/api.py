@@ -13,6 +13,7 @@ This page is made from the docstrings by `python docs/api.py > docs/api.md`.
 """
 ORDER = {
     "site": "Sites",
+    "devices": "Devices",
     "solving": "Solving",
     "curves": "For solvers, and curved costs",
     "formulations": "Pyomo",
@@ -20,7 +21,7 @@ ORDER = {
     "flexibility": "Explaining and pricing flexibility",
     "operation": "Operating",
     "series": "Back-testing",
-    "simulation": "Back-testing",
+    "simulate": "Back-testing",
     "fleet": "Fleets",
     "research": "Comparing solvers",
     "pictures": "Pictures and reports",
@@ -71,7 +72,7 @@ def entry(name):
 def page():
     sections = {title: [] for title in ORDER.values()}
     for name in sorted(edp.__all__, key=lambda name: (name[0].isupper(), name)):
-        part = getattr(edp, name).__module__.split(".")[1]
+        part = [part for part in getattr(edp, name).__module__.split(".") if part in ORDER][-1]
         sections[ORDER[part]] += entry(name)
     return INTRO + "".join(f"\n## {title}\n\n" + "\n".join(lines) + "\n" for title, lines in sections.items())
 

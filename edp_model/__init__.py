@@ -12,6 +12,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .analysis.explaining.explain import Explanation, explain
+    from .analysis.fleet.batch import solve_many
+    from .analysis.fleet.simulations import simulate_many
+    from .analysis.flexibility.curve import FlexCurve, flex_curve
+    from .analysis.research.comparison import compare, summarise
+    from .analysis.research.generators import generate
+    from .analysis.research.shrinking import shrink
     from .curves.layout import Convex
     from .curves.problem import Piece, Problem
     from .devices.asset import Asset
@@ -25,26 +32,19 @@ if TYPE_CHECKING:
     from .devices.protocol import Curve, Device, Store
     from .devices.solar import Solar, Wind
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
-    from .explaining.explain import Explanation, explain
-    from .fleet.batch import solve_many
-    from .flexibility.curve import FlexCurve, flex_curve
-    from .formulations.model import to_pyomo
-    from .formulations.writing import write_model
+    from .io.series.reading import read_series
     from .operation.controller import Controller
     from .operation.deciding import Decision
-    from .pages.report import write_report
-    from .pictures.plot import plot
-    from .research.comparison import compare, summarise
-    from .research.generators import generate
-    from .research.shrinking import shrink
-    from .series.reading import read_series
-    from .simulation.many import simulate_many
-    from .simulation.simulate import Simulation, simulate
+    from .operation.simulate import Simulation, simulate
+    from .reporting.pages.report import write_report
+    from .reporting.pictures.plot import plot
     from .site.examples import example
     from .site.nodes import EAN, Group, Location, Portfolio
     from .site.schema import schema
     from .site.site import Site, load
     from .solving.evaluation import evaluate
+    from .solving.formulations.model import to_pyomo
+    from .solving.formulations.writing import write_model
     from .solving.interface import Answer, Settings, Solver
     from .solving.registry import solvers
     from .solving.results import Evaluation, Solution, Violation
@@ -56,21 +56,21 @@ _HOMES = {
     "curves.layout": ("Convex",),
     "curves.problem": ("Piece", "Problem"),
     "errors": ("SiteError", "SolverUnavailable", "UnsupportedSite"),
-    "flexibility.curve": ("FlexCurve", "flex_curve"),
-    "explaining.explain": ("Explanation", "explain"),
-    "fleet.batch": ("solve_many",),
-    "formulations.model": ("to_pyomo",),
-    "formulations.writing": ("write_model",),
-    "research.comparison": ("compare", "summarise"),
-    "research.generators": ("generate",),
-    "research.shrinking": ("shrink",),
+    "analysis.flexibility.curve": ("FlexCurve", "flex_curve"),
+    "analysis.explaining.explain": ("Explanation", "explain"),
+    "analysis.fleet.batch": ("solve_many",),
+    "solving.formulations.model": ("to_pyomo",),
+    "solving.formulations.writing": ("write_model",),
+    "analysis.research.comparison": ("compare", "summarise"),
+    "analysis.research.generators": ("generate",),
+    "analysis.research.shrinking": ("shrink",),
     "operation.controller": ("Controller",),
     "operation.deciding": ("Decision",),
-    "pages.report": ("write_report",),
-    "pictures.plot": ("plot",),
-    "series.reading": ("read_series",),
-    "simulation.many": ("simulate_many",),
-    "simulation.simulate": ("Simulation", "simulate"),
+    "reporting.pages.report": ("write_report",),
+    "reporting.pictures.plot": ("plot",),
+    "io.series.reading": ("read_series",),
+    "analysis.fleet.simulations": ("simulate_many",),
+    "operation.simulate": ("Simulation", "simulate"),
     "devices.asset": ("Asset",),
     "devices.battery": ("Battery",),
     "devices.charger": ("Charger",),

@@ -10,9 +10,9 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+from .analysis.research import cases
 from .errors import SiteError, UnsupportedSite, suggest
-from .files.text import quote
-from .research import cases
+from .io.text import quote
 from .site.site import Site
 from .solving.interface import Settings, SolverLike
 from .solving.registry import find

@@ -6,6 +6,6 @@ class ShownInNotebooks:
 
     def _repr_html_(self) -> str:
         # The one import that runs upwards: Jupyter asks the object itself, whatever layer that is in.
-        from .pages.cells import cell
+        from .reporting.pages.cells import cell
 
         return cell(self)

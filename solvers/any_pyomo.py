@@ -7,7 +7,7 @@ import numpy as np
 
 from edp_model import Answer, Problem, Settings, SiteError, SolverUnavailable, UnsupportedSite
 from edp_model.errors import suggest
-from edp_model.files.text import cause, quote
+from edp_model.io.text import cause, quote
 
 from .general import finish
 from .interfaces import OTHER, family_of
@@ -34,7 +34,7 @@ class AnyPyomo:
     def _open(self) -> Any:
         import pyomo.environ as pyo
 
-        from edp_model.formulations.model import quiet_pyomo
+        from edp_model.solving.formulations.model import quiet_pyomo
 
         if not self._interface:
             raise SolverUnavailable("Name the solver that Pyomo should use, like pyomo:scip_direct.")
@@ -57,7 +57,7 @@ class AnyPyomo:
         return with_tangents(self._solve_straight, problem, with_own_time_limit(settings, self._family))
 
     def _solve_straight(self, problem: Problem, settings: Settings) -> Answer:
-        from edp_model.formulations.model import quiet_pyomo
+        from edp_model.solving.formulations.model import quiet_pyomo
 
         solver = self._open()
         with quiet_pyomo():
@@ -84,7 +84,7 @@ class AnyPyomo:
     def _model(self, problem: Problem, settings: Settings) -> Any:
         import pyomo.environ as pyo
 
-        from edp_model.formulations.model import build, choose_formulation
+        from edp_model.solving.formulations.model import build, choose_formulation
 
         formulation = choose_formulation(settings.options.get("formulation", "auto"), self._family.has_sos2)
         if formulation == "sos2" and self._family is not OTHER and not self._family.has_sos2:

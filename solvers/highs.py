@@ -7,7 +7,7 @@ import numpy as np
 
 from edp_model import Answer, Problem, Settings, SiteError
 from edp_model.curves.measure import dual_bound
-from edp_model.files.text import quote
+from edp_model.io.text import quote
 
 from .general import finish
 from .interfaces import family_of
@@ -15,7 +15,7 @@ from .outer import with_tangents
 from .tuning import Scale, native_options, own_options, scale_objective, with_own_time_limit
 
 if TYPE_CHECKING:
-    from edp_model.formulations.to_highs import LoadedModel
+    from edp_model.solving.formulations.to_highs import LoadedModel
 
 _FAMILY = family_of("highs")
 # For a second try, when a binary that is 0.999999 has let a flow into a gap or under a jump.
@@ -68,8 +68,8 @@ class Highs:
         return with_tangents(self._solve_straight, problem, with_own_time_limit(settings, _FAMILY))
 
     def _solve_straight(self, problem: Problem, settings: Settings) -> Answer:
-        from edp_model.formulations.model import PYOMO_LOCK, build, choose_formulation
-        from edp_model.formulations.to_highs import LoadedModel
+        from edp_model.solving.formulations.model import PYOMO_LOCK, build, choose_formulation
+        from edp_model.solving.formulations.to_highs import LoadedModel
 
         formulation = choose_formulation(settings.options.get("formulation", "auto"))
         # HiGHS has no SOS2, so it gets the same curves with binaries.

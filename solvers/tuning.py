@@ -8,7 +8,7 @@ from typing import Any
 
 from edp_model import Settings, SiteError
 from edp_model.curves.layout import COST_TOLERANCE
-from edp_model.files.text import quote
+from edp_model.io.text import quote
 
 from .interfaces import OTHER, Family
 

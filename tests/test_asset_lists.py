@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import edp_model as edp
-from edp_model.files import workbook as workbooks
-from edp_model.files.workbook import sheets
+from edp_model.io import workbook as workbooks
+from edp_model.io.workbook import sheets
 
 LIST = """\
 name,ean,group,optimum,min_import,max_import,allowed,deviation,supplier_cost,group_max_import,site_max_import

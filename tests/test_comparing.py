@@ -8,7 +8,7 @@ import suspects
 from suspects import SITE
 
 import edp_model as edp
-from edp_model.research.lineup import prepare
+from edp_model.analysis.research.lineup import prepare
 
 
 def test_a_heuristic_alone_is_measured_against_the_optimum():

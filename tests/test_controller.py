@@ -229,7 +229,8 @@ def test_a_wild_reading_does_not_stop_later_steps(values):
     control = edp.Controller(edp.example("business-park"), deadline=1e300)
     later = [control.step(at(k), values if k == 10 else None) for k in range(10, 17)]
     words = " ".join(warning for decision in later for warning in decision.warnings)
-    assert ("no fuse or rating" if "business-park" in values else "beyond 1e+09") in words
+    assert ("no fuse or rating" in words) == ("business-park" in values)
+    assert edp.Site.from_dict(later[-1].site.to_dict()) == later[-1].site
     assert (later[-1].status, later[-1].violations) == ("optimal", [])
 
 

@@ -14,7 +14,7 @@ from reference import nodes, table
 from test_cli import run  # noqa: F401
 
 import edp_model as edp
-from edp_model.flexibility import algebra, sweep
+from edp_model.analysis.flexibility import algebra, sweep
 
 # Off, or 4 to 10 kW at 1 EUR/kWh, with 3 EUR/h more above 6 kW.
 OVEN = {"name": "oven", "allowed": [0, [4, 10]], "cost_points": [[0, 0], [6, 6], [6, 9], [10, 13]]}

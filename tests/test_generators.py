@@ -7,7 +7,7 @@ import instances
 import pytest
 
 import edp_model as edp
-from edp_model.research.generators import KINDS
+from edp_model.analysis.research.generators import KINDS
 
 
 def sizes(site):

@@ -10,6 +10,7 @@ import edp_model as edp
 from edp_model.curves.assemble import node_curves, windows
 from edp_model.curves.merge import merge
 from edp_model.curves.pricing import price
+from edp_model.site.site import compiled
 
 
 def twins(seed, kind):
@@ -40,7 +41,7 @@ def test_an_other_load_costs_what_a_fixed_asset_does(seed, kind, solver):
 @pytest.mark.parametrize("seed", range(20))
 def test_merge_gives_the_same_flows_with_other_loads_as_baselines(seed):
     site = twins(seed, "linear")[0]
-    ledger = site._ledger
+    ledger = compiled(site).ledger
     tree = ledger.parent, ledger.is_asset
     lo, hi, reachable = windows(*tree, ledger.other_load, *ledger.bands, *ledger.limits)
     assert reachable

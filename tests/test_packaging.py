@@ -1,6 +1,7 @@
 """Lists that are kept by hand agree with what they list."""
 
 import ast
+import os
 import subprocess
 import sys
 import tomllib
@@ -37,5 +38,7 @@ def test_the_version_is_that_of_the_package():
 
 def test_loading_a_site_imports_no_slow_library():
     code = "import sys, edp_model.cli; edp_model.example(); print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    modules = subprocess.check_output(
+        [sys.executable, "-c", code], text=True, env=os.environ | {"EDP_KERNELS": ""}
+    ).split()
     assert not {"numba", "pandas", "pyomo"} & set(modules)

@@ -17,8 +17,8 @@ from distributed import Client, LocalCluster
 from test_fleet import as_lines, costs, expected, shop
 
 import edp_model as edp
-from edp_model.parallel import spread as spreading
-from edp_model.parallel.spread import Where, spread
+from edp_model.analysis.parallel import spread as spreading
+from edp_model.analysis.parallel.spread import Where, spread
 
 pytestmark = pytest.mark.usefixtures("run")
 

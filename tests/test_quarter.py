@@ -5,7 +5,7 @@ import random
 import pytest
 
 import edp_model as edp
-from edp_model.reports.terminal import solution_text
+from edp_model.reporting.text.terminal import solution_text
 
 
 def registers(flows):

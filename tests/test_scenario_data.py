@@ -10,8 +10,8 @@ import pytest
 from scenarios import START, battery, load, priced, quarters, scenario
 
 import edp_model as edp
-from edp_model.reports.simulation import simulation_text
-from edp_model.simulation.simulate import scenario_from
+from edp_model.operation.simulate import scenario_from
+from edp_model.reporting.text.simulation import simulation_text
 
 SOLAR = {"name": "solar", "type": "solar", "available": 60}
 FLAT = quarters(0.1, 0.1, 0.1, 0.1)

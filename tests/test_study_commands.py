@@ -10,7 +10,7 @@ import pytest
 import suspects
 
 import edp_model as edp
-from edp_model.research.reproduction import TABLES, estimate
+from edp_model.analysis.research.reproduction import TABLES, estimate
 
 
 @pytest.fixture(autouse=True)

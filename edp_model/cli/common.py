@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 from ..errors import SiteError
-from ..files.outputs import check_input
-from ..files.text import printable, quote
-from ..files.writable import check_writable
+from ..io.outputs import check_input
+from ..io.text import printable, quote
+from ..io.writable import check_writable
 
 if TYPE_CHECKING:
     from rich.text import Text
 
-    from ..pictures.plot import Result
+    from ..reporting.pictures.plot import Result
     from ..site.site import Site
 
 SiteArgument = Annotated[
@@ -62,14 +62,14 @@ Report = Annotated[
 def write_report(result: "Result", path: Path | None) -> None:
     """Write the page that --report asks for, if it does."""
     if path:
-        from ..pages import report
+        from ..reporting.pages import report
 
         report.write_report(result, path)
 
 
 def read_site(argument: str) -> "Site":
     """The site that a SITE argument names."""
-    from ..files.decode import decode, read_stream
+    from ..io.decode import decode, read_stream
     from ..site.examples import example, example_files
     from ..site.site import Site, load
 

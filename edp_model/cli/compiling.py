@@ -41,8 +41,8 @@ def _explained() -> None:
 def _flexibility() -> None:
     edp.flex_curve(edp.example("depot"))(0.0)
     # Only a convolution that is too large to make at once leads to this kernel.
+    from ..analysis.flexibility.algebra import Algebra
     from ..curves.convolution.whole import lowest
-    from ..flexibility.algebra import Algebra
 
     lowest(Algebra(1, 0.0)._space, 0)
 
@@ -62,8 +62,8 @@ def _run(workload: Callable[[], None]) -> str:
 
 def compile() -> None:
     """Compile every kernel into the cache, for an image or a new machine, and print the cache's folder."""
+    from ..analysis.parallel.spread import Where, spread
     from ..curves import cache
-    from ..parallel.spread import Where, spread
 
     if not (folder := cache.folder()):
         raise SiteError("No cache folder can be written. Set NUMBA_CACHE_DIR to a writable folder.")

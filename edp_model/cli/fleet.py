@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import SiteError
-from ..files.text import printable
+from ..io.text import printable
 from . import common
 from .common import Gap, Options, SolverName, TimeLimit
 
@@ -45,8 +45,8 @@ def batch(
 
     Exit 0: every site has an answer. 1: some have none, or an error. 2: the run cannot start or go on.
     """
-    from ..files.progress import tracked
-    from ..fleet.batch import solve_many
+    from ..analysis.fleet.batch import solve_many
+    from ..io.progress import tracked
     from .plugins import read_solver
 
     if sites == "-" and sys.stdin is None:
@@ -77,8 +77,8 @@ def simulate_several(names: list[str], paths: list[Any], as_json: bool, solver: 
     """Back-test scenarios, and print each one's result as it comes."""
     from rich.text import Text
 
-    from ..reports.simulation import simulation_text
-    from ..simulation.many import simulate_many
+    from ..analysis.fleet.simulations import simulate_many
+    from ..reporting.text.simulation import simulation_text
     from .plugins import read_solver
 
     failures, stdout = 0, sys.stdout

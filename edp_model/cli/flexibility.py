@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import SiteError
-from ..files.text import quote
+from ..io.text import quote
 from . import common
 from .common import Json, SiteArgument
 
 if TYPE_CHECKING:
-    from ..flexibility.curve import FlexCurve
+    from ..analysis.flexibility.curve import FlexCurve
 
 
 def _ladder(flex: "FlexCurve", as_json: bool, as_csv: bool) -> None:
-    from ..reports import export
-    from ..reports.flexibility import ladder_text
+    from ..reporting.text import export
+    from ..reporting.text.flexibility import ladder_text
 
     frame = flex.to_frame()
     rows = export.records(frame)
@@ -33,8 +33,8 @@ def _ladder(flex: "FlexCurve", as_json: bool, as_csv: bool) -> None:
 
 
 def _set_points(flex: "FlexCurve", flow: float, as_json: bool, as_csv: bool) -> None:
-    from ..reports import export
-    from ..reports.flexibility import set_points_text
+    from ..reporting.text import export
+    from ..reporting.text.flexibility import set_points_text
 
     try:
         found = flex.set_points(flow)
@@ -70,7 +70,7 @@ def curve(
     if at is not None and not math.isfinite(at):
         raise SiteError(f"The flow is {quote(at)}. Give a number of kW, like --at 40.")
     loaded = common.read_site(site)
-    from ..flexibility.curve import flex_curve
+    from ..analysis.flexibility.curve import flex_curve
 
     flex = flex_curve(loaded, node, tolerance)
     if at is None:

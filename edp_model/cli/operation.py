@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 import typer
 
 from ..errors import SiteError, suggest
-from ..files.outputs import check_input, reading_back
-from ..files.text import printable, quote
+from ..io.outputs import check_input, reading_back
+from ..io.text import printable, quote
 from . import common
 from .common import Json, SiteArgument, SolverName
 
@@ -26,7 +26,7 @@ _KEYS = ("time", "values", "measured", "balance", "id")
 
 def expand(site: SiteArgument, as_json: Json = False) -> None:
     """Print a site with each device written as the ordinary asset that it is right now."""
-    from ..files.dump import dump
+    from ..io.dump import dump
 
     common.write(dump(common.read_site(site).expanded().to_dict(), as_json).rstrip("\n"))
 
@@ -75,7 +75,7 @@ def _answer(controller: "Controller", line: bytes | None) -> dict[str, Any]:
 @contextmanager
 def _saver(state: Path | None) -> Iterator[Callable[["Controller"], None]]:
     """A function that saves a controller to `state`, if that is given. No other process gets the file."""
-    from ..files.lock import lock_content, locked
+    from ..io.lock import lock_content, locked
 
     if state is None:
         yield lambda controller: None

@@ -6,7 +6,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any
 
-from ..files.outputs import File, writing
+from ..io.outputs import File, writing
 
 _STANDARD_OUTPUT = (Path("/dev/stdout"), Path("/dev/fd/1"))
 

@@ -37,7 +37,7 @@ def plot(
     with common.prints_to_stderr():
         import edp_model as edp
 
-        from ..pictures.plot import Result, check_request
+        from ..reporting.pictures.plot import Result, check_request
         from .plugins import read_solver
 
         check_request(kind, node, out)

@@ -10,8 +10,8 @@ from types import ModuleType
 import cloudpickle
 
 from ..errors import SolverUnavailable, suggest
-from ..files.outputs import check_input
-from ..files.text import cause, printable, quote, shorten
+from ..io.outputs import check_input
+from ..io.text import cause, printable, quote, shorten
 from ..solving.interface import SolverLike
 from ..solving.registry import solvers
 

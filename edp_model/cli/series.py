@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import SiteError
-from ..files.text import printable, shorten
+from ..io.text import printable, shorten
 from . import common
 from .common import Json
 
@@ -16,7 +16,7 @@ def _period(found: dict[str, Any]) -> str:
 
 
 def _show_contents(found: dict[str, Any]) -> None:
-    from ..reports.terminal import table
+    from ..reporting.text.terminal import table
 
     rows = [
         (
@@ -74,9 +74,9 @@ def series(
     as_json: Json = False,
 ) -> None:
     """List the columns of a price or meter file, or summarise one."""
-    from ..series import overview
-    from ..series.reading import read_series
-    from ..series.settings import Timing
+    from ..io.series import overview
+    from ..io.series.reading import read_series
+    from ..io.series.settings import Timing
 
     if column is not None:
         timing: dict[str, Any] = {"dayfirst": dayfirst, "time_column": time_column, "sheet": sheet}

@@ -29,8 +29,8 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Back-test a site over a period: what would a controller have saved?"""
-    from ..reports.simulation import check_series_path, simulation_text, write_series
-    from ..simulation.simulate import simulate
+    from ..operation.simulate import simulate
+    from ..reporting.text.simulation import check_series_path, simulation_text, write_series
     from .plugins import read_solver
 
     if out:

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from ..errors import SiteError
-from ..files.atomic import write_text
-from ..files.text import printable
+from ..io.atomic import write_text
+from ..io.text import printable
 from . import common
 from .common import Gap, Json, Options, SiteArgument, SolverName, TimeLimit
 
@@ -77,7 +77,7 @@ def solve(
     if as_json:
         common.show_json(solution.to_dict())
     else:
-        from ..reports.terminal import solution_text
+        from ..reporting.text.terminal import solution_text
 
         common.show(solution_text(solution, common.ascii_only()))
     common.write_report(solution, report)
@@ -93,7 +93,7 @@ def explain(
     loaded = common.read_site(site)
     import edp_model as edp
 
-    from ..reports.explanation import explanation_text
+    from ..reporting.text.explanation import explanation_text
 
     explanation = edp.explain(loaded, time_limit)
     if as_json:
@@ -105,7 +105,7 @@ def explain(
 
 def solvers(as_json: Json = False) -> None:
     """List the installed solvers."""
-    from ..reports.terminal import table
+    from ..reporting.text.terminal import table
     from ..solving import registry
 
     records = registry.solvers()

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import SiteError
-from ..files.text import printable, quote
-from ..files.writable import check_writable
+from ..io.text import printable, quote
+from ..io.writable import check_writable
 from . import common
 from .common import Gap, Json, TimeLimit
 from .fleet import Dask, Workers
 
 if TYPE_CHECKING:
-    from ..reports.export import Record
-    from ..research.trial import Trial
+    from ..analysis.research.trial import Trial
+    from ..reporting.text.export import Record
     from ..site.site import Site
 
 Kind = Annotated[
@@ -62,8 +62,8 @@ def generate(
     as_json: Json = False,
 ) -> None:
     """Print a random site. The same seed gives the same site."""
-    from ..files.dump import dump
-    from ..research.generators import generate
+    from ..analysis.research.generators import generate
+    from ..io.dump import dump
 
     recipe = _given(kind=kind, seed=seed, assets=assets, eans=eans, both_signs=both_signs, throttle=throttle)
     site = generate(layout, weights=_weights(weights), target=target, **recipe)
@@ -76,8 +76,8 @@ def generate(
 
 
 def _sites(arguments: list[str], count: int | None, recipe: dict[str, Any]) -> dict[str, "Site"]:
-    from ..research.generators import generate, whole
-    from ..research.lineup import named_sites
+    from ..analysis.research.generators import generate, whole
+    from ..analysis.research.lineup import named_sites
 
     if bool(arguments) == bool(recipe or count is not None):
         raise SiteError('Give either sites or folders, or a family to generate, like --generate "xxx xx".')
@@ -107,7 +107,7 @@ def _check_outputs(out: Path | None, worst: Path | None) -> None:
 
 
 def _save_worst(trial: "Trial", sites: dict[str, "Site"], rows: list["Record"], path: Path) -> None:
-    from ..research.shrinking import shrink
+    from ..analysis.research.shrinking import shrink
 
     entrants = {entrant.label: entrant for entrant in (*trial.entrants, trial.referee)}
     wrong = [row for row in rows if row["failure"] or row["exact"] is False]
@@ -129,7 +129,7 @@ def _save_worst(trial: "Trial", sites: dict[str, "Site"], rows: list["Record"], 
 
 
 def _exit_code(rows: list["Record"]) -> int:
-    from ..research.trial import FALSE_CLAIM
+    from ..analysis.research.trial import FALSE_CLAIM
 
     if any(row["failure"] == FALSE_CLAIM for row in rows):
         common.warn("The solvers disagree: a valid answer refutes a solver's claim.")
@@ -181,10 +181,10 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Hold solvers against the proven optimum."""
-    from ..files.atomic import write_text
-    from ..parallel.spread import Where
-    from ..reports import export, studies
-    from ..research import comparison, lineup
+    from ..analysis.parallel.spread import Where
+    from ..analysis.research import comparison, lineup
+    from ..io.atomic import write_text
+    from ..reporting.text import export, studies
     from .plugins import read_solver
 
     _check_outputs(out, save_worst)
@@ -220,8 +220,8 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Rerun Tables 1.1 and 2.1 of the thesis, beside its printed figures."""
-    from ..reports.studies import reproduction_text
-    from ..research.reproduction import reproduce
+    from ..analysis.research.reproduction import reproduce
+    from ..reporting.text.studies import reproduction_text
 
     records = reproduce(table, iterations, seed, progress=True)
     if as_json:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import SiteError
-from ..files.text import quote
+from ..io.text import quote
 from .jit import kernel, step
 from .layout import Convex, Floats, Ints, Ledger, Rows
 

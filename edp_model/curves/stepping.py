@@ -91,7 +91,7 @@ def decide_convex(site: Tables, owed: Floats) -> tuple[Floats, bool]:
 
     Like any answer, the flows are priced and checked on the ledger, apart from the curves that gave them.
     """
-    bands, limits, pieces, charges = site.bands, site.limits, site.deviation, site.charges
+    bands, limits, pieces, charges = site.bands[:], site.limits[:], site.deviation[:], site.charges[:]
     lo, hi, reachable = windows(site.parent, site.is_asset, site.other_load, *bands, *limits)
     if not reachable or site.terms.start[-1] or site.running_power.any():
         return lo, False

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..files import values
-from ..files.text import quote
+from ..io import values
+from ..io.text import quote
 from . import shapes
 from .keys import Number, key
 from .protocol import Curve, Device, Pairs, Store

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..files import values
+from ..io import values
 from .keys import Number, key
 from .protocol import Curve, Device, Store
 

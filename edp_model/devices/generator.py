@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..files.text import quote
+from ..io.text import quote
 from .keys import Number, key
 from .protocol import Curve, Device
 

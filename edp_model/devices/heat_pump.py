@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..files import values
+from ..io import values
 from . import shapes
 from .generator import check_power
 from .keys import Number, key

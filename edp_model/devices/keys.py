@@ -7,8 +7,8 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 from ..errors import SiteError, suggest
-from ..files import values
-from ..files.text import quote
+from ..io import values
+from ..io.text import quote
 
 if TYPE_CHECKING:
 

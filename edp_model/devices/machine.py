@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..files.text import quote
+from ..io.text import quote
 from . import shapes
 from .keys import Number, key
 from .protocol import Curve, Deviation, Device

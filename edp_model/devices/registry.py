@@ -5,8 +5,8 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
 from ..errors import suggest
-from ..files.text import cause, quote
-from ..files.values import BadValue
+from ..io.text import cause, quote
+from ..io.values import BadValue
 from .protocol import DECLARED, Device
 
 GROUP = "edp_model.devices"

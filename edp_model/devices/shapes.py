@@ -6,10 +6,10 @@ from typing import Any
 
 from ..curves.layout import Convex
 from ..errors import suggest
-from ..files import values
-from ..files.frozen import FrozenDict, FrozenList
-from ..files.text import quote
-from ..files.values import BadValue, as_list, coefficient, cost_rate, power, price
+from ..io import values
+from ..io.frozen import FrozenDict, FrozenList
+from ..io.text import quote
+from ..io.values import BadValue, as_list, coefficient, cost_rate, power, price
 
 MAX_PIECES = 100_000
 MAX_DEGREE = 12

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..files import values
-from ..files.text import quote
+from ..io import values
+from ..io.text import quote
 from .keys import Number, key
 from .protocol import Curve, Device
 

@@ -1,1 +1,1 @@
-"""Running a site over time."""
+"""Running a site through time: the controller, and the back-test."""

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.periods import imbalance_estimates
+from ..io.clock import QUARTER, quarter_start
 from ..site.compiled import Compiled
-from .clock import QUARTER, quarter_start
 
 
 class Minute(NamedTuple):

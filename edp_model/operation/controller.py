@@ -12,17 +12,17 @@ import numpy as np
 from ..curves import clocks, jit
 from ..curves.pricing import price
 from ..curves.stepping import LONG_GAP, advance, note_set_points
-from ..files import zones
-from ..files.atomic import PathLike, write_text
-from ..files.dump import dump
-from ..files.text import quote, shorten
+from ..io import clock, zones
+from ..io.atomic import PathLike, write_text
+from ..io.dump import dump
+from ..io.text import quote, shorten
 from ..site.compiled import Compiled
 from ..site.site import Site, compiled, from_compiled
 from ..solving.evaluation import violations
 from ..solving.interface import SolverLike
 from ..solving.registry import find
 from ..solving.solve import non_negative
-from . import carrying, clock, deciding, freshness, meters
+from . import deciding, elapsed_time, freshness, meters
 from .balance import from_balance, merged
 from .deciding import Decision, Outcome
 from .feedback import Feedback, assumed_flows
@@ -142,10 +142,11 @@ class Controller:
         is_blind = memory.time is None and not flows and not meters.counting(self._site)
         is_blind = is_blind and not any("metered" in keys for keys in given.values())
         before, own = self._site, self._time_passes(now, flows, warnings)
+        self._site.arrays.nodes[0]["elapsed_minutes"] = elapsed = 0.0 if is_blind else elapsed
         if rows or memory.balance:
             memory.balance = merged(memory.balance, rows, now)
             own = overlay(self._site, own, from_balance(self._site, memory.balance, now))
-        taken = self._update(own, given, flows, 0.0 if is_blind else elapsed, warnings)
+        taken = self._update(own, given, flows, elapsed, warnings)
         care = Precautions()
         if flows or memory.meters or memory.assets:
             for name, keys in taken.items():
@@ -168,6 +169,10 @@ class Controller:
             warnings.append(f"{outcome} The last set-points are kept, as far as allowed.")
             outcome, care = self._fallback(self._site), Precautions()
         warnings += outcome.warnings
+        for n in self._site.tables.verdicts["fault"].nonzero()[0].tolist():
+            warnings.append(
+                f"{shorten(self._site.names[n])}: its store leaves no flow within its own limits."
+            )
         if is_blind and now > clock.quarter_start(now):
             warnings.append("The quarter so far is not known. It is taken to have run like this step.")
         decision = self._decision(now, outcome, care, warnings, started)
@@ -175,14 +180,14 @@ class Controller:
         note_set_points(self._site.arrays.nodes, self._history, set_points, now)
         memory.time, memory.set_points = now, dict(decision.set_points)
         if is_blind:
-            so_far = carrying.backfilled(self._site, np.array(list(decision.imports.values())), now)
+            so_far = elapsed_time.backfilled(self._site, np.array(list(decision.imports.values())), now)
             self._site = applied(self._site, so_far, warnings)
         return decision
 
     def _go_back(self, last: float, now: float, warnings: list[str]) -> None:
         warnings.append("The clock has gone back by more than a quarter-hour. The quarter starts afresh.")
         memory, site = self._memory, self._site
-        back = carrying.returned(site, memory, now) | carrying.turned_peaks(
+        back = elapsed_time.returned(site, memory, now) | elapsed_time.turned_peaks(
             site, memory, last, now, self._zone
         )
         memory.time, memory.seen, memory.balance, memory.meters, memory.assets = None, {}, [], {}, {}
@@ -192,9 +197,8 @@ class Controller:
     def _update(
         self, own: Changes, given: Changes, measured: Mapping[str, float], elapsed: float, warnings: list[str]
     ) -> Changes:
-        """Bring the site to `elapsed` minutes into the quarter, and return the given values that it took."""
+        """Change the site, `elapsed` minutes into the quarter, and return the given values that it took."""
         before, root = self._site, self._site.names[0]
-        before.arrays.nodes[0]["elapsed_minutes"] = elapsed
         if isinstance(given.get(root, {}).get("quarter"), Mapping):
             given[root]["quarter"] = {**given[root]["quarter"], "elapsed_minutes": elapsed}
         self._site, taken = updated(before, own, given, warnings)
@@ -216,14 +220,14 @@ class Controller:
             assumed = assumed_flows(memory)
         else:
             assumed = {site.names[n]: baseline.item(n) for n in site.of_kind("asset")}
-        flows, self._site = carrying.flows_between(site, assumed, measured), site.running()
+        flows, self._site = elapsed_time.flows_between(site, assumed, measured), site.running()
         state = float(self._base.stated[0].get("quarter", {}).get("regulation_state", 0))
         advance(self._site.arrays.nodes, self._history, baseline, flows, memory.time or math.nan, now, state)
         if memory.time is None:
-            return carrying.backfilled(site, flows, now) if measured and not meters.counting(site) else {}
+            return elapsed_time.backfilled(site, flows, now) if measured and not meters.counting(site) else {}
         if clock.quarter_start(now) <= memory.time:
             return {}
-        turned = carrying.turned_peaks(self._site, memory, memory.time, now, self._zone)
+        turned = elapsed_time.turned_peaks(self._site, memory, memory.time, now, self._zone)
         for name in turned if now - memory.time > LONG_GAP else ():
             warnings.append(
                 f"{shorten(name)}: this time is in another period, so its peak starts afresh. "
@@ -240,7 +244,7 @@ class Controller:
                 f"No step came for {seconds / 3600:,.4g} hours. Check the clock. Batteries and vehicles "
                 "are taken to have been idle: give their soc and energy_needed."
             )
-            carrying.note_departures(self._site, self._memory, last)
+            elapsed_time.note_departures(self._site, self._memory, last)
         elif seconds > 1.5 * self._step_seconds():
             warnings.append(f"No step came for {seconds / 60:.3g} minutes. The flows are taken to have held.")
 

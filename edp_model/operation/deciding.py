@@ -17,7 +17,7 @@ from ..curves.layout import Floats, Ledger
 from ..curves.pricing import price
 from ..curves.stepping import decide_convex
 from ..curves.tabulate import Tables
-from ..files.text import cause
+from ..io.text import cause
 from ..site.compiled import Compiled
 from ..site.site import Site
 from ..solving.evaluation import violations

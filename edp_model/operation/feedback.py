@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ..curves.layout import FLOW_TOLERANCE, LIMITS
-from ..files.text import shorten
+from ..io.text import shorten
 from ..site.compiled import Compiled
 from ..solving.surges import upward
 from .following import AssetHistory, tolerance

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.text import shorten
+from ..io.text import shorten
 from ..site.compiled import Compiled
 from .inputs import Changes
 

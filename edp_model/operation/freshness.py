@@ -3,9 +3,9 @@
 from collections.abc import Container, Iterator, Mapping
 
 from ..devices.keys import keys_of
-from ..files.text import shorten
+from ..io.clock import QUARTER
+from ..io.text import shorten
 from ..site.compiled import Compiled
-from .clock import QUARTER
 from .inputs import Changes
 from .memory import Memory
 

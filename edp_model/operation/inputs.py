@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 from ..devices.shapes import Record
 from ..errors import SiteError
-from ..files import values as readers
-from ..files.text import quote, shorten
+from ..io import values as readers
+from ..io.clock import instant
+from ..io.text import quote, shorten
 from ..site.compiled import Compiled
 from .balance import Minute
-from .clock import instant
 
 Changes = dict[str, dict[str, Any]]
 

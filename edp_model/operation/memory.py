@@ -13,10 +13,10 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from ..curves.layout import Rows
 from ..curves.stepping import HISTORY
 from ..errors import SiteError
-from ..files.atomic import PathLike
-from ..files.decode import decode, read_bytes
-from ..files.frozen import plain
-from ..files.text import printable, quote, shorten
+from ..io.atomic import PathLike
+from ..io.decode import decode, read_bytes
+from ..io.frozen import plain
+from ..io.text import printable, quote, shorten
 from ..site.compiled import Compiled
 from .balance import Minute
 from .following import AssetHistory

@@ -10,8 +10,8 @@ import numpy as np
 from ..curves.rows import QUARTER_HOURS, NodeRow
 from ..devices.keys import keys_of
 from ..devices.load import Load
-from ..files.text import shorten
-from ..files.values import BadValue
+from ..io.text import shorten
+from ..io.values import BadValue
 from ..site.compiled import Compiled
 from .inputs import Changes
 from .memory import Memory

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import SiteError
-from ..files.frozen import plain
+from ..io.frozen import plain
 from ..site.compiled import Compiled
 from .inputs import Changes
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..curves.layout import Convex
-from ..files.text import quote
-from ..files.values import BadValue
+from ..io.text import quote
+from ..io.values import BadValue
 
 _SAMPLES = 33
 

@@ -8,10 +8,10 @@ from ..devices.keys import keys_of
 from ..devices.registry import all_devices
 from ..devices.shapes import Record
 from ..errors import SiteError, suggest
-from ..files import numerals
-from ..files.document import parse
-from ..files.text import quote
-from ..files.values import BadValue
+from ..io import numerals
+from ..io.document import parse
+from ..io.text import quote
+from ..io.values import BadValue
 from .nodes import KINDS
 
 _ALIASES = {"asset": "name", "site": "location"}

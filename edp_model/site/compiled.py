@@ -14,9 +14,9 @@ from ..curves.rows import ASSET, LISTS, TERMS, WORTH, NodeRow, SiteArrays
 from ..curves.tabulate import STEERED, Tables, tabulate
 from ..devices.keys import Node, Values, keys_of
 from ..errors import SiteError, suggest
-from ..files.frozen import FrozenDict, frozen
-from ..files.text import printable, quote, shorten
-from ..files.values import BadValue
+from ..io.frozen import FrozenDict, frozen
+from ..io.text import printable, quote, shorten
+from ..io.values import BadValue
 from .faults import faults_of
 from .nodes import CHILDREN, METERS
 from .numbers import Numbers, numbers_of, site_arrays, with_numbers
@@ -127,7 +127,7 @@ class Compiled:
         if keys := self.state_keys.get(n):
             now |= {key: value for key, value in zip(keys, (row.state, row.hours_left), strict=True) if key}
             if not isnan(row.worth_from):
-                now["energy_value"] = self.pairs(n, WORTH)[: int(row.worth_count)].tolist()
+                now["energy_value"] = self.pairs(n, WORTH)[: int(row.worth_count)].clip(-1e9, 1e9).tolist()
         return FrozenDict({**stated, **frozen(now)})
 
     def running(self, arrays: SiteArrays | None = None, tables: Tables | None = None) -> "Compiled":

@@ -4,7 +4,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from ..errors import SiteError, suggest
-from ..files.text import quote
+from ..io.text import quote
 from .site import Site
 
 _SCENARIO = ".scenario.yaml"

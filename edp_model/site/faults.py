@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from ..curves import tabulate
 from ..curves.rows import DOWN, POINTS, TERMS, UP
-from ..files.text import quote
-from ..files.values import BadValue
+from ..io.text import quote
+from ..io.values import BadValue
 from . import bends
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from ..errors import SiteError
-from ..files import numerals
-from ..files.document import Document, KeyPath
-from ..files.table import Table, folded, only_units, read_tables, with_units
-from ..files.text import quote
-from ..files.values import BadValue
+from ..io import numerals
+from ..io.document import Document, KeyPath
+from ..io.table import Table, folded, only_units, read_tables, with_units
+from ..io.text import quote
+from ..io.values import BadValue
 from . import cells
 from .cells import Column
 from .nodes import LISTED_AS, NOUNS

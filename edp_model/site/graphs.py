@@ -10,8 +10,8 @@ import networkx as nx
 from ..devices.keys import keys_of
 from ..devices.registry import all_devices
 from ..errors import SiteError, suggest
-from ..files.text import quote
-from ..files.values import BadValue
+from ..io.text import quote
+from ..io.values import BadValue
 from .nodes import CHILDREN, EAN, KINDS, LISTED_AS, NOUNS, Group, Location
 from .reading import TOP_KEYS
 from .validate import VERSION

@@ -8,8 +8,8 @@ from ..devices.asset import Asset
 from ..devices.keys import Node, Number, key
 from ..devices.protocol import AnyAsset
 from ..devices.shapes import Record
-from ..files import values
-from ..files.text import quote
+from ..io import values
+from ..io.text import quote
 
 Parts = Mapping[str, float | str] | None
 

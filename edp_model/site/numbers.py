@@ -26,7 +26,7 @@ from ..curves.rows import (
 )
 from ..devices.keys import Node, Values, keys_of
 from ..devices.protocol import AnyAsset, Store
-from ..files.values import BadValue
+from ..io.values import BadValue
 from . import bends
 from .nodes import KINDS
 from .plugins import described

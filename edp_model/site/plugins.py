@@ -12,9 +12,9 @@ from ..devices.asset import Asset
 from ..devices.keys import Values, keys_of
 from ..devices.protocol import AnyAsset, Curve, Store
 from ..devices.registry import GROUP
-from ..files import values as readers
-from ..files.text import cause, printable, quote
-from ..files.values import BadValue, Ranged
+from ..io import values as readers
+from ..io.text import cause, printable, quote
+from ..io.values import BadValue, Ranged
 
 
 def _bound(value: Any) -> float:

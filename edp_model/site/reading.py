@@ -7,8 +7,8 @@ from ..devices.asset import Asset
 from ..devices.keys import Node, Values, keys_of, required
 from ..devices.registry import all_devices
 from ..errors import suggest
-from ..files.text import printable, quote
-from ..files.values import BadValue
+from ..io.text import printable, quote
+from ..io.values import BadValue
 from .nodes import CHILDREN, KINDS, NOUNS
 
 # The key at fault (None for the node as a whole), and what is wrong.

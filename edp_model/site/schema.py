@@ -12,7 +12,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from ..devices import shapes
 from ..devices.keys import Node, keys_of
 from ..devices.registry import all_devices
-from ..files import values
+from ..io import values
 from .nodes import CHILDREN, KINDS
 
 _CLOSED = ConfigDict(extra="forbid")

@@ -7,14 +7,14 @@ import networkx as nx
 
 from ..devices.keys import Values
 from ..errors import SiteError
-from ..files.atomic import PathLike, as_path, write_text
-from ..files.decode import decode, read_bytes
-from ..files.document import Document, parse
-from ..files.dump import dump
-from ..files.frozen import plain
-from ..files.table import SUFFIXES
-from ..files.text import printable, quote
-from ..files.workbook import is_workbook
+from ..io.atomic import PathLike, as_path, write_text
+from ..io.decode import decode, read_bytes
+from ..io.document import Document, parse
+from ..io.dump import dump
+from ..io.frozen import plain
+from ..io.table import SUFFIXES
+from ..io.text import printable, quote
+from ..io.workbook import is_workbook
 from ..notebook import ShownInNotebooks
 from . import frames
 from .compiled import Compiled

@@ -4,7 +4,7 @@ from typing import Any
 
 import networkx as nx
 
-from ..files.frozen import FrozenDict, frozen
+from ..io.frozen import FrozenDict, frozen
 from .compiled import Compiled
 
 

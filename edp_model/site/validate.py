@@ -10,11 +10,11 @@ from ..devices.keys import Node
 from ..devices.protocol import Device
 from ..devices.registry import find_device
 from ..errors import SiteError
-from ..files.document import Document
-from ..files.frozen import FrozenDict
-from ..files.text import quote, shorten
-from ..files.values import BadValue, as_list
-from ..files.values import name as read_name
+from ..io.document import Document
+from ..io.frozen import FrozenDict
+from ..io.text import quote, shorten
+from ..io.values import BadValue, as_list
+from ..io.values import name as read_name
 from .compiled import Compiled
 from .nodes import CHILDREN, KINDS, NOUNS, Group
 from .reading import Fault, read_node

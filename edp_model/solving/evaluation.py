@@ -8,8 +8,8 @@ import numpy as np
 from ..curves.layout import AVERAGE, LIMITS, PARTS, Floats, Ledger
 from ..curves.pricing import Bill, price
 from ..errors import SiteError, suggest
-from ..files.text import printable, quote, shorten
-from ..files.values import BadValue, Quantity, power
+from ..io.text import printable, quote, shorten
+from ..io.values import BadValue, Quantity, power
 from ..site.site import Site, compiled
 from .results import Evaluation, Violation
 

@@ -13,7 +13,7 @@ from ..curves import clocks
 from ..curves.layout import COST_TOLERANCE
 from ..curves.problem import Problem
 from ..errors import SiteError
-from ..files.text import quote
+from ..io.text import quote
 
 DEFAULT_GAP = 1e-6
 

@@ -11,7 +11,7 @@ from typing import Any
 from ..curves.bends import has_bends
 from ..curves.problem import Problem
 from ..errors import SiteError, SolverUnavailable, UnsupportedSite, suggest
-from ..files.text import printable, quote
+from ..io.text import printable, quote
 from .interface import Answer, Settings, SolverLike
 
 GROUP = "edp_model.solvers"

@@ -16,7 +16,7 @@ from ..curves.layout import FLOW_TOLERANCE, Floats, Ledger, Table
 from ..curves.pricing import Bill, price
 from ..curves.problem import Problem
 from ..errors import SiteError, UnsupportedSite
-from ..files.text import quote, shorten
+from ..io.text import quote, shorten
 from ..site.site import Site, compiled
 from . import surges
 from .best_effort import best_effort

@@ -1,0 +1,68 @@
+"""What made an asset move: what would go wrong, or cost more, if it alone went back."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ...curves.bends import bends
+from ...curves.layout import FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
+from ...io.text import shorten
+from ...site.site import Site, compiled
+
+_PART_WORDS = {"supplier": "energy", "peak": "peak tariff", "deviation": "switching"}
+
+
+def _deviation(ledger: Ledger, n: int, flow: float) -> float:
+    pieces = ledger.deviation.node(n).tolist()
+    straight = min(value + slope * (flow - at) for lo, hi, at, value, slope in pieces if lo <= flow <= hi)
+    return float(straight + bends(ledger, np.array([n]), np.array([flow]))[0][0])
+
+
+def _going_back(
+    site: Site, flows: Floats, asset: int, shift: float
+) -> tuple[list[dict[str, Any]], dict[str, float]]:
+    """The limits that a shift of one asset would break further, and what it would add to each part."""
+    ledger, limits, parts, n = (
+        compiled(site).ledger,
+        dict[tuple[str, str], float](),
+        defaultdict[str, float](float),
+        asset,
+    )
+    while n >= 0:
+        for flow, sign in ((float(flows[n]) + shift, 1), (float(flows[n]), -1)):
+            for kink, _, below, above, part in ledger.charges.node(n).tolist():
+                parts[PARTS[part]] += sign * (below if flow < kink else above) * (flow - kink)
+        for side, bound, weight, _, _, label in ledger.limits.node(n).tolist():
+            before, after = (max(side * (float(flows[n]) + move - bound), 0.0) for move in (0.0, shift))
+            if after - before > FLOW_TOLERANCE:
+                limits.setdefault((site.names[n], LIMITS[label]), weight * (after - before))
+        n = int(ledger.parent[n])
+    broken = [{"node": node, "limit": limit, "by": by} for (node, limit), by in limits.items()]
+    return broken, {part: eur for part, eur in parts.items() if abs(eur) > 1e-9}
+
+
+def _sentence(is_forced: bool, limits: list[dict[str, Any]], saves: dict[str, float], costs: float) -> str:
+    reasons = ["its own limits do not allow its optimum"] if is_forced else []
+    if limits:
+        reasons.append("to keep to " + " and ".join(f"{v['limit']} of {shorten(v['node'])}" for v in limits))
+    if sum(saves.values()) > costs + 1e-9:
+        gains = [
+            f"{eur:.4g} EUR/h on {_PART_WORDS.get(part, part)}" for part, eur in saves.items() if eur > 0
+        ]
+        gains += [f"{-costs:.4g} EUR/h on its own cost or the worth of its energy"] if costs < -1e-9 else []
+        reasons.append("to save " + " and ".join(gains))
+    return "; ".join(reasons) or "it costs no more here than at its optimum"
+
+
+def moves(site: Site, flows: Floats) -> list[dict[str, Any]]:
+    """A record for each asset that is not at its optimum."""
+    ledger, found = compiled(site).ledger, []
+    for n in np.flatnonzero(ledger.is_asset & (np.abs(flows - ledger.optimum) > FLOW_TOLERANCE)).tolist():
+        flow, baseline, optimum = float(flows[n]), float(ledger.baseline[n]), float(ledger.optimum[n])
+        limits, saves = _going_back(site, flows, n, baseline - flow)
+        costs = _deviation(ledger, n, flow) - _deviation(ledger, n, baseline)
+        because = _sentence(abs(baseline - optimum) > FLOW_TOLERANCE, limits, saves, costs)
+        move = {"node": site.names[n], "move": flow - optimum, "costs": costs}
+        found.append(move | {"saves": saves, "limits": limits, "because": because})
+    return found

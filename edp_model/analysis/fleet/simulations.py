@@ -1,0 +1,61 @@
+"""Back-testing several scenarios at once."""
+
+import os
+from collections.abc import Generator, Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+from ...curves.clocks import clock
+from ...errors import SiteError, UnsupportedSite
+from ...io.atomic import PathLike
+from ...io.text import cause, quote
+from ...operation.simulate import Simulation, back_test, scenario_from
+from ...site.scenarios.scenario import Scenario
+from ...solving.interface import SolverLike
+from ...solving.registry import find
+from ..parallel.spread import Where, spread
+
+
+def _read(given: object, period: Mapping[str, Any] | None) -> Scenario | SiteError:
+    try:
+        return scenario_from(given, period, None)
+    except SiteError as error:
+        return error
+
+
+def _failed(scenario: Scenario | SiteError, why: str) -> Simulation | Exception:
+    return RuntimeError(why)
+
+
+def _attempt(solver: SolverLike, bound: bool, scenario: Scenario | SiteError) -> Simulation | Exception:
+    if isinstance(scenario, SiteError):
+        return scenario
+    try:
+        return back_test(scenario, solver, bound, False, clock())
+    except (SiteError, UnsupportedSite) as error:
+        return error
+    except (Exception, SystemExit) as error:
+        return _failed(scenario, f"The simulation crashed ({cause(error)}).")
+
+
+def simulate_many(
+    scenarios: Iterable[PathLike | Mapping[str, Any]],
+    *,
+    period: Mapping[str, Any] | None = None,
+    solver: SolverLike = "auto",
+    bound: bool = False,
+    workers: int | None = None,
+    executor: Executor | str | None = None,
+) -> Generator[Simulation | Exception, None, None]:
+    """For each scenario in order, as you iterate: its `Simulation`, or an exception that says why not.
+
+    `workers` and `executor` are those of `solve_many`, and the other arguments those of `simulate`. Files are
+    read in this process, so workers need not see them.
+    """
+    if isinstance(scenarios, str | os.PathLike | Mapping) or not isinstance(scenarios, Iterable):
+        raise SiteError(f"The scenarios are {quote(scenarios)}. Give a list of files or dicts.")
+    find(solver)
+    read = (_read(scenario, period) for scenario in scenarios)
+    pairs = spread(partial(_attempt, solver, bound), read, _failed, Where(workers, executor), "several")
+    return (result for _, result in pairs)

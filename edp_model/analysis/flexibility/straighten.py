@@ -1,0 +1,31 @@
+"""Replacing curved costs by enough tangents to stay within a given error."""
+
+import numpy as np
+
+from ...curves.problem import Problem
+from ...curves.tangents import under
+from .algebra import TooManyPieces
+
+_MOST_TANGENTS = 2_000_000
+
+
+def straightened(problem: Problem, error: float) -> Problem:
+    """A straight problem that lies under `problem` by at most `error` EUR/h, whatever the flows."""
+    nodes, (start, pieces) = problem.curved, problem.curves
+    lo, hi, share = pieces["lo"][start[nodes]], pieces["hi"][start[nodes + 1] - 1], error / len(nodes)
+    owners, flows = [nodes, nodes], [lo, hi]
+    while len(nodes):
+        (lo_cost, lo_slope), (hi_cost, hi_slope) = problem.bends(nodes, lo), problem.bends(nodes, hi)
+        # A bend lies between its chord and the tangents at both ends. If those miss the far end by p and q,
+        # that triangle is pq / (p + q) high.
+        p = np.maximum(hi_cost - lo_cost - lo_slope * (hi - lo), 0.0)
+        q = np.maximum(lo_cost - hi_cost + hi_slope * (hi - lo), 0.0)
+        wide = p * q > share * (p + q)
+        nodes, lo, hi = nodes[wide], lo[wide], hi[wide]
+        middle = (lo + hi) / 2
+        owners.append(nodes)
+        flows.append(middle)
+        if sum(map(len, flows)) > _MOST_TANGENTS or ((middle == lo) | (middle == hi)).any():
+            raise TooManyPieces
+        nodes, lo, hi = np.tile(nodes, 2), np.concatenate([lo, middle]), np.concatenate([middle, hi])
+    return under(problem, np.concatenate(owners), np.concatenate(flows))

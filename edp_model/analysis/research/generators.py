@@ -1,0 +1,174 @@
+"""Seeded random sites, with the ranges of the thesis.
+
+Every draw comes from `random.Random.random`, whose sequence Python keeps the same in every version. A change
+to the order of the draws changes the site that a seed stands for.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from numbers import Integral
+from random import Random
+from typing import Any
+
+from ...errors import SiteError, suggest
+from ...io.text import quote
+from ...io.values import BadValue, power
+from ...site.site import Site
+
+Keys = dict[str, Any]
+
+MOST_ASSETS = 1_000_000
+_PIECES = 3
+# Theorem 1: a whole item costs this much per kW, and the supplier cost is alpha more.
+_ITEM_RATE, _ALPHA = 0.1, 0.01
+
+
+def whole(what: str, value: Any, least: int, most: int = 2**63) -> int:
+    """`value`, which must be a whole number in this range."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise SiteError(f"The {what} is {quote(value)}. Give a whole number from {least} to {most:,}.")
+    return int(value)
+
+
+def _kw(rng: Random) -> float:
+    return round(20 + 180 * rng.random(), 2)
+
+
+def _rate(rng: Random) -> float:
+    return round(0.01 + 0.99 * rng.random(), 4)
+
+
+def _room(rng: Random, optimum: float) -> Keys:
+    return {"min_import": round(optimum - _kw(rng), 2), "max_import": round(optimum + _kw(rng), 2)}
+
+
+def _linear(rng: Random, optimum: float) -> Keys:
+    return _room(rng, optimum) | {"deviation": _rate(rng)}
+
+
+def _non_convex(rng: Random, optimum: float) -> Keys:
+    sides = {side: [[_kw(rng), _rate(rng)] for _ in range(_PIECES)] for side in ("down", "up")}
+    return {"deviation": sides}
+
+
+def _convex(rng: Random, optimum: float) -> Keys:
+    sides = _non_convex(rng, optimum)["deviation"]
+    return {"deviation": {side: sorted(pieces, key=lambda piece: piece[1]) for side, pieces in sides.items()}}
+
+
+def _curved(rng: Random, optimum: float) -> Keys:
+    room, sides = _room(rng, optimum), {}
+    for side, end in zip(("down", "up"), room.values(), strict=True):
+        first, last = sorted((_rate(rng), _rate(rng)))
+        sides[side] = {"polynomial": [first, round((last - first) / (2 * abs(end - optimum)), 10)]}
+    return room | {"deviation": sides}
+
+
+def _on_off(rng: Random, optimum: float) -> Keys:
+    return {"allowed": [0, optimum], "deviation": _rate(rng)}
+
+
+_COSTS: dict[str, Callable[[Random, float], Keys]] = {
+    "linear": _linear,
+    "convex": _convex,
+    "non-convex": _non_convex,
+    "curved": _curved,
+    "on-off": _on_off,
+}
+KINDS = (*_COSTS, "subset-sum")
+
+
+def _random_ean(rng: Random, e: int, size: int, kind: str, both_signs: bool) -> Keys:
+    if kind == "subset-sum":
+        weights = [round(_kw(rng)) for _ in range(size)]
+        return _reduction(e, weights, sum(w for w in weights if rng.random() < 0.5) or weights[0])
+    supplier_cost, assets = _rate(rng), []
+    for a in range(1, size + 1):
+        # The sign is drawn in either case, so that the two variants of a seed differ in nothing else.
+        optimum, exports = _kw(rng), rng.random() < 0.5
+        optimum *= -1 if exports and both_signs else 1
+        assets.append({"name": f"asset-{e}-{a}", "optimum": optimum} | _COSTS[kind](rng, optimum))
+    return {"name": f"ean-{e}", "supplier_cost": supplier_cost, "assets": assets}
+
+
+def _reduction(e: int, weights: list[int], target: int) -> Keys:
+    """Theorem 1: an EAN that can cost as little as 0.1 * target only if some weights add up to the target."""
+    items = [
+        {"name": f"item-{e}-{a}", "cost_points": [[0, 0], [w / 100, w * 99 / 1000], [w, w / 10]]}
+        for a, w in enumerate(weights, 1)
+    ]
+    assets = [{"name": f"target-{e}", "optimum": -target}, *items]
+    return {"name": f"ean-{e}", "supplier_cost": round(_ITEM_RATE + _ALPHA, 4), "assets": assets}
+
+
+def _sizes(layout: str | None, assets: int | None, eans: int | None) -> list[int]:
+    """The number of assets in each EAN."""
+    if layout is None and assets is not None:
+        total = whole("number of assets", assets, 1, MOST_ASSETS)
+        count = whole("number of EANs", 1 if eans is None else eans, 1, total)
+        return [total // count + (e < total % count) for e in range(count)]
+    if layout is None or assets is not None or eans is not None:
+        raise SiteError('Give either a layout, like "xxx xx", or a number of assets and perhaps of EANs.')
+    if not isinstance(layout, str) or not re.fullmatch(r" *x[x ]*", layout.lower()):
+        raise SiteError(
+            f'The layout is {quote(layout)}. Write an x for each asset and a space between EANs: "xxx xx".'
+        )
+    sizes = [len(word) for word in layout.split()]
+    whole("number of assets", sum(sizes), 1, MOST_ASSETS)
+    return sizes
+
+
+def _instance(weights: Any, target: Any) -> Keys:
+    listed = list(weights) if isinstance(weights, Iterable) and not isinstance(weights, str) else []
+    if not listed:
+        raise SiteError(f"The weights are {quote(weights)}. Give whole numbers, like [3, 5, 7].")
+    most = int(power.largest)
+    return _reduction(1, [whole("weight", w, 1, most) for w in listed], whole("target", target, 0, most))
+
+
+def _throttle(throttle: float | str | None) -> Keys:
+    if throttle is None:
+        return {}
+    try:
+        limit = power(throttle)
+    except BadValue as bad:
+        raise SiteError(f"The throttle {bad}") from None
+    if limit < 0:
+        raise SiteError(f"The throttle is {quote(limit)} kW. It holds in both directions: drop the sign.")
+    return {"min_import": 0.0 - limit, "max_import": limit}
+
+
+def generate(
+    layout: str | None = None,
+    *,
+    kind: str = "linear",
+    seed: int = 0,
+    assets: int | None = None,
+    eans: int | None = None,
+    both_signs: bool = False,
+    throttle: float | str | None = None,
+    weights: Iterable[int] | None = None,
+    target: int | None = None,
+) -> Site:
+    """A random site. The same arguments always give the same site.
+
+    `layout` has an x for each asset and a space between EANs, like "xxx xx"; or give the total number of
+    `assets`, to be spread over `eans`. `kind` is "linear", "convex", "non-convex", "curved", "on-off" or
+    "subset-sum". `both_signs` makes about half of the optima exports. `throttle` limits the location's import
+    and export, in kW. For "subset-sum", `weights` and `target` may state the instance in place of a size.
+    """
+    if kind not in KINDS:
+        raise SiteError(f"There is no kind of site {quote(kind)}. {suggest(kind, KINDS)}")
+    if both_signs and kind == "subset-sum":
+        raise SiteError("The items of a subset-sum site all import. Leave out both signs.")
+    seed, location = whole("seed", seed, 0), _throttle(throttle)
+    if weights is not None or target is not None:
+        if kind != "subset-sum" or (layout, assets, eans) != (None, None, None):
+            raise SiteError('Weights and a target need the kind "subset-sum", and no layout or counts.')
+        return Site.from_dict({"version": 1, "name": kind, **location, "eans": [_instance(weights, target)]})
+    rng = Random(seed)
+    if kind != "subset-sum":
+        location["transport_cost"] = _rate(rng)
+    sizes = _sizes(layout, assets, eans)
+    location["eans"] = [_random_ean(rng, e, size, kind, both_signs) for e, size in enumerate(sizes, 1)]
+    return Site.from_dict({"version": 1, "name": f"{kind}-{seed}", **location})

@@ -1,0 +1,117 @@
+"""Cutting a site down to a small one on which a solver still goes wrong."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from ...errors import SiteError
+from ...io.text import quote
+from ...site.site import Site, compiled
+from ...solving.interface import SolverLike
+from ...solving.registry import find
+from .lineup import prepare
+from .trial import Row
+
+_MOST_SOLVES = 500
+# A miss may become smaller as the site does, but must stay plain: this large, or half of what it was.
+_PLAIN_GAP = 0.01
+_CHILDREN = ("locations", "eans", "groups", "assets")
+
+Edit = Callable[[Any, str], Iterator[Any]]
+
+
+def _without_runs(items: list[Any]) -> Iterator[list[Any]]:
+    """The list without a half, then without a quarter, and so on down to one item."""
+    size = max(len(items) // 2, 1)
+    while size:
+        for first in range(0, len(items), size):
+            yield items[:first] + items[first + size :]
+        size //= 2
+
+
+def _fewer_nodes(value: Any, key: str) -> Iterator[Any]:
+    if key in _CHILDREN and isinstance(value, list):
+        yield from _without_runs(value)
+
+
+def _fewer_details(value: Any, key: str) -> Iterator[Any]:
+    if isinstance(value, dict):
+        if "optimum" in value and len(value) > 2:
+            yield {"name": value["name"], "optimum": value["optimum"]}
+        for dropped in value:
+            if dropped not in ("version", "name"):
+                yield {k: v for k, v in value.items() if k != dropped}
+    elif isinstance(value, list) and key not in _CHILDREN:
+        yield from _without_runs(value)
+
+
+def _rounder_numbers(value: Any, key: str) -> Iterator[Any]:
+    if isinstance(value, float):
+        for digits in (1, 2):
+            if (rounded := float(f"{value:.{digits}g}")) == value:
+                return
+            yield rounded
+
+
+def _edited(value: Any, edit: Edit, key: str = "") -> Iterator[Any]:
+    """Copies of `value`, each with one edit somewhere in it, the outermost first."""
+    yield from edit(value, key)
+    if isinstance(value, dict):
+        for k, item in value.items():
+            yield from (value | {k: changed} for changed in _edited(item, edit, k))
+    elif isinstance(value, list):
+        for n, item in enumerate(value):
+            yield from ([*value[:n], changed, *value[n + 1 :]] for changed in _edited(item, edit))
+
+
+def _goes_wrong(row: Row, first: Row) -> bool:
+    if first.failure or row.failure:
+        return row.failure == first.failure
+    if first.gap is None or row.gap is None:
+        return row.exact is False and row.gap == first.gap
+    return row.exact is False and row.gap >= min(first.gap / 2, _PLAIN_GAP)
+
+
+def shrink(
+    site: Site,
+    solver: SolverLike,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+) -> Site:
+    """A small site, cut from `site`, on which `solver` still misses the optimum or fails in the same way.
+
+    It drops nodes, then keys and pieces, then digits, for as long as that works, trying at most 500 sites.
+    """
+    compiled(site)  # It refuses anything but a Site.
+    label = find(solver).name
+    trial = prepare({label: solver}, time_limit, gap, {label: options or {}})
+    first = trial(site.name, site)[0]
+    if not _goes_wrong(first, first):
+        raise SiteError(
+            f"{label} shows no miss or failure on {quote(site.name)} (its status is {first.status}), "
+            "so there is nothing to shrink."
+        )
+    tried: set[str] = set()
+
+    def smaller(site: Site, edit: Edit) -> Site | None:
+        for data in _edited(site.to_dict(), edit):
+            if len(tried) >= _MOST_SOLVES:
+                break
+            try:
+                candidate = Site.from_dict(data)
+            except SiteError:
+                continue
+            if candidate != site and (text := repr(data)) not in tried:
+                tried.add(text)
+                if _goes_wrong(trial(site.name, candidate)[0], first):
+                    return candidate
+        return None
+
+    while True:
+        before = site
+        for edit in (_fewer_nodes, _fewer_details, _rounder_numbers):
+            while found := smaller(site, edit):
+                site = found
+        if site is before:
+            return site

@@ -1,1 +1,0 @@
-"""Getting text in and out safely: decoding, parsing with line numbers, atomic writes, escaping."""

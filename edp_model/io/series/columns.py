@@ -1,0 +1,123 @@
+"""The numbers of one column, and the unit that they are in."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import numerals
+from ..text import quote
+from . import units
+from .layout import Layout, words
+from .local_times import time_columns
+from .settings import setting
+from .units import Unit
+
+Floats = NDArray[np.float64]
+
+EMPTY = frozenset({"", "-", "--", "\N{EN DASH}", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#n/b"})
+_PRICE_WORDS = {"price", "prijs", "preis", "tariff", "tarief"}
+_UNIT_WORDS = {"unit", "eenheid", "einheit", "uom"}
+_SAMPLE_ROWS = 2000
+
+
+def _mark(layout: Layout, cells: list[str]) -> str | None:
+    """The decimal sign that the column shows first, or else the one of the other columns."""
+    for cell in cells:
+        if marks := numerals.shown_marks([cell]):
+            return marks.pop()
+    times = time_columns(layout)
+    others = {c for row in layout.table.rows[:_SAMPLE_ROWS] for k, c in enumerate(row) if k not in times}
+    return numerals.decimal_mark(others, layout.table.separator)
+
+
+def numbers(layout: Layout, column: int, decimal: str | None, notes: list[str]) -> tuple[Floats, str]:
+    """The column's values, NaN where empty, and the unit that its cells carry."""
+    cells, name = layout.cells(column), quote(layout.names[column])
+    # An exact 1.234 and a typed one are equal as text, so they are kept apart.
+    typed = list(dict.fromkeys(cell for cell in cells if not isinstance(cell, numerals.Exact)))
+    mark = decimal or _mark(layout, typed)
+    known, carried = {}, ""
+    for cell in typed:
+        if cell.lower() in EMPTY:
+            known[cell] = math.nan
+            continue
+        digits, unit = numerals.split(cell) or ("?", "")
+        try:
+            known[cell] = numerals.number(digits, mark)
+            if math.isinf(known[cell]):
+                raise ValueError("which is too large")
+            if unit not in ("", "EUR", "%") and not units.known(unit):
+                raise ValueError(f"and {quote(unit)} is not a known unit")
+            if unit and carried and unit != carried:
+                raise ValueError(f"but a row above it is in {carried}")
+        except ValueError as error:
+            remedy = "Correct the cell, or empty it."
+            if numerals.readings(digits) and cell not in known:
+                remedy = f'Correct the cell, or set {setting("decimal", ",")} or ".".'
+            row = next(k for k, c in enumerate(cells) if c == cell and not isinstance(c, numerals.Exact))
+            raise layout.table.error(row, f"{name} is {quote(cell)}, {error}. {remedy}") from None
+        carried = carried or unit
+    if mark == "," and not decimal:
+        notes.append("Numbers have a decimal comma.")
+    values = [float(cell) if isinstance(cell, numerals.Exact) else known[cell] for cell in cells]
+    return np.array(values, np.float64), carried
+
+
+def _from_unit_column(layout: Layout, column: int) -> Unit | None:
+    """The unit in a column of its own. With a column of currencies beside it, it is that of the prices."""
+    said = {}
+    for other, name in enumerate(layout.names):
+        if words(name) & (_UNIT_WORDS | {"currency"}):
+            said[other] = [cell for cell in dict.fromkeys(layout.cells(other)) if cell]
+    found = [other for other, cells in said.items() if any(map(units.known, cells))]
+    if len(found) != 1:
+        return None
+    first, *more = said.pop(found[0])
+    if changed := [cell for cell in more if units.known(cell) != units.known(first)]:
+        problem = f"the unit changes from {quote(first)} to {quote(changed[0])}. Give each unit a file."
+        raise layout.table.error(layout.cells(found[0]).index(changed[0]), problem)
+    is_price = bool(words(layout.names[column]) & _PRICE_WORDS)
+    if said:
+        return units.known(f"EUR/{first}") if is_price and list(said.values()) == [["EUR"]] else None
+    unit = units.known(first)
+    return (
+        unit if unit and found[0] in (column - 1, column + 1) and (not is_price or "/" in unit.name) else None
+    )
+
+
+def stated_unit(layout: Layout, column: int) -> Unit | None:
+    """The unit that the file gives a column."""
+    name = layout.names[column]
+    unit = units.in_header(name)
+    # In "Price (MWh)" the currency is missing.
+    if unit and words(name) & _PRICE_WORDS and unit.base != "EUR/kWh":
+        return None
+    return unit or _from_unit_column(layout, column)
+
+
+def choose_unit(layout: Layout, column: int, carried: str, given: Unit | None, notes: list[str]) -> Unit:
+    """The unit of the column's numbers, on which the file and the user must agree."""
+    if given == units.PLAIN:
+        return given
+    name = quote(layout.names[column])
+    claims = {
+        "the file": stated_unit(layout, column),
+        "its cells": units.known(carried),
+        "the setting": given,
+    }
+    made = {who: unit for who, unit in claims.items() if unit}
+    if not made:
+        raise layout.table.error(
+            0,
+            f"{name} has no unit. Set {setting('unit', 'kW')}, or MW, kWh (per interval), EUR/kWh, EUR/MWh, "
+            'or "none" for plain numbers.',
+        )
+    if len(set(made.values())) > 1:
+        said = ", but in ".join(f"{unit.name} by {who}" for who, unit in made.items())
+        remedy = "unit says what the file holds, not what you want back: leave it out, or correct the file."
+        raise layout.table.error(0, f"{name} is in {said}. The setting {remedy}")
+    unit = made.popitem()[1]
+    if not given:
+        notes.append(f"The unit is {unit.name}, as the file says.")
+    return unit

@@ -1,0 +1,103 @@
+"""From the clock on the wall to UTC, through the hours that daylight saving skips and repeats."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from ..table import Table
+from ..text import quote
+from . import stamps
+from .local_times import Seconds, Walls
+from .settings import Caution, Timing, setting
+
+_NO_TIME = np.iinfo(np.int64).min
+
+
+class _Unplaced(Exception):
+    """The row whose time has no place on the clock, and why."""
+
+
+def _localised(seconds: Seconds, zone: ZoneInfo) -> Seconds:
+    """UTC for times in the file's order. A time that the clock shows twice is summer time the first time."""
+    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    both = [
+        index.tz_localize(zone, ambiguous=np.full(len(index), summer), nonexistent="NaT")
+        .tz_convert(None)
+        .to_numpy("datetime64[s]")
+        .view(np.int64)
+        for summer in (True, False)
+    ]
+    early, late = np.minimum(*both), np.maximum(*both)
+    if (skipped := np.flatnonzero(early == _NO_TIME)).size:
+        raise _Unplaced(int(skipped[0]), f"is skipped by the clocks in {zone}")
+    twice = np.flatnonzero(early != late)
+    descending = len(seconds) > 1 and np.median(np.diff(seconds)) < 0
+    for day in np.unique(seconds[twice] // stamps.DAY):
+        rows = twice[seconds[twice] // stamps.DAY == day]
+        if rows[-1] - rows[0] >= len(rows):
+            raise _Unplaced(int(rows[0]), f"occurs twice in {zone}, and the rows are not in order of time")
+        seen: set[int] = set()
+        for row in rows[::-1] if descending else rows:
+            if seen and seconds[row] <= max(seen):
+                early[row] = late[row]
+            seen.add(int(seconds[row]))
+    result: Seconds = early
+    return result
+
+
+def _irregularity(instants: Seconds) -> int:
+    return int(np.count_nonzero(np.diff(np.sort(instants), 2)))
+
+
+def _ends(seconds: Seconds, zone: ZoneInfo) -> Seconds:
+    """UTC for ends. The interval before a change ends at 02:00 in some files, and at 03:00 in others."""
+    found, failures = [], []
+    for nudge in (1, 0):
+        try:
+            found.append(_localised(seconds - nudge, zone) + nudge)
+        except _Unplaced as failure:
+            failures.append(failure)
+    if not found:
+        raise failures[0]
+    return min(found, key=_irregularity)
+
+
+def _fits_ends(seconds: Seconds, zone: ZoneInfo) -> bool:
+    try:
+        return not _irregularity(_ends(seconds, zone))
+    except _Unplaced:
+        return False
+
+
+def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: list[str]) -> Seconds:
+    """Each row's stamp in seconds of UTC. What the file says of its zone comes before the setting."""
+    unused, note = (", so the timezone setting is not used.", Caution) if timing.timezone else (".", str)
+    if walls.offsets is not None:
+        notes.append(note(f"The times carry their own UTC offset{unused}"))
+        return walls.seconds - walls.offsets
+    if walls.header_zone.startswith(("utc", "gmt")):
+        notes.append(note(f"Times are in {walls.header_zone.upper()}, as the header says{unused}"))
+        return walls.seconds - stamps.offset_seconds(walls.header_zone)
+    zone = timing.timezone
+    if zone:
+        notes.append(f"Times are in {zone}.")
+    elif walls.header_zone:
+        zone = ZoneInfo("Europe/Brussels")
+        notes.append("Times are Central European, with summer time, as the header says.")
+    else:
+        remedy = f'Set {setting("timezone", "Europe/Amsterdam")}, "UTC" or another.'
+        raise table.error(0, f"{quote(walls.texts[0])} has no time zone. {remedy}")
+    may_be_ends = not is_end and walls.lengths is None
+    try:
+        found = (_ends if is_end else _localised)(walls.seconds, zone)
+        if may_be_ends and _irregularity(found) and _fits_ends(walls.seconds, zone):
+            row = int(np.flatnonzero(np.diff(found, 2))[0]) + 2
+            raise _Unplaced(row, f"is out of step where the clocks change in {zone}")
+    except _Unplaced as failure:
+        row, cause = failure.args
+        remedy = f'Check the zone: {setting("timezone", "UTC")}, or "Etc/GMT-1" for winter time all year.'
+        if may_be_ends and _fits_ends(walls.seconds, zone):
+            remedy = f"The times fit as ends of intervals: set {setting('stamp', 'end')}."
+        raise table.error(row, f"{quote(walls.texts[row])} {cause}. {remedy}") from None
+    return found

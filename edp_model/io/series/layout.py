@@ -1,0 +1,149 @@
+"""Finding the header and the rows of data in a table, and its columns by name."""
+
+import re
+from dataclasses import dataclass, field
+
+from ...errors import SiteError, suggest
+from .. import numerals
+from ..table import Table, folded, only_units, with_units
+from ..text import printable, quote
+from . import stamps, units
+from .settings import Caution, setting
+
+_HEAD_ROWS = 200
+_TIME_WORDS = {"time", "timestamp", "date", "datetime", "datum", "tijd", "zeit", "epoch", "unix", "start"}
+
+
+def words(header: str) -> set[str]:
+    """The words of a column's name, also those in snake_case and CamelCase."""
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()))
+
+
+def _without_last_unit(name: str) -> str:
+    return re.sub(r" \[[^\[]*\]$", "", folded(name))
+
+
+@dataclass
+class Layout:
+    """A table's rows of data, and a name for each column."""
+
+    table: Table
+    names: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    def cells(self, column: int) -> list[str]:
+        """A column from top to bottom."""
+        return [row[column] if column < len(row) else "" for row in self.table.rows]
+
+    def stamp(self, column: int, cell: str) -> stamps.Stamp | None:
+        """The time in a cell. A bare number is one only under a name that says so."""
+        if not cell.replace(",", "").replace(".", "", 1).isdigit():
+            return stamps.split(cell)
+        return (
+            (stamps.split(cell) or stamps.from_number(cell))
+            if words(self.names[column]) & _TIME_WORDS
+            else None
+        )
+
+    def find(self, name: object) -> int:
+        """The column with this name: exactly, in any letter case, without its unit, or by its number."""
+        text = str(name).strip()
+        for form in (str, folded, _without_last_unit, lambda full: re.split(r" ?[\[(]", folded(full))[0]):
+            wanted = text if form is str else folded(text)
+            found = [index for index, full in enumerate(self.names) if form(full) == wanted]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                places = " or ".join(str(index + 1) for index in found)
+                problem = f"{len(found)} columns are called {quote(text)}. Give its number instead: {places}."
+                raise SiteError.listing(self.table.source, [problem])
+        if re.fullmatch(r"[0-9]{1,6}", text) and 1 <= int(text) <= len(self.names):
+            return int(text) - 1
+        hint = printable(suggest(text, self.names))
+        raise SiteError.listing(self.table.source, [f"there is no column {quote(name)}. {hint}"])
+
+
+def _dated(row: list[str], column: int) -> bool:
+    cell = row[column] if column < len(row) else ""
+    stamp = stamps.split(cell) or stamps.from_number(cell)
+    return bool(stamp and stamp.date)
+
+
+def _first_row(rows: list[list[str]]) -> tuple[int, int] | None:
+    """The first row of data and a column of dates. A title may hold a date too, but a header follows it."""
+    for index, row in enumerate(rows[:_HEAD_ROWS]):
+        dated = [column for column in range(len(row)) if _dated(row, column)]
+        for column in sorted(dated, key=lambda column: numerals.split(row[column]) is not None):
+            below = rows[index : index + 4]
+            has_number = any(numerals.split(cell) for line in below for cell in line)
+            run = [_dated(line, column) for line in below]
+            if has_number and (all(run) or (all(run[:2]) and index + 4 >= len(rows))):
+                return index, column
+    return None
+
+
+def _names(above: list[list[str]], width: int) -> list[str]:
+    header = above[-1] if above else []
+    has_units = only_units(header) or (
+        any(map(units.known, header)) and not words(" ".join(header)) & _TIME_WORDS
+    )
+    if len(above) > 1 and has_units and sum(map(bool, above[-2])) >= max(sum(map(bool, header)), 2):
+        header = with_units(above[-2], header)
+    names = [" ".join(name.split()) for name in header] or [""] * width
+    return [name or f"column {number}" for number, name in enumerate(names, 1)]
+
+
+def _layout(table: Table, first: int, dates: int) -> Layout:
+    rows, numbers, notes = table.rows, table.numbers, list[str]()
+    # A row with a broken date just below the header is data, to be reported, and not the header.
+    while first > 1 and _is_data(rows, first - 1, dates):
+        first -= 1
+    last = len(rows)
+    while not _dated(rows[last - 1], dates) and not re.match(r"\d", "".join(rows[last - 1][dates:][:1])):
+        last -= 1
+    if last < len(rows):
+        notes.append(
+            Caution(f"Row {numbers[last]} and any below it have no date, and are left out as a footer.")
+        )
+    if not first:
+        notes.append("There is no header, so the columns go by their numbers.")
+    header = rows[first - 1] if first else None
+    kept = [index for index in range(first, last) if rows[index] != header]
+    body = Table(table.source, [rows[k] for k in kept], [numbers[k] for k in kept], table.separator)
+    width = max(map(len, body.rows))
+    names = _names(rows[:first], width)
+    if table.separator:
+        body.require_width(len(names))
+    else:
+        names += [f"column {number + 1}" for number in range(len(names), width)]
+    return Layout(body, names, notes)
+
+
+def _is_data(rows: list[list[str]], index: int, dates: int) -> bool:
+    """Whether a row has a date, or has numbers and resembles the rows around it."""
+    numeric, below = ([bool(numerals.split(cell)) for cell in row] for row in rows[index : index + 2])
+    return _dated(rows[index], dates) or (
+        any(numeric) and (numeric == below or _dated(rows[index - 1], dates))
+    )
+
+
+def find_layout(tables: list[Table]) -> Layout:
+    """The series in the one table that has dates and numbers."""
+    found = [(table, start) for table in tables if (start := _first_row(table.rows))]
+    if len(found) > 1:
+        places = " and ".join(table.source.rstrip(",") for table, _ in found[:5])
+        raise SiteError(f"There are series in {places}. Choose one with {setting('sheet', 'NAME')}.")
+    if not found:
+        table = tables[0]
+        row = min(1, len(table.rows) - 1)
+        shown = quote((table.separator or " ").join(table.rows[row]))
+        raise table.error(
+            row,
+            f"found {shown}, and no rows with a date and a number. Write times like 2024-01-31 13:15, "
+            "and split the columns by commas, semicolons or tabs.",
+        )
+    table, (first, dates) = found[0]
+    layout = _layout(table, first, dates)
+    if len(tables) > 1:
+        layout.notes.append(f"{table.source} is the only sheet with dates and numbers.")
+    return layout

@@ -1,0 +1,194 @@
+"""Choosing the columns that tell the time, and reading them as the clock on the wall."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import SiteError
+from ..text import quote
+from . import stamps
+from .layout import Layout, words
+from .settings import Caution, Timing, setting
+from .stamps import DAY, Stamp
+
+Seconds = NDArray[np.int64]
+
+_END = {"end", "ending", "to", "until", "till", "stop", "tm", "tot", "eind", "einde", "eindtijd"}
+_END |= {"einddatum", "endtime", "bis", "ende"}
+_START = {"start", "from", "begin", "van", "von"}
+_HEADER_ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+]\d\d?(?::\d\d)?)?|ces?t)(?![a-z])")
+
+
+@dataclass
+class Walls:
+    """Each row's time in seconds since 1970 on the file's own clock, and what the file says of that clock."""
+
+    texts: list[str]
+    seconds: Seconds
+    offsets: Seconds | None
+    lengths: Seconds | None
+    header_zone: str
+    is_end: bool
+    notes: list[str]
+
+
+def _header_zone(name: str) -> str:
+    found = _HEADER_ZONE.search(name.lower()) or _HEADER_ZONE.search(" ".join(words(name)))
+    return found[0].replace(" ", "") if found else ""
+
+
+def _is_end(name: str) -> bool:
+    return bool(words(name) & _END) and not words(name) & _START
+
+
+def time_columns(layout: Layout) -> dict[int, Stamp]:
+    """The first stamp of each column that holds dates or times."""
+    found = {}
+    for column in range(len(layout.names)):
+        cells = [row[column] for row in layout.table.rows[:3] if column < len(row)]
+        if stamp := next(filter(None, (layout.stamp(column, cell) for cell in cells)), None):
+            found[column] = stamp
+    return found
+
+
+def _candidates(layout: Layout) -> list[tuple[int, ...]]:
+    """Each way to tell a row's time: one column, or a date's column and a time's."""
+    found = time_columns(layout)
+    clocks = [column for column, stamp in found.items() if not stamp.date]
+    dates = [column for column, stamp in found.items() if stamp.date]
+    # A spreadsheet's date comes as midnight.
+    days = [
+        column
+        for column in dates
+        if not found[column].clock or all(cell.endswith(" 00:00:00") for cell in layout.cells(column)[:100])
+    ]
+    whole: list[tuple[int, ...]] = [(column,) for column in dates if column not in days]
+    pairs = [(max((day for day in days if day < clock), default=days[0]), clock) for clock in clocks if days]
+    return [*whole, *pairs] or [(day,) for day in days]
+
+
+def _stamps(layout: Layout, columns: tuple[int, ...]) -> tuple[list[str], list[Stamp]]:
+    read = []
+    for column in columns:
+        cells = layout.cells(column)
+        known = {cell: stamps.split(cell) or layout.stamp(column, cell) for cell in set(cells)}
+        needs_date = column == columns[0]
+        needs_clock = len(columns) == 2 and not needs_date
+        for row, cell in enumerate(cells):
+            stamp = known[cell]
+            if not stamp or (needs_date and not stamp.date) or (needs_clock and not stamp.clock):
+                example = "13:15" if needs_clock else "2024-01-31 13:15"
+                where = f"{quote(layout.names[column])} is {quote(cell)}"
+                raise layout.table.error(row, f"{where}, which is not a time. Write it like {example}.")
+        read.append((cells, [stamp for cell in cells if (stamp := known[cell])]))
+    if len(read) == 1:
+        return read[0]
+    (dates, days), (times, clocks) = read
+    texts = [f"{date.removesuffix(' 00:00:00')} {time}" for date, time in zip(dates, times, strict=True)]
+    return texts, [Stamp(day.date, *clock[1:]) for day, clock in zip(days, clocks, strict=True)]
+
+
+def _dayfirst(layout: Layout, texts: list[str], parts: list[Stamp], notes: list[str]) -> bool:
+    """Whether the day comes first, where the dates themselves show it."""
+    dates = list(dict.fromkeys(stamp.date for stamp in parts))
+    days = {first: [stamps.day_number(date, first) for date in dates] for first in (True, False)}
+    if days[True] == days[False]:
+        return True
+    fits = [first for first in days if None not in days[first]]
+    reason = "the other order gives dates that do not exist"
+    if not fits:
+        return days[True].count(None) <= days[False].count(None)
+    if len(fits) == 2 and all("." in date for date in dates):
+        fits, reason = [True], "they are written with points"
+    elif len(fits) == 2 and len(parts) > len(dates):
+        fits = [k for k in fits if all(abs((a or 0) - (b or 0)) == 1 for a, b in pairwise(days[k]))]
+        reason = "only then do the days follow each other"
+    if len(fits) != 1:
+        date = next(d for d, a, b in zip(dates, days[True], days[False], strict=True) if a != b)
+        row = next(row for row, stamp in enumerate(parts) if stamp.date == date)
+        remedy = f"Set {setting('dayfirst', True)} or {setting('dayfirst', False)}."
+        raise layout.table.error(row, f"{quote(texts[row])} may have the day or the month first. {remedy}")
+    notes.append(f"Dates have the {'day' if fits[0] else 'month'} first, as {reason}.")
+    return fits[0]
+
+
+def _seconds(layout: Layout, texts: list[str], moments: list[tuple[str, str]], dayfirst: bool) -> Seconds:
+    days = {date: stamps.day_number(date, dayfirst) for date in {date for date, _ in moments}}
+    seconds = []
+    for row, (date, time) in enumerate(moments):
+        day, clock = days[date], stamps.clock_seconds(time)
+        if day is None or clock is None:
+            other = day is None and stamps.day_number(date, not dayfirst) is not None
+            hint = f", or set {setting('dayfirst', not dayfirst)}" if other else ""
+            raise layout.table.error(row, f"there is no such time as {quote(texts[row])}. Correct it{hint}.")
+        seconds.append(day * DAY + clock)
+    return np.array(seconds, np.int64)
+
+
+def _read(layout: Layout, columns: tuple[int, ...], dayfirst: bool | None) -> Walls:
+    texts, parts = _stamps(layout, columns)
+    names = [layout.names[column] for column in columns]
+    notes = [f"Times are taken from {' and '.join(map(quote, names))}."]
+    if dayfirst is None:
+        dayfirst = _dayfirst(layout, texts, parts, notes)
+    seconds = _seconds(layout, texts, [stamp[:2] for stamp in parts], dayfirst)
+    offsets = lengths = None
+    if all(stamp.offset for stamp in parts):
+        offsets = np.array([stamps.offset_seconds(stamp.offset) for stamp in parts], np.int64)
+    if all(stamp.end_clock for stamp in parts):
+        ends = [(stamp.end_date or stamp.date, stamp.end_clock) for stamp in parts]
+        lengths = _seconds(layout, texts, ends, dayfirst) - seconds
+    zone = _header_zone(" ".join(names))
+    marked = {stamp.offset for stamp in parts}
+    if offsets is None and not all(re.fullmatch(r"\(?ces?t\)?|", offset) for offset in marked):
+        row = next(row for row, stamp in enumerate(parts) if not stamp.offset)
+        raise layout.table.error(row, f"{quote(texts[row])} has no UTC offset, but other rows do. Add it.")
+    is_end = _is_end(names[-1]) and lengths is None
+    if lengths is None and _ends_day(seconds):
+        seconds[seconds % DAY == 0] += DAY
+        notes.append(Caution("00:00 comes last on its date, so it is read as 24:00."))
+    return Walls(texts, seconds, offsets, lengths, zone, is_end, notes)
+
+
+def _ends_day(seconds: Seconds) -> bool:
+    """Whether 00:00 stands for the end of its date, as it does when it comes after that date's other rows."""
+    steps = np.diff(seconds)
+    late = (seconds[1:] % DAY == 0) & (steps < 0) & (steps > -DAY) & (seconds[:-1] % DAY >= DAY - 3600)
+    return bool(late.any() and seconds[0] % DAY and np.median(steps) > 0)
+
+
+def read_walls(layout: Layout, timing: Timing) -> Walls:
+    """The times of the rows, from the columns that leave the least in doubt."""
+    options = _candidates(layout)
+    if timing.time_column is not None:
+        wanted = layout.find(timing.time_column)
+        options = [option for option in options if wanted in option][:1] or [(wanted,)]
+    if not options:
+        remedy = f"Name it with {setting('time_column', 'NAME')}."
+        raise SiteError.listing(layout.table.source, [f"no column holds dates. {remedy}"])
+    first = time_columns(layout)
+
+    def rank(option: tuple[int, ...]) -> tuple[bool, bool]:
+        name, stamp = layout.names[option[-1]], first.get(option[-1])
+        return _is_end(name), not (_header_zone(name) or (stamp and stamp.offset))
+
+    options.sort(key=rank)
+    best = options[0]
+    walls = _read(layout, best, timing.dayfirst)
+    for option in options[1:]:
+        if rank(option)[1] != rank(best)[1] or walls.lengths is not None:
+            continue
+        other = _read(layout, option, timing.dayfirst)
+        apart = other.seconds - walls.seconds
+        usual = np.median(abs(np.diff(walls.seconds))) if len(apart) > 1 else 0
+        if not walls.is_end and (other.is_end or 0 < np.median(apart) == usual):
+            walls.lengths = apart % DAY if len(option) == 2 and option[0] == best[0] else apart
+            walls.notes.append(f"The intervals end at {quote(layout.names[option[-1]])}.")
+        elif apart.any() and rank(best)[1]:
+            names = " and ".join(quote(layout.names[columns[-1]]) for columns in (best, option))
+            remedy = f"Choose one with {setting('time_column', 'NAME')}."
+            raise layout.table.error(int(apart.nonzero()[0][0]), f"{names} give different times. {remedy}")
+    return walls

@@ -1,0 +1,51 @@
+"""The settings that resolve what a file leaves open, and how messages name them."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from ...errors import SiteError, suggest
+from ..text import quote
+from ..zones import zone
+
+GAPS = ("error", "empty", "zero", "hold", "interpolate")
+DUPLICATES = ("error", "first", "last", "mean")
+
+
+class Caution(str):
+    """A note that the values may be wrong, or are not as they stand in the file."""
+
+
+def setting(name: str, value: str | bool) -> str:
+    """A setting as a message names it: for Python and scenarios, and for the command line."""
+    if isinstance(value, bool):
+        return f"{name}={value} (--{name if value else 'monthfirst'})"
+    return f'{name}="{value}" (--{name.replace("_", "-")})'
+
+
+def choice(name: str, value: object, options: tuple[str, ...]) -> str:
+    """`value` if it is one of the options, in any letter case."""
+    if isinstance(value, str) and value.strip().lower() in options:
+        return value.strip().lower()
+    raise SiteError(f"{name} is {quote(value)}. {suggest(value, options)}")
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The settings that decide which interval each row stands for."""
+
+    timezone: ZoneInfo | None
+    stamp: str
+    dayfirst: bool | None
+    time_column: str | None
+
+    @classmethod
+    def checked(cls, timezone: object, stamp: object, dayfirst: object, time_column: object) -> "Timing":
+        """The settings as a user gave them, or a `SiteError`."""
+        if not isinstance(dayfirst, bool | None):
+            raise SiteError(f"dayfirst is {quote(dayfirst)}. Give true or false.")
+        return cls(
+            None if timezone is None else zone(timezone),
+            choice("stamp", stamp, ("start", "end")),
+            dayfirst,
+            None if time_column is None else str(time_column),
+        )

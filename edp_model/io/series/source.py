@@ -1,0 +1,46 @@
+"""A file that has been parsed, kept so that its next column costs little."""
+
+import os
+import warnings
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from ..atomic import PathLike, as_path
+from ..decode import read_bytes
+from ..table import read_tables
+from ..text import printable
+from .layout import Layout, find_layout
+from .settings import Caution, Timing
+from .timeline import Timeline, read_timeline
+
+
+@dataclass
+class Source:
+    """A file's layout, and its intervals under the settings last asked for."""
+
+    layout: Layout
+    _last: tuple[Timing, Timeline] | None = field(default=None, repr=False)
+
+    def timeline(self, timing: Timing) -> Timeline:
+        """The file's intervals."""
+        last = self._last
+        if last is None or last[0] != timing:
+            self._last = last = (timing, read_timeline(self.layout, timing))
+        return last[1]
+
+
+@lru_cache(maxsize=4)
+def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
+    # A guess at the encoding becomes a note, which every later use of the cached file repeats.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UnicodeWarning)
+        tables = read_tables(data, name, sheet)
+    layout = find_layout(tables)
+    layout.notes += [Caution(warning.message) for warning in caught if warning.category is UnicodeWarning]
+    return Source(layout)
+
+
+def open_source(path: PathLike, sheet: object) -> Source:
+    """The parsed file. Its content is the key, as a quick rewrite can keep both its size and its time."""
+    name = printable(os.fspath(as_path(path)))
+    return _parsed(read_bytes(path), name, None if sheet is None else str(sheet))

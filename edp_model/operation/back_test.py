@@ -1,0 +1,80 @@
+"""Stepping the controller through a scenario."""
+
+import numpy as np
+
+from ..curves import jit, periods
+from ..curves.layout import Floats
+from ..curves.tabulate import Tables
+from ..errors import SiteError
+from ..io.progress import tracked
+from ..site.scenarios.scenario import Scenario
+from ..site.scenarios.timeline import Timeline, check_step, slot_of, timed
+from ..site.site import compiled
+from ..solving.interface import SolverLike
+from ..solving.replay import SECONDS_A_NODE
+from . import deciding
+from .forecasts import next_interval
+from .memory import Memory
+from .precautions import Precautions
+
+
+def _as_controlled(scenario: Scenario, line: Timeline) -> None:
+    """Add what a controller does by the clock: follow forecasts and the balance delta, and turn peaks."""
+    site, period, times = compiled(scenario.site), scenario.period, scenario.period.edges[:-1]
+    for n in site.state_keys:
+        store, fields = line.start.nodes[n], {}
+        if rolling := scenario.forecasts.get(site.names[n]):
+            fields = rolling.windows()
+            fields["forecast_next"] = next_interval(
+                period.edges[1:], rolling.start, store["forecast_minutes"]
+            )
+        elif not np.isnan(store["forecast_next"]):
+            fields["forecast_next"] = next_interval(times, times[0], store["forecast_minutes"])
+        line.series |= {slot_of(n, name): (n, levels) for name, levels in fields.items()}
+    # Where the controller sets the lock, a new value holds only for its own step.
+    for slot, locked in line.take_locks(timed(line.start.nodes)).items():
+        line.events += [
+            (step, slot, locked[step]) for step in np.flatnonzero(np.diff(locked, prepend=-1)).tolist()
+        ]
+    if scenario.balance:
+        found = scenario.balance.estimates(times)
+        eans = [n for n, values in enumerate(site.stated) if "imbalance" in values]
+        for k, name in enumerate(("regulation_state", "up", "down", "mid")):
+            for n in eans if k else [0]:
+                levels = np.where(np.isnan(found[:, k]), line.level(n, name), found[:, k])
+                levels[0] = line.level(n, name)[0] if slot_of(n, name) in line.series else levels[0]
+                line.series[slot_of(n, name)] = (n, levels)
+    for n in site.of_kind("location"):
+        if "peak" in site.stated[n]:
+            numbers = period.peak_periods(site.stated[n]["peak"].get("per", "month"))[period.step_quarter]
+            line.events += [
+                (step + 1, slot_of(n, "peak_reached"), 0.0)
+                for step in np.flatnonzero(np.diff(numbers)).tolist()
+            ]
+
+
+def controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> Floats:
+    """Every node's flow under the controller, with a row for each step."""
+    site, period, line = compiled(scenario.site), scenario.period, Timeline.of(scenario, "decided")
+    _as_controlled(scenario, line)
+    arrays, tables, history = line.start, Tables.empty(line.start), Memory().history(site)
+    flows, is_auto = np.zeros((period.steps, len(site.names))), solver == "auto" and not site.functions
+    jit.prepare(periods.control, seconds=SECONDS_A_NODE * flows.size)
+    for feed in tracked(line.feeds(), "Simulating", progress, period.steps, lambda feed: len(feed.levels)):
+        step, end = feed.first, feed.first + len(feed.levels)
+        while step < end:
+            step, is_sound = periods.control(
+                arrays, tables, history, feed, period.edges, step, flows, is_auto
+            )
+            if step == end:
+                break
+            now = site.running(arrays, tables)
+            if not is_sound or (
+                (len(now.ledger.terms.rows) or site.functions) and any(now.faults(site.of_kind("asset")))
+            ):
+                check_step(scenario, step)
+            outcome = deciding.attempt(now, solver, None, Precautions(), history["owed"].copy())
+            if isinstance(outcome, str):
+                raise SiteError(f"No set-points at {period.label(period.edges[step])}. {outcome}")
+            flows[step], step = outcome.flows, step + 1
+    return flows

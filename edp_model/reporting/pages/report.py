@@ -1,0 +1,101 @@
+"""`write_report`: which words and pictures make up the page of each result."""
+
+import warnings
+from base64 import b64encode
+
+import pandas as pd
+
+from ...analysis.explaining.explain import Explanation, explain
+from ...analysis.explaining.reasons import moves
+from ...errors import SiteError
+from ...io.atomic import PathLike, write_text
+from ...io.text import shorten
+from ...io.writable import check_writable
+from ...operation.simulate import Simulation
+from ...site.site import compiled
+from ...solving.results import Solution
+from ..pictures.parts import flows_and_optima
+from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
+from . import comparison, simulation, solution
+from .frame import page
+from .markup import Html, section, tag
+
+# The worth of limits, the combined curves and the order take hundreds of solves, so large sites go without.
+_MOST_STUDIED = 30
+# Each gap in an asset's allowed flows can double the pieces of a combined curve.
+_MOST_GAPS = 12
+_SECONDS_A_SOLVE = 1.0
+_DESCRIPTIONS = {
+    "tree": "The site's tree, with its flows and the limits that bind",
+    "assets": "The cost curve of each asset, with its set-point",
+    "combined": "The least cost of the site and its meters at each flow",
+    "order": "The order in which assets leave their optimum",
+    "comparison": "Each solver's gap to the optimum against its time",
+    "simulation": "Flows, prices, charge and the running saving over time",
+}
+
+
+def _picture(result: Result, kind: str) -> Html:
+    """The picture, if the result has it. As an image, nothing in it becomes part of the page."""
+    if not can_draw():
+        return Html()
+    from ..pictures.canvas import render
+
+    try:
+        source = b64encode(render(plot(result, kind), "svg")).decode()
+    except SiteError:
+        return Html()
+    return tag(
+        "div",
+        tag("img", src=f"data:image/svg+xml;base64,{source}", alt=_DESCRIPTIONS[kind]),
+        class_="wide picture",
+    )
+
+
+def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]:
+    if not found.imports:
+        return [solution.verdict(found)]
+    is_studied = len(found.site.assets) <= _MOST_STUDIED and found.status == "optimal"
+    if explanation is None and is_studied:
+        explanation = explain(found.site, _SECONDS_A_SOLVE)
+    gaps = len(compiled(found.site).ledger.bands.rows) - len(found.site.names)
+    kinds = ("assets", "combined", "order") if is_studied and gaps <= _MOST_GAPS else ("assets",)
+    left_out = (
+        "" if len(kinds) > 1 else " The combined curves are drawn only for small sites, at their optimum."
+    )
+    terms = "A set-point is the power to run at. An asset's optimum is where it would run if left to itself."
+    return [
+        solution.verdict(found),
+        tag("p", terms, class_="small"),
+        _picture(found, "tree"),
+        # Another solver may break ties in another way, so the moves are those of this very solution.
+        solution.reasons(moves(found.site, flows_and_optima(found)[0])),
+        solution.margins(explanation) if explanation else Html(),
+        section("What the cost is made of", solution.costs(found)),
+        section("All set-points", solution.set_points(found)),
+        section("The curves behind the answer", *(_picture(found, kind) for kind in kinds)),
+        tag("p", f"Solved by {found.solver}, and checked against the site.{left_out}", class_="small"),
+    ]
+
+
+def _page(result: Result) -> str:
+    if isinstance(result, Simulation):
+        content = [simulation.verdict(result), _picture(result, "simulation"), simulation.details(result)]
+        return page(f"Back-test of {shorten(result.name)}", content)
+    if isinstance(result, pd.DataFrame):
+        verdict, troubles = comparison.parts(result)
+        return page("Solvers compared", [verdict, _picture(result, "comparison"), troubles])
+    found = solution_of(result)
+    content = _of_solution(found, result if isinstance(result, Explanation) else None)
+    return page(f"Set-points for {shorten(found.site.name)}", content)
+
+
+def write_report(result: Result, path: PathLike) -> None:
+    """Write one HTML page, which opens offline, of a site or of what `solve`, `explain`, `compare` or
+    `simulate` returns. Without Matplotlib, it warns and leaves the pictures out.
+    """
+    kinds_of(result)
+    check_writable(path)
+    if not can_draw():
+        warnings.warn(f"The report has no pictures. {NO_MATPLOTLIB}", stacklevel=2)
+    write_text(path, _page(result))

@@ -1,0 +1,104 @@
+"""`plot`: which picture goes with which result."""
+
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, TypeAlias
+
+import pandas as pd
+
+from ...analysis.explaining.explain import Explanation
+from ...errors import SiteError, suggest
+from ...io.atomic import PathLike, as_path, replacing
+from ...io.text import printable, quote
+from ...io.writable import check_writable
+from ...operation.simulate import Simulation
+from ...site.site import Site, compiled
+from ...solving.results import Solution
+from ...solving.solve import solve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Result: TypeAlias = Site | Solution | Explanation | Simulation | pd.DataFrame
+
+OF_SITES = ("tree", "assets", "combined", "order")
+KINDS = (*OF_SITES, "comparison", "simulation")
+NO_MATPLOTLIB = (
+    "Pictures need Matplotlib. Run `pip install matplotlib`, or install the extra edp-model[plot]."
+)
+
+
+def can_draw() -> bool:
+    """Whether Matplotlib is installed."""
+    return find_spec("matplotlib") is not None
+
+
+def check_request(kind: str | None, node: str | None, path: PathLike | None) -> None:
+    """Refuse a picture that could not be made or written, before a long run."""
+    if not can_draw():
+        raise SiteError(NO_MATPLOTLIB)
+    if kind is not None and kind not in KINDS:
+        raise SiteError(f"There is no picture {quote(kind)}. {suggest(kind, KINDS)}")
+    if node is not None and kind == "comparison":
+        raise SiteError("A comparison has no nodes. Leave the node out.")
+    if path is not None:
+        if as_path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+            name = printable(str(path))
+            raise SiteError(f"Cannot tell the format of {name}. End its name in .png, .svg or .pdf.")
+        check_writable(path)
+
+
+def kinds_of(result: object) -> tuple[str, ...]:
+    """The pictures that a result has. The first is its default."""
+    if isinstance(result, Site | Solution | Explanation):
+        return OF_SITES
+    if isinstance(result, Simulation | pd.DataFrame):
+        return ("simulation",) if isinstance(result, Simulation) else ("comparison",)
+    raise SiteError(
+        f"Expected a site, or what solve, explain, compare or simulate returns, not {quote(result)}."
+    )
+
+
+def solution_of(result: Site | Solution | Explanation) -> Solution:
+    """The solution in a result; a site is solved for it."""
+    if isinstance(result, Site):
+        return solve(result)
+    return result.solution if isinstance(result, Explanation) else result
+
+
+def _draw(result: Result, kind: str, node: str | None) -> "Figure":
+    from . import comparison, curves, order, simulation, tree
+
+    if isinstance(result, Simulation):
+        return simulation.draw(result, node)
+    if isinstance(result, pd.DataFrame):
+        return comparison.draw(result)
+    solution = solution_of(result)
+    top = 0 if node is None else compiled(solution.site).number(node)
+    if not solution.imports:
+        raise SiteError(f"There are no set-points to draw. {printable(solution.message)}")
+    drawers = {"tree": tree.draw, "assets": curves.assets, "combined": curves.combined, "order": order.draw}
+    return drawers[kind](solution, top)
+
+
+def plot(
+    result: Result, kind: str | None = None, *, node: str | None = None, path: PathLike | None = None
+) -> "Figure":
+    """A picture of a site, or of what `solve`, `explain`, `compare` or `simulate` returns.
+
+    A site or its solution has the kinds "tree" (the default), "assets", "combined" and "order"; the others
+    have one each, "comparison" and "simulation". `node` narrows the picture to a part of the site.
+    `path` also writes it, as .png, .svg or .pdf. The figure is Matplotlib's, and unknown to pyplot.
+    """
+    kinds = kinds_of(result)
+    kind = kinds[0] if kind is None else kind
+    check_request(kind, node, path)
+    if kind not in kinds:
+        raise SiteError(f"This result has no picture {quote(kind)}. Choose from: {', '.join(kinds)}.")
+    from . import canvas
+
+    with canvas.style():
+        figure = _draw(result, kind, node)
+    if path is not None:
+        with replacing(path) as scratch:
+            scratch.write_bytes(canvas.render(figure, scratch.suffix[1:].lower()))
+    return figure

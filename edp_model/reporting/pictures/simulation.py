@@ -1,0 +1,114 @@
+"""A back-test over time: flows, prices, charge and the running saving."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from ...errors import SiteError, suggest
+from ...io.text import printable, quote
+from ...operation.simulate import Simulation
+from ..text.terminal import number
+from .canvas import COLOURS, INK, label, legend, new_figure
+
+_MOST_POINTS = 400
+_MOST_LINES = 4
+_SPANS = {
+    "15 minutes": 15,
+    "hour": 60,
+    "2 hours": 120,
+    "6 hours": 360,
+    "day": 1440,
+    "week": 10080,
+    "30 days": 43200,
+}
+_BASELINE = "left to itself"
+
+# A name for the legend, and the values at each step.
+Line = tuple[str, "pd.Series[float]"]
+
+
+def _under(frame: pd.DataFrame, prefix: str) -> dict[str, "pd.Series[float]"]:
+    return {
+        column.removeprefix(prefix): frame[column] for column in frame.columns if column.startswith(prefix)
+    }
+
+
+def _prices(frame: pd.DataFrame) -> list[Line]:
+    """The series of prices, each once."""
+    lines: list[Line] = []
+    for name, paid in _under(frame, "import_price:").items():
+        received = frame[f"export_price:{name}"]
+        both = [("", paid)] if paid.equals(received) else [(", import", paid), (", export", received)]
+        lines += [
+            (label(name) + way, new) for way, new in both if not any(new.equals(old) for _, old in lines)
+        ]
+        if len(lines) >= _MOST_LINES:
+            break
+    return lines
+
+
+def _panels(result: Simulation, node: str) -> dict[str, list[Line]]:
+    frame = result.to_frame()
+    flows, baseline, eans = (_under(frame, prefix) for prefix in ("kw:", "baseline_kw:", "import_price:"))
+    if not isinstance(node, str) or node not in flows:
+        raise SiteError(f"The site has no node {quote(node)}. {printable(suggest(node, flows))}")
+    moved = {name: (flows[name] - baseline[name]).abs().sum() for name in list(flows)[1:] if name not in eans}
+    steered = sorted((name for name in moved if moved[name] > 1e-6), key=lambda name: -moved[name])
+    panels = {
+        f"Import of {label(node)}, kW": [(_BASELINE, baseline[node]), ("controlled", flows[node])],
+        "What was steered most, kW": [(label(name), flows[name]) for name in steered],
+        "Price, EUR/kWh": _prices(frame),
+        "Battery charge, %": [(label(name), 100 * soc) for name, soc in _under(frame, "soc:").items()],
+        "Saving so far, EUR": [(f"{number(result.saving)} in all", frame["saving"])],
+    }
+    return {title: lines[:_MOST_LINES] for title, lines in panels.items() if lines}
+
+
+def _span(times: pd.DatetimeIndex) -> tuple[str, int]:
+    """The time that one point stands for, in words and in steps."""
+    if len(times) > _MOST_POINTS:
+        minutes = (times[1] - times[0]).total_seconds() / 60
+        for words, span in _SPANS.items():
+            if len(times) * minutes <= span * _MOST_POINTS:
+                return words, math.ceil(span / minutes)
+    return "", 1
+
+
+def _lines(axes: Axes, lines: list[Line], times: pd.DatetimeIndex, steps: int) -> None:
+    keys, colours, starts = [], iter(COLOURS), np.arange(0, len(times), steps)
+    xs, sizes = times[starts].tz_convert(None).to_numpy(), np.diff([*starts, len(times)])
+    for name, series in lines:
+        values, colour = series.to_numpy(), INK if name == _BASELINE else next(colours)
+        if steps > 1:
+            low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+            axes.fill_between(xs, low, high, color=colour, alpha=0.16, lw=0)
+        means = np.add.reduceat(values, starts) / sizes
+        keys.append((axes.plot(xs, means, color=colour, lw=1.1, marker="o" if len(xs) == 1 else "")[0], name))
+    legend(axes, keys)
+    axes.margins(x=0)
+
+
+def draw(result: Simulation, node: str | None) -> Figure:
+    """Panels over one time axis. The first has the flow of `node`, or of the whole site."""
+    panels, times = (
+        _panels(result, result.name if node is None else node),
+        pd.DatetimeIndex(result.to_frame().index),
+    )
+    words, steps = _span(times)
+    note = f"Times in {times.tz}."
+    note += f" A line is the mean of each {words}; its shade runs from the lowest to the highest step." * (
+        steps > 1
+    )
+    figure = new_figure(result.name, "the back-test over time", 1 + 1.55 * len(panels), note)
+    column = figure.subplots(len(panels), sharex=True)
+    for axes, (title, lines) in zip(column, panels.items(), strict=True):
+        _lines(axes, lines, times, steps)
+        axes.set_title(title)
+    locator = AutoDateLocator(tz=times.tz)  # type: ignore[no-untyped-call]
+    column[-1].xaxis.set_major_locator(locator)
+    column[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=times.tz))  # type: ignore[no-untyped-call]
+    return figure

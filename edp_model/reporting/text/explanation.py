@@ -1,0 +1,48 @@
+"""An explanation as text for a terminal."""
+
+from typing import TYPE_CHECKING, Any
+
+from rich.text import Text
+
+from ...io.text import shorten
+from .terminal import number, solution_text, table
+
+if TYPE_CHECKING:
+    from ...analysis.explaining.explain import Explanation
+
+
+def worth_in_words(limit: dict[str, Any]) -> str:
+    """What widening a limit would do."""
+    if limit["worth"] is None:
+        return f"it is broken by {number(limit['broken_by'])} kW"
+    if "step_kw" in limit:
+        step, saving = number(limit["step_kw"]), number(limit["step_saves"])
+        return f"nothing at first; a step of {step} kW saves {saving} EUR/h"
+    return f"{number(limit['worth'], 3)} EUR/h for each kW" if limit["worth"] else "nothing, by itself"
+
+
+def price_rows(explanation: "Explanation") -> list[tuple[str, ...]]:
+    """Each EAN with its two marginal prices."""
+    return [
+        (
+            shorten(p["node"]),
+            *("needs a step" if p[way] is None else number(p[way], 3) for way in ("more", "less")),
+        )
+        for p in explanation.prices
+    ]
+
+
+def explanation_text(explanation: "Explanation", plain: bool = False) -> Text:
+    """The solution, then the reasons."""
+    moves = [(shorten(m["node"]), number(m["move"], signed=True), m["because"]) for m in explanation.moves]
+    limits = [(f"{v['limit']} of {shorten(v['node'])}", worth_in_words(v)) for v in explanation.limits]
+    parts = [
+        solution_text(explanation.solution, plain),
+        table(("moved", "kW", "why"), moves, "<><") if moves else Text("Every asset is at its optimum."),
+        table(("binding limit", "widening it saves"), limits, "<<") if limits else Text("No limit binds."),
+    ]
+    if prices := price_rows(explanation):
+        parts.append(table(("EUR/kWh behind the EAN", "more load costs", "less load saves"), prices, "<>>"))
+    if not explanation.proven:
+        parts.append(Text("A time limit cut some solves short, so these figures may be off."))
+    return Text("\n\n").join(parts)

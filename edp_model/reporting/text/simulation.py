@@ -1,0 +1,104 @@
+"""A back-test as text for a terminal, and its time series as a file."""
+
+import csv
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.text import Text
+
+from ...errors import SiteError
+from ...io.atomic import PathLike, replacing
+from ...io.text import printable, shorten
+from ...io.writable import check_writable
+from .terminal import number, table
+
+if TYPE_CHECKING:
+    from ...operation.simulate import Simulation
+
+PART_NAMES = {"stored": "energy left", "shortfall": "vehicles left short"}
+
+
+def money_rows(result: "Simulation") -> list[tuple[str, float, float]]:
+    """The parts that are not 0, each with its cost and its baseline cost."""
+    pairs = ((part, cost, result.baseline_breakdown[part]) for part, cost in result.breakdown.items())
+    return [
+        (PART_NAMES.get(part, part), cost, base)
+        for part, cost, base in pairs
+        if max(abs(cost), abs(base)) > 1e-9
+    ]
+
+
+def month_rows(result: "Simulation") -> list[tuple[str, float, float]]:
+    """Each month with its cost and its baseline cost, if there are several."""
+    months = result.months
+    rows = list(zip(months.index, months["cost"], months["baseline_cost"], strict=True))
+    return rows if len(rows) > 1 else []
+
+
+def money_cells(rows: list[tuple[str, float, float]]) -> list[tuple[str, str, str, str]]:
+    """Such rows as text, with the saving."""
+    return [(label, number(cost), number(base), number(base - cost)) for label, cost, base in rows]
+
+
+def findings(result: "Simulation") -> list[str]:
+    """What happened besides money, a sentence each."""
+    lines = [f"{shorten(name)} made {cycles:,.1f} cycles." for name, cycles in result.cycles.items()]
+    if result.curtailed_kwh > 1e-6:
+        lines.append(f"{result.curtailed_kwh:,.1f} kWh was curtailed.")
+    for who, breaches in (("The controller", result.breaches), ("The baseline", result.baseline_breaches)):
+        for breach in breaches:
+            limit = f"{breach['limit']} of {shorten(breach['node'])}"
+            lines.append(
+                f"{who} broke {limit} in {breach['quarters']:,} quarters, "
+                f"by up to {number(breach['worst'])} kW."
+            )
+    if not result.breaches:
+        lines.append("The controller broke no limit.")
+    if result.bound is not None:
+        share = (
+            ""
+            if result.share_of_bound is None
+            else f" The controller reached {result.share_of_bound:.0%} of that saving."
+        )
+        lines.append(f"With hindsight, the cost would be at least {number(result.bound)} EUR.{share}")
+    return lines
+
+
+def simulation_text(result: "Simulation") -> Text:
+    """The cost by part and by month, and the assumptions."""
+
+    def money(title: str, rows: list[tuple[str, float, float]]) -> Text:
+        return table((title, "cost", "baseline", "saving"), money_cells(rows), "<>>>")
+
+    parts = [
+        Text(f"{shorten(result.name)}: {result.start} to {result.end}, {result.steps:,} steps"),
+        money("EUR", [*money_rows(result), ("total", result.cost, result.baseline_cost)]),
+    ]
+    if months := month_rows(result):
+        parts.append(money("month", months))
+    return Text("\n\n").join([*parts, Text("\n".join(map(printable, findings(result) + result.assumptions)))])
+
+
+def check_series_path(path: PathLike) -> None:
+    """Refuse a file that `write_series` could not write, before a long run."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise SiteError(
+            f"Cannot tell the format of {printable(str(path))}. End its name in .csv or .parquet."
+        )
+    if suffix == ".parquet" and not find_spec("pyarrow"):
+        raise SiteError("Writing Parquet needs pyarrow. Run `pip install pyarrow`, or write .csv.")
+    check_writable(path)
+
+
+def write_series(result: "Simulation", path: PathLike) -> None:
+    """Write the time series as CSV or Parquet, atomically."""
+    check_series_path(path)
+    with replacing(path) as scratch:
+        if scratch.suffix.lower() == ".parquet":
+            result.to_frame().to_parquet(scratch)
+            return
+        # Every heading starts with a word of ours and is quoted, so no name becomes a formula.
+        frame = result.to_frame().rename(columns=printable)
+        frame.to_csv(scratch, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")

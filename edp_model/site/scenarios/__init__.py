@@ -1,0 +1,1 @@
+"""A site over a period: reading its series, and compiling them to arrays."""

@@ -1,0 +1,225 @@
+"""What a controller is told besides plain values: forecasts, vehicles that arrive, and the balance delta."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...curves.layout import Floats
+from ...curves.periods import imbalance_estimates
+from ...devices import shapes
+from ...devices.keys import Reader
+from ...devices.shapes import Record
+from ...errors import SiteError
+from ...io import clock, values
+from ...io.text import quote
+from ...io.values import BadValue
+from .period import Period, seconds_of
+from .sources import Source, is_series
+
+Read = Callable[[Any], Source]
+
+_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+def _source(read: Read, unit: str) -> Read:
+    def checked(given: object) -> Source:
+        if not is_series(given):
+            raise BadValue(f"is {quote(given)}. Give a series: {{file: ..., column: ...}}.")
+        source = read(given)
+        if source.unit not in ("", unit):
+            raise BadValue(f"is a series of {source.unit}, not {unit}. Check its column and its unit.")
+        return source
+
+    return checked
+
+
+class RollingForecast:
+    """A battery's forecast, as a window that moves along price series. It is renewed every hour."""
+
+    def __init__(self, given: Mapping[str, Any], read: Read, period: Period) -> None:
+        def prices(value: object) -> Source | float:
+            if values.as_list(value) is not None:
+                raise BadValue("is a list, beside a series. Give one price, or a series too.")
+            return _source(read, "EUR/kWh")(value) if is_series(value) else values.price(value)
+
+        readers: dict[str, Any] = dict.fromkeys(("import_prices", "export_prices", "end_value"), prices)
+        times = {
+            "step_minutes": values.Ranged(values.minutes, 1),
+            "hours": values.Ranged(values.hours, 0.25, 336),
+        }
+        stated = dict(Record("Forecast", readers | times, ("import_prices",))(given))
+        self.hours, minutes = stated.pop("hours", 24.0), stated.setdefault("step_minutes", 15.0)
+        ahead = {key: stated.pop(key) for key in ("import_prices", "export_prices") if key in stated}
+        self.sources = {key: source for key, source in ahead.items() if isinstance(source, Source)}
+        self._steps, self._end_values = period.edges, None
+        if isinstance(stated.get("end_value"), Source):
+            self._end_values = stated.pop("end_value").at_steps(period, delayed=True)
+        self._fixed, self._length = stated, 60 * minutes
+        self.start, self._count = (
+            period.edges[0] // self._length * self._length,
+            max(round(60 * self.hours / minutes), 1),
+        )
+        starts = np.arange(self.start, period.edges[-1] + self._length * self._count, self._length)
+        self._prices: dict[str, Floats] = {
+            key: np.full(len(starts), price) for key, price in ahead.items() if key not in self.sources
+        }
+        for key, source in self.sources.items():
+            source.at_steps(period, delayed=True)
+            self._prices[key] = source.over(starts - source.delay, self._length)
+            self._prices[key][starts < period.edges[-1]] = np.nan_to_num(
+                self._prices[key][starts < period.edges[-1]]
+            )
+        hour = period.edges[:-1] // max(self._length, 3600.0)
+        # For each step, the one at which the forecast that it has was made.
+        self._made = np.searchsorted(hour, hour)
+
+    def windows(self) -> dict[str, Floats]:
+        """For each step, the intervals of `whole` that its forecast spans, as far as the series go."""
+        first = (self._steps[self._made] - self.start) // self._length
+        unknown = np.flatnonzero(np.append(np.isnan(sum(self._prices.values())), True))
+        end = np.minimum(first + self._count, unknown[np.searchsorted(unknown, first)])
+        found = {"forecast_first": first, "forecast_end": end}
+        return found if self._end_values is None else found | {"end_value": self._end_values[self._made]}
+
+    def whole(self, end: int | None = None) -> dict[str, Any]:
+        """The forecast from `start` on: all of it, or up to an interval."""
+        return self._fixed | {key: prices[:end].tolist() for key, prices in self._prices.items()}
+
+    def at_first(self) -> dict[str, Any]:
+        """The forecast of the first step."""
+        first = {name: levels[0].item() for name, levels in self.windows().items()}
+        return self.whole(int(first["forecast_end"])) | {
+            key: first[key] for key in first.keys() & {"end_value"}
+        }
+
+
+class Session(NamedTuple):
+    """A vehicle's stay: from the start of step `first`, for `hours`, to take `energy` kWh.
+
+    For a device that counts its need in another unit, `state` may give it in that unit instead.
+    """
+
+    first: int
+    hours: float
+    energy: float
+    state: float | None = None
+
+
+def _day(value: object) -> int:
+    if not isinstance(value, str) or value[:3].lower() not in _DAYS:
+        raise BadValue(f"is {quote(value)}. Choose from: {', '.join(_DAYS)}.")
+    return _DAYS.index(value[:3].lower())
+
+
+_SESSION: dict[str, Reader] = {
+    "arrive": lambda moment: moment,
+    "depart": lambda moment: moment,
+    "energy": values.energy,
+    "days": lambda days: shapes.each(days, "day", "a list like [mon, tue]", _day),
+}
+
+
+def _time_of_day(value: object) -> time | None:
+    try:
+        return (
+            value
+            if isinstance(value, time)
+            else time.fromisoformat(str(value).zfill(5))
+            if ":" in str(value)[:3]
+            else None
+        )
+    except ValueError:
+        raise BadValue(f'has the time {quote(value)}. Write it like "18:30".') from None
+
+
+def _stays(given: object, period: Period, need: Mapping[str, Reader]) -> list[tuple[float, float, Any]]:
+    key = next((key for key in need if isinstance(given, Mapping) and key in given), "energy")
+    readers = {
+        (key if name == "energy" else name): need.get(key, read) if name == "energy" else read
+        for name, read in _SESSION.items()
+    }
+    stated, zone = Record("Session", readers, ("arrive", "depart", key))(given), period.zone
+    amount = (stated[key], None if key == "energy" else stated[key])
+    arrive, depart = _time_of_day(stated["arrive"]), _time_of_day(stated["depart"])
+    if arrive is None or depart is None:
+        try:
+            start, end = seconds_of(stated["arrive"], zone), seconds_of(stated["depart"], zone)
+        except SiteError as error:
+            raise BadValue(f"needs two times of day, or two full times. {error}") from None
+        if end <= start:
+            raise BadValue("departs before it arrives. Swap them?")
+        return [(start, end, amount)]
+    first, last = (clock.local_time(period.edges[k], zone).date() for k in (0, -1))
+    days = (first + timedelta(days=k) for k in range((last - first).days + 1))
+    return [
+        (
+            datetime.combine(day, arrive, zone).timestamp(),
+            datetime.combine(day + timedelta(days=depart <= arrive), depart, zone).timestamp(),
+            amount,
+        )
+        for day in days
+        if day.weekday() in stated.get("days", range(7))
+    ]
+
+
+def read_sessions(given: object, period: Period, need: Mapping[str, Reader]) -> list[Session]:
+    """A charger's sessions that start within the period. A vehicle is seen from the next step's start.
+
+    `need` has the device's own keys that may stand in for `energy`.
+    """
+    form = '[{arrive: "18:00", depart: "07:00", energy: 30}]'
+    entries = shapes.each(given, "session", form, lambda entry: _stays(entry, period, need))
+    stays = sorted((stay for entry in entries for stay in entry), key=lambda stay: stay[:2])
+    sessions, free = [], -np.inf
+    for start, end, amount in stays:
+        if start < free:
+            raise BadValue(f"overlap at {period.label(start)}. A charger serves one vehicle at a time.")
+        first, free = int(np.searchsorted(period.edges, start)), end
+        if start >= period.edges[0] and first < period.steps:
+            sessions.append(Session(first, max(end - float(period.edges[first]), 0.0) / 3600, *amount))
+    return sessions
+
+
+@dataclass(frozen=True)
+class BalanceFeed:
+    """TenneT's balance delta. Each row is published `delay` seconds after its interval began."""
+
+    times: Floats
+    columns: dict[str, Floats]
+    delay: float
+
+    @classmethod
+    def read(cls, given: object, read: Read, period: Period) -> "BalanceFeed":
+        """The feed that a scenario's `balance` describes."""
+        powers = dict.fromkeys(("activated_up", "activated_down"), _source(read, "kW"))
+        prices = dict.fromkeys(("up", "down", "mid"), _source(read, "EUR/kWh"))
+        stated = Record("Balance", powers | prices | {"delay_minutes": values.minutes}, (*powers, *prices))(
+            given
+        )
+        delay, stated = 60 * stated.get("delay_minutes", 2.0), {key: stated[key] for key in powers | prices}
+        for key, source in stated.items():
+            if source.delay or source.decide_on is not None:
+                raise BadValue(
+                    f"{key} has delay_minutes or decide_on. Give delay_minutes for the whole balance."
+                )
+        stated["mid"].at_steps(period, mean=False)
+        first = clock.quarter_start(period.edges[0]) - 60 - delay // 60 * 60
+        rows = np.unique(np.concatenate([source.row_times() for source in stated.values()]))
+        # A row that lasts longer than a minute is repeated every minute, so that each quarter has rows.
+        minutes, around = np.arange(first, period.edges[-1], 60), np.concatenate([[-np.inf], rows, [np.inf]])
+        is_long = np.diff(around)[np.searchsorted(rows, minutes, "right")] > 60
+        times = np.union1d(rows[(first <= rows) & (rows < period.edges[-1])], minutes[is_long])
+        columns = {key: source.over(times, 0.0) for key, source in stated.items()}
+        columns["delta"] = (
+            np.nan_to_num(columns.pop("activated_up")) - np.abs(np.nan_to_num(columns.pop("activated_down")))
+        ) / 1000
+        known = np.isfinite(columns["mid"])
+        return cls(times[known], {key: column[known] for key, column in columns.items()}, delay)
+
+    def estimates(self, times: Floats) -> Floats:
+        """At each time, the regulation state and the prices that the rows published by then point to."""
+        rows = np.column_stack([self.times, *(self.columns[key] for key in ("delta", "up", "down", "mid"))])
+        return imbalance_estimates(rows, np.searchsorted(self.times, times - self.delay, "right"), times)

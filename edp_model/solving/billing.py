@@ -1,0 +1,121 @@
+"""The bill for a run, by the quarter-hour, and the limits that it broke."""
+
+from typing import Any
+
+import numpy as np
+
+from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
+from ..curves.rows import QUARTER_HOURS
+from ..site.scenarios.terms import Limit, Terms
+from .replay import Run
+
+PARTS = ("supplier", "transport", "tax", "peak", "deviation", "wear", "shortfall", "stored")
+
+
+def metered_kwh(terms: Terms, n: int, flows: Floats) -> Floats:
+    """A meter's import in each quarter: net of export, if it nets."""
+    return terms.period.per_quarter(flows if terms.nets(n) else np.maximum(flows, 0.0))
+
+
+def _energy(terms: Terms, n: int, flows: Floats, paid: Floats, received: Floats) -> Floats:
+    period = terms.period
+    if not terms.nets(n):
+        flows = period.by_slice(flows)
+        return period.per_quarter(flows * np.where(flows > 0, paid, received))
+    net = period.per_quarter(flows)
+    return net * np.where(net > 0, period.quarter_mean(paid), period.quarter_mean(received))
+
+
+def _peak(terms: Terms, n: int, flows: Floats) -> Floats:
+    """Each period's charge, in the quarters that raise its peak."""
+    peak = terms.peaks[n]
+    weighted, charges = (
+        peak.weights * metered_kwh(terms, n, flows) / QUARTER_HOURS,
+        np.zeros(len(peak.periods)),
+    )
+    for k, price in enumerate(peak.prices):
+        highest = np.maximum.accumulate(np.append(0.0 if k else peak.reached, weighted[peak.periods == k]))
+        charges[peak.periods == k] = price * np.diff(highest)
+    return charges
+
+
+def _content_cost(terms: Terms, n: int, run: Run) -> Floats:
+    """The EUR/h that each step adds to the cost of the content that a store has lost or gained so far.
+
+    What a store with a deadline still lacks at the end, such as a vehicle that stays on, is content lost.
+    """
+    value, store, content = terms.end_value(n), terms.line.start.nodes[n], run.contents[n]
+    if np.isnan(store["hours_left"]):
+        gained = content - store["state"] * store["kwh_per_unit"]
+    else:
+        gained = np.append(np.zeros(len(content) - 1), min(content[-1] - terms.level(n, "target")[-1], 0.0))
+    so_far: Floats = -gained * np.where(gained > 0, value.gained, value.lost)
+    return np.diff(so_far, prepend=0.0) / terms.period.hours
+
+
+def _switching(terms: Terms, n: int, flows: Floats) -> Floats:
+    """The EUR/h of an asset's switches and starts."""
+    on, last = np.abs(flows) > FLOW_TOLERANCE, terms.line.start.nodes[n]["last_import"]
+    was_on = np.append(abs(last) > FLOW_TOLERANCE, on[:-1])
+    switched = on != was_on
+    switched[0] &= not np.isnan(last)
+    costs: Floats = terms.level(n, "switch_cost") * switched + terms.level(n, "startup_cost") * (on & ~was_on)
+    return costs / terms.period.hours
+
+
+def bill(terms: Terms, run: Run) -> dict[str, Floats]:
+    """EUR in each quarter, by part."""
+    period, site = terms.period, terms.site
+    parts = {part: np.zeros(len(period.quarter_end)) for part in PARTS}
+    rates = {part: np.zeros(period.steps) for part in ("tax", "stored")}
+    rates |= dict(zip(("deviation", "wear", "shortfall"), run.costs.copy(), strict=True))
+    for n, (paid, received) in terms.prices.items():
+        parts["supplier" if site.kinds[n] == "ean" else "transport"] += _energy(
+            terms, n, run.flows[n], paid, received
+        )
+        if "energy_tax" in site.stated[n]:
+            parts["tax"] += _energy(
+                terms, n, run.flows[n], terms.sliced(n, "energy_tax"), np.zeros_like(paid)
+            )
+        if n in terms.peaks:
+            parts["peak"] += _peak(terms, n, run.flows[n])
+    for n in site.of_kind("asset"):
+        if (tax := terms.tax(n)) is not None:
+            rates["tax"] += tax * np.maximum(run.flows[n], 0.0)
+        if terms.line.start.nodes[n]["is_steadied"]:
+            rates["deviation"] += _switching(terms, n, run.flows[n])
+        if n in run.contents:
+            rates["stored"] += _content_cost(terms, n, run)
+    return {
+        part: eur + period.per_quarter(rates[part]) if part in rates else eur for part, eur in parts.items()
+    }
+
+
+def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:
+    """By how many kW a limit is passed, at each step or in each quarter; negative where there is room."""
+    if limit.nets is None:
+        return limit.side * (flows - limit.level)
+    net, own = (
+        terms.period.per_quarter(kw) for kw in (limit.side * flows, np.maximum(limit.side * flows, 0.0))
+    )
+    return np.where(limit.nets, net, own) / QUARTER_HOURS - limit.side * limit.level
+
+
+def breaches(terms: Terms, run: Run) -> list[dict[str, Any]]:
+    """For each limit that was broken: in how many quarters, and by how many kW at worst."""
+    found, period = [], terms.period
+    for limit in terms.limits:
+        over = excess(terms, limit, run.flows[limit.node])
+        broken = over > 2 * np.maximum(FLOW_TOLERANCE, FLOW_SHARE * np.abs(limit.level))
+        if broken.any():
+            quarters = period.per_quarter(broken.astype(float)) > 0 if limit.nets is None else broken
+            name = terms.site.names[limit.node]
+            found.append(
+                {
+                    "node": name,
+                    "limit": limit.key,
+                    "quarters": int(quarters.sum()),
+                    "worst": float(over.max()),
+                }
+            )
+    return found
