@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 
 def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
-    raise TypeError("A site cannot be changed. Use site.replace(...), or assign to site.graph.copy().")
+    raise TypeError("A site cannot be changed. Use site.replace(...), or edit site.to_graph(), a copy.")
 
 
 class FrozenList(list[Any]):
@@ -19,7 +19,11 @@ class FrozenList(list[Any]):
 
 class FrozenDict(dict[str, Any]):
     __slots__ = ()
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+    __setitem__ = __delitem__ = __ior__ = clear = popitem = setdefault = update = _refuse
+
+    def pop(self, key: str, /, *default: Any) -> Any:
+        """Only a key that is absent can be popped, which NetworkX's GraphML writer does with "id"."""
+        return _refuse() if key in self else super().pop(key, *default)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)

@@ -1,6 +1,7 @@
-"""Sites as NetworkX graphs, and back."""
+"""Reading a site from a NetworkX graph that a user or a file reader has made."""
 
 import math
+import re
 from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
@@ -8,16 +9,50 @@ from typing import Any
 import networkx as nx
 
 from ..devices.keys import keys_of
-from ..devices.registry import all_devices
+from ..devices.registry import all_devices, find_device
 from ..errors import SiteError, suggest
+from ..io.frozen import FrozenDict
 from ..io.text import quote
 from ..io.values import BadValue
+from .flat_graphs import unflattened
 from .nodes import CHILDREN, EAN, KINDS, LISTED_AS, NOUNS, Group, Location
 from .reading import TOP_KEYS
 from .validate import VERSION
 
 # The limits that an edge may state for its child, each with the way to pick the tighter of two.
 _LIMITS = {"min_import": max, "max_import": min, "fuse_limit": min}
+# Node attributes that layouts, drawing programs and file readers add. Any other unknown one is an error.
+_DRAWING = {
+    *("pos", "position", "x", "y", "z", "layer", "subset", "rank", "id", "label", "title", "tooltip"),
+    *("color", "colour", "fillcolor", "node_color", "r", "g", "b", "alpha", "style", "fontsize", "fontcolor"),
+    *("size", "node_size", "width", "height", "shape", "node_shape", "shape_type", "graphics", "viz"),
+}
+# What a numbered node comes back as from a file. An EAN's 18 digits are a name.
+_NUMBERED = re.compile(r"n?[0-9]{1,9}")
+
+
+def _name(node: Any, attributes: dict[str, Any]) -> Any:
+    """A node that is text is its own name. One that is only a number yields to its `name` attribute."""
+    if "name" not in attributes or (isinstance(node, str) and not _NUMBERED.fullmatch(node)):
+        return node
+    unquoted = unflattened(attributes["name"])
+    return unquoted if isinstance(unquoted, str) else attributes["name"]
+
+
+def _node_data(graph: "nx.DiGraph[Any]", node: Any, kind: str) -> dict[str, Any]:
+    """The keys that a node's attributes stand for, with the defaults of a GraphML file where they apply."""
+    attributes, defaults = graph.nodes[node], graph.graph.get("node_default", {})
+    keys = {*keys_of(KINDS[kind])}
+    if kind == "asset" and (device := attributes.get("type", defaults.get("type"))) is not None:
+        with suppress(BadValue):  # An unknown type is reported with the site's other problems.
+            keys = {*keys_of(find_device(device))}
+        keys.add("type")
+    given = {key: value for key, value in defaults.items() if key in keys} | attributes
+    if not isinstance(attributes, FrozenDict):  # A site's own graph is never flat.
+        given = {key: unflattened(value) for key, value in given.items()}
+    data = {key: value for key, value in given.items() if key in keys or key not in _DRAWING}
+    data.pop("kind", None)
+    return data | {"name": _name(node, attributes)}
 
 
 def _is_about_a_node(key: object, value: object) -> bool:
@@ -82,15 +117,16 @@ def graph_data(graph: "nx.DiGraph[Any]") -> dict[str, Any]:
     if problems := _shape_problems(graph, roots):
         raise SiteError.listing("The graph", problems)
     made: dict[Any, tuple[str, dict[str, Any]]] = {}
+    edge_defaults = graph.graph.get("edge_default", {})
     for parent, node in [(None, roots[0]), *nx.bfs_edges(graph, roots[0])]:
         if parent is not None and parent not in made:
             continue
         parent_kind, parent_data = made.get(parent, (None, {}))
-        data = {**graph.nodes[node], "name": node}
+        kind = str(graph.nodes[node].get("kind", "")).lower() or _guess_kind(graph, node, parent_kind)
+        data = _node_data(graph, node, kind) if kind in KINDS else {}
         for *_, edge in graph.in_edges(node, data=True):
             place = f"the edge from {quote(parent)} to {quote(node)}"
-            problems += [f"{place}: {problem}" for problem in _take_limits(edge, data)]
-        kind = str(data.pop("kind", "")).lower() or _guess_kind(graph, node, parent_kind)
+            problems += [f"{place}: {problem}" for problem in _take_limits(edge_defaults | edge, data)]
         if kind not in KINDS:
             problems.append(f"{quote(node)} has the unknown kind {quote(kind)}. {suggest(kind, KINDS)}")
         elif kind not in (CHILDREN[parent_kind].values() if parent_kind else ("portfolio", "location")):

@@ -1,6 +1,7 @@
 """The site: a validated tree that never changes."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
@@ -18,6 +19,7 @@ from ..io.workbook import is_workbook
 from ..notebook import ShownInNotebooks
 from . import frames
 from .compiled import Compiled
+from .flat_graphs import flattened
 from .graphs import graph_data
 from .nodes import CHILDREN, LISTED_AS, Location, Portfolio
 from .tree import SiteGraph
@@ -142,6 +144,10 @@ class Site(ShownInNotebooks):
     def to_dict(self) -> dict[str, Any]:
         """The content of a site file that gives this site again."""
         return self._nested(self._all_values())
+
+    def to_graph(self, *, flat: bool = False) -> "nx.DiGraph[str]":
+        """A copy of `graph` that can be edited at any depth, and that `from_graph` reads."""
+        return flattened(self.graph) if flat else deepcopy(self.graph)
 
     def save(self, path: PathLike) -> None:
         """Write the site, atomically: as JSON if the name ends in .json, else as YAML."""

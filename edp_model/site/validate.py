@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import networkx as nx
-
 from ..devices.keys import Node
 from ..devices.protocol import Device
 from ..devices.registry import find_device
@@ -179,4 +177,4 @@ def read_tree(document: Document, source: str) -> tuple[SiteGraph, Compiled]:
     if walk.problems:
         ordered = sorted(walk.problems, key=lambda problem: problem[0])
         raise SiteError.listing(source, [message for _, message in ordered])
-    return nx.freeze(walk.graph), site
+    return walk.graph.freeze(), site
