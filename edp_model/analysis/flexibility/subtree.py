@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from ...curves.assemble import assemble
@@ -25,8 +26,7 @@ class Subtree(NamedTuple):
 def subtree(site: Site, name: str) -> Subtree:
     """The named node and all below it, without any limit or price from above."""
     whole, first = compiled(site).ledger, compiled(site).number(name)
-    outside = np.flatnonzero(whole.parent[first + 1 :] < first)
-    end = first + 1 + int(outside[0]) if len(outside) else len(whole.parent)
+    end = first + 1 + len(nx.descendants(site.graph, name))  # In pre-order, they follow the node.
 
     def part(table: Table) -> Table:
         start = table.start[first : end + 1]

@@ -1,5 +1,6 @@
 """The parts of a solved site that a picture is made from."""
 
+import networkx as nx
 import numpy as np
 
 from ...analysis.flexibility.curve import FlexCurve, flex_curve
@@ -16,7 +17,7 @@ _MOST_EXACT = 40
 
 def below(site: Site, top: int) -> range:
     """The numbers of node `top` and all below it."""
-    return range(top, top + len(subtree(site, site.names[top]).names) - 1)
+    return range(top, top + 1 + len(nx.descendants(site.graph, site.names[top])))
 
 
 def flows_and_optima(solution: Solution) -> tuple[Floats, Floats]:

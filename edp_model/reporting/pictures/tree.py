@@ -1,9 +1,10 @@
 """The site's tree with its flows and binding limits, beside each leaf's set-point and optimum."""
 
 import textwrap
-from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import count
 
+import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +14,7 @@ from ...solving.results import Solution
 from ..text.terminal import limit_notes, number
 from ..text.wording import plainly
 from .canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, label, new_figure
-from .parts import below, flows_and_optima
+from .parts import flows_and_optima
 
 _MOST_NODES = 24
 _DEEPEST = 4
@@ -35,38 +36,32 @@ class _Node:
 def _pruned(solution: Solution, top: int) -> list[_Node]:
     """The nodes that matter most, children first: those at a limit, then those that moved furthest."""
     site, notes, (flows, optima) = solution.site, limit_notes(solution), flows_and_optima(solution)
-    parent, depth, children = (
-        compiled(site).ledger.parent.tolist(),
-        {top: 0},
-        defaultdict[int, list[int]](list),
-    )
-    for n in below(site, top)[1:]:
-        depth[n] = depth[parent[n]] + 1
-        children[parent[n]].append(n)
-    kept, nodes, rows = {top}, list[_Node](), iter(range(2 * len(depth)))
-    for n in sorted(depth, key=lambda n: (site.names[n] not in notes, -abs(flows[n] - optima[n]))):
-        if len(kept) < _MOST_NODES and depth[n] <= _DEEPEST:
-            while n not in kept:
-                kept.add(n)
-                n = parent[n]
+    tree, number, root = site.graph, compiled(site).index, site.names[top]
+    depth = nx.single_source_shortest_path_length(tree, root, _DEEPEST)
+    kept, nodes, rows = {root}, list[_Node](), count()
+    moved = dict(zip(site.names, abs(flows - optima).tolist(), strict=True))
+    for name in sorted(depth, key=lambda name: (name not in notes, -moved[name], number[name])):
+        if len(kept) < _MOST_NODES:
+            kept |= {name, *nx.ancestors(tree, name)} & depth.keys()
 
     def place(node: _Node) -> _Node:
         node.row = (node.children[0].row + node.children[-1].row) / 2 if node.children else next(rows)
         nodes.append(node)
         return node
 
-    def visit(n: int) -> _Node:
-        shown, rest = [visit(c) for c in children[n] if c in kept], [c for c in children[n] if c not in kept]
+    def visit(name: str) -> _Node:
+        shown = [visit(child) for child in tree[name] if child in kept]
+        rest = [number[child] for child in tree[name] if child not in kept]
         if shown and len(rest) == 1:
-            shown.append(visit(rest[0]))
+            shown.append(visit(site.names[rest[0]]))
         elif shown and rest:
             shown.append(
-                place(_Node(f"{len(rest):,} more", flows[rest].sum(), optima[rest].sum(), depth[n] + 1))
+                place(_Node(f"{len(rest):,} more", flows[rest].sum(), optima[rest].sum(), depth[name] + 1))
             )
-        note = plainly(notes.get(site.names[n], ""))
-        return place(_Node(label(site.names[n]), flows[n], optima[n], depth[n], note, shown))
+        n, note = number[name], plainly(notes.get(name, ""))
+        return place(_Node(label(name), flows[n], optima[n], depth[name], note, shown))
 
-    visit(top)
+    visit(root)
     return nodes
 
 

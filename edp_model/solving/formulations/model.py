@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
@@ -92,24 +93,32 @@ def _bend(model: Any, problem: Problem, n: int) -> Any:
     return cost
 
 
+def _tree(problem: Problem) -> "nx.DiGraph[str]":
+    """The site's tree, with the fixed asset that stands for each `other_load`, in the problem's order."""
+    tree: nx.DiGraph[str] = nx.DiGraph()
+    names = problem.names
+    tree.add_nodes_from(names)
+    tree.add_edges_from((names[above], names[n]) for n, above in enumerate(problem.parent.tolist()) if n)
+    return tree
+
+
 def build(problem: Problem, formulation: str) -> Any:
     """The model of `problem`, with non-convex curves in the named form."""
     near = problem.totals(problem.baseline).tolist()
     with PYOMO_LOCK:
         model = empty_model(problem.names)
-        flows = [model.flow[name] for name in problem.names]
-        for n, name in enumerate(problem.names):
-            runs = problem.runs(n)
-            flows[n].bounds = (runs[0][0].lo, runs[-1][-1].hi)
+        for n, (name, children) in enumerate(_tree(problem).adjacency()):
+            flow, runs = model.flow[name], problem.runs(n)
+            flow.bounds = (runs[0][0].lo, runs[-1][-1].hi)
             if not problem.is_asset[n]:
-                model.balance[name] = flows[n] - pyo.quicksum(flows[c] for c in problem.children[n]) == 0
+                model.balance[name] = flow - pyo.quicksum(model.flow[child] for child in children) == 0
             if len(runs) == 1 and len(runs[0]) == 1:
                 line = runs[0][0]
-                model.node_cost[name] = line.cost(0.0) + line.slope * flows[n]
+                model.node_cost[name] = line.cost(0.0) + line.slope * flow
                 continue
             form = FORMS[formulation] if len(runs) > 1 else incremental
-            flow, model.node_cost[name] = form(model, name, runs, near[n])
-            model.curve[name] = flows[n] == flow
+            on_curve, model.node_cost[name] = form(model, name, runs, near[n])
+            model.curve[name] = flow == on_curve
         for n in problem.curved.tolist():
             node_cost = model.node_cost[problem.names[n]]
             node_cost.set_value(node_cost.expr + _bend(model, problem, n))
