@@ -20,14 +20,21 @@ class Battery(Device):
     type = "battery"
     accepts_arrays = True
     power: Number = key("kW", "Its greatest power, in kW.", low=0)
-    capacity: Number = key("kWh", "In kWh.", low=1e-6, constant="Give a number, and a series for max_soc.")
+    capacity: Number = key(
+        "kWh",
+        "The kWh that it holds when full.",
+        low=1e-6,
+        constant="Give a number, and a series for max_soc.",
+    )
     soc: Number = key("share", "Its state of charge, from 0 to 1.", role="state", read=values.charge)
-    charge_power: Number = key("kW", "If it differs from power.", None, low=0)
-    discharge_power: Number = key("kW", "If it differs from power.", None, low=0)
-    min_soc: Number = key("share", "It does not discharge below this.", 0.0)
-    max_soc: Number = key("share", "It does not charge above this.", 1.0)
-    efficiency: Number = key("share", "Of a round trip; each way has its square root.", 0.9, low=0.01)
-    wear_cost: Number = key("EUR/kWh", "On what it delivers.", 0.0, low=0)
+    charge_power: Number = key("kW", "Its greatest import, if that differs from power.", None, low=0)
+    discharge_power: Number = key("kW", "Its greatest export, if that differs from power.", None, low=0)
+    min_soc: Number = key("share", "The state of charge below which it does not discharge.", 0.0)
+    max_soc: Number = key("share", "The state of charge above which it does not charge.", 1.0)
+    efficiency: Number = key(
+        "share", "The efficiency of a round trip; each way has its square root.", 0.9, low=0.01
+    )
+    wear_cost: Number = key("EUR/kWh", "The cost of wear for each kWh that it delivers.", 0.0, low=0)
     energy_value: float | str | Pairs | None = key(
         "EUR/kWh", "The worth of its content, or [kWh, rate] pieces from empty.", None, read=shapes.worth
     )

@@ -22,12 +22,16 @@ class Charger(Device):
     energy_needed: Number = key(
         "kWh", "kWh that the vehicle still needs; 0 if none is there.", role="state", constant=_SESSIONS
     )
-    hours_left: Number = key("h", "Until it leaves.", role="state", constant=_SESSIONS)
+    hours_left: Number = key("h", "The hours until the vehicle leaves.", role="state", constant=_SESSIONS)
     min_current: Number = key("A", "Its least current on each phase.", 6.0, low=0)
     max_current: Number = key("A", "Its greatest current on each phase.", 16.0, low=0)
-    phases: Number = key("number", "1, 2 or 3, of 230 V each.", 3, read=values.Choice((1, 2, 3)))
+    phases: Number = key(
+        "number", "The number of phases of 230 V: 1, 2 or 3.", 3, read=values.Choice((1, 2, 3))
+    )
     later_price: Number = key("EUR/kWh", "What energy will cost if it is put off, all in.", 0.30)
-    shortfall_cost: Number = key("EUR/kWh", "On the energy that the vehicle leaves without.", 2.0, low=0)
+    shortfall_cost: Number = key(
+        "EUR/kWh", "The cost of each kWh that the vehicle leaves without.", 2.0, low=0
+    )
 
     def rating(self) -> float:
         return self.max_current * (_VOLTS * self.phases) / 1000

@@ -26,7 +26,9 @@ class HeatPump(Device):
         "share", "The share of the stored heat that is lost in an hour.", 0.0, high=0.99
     )
     min_power: Number = key("kW", "Its least electric power when it runs.", 0.0, low=0)
-    shortfall_cost: Number = key("EUR/kWh", "On heat that is demanded and not delivered.", 2.0, low=0)
+    shortfall_cost: Number = key(
+        "EUR/kWh", "The cost of each kWh of heat demand that is not met.", 2.0, low=0
+    )
     energy_value: float | str | Pairs | None = key(
         "EUR/kWh", "The worth of stored heat, or [kWh, rate] pieces from empty.", None, read=shapes.worth
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeVar, get_a
 from ..errors import SiteError, suggest
 from ..io import values
 from ..io.text import quote
+from .docstrings import with_parameters
 
 if TYPE_CHECKING:
 
@@ -86,12 +87,19 @@ def key(
         The least and the greatest value, in `unit`. By default there are none.
     constant
         If this is not empty, the key cannot be a series in a scenario, and this is the advice given.
+        It is empty by default.
     read
-        A function that turns what the user wrote into the value, in place of the unit's own.
+        A function that turns what the user wrote into the value. The default is the unit's own.
 
     Returns
     -------
     dataclasses.Field
+        The field. The class's docstring lists it, with its unit, meaning and default.
+
+    Raises
+    ------
+    SiteError
+        If the role is unknown, or the unit is unknown and there is no `read`.
     """
     for what, given, known in (("unit", unit, UNITS), ("role", role, get_args(Role))):
         if given not in known and (what == "role" or not read):
@@ -127,19 +135,41 @@ def required(node: type["Node"]) -> list[str]:
 class Node:
     """What every node has. A builder only holds its values: `Site` checks them, all at once."""
 
-    name: str = key("", "Unique within the site.", read=values.name, constant="Give a text.")
+    name: str = key(
+        "", "Its name, which is unique within the site.", read=values.name, constant="Give a text."
+    )
     _: KW_ONLY
     min_import: Number = key("kW", "The least flow. Export is negative.", None)
-    max_import: Number = key("kW", "The greatest flow.", None)
+    max_import: Number = key("kW", "The greatest flow. Import is positive.", None)
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = with_parameters(cls)
 
     def stated(self) -> dict[str, Any]:
-        """The keys that were given a value."""
+        """The keys that were given a value.
+
+        Returns
+        -------
+        dict
+            Each value as it was given, not yet checked.
+        """
         pairs = ((field.name, getattr(self, field.name)) for field in fields(self))
         return {key: value for key, value in pairs if value is not None}
 
     @classmethod
     def resolved(cls, values: Values) -> Self:
-        """The node with `values`, which have been read, and with the defaults of its other keys."""
+        """The node with `values`, which have been read, and with the defaults of its other keys.
+
+        Parameters
+        ----------
+        values
+            Checked values by key, each in its key's unit.
+
+        Returns
+        -------
+        Node
+            An instance of this class, on which a device's methods can be called.
+        """
         node = object.__new__(cls)
         node.__dict__.update(_defaults(cls))
         node.__dict__.update(values)

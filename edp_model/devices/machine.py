@@ -19,7 +19,9 @@ class Machine(Device):
     accepts_arrays = True
     power: Number = key("kW", "Its greatest power, in kW.", low=0)
     deviation: Deviation = key("EUR/kWh", "The cost of running at another level.", read=shapes.deviation)
-    levels: Sequence[float | str] | None = key("kW", "Its other levels.", None, read=shapes.levels)
+    levels: Sequence[float | str] | None = key(
+        "kW", "The levels at which it can run besides 0 and power.", None, read=shapes.levels
+    )
     optimum: Number = key("kW", "The level that is wanted, if not full power.", None, low=0, role="reading")
 
     def curve(self) -> Curve:

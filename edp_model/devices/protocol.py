@@ -29,7 +29,7 @@ class Curve:
     deviation
         EUR/kWh for moving from the optimum. By default no cost is stated, so it cannot move without a store.
     cost_points
-        (kW, EUR/h) points, in place of `deviation`.
+        (kW, EUR/h) points, in place of `deviation`; none by default.
     startup_cost
         EUR for each start; 0 by default.
     running_power
@@ -82,9 +82,9 @@ class Store:
         EUR for each kWh of `target` or `drain` that is not met; 0 by default.
     value
         What content is worth, in EUR/kWh, or as (kWh, EUR/kWh) pieces from `empty` upward. This only steers
-        the device, and is not money paid.
+        the device, and is not money paid. There is none by default.
     forecast
-        A battery's `forecast` of prices, from which the value follows if none is given.
+        A battery's `forecast` of prices, from which the value follows if none is given; none by default.
     """
 
     content: str
@@ -116,19 +116,42 @@ class AnyAsset(Node):
     move_cost: Number = key("EUR/kWh", "The cost of any move from last_import.", 0.0, low=0)
     switch_cost: Number = key("EUR", "The cost of going on or off.", 0.0)
     locked: bool | None = key("switch", "Whether it must stay on, or off, as it is.", None)
-    min_on_minutes: Number = key("min", "How long a controller keeps it on.", None)
-    min_off_minutes: Number = key("min", "How long a controller keeps it off.", None)
+    min_on_minutes: Number = key("min", "How long a controller keeps it on after a start.", None)
+    min_off_minutes: Number = key("min", "How long a controller keeps it off after a stop.", None)
 
     def curve(self) -> Curve:
-        """Where it can run now, and at what cost. Raise `ValueError` if its keys do not fit together."""
+        """Where it can run now, and at what cost.
+
+        Returns
+        -------
+        Curve
+            Its flows in kW, and the money that they cost.
+
+        Raises
+        ------
+        ValueError
+            If its keys do not fit together. The text becomes a problem of the site's `SiteError`.
+        """
         raise NotImplementedError("it has no method curve")
 
     def store(self) -> Store | None:
-        """Its store, if it has one."""
+        """Its store, if it has one.
+
+        Returns
+        -------
+        Store or None
+            The content that links its steps, in kWh. None by default.
+        """
         return None
 
     def rating(self) -> float | None:
-        """The most kW that it can ever take or deliver, if its keys tell. It exposes faulty measurements."""
+        """The most kW that it can ever take or deliver, if its keys tell. It exposes faulty measurements.
+
+        Returns
+        -------
+        float or None
+            The kW, as a positive number. None by default.
+        """
         return None
 
 
@@ -146,6 +169,7 @@ class Device(AnyAsset):
     """
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "accepts_arrays" not in vars(cls) and not {"curve", "store", "rating"}.isdisjoint(vars(cls)):
             cls.accepts_arrays = False
         if "type" in vars(cls):

@@ -1,7 +1,7 @@
 """The kinds of node above the assets, and their keys. These classes are the typed builders."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..curves.rows import QUARTER_MINUTES
 from ..devices.asset import Asset
@@ -12,6 +12,8 @@ from ..io import values
 from ..io.text import quote
 
 Parts = Mapping[str, float | str] | None
+_ASSETS = {"meaning": "The assets and devices directly below it."}
+_GROUPS = {"meaning": "The groups directly below it."}
 
 
 def _elapsed(value: object) -> float:
@@ -47,7 +49,7 @@ class _Shared(Node):
 class _Meter(_Shared):
     metered: Parts = key(
         "kWh",
-        "The import and export of this quarter so far.",
+        "The import_kwh and export_kwh of this quarter so far.",
         None,
         read=METERED,
         constant="Leave it out: meters start at 0.",
@@ -59,7 +61,9 @@ class _Meter(_Shared):
 
 @dataclass(frozen=True, kw_only=True)
 class _Root(_Shared):
-    quarter: Parts = key("", "Where the quarter-hour stands. Top level only.", None, read=_QUARTER)
+    quarter: Parts = key(
+        "", "The quarter-hour's elapsed_minutes and regulation_state. Top level only.", None, read=_QUARTER
+    )
     step_minutes: Number = key(
         "min",
         "How long a device holds a set-point. Top level only.",
@@ -74,46 +78,49 @@ class _Root(_Shared):
 class Group(_Shared):
     """A cable or fuse behind the meter."""
 
-    assets: Sequence[AnyAsset] | None = None
-    groups: "Sequence[Group] | None" = None
+    assets: Sequence[AnyAsset] | None = field(default=None, metadata=_ASSETS)
+    groups: "Sequence[Group] | None" = field(default=None, metadata=_GROUPS)
 
 
 @dataclass(frozen=True, kw_only=True)
 class EAN(_Meter):
     """A metered connection with its own energy contract."""
 
-    supplier_cost: Number = key("EUR/kWh", "On the flow in either direction.", 0.0)
-    import_price: Number = key("EUR/kWh", "Paid for import.", 0.0, role="reading")
-    export_price: Number = key("EUR/kWh", "Received for export.", 0.0, role="reading")
-    energy_tax: Number = key("EUR/kWh", "On what this meter imports.", 0.0)
+    supplier_cost: Number = key("EUR/kWh", "The supplier's charge on the flow in either direction.", 0.0)
+    import_price: Number = key("EUR/kWh", "The price paid for import.", 0.0, role="reading")
+    export_price: Number = key("EUR/kWh", "The price received for export.", 0.0, role="reading")
+    energy_tax: Number = key("EUR/kWh", "The tax on what this meter imports.", 0.0)
     imbalance: Parts = key(
         "EUR/kWh",
-        "TenneT's up, down and mid, in place of the two prices.",
+        "TenneT's prices up, down and mid, in place of import_price and export_price.",
         None,
         read=_IMBALANCE,
         role="reading",
     )
-    assets: Sequence[AnyAsset] | None = None
-    groups: Sequence[Group] | None = None
+    assets: Sequence[AnyAsset] | None = field(default=None, metadata=_ASSETS)
+    groups: Sequence[Group] | None = field(default=None, metadata=_GROUPS)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Location(_Meter, _Root):
     """A connection to the grid. Its limits are the throttle."""
 
-    transport_cost: Number = key("EUR/kWh", "On the location's import.", 0.0)
-    consumption_tax: Number = key("EUR/kWh", "On the import of taxed assets.", 0.0)
+    transport_cost: Number = key("EUR/kWh", "The grid's charge on the location's import.", 0.0)
+    consumption_tax: Number = key("EUR/kWh", "The tax on the import of taxed assets.", 0.0)
     peak: Parts = key(
-        "EUR/kW", "On the highest quarter of a week, month or year, and that kW so far.", None, read=_PEAK
+        "EUR/kW",
+        "The price on the highest quarter of a week, month or year, and the kW reached so far.",
+        None,
+        read=_PEAK,
     )
-    eans: Sequence[EAN]
+    eans: Sequence[EAN] = field(metadata={"meaning": "Its metered connections."})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Portfolio(_Root):
     """Several locations under one shared limit."""
 
-    locations: Sequence[Location]
+    locations: Sequence[Location] = field(metadata={"meaning": "The locations that share its limits."})
 
 
 KINDS: dict[str, type[Node]] = {

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 from pydantic.json_schema import GenerateJsonSchema
 
 from ..devices import shapes
+from ..devices.docstrings import HEADING
 from ..devices.keys import Node, keys_of
 from ..devices.registry import all_devices
 from ..io import values
@@ -67,11 +68,18 @@ def _model(node: type[Node], more: dict[str, Any]) -> Any:
         unit = f" [{key.unit}]" if key.unit[-1:].isupper() or key.unit[-1:] == "h" else ""
         about = Field(... if key.default is MISSING else None, description=key.meaning + default + unit)
         keys[name] = (_form(key.read), about)
-    return create_model(node.__name__, __config__=_CLOSED, __doc__=node.__doc__, **keys | more)
+    about_node = (node.__doc__ or "").partition(HEADING)[0]  # Each key has a description of its own.
+    return create_model(node.__name__, __config__=_CLOSED, __doc__=about_node, **keys | more)
 
 
 def schema() -> dict[str, Any]:
-    """The JSON Schema of a site file. It checks form; `load` also checks that the values fit together."""
+    """The JSON Schema of a site file. It checks form; `load` also checks that the values fit together.
+
+    Returns
+    -------
+    dict
+        The schema, with the keys of every installed device.
+    """
     devices = (_model(node, {"type": (Literal[name], ...)}) for name, node in all_devices().items())
     models = {"asset": reduce(operator.or_, devices, _model(KINDS["asset"], {})), "group": "Group"}
     for kind in ("group", "ean", "location", "portfolio"):
