@@ -8,7 +8,8 @@ import edp_model as edp
 INTRO = """# API reference
 
 The public names of `edp_model`; the other pages say how they work together. Attributes that are not listed
-may change. `edp_model.conformance` is on [its own page](writing-a-solver.md).
+may change. `help(edp.solve)` and the like give every parameter, with its unit and default.
+`edp_model.conformance` is on [its own page](writing-a-solver.md).
 This page is made from the docstrings by `python docs/api.py > docs/api.md`.
 """
 ORDER = {
@@ -37,7 +38,8 @@ def call(name, function):
     """The signature without annotations."""
     signature = inspect.signature(function)
     plain = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
-    return f"{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}"
+    text = f"{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}"
+    return text.replace(repr(dataclasses.MISSING), "MISSING")
 
 
 def summary(thing):

@@ -83,7 +83,24 @@ def check(
 ) -> None:
     """Run one of `CASES`, or all of them, and raise an `AssertionError` that lists every fault.
 
-    The solver must refuse a case with a shape that its `takes` leaves out, and those named in `refuses`.
+    Parameters
+    ----------
+    solver
+        A solver's name, a function or a `Solver`.
+    case
+        The name of one of `CASES`. The default is all of them.
+    refuses
+        The names of cases that the solver must refuse; none by default. It must also refuse a case with a
+        shape that its `takes` leaves out.
+    options
+        The solver's options by name; none by default.
+
+    Raises
+    ------
+    AssertionError
+        If the solver does not conform.
+    SiteError
+        If the solver, a case or an option is unknown.
     """
     engine, refused = find(solver), [refuses] if isinstance(refuses, str) else list(refuses)
     engine.check_options(options or {})

@@ -9,7 +9,20 @@ _MOST_COMPARED = 200
 
 
 class SiteError(ValueError):
-    """Bad input. `problems` holds one line for each thing that is wrong."""
+    """Bad input. `problems` holds one line for each thing that is wrong.
+
+    Parameters
+    ----------
+    message
+        The whole text of the error.
+    problems
+        A line for each thing that is wrong; by default, the message alone.
+
+    Attributes
+    ----------
+    problems
+        Those lines, as a tuple.
+    """
 
     def __init__(self, message: str, problems: Iterable[str] = ()) -> None:
         super().__init__(message)
@@ -17,7 +30,20 @@ class SiteError(ValueError):
 
     @classmethod
     def listing(cls, source: str, problems: list[str]) -> "SiteError":
-        """One error for all the problems found in `source`."""
+        """One error for all the problems found in `source`.
+
+        Parameters
+        ----------
+        source
+            What was read, such as a file's name.
+        problems
+            A line for each thing that is wrong.
+
+        Returns
+        -------
+        SiteError
+            The error, to be raised.
+        """
         count = "1 problem" if len(problems) == 1 else f"{len(problems)} problems"
         return cls("\n  ".join([f"{source} has {count}:", *problems]), problems)
 
@@ -27,7 +53,15 @@ class UnsupportedSite(ValueError):
 
 
 class SolverUnavailable(SiteError):
-    """The solver is unknown or not installed. The message says how to get it."""
+    """The solver is unknown or not installed. The message says how to get it.
+
+    Parameters
+    ----------
+    message
+        The whole text of the error.
+    problems
+        A line for each thing that is wrong; by default, the message alone.
+    """
 
 
 def suggest(word: object, choices: Iterable[str], listed: int = 16) -> str:

@@ -39,10 +39,29 @@ from .warming import warm_up
 class Controller:
     """Runs a site: give it the time and the latest readings, and it returns set-points.
 
-    It keeps the meters' quarter, the month's peak, batteries' charge and vehicles' needs. A step returns
-    within `deadline` seconds (None: no limit). A reading older than `stale_minutes` gets a warning (None:
-    never). `timezone` says when a month ends, and what a time without an offset means. `state` is an earlier
-    controller's `state()`, or the file that it saved. Use one controller from one thread at a time.
+    It keeps the meters' quarter, the month's peak, batteries' charge and vehicles' needs. Use one controller
+    from one thread at a time.
+
+    Parameters
+    ----------
+    site
+        The site to run.
+    solver
+        A name that `solvers` lists, a function or a `Solver`. The default, "auto", picks one that suits the
+        site.
+    deadline
+        The seconds within which a step returns; 5 by default, and None for no limit.
+    stale_minutes
+        A reading that is more minutes old gets a warning; 5 by default, and None for never.
+    timezone
+        The time zone in which a month ends, and of a time without an offset; "Europe/Amsterdam" by default.
+    state
+        An earlier controller's `state()`, or the file that it saved. By default it starts afresh.
+
+    Raises
+    ------
+    SiteError
+        If an argument is wrong, or the state cannot be read.
     """
 
     def __init__(
@@ -73,12 +92,29 @@ class Controller:
         return from_compiled(self._site)
 
     def state(self) -> dict[str, Any]:
-        """Everything that the controller has learnt, as plain data."""
+        """Everything that the controller has learnt, as plain data.
+
+        Returns
+        -------
+        dict
+            What a new controller takes as `state`.
+        """
         memory = self._memory.with_history(self._site, self._history)
         return replace(memory, values=differences(self._base, self._site)).to_dict()
 
     def save(self, path: PathLike) -> None:
-        """Write `state()` as JSON, atomically."""
+        """Write `state()` as JSON, atomically.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced if it exists.
+
+        Raises
+        ------
+        SiteError
+            If the file cannot be written.
+        """
         write_text(path, dump(self.state(), as_json=True))
 
     def _restore(self, memory: Memory) -> None:
@@ -111,9 +147,27 @@ class Controller:
     ) -> Decision:
         """The set-points from `time` on.
 
-        `values` has new values of nodes' keys, as for `Site.replace`. `measured` has nodes' mean kW since
-        the last step. `balance` has rows of TenneT's balance delta. Raises `SiteError`, and changes nothing,
-        if the time, a node's name or the form is wrong; a bad reading only gets a warning.
+        Parameters
+        ----------
+        time
+            A datetime, or ISO 8601 text.
+        values
+            New values of nodes' keys, as for `Site.replace`; none by default.
+        measured
+            Nodes' mean kW since the last step, by name; none by default.
+        balance
+            Rows of TenneT's balance delta; none by default.
+
+        Returns
+        -------
+        Decision
+            The set-points in kW, with their cost and any warnings.
+
+        Raises
+        ------
+        SiteError
+            If the time, a node's name or the form is wrong. Nothing is changed then. A bad reading only gets
+            a warning.
         """
         with jit.no_compiling() if self._deadline < math.inf else nullcontext():
             return self._step(time, values, measured, balance)

@@ -37,8 +37,26 @@ _FEW_PIECES, _AMPLE_SECONDS = 2_000, 0.1
 class Decision:
     """A controller's answer: `set_points` in kW for the assets, and `imports` for every node.
 
-    `status` is the solver's, or "fallback". `cost` is in EUR/h. `site` is the site as it stood at this step,
-    so `site.save` keeps the decision for replaying.
+    Attributes
+    ----------
+    time
+        When the set-points begin to hold.
+    status
+        The solver's status, as in `Solution`, or "fallback".
+    set_points
+        kW for each asset, by name. Export is negative.
+    imports
+        kW for every node, by name.
+    cost
+        The cost of these set-points, in EUR/h.
+    violations
+        The limits that they break.
+    warnings
+        A sentence for each thing that needs attention, such as a stale reading.
+    seconds
+        How long the step took.
+    site
+        The site as it stood at this step, so `site.save` keeps the decision for replaying.
     """
 
     time: datetime
@@ -52,7 +70,13 @@ class Decision:
     site: Site = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain data, as `edp control` prints them."""
+        """The fields as plain data, as `edp control` prints them.
+
+        Returns
+        -------
+        dict
+            Every attribute but `site`, with the time as ISO 8601 text.
+        """
         data = {key: value for key, value in vars(self).items() if key != "site"}
         return data | {"time": self.time.isoformat(), "violations": [dict(v) for v in self.violations]}
 

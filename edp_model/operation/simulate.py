@@ -30,7 +30,43 @@ from .back_test import controlled_flows
 
 @dataclass(frozen=True)
 class Simulation(ShownInNotebooks):
-    """A back-test. Money is in EUR, and energy in kWh."""
+    """A back-test. Money is in EUR, and energy in kWh.
+
+    Attributes
+    ----------
+    name
+        The name of the site.
+    start, end
+        The ends of the period, as text.
+    steps
+        The number of steps.
+    cost, baseline_cost
+        The bill with and without control, in EUR.
+    saving
+        `baseline_cost` less `cost`, in EUR.
+    breakdown, baseline_breakdown
+        Those bills by part, in EUR.
+    breaches, baseline_breaches
+        For each broken limit: `node`, `limit`, the number of `quarters`, and the `worst` kW.
+    curtailed_kwh
+        The kWh that solar, wind and ordinary assets exported less than in the baseline.
+    cycles
+        For each battery, the content taken out over its capacity.
+    perfect_knowledge
+        Whether the controller decided on prices that are only known afterwards.
+    assumptions
+        What the result rests on, in sentences.
+    bound
+        A lower bound on the cost with hindsight, in EUR; None unless it was asked for.
+    share_of_bound
+        The saving as a share of the bound's saving, or None.
+    seconds
+        How long the back-test took.
+    months
+        A table of EUR by month.
+    warnings
+        Sentences on steps that were filled in, and on doubtful files.
+    """
 
     name: str
     start: str
@@ -55,11 +91,23 @@ class Simulation(ShownInNotebooks):
     warnings: list[str] = field(default_factory=list)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each step: `kw:NODE`, `baseline_kw:NODE`, stores like `soc:NAME`, prices, `saving`."""
+        """A row for each step: `kw:NODE`, `baseline_kw:NODE`, stores like `soc:NAME`, prices, `saving`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Flows in kW, prices in EUR/kWh, and the saving in EUR, by time.
+        """
         return self._series.copy(deep=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the time series as plain data, as `edp simulate --json` prints it."""
+        """Everything but the time series as plain data, as `edp simulate --json` prints it.
+
+        Returns
+        -------
+        dict
+            The attributes, with `months` as a list of records.
+        """
         data = {key: value for key, value in vars(self).items() if key != "_series"}
         return data | {"months": self.months.reset_index().to_dict("records")}
 
@@ -152,9 +200,31 @@ def simulate(
 ) -> Simulation:
     """Step a controller through a period, and bill it beside the uncontrolled site.
 
-    `scenario` is a file, or its content, in which any number may be a pandas Series; or a `Site`, with
-    `series` by node and key. `period` adds to or changes the scenario's. `bound` also solves the whole period
-    with hindsight. `progress` shows a bar on standard error.
+    Parameters
+    ----------
+    scenario
+        A file, or its content, in which any number may be a pandas Series; or a `Site`.
+    period
+        Keys that add to or change the scenario's `period`; none by default.
+    series
+        For a `Site`, the series by node and key, each in its key's unit; none by default.
+    solver
+        A name that `solvers` lists, a function or a `Solver`. The default, "auto", picks one that suits the
+        site.
+    bound
+        Whether to solve the whole period with hindsight too; False by default.
+    progress
+        Whether to show a bar on standard error; False by default.
+
+    Returns
+    -------
+    Simulation
+        The bills in EUR, the broken limits, and the flows of each step.
+
+    Raises
+    ------
+    SiteError
+        If the scenario, a series or an argument is wrong.
     """
     started = clock()
     return back_test(scenario_from(scenario, period, series), solver, bound, progress, started)

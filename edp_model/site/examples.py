@@ -43,5 +43,21 @@ def example_files(name: str) -> list[Path]:
 
 
 def example(name: str = "depot") -> Site:
-    """A synthetic example site. `edp example --list` names them."""
+    """A synthetic example site. `edp example --list` names them.
+
+    Parameters
+    ----------
+    name
+        Which example; "depot" by default.
+
+    Returns
+    -------
+    Site
+        The example.
+
+    Raises
+    ------
+    SiteError
+        If there is no such example.
+    """
     return Site.from_text(example_text(name), f"The example {name}")

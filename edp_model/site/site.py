@@ -33,7 +33,17 @@ class Site(ShownInNotebooks):
     """A location with its EANs, groups and assets, or several locations under one limit.
 
     Build one from typed nodes, `Site(Location("depot", eans=[...]))`, or use `load`, `from_dict`,
-    `from_frame` or `from_graph`. Bad input raises one `SiteError` that lists every problem.
+    `from_frame` or `from_graph`. A site never changes.
+
+    Parameters
+    ----------
+    root
+        The top node, a `Location` or a `Portfolio`, with all below it.
+
+    Raises
+    ------
+    SiteError
+        If the input is wrong. It lists every problem.
     """
 
     def __init__(self, root: Location | Portfolio) -> None:
@@ -46,19 +56,69 @@ class Site(ShownInNotebooks):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Site":
-        """The site described by the content of a site file."""
+        """The site described by the content of a site file.
+
+        Parameters
+        ----------
+        data
+            A mapping with `version`, `name`, and `eans` or `locations`. It is not kept.
+
+        Returns
+        -------
+        Site
+            The checked site.
+
+        Raises
+        ------
+        SiteError
+            If the input is wrong. It lists every problem.
+        """
         return cls.__new__(cls)._read(Document(data, lambda path: None), "The site")
 
     @classmethod
     def from_text(cls, text: str, source: str = "The text") -> "Site":
-        """The site in YAML or JSON text. Messages call it `source`."""
+        """The site in YAML or JSON text. Messages call it `source`.
+
+        Parameters
+        ----------
+        text
+            The content of a site file.
+        source
+            What messages call the text; "The text" by default.
+
+        Returns
+        -------
+        Site
+            The checked site.
+
+        Raises
+        ------
+        SiteError
+            If the input is wrong. It lists every problem.
+        """
         return cls.__new__(cls)._read(parse(text, source), source)
 
     @classmethod
     def from_graph(cls, graph: "nx.DiGraph[Any]") -> "Site":
         """The site in a tree with edges from parent to child, and the file's keys as node attributes.
 
-        A node's `kind` attribute may be left out where its place in the tree shows it.
+        Parameters
+        ----------
+        graph
+            A `networkx.DiGraph`, flat or not. A node's `kind` may be left out where its place shows it. A
+            node that is a number takes its `name` attribute as its name. Drawing attributes such as `pos`,
+            `label` and `color` are ignored. An edge may state `min_import`, `max_import` or `fuse_limit`, in
+            kW, for its child.
+
+        Returns
+        -------
+        Site
+            The checked site, with children in the order of the edges, and assets before groups.
+
+        Raises
+        ------
+        SiteError
+            If the graph is not a tree, or an attribute is unknown or wrong. It lists every problem.
         """
         return cls.from_dict(graph_data(graph))
 
@@ -66,8 +126,25 @@ class Site(ShownInNotebooks):
     def from_frame(cls, frame: "pd.DataFrame", name: str = "site", **keys: Any) -> "Site":
         """The site in a table with a row for each asset, and a column for each key.
 
-        The columns `location`, `ean` and `group` place an asset, and those like `ean_max_import` describe
-        these nodes. `keys` go to the root, like `max_import=250`; `name` is its name if no column gives one.
+        Parameters
+        ----------
+        frame
+            A pandas table. The columns `location`, `ean` and `group` place an asset, and those like
+            `ean_max_import` describe these nodes.
+        name
+            The root's name if no column gives one; "site" by default.
+        **keys
+            Keys of the root, like `max_import=250` (kW).
+
+        Returns
+        -------
+        Site
+            The checked site.
+
+        Raises
+        ------
+        SiteError
+            If the input is wrong. It lists every problem.
         """
         return cls._from_list(frames.from_frame(frame), name, keys)
 
@@ -100,11 +177,43 @@ class Site(ShownInNotebooks):
         return self._graph
 
     def kind(self, name: str) -> str:
-        """What the node is: "portfolio", "location", "ean", "group" or "asset"."""
+        """What the node is: "portfolio", "location", "ean", "group" or "asset".
+
+        Parameters
+        ----------
+        name
+            The node's name.
+
+        Returns
+        -------
+        str
+            The kind. A device is an "asset".
+
+        Raises
+        ------
+        SiteError
+            If the site has no such node.
+        """
         return self._compiled.kinds[self._compiled.number(name)]
 
     def values(self, name: str) -> dict[str, Any]:
-        """A copy of the node's own keys, in kW and EUR/kWh, without its name and its children."""
+        """A copy of the node's own keys, in kW and EUR/kWh, without its name and its children.
+
+        Parameters
+        ----------
+        name
+            The node's name.
+
+        Returns
+        -------
+        dict
+            The keys that were stated. Defaults are not filled in.
+
+        Raises
+        ------
+        SiteError
+            If the site has no such node.
+        """
         own = self._compiled.values(self._compiled.number(name))
         return {key: plain(value) for key, value in own.items() if key != "kind"}
 
@@ -113,7 +222,22 @@ class Site(ShownInNotebooks):
     ) -> "Site":
         """A site with other values on some nodes, like `site.replace(solar={"optimum": -90})`.
 
-        A value of None removes the key. Only the changed nodes are read again.
+        Parameters
+        ----------
+        changes
+            New values by node name and key; none by default. A value of None removes the key.
+        **more
+            The same, for nodes whose names can be keywords.
+
+        Returns
+        -------
+        Site
+            A new site. Only the changed nodes are read again.
+
+        Raises
+        ------
+        SiteError
+            If a node or a key is unknown, a value is wrong, or a node is named twice.
         """
         if not isinstance(changes, Mapping | None):
             raise SiteError(f'The change is {quote(changes)}. Write it like {{"solar": {{"optimum": -90}}}}.')
@@ -122,7 +246,13 @@ class Site(ShownInNotebooks):
         return from_compiled(self._compiled.changed({**(changes or {}), **more}), type(self))
 
     def expanded(self) -> "Site":
-        """The same site with each device written as the ordinary asset that it is right now."""
+        """The same site with each device written as the ordinary asset that it is right now.
+
+        Returns
+        -------
+        Site
+            A site without devices, whose assets have the same curves.
+        """
         from .expanding import ordinary_assets
 
         return type(self).from_dict(self._nested(ordinary_assets(self._compiled)))
@@ -142,15 +272,48 @@ class Site(ShownInNotebooks):
         return {"version": VERSION, **nodes[0]}
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of a site file that gives this site again."""
+        """The content of a site file that gives this site again.
+
+        Returns
+        -------
+        dict
+            A fresh copy, in kW and EUR/kWh, that `from_dict` reads.
+        """
         return self._nested(self._all_values())
 
     def to_graph(self, *, flat: bool = False) -> "nx.DiGraph[str]":
-        """A copy of `graph` that can be edited at any depth, and that `from_graph` reads."""
+        """A copy of `graph` that can be edited at any depth, and that `from_graph` reads.
+
+        Parameters
+        ----------
+        flat
+            Whether to write lists and mappings as JSON text, as GraphML and GEXF need; False by default.
+
+        Returns
+        -------
+        networkx.DiGraph
+            The tree, with `kind` and the keys as node attributes.
+
+        Raises
+        ------
+        SiteError
+            If `flat` is set and a cost is a Python function.
+        """
         return flattened(self.graph) if flat else deepcopy(self.graph)
 
     def save(self, path: PathLike) -> None:
-        """Write the site, atomically: as JSON if the name ends in .json, else as YAML."""
+        """Write the site, atomically: as JSON if the name ends in .json, else as YAML.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced if it exists.
+
+        Raises
+        ------
+        SiteError
+            If the file cannot be written, its name is that of a spreadsheet, or a cost is a Python function.
+        """
         if str(path).lower().endswith(SUFFIXES):
             raise SiteError(f"Cannot write {printable(str(path))}: a site is saved as .yaml or .json.")
         write_text(path, dump(self.to_dict(), as_json=str(path).lower().endswith(".json")))
@@ -196,7 +359,25 @@ def from_document(document: Document, source: str) -> Site:
 
 
 def load(path: PathLike, *, sheet: str | None = None) -> Site:
-    """The site in a YAML or JSON file, or in an asset list: a CSV file, or a sheet of an Excel workbook."""
+    """The site in a YAML or JSON file, or in an asset list: a CSV file, or a sheet of an Excel workbook.
+
+    Parameters
+    ----------
+    path
+        The file.
+    sheet
+        The name of the workbook's sheet. By default, the visible sheets are searched.
+
+    Returns
+    -------
+    Site
+        The checked site.
+
+    Raises
+    ------
+    SiteError
+        If the file cannot be read or is wrong. It lists every problem, with its line or row.
+    """
     source, data = printable(str(path)), read_bytes(path)
     if sheet is not None or is_workbook(data) or as_path(path).suffix.lower() in SUFFIXES:
         return Site._from_list(frames.from_file(data, source, sheet and str(sheet)), "site", {})

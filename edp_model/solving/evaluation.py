@@ -65,8 +65,24 @@ def describe(site: Site, bill: Bill) -> Evaluation:
 def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:
     """Price set-points, given as name to kW, and list the limits that they break.
 
-    An asset that is left out is at its baseline. A set-point within tolerance of a jump or an edge is
-    snapped to it. Flows of other nodes may be given, as in `Solution.imports`, but follow from the assets.
+    Parameters
+    ----------
+    site
+        The site whose prices and limits count.
+    imports
+        kW by name; export is negative. An asset that is left out is at its baseline. A set-point within
+        tolerance of a jump or an edge is snapped to it. Flows of other nodes may be given, as in
+        `Solution.imports`, but follow from the assets.
+
+    Returns
+    -------
+    Evaluation
+        The cost in EUR/h, every node's flow, and the broken limits.
+
+    Raises
+    ------
+    SiteError
+        If a name is unknown, or a set-point is not a number.
     """
     compiled(site)  # It refuses anything but a Site.
     if not hasattr(imports, "items"):

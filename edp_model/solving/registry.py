@@ -140,7 +140,14 @@ def installed() -> list[Engine]:
 
 
 def solvers() -> list[dict[str, Any]]:
-    """A record for each registered solver: name, available, exact, takes, options and description."""
+    """A record for each registered solver: name, available, exact, takes, options and description.
+
+    Returns
+    -------
+    list of dict
+        `available` says whether it is installed, `exact` whether it proves its answers, `takes` which shapes
+        of curve it accepts, and `options` has its options with their defaults.
+    """
     records = []
     for name in _entries():
         try:

@@ -15,7 +15,16 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 class Violation(dict[str, Any]):
     """A broken limit: `{node, limit, by}`, with `by` in kW. The keys are attributes too.
 
-    `average` says whether the limit is on the quarter's average; `by` is then in kW of average.
+    Attributes
+    ----------
+    node
+        The name of the node.
+    limit
+        The key that is broken, such as "max_import".
+    by
+        How far it is broken, in kW.
+    average
+        Whether the limit is on the quarter's average; `by` is then in kW of average.
     """
 
     average = False
@@ -35,7 +44,19 @@ class Violation(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Priced set-points: `cost` and its `breakdown` in EUR/h, and every node's flow in kW."""
+    """Priced set-points: `cost` and its `breakdown` in EUR/h, and every node's flow in kW.
+
+    Attributes
+    ----------
+    cost
+        The total, in EUR/h.
+    breakdown
+        The cost in EUR/h by part: "deviation", "supplier", "transport", "tax" and "peak".
+    imports
+        Every node's flow in kW, by name. Export is negative.
+    violations
+        The limits that are broken; empty if the set-points are valid.
+    """
 
     cost: float
     breakdown: dict[str, float]
@@ -47,8 +68,33 @@ class Evaluation:
 class Solution(ShownInNotebooks):
     """A solver's answer, priced and checked against the site.
 
-    When `status` is "infeasible", `imports` is the best effort and `violations` what it breaks. When no
-    set-points were found at all, `cost` is None and `imports` is empty.
+    Attributes
+    ----------
+    status
+        "optimal" if the bound proves the cost, "feasible" if the set-points are only known to be valid,
+        "infeasible" if no set-points meet every limit, or else "unknown", when `imports` must not be acted
+        on.
+    cost
+        The total, in EUR/h; None if no set-points were found.
+    breakdown
+        The cost in EUR/h by part: "deviation", "supplier", "transport", "tax" and "peak".
+    bound
+        A proven lower bound on the cost, in EUR/h, or None.
+    baseline_cost
+        The cost without control, in EUR/h.
+    imports
+        Every node's flow in kW, by name. Export is negative. It is the best effort if the site is infeasible,
+        and empty if no set-points were found.
+    violations
+        The limits that the best effort breaks.
+    solver
+        The name of the solver that did the work.
+    seconds
+        How long the call took.
+    message
+        Why the solver stopped, if there is something to say.
+    site
+        The site that was solved.
     """
 
     status: Status
@@ -66,13 +112,25 @@ class Solution(ShownInNotebooks):
     _faulty: bool = field(default=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain data, as `edp solve --json` prints them."""
+        """The fields as plain data, as `edp solve --json` prints them.
+
+        Returns
+        -------
+        dict
+            Every attribute but `site`.
+        """
         data = {key: value for key, value in vars(self).items() if key not in ("site", "_faulty")}
         copies = {"breakdown": dict(self.breakdown), "imports": dict(self.imports)}
         return data | copies | {"violations": [dict(violation) for violation in self.violations]}
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node: its kind, parent, import, optimum and move from the optimum, in kW."""
+        """A row for each node: its kind, parent, import, optimum and move from the optimum, in kW.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `kind`, `parent`, `import`, `optimum` and `move`, indexed by name.
+        """
         import pandas as pd
 
         from ..curves.pricing import node_flows

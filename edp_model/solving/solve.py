@@ -179,9 +179,35 @@ def solve(
 ) -> Solution:
     """The cheapest set-points for `site`, priced and checked.
 
-    `solver` is a name, a function or an object. `time_limit` is in seconds. `gap` is the share of the cost
-    by which the bound may fall short for the answer to be "optimal", 1e-6 by default. `options` go to the
-    solver. Raises `UnsupportedSite` if the solver cannot take this site.
+    Parameters
+    ----------
+    site
+        The site to solve.
+    solver
+        A name that `solvers` lists, a function or a `Solver`. The default, "auto", picks one that suits the
+        site.
+    time_limit
+        The most seconds for the solve; no limit by default. At the limit, the best answer so far is returned.
+    gap
+        The share of the cost by which the bound may fall short for an answer to be "optimal"; 1e-6 by
+        default.
+    options
+        The solver's options by name; none by default.
+
+    Returns
+    -------
+    Solution
+        The set-points in kW and their cost in EUR/h. A site without valid set-points gives the status
+        "infeasible", and no error.
+
+    Raises
+    ------
+    SiteError
+        If an argument is wrong.
+    SolverUnavailable
+        If the solver is unknown or not installed.
+    UnsupportedSite
+        If the solver cannot take this site.
     """
     started = clock()
     compiled(site)  # It refuses anything but a Site.

@@ -18,7 +18,20 @@ from .reasons import moves
 class Explanation(ShownInNotebooks):
     """Why each asset `moves`, what the binding `limits` are worth, and the EANs' marginal `prices`.
 
-    `proven` is False if a time limit cut one of the solves short, so that the figures may be off.
+    Attributes
+    ----------
+    solution
+        The solution that is explained.
+    moves
+        For each asset that moves: `node`, `move` in kW, the `limits` that staying would break, what the move
+        `saves` and `costs` in EUR/h, and `because`, a sentence.
+    limits
+        For each limit that binds: `node`, `limit`, and its `worth` in EUR/h for each kW of more room. On an
+        infeasible site, `broken_by` has the kW.
+    prices
+        For each EAN: `node`, and its marginal prices in EUR/kWh.
+    proven
+        False if a time limit cut one of the solves short, so that the figures may be off.
     """
 
     solution: Solution
@@ -28,7 +41,13 @@ class Explanation(ShownInNotebooks):
     proven: bool
 
     def to_dict(self) -> dict[str, Any]:
-        """The solution's fields and these, as `edp explain --json` prints them."""
+        """The solution's fields and these, as `edp explain --json` prints them.
+
+        Returns
+        -------
+        dict
+            Plain data.
+        """
         return self.solution.to_dict() | {
             key: value for key, value in vars(self).items() if key != "solution"
         }
@@ -46,7 +65,25 @@ def _room(site: Site, flows: Floats) -> dict[tuple[str, str], bool]:
 
 
 def explain(site: Site, time_limit: float | None = 10.0) -> Explanation:
-    """Solve `site`, and say why the answer is what it is. `time_limit` holds for each of the many solves."""
+    """Solve `site`, and say why the answer is what it is.
+
+    Parameters
+    ----------
+    site
+        The site to explain.
+    time_limit
+        The most seconds for each of the many solves; 10 by default, and None for no limit.
+
+    Returns
+    -------
+    Explanation
+        The solution, the reason for each move, and what limits and energy are worth.
+
+    Raises
+    ------
+    SiteError
+        If an argument is wrong.
+    """
     solution = solve(site, time_limit=time_limit, gap=0.0)
     if not solution.imports:
         return Explanation(solution, [], [], [], False)

@@ -80,11 +80,37 @@ def solve_many(
 ) -> Generator[dict[str, Any], None, None]:
     """A dict for each site, in order: `site`, which is its name, and the solution's fields or `error`.
 
-    The sites are read and solved as you iterate. `sites` is a folder, JSON lines, an iterable of
-    sites, dicts and paths, or a mapping of names to those. `out` is a JSON-lines file that keeps the
-    results; those that it has already come first, and are not solved again. The work runs on this machine's
-    cores, on `workers` processes (1 is this process), or on an `executor`, which may be a Dask client or the
-    address of its scheduler. The other arguments are those of `solve`, for each site.
+    Parameters
+    ----------
+    sites
+        A folder, JSON lines, an iterable of sites, dicts and paths, or a mapping of names to those.
+    solver
+        A name that `solvers` lists, a function or a `Solver`. The default, "auto", picks one that suits the
+        site.
+    time_limit
+        The most seconds for each solve; no limit by default.
+    gap
+        The share of the cost by which the bound may fall short for an answer to be "optimal"; 1e-6 by
+        default.
+    options
+        The solver's options by name; none by default.
+    out
+        A JSON-lines file that keeps the results; none by default. Those that it has already come first, and
+        are not solved again.
+    workers
+        The number of processes; 1 is this process. By default, this machine's cores are used where that pays.
+    executor
+        An executor, a Dask client or the address of its scheduler, to do the work; none by default.
+
+    Returns
+    -------
+    generator of dict
+        The sites are read and solved as you iterate. A bad site gives an `error`, and the run goes on.
+
+    Raises
+    ------
+    SiteError
+        If an argument is wrong, or `out` cannot be used.
     """
     settings_for(time_limit, gap, options)
     work, where = _Work(checked_entrant("", solver, options), time_limit, gap), Where(workers, executor)

@@ -50,8 +50,31 @@ def simulate_many(
 ) -> Generator[Simulation | Exception, None, None]:
     """For each scenario in order, as you iterate: its `Simulation`, or an exception that says why not.
 
-    `workers` and `executor` are those of `solve_many`, and the other arguments those of `simulate`. Files are
-    read in this process, so workers need not see them.
+    Parameters
+    ----------
+    scenarios
+        Scenario files, or their content. Files are read in this process, so workers need not see them.
+    period
+        Keys that add to or change each scenario's `period`; none by default.
+    solver
+        A name that `solvers` lists, a function or a `Solver`. The default, "auto", picks one that suits the
+        site.
+    bound
+        Whether to solve the whole period with hindsight too; False by default.
+    workers
+        The number of processes; 1 is this process. By default, this machine's cores are used where that pays.
+    executor
+        An executor, a Dask client or the address of its scheduler, to do the work; none by default.
+
+    Returns
+    -------
+    generator of Simulation or Exception
+        A bad scenario gives its exception, and the run goes on.
+
+    Raises
+    ------
+    SiteError
+        If an argument is wrong.
     """
     if isinstance(scenarios, str | os.PathLike | Mapping) or not isinstance(scenarios, Iterable):
         raise SiteError(f"The scenarios are {quote(scenarios)}. Give a list of files or dicts.")

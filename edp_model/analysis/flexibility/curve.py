@@ -34,7 +34,14 @@ def _flows(given: Any) -> Floats:
 class FlexCurve:
     """The least cost of `node` and all below it at every flow, within `tolerance` EUR/h (0 if exact).
 
-    Make one with `flex_curve`.
+    Make one with `flex_curve`, and call it with a flow.
+
+    Attributes
+    ----------
+    node
+        The name of the node.
+    tolerance
+        The most EUR/h by which a cost is off; 0 if the curve is exact.
     """
 
     def __init__(self, tree: Subtree, spans: Rows, tolerance: float) -> None:
@@ -46,15 +53,46 @@ class FlexCurve:
     @overload
     def __call__(self, flow: ArrayLike) -> Floats: ...
     def __call__(self, flow: ArrayLike) -> float | Floats:
-        """The least cost in EUR/h at a flow in kW, or at each of an array; infinite where impossible."""
+        """The least cost in EUR/h at a flow in kW, or at each of an array; infinite where impossible.
+
+        Parameters
+        ----------
+        flow
+            The node's flow in kW, or an array of flows. Export is negative.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            EUR/h, in the shape of `flow`.
+
+        Raises
+        ------
+        SiteError
+            If `flow` is not made of numbers.
+        """
         flows = _flows(flow)
         costs = look_up(self._spans, flows.ravel())[0]
         return costs.reshape(flows.shape) if flows.ndim else float(costs[0])
 
     def set_points(self, flow: float) -> Evaluation:
-        """The cheapest way to run at `flow` kW. Raises `SiteError` if there is none.
+        """The cheapest way to run at `flow` kW.
 
         It solves the subtree with that flow, so the cost does not depend on the curve's tolerance.
+
+        Parameters
+        ----------
+        flow
+            The node's flow in kW. Export is negative.
+
+        Returns
+        -------
+        Evaluation
+            The flows and the cost of the node and all below it.
+
+        Raises
+        ------
+        SiteError
+            If the node cannot run at that flow. It names the nearest flows that are possible.
         """
         flows = _flows(flow)
         if flows.ndim or not np.isfinite(flows):
@@ -73,7 +111,13 @@ class FlexCurve:
         return f"The nearest it can do is {' or '.join(edges)}." if edges else "No flow meets its limits."
 
     def to_frame(self) -> "pd.DataFrame":
-        """The bid ladder: a row for each band, point, gap and jump, by rising flow."""
+        """The bid ladder: a row for each band, point, gap and jump, by rising flow.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Flows in kW, costs in EUR/h, and prices in EUR/kWh.
+        """
         return ladder(self.node, self._spans)
 
     def __repr__(self) -> str:
@@ -98,8 +142,24 @@ def _remedy(tolerance: float, gaps: bool) -> str:
 def flex_curve(site: Site, node: str | None = None, tolerance: float | None = None) -> FlexCurve:
     """The least cost of the site, or of the named node and all below it, at every flow.
 
-    The node's own prices and limits count; those above it do not. The curve is exact, or off by at most
-    `tolerance` EUR/h. Raises `SiteError` if it needs a tolerance: for curved costs, or for too many pieces.
+    Parameters
+    ----------
+    site
+        The site.
+    node
+        The name of a node; the root by default. Its own prices and limits count, and those above it do not.
+    tolerance
+        The most EUR/h by which the curve may be off. By default it is exact.
+
+    Returns
+    -------
+    FlexCurve
+        A function from kW to EUR/h.
+
+    Raises
+    ------
+    SiteError
+        If the node is unknown, or the curve needs a tolerance: for curved costs, or for too many pieces.
     """
     compiled(site)  # It refuses anything but a Site.
     error = non_negative("tolerance", tolerance, 0.0, "0.01 (EUR/h)")

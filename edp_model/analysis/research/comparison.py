@@ -41,11 +41,38 @@ def compare(
 ) -> pd.DataFrame:
     """Each solver's status, cost, gap to the proven optimum and time: a row for each solver on each site.
 
-    `site` is a site, a file, a folder, or several of these. For one site, the solvers are also the index.
-    `solvers` lists names, functions or objects, or maps labels to them; the default is all that are
-    installed. `options` maps a solver's label to its options. `time_limit` and `gap` hold for each solve.
     A crash, an invalid answer or a false claim gives that row the status "failed", and the run goes on.
-    `workers` and `executor` say where the sites are solved, as for `solve_many`.
+
+    Parameters
+    ----------
+    site
+        A site, a file, a folder, or several of these.
+    solvers
+        Names, functions or objects, or a mapping of labels to them. The default is all that are installed.
+    time_limit
+        The most seconds for each solve; no limit by default.
+    gap
+        The share of the cost by which the bound may fall short for an answer to be "optimal"; 1e-6 by
+        default.
+    options
+        Each solver's options, by its label; none by default.
+    progress
+        Whether to show progress on standard error; True by default.
+    workers
+        The number of processes; 1 is this process. By default, this machine's cores are used where that pays.
+    executor
+        An executor, a Dask client or the address of its scheduler, to do the work; none by default.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `cost`, `bound` and `optimum` are in EUR/h, `gap` is a share of the optimum, and `seconds` is the
+        whole call. For one site, the solvers are also the index.
+
+    Raises
+    ------
+    SiteError
+        If an argument is wrong.
     """
     frame = run(
         prepare(solvers, time_limit, gap, options), named_sites(site), progress, Where(workers, executor)
@@ -73,7 +100,23 @@ def _totals(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def summarise(comparison: pd.DataFrame) -> pd.DataFrame:
-    """A row for each solver of a `compare`: its mean and worst gap and time, and its share solved exactly."""
+    """A row for each solver of a `compare`: its mean and worst gap and time, and its share solved exactly.
+
+    Parameters
+    ----------
+    comparison
+        The table that `compare` returned, or some of its rows.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by solver. Gaps are shares of the optimum, and times are in seconds.
+
+    Raises
+    ------
+    SiteError
+        If the table lacks the columns of a comparison.
+    """
     if not isinstance(comparison, pd.DataFrame) or not set(comparison.columns) >= _SUMMARISED:
         raise SiteError(f"Expected the data frame that compare returns, not {quote(comparison)}.")
     groups = comparison.reset_index(drop=True).groupby("solver", sort=False)

@@ -152,10 +152,35 @@ def generate(
 ) -> Site:
     """A random site. The same arguments always give the same site.
 
-    `layout` has an x for each asset and a space between EANs, like "xxx xx"; or give the total number of
-    `assets`, to be spread over `eans`. `kind` is "linear", "convex", "non-convex", "curved", "on-off" or
-    "subset-sum". `both_signs` makes about half of the optima exports. `throttle` limits the location's import
-    and export, in kW. For "subset-sum", `weights` and `target` may state the instance in place of a size.
+    Parameters
+    ----------
+    layout
+        An x for each asset and a space between EANs, like "xxx xx". There is none by default: give this or
+        `assets`.
+    kind
+        "linear" (the default), "convex", "non-convex", "curved", "on-off" or "subset-sum".
+    seed
+        A whole number that fixes the draw; 0 by default.
+    assets
+        The total number of assets, in place of a layout; None by default.
+    eans
+        The number of EANs over which `assets` are spread; 1 by default.
+    both_signs
+        Whether about half of the optima are exports; False by default.
+    throttle
+        The limit on the location's import and export, in kW; none by default.
+    weights, target
+        Whole numbers of kW that state a "subset-sum" instance, in place of a size. By default they are drawn.
+
+    Returns
+    -------
+    Site
+        The site.
+
+    Raises
+    ------
+    SiteError
+        If an argument is wrong, or the arguments do not fit together.
     """
     if kind not in KINDS:
         raise SiteError(f"There is no kind of site {quote(kind)}. {suggest(kind, KINDS)}")

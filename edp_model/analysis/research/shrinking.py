@@ -82,6 +82,30 @@ def shrink(
     """A small site, cut from `site`, on which `solver` still misses the optimum or fails in the same way.
 
     It drops nodes, then keys and pieces, then digits, for as long as that works, trying at most 500 sites.
+
+    Parameters
+    ----------
+    site
+        A site on which the solver goes wrong.
+    solver
+        A solver's name, a function or a `Solver`.
+    time_limit
+        The most seconds for each solve; no limit by default.
+    gap
+        The share of the cost by which the bound may fall short for an answer to be "optimal"; 1e-6 by
+        default.
+    options
+        The solver's options by name; none by default.
+
+    Returns
+    -------
+    Site
+        The smallest such site that was found.
+
+    Raises
+    ------
+    SiteError
+        If the solver does not go wrong on `site`, or an argument is wrong.
     """
     compiled(site)  # It refuses anything but a Site.
     label = find(solver).name

@@ -34,16 +34,44 @@ def read_series(
 ) -> "pd.Series[float]":
     """A column of a CSV or Excel file in kW or EUR/kWh, by the start of each interval in UTC.
 
-    `column` is a name, or a number counted from 1. `unit` says what the file holds: a power, an energy per
-    interval, a price, or "none" for plain numbers. `timezone` is for times without an offset, and `stamp`
-    says whether they are the "start" or the "end" of their interval. `scale` multiplies the result.
+    Parameters
+    ----------
+    path
+        The file.
+    column
+        The column's name, or its number counted from 1.
+    unit
+        What the file holds: a power, an energy per interval, a price, or "none" for plain numbers. By default
+        the file must say.
+    timezone
+        The time zone of times without an offset, like "Europe/Amsterdam"; none by default.
+    stamp
+        Whether a time is the "start" (the default) or the "end" of its interval.
+    scale
+        Multiplies the result; 1 by default.
+    dayfirst
+        Whether 01-02 is the first of February. By default the file must show it.
+    decimal
+        "." or ",". By default the file must show it.
+    sheet
+        The name of a workbook's sheet. By default, the visible sheets are searched.
+    time_column
+        The name or number of the column of times. By default it is found.
+    gaps
+        What missing rows become: "error" (the default), "empty", "zero", "hold" or "interpolate".
+    duplicates
+        What rows with one time and different values become: "error" (the default), "first", "last" or "mean".
 
-    `dayfirst`, `decimal` ("." or ","), `sheet` and `time_column` are needed only where the file leaves them
-    open. Missing rows are an error unless `gaps` is "empty", "zero", "hold" or "interpolate"; rows with one
-    time and different values are one unless `duplicates` is "first", "last" or "mean". Empty cells are NaN.
+    Returns
+    -------
+    pandas.Series
+        Empty cells are NaN. Its `attrs` has `unit`, `step_minutes` (of the last interval) and `assumed`, a
+        list of sentences. `warnings` has those of them that say that values may be wrong, or were changed.
 
-    The result's `attrs` has `unit`, `step_minutes` (of the last interval) and `assumed`, a list of sentences.
-    `warnings` has those of them that say that values may be wrong, or were changed.
+    Raises
+    ------
+    SiteError
+        If the file cannot be read, is wrong, or leaves open something that no argument settles.
     """
     given = None if unit is None else units.named(unit)
     timing = Timing.checked(timezone, stamp, dayfirst, time_column)

@@ -91,8 +91,21 @@ def _page(result: Result) -> str:
 
 
 def write_report(result: Result, path: PathLike) -> None:
-    """Write one HTML page, which opens offline, of a site or of what `solve`, `explain`, `compare` or
-    `simulate` returns. Without Matplotlib, it warns and leaves the pictures out.
+    """Write one HTML page, which opens offline, of a site or a result.
+
+    Without Matplotlib, it warns and leaves the pictures out.
+
+    Parameters
+    ----------
+    result
+        A site, or what `solve`, `explain`, `compare` or `simulate` returns.
+    path
+        The file, which is replaced if it exists.
+
+    Raises
+    ------
+    SiteError
+        If `result` is something else, or the file cannot be written.
     """
     kinds_of(result)
     check_writable(path)

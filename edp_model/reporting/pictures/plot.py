@@ -85,9 +85,28 @@ def plot(
 ) -> "Figure":
     """A picture of a site, or of what `solve`, `explain`, `compare` or `simulate` returns.
 
-    A site or its solution has the kinds "tree" (the default), "assets", "combined" and "order"; the others
-    have one each, "comparison" and "simulation". `node` narrows the picture to a part of the site.
-    `path` also writes it, as .png, .svg or .pdf. The figure is Matplotlib's, and unknown to pyplot.
+    Parameters
+    ----------
+    result
+        A `Site`, `Solution`, `Explanation`, comparison or `Simulation`. A site is solved first.
+    kind
+        For a site or its solution: "tree" (the default), "assets", "combined" or "order". The others have one
+        kind each, "comparison" and "simulation".
+    node
+        The name of a node, to draw only that part of the site. The default is all of it.
+    path
+        A .png, .svg or .pdf file to write as well; none by default.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which is unknown to pyplot.
+
+    Raises
+    ------
+    SiteError
+        If Matplotlib is missing, an argument is wrong, there are no set-points to draw, or the file cannot be
+        written.
     """
     kinds = kinds_of(result)
     kind = kinds[0] if kind is None else kind

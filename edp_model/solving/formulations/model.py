@@ -162,8 +162,26 @@ def to_pyomo(site: Site, formulation: str = "auto") -> Any:
     """The site as a Pyomo `ConcreteModel`, with `flow[name]` in kW and the objective `cost` in EUR/h.
 
     A convex site is a pure LP, or has its polynomials in the objective.
-    `formulation` is for the other curves: "incremental" (which "auto" gives),
-    "multiple_choice" or "sos2".
+
+    Parameters
+    ----------
+    site
+        The site to model.
+    formulation
+        The form of non-convex curves: "incremental", "multiple_choice" or "sos2". The default, "auto", gives
+        "incremental".
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        A new model, with a `balance[name]` constraint for each node that is not an asset.
+
+    Raises
+    ------
+    SiteError
+        If the formulation is unknown.
+    UnsupportedSite
+        If a cost is a Python function.
     """
     form, ledger = choose_formulation(formulation), compiled(site).ledger
     model = build(problem, form) if (problem := assemble(site.names, ledger)) else _unreachable(site, form)

@@ -41,7 +41,20 @@ def _portable(text: str, form: str) -> str:
 
 
 def write_model(model: Any, path: PathLike) -> None:
-    """Write a Pyomo model to a file whose name ends in .lp or .mps, atomically."""
+    """Write a Pyomo model to a file whose name ends in .lp or .mps, atomically.
+
+    Parameters
+    ----------
+    model
+        A Pyomo model, such as `to_pyomo` gives.
+    path
+        The file, which is replaced if it exists.
+
+    Raises
+    ------
+    SiteError
+        If the name has another ending, the cost is above the second degree, or the file cannot be written.
+    """
     form = Path(path).suffix.lower().lstrip(".")
     if form not in ("lp", "mps"):
         raise SiteError(f"Cannot tell the format of {printable(str(path))}. End its name in .lp or .mps.")
