@@ -76,14 +76,14 @@ def generate(
 
 
 def _sites(arguments: list[str], count: int | None, recipe: dict[str, Any]) -> dict[str, "Site"]:
-    from ..analysis.research.generators import generate, whole
+    from ..analysis.research.generators import generate, whole_number
     from ..analysis.research.lineup import named_sites
 
     if bool(arguments) == bool(recipe or count is not None):
         raise SiteError('Give either sites or folders, or a family to generate, like --generate "xxx xx".')
     if arguments:
         return named_sites(map(common.site_or_path, arguments))
-    count = whole("count", _FAMILY_SIZE if count is None else count, 1, 1_000_000)
+    count = whole_number("count", _FAMILY_SIZE if count is None else count, 1, 1_000_000)
     first = recipe.get("seed", 0)
     return named_sites(generate(**recipe | {"seed": first + k}) for k in range(count))
 

@@ -23,7 +23,7 @@ _PIECES = 3
 _ITEM_RATE, _ALPHA = 0.1, 0.01
 
 
-def whole(what: str, value: Any, least: int, most: int = 2**63) -> int:
+def whole_number(what: str, value: Any, least: int, most: int = 2**63) -> int:
     """`value`, which must be a whole number in this range."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise SiteError(f"The {what} is {quote(value)}. Give a whole number from {least} to {most:,}.")
@@ -104,8 +104,8 @@ def _reduction(e: int, weights: list[int], target: int) -> Keys:
 def _sizes(layout: str | None, assets: int | None, eans: int | None) -> list[int]:
     """The number of assets in each EAN."""
     if layout is None and assets is not None:
-        total = whole("number of assets", assets, 1, MOST_ASSETS)
-        count = whole("number of EANs", 1 if eans is None else eans, 1, total)
+        total = whole_number("number of assets", assets, 1, MOST_ASSETS)
+        count = whole_number("number of EANs", 1 if eans is None else eans, 1, total)
         return [total // count + (e < total % count) for e in range(count)]
     if layout is None or assets is not None or eans is not None:
         raise SiteError('Give either a layout, like "xxx xx", or a number of assets and perhaps of EANs.')
@@ -114,7 +114,7 @@ def _sizes(layout: str | None, assets: int | None, eans: int | None) -> list[int
             f'The layout is {quote(layout)}. Write an x for each asset and a space between EANs: "xxx xx".'
         )
     sizes = [len(word) for word in layout.split()]
-    whole("number of assets", sum(sizes), 1, MOST_ASSETS)
+    whole_number("number of assets", sum(sizes), 1, MOST_ASSETS)
     return sizes
 
 
@@ -123,7 +123,9 @@ def _instance(weights: Any, target: Any) -> Keys:
     if not listed:
         raise SiteError(f"The weights are {quote(weights)}. Give whole numbers, like [3, 5, 7].")
     most = int(power.largest)
-    return _reduction(1, [whole("weight", w, 1, most) for w in listed], whole("target", target, 0, most))
+    return _reduction(
+        1, [whole_number("weight", w, 1, most) for w in listed], whole_number("target", target, 0, most)
+    )
 
 
 def _throttle(throttle: float | str | None) -> Keys:
@@ -186,7 +188,7 @@ def generate(
         raise SiteError(f"There is no kind of site {quote(kind)}. {suggest(kind, KINDS)}")
     if both_signs and kind == "subset-sum":
         raise SiteError("The items of a subset-sum site all import. Leave out both signs.")
-    seed, location = whole("seed", seed, 0), _throttle(throttle)
+    seed, location = whole_number("seed", seed, 0), _throttle(throttle)
     if weights is not None or target is not None:
         if kind != "subset-sum" or (layout, assets, eans) != (None, None, None):
             raise SiteError('Weights and a target need the kind "subset-sum", and no layout or counts.')

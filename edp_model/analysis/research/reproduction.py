@@ -11,7 +11,7 @@ from ...errors import SiteError, suggest
 from ...io.progress import tracked
 from ...io.text import quote
 from ...solving.solve import solve
-from .generators import generate, whole
+from .generators import generate, whole_number
 
 SCENARIOS = ("xxx xx", "xxxx xx", "xxx xxx xxx", "xxxxx xxxxx", "xx xx xx xx xx")
 VARIANTS = {"as stated": False, "both signs": True}
@@ -98,8 +98,8 @@ def reproduce(
     if table is not None and table not in TABLES:
         raise SiteError(f"There is no table {quote(table)} to reproduce. {suggest(None, TABLES)}")
     if iterations is not None:
-        whole("number of iterations", iterations, 2, MOST_ITERATIONS)
-    whole("seed", seed, 0, 10**9)
+        whole_number("number of iterations", iterations, 2, MOST_ITERATIONS)
+    whole_number("seed", seed, 0, 10**9)
     records = []
     for name in [table] if table else TABLES:
         experiment = TABLES[name]

@@ -12,7 +12,7 @@ from ...site.site import compiled
 from ...solving.results import Solution
 from ..text.terminal import number
 from .canvas import BLUE, GREY, ORANGE, label, new_figure
-from .parts import below, drawable_curve, flows_and_optima
+from .parts import drawable_curve, flows_and_optima, subtree_numbers
 
 _MOST_PANELS = 12
 _MOST_DOTS = 300
@@ -58,7 +58,7 @@ def _grid(solution: Solution, top: int, nodes: list[int], title: str, columns: i
 def assets(solution: Solution, top: int) -> Figure:
     """The cost curve of each asset that can move, or of all if none can."""
     site, bands = solution.site, compiled(solution.site).ledger.bands
-    nodes = [n for n in below(site, top) if compiled(site).ledger.is_asset[n]]
+    nodes = [n for n in subtree_numbers(site, top) if compiled(site).ledger.is_asset[n]]
     if not nodes:
         raise SiteError(f"{quote(site.names[top])} has no assets to draw.")
     nodes = [n for n in nodes if bands.node(n)["lo"][0] < bands.node(n)["hi"][-1]] or nodes
@@ -68,5 +68,5 @@ def assets(solution: Solution, top: int) -> Figure:
 def combined(solution: Solution, top: int) -> Figure:
     """The least cost at each flow of `top`, and of the locations and EANs below it."""
     kinds = compiled(solution.site).kinds
-    nodes = [n for n in below(solution.site, top) if n == top or kinds[n] in ("location", "ean")]
+    nodes = [n for n in subtree_numbers(solution.site, top) if n == top or kinds[n] in ("location", "ean")]
     return _grid(solution, top, nodes, "the least cost at each flow", 2 if len(nodes) == 4 else 3)

@@ -11,7 +11,7 @@ from ...site.site import compiled
 from ...solving.results import Solution
 from ..text.terminal import number
 from .canvas import BLUE, GREEN, INK, ORANGE, PALE, RED, label, legend, new_figure
-from .parts import below, drawable_curve
+from .parts import drawable_curve, subtree_numbers
 
 _MOST_ROWS = 24
 
@@ -44,7 +44,7 @@ def _ranked(moves: Floats, flows: Floats, cheapest: float) -> list[int]:
 def draw(solution: Solution, top: int) -> Figure:
     """A row for each asset, with its move at every flow of `top`, whose own limits are lifted."""
     site, name = solution.site, solution.site.names[top]
-    assets = [n for n in below(site, top) if compiled(site).ledger.is_asset[n]]
+    assets = [n for n in subtree_numbers(site, top) if compiled(site).ledger.is_asset[n]]
     lifted = {key: None for key in LIMITS if key in compiled(site).stated[top] and top not in assets}
     curve = drawable_curve(site.replace({name: lifted}), top)
     flows, cheapest = _samples(curve, 160 if len(assets) <= _MOST_ROWS else 40)

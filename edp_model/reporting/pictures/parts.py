@@ -15,7 +15,7 @@ from ...solving.results import Solution
 _MOST_EXACT = 40
 
 
-def below(site: Site, top: int) -> range:
+def subtree_numbers(site: Site, top: int) -> range:
     """The numbers of node `top` and all below it."""
     return range(top, top + 1 + len(nx.descendants(site.graph, site.names[top])))
 
