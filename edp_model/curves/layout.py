@@ -49,7 +49,12 @@ LIMITS = ("min_import", "max_import", "fuse_limit")
 class Convex:
     """A deviation cost given in Python: a smooth convex `function` of the kW moved, and its `derivative`.
 
-    The function is 0 at 0. Both are called with one float that is not negative.
+    Parameters
+    ----------
+    function
+        From the kW moved, one float that is not negative, to EUR/h. It is 0 at 0.
+    derivative
+        From the kW moved to the function's slope, in EUR/kWh.
     """
 
     function: Callable[[float], float]

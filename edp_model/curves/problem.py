@@ -13,7 +13,19 @@ from .layout import Flags, Floats, Functions, Ints, Table
 
 
 class Piece(NamedTuple):
-    """A straight part of a curve: `value + slope * (x - at)` for `lo <= x <= hi`."""
+    """A straight part of a curve: `value + slope * (x - at)` for `lo <= x <= hi`.
+
+    Attributes
+    ----------
+    lo, hi
+        The least and the greatest flow, in kW.
+    at
+        The flow at which the line has the cost `value`, in kW.
+    value
+        The cost at `at`, in EUR/h.
+    slope
+        The cost of more import, in EUR/kWh.
+    """
 
     lo: float
     hi: float
@@ -22,11 +34,33 @@ class Piece(NamedTuple):
     slope: float
 
     def cost(self, flow: float) -> float:
-        """The cost on this piece's line at `flow`."""
+        """The cost on this piece's line at `flow`.
+
+        Parameters
+        ----------
+        flow
+            A flow in kW, which may lie outside the piece.
+
+        Returns
+        -------
+        float
+            EUR/h.
+        """
         return self.value + self.slope * (flow - self.at)
 
     def nearest(self, flow: float) -> float:
-        """The flow on this piece that is nearest to `flow`."""
+        """The flow on this piece that is nearest to `flow`.
+
+        Parameters
+        ----------
+        flow
+            A flow in kW.
+
+        Returns
+        -------
+        float
+            kW, from `lo` to `hi`.
+        """
         return min(max(flow, self.lo), self.hi)
 
 
@@ -37,6 +71,23 @@ class Problem:
     Nodes are numbered from the root, 0, with each parent before its children. A parent's flow is the sum of
     its children's. A curve exists only where the flow is allowed, so the curves are the limits too.
     A curve is its straight `pieces`, plus a smooth convex `bend` if the asset is `curved`.
+
+    Attributes
+    ----------
+    names
+        The name of each node.
+    parent
+        The number of each node's parent; -1 for the root.
+    is_asset
+        Whether each node is an asset.
+    optimum
+        The kW at which each asset would run on its own.
+    baseline
+        The kW at which each asset runs without control.
+    curves, terms, functions
+        The library's own tables. Read them through `pieces` and `bend`.
+    site_nodes
+        The number of each of the site's nodes, if fixed assets were added for `other_load`; else None.
     """
 
     names: tuple[str, ...]
@@ -51,11 +102,33 @@ class Problem:
     site_nodes: Ints | None = None
 
     def on_site(self, flows: Floats) -> Floats:
-        """`flows` without the entries of other loads, which leaves one for each node of the site."""
+        """`flows` without the entries of other loads, which leaves one for each node of the site.
+
+        Parameters
+        ----------
+        flows
+            kW for each node of the problem.
+
+        Returns
+        -------
+        numpy.ndarray
+            kW for each node of the site.
+        """
         return flows if self.site_nodes is None else flows[self.site_nodes]
 
     def from_site(self, flows: Floats) -> Floats:
-        """The site's `flows`, with the entries of other loads put in."""
+        """The site's `flows`, with the entries of other loads put in.
+
+        Parameters
+        ----------
+        flows
+            kW for each node of the site.
+
+        Returns
+        -------
+        numpy.ndarray
+            kW for each node of the problem.
+        """
         if self.site_nodes is None:
             return flows
         every = self.baseline.copy()
@@ -76,17 +149,45 @@ class Problem:
         return children
 
     def copy(self) -> "Problem":
-        """A problem that shares no array with this one."""
+        """A problem that shares no array with this one.
+
+        Returns
+        -------
+        Problem
+            The copy.
+        """
         curves, terms = (Table(table.start.copy(), table.rows.copy()) for table in (self.curves, self.terms))
         tree, flows = (self.parent.copy(), self.is_asset.copy()), (self.optimum.copy(), self.baseline.copy())
         return Problem(self.names, *tree, *flows, curves, terms, dict(self.functions), self.site_nodes)
 
     def pieces(self, n: int) -> list[Piece]:
-        """Node n's curve, by rising flow. Where two pieces touch, the lower cost holds."""
+        """Node n's curve, by rising flow. Where two pieces touch, the lower cost holds.
+
+        Parameters
+        ----------
+        n
+            The node's number.
+
+        Returns
+        -------
+        list of Piece
+            The straight pieces, without the bend.
+        """
         return [Piece(*row) for row in self.curves.node(n).tolist()]
 
     def runs(self, n: int) -> list[list[Piece]]:
-        """Node n's curve, split into convex runs at every gap, jump and falling slope."""
+        """Node n's curve, split into convex runs at every gap, jump and falling slope.
+
+        Parameters
+        ----------
+        n
+            The node's number.
+
+        Returns
+        -------
+        list of list of Piece
+            The runs by rising flow. A convex curve has one.
+        """
         runs: list[list[Piece]] = []
         for piece, begins in zip(self.pieces(n), self._shape[0][self.curves.start[n] :], strict=False):
             if begins:
@@ -101,11 +202,43 @@ class Problem:
         return given
 
     def totals(self, flows: ArrayLike) -> Floats:
-        """Every node's flow. `flows` has an entry for each node, of which only the assets' are read."""
+        """Every node's flow, given those of the assets.
+
+        Parameters
+        ----------
+        flows
+            kW for each node, of which only the assets' are read.
+
+        Returns
+        -------
+        numpy.ndarray
+            kW for each node.
+
+        Raises
+        ------
+        ValueError
+            If there is not one flow for each node.
+        """
         return measure.totals(self.parent, self.is_asset, self._checked(flows))
 
     def cost(self, flows: ArrayLike) -> float:
-        """The cost at the assets' flows, in EUR/h; infinite if any node's flow is not allowed."""
+        """The cost at the assets' flows, in EUR/h; infinite if any node's flow is not allowed.
+
+        Parameters
+        ----------
+        flows
+            kW for each node, of which only the assets' are read.
+
+        Returns
+        -------
+        float
+            The sum of all nodes' curves, with their bends.
+
+        Raises
+        ------
+        ValueError
+            If there is not one flow for each node.
+        """
         cost = measure.straight_cost(self.parent, self.is_asset, *self.curves, self._checked(flows))
         if bends.has_bends(self) and cost < np.inf:
             cost += bends.total_bend(self, self.totals(flows))
@@ -121,14 +254,43 @@ class Problem:
         return np.flatnonzero(has_bend)
 
     def bends(self, nodes: ArrayLike, flows: ArrayLike) -> tuple[Floats, Floats]:
-        """The cost and the slope of each listed node's bend, at the flow listed with it."""
+        """The cost and the slope of each listed node's bend, at the flow listed with it.
+
+        Parameters
+        ----------
+        nodes
+            Numbers of nodes.
+        flows
+            A flow in kW for each of them.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The costs in EUR/h, and the slopes in EUR/kWh.
+
+        Raises
+        ------
+        ValueError
+            If a number is not a node's, or the lengths differ.
+        """
         numbers, at = np.array(nodes, np.int64, ndmin=1), np.array(flows, np.float64, ndmin=1)
         if numbers.shape != at.shape or not ((numbers >= 0) & (numbers < len(self.names))).all():
             raise ValueError("expected numbers of nodes, and a flow for each")
         return bends.bends(self, numbers, at)
 
     def bend(self, n: int) -> Callable[[float], tuple[float, float]]:
-        """Node n's bend, as a function from a flow to its cost and slope. It is 0 if n is not curved."""
+        """Node n's bend, as a function from a flow to its cost and slope. It is 0 if n is not curved.
+
+        Parameters
+        ----------
+        n
+            The node's number.
+
+        Returns
+        -------
+        callable
+            From kW to a cost in EUR/h and a slope in EUR/kWh.
+        """
         terms, sides, optimum = self.terms.node(n).tolist(), self.functions.get(n, {}), float(self.optimum[n])
 
         def at(flow: float) -> tuple[float, float]:
@@ -151,7 +313,13 @@ class Problem:
         return self._shape[1] < 0
 
     def why_not_convex(self) -> tuple[str, str] | None:
-        """The name of a node whose curve is not convex, and what is in the way."""
+        """The name of a node whose curve is not convex, and what is in the way.
+
+        Returns
+        -------
+        tuple of str, or None
+            The name and the reason; None if every curve is convex.
+        """
         n = self._shape[1]
         if n < 0:
             return None
