@@ -41,7 +41,8 @@ UNITS: dict[str, Reader] = {
 }
 
 
-def _by_class(function: Callable[[Any], T]) -> Callable[[Any], T]:
+def by_class(function: Callable[[Any], T]) -> Callable[[Any], T]:
+    """Remember a function's result for each class."""
     return cache(function)  # Type checkers take a frozen dataclass's class for unhashable.
 
 
@@ -104,7 +105,7 @@ def key(
     return field(metadata=declared) if default is MISSING else field(default=None, metadata=declared)
 
 
-@_by_class
+@by_class
 def keys_of(node: type["Node"]) -> dict[str, Key]:
     """The keys of a kind of node, or of a type of device."""
     if any(isinstance(value, Field) for base in node.__mro__ for value in vars(base).values()):
@@ -112,12 +113,12 @@ def keys_of(node: type["Node"]) -> dict[str, Key]:
     return {field.name: field.metadata["key"] for field in fields(node) if "key" in field.metadata}
 
 
-@_by_class
+@by_class
 def _defaults(node: type["Node"]) -> dict[str, Any]:
     return {name: key.default for name, key in keys_of(node).items() if key.default is not MISSING}
 
 
-@_by_class
+@by_class
 def required(node: type["Node"]) -> list[str]:
     """The keys that have no default, the name apart."""
     return [name for name, key in keys_of(node).items() if key.default is MISSING and name != "name"]

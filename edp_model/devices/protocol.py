@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 from ..curves.layout import Convex
+from .checks import check_class
 from .keys import Node, Number, key
+from .registry import check_owner, declare
 
 Pairs = Sequence[Sequence[float | str]]
 Deviation = float | str | Pairs | Convex | Mapping[str, Any]
@@ -79,7 +81,7 @@ class Store:
     target
         The content that is due at the deadline, in kWh; `most` by default.
     miss_cost
-        EUR for each kWh of `target` or `drain` that is not met; 0 by default.
+        EUR for each kWh of `target` or `drain` that is not met. A store with either needs it.
     value
         What content is worth, in EUR/kWh, or as (kWh, EUR/kWh) pieces from `empty` upward. This only steers
         the device, and is not money paid.
@@ -99,7 +101,7 @@ class Store:
     drain: float = 0.0
     deadline: str | None = None
     target: float | None = None
-    miss_cost: float = 0.0
+    miss_cost: float | None = None
     value: float | str | Pairs | None = None
     forecast: Mapping[str, Any] | None = None
 
@@ -132,10 +134,6 @@ class AnyAsset(Node):
         return None
 
 
-# The types that classes have declared, in this process.
-DECLARED: dict[str, "type[Device]"] = {}
-
-
 @dataclass(frozen=True, kw_only=True)
 class Device(AnyAsset):
     """An asset that is described by what it is.
@@ -148,10 +146,15 @@ class Device(AnyAsset):
     def __init_subclass__(cls) -> None:
         if "accepts_arrays" not in vars(cls) and not {"curve", "store", "rating"}.isdisjoint(vars(cls)):
             cls.accepts_arrays = False
-        if "type" in vars(cls):
-            DECLARED[cls.type.lower()] = cls
+        if isinstance(vars(cls).get("type"), str):
+            declare(cls)
+
+    def __new__(cls, *names: Any, **keys: Any) -> Self:
+        check_class(cls)
+        return super().__new__(cls)
 
     type: ClassVar[str]
 
     def stated(self) -> dict[str, Any]:
+        check_owner(self.__class__)
         return {"name": self.name, "type": self.type} | super().stated()

@@ -11,6 +11,8 @@ import pandas as pd
 
 from ..curves.clocks import clock
 from ..curves.layout import Floats
+from ..devices.protocol import Device
+from ..devices.registry import check_owner
 from ..errors import SiteError
 from ..io.atomic import PathLike
 from ..io.decode import decode, read_bytes
@@ -81,6 +83,9 @@ def scenario_from(
             compiled(given).number(name)
             if not isinstance(keys, Mapping):
                 raise SiteError(f'The series of {quote(name)} need a key, like {{"optimum": series}}.')
+        for node in set(compiled(given).classes):
+            if issubclass(node, Device):
+                check_owner(node)
         document = Document(_with_series(given.to_dict(), series or {}), lambda path: None)
     elif series:
         raise SiteError("series goes with a Site. In a dict, put each series in the place of its number.")

@@ -1,6 +1,6 @@
 """From one node's keys to its numbers. A number may be an array, with a value for each step."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from itertools import chain
 from math import nan
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..curves.layout import Convex, Ints
+from ..curves.layout import Convex, Floats, Ints
 from ..curves.rows import (
     ALLOWED,
     ASSET,
@@ -95,7 +95,7 @@ def _store(store: Store, values: Values, defaults: Mapping[str, Any], lists: lis
         "standing_loss": store.standing_loss,
         "drain": store.drain,
         "target": store.most if store.target is None else store.target,
-        "miss_cost": store.miss_cost,
+        "miss_cost": 0.0 if store.miss_cost is None else store.miss_cost,
         "worth_count": len(worth),
     }
     if forecast := store.forecast:
@@ -111,6 +111,8 @@ def _store(store: Store, values: Values, defaults: Mapping[str, Any], lists: lis
             "forecast_minutes": forecast.get("step_minutes", 15.0),
             "end_value": forecast.get("end_value", nan),
         }
+    elif not worth and "energy_value" not in defaults:
+        raise BadValue("nothing says what its content is worth. Give its Store a value, in EUR/kWh.")
     elif not worth:
         other = " or a forecast" if "forecast" in defaults else ""
         raise BadValue(f"nothing says what its content is worth. Add energy_value (EUR/kWh){other}.")
@@ -159,6 +161,27 @@ def numbers_of(node: type[Node], values: Values) -> Numbers:
 def flat(nodes: Iterable[Numbers]) -> list[Any]:
     """Every number in the nodes' lists, in order."""
     return [*chain.from_iterable(chain.from_iterable(chain.from_iterable(node.lists for node in nodes)))]
+
+
+def check_arrays(whole: Numbers, at: Callable[[int], Numbers], series: Sequence[Floats]) -> None:
+    """Raise `BadValue` unless the numbers that a device made of its `series` are those `at` single steps.
+
+    It tries the first and the last step, and those at which a series or a number is highest or lowest.
+    """
+
+    def listed(node: Numbers) -> list[Any]:
+        return [*node.row._replace(is_steadied=0.0), *flat([node])]
+
+    numbers, count = listed(whole), len(series[0])
+    differs = BadValue("it has accepts_arrays, but gives other numbers for arrays. Leave that out.")
+    if any(isinstance(number, str) or np.shape(number) not in ((), (count,)) for number in numbers):
+        raise differs
+    changing = [*series, *filter(np.ndim, numbers)]
+    extremes = {int(pick(levels)) for levels in changing for pick in (np.argmin, np.argmax)}
+    for step in sorted({0, count - 1} | extremes):
+        alone, among = listed(at(step)), [x[step] if np.ndim(x) else x for x in numbers]
+        if len(alone) != len(among) or not np.allclose(alone, among, 1e-9, 1e-12, equal_nan=True):
+            raise differs
 
 
 def site_arrays(parent: Ints, nodes: Sequence[Numbers]) -> SiteArrays:

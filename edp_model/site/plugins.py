@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from ..devices import shapes
 from ..devices.asset import Asset
-from ..devices.keys import Values, keys_of
+from ..devices.keys import Values, by_class, keys_of
 from ..devices.protocol import AnyAsset, Curve, Store
-from ..devices.registry import GROUP
+from ..devices.registry import is_built_in
 from ..io import values as readers
 from ..io.text import cause, printable, quote
 from ..io.values import BadValue, Ranged
@@ -36,12 +36,15 @@ _STORE: dict[str, Callable[[Any], Any]] = {
     "value": shapes.worth,
     "forecast": shapes.forecast,
 }
+_RATING = {"rating": readers.size}
 
 
 def _read(given: Any, kind: type, known: dict[str, Callable[[Any], Any]]) -> Any:
     if not isinstance(given, kind):
         raise BadValue(f"its {kind.__name__.lower()}() gives {quote(given)}. Return an edp.{kind.__name__}.")
-    stated = {key: getattr(given, key) for key in known if getattr(given, key) is not None}
+    optional = {field.name for field in fields(given) if field.default is None}  # type: ignore[arg-type]
+    stated = {key: getattr(given, key) for key in known}
+    stated = {key: value for key, value in stated.items() if value is not None or key not in optional}
     try:
         return replace(given, **shapes.keyed(stated, known))  # type: ignore[type-var]
     except BadValue as bad:
@@ -51,7 +54,13 @@ def _read(given: Any, kind: type, known: dict[str, Callable[[Any], Any]]) -> Any
 def _faults(node: type[AnyAsset], curve: Curve, store: Store | None) -> Iterator[str]:
     states = {name for name, key in keys_of(node).items() if key.role == "state"} - {"last_import"}
     if states != ({store.content, store.deadline} - {None} if store else set()):
-        yield f"its state keys {quote(sorted(states))} must be its Store's content and deadline."
+        named = f"names {quote([store.content, store.deadline])}" if store else "is missing"
+        yield (
+            f'its keys with role="state" are {quote(sorted(states))}, but its Store {named}. '
+            "They must be the Store's content and deadline."
+        )
+    elif store and store.deadline and (len(states) < 2 or keys_of(node)[store.deadline].unit != "h"):
+        yield "its Store's deadline needs a key of its own, in hours."
     if (curve.optimum is None and not curve.cost_points) or (
         curve.deviation is not None and curve.cost_points
     ):
@@ -75,22 +84,63 @@ def _faults(node: type[AnyAsset], curve: Curve, store: Store | None) -> Iterator
         yield "its Store has a deadline, so it needs a finite target between empty and most."
     if empty == -math.inf and (store.forecast or isinstance(store.value, list) or store.drain):
         yield "its Store has a drain or a value in pieces, so it needs a finite empty."
+    if store.miss_cost is None and (store.deadline or store.drain):
+        yield "its Store has a deadline or a drain, so it needs a miss_cost."
+    if store.target is not None and not store.deadline:
+        yield "its Store has a target, so it needs a deadline."
+    if store.forecast and (full == math.inf or not {"forecast", "energy_value"} <= keys_of(node).keys()):
+        yield "its Store has a forecast, so it needs a finite most, and the keys forecast and energy_value."
+
+
+def content_fault(content: float, empty: float, full: float) -> str:
+    """What to say if a store cannot hold its content, in kWh; or nothing."""
+    slack = 1e-6 * max(abs(content), 1.0)
+    if empty - slack <= content <= full + slack:
+        return ""
+    return (
+        f"its content is {content:g} kWh, but its Store holds from {empty:g} to {full:g} kWh. "
+        "Check the value, and the sign of the Store's kwh_per_unit."
+    )
+
+
+@by_class
+def _without_state(node: type[AnyAsset]) -> type[AnyAsset]:
+    """The class with its state keys hidden: a back-test asks once, so what read one would go stale."""
+
+    def hidden(name: str) -> property:
+        def refuse(_: object) -> None:
+            raise ValueError(f"{node.__name__} reads its state key {name}. Leave that to its Store.")
+
+        return property(refuse)
+
+    states = {name: hidden(name) for name, key in keys_of(node).items() if key.role == "state"}
+    return type(node.__name__, (node,), states)
+
+
+def _has_arrays(value: object) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return any(map(_has_arrays, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, np.ndarray)
 
 
 def described(node: type[AnyAsset], values: Values) -> tuple[Curve, Store | None, Any]:
     """An asset's curve, store and rating. Raises `BadValue` if its keys do not fit together."""
-    asset, is_ours = node.resolved(values), node.__module__.startswith(GROUP)
-    for name in () if is_ours else (name for name, key in keys_of(node).items() if key.role == "state"):
-        vars(asset).pop(name, None)  # A back-test asks once, so a curve that read its state would go stale.
+    is_ours = is_built_in(node)
+    asset = (node if is_ours else _without_state(node)).resolved(values)
+    has_arrays = not is_ours and _has_arrays(dict(values))
     try:
         curve, store, rating = asset.curve(), asset.store(), asset.rating()
-    except ValueError as error:
-        raise BadValue(printable(str(error))) from None
     except Exception as error:
+        if has_arrays:
+            raise BadValue(
+                f"it has accepts_arrays, but fails on them ({cause(error)}). Leave that out."
+            ) from error
+        if isinstance(error, ValueError):
+            raise BadValue(printable(str(error))) from None
         raise BadValue(f"its device fails ({cause(error)}). Mend {node.__name__}.") from error
-    if is_ours or any(isinstance(value, np.ndarray) for value in values.values()):
+    if is_ours or has_arrays:  # `check_arrays` holds those against single steps.
         return curve, store, rating
-    curve, store = _read(curve, Curve, _CURVE), store and _read(store, Store, _STORE)
+    curve, store = _read(curve, Curve, _CURVE), None if store is None else _read(store, Store, _STORE)
     if faults := list(_faults(node, curve, store)):
         raise BadValue(*faults)
-    return curve, store, rating and _read(Curve(optimum=rating), Curve, _CURVE).optimum
+    return curve, store, None if rating is None else shapes.keyed({"rating": rating}, _RATING)["rating"]

@@ -1,6 +1,7 @@
 """Walking a site's data once, to read every value and find every problem."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import networkx as nx
 
 from ..devices.keys import Node
 from ..devices.protocol import Device
-from ..devices.registry import find_device
+from ..devices.registry import find_device, is_built_in
 from ..errors import SiteError
 from ..io.document import Document
 from ..io.frozen import FrozenDict
@@ -17,6 +18,7 @@ from ..io.values import BadValue, as_list
 from ..io.values import name as read_name
 from .compiled import Compiled
 from .nodes import CHILDREN, KINDS, NOUNS, Group
+from .plugins import content_fault
 from .reading import Fault, read_node
 from .tree import SiteGraph
 
@@ -167,6 +169,16 @@ class _Walk:
         return first is place
 
 
+def _contents(site: Compiled) -> Iterator[tuple[int, str]]:
+    """The stores that cannot hold their content. One that is past its deadline may lack any amount."""
+    for n in site.state_keys:
+        if not is_built_in(site.classes[n]):
+            store = site.arrays.nodes[n]
+            empty = -math.inf if store["hours_left"] == 0 else store["empty"]
+            if fault := content_fault(store["state"] * store["kwh_per_unit"], empty, store["full"]):
+                yield n, fault
+
+
 def read_tree(document: Document, source: str) -> tuple[SiteGraph, Compiled]:
     """The tree in `document` and its compiled form, or a `SiteError` that lists all its problems."""
     walk = _Walk(document)
@@ -174,7 +186,7 @@ def read_tree(document: Document, source: str) -> tuple[SiteGraph, Compiled]:
         walk.root(document.data)
         if walk.places:
             site, faults = Compiled.of(walk.graph, walk.classes)
-            for n, fault in faults:
+            for n, fault in [*faults, *_contents(site)]:
                 walk.report(walk.places[n], None, fault, n)
     if walk.problems:
         ordered = sorted(walk.problems, key=lambda problem: problem[0])

@@ -101,6 +101,9 @@ class _Builder:
         content = first = least = most = start.state * start.kwh_per_unit
         left = terms.site.arrays.nodes[n]["hours_left"].item()
         for step, (store, low, high, down, up) in enumerate(steps):
+            # A run carries the store's key, so the content follows a change in what a unit of that key is.
+            if step and (ratio := store.kwh_per_unit / steps[step - 1][0].kwh_per_unit) != 1:
+                content, least, most = ratio * content, ratio * least, ratio * most
             if step in sessions:
                 content, left = store.state * store.kwh_per_unit, store.hours_left
             share = 1.0 if np.isnan(left) else min(max(left, 0.0) / hours, 1.0)

@@ -50,9 +50,11 @@ def replayed(scenario: Scenario, line: Timeline, flows: Floats | None) -> Run:
         nodes[n]["hours_left"] = min([nodes[n]["hours_left"], *(hours * stay.first for stay in sessions[:1])])
         for stay, following in pairwise(sessions):
             if stay.first == following.first:
-                costs[periods.SHORTFALL, stay.first] += (
-                    stay.energy * line.level(n, "miss_cost")[stay.first] / hours
+                target, scale, price = (
+                    line.level(n, key)[stay.first] for key in ("target", "kwh_per_unit", "miss_cost")
                 )
+                kwh = stay.energy if stay.state is None else max(target - stay.state * scale, 0.0)
+                costs[periods.SHORTFALL, stay.first] += kwh * price / hours
     jit.prepare(periods.replay, seconds=SECONDS_A_NODE * flows.size)
     tables = Tables.empty(arrays)
     for feed in line.feeds():

@@ -123,6 +123,7 @@ class _Reader:
         self.foreseen: list[str] = []  # the price series that both decide and settle
         self.empty: list[tuple[str, str, Flags]] = []  # the slices in which an EAN lacks an imbalance price
         self.settling: set[str] = set()
+        self.given: dict[str, Mapping[Any, Any]] = {}  # the keys of the devices that have sessions
         self._line, self._folder, self._period = document.line, folder, period
 
     def source(self, given: Any, plain: bool = False, delayed: bool = False) -> Source:
@@ -156,6 +157,7 @@ class _Reader:
                 elif key == "sessions" and states:
                     node = dict.fromkeys(states, 0) | {k: v for k, v in node.items() if k != key}
                     self.sessions[name] = read_sessions(value, self._period, states)
+                    self.given[name] = given
                 elif key == "forecast" and isinstance(value, Mapping) and any(map(is_series, value.values())):
                     read = partial(self.source, delayed=True)
                     self.forecasts[name] = RollingForecast(value, read, self._period)
@@ -314,10 +316,16 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
     for track in reader.tracks:
         track.template = site.values(track.name)[track.key]
     for name in reader.sessions:
-        if not compiled(site).state_keys[compiled(site).index[name]][1]:
+        content, deadline = compiled(site).state_keys[n := compiled(site).index[name]]
+        if not deadline:
             raise SiteError.listing(
                 source, [f"{shorten(name)}: sessions need a store with a deadline. Remove them."]
             )
+        if any(deadline in session for session in reader.given[name]["sessions"]):
+            raise SiteError.listing(source, [f"{shorten(name)}: a session takes {content}, not {deadline}."])
+        if (store := compiled(site).arrays.nodes[n])["target"] and content not in reader.given[name]:
+            # Nothing is due before the first session.
+            site = site.replace({name: {content: float(store["target"] / store["kwh_per_unit"])}})
     parts = (reader.tracks, reader.forecasts, reader.sessions, reader.balance)
     scenario = Scenario(site, period, *parts, *_knowledge(reader), list(dict.fromkeys(reader.warnings)))
     if lacking := list(_lacking_prices(scenario, reader)):

@@ -10,10 +10,12 @@ import numpy as np
 from ...curves.layout import Flags, Floats, Ints, Rows
 from ...curves.periods import Feed
 from ...curves.rows import ALLOWED, LISTS, POINTS, TERMS, WIDTH, NodeRow, SiteArrays
+from ...devices.registry import is_built_in
 from ...errors import SiteError
 from ...io.text import shorten
 from ...io.values import BadValue
-from ..numbers import Numbers, flat, numbers_of, with_numbers
+from ..numbers import Numbers, check_arrays, flat, numbers_of, with_numbers
+from ..plugins import content_fault
 from ..site import compiled
 from .scenario import Scenario, Track, View
 
@@ -62,6 +64,7 @@ def _stacked(steps: list[Numbers], choice: Ints) -> Numbers:
     if any((step.functions, step.state_keys) != steps[0][2:] for step in steps):
         raise BadValue("its Convex functions, or its Store's keys, change over time. Keep them the same.")
     row = NodeRow._make(map(column, zip(*(step.row for step in steps), strict=True)))
+    row = row._replace(is_steadied=np.max(row.is_steadied))
     return steps[0]._replace(row=row, lists=lists)
 
 
@@ -87,7 +90,10 @@ def numbers_over_time(scenario: Scenario, n: int, view: View) -> Numbers:
     whole = not tracks or getattr(node, "accepts_arrays", True)
     try:
         if whole:
-            return at(slice(None))
+            numbers = at(slice(None))
+            if tracks and hasattr(node, "type") and not is_built_in(node):
+                check_arrays(numbers, at, [slot.views[view] for track in tracks for slot in track.slots])
+            return numbers
         levels = np.column_stack([slot.views[view] for track in tracks for slot in track.slots])
         _, firsts, choice = np.unique(levels, return_index=True, return_inverse=True, axis=0)
         return _stacked([at(step) for step in firsts.tolist()], choice.ravel())
@@ -107,7 +113,8 @@ def slot_of(n: int, name: str) -> int:
 
 def timed(nodes: Rows) -> Flags:
     """Which assets a controller locks for a least time on or off."""
-    return ~(np.isnan(nodes["min_on_minutes"]) & np.isnan(nodes["min_off_minutes"]))
+    untimed: Flags = np.isnan(nodes["min_on_minutes"]) & np.isnan(nodes["min_off_minutes"])
+    return ~untimed
 
 
 @dataclass
@@ -142,6 +149,9 @@ class Timeline:
             for session in sessions:
                 scale, target = (line.level(n, key)[session.first] for key in ("kwh_per_unit", "target"))
                 state = (target - session.energy) / scale + 0.0 if session.state is None else session.state
+                empty, full = (line.level(n, key)[session.first] for key in ("empty", "full"))
+                if fault := content_fault(state * scale, empty, full):
+                    raise SiteError.listing("The scenario", [f"{shorten(name)}: in a session, {fault}"])
                 line.events += [
                     (session.first, slot_of(n, "state"), state),
                     (session.first, slot_of(n, "hours_left"), session.hours),
