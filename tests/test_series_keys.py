@@ -18,7 +18,7 @@ from edp_model.site.nodes import KINDS
 
 JUNE, JULY = "2025-06-30T23:00+02:00", "2025-07-01T00:00+02:00"
 X = "the key that changes"
-HOURLY = {"price": (0.05, 0.55, 0.3, 0.3), "swing": (30, -20, 10, 10)}
+HOURLY = {"price": (0.05, 0.55, 0.3, 0.3), "swing": (30, -20, 10, 10), "falling": (0.55, 0.3, 0.3, 0.05)}
 
 PUMP = {"name": "pump", "optimum": 20, "min_import": 0, "max_import": 30, "deviation": 0.35}
 POINTS = {"name": "pump", "cost_points": [[0, 7], [20, 0]]}
@@ -28,6 +28,10 @@ MILL = {"name": "mill", "type": "machine", "power": 20, "deviation": 0.35, "last
 DIESEL = {"name": "diesel", "type": "generator", "power": 20, "min_power": 10, "fuel_cost": 0.4}
 STAYS = [{"arrive": a, "depart": d, "energy": 9} for a, d in (("23:00", "23:45"), ("00:00", "00:45"))]
 VAN = {"name": "van", "type": "charger", "sessions": STAYS}
+HEAT = {"name": "heat", "type": "heat_pump", "power": 10, "cop": 3, "heat_demand": 12, "capacity": 3}
+HEAT |= {"soc": 1, "energy_value": 0.05}
+# Its buffer must not carry over midnight: either a cheap last quarter fills it, or there is none.
+REFILL, UNBUFFERED = {"ean": {"import_price": "falling", "export_price": 0}}, HEAT | {"capacity": 1e-6}
 SWING = load("swing")
 IMBALANCE = {"import_price": None, "export_price": None, "imbalance": {"up": 0.5, "down": 0.1, "mid": 0.2}}
 
@@ -110,6 +114,13 @@ CASES = {
     "charger.shortfall_cost": (1, 3, VAN | {"shortfall_cost": X}, {}),
     "charger.taxed": (1, 0, VAN | {"taxed": X}, {"consumption_tax": 0.05}),
     "charger.max_import": (11, 6, VAN | {"max_import": X}, {}),
+    "heat_pump.power": (10, 3, UNBUFFERED | {"power": X}, {}),
+    "heat_pump.cop": (3, 2.5, UNBUFFERED | {"cop": X}, {}),
+    "heat_pump.heat_demand": (12, 18, HEAT | {"heat_demand": X}, REFILL),
+    "heat_pump.standing_loss": (0, 0.5, HEAT | {"standing_loss": X}, REFILL),
+    "heat_pump.min_power": (2, 6, UNBUFFERED | {"min_power": X}, {"fuse_limit": 5}),
+    "heat_pump.shortfall_cost": (1, 3, UNBUFFERED | {"shortfall_cost": X, "power": 3}, {}),
+    "heat_pump.energy_value": (0.05, 0.2, HEAT | {"energy_value": X}, REFILL),
     "machine.power": (20, 30, MILL | {"power": X}, {}),
     "machine.deviation": (0.35, 0.4, MILL | {"deviation": X}, {}),
     "machine.levels": (10, 5, MILL | {"levels": [X]}, {"max_import": 12}),
@@ -122,6 +133,7 @@ CASES = {
 }
 REFUSED = {
     "battery.capacity": (CELL | {"capacity": X}, {}),
+    "heat_pump.capacity": (HEAT | {"capacity": X}, {}),
     "charger.energy_needed": (VAN | {"energy_needed": X}, {}),
     "charger.hours_left": (VAN | {"hours_left": X}, {}),
     "location.step_minutes": (PUMP, {"step_minutes": X}),
@@ -133,7 +145,7 @@ REFUSED = {
     "ean.metered": (PUMP, {"ean": {"metered": {"export_kwh": X}}}),
 }
 # A series gives their first value, or is a window on the future. Other tests have those.
-ELSEWHERE = ("battery.soc", "asset.last_import", "location.peak.reached", "battery.forecast")
+ELSEWHERE = ("battery.soc", "heat_pump.soc", "asset.last_import", "location.peak.reached", "battery.forecast")
 
 
 def build(asset, keys, value, start, hours):

@@ -9,7 +9,8 @@ from .markup import Html, bullets, join, section, table, tag
 _ALWAYS = (
     "This is a simulation of a past period, not a forecast.",
     "The controller knows each step's loads and sunshine as it begins, and is followed exactly.",
-    "Left to itself, the site's batteries are idle and its vehicles charge on arrival.",
+    "Left to itself, the site's batteries are idle, its vehicles charge on arrival "
+    "and its heat pumps keep their buffers full.",
 )
 _COLUMNS = ("controlled", "left to itself", "saving")
 

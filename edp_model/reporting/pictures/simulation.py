@@ -62,7 +62,7 @@ def _panels(result: Simulation, node: str) -> dict[str, list[Line]]:
         f"Import of {label(node)}, kW": [(_BASELINE, baseline[node]), ("controlled", flows[node])],
         "What was steered most, kW": [(label(name), flows[name]) for name in steered],
         "Price, EUR/kWh": _prices(frame),
-        "Battery charge, %": [(label(name), 100 * soc) for name, soc in _under(frame, "soc:").items()],
+        "State of charge, %": [(label(name), 100 * soc) for name, soc in _under(frame, "soc:").items()],
         "Saving so far, EUR": [(f"{number(result.saving)} in all", frame["saving"])],
     }
     return {title: lines[:_MOST_LINES] for title, lines in panels.items() if lines}

@@ -16,7 +16,7 @@ from .terminal import number, table
 if TYPE_CHECKING:
     from ...operation.simulate import Simulation
 
-PART_NAMES = {"stored": "energy left", "shortfall": "vehicles left short"}
+PART_NAMES = {"stored": "energy left", "shortfall": "demand not met"}
 
 
 def money_rows(result: "Simulation") -> list[tuple[str, float, float]]:
