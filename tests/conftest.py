@@ -5,9 +5,16 @@ from pathlib import Path
 import pytest
 
 from edp_model.cli import main
+from edp_model.devices import registry
 
 # Tests run the compiled kernels, however small the site. test_first_run.py covers the interpreted ones.
 os.environ.setdefault("EDP_KERNELS", "compiled")
+
+
+@pytest.fixture(autouse=True)
+def _forget_devices(monkeypatch):
+    """A device that a test or a page of the docs defines is unknown to the next."""
+    monkeypatch.setattr(registry, "_DECLARED", dict(registry._DECLARED))
 
 
 @pytest.fixture(scope="session")

@@ -2,13 +2,10 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
-import tomllib
-import zipfile
-from pathlib import Path
 
+import packages
 import pytest
 import suspects
 
@@ -70,30 +67,8 @@ def test_a_declared_refusal_passes_for_that_case_only():
     assert SWITCHES not in str(caught.value)
 
 
-def build_wheel(folder):
-    """The package of the manual. It is zipped here, as a build backend would have to be downloaded."""
-    page = (Path(__file__).parent.parent / "docs" / "writing-a-solver.md").read_text("utf-8")
-    code, toml = (re.search(rf"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("python", "toml"))
-    project = tomllib.loads(toml)["project"]
-    ((group, entries),) = project["entry-points"].items()
-    stem = f"{project['name'].replace('-', '_')}-{project['version']}"
-    info = {
-        "METADATA": f"Metadata-Version: 2.1\nName: {project['name']}\nVersion: {project['version']}\n",
-        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-        "entry_points.txt": f"[{group}]\n" + "".join(f"{k} = {v}\n" for k, v in entries.items()),
-        "RECORD": "",
-    }
-    with zipfile.ZipFile(wheel := folder / f"{stem}-py3-none-any.whl", "w") as archive:
-        archive.writestr("one_move.py", code)
-        for name, text in info.items():
-            archive.writestr(f"{stem}.dist-info/{name}", text)
-    return wheel
-
-
 def test_the_solver_of_the_manual_installs_as_a_package_and_is_compared(tmp_path):
-    target = tmp_path / "packages"
-    install = ["install", "--no-index", "--no-deps", "--disable-pip-version-check", "--target", target]
-    subprocess.run([sys.executable, "-m", "pip", *install, build_wheel(tmp_path)], check=True)
+    target = packages.install(tmp_path, "one_move", *packages.blocks("writing-a-solver.md"))
     suspects.SITE.save(tmp_path / "site.yaml")
     output = subprocess.check_output(
         [sys.executable, "-m", "edp_model", "compare", "site.yaml", "--solver", "one-move", "--json"],
