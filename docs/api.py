@@ -30,14 +30,15 @@ ORDER = {
 }
 # What the library's own parts use of each other, and may change.
 INTERNAL = {"curves", "terms", "functions", "copy", "listing", "why_not_convex"}
-INTERNAL |= {"site_nodes", "on_site", "from_site"}
+INTERNAL |= {"site_nodes", "on_site", "from_site", "is_faulty"}
 
 
 def call(name, function):
     """The signature without annotations."""
     signature = inspect.signature(function)
     plain = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
-    return f"{name}{signature.replace(parameters=plain, return_annotation=signature.empty)}"
+    text = str(signature.replace(parameters=plain, return_annotation=signature.empty))
+    return name + text.replace(repr(dataclasses.MISSING), "MISSING")
 
 
 def summary(thing):
