@@ -26,7 +26,7 @@ CASES = tuple(cases.CASES)
 
 def _untruths(solution: Solution, optimum: float) -> Iterator[str]:
     """What no solver may do, however little time it has."""
-    if solution._faulty:
+    if solution.is_faulty:
         yield solution.message
     elif optimum < math.inf:
         if solution.status == "infeasible":

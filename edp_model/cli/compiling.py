@@ -44,7 +44,7 @@ def _flexibility() -> None:
     from ..analysis.flexibility.algebra import Algebra
     from ..curves.convolution.whole import lowest
 
-    lowest(Algebra(1, 0.0)._space, 0)
+    lowest(Algebra(1, 0.0).space, 0)
 
 
 # Between them these call every kernel, which a test checks. The cores take them in this order, and wait for

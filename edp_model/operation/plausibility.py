@@ -9,7 +9,6 @@ import numpy as np
 
 from ..curves.rows import QUARTER_HOURS, NodeRow
 from ..devices.keys import keys_of
-from ..devices.load import Load
 from ..io.text import shorten
 from ..io.values import BadValue
 from ..site.compiled import Compiled
@@ -133,7 +132,8 @@ def plausible(
             limits().check_registers(name, keys)
         if n in site.state_keys and site.state_keys[n][0] in memory.seen.get(name, ()):
             warnings += _check_content(site, n, keys, hours)
-        key = "power" if issubclass(site.classes[n], Load) else "other_load"
+        power = keys_of(site.classes[n]).get("power")  # As a reading, it is what a device takes now.
+        key = "power" if power and power.role == "reading" else "other_load"
         if (
             key in keys
             and abs(kw := _read(site, n, keys, key, 0.0))

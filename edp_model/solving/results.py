@@ -63,11 +63,11 @@ class Solution(ShownInNotebooks):
     message: str
     site: Site = field(repr=False, compare=False)
     # Whether the check caught the solver out, as `message` then says.
-    _faulty: bool = field(default=False, repr=False)
+    is_faulty: bool = field(default=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, as `edp solve --json` prints them."""
-        data = {key: value for key, value in vars(self).items() if key not in ("site", "_faulty")}
+        data = {key: value for key, value in vars(self).items() if key not in ("site", "is_faulty")}
         copies = {"breakdown": dict(self.breakdown), "imports": dict(self.imports)}
         return data | copies | {"violations": [dict(violation) for violation in self.violations]}
 

@@ -204,5 +204,5 @@ def solve(
         seconds=clock() - started,
         message=message,
         site=site,
-        _faulty=faulty,
+        is_faulty=faulty,
     )

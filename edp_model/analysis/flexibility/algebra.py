@@ -61,10 +61,10 @@ class Algebra:
     def __init__(self, budget: int, near: float) -> None:
         self.budget, self.near = budget, near
         pool, front, back = (np.empty(_ROOM * budget, SPAN) for _ in range(3))
-        self._space = Space(pool, front, back, np.array([0, np.iinfo(np.int64).max, 0]), near)
+        self.space = Space(pool, front, back, np.array([0, np.iinfo(np.int64).max, 0]), near)
 
     def _run(self, a: Rows, b: Rows, work: Callable[[Space, int, int], int]) -> Rows:
-        space, middle, end = self._space, len(a), len(a) + len(b)
+        space, middle, end = self.space, len(a), len(a) + len(b)
         if end > len(space.pool) // 2:
             raise TooManyPieces
         space.pool[:middle], space.pool[middle:end], space.budget[FULL] = a, b, 0

@@ -111,7 +111,7 @@ class Trial:
         except (Exception, SystemExit) as error:
             return row("failed", failure=CRASH, message=cause(error))
         cost = found.cost if found.status in ("optimal", "feasible") else None
-        if found._faulty:
+        if found.is_faulty:
             failure = INVALID if cost is None else FALSE_CLAIM
             return row("failed", cost=cost, failure=failure, message=found.message)
         return row(found.status, cost=cost, bound=found.bound, message=str(found.message))
