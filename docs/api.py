@@ -31,7 +31,7 @@ ORDER = {
 }
 # What the library's own parts use of each other, and may change.
 INTERNAL = {"curves", "terms", "functions", "copy", "listing", "why_not_convex"}
-INTERNAL |= {"site_nodes", "on_site", "from_site"}
+INTERNAL |= {"site_nodes", "on_site", "from_site", "is_faulty"}
 
 
 def call(name, function):

@@ -230,5 +230,5 @@ def solve(
         seconds=clock() - started,
         message=message,
         site=site,
-        _faulty=faulty,
+        is_faulty=faulty,
     )
