@@ -40,12 +40,17 @@ if TYPE_CHECKING:
     from .reporting.pictures.plot import plot
     from .site.examples import example
     from .site.nodes import EAN, Group, Location, Portfolio
+    from .site.scenarios.loading import load_scenario
+    from .site.scenarios.scenario import Scenario
     from .site.schema import schema
     from .site.site import Site, load
     from .solving.evaluation import evaluate
     from .solving.formulations.model import to_pyomo
     from .solving.formulations.writing import write_model
     from .solving.interface import Answer, Settings, Solver
+    from .solving.planning.plan import plan
+    from .solving.planning.problem import PeriodProblem
+    from .solving.planning.results import Plan
     from .solving.registry import solvers
     from .solving.results import Evaluation, Solution, Violation
     from .solving.solve import solve
@@ -83,6 +88,11 @@ _HOMES = {
     "devices.solar": ("Solar", "Wind"),
     "site.examples": ("example",),
     "site.nodes": ("EAN", "Group", "Location", "Portfolio"),
+    "solving.planning.plan": ("plan",),
+    "solving.planning.problem": ("PeriodProblem",),
+    "solving.planning.results": ("Plan",),
+    "site.scenarios.loading": ("load_scenario",),
+    "site.scenarios.scenario": ("Scenario",),
     "site.schema": ("schema",),
     "site.site": ("Site", "load"),
     "solving.evaluation": ("evaluate",),
@@ -112,9 +122,12 @@ __all__ = [
     "Load",
     "Location",
     "Machine",
+    "PeriodProblem",
     "Piece",
+    "Plan",
     "Portfolio",
     "Problem",
+    "Scenario",
     "Settings",
     "Simulation",
     "Site",
@@ -135,6 +148,8 @@ __all__ = [
     "generate",
     "key",
     "load",
+    "load_scenario",
+    "plan",
     "plot",
     "read_series",
     "schema",

@@ -22,7 +22,7 @@ class AnyPyomo:
 
     def __init__(self, interface: str = "") -> None:
         self._interface = interface
-        self._family = family_of(interface)
+        self.family = family_of(interface)
 
     @classmethod
     def variant(cls, interface: str) -> "AnyPyomo":
@@ -51,19 +51,47 @@ class AnyPyomo:
                     return solver
             except Exception:  # Interfaces fail in many ways when their solver is missing.
                 pass
-        raise SolverUnavailable(f"The solver {self._interface} is not installed. {self._family.install}")
+        raise SolverUnavailable(f"The solver {self._interface} is not installed. {self.family.install}")
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
-        return with_tangents(self._solve_straight, problem, with_own_time_limit(settings, self._family))
+        return with_tangents(self._solve_straight, problem, with_own_time_limit(settings, self.family))
+
+    def formulation(self, settings: Settings) -> str:
+        """The form of non-convex curves that the settings ask for, and this solver takes."""
+        from edp_model.solving.formulations.model import choose_formulation
+
+        form = choose_formulation(settings.options.get("formulation", "auto"), self.family.has_sos2)
+        return (
+            "incremental"
+            if form == "sos2" and self.family is not OTHER and not self.family.has_sos2
+            else form
+        )
 
     def _solve_straight(self, problem: Problem, settings: Settings) -> Answer:
+        from edp_model.solving.formulations.model import build
+
+        model = build(problem, self.formulation(settings))
+        condition, bound, why = self.run(model, settings)
+        if condition == "infeasible":
+            return Answer(bound=math.inf)
+        values = [flow.value for flow in model.flow.values()]
+        return finish(problem, settings, None if None in values else np.array(values, float), bound, why)
+
+    def run(self, model: Any, settings: Settings, most: float = math.inf) -> tuple[str, float | None, str]:
+        """Solve a model and load its solution. Return how that ended, a bound that is trusted, and why."""
+        import pyomo.environ as pyo
+
         from edp_model.solving.formulations.model import quiet_pyomo
 
         solver = self._open()
         with quiet_pyomo():
-            model = self._model(problem, settings)
-            scale = scale_objective(model, self._family)
-            options = native_options(settings, self._family, scale)
+            if model.component("neighbours") is not None:
+                # Several interfaces take a model without an integer for an LP, and call its cost the bound.
+                model.integer = pyo.Var(domain=pyo.Binary)
+                model.has_integer = pyo.Constraint(expr=model.integer <= 0)
+            is_lp = not any(variable.is_integer() for variable in model.component_data_objects(pyo.Var))
+            scale = scale_objective(model, self.family, most)
+            options = native_options(settings, self.family, scale)
             try:
                 if self._interface.endswith("_persistent") and hasattr(solver, "set_instance"):
                     solver.set_instance(model)
@@ -79,39 +107,17 @@ class AnyPyomo:
                 raise UnsupportedSite(
                     f"{self._interface} cannot take this site ({cause(error)}). Use highs."
                 ) from error
-        return self._read(problem, settings, model, results, scale)
-
-    def _model(self, problem: Problem, settings: Settings) -> Any:
-        import pyomo.environ as pyo
-
-        from edp_model.solving.formulations.model import build, choose_formulation
-
-        formulation = choose_formulation(settings.options.get("formulation", "auto"), self._family.has_sos2)
-        if formulation == "sos2" and self._family is not OTHER and not self._family.has_sos2:
-            formulation = "incremental"
-        model = build(problem, formulation)
-        if formulation == "sos2" and not problem.is_convex:
-            # Several interfaces take a model without an integer for an LP, and call its cost the bound.
-            model.integer = pyo.Var(domain=pyo.Binary)
-            model.has_integer = pyo.Constraint(expr=model.integer <= 0)
-        return model
-
-    def _read(self, problem: Problem, settings: Settings, model: Any, results: Any, scale: Scale) -> Answer:
         condition = str(results.solver.termination_condition)
-        values = [flow.value for flow in model.flow.values()]
-        flows = None if None in values else np.array(values, float)
         why = f"{self._interface} stopped: {condition}."
-        if self._interface not in self._family.trusted.split():
-            return finish(
-                problem, settings, flows, None, f"{why} A bound from this interface is not trusted."
-            )
-        if condition in ("infeasible", "infeasibleOrUnbounded") and settings.seconds_left():
-            return Answer(bound=math.inf)
+        if self._interface not in self.family.trusted.split():
+            return "", None, f"{why} A bound from this interface is not trusted."
+        if condition in ("infeasible", "infeasibleOrUnbounded"):
+            return "infeasible" if settings.seconds_left() else "", None, why
         # For an LP the interfaces report the cost so far, which is a bound only at the optimum.
-        bound = results.problem.lower_bound if condition == "optimal" or not problem.is_convex else None
+        bound = results.problem.lower_bound if condition == "optimal" or not is_lp else None
         if self._interface.endswith("cbc"):
             bound = _claim_of_cbc(model, settings, scale) if condition == "optimal" else None
-        return finish(problem, settings, flows, None if bound is None else scale.bound(bound), why)
+        return condition, None if bound is None else scale.bound(bound), why
 
 
 def _claim_of_cbc(model: Any, settings: Settings, scale: Scale) -> float | None:

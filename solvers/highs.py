@@ -22,7 +22,7 @@ _FAMILY = family_of("highs")
 _STRICT = {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
 
 
-def _set(loaded: "LoadedModel", options: dict[str, Any]) -> None:
+def set_options(loaded: "LoadedModel", options: dict[str, Any]) -> None:
     for key, value in options.items():
         text = str(value).lower() if isinstance(value, bool) else str(value)
         if loaded.highs.setOptionValue(str(key), text).name == "kError":
@@ -32,7 +32,7 @@ def _set(loaded: "LoadedModel", options: dict[str, Any]) -> None:
 def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedModel", scale: Scale) -> Answer:
     if not loaded.accepted:
         return finish(problem, settings, None, None, "HiGHS refused the model: its numbers are too large.")
-    _set(loaded, {"time_limit": min(settings.seconds_left(), 1e30)})
+    set_options(loaded, {"time_limit": min(settings.seconds_left(), 1e30)})
     loaded.run()
     highs = loaded.highs
     status, info = highs.getModelStatus(), highs.getInfo()
@@ -77,11 +77,11 @@ class Highs:
         with PYOMO_LOCK:
             scale = scale_objective(model, _FAMILY)
         loaded = LoadedModel(model)
-        _set(loaded, native_options(settings, _FAMILY, scale))
+        set_options(loaded, native_options(settings, _FAMILY, scale))
         answer = _attempt(problem, settings, model, loaded, scale)
         if answer.message and loaded.highs.getModelStatus().name == "kOptimal" and settings.seconds_left():
             loaded.highs.clearSolver()
-            _set(loaded, _STRICT | own_options(settings, _FAMILY, scale))
+            set_options(loaded, _STRICT | own_options(settings, _FAMILY, scale))
             second = _attempt(problem, settings, model, loaded, scale)
             if second.flows is not None and (answer.flows is None or not second.message):
                 return second

@@ -29,11 +29,11 @@ class Scale:
         return (theirs - self.resolution * abs(theirs)) / self.factor - self.unseen
 
 
-def scale_objective(model: Any, family: Family) -> Scale:
+def scale_objective(model: Any, family: Family, most: float = math.inf) -> Scale:
     """Multiply the model's linear objective by a power of two, which rounds nothing.
 
     Solvers take a rate below about 1e-7 for zero, and on 100,000 kW that is 0.01 EUR/h. A factor of ten times
-    the kW that all flows can move brings that down to 1e-8 EUR/h.
+    the kW that all flows can move brings that down to 1e-8 EUR/h. The factor is at `most` that.
     """
     from pyomo.repn import generate_standard_repn
 
@@ -42,7 +42,7 @@ def scale_objective(model: Any, family: Family) -> Scale:
     terms = generate_standard_repn(model.cost.expr, quadratic=False)
     sizes = [abs(coefficient) for coefficient in terms.linear_coefs]
     largest = max(sizes, default=0.0) or 1.0
-    wanted = max(10 * sum(flow.ub - flow.lb for flow in model.flow.values()), _LEAST_FACTOR)
+    wanted = min(max(10 * sum(flow.ub - flow.lb for flow in model.flow.values()), _LEAST_FACTOR), most)
     factor = 2.0 ** max(math.floor(math.log2(min(wanted, family.largest_coefficient / largest))), 0)
     model.cost.set_value(factor * terms.to_expression())
     unseen = sum(

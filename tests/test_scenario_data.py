@@ -10,7 +10,6 @@ import pytest
 from scenarios import START, battery, load, priced, quarters, scenario
 
 import edp_model as edp
-from edp_model.operation.simulate import scenario_from
 from edp_model.reporting.text.simulation import simulation_text
 
 SOLAR = {"name": "solar", "type": "solar", "available": 60}
@@ -175,10 +174,10 @@ def minutes_of(assets, start, end, power=1):
 def test_steps_times_nodes_may_be_a_hundred_million():
     # A million steps, with a location, a meter and 98 or 99 assets.
     span = (START, pd.Timestamp(START) + pd.Timedelta(minutes=1_000_000))
-    assert scenario_from(minutes_of(98, *span), None, None).period.steps == 1_000_000
+    assert edp.load_scenario(minutes_of(98, *span)).period.steps == 1_000_000
     with pytest.raises(edp.SiteError, match=r"1,000,000 steps, and the site has 101 nodes.* 100,000,000"):
-        scenario_from(minutes_of(99, *span), None, None)
-    assert scenario_from(minutes_of(100, "2024-01-01", "2025-01-01"), None, None).period.steps == 366 * 1440
+        edp.load_scenario(minutes_of(99, *span))
+    assert edp.load_scenario(minutes_of(100, "2024-01-01", "2025-01-01")).period.steps == 366 * 1440
 
 
 def test_nine_years_of_minutes_are_refused_before_they_take_memory():
@@ -186,7 +185,7 @@ def test_nine_years_of_minutes_are_refused_before_they_take_memory():
     tracemalloc.start()
     try:
         with pytest.raises(edp.SiteError, match="Split the period, or use a longer step"):
-            scenario_from(data, None, None)
+            edp.load_scenario(data)
         assert tracemalloc.get_traced_memory()[1] < 5e6  # One number for each step would take 38 MB.
     finally:
         tracemalloc.stop()

@@ -13,7 +13,7 @@ from .tabulate import Tables
 @routine
 def own_cost(site: Tables, n: int, flow: float) -> float:
     """What asset n's pieces and terms cost at a flow. At a jump, the lower cost holds."""
-    cost, slack = np.inf, 1e-6 * tolerance(flow)
+    cost, slack = np.inf, tolerance(flow)
     for k in range(site.deviation.start[n], site.deviation.start[n + 1]):
         if site.deviation.rows[k]["lo"] - slack <= flow <= site.deviation.rows[k]["hi"] + slack:
             cost = min(cost, cost_at(site.deviation.rows[k], flow))

@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .assets import nearest
 from .fairness import own_cost
 from .jit import kernel, routine
-from .layout import Floats, Ints, Rows
-from .rows import ASSET, SiteArrays, has_store
+from .layout import FLOW_SHARE, Floats, Ints, Rows
+from .rows import ASSET, SiteArrays, has_store, is_on
 from .stepping import QUARTER, advance, decide_convex, note_set_points
 from .stores import carry_store
 from .tabulate import MONEY, STEERED, Tables, tabulate
 
+# A schedule's flow is snapped to an allowed one within this many kW, since rounding builds up in a store.
+SNAP = 1e-5
 # The rows of a replay's costs.
 DEVIATION, WEAR, SHORTFALL = range(3)
 
@@ -92,12 +95,14 @@ def replay(
     feed: Feed,
     is_baseline: bool,
     flows: Floats,
+    beyond: Floats,
     costs: Floats,
     contents: Floats,
 ) -> None:
     """Run the assets at their `flows` through the feed's steps; for the baseline, find those flows first.
 
     Write the EUR/h that the assets themselves cost at each step, and each store's kWh at the step's end.
+    If `beyond` has rows, check the flows, and snap those that are nearly allowed.
     """
     hours = site.nodes[0]["step_minutes"] / 60
     for t in range(feed.first, feed.first + len(feed.levels)):
@@ -108,6 +113,18 @@ def replay(
             node = site.nodes[n]
             if is_baseline:
                 flows[t, n] = out.baseline[n] + out.other_load[n]
+            elif len(beyond) and node["kind"] != ASSET:
+                flows[t, n] = out.other_load[n]
+            elif len(beyond):
+                allowed = nearest(out.bands.rows, out.bands.start[n], out.bands.start[n + 1], flows[t, n])
+                is_near = abs(allowed - flows[t, n]) <= SNAP + FLOW_SHARE * abs(allowed)
+                flows[t, n], beyond[t, n] = (
+                    (allowed + 0.0, 0.0) if is_near else (flows[t, n], flows[t, n] - allowed)
+                )
+                if is_on(flows[t, n]):
+                    beyond[t, site.parent[n]] += max(out.running_power[n] - flows[t, n], 0.0) * (
+                        out.running_power[n] > 0
+                    )
             if node["kind"] == ASSET:
                 node["last_import"] = flows[t, n]
                 costs[WEAR if node["wears"] else DEVIATION, t] += own_cost(out, n, flows[t, n])
@@ -116,8 +133,10 @@ def replay(
                     carry_store(node, flows[t, n], hours, hours) * node["miss_cost"] / hours
                 )
                 contents[stores, t], stores = node["state"] * node["kwh_per_unit"], stores + 1
-        for n in range(len(site.nodes) - 1 if is_baseline else 0, 0, -1):
+        for n in range(len(site.nodes) - 1 if is_baseline or len(beyond) else 0, 0, -1):
             flows[t, site.parent[n]] += flows[t, n]
+            if len(beyond) and not out.is_asset[n]:
+                beyond[t, site.parent[n]] += beyond[t, n]
 
 
 @kernel

@@ -84,7 +84,7 @@ class NodeRow(NamedTuple):
     miss_cost: float = 0.0
     worth_count: float = 0.0  # how many pairs of WORTH are in use
     # A forecast is PRICES[forecast_first : forecast_end]. If it steers, `forecast_next` is the interval that
-    # follows this step; WORTH holds the worth from the interval `worth_from` on.
+    # follows this step; that is -1 until a controller follows it. WORTH holds the worth from `worth_from` on.
     forecast_first: float = 0.0
     forecast_end: float = 0.0
     forecast_next: float = nan

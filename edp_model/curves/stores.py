@@ -131,7 +131,7 @@ def worth_from_forecast(store: Any, wear: float, prices: Floats, worth: Floats) 
         spread += prices[t, 0] - prices[first, 0]
     end_value = stated(store["end_value"], prices[first, 0] + spread / (stop - first))
     worth[1, 0], worth[1, 1], end = store["most"] - store["least"], end_value, 2
-    for t in range(stop - 1, int(min(store["forecast_next"], stop)) - 1, -1):
+    for t in range(stop - 1, int(min(max(store["forecast_next"], first), stop)) - 1, -1):
         buy, sell = prices[t, 0] / store["efficiency_in"], (prices[t, 1] - wear) * store["efficiency_out"]
         if sell > buy and room_in + room_out > 0:
             # It pays to do both, each for a part of the interval, so the two rates blend into one.

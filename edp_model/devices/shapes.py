@@ -15,13 +15,15 @@ MAX_PIECES = 100_000
 MAX_DEGREE = 12
 
 
-def each(value: object, noun: str, form: str, read: Callable[[Any], Any]) -> FrozenList:
+def each(
+    value: object, noun: str, form: str, read: Callable[[Any], Any], most: float = MAX_PIECES
+) -> FrozenList:
     """A list that is not empty, read item by item. All its faults are reported together."""
     items = as_list(value)
     if not items:
         raise BadValue(f"is {quote(value)}. Write it as {form}.")
-    if len(items) > MAX_PIECES:
-        raise BadValue(f"has {len(items):,} {noun}s, over the limit of {MAX_PIECES:,}. Use fewer.")
+    if len(items) > most:
+        raise BadValue(f"has {len(items):,} {noun}s, over the limit of {most:,}. Use fewer.")
     result, faults = [], []
     for number, item in enumerate(items, 1):
         try:

@@ -56,6 +56,7 @@ def _as_controlled(scenario: Scenario, line: Timeline) -> None:
 def controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> Floats:
     """Every node's flow under the controller, with a row for each step."""
     site, period, line = compiled(scenario.site), scenario.period, Timeline.of(scenario, "decided")
+    _ = site.ledger  # It refuses a store without a worth.
     _as_controlled(scenario, line)
     arrays, tables, history = line.start, Tables.empty(line.start), Memory().history(site)
     flows, is_auto = np.zeros((period.steps, len(site.names))), solver == "auto" and not site.functions

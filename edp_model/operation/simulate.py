@@ -1,9 +1,7 @@
 """From a scenario to what the controller would have saved."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,22 +9,16 @@ import pandas as pd
 
 from ..curves.clocks import clock
 from ..curves.layout import Floats
-from ..devices.protocol import Device
-from ..devices.registry import check_owner
-from ..errors import SiteError
-from ..io.atomic import PathLike
-from ..io.decode import decode, read_bytes
-from ..io.document import Document, parse
-from ..io.text import printable, quote
 from ..notebook import ShownInNotebooks
-from ..site.nodes import LISTED_AS
-from ..site.scenarios.period import utc_index
-from ..site.scenarios.scenario import Scenario, read_scenario
-from ..site.scenarios.terms import Terms
-from ..site.site import Site, compiled
+from ..site.scenarios.loading import ScenarioLike, load_scenario
+from ..site.scenarios.scenario import Scenario
+from ..site.scenarios.terms import Terms, terms_of
+from ..site.site import Site
 from ..solving import billing
 from ..solving.interface import SolverLike
+from ..solving.planning.plan import check_size, lower_bound
 from ..solving.replay import Run, replayed
+from ..solving.timetables import by_step
 from .back_test import controlled_flows
 
 
@@ -114,43 +106,6 @@ class Simulation(ShownInNotebooks):
         return data | {"months": self.months.reset_index().to_dict("records")}
 
 
-def _with_series(node: dict[str, Any], series: Mapping[str, Any]) -> dict[str, Any]:
-    below = {
-        key: [_with_series(child, series) for child in node[key]] for key in LISTED_AS.values() if key in node
-    }
-    return node | below | dict(series.get(node["name"], {}))
-
-
-def scenario_from(
-    given: object, period: Mapping[str, Any] | None, series: Mapping[str, Any] | None
-) -> Scenario:
-    """The scenario that the arguments of `simulate` describe, with its series read."""
-    source, folder = "The scenario", Path()
-    if isinstance(given, Site):
-        for name, keys in (series or {}).items():
-            compiled(given).number(name)
-            if not isinstance(keys, Mapping):
-                raise SiteError(f'The series of {quote(name)} need a key, like {{"optimum": series}}.')
-        for node in set(compiled(given).classes):
-            if issubclass(node, Device):
-                check_owner(node)
-        document = Document(_with_series(given.to_dict(), series or {}), lambda path: None)
-    elif series:
-        raise SiteError("series goes with a Site. In a dict, put each series in the place of its number.")
-    elif isinstance(given, str | os.PathLike):
-        source, folder = printable(str(given)), Path(given).parent
-        document = parse(decode(read_bytes(given), source), source)
-    else:
-        document = Document(given, lambda path: None)
-    if period and isinstance(document.data, Mapping):
-        stated = document.data.get("period")
-        document.data = {
-            **document.data,
-            "period": {**(stated if isinstance(stated, Mapping) else {}), **period},
-        }
-    return read_scenario(document, source, folder)
-
-
 def _months(terms: Terms, bills: list[dict[str, Floats]]) -> pd.DataFrame:
     names, month = terms.period.months
     ours, baseline = (pd.DataFrame(bill).groupby(month).sum() for bill in bills)
@@ -158,23 +113,6 @@ def _months(terms: Terms, bills: list[dict[str, Floats]]) -> pd.DataFrame:
     frame = pd.concat([pd.DataFrame(totals), ours, baseline.add_prefix("baseline_")], axis=1)
     frame.insert(2, "saving", frame["baseline_cost"] - frame["cost"])
     return frame.set_axis(pd.Index(names, name="month"))
-
-
-def _series(terms: Terms, runs: tuple[Run, Run], bills: list[dict[str, Floats]]) -> pd.DataFrame:
-    site, period = terms.site, terms.period
-    columns = {f"kw:{name}": flows for name, flows in zip(site.names, runs[0].flows, strict=True)}
-    columns |= {f"baseline_kw:{name}": flows for name, flows in zip(site.names, runs[1].flows, strict=True)}
-    for n, content in runs[0].contents.items():
-        columns[f"{site.state_keys[n][0]}:{site.names[n]}"] = content / terms.level(n, "kwh_per_unit") + 0.0
-    for n in site.of_kind("ean"):
-        columns[f"import_price:{site.names[n]}"], columns[f"export_price:{site.names[n]}"] = map(
-            period.step_mean, terms.prices[n]
-        )
-    saved = np.sum([bills[1][part] - bills[0][part] for part in billing.PARTS], axis=0)
-    columns["saving"] = np.cumsum(np.bincount(period.slice_step[period.quarter_end], saved, period.steps))
-    return pd.DataFrame(
-        columns, utc_index(period.edges[:-1]).tz_convert(period.zone).rename("time"), copy=False
-    )
 
 
 def _curtailed_kwh(terms: Terms, ours: Run, baseline: Run) -> float:
@@ -195,7 +133,7 @@ def _cycles(terms: Terms, ours: Run) -> dict[str, float]:
 
 
 def simulate(
-    scenario: PathLike | Mapping[str, Any] | Site,
+    scenario: ScenarioLike | Site,
     *,
     period: Mapping[str, Any] | None = None,
     series: Mapping[str, Mapping[str, Any]] | None = None,
@@ -208,7 +146,7 @@ def simulate(
     Parameters
     ----------
     scenario
-        A file, or its content, in which any number may be a pandas Series; or a `Site`.
+        A `Scenario`, or what `load_scenario` takes.
     period
         Keys that add to or change the scenario's `period`; none by default.
     series
@@ -232,28 +170,24 @@ def simulate(
         If the scenario, a series or an argument is wrong.
     """
     started = clock()
-    return back_test(scenario_from(scenario, period, series), solver, bound, progress, started)
+    return back_test(load_scenario(scenario, period=period, series=series), solver, bound, progress, started)
 
 
 def back_test(
     scenario: Scenario, solver: SolverLike, bound: bool, progress: bool, started: float
 ) -> Simulation:
     """Run and bill a scenario. Its `seconds` count from `started`."""
-    terms = Terms(scenario)
+    terms = terms_of(scenario)
     if bound:
-        from ..solving import hindsight
-
-        hindsight.check_size(terms)
-    ours = replayed(scenario, terms.line, controlled_flows(scenario, solver, progress))
+        check_size(terms)
+    ours = replayed(scenario, terms.line, flows := controlled_flows(scenario, solver, progress))
     runs = ours, (baseline := replayed(scenario, terms.line, None))
     bills = [billing.bill(terms, outcome) for outcome in runs]
-    breakdown, baseline_breakdown = (
-        {part: float(eur.sum()) + 0.0 for part, eur in bill.items()} for bill in bills
-    )
+    breakdown, baseline_breakdown = map(billing.totals, bills)
     cost, baseline_cost = sum(breakdown.values()), sum(baseline_breakdown.values())
     assumptions, least, share = scenario.assumptions + terms.assumptions() + scenario.warnings, None, None
     if bound:
-        least, is_optimum = hindsight.lower_bound(terms, ours)
+        least, is_optimum = lower_bound(terms, flows)
         share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None
         assumptions += [] if is_optimum else ["The bound is relaxed: even hindsight may not quite reach it."]
     return Simulation(
@@ -276,6 +210,6 @@ def back_test(
         share_of_bound=share,
         seconds=clock() - started,
         months=_months(terms, bills),
-        _series=_series(terms, runs, bills),
+        _series=by_step(terms, runs, bills),
         warnings=list(scenario.warnings),
     )

@@ -73,7 +73,19 @@ class Compiled:
 
     @cached_property
     def ledger(self) -> Ledger:
-        return self.tables.ledger(self.functions)
+        """The site at this moment, for which each store's content needs a worth."""
+        tables, nodes = self.tables, self.arrays.nodes
+        if lacking := [n for n in self.state_keys if not nodes[n]["worth_count"]]:
+            remedies = (" or a forecast" * ("forecast" in keys_of(self.classes[n])) for n in lacking)
+            problem = "{}: nothing says what its content is worth. Add energy_value (EUR/kWh){}."
+            raise SiteError.listing(
+                "The site",
+                [
+                    problem.format(shorten(self.names[n]), more)
+                    for n, more in zip(lacking, remedies, strict=True)
+                ],
+            )
+        return tables.ledger(self.functions)
 
     def number(self, name: str) -> int:
         """The number of the node with this name, or a `SiteError`."""
@@ -126,7 +138,7 @@ class Compiled:
             now["locked"] = bool(row.locked)
         if keys := self.state_keys.get(n):
             now |= {key: value for key, value in zip(keys, (row.state, row.hours_left), strict=True) if key}
-            if not isnan(row.worth_from):
+            if row.worth_from >= 0:
                 now["energy_value"] = self.pairs(n, WORTH)[: int(row.worth_count)].clip(-1e9, 1e9).tolist()
         return FrozenDict({**stated, **frozen(now)})
 

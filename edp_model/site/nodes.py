@@ -24,6 +24,9 @@ def _elapsed(value: object) -> float:
 
 
 _QUARTER = Record("Quarter", {"elapsed_minutes": _elapsed, "regulation_state": values.Choice((-1, 0, 1, 2))})
+_LOOKAHEAD = Record(
+    "Lookahead", {"hours": values.Ranged(values.hours, high=336), "loads": values.Word(("history", "actual"))}
+)
 METERED = Record("Metered", {"import_kwh": values.energy, "export_kwh": values.energy})
 _IMBALANCE = Record("Imbalance", dict.fromkeys(("up", "down", "mid"), values.price), ("up", "down", "mid"))
 _PEAK = Record(
@@ -63,6 +66,13 @@ class _Meter(_Shared):
 class _Root(_Shared):
     quarter: Parts = key(
         "", "The quarter-hour's elapsed_minutes and regulation_state. Top level only.", None, read=_QUARTER
+    )
+    lookahead: Parts = key(
+        "",
+        "How many hours a controller plans ahead, and which loads it sees. Top level only.",
+        None,
+        read=_LOOKAHEAD,
+        constant="Give a number.",
     )
     step_minutes: Number = key(
         "min",

@@ -106,7 +106,7 @@ def _store(store: Store, values: Values, defaults: Mapping[str, Any], lists: lis
             )
         lists[PRICES] = list(zip(paid, received, strict=True))
         lists[WORTH] = [*worth, *[(0.0, 0.0)] * (2 * len(paid) + 2 - len(worth))]
-        fields |= {"forecast_end": len(paid), "forecast_next": nan if worth else 0.0}
+        fields |= {"forecast_end": len(paid), "forecast_next": nan if worth else -1.0}
         fields |= {
             "forecast_minutes": forecast.get("step_minutes", 15.0),
             "end_value": forecast.get("end_value", nan),
@@ -114,8 +114,7 @@ def _store(store: Store, values: Values, defaults: Mapping[str, Any], lists: lis
     elif not worth and "energy_value" not in defaults:
         raise BadValue("nothing says what its content is worth. Give its Store a value, in EUR/kWh.")
     elif not worth:
-        other = " or a forecast" if "forecast" in defaults else ""
-        raise BadValue(f"nothing says what its content is worth. Add energy_value (EUR/kWh){other}.")
+        lists[WORTH] = [(0.0, 0.0)]
     return fields
 
 

@@ -91,6 +91,11 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
     }
 
 
+def totals(parts: dict[str, Floats]) -> dict[str, float]:
+    """A bill's EUR over the whole period, by part."""
+    return {part: float(eur.sum()) + 0.0 for part, eur in parts.items()}
+
+
 def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:
     """By how many kW a limit is passed, at each step or in each quarter; negative where there is room."""
     if limit.nets is None:
@@ -101,8 +106,8 @@ def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:
     return np.where(limit.nets, net, own) / QUARTER_HOURS - limit.side * limit.level
 
 
-def breaches(terms: Terms, run: Run) -> list[dict[str, Any]]:
-    """For each limit that was broken: in how many quarters, and by how many kW at worst."""
+def breaches(terms: Terms, run: Run, with_time: bool = False) -> list[dict[str, Any]]:
+    """For each limit that was broken: in how many quarters, by how many kW at worst, and when first."""
     found, period = [], terms.period
     for limit in terms.limits:
         over = excess(terms, limit, run.flows[limit.node])
@@ -118,4 +123,11 @@ def breaches(terms: Terms, run: Run) -> list[dict[str, Any]]:
                     "worst": float(over.max()),
                 }
             )
+            if with_time:
+                edges = (
+                    period.edges
+                    if limit.nets is None
+                    else period.slice_edges[np.append(0, period.quarter_end + 1)]
+                )
+                found[-1]["first"] = period.label(edges[broken.argmax()])
     return found

@@ -1,7 +1,8 @@
 """Pricing and checking any set-points against a site."""
 
+import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -13,7 +14,19 @@ from ..io.values import BadValue, Quantity, power
 from ..site.site import Site, compiled
 from .results import Evaluation, Violation
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..site.scenarios.scenario import Scenario
+    from .planning.results import Plan
+
 _set_point = Quantity(power.noun, power.units, power.example, largest=1e18)
+
+
+def is_scenario(given: object) -> bool:
+    """Whether it is a `Scenario`. Only then has that class been imported, which takes pandas."""
+    module = sys.modules.get("edp_model.site.scenarios.scenario")
+    return module is not None and isinstance(given, module.Scenario)
 
 
 def flows_by_name(names: tuple[str, ...], ledger: Ledger, imports: Mapping[str, Any]) -> Floats:
@@ -62,28 +75,38 @@ def describe(site: Site, bill: Bill) -> Evaluation:
     return Evaluation(bill.cost, breakdown, imports, violations(site.names, compiled(site).ledger, bill))
 
 
-def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation:
+@overload
+def evaluate(site: Site, imports: Mapping[str, Any]) -> Evaluation: ...
+@overload
+def evaluate(site: "Scenario", imports: "Mapping[str, Any] | pd.DataFrame") -> "Plan": ...
+def evaluate(site: Any, imports: Any) -> Any:
     """Price set-points, given as name to kW, and list the limits that they break.
 
     Parameters
     ----------
     site
-        The site whose prices and limits count.
+        The site whose prices and limits count, or a `Scenario`.
     imports
         kW by name; export is negative. An asset that is left out is at its baseline. A set-point within
         tolerance of a jump or an edge is snapped to it. Flows of other nodes may be given, as in
-        `Solution.imports`, but follow from the assets.
+        `Solution.imports`, but follow from the assets. For a scenario, each name has a kW for every step, in
+        a mapping or a DataFrame; that of `Plan.to_frame` will do.
 
     Returns
     -------
-    Evaluation
-        The cost in EUR/h, every node's flow, and the broken limits.
+    Evaluation or Plan
+        The cost in EUR/h, every node's flow, and the broken limits. For a scenario, the schedule as a plan,
+        which is "feasible" or "infeasible".
 
     Raises
     ------
     SiteError
         If a name is unknown, or a set-point is not a number.
     """
+    if is_scenario(site):
+        from .planning.plan import evaluate_schedule
+
+        return evaluate_schedule(site, imports)
     compiled(site)  # It refuses anything but a Site.
     if not hasattr(imports, "items"):
         raise SiteError(f'Set-points map names to kW, like {{"solar": -90}}; found {quote(imports)}.')

@@ -14,7 +14,8 @@ from ..errors import SiteError, SolverUnavailable, UnsupportedSite, suggest
 from ..io.text import printable, quote
 from .interface import Answer, Settings, SolverLike
 
-GROUP = "edp_model.solvers"
+# For solvers and for planners: their entry-point group, and the method that an object of theirs has.
+_KINDS = {"solver": ("edp_model.solvers", "solve"), "planner": ("edp_model.planners", "plan")}
 SHAPES = frozenset({"non-convex", "curved"})
 
 
@@ -32,7 +33,7 @@ class Engine:
     """A solver of any accepted form, with what it says about itself."""
 
     name: str
-    call: Callable[[Problem, Settings], Any]
+    call: Callable[[Any, Settings], Any]
     exact: bool
     takes: frozenset[str]
     options: Mapping[str, Any] | None
@@ -66,13 +67,13 @@ def refusal(solver: str, problem: Problem, node: str, reason: str) -> Unsupporte
     return UnsupportedSite(f"{solver} cannot take {quote(node)}, as {reason}. Use one of: {', '.join(able)}.")
 
 
-def _engine(solver: Any, name: str | None = None) -> Engine:
+def _engine(solver: Any, name: str | None = None, kind: str = "solver") -> Engine:
     if inspect.isclass(solver):
         solver = solver()
-    function = getattr(solver, "solve", solver)
+    function = getattr(solver, method := _KINDS[kind][1], solver)
     if not callable(function):
         raise SiteError(
-            f"{quote(solver)} is not a solver. Give a name, a function or an object with solve()."
+            f"{quote(solver)} is not a {kind}. Give a name, a function or an object with {method}()."
         )
     parameters = inspect.signature(function).parameters.values()
     required = [p for p in parameters if p.default is p.empty or p.name == "settings"]
@@ -95,33 +96,43 @@ def _engine(solver: Any, name: str | None = None) -> Engine:
 
 
 @cache
-def _entries() -> dict[str, EntryPoint]:
+def _entries(kind: str = "solver") -> dict[str, EntryPoint]:
     # Ours come last, so that no other package can take over a built-in name.
-    found = sorted(entry_points(group=GROUP), key=lambda entry: entry.module.startswith("edp_solvers."))
+    found = sorted(
+        entry_points(group=_KINDS[kind][0]), key=lambda entry: entry.module.startswith("edp_solvers.")
+    )
     return dict(sorted({entry.name: entry for entry in found}.items()))
 
 
 @cache
-def _named(name: str) -> Engine:
-    family, colon, variant = name.partition(":")
-    if family not in _entries():
-        remedy = suggest(family, _entries()) if _entries() else "No solver is registered: install edp-model."
-        raise SolverUnavailable(f"There is no solver {quote(name)}. {remedy}")
+def _named(name: str, kind: str = "solver") -> Engine:
+    (family, colon, variant), known = name.partition(":"), _entries(kind)
+    if family not in known:
+        remedy = suggest(family, known) if known else f"No {kind} is registered: install edp-model."
+        if family in _entries(other := "planner" if kind == "solver" else "solver"):
+            work = "plans a period" if other == "planner" else "solves one moment"
+            raise UnsupportedSite(f"{family} only {work}. Use one of: {', '.join(known)}.")
+        raise SolverUnavailable(f"There is no {kind} {quote(name)}. {remedy}")
     try:
-        solver = _entries()[family].load()
+        solver = known[family].load()
     except Exception as error:
         cause = printable(f"{type(error).__name__}: {error}")
         raise SolverUnavailable(
-            f"The solver {family} failed to load ({cause}). Reinstall its package."
+            f"The {kind} {family} failed to load ({cause}). Reinstall its package."
         ) from error
     if colon and not hasattr(solver, "variant"):
-        raise SolverUnavailable(f'There is no solver {quote(name)}. Did you mean "{family}"?')
-    return _engine(solver.variant(variant) if colon else solver, printable(name))
+        raise SolverUnavailable(f'There is no {kind} {quote(name)}. Did you mean "{family}"?')
+    return _engine(solver.variant(variant) if colon else solver, printable(name), kind)
 
 
 def find(solver: SolverLike) -> Engine:
     """The solver with this name, or this function or object as a solver."""
     return _named(solver) if isinstance(solver, str) else _engine(solver)
+
+
+def find_planner(planner: Any) -> Engine:
+    """The planner with this name, or this function or object as a planner."""
+    return _named(planner, "planner") if isinstance(planner, str) else _engine(planner, kind="planner")
 
 
 def is_built_in(solver: SolverLike) -> bool:

@@ -9,6 +9,7 @@ from ..curves import jit, periods
 from ..curves.bends import function_bend
 from ..curves.layout import Floats
 from ..curves.tabulate import Tables
+from ..site.scenarios.feeds import Session
 from ..site.scenarios.scenario import Scenario
 from ..site.scenarios.timeline import Timeline, timed
 from ..site.site import compiled
@@ -29,36 +30,52 @@ class Run:
     contents: dict[int, Floats]
 
 
-def replayed(scenario: Scenario, line: Timeline, flows: Floats | None) -> Run:
-    """The run with these flows, which have a row for each step; or, without any, the site left to itself.
+def for_replay(scenario: Scenario, line: Timeline) -> tuple[Timeline, Floats]:
+    """A copy of `line` in which a stay ends when the next begins, at the latest.
 
-    Left to itself, each asset is as near to its optimum as it can be, and no least time locks it.
-    Nothing locks a device with a deadline: it sets to work at once.
+    Also return the EUR/h of the stays that are over before any step sees them.
     """
-    site, line, is_baseline = compiled(scenario.site), line.copy(), flows is None
-    arrays = line.start
-    flows = np.zeros((line.steps, len(site.names))) if flows is None else flows
-    nodes, costs, contents = (
-        arrays.nodes,
-        np.zeros((3, line.steps)),
-        np.zeros((len(site.state_keys), line.steps)),
+    site, line, hours, missed = (
+        compiled(scenario.site),
+        line.copy(),
+        scenario.period.hours,
+        np.zeros(line.steps),
     )
-    nodes.view(np.float64)[list(line.take_locks(timed(nodes) | ~np.isnan(nodes["hours_left"])))] = 0.0
     for name, sessions in scenario.sessions.items():
-        # A stay ends when the next begins, at the latest. One that is over before a step begins gets nothing.
-        n, hours = site.index[name], scenario.period.hours
-        nodes[n]["hours_left"] = min([nodes[n]["hours_left"], *(hours * stay.first for stay in sessions[:1])])
-        for stay, following in pairwise(sessions):
+        store = line.start.nodes[n := site.index[name]]
+        store["hours_left"] = min([store["hours_left"], *(hours * stay.first for stay in sessions[:1])])
+        lacking = max(store["target"] - store["state"] * store["kwh_per_unit"], 0.0)
+        for stay, following in pairwise([Session(0, 0.0, lacking), *sessions]):
             if stay.first == following.first:
                 target, scale, price = (
                     line.level(n, key)[stay.first] for key in ("target", "kwh_per_unit", "miss_cost")
                 )
                 kwh = stay.energy if stay.state is None else max(target - stay.state * scale, 0.0)
-                costs[periods.SHORTFALL, stay.first] += kwh * price / hours
+                missed[stay.first] += kwh * price / hours
+    return line, missed
+
+
+def replayed(scenario: Scenario, line: Timeline, flows: Floats | None, beyond: Floats | None = None) -> Run:
+    """The run with these flows, which have a row for each step; or, without any, the site left to itself.
+
+    Left to itself, each asset is as near to its optimum as it can be, and no least time locks it.
+    Nothing locks a device with a deadline: it sets to work at once.
+
+    With `beyond`, the flows are a schedule to be checked, in which locks play no part. It gets the kW by
+    which each asset is off its allowed flows, and by which the assets below another node draw more than their
+    mean.
+    """
+    site, (line, missed), is_baseline = compiled(scenario.site), for_replay(scenario, line), flows is None
+    flows, nodes = np.zeros((line.steps, len(site.names))) if flows is None else flows, line.start.nodes
+    costs, contents = np.zeros((3, line.steps)), np.zeros((len(site.state_keys), line.steps))
+    costs[periods.SHORTFALL] = missed
+    if nodes["is_steadied"].any():
+        free = timed(nodes) | ~np.isnan(nodes["hours_left"]) | (beyond is not None)
+        nodes.view(np.float64)[list(line.take_locks(free))] = 0.0
     jit.prepare(periods.replay, seconds=SECONDS_A_NODE * flows.size)
-    tables = Tables.empty(arrays)
+    tables, beyond = Tables.empty(line.start), flows[:0] if beyond is None else beyond
     for feed in line.feeds():
-        periods.replay(arrays, tables, feed, is_baseline, flows, costs, contents)
+        periods.replay(line.start, tables, feed, is_baseline, flows, beyond, costs, contents)
     for n, sides in site.functions.items():
         costs[periods.DEVIATION] += [
             function_bend(sides, kw)[0] for kw in flows[:, n] - line.level(n, "optimum")

@@ -10,16 +10,17 @@ from ...curves.clocks import clock
 from ...errors import SiteError, UnsupportedSite
 from ...io.atomic import PathLike
 from ...io.text import cause, quote
-from ...operation.simulate import Simulation, back_test, scenario_from
+from ...operation.simulate import Simulation, back_test
+from ...site.scenarios.loading import load_scenario
 from ...site.scenarios.scenario import Scenario
 from ...solving.interface import SolverLike
 from ...solving.registry import find
 from ..parallel.spread import Where, spread
 
 
-def _read(given: object, period: Mapping[str, Any] | None) -> Scenario | SiteError:
+def _read(given: Any, period: Mapping[str, Any] | None) -> Scenario | SiteError:
     try:
-        return scenario_from(given, period, None)
+        return load_scenario(given, period=period)
     except SiteError as error:
         return error
 

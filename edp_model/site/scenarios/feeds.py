@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...errors import SiteError
 from ...io import clock, values
 from ...io.text import quote
 from ...io.values import BadValue
+from .inline import time_of_day
 from .period import Period, seconds_of
 from .sources import Source, is_series
 
@@ -122,19 +123,6 @@ _SESSION: dict[str, Reader] = {
 }
 
 
-def _time_of_day(value: object) -> time | None:
-    try:
-        return (
-            value
-            if isinstance(value, time)
-            else time.fromisoformat(str(value).zfill(5))
-            if ":" in str(value)[:3]
-            else None
-        )
-    except ValueError:
-        raise BadValue(f'has the time {quote(value)}. Write it like "18:30".') from None
-
-
 def _stays(given: object, period: Period, need: Mapping[str, Reader]) -> list[tuple[float, float, Any]]:
     key = next((key for key in need if isinstance(given, Mapping) and key in given), "energy")
     readers = {
@@ -143,7 +131,7 @@ def _stays(given: object, period: Period, need: Mapping[str, Reader]) -> list[tu
     }
     stated, zone = Record("Session", readers, ("arrive", "depart", key))(given), period.zone
     amount = (stated[key], None if key == "energy" else stated[key])
-    arrive, depart = _time_of_day(stated["arrive"]), _time_of_day(stated["depart"])
+    arrive, depart = time_of_day(stated["arrive"]), time_of_day(stated["depart"])
     if arrive is None or depart is None:
         try:
             start, end = seconds_of(stated["arrive"], zone), seconds_of(stated["depart"], zone)

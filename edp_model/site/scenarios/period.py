@@ -90,6 +90,15 @@ class Period:
         """The length of a step."""
         return self.step_minutes / 60
 
+    @cached_property
+    def index(self) -> pd.DatetimeIndex:
+        return utc_index(self.edges[:-1]).tz_convert(self.zone).rename("time")
+
+    @property
+    def is_in_quarters(self) -> bool:
+        """Whether every step is one quarter-hour of the clock."""
+        return self.step_minutes == 15 and not self.edges[0] % clock.QUARTER
+
     def label(self, seconds: float) -> str:
         """A time as a message shows it."""
         return clock.local_time(seconds, self.zone).isoformat(" ", "minutes")

@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import time
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...io import values
 from ...io.series.reading import read_series
 from ...io.text import printable, quote, shorten
 from ...io.values import BadValue
+from . import inline
 from .period import Period, utc_index
 
 _READER_KEYS = tuple(key for key in inspect.signature(read_series).parameters if key not in ("path", "scale"))
@@ -29,6 +31,10 @@ _KEYS = (
     "missing",
     "delay_minutes",
     "decide_on",
+    "published",
+    "plan_on",
+    *inline.FORMS,
+    *(key for keys in inline.FORMS.values() for key in keys),
 )
 
 # Units of keys that are neither a power nor a price: what they become, and the factor for that.
@@ -47,7 +53,7 @@ _SETTING = re.compile(r'(\w+)=("[^"]*"|\w+) \(--[^)]*\)')
 def is_series(value: object) -> bool:
     """Whether a value in a scenario stands for a series."""
     return isinstance(value, pd.Series) or (
-        isinstance(value, Mapping) and not {"file", "column", "series"}.isdisjoint(value)
+        isinstance(value, Mapping) and not {"file", "column", "series", *inline.FORMS}.isdisjoint(value)
     )
 
 
@@ -102,6 +108,9 @@ class Source:
     warnings: tuple[str, ...] = ()  # the reader's
     stated: "Source | None" = None  # the series before `missing` filled it
     filler: float | None = None  # what `missing` fills it with, if that is a number
+    published: time | None = None  # the local time from which the next day's values are known
+    plan_on: Any = None
+    is_daily: bool = False
 
     def _own_time(self, seconds: Floats) -> Floats:
         return _moved(seconds, self.years)
@@ -214,7 +223,7 @@ def _series(
     if "series" in spec:
         if not isinstance(spec["series"], pd.Series):
             raise BadValue(f"series is {quote(spec['series'])}. Give a pandas Series, or file and column.")
-        if stray := [key for key in ("file", *_READER_KEYS) if key in spec]:
+        if stray := [key for key in ("file", *_READER_KEYS, *inline.FORMS) if key in spec]:
             raise BadValue(
                 f"has {stray[0]}, which is for files. Give a Series in kW or EUR/kWh, or use scale."
             )
@@ -239,17 +248,33 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
         raise BadValue(*(f"has the unknown key {quote(key)}. {suggest(key, _KEYS, 30)}" for key in unknown))
     if "delay_minutes" in spec and "decide_on" in spec:
         raise BadValue("has both delay_minutes and decide_on. Keep one.")
-    series, label = _series(spec, period, folder, plain)
-    edges, raw = _edges(series, period)
+    forms = {"file": _READER_KEYS, "series": (), **inline.FORMS}
+    form = next((form for form in ("series", *inline.FORMS) if form in spec), "file")
+    others = {key for other, keys in forms.items() if other != form for key in (other, *keys)} - {
+        *forms[form]
+    }
+    if form != "series" and (stray := [key for key in spec if key in others]):
+        raise BadValue(f"has {stray[0]}, which does not go with {form}. Remove one of them.")
+    if form in inline.FORMS:
+        label, about = "the daily table" if form == "daily" else "the list of values", dict[Any, Any]()
+        edges, raw = inline.written_in_place(spec, period)
+    else:
+        series, label = _series(spec, period, folder, plain)
+        (edges, raw), about = _edges(series, period), series.attrs
+    if (published := inline.time_of_day(spec.get("published"))) is None and "published" in spec:
+        raise BadValue(f'published is {quote(spec["published"])}. Give a local time, like "13:00".')
+    if "plan_on" in spec and not is_series(spec["plan_on"]):
+        raise BadValue(f"plan_on is {quote(spec['plan_on'])}. Give a series.")
     levels: Floats = np.asarray(
         raw * _setting(spec, "scale", values.number, 1.0) + _setting(spec, "offset", values.number, 0.0)
     )
     year = pd.Timestamp(period.edges[0], unit="s", tz=period.zone).year
     years = round(_setting(spec, "from_year", values.Ranged(values.number, 1972, 2200), year)) - year
     delay = 60 * _setting(spec, "delay_minutes", values.minutes, 0.0)
-    unit, assumed = (series.attrs.get(key, "") for key in ("unit", "zone_assumed"))
-    warnings = tuple(f"Reading {label}: {warning}" for warning in series.attrs.get("warnings", ()))
+    unit, assumed = (about.get(key, "") for key in ("unit", "zone_assumed"))
+    warnings = tuple(f"Reading {label}: {warning}" for warning in about.get("warnings", ()))
     source = Source(label, unit, edges, levels, years, False, delay, spec.get("decide_on"), assumed, warnings)
+    source = replace(source, published=published, plan_on=spec.get("plan_on"), is_daily=form == "daily")
     if "missing" not in spec:
         return source
     if spec["missing"] == "hold":

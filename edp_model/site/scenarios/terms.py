@@ -1,7 +1,7 @@
 """A scenario's prices and limits at every step, as they turn out."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,13 +46,14 @@ class EndValue(NamedTuple):
 
 
 class Terms:
-    """What the bill and the bound both need to know. `level(n, field)` is a node's number at each step."""
+    """What the bill and a plan both need to know. `level(n, field)` is a node's number at each step."""
 
     def __init__(self, scenario: Scenario) -> None:
         check_ranges(scenario)
         self.scenario, self.site, self.period = scenario, compiled(scenario.site), scenario.period
         self.line = Timeline.of(scenario, "settled")
         self.level = self.line.level
+        self.kept: dict[str, Any] = {}  # what others have worked out from these terms
         self._sliced: dict[int, NodeRow] = {}
 
     def sliced(self, n: int, name: str) -> Floats:
@@ -142,3 +143,11 @@ class Terms:
                     level = self.period.quarter_mean(self.sliced(n, key))
                     found.append(Limit(n, key, side, level, self.nets(n) | (side * level < 0)))
         return found
+
+
+def terms_of(scenario: Scenario) -> Terms:
+    """The scenario's terms, which are compiled once."""
+    if "terms" not in vars(scenario):
+        vars(scenario)["terms"] = Terms(scenario)
+    terms: Terms = vars(scenario)["terms"]
+    return terms

@@ -168,6 +168,14 @@ class Timeline:
         slots = (slot_of(n, "locked") for n in np.flatnonzero(nodes).tolist())
         return {slot: self.series.pop(slot, (0, np.zeros(0)))[1] for slot in slots}
 
+    def put(self, n: int, name: str, levels: float | Floats) -> None:
+        """Give a field of node n one value, or a value for each step."""
+        self.series.pop(slot_of(n, name), None)
+        if isinstance(levels, np.ndarray):
+            self.series[slot_of(n, name)] = (n, levels)
+        else:
+            self.start.nodes[n][name] = levels
+
     def copy(self) -> "Timeline":
         return Timeline(self.steps, self.start.copy(), dict(self.series), list(self.events))
 

@@ -9,17 +9,18 @@ import pyomo.environ as pyo
 from ...curves.problem import Piece
 
 Runs = list[list[Piece]]
-Form = Callable[[Any, str, Runs, float], tuple[Any, Any]]
+Key = str | tuple[Any, ...]  # a node's name; in a period, with the step
+Form = Callable[[Any, Key, Runs, float], tuple[Any, Any]]
 
 
-def _variable(container: Any, index: tuple[str, int], low: float, high: float) -> Any:
+def _variable(container: Any, index: tuple[Key, int], low: float, high: float) -> Any:
     variable = container[index]
     variable.setlb(low)
     variable.setub(high)
     return variable
 
 
-def _fills(model: Any, name: str, runs: Runs, anchors: list[float]) -> list[list[tuple[Piece, Any]]]:
+def _fills(model: Any, name: Key, runs: Runs, anchors: list[float]) -> list[list[tuple[Piece, Any]]]:
     """A variable for each piece: the kW moved along it, signed, on the way from its run's anchor."""
     fills, k = [], 0
     for run, anchor in zip(runs, anchors, strict=True):
@@ -39,7 +40,7 @@ def _anchor(run: list[Piece], flow: float) -> tuple[float, float]:
     return piece.nearest(flow), piece.cost(piece.nearest(flow))
 
 
-def incremental(model: Any, name: str, runs: Runs, near: float) -> tuple[Any, Any]:
+def incremental(model: Any, name: Key, runs: Runs, near: float) -> tuple[Any, Any]:
     """Walk the curve from left to right, with a binary where one convex run ends and the next begins.
 
     A convex curve has one run, so it needs no binary.
@@ -63,25 +64,32 @@ def incremental(model: Any, name: str, runs: Runs, near: float) -> tuple[Any, An
     return pyo.quicksum(flow), pyo.quicksum(cost)
 
 
-def multiple_choice(model: Any, name: str, runs: Runs, near: float) -> tuple[Any, Any]:
-    """Choose one convex run, with a binary for each."""
+def choices(model: Any, name: Key, runs: Runs, near: float) -> list[tuple[Any, Any, Any]]:
+    """For each convex run its flow, its cost and the binary that chooses it. Exactly one is chosen."""
     points = [_anchor(run, near) for run in runs]
-    fills = _fills(model, name, runs, [flow for flow, _ in points])
-    flow, cost = [], []
+    fills, found = _fills(model, name, runs, [flow for flow, _ in points]), []
     for r, (at, value) in enumerate(points):
         chosen = model.chosen[name, r]
-        flow += [at * chosen, *(fill for _, fill in fills[r])]
-        cost += [value * chosen, *(piece.slope * fill for piece, fill in fills[r])]
+        flow = pyo.quicksum([at * chosen, *(fill for _, fill in fills[r])])
+        found.append(
+            (flow, pyo.quicksum([value * chosen, *(piece.slope * fill for piece, fill in fills[r])]), chosen)
+        )
         for _, fill in fills[r]:
             if fill.lb:
                 model.full[fill.index()] = fill >= fill.lb * chosen
             if fill.ub:
                 model.empty[fill.index()] = fill <= fill.ub * chosen
-    model.choose_one[name] = pyo.quicksum(model.chosen[name, r] for r in range(len(runs))) == 1
-    return pyo.quicksum(flow), pyo.quicksum(cost)
+    model.choose_one[name] = pyo.quicksum(chosen for _, _, chosen in found) == 1
+    return found
 
 
-def sos2(model: Any, name: str, runs: Runs, near: float) -> tuple[Any, Any]:
+def multiple_choice(model: Any, name: Key, runs: Runs, near: float) -> tuple[Any, Any]:
+    """Choose one convex run, with a binary for each."""
+    flows, costs, _ = zip(*choices(model, name, runs, near), strict=True)
+    return pyo.quicksum(flows), pyo.quicksum(costs)
+
+
+def sos2(model: Any, name: Key, runs: Runs, near: float) -> tuple[Any, Any]:
     """Weigh the curve's corners, of which only two neighbours may have weight.
 
     A gap gets a corner of its own whose weight is 0, so that its two sides are not neighbours.

@@ -5,7 +5,7 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import networkx as nx
 import numpy as np
@@ -17,8 +17,12 @@ from ...curves.problem import Problem
 from ...errors import SiteError, UnsupportedSite, suggest
 from ...io.text import quote
 from ...site.site import Site, compiled
+from ..evaluation import is_scenario
 from ..surges import fuses
-from .forms import FORMS, incremental
+from .forms import FORMS, Key, incremental
+
+if TYPE_CHECKING:
+    from ...site.scenarios.scenario import Scenario
 
 # Pyomo keeps state in globals while it builds, reads and solves models.
 PYOMO_LOCK = threading.RLock()
@@ -57,36 +61,49 @@ def choose_formulation(formulation: object, has_sos2: bool = False) -> str:
     return formulation
 
 
-def empty_model(names: tuple[str, ...]) -> Any:
-    """A model with every component that a curve may need, all still empty."""
+def empty_model(names: tuple[str, ...], steps: int = 0) -> Any:
+    """A model with every component that a curve may need, all still empty; with `steps`, for a period."""
     # The site's own name stays out: writers copy the model's name into files as it is.
     model = pyo.ConcreteModel(name="site")
     model.nodes = pyo.Set(initialize=names)
-    model.flow = pyo.Var(model.nodes)
-    model.node_cost = pyo.Expression(model.nodes)
+    index = [model.nodes]
+    if steps:
+        model.steps = pyo.RangeSet(0, steps - 1)
+        index.append(model.steps)
+    model.flow = pyo.Var(*index)
+    model.node_cost = pyo.Expression(*index)
     for name, domain in _VARIABLES.items():
         model.add_component(name, pyo.Var(pyo.Any, domain=domain, dense=False))
     for name in _CONSTRAINTS:
         model.add_component(name, pyo.Constraint(pyo.Any))
-    model.neighbours = pyo.SOSConstraint(model.nodes, sos=2, rule=lambda model, name: pyo.SOSConstraint.Skip)
+    model.neighbours = pyo.SOSConstraint(*index, sos=2, rule=lambda model, *key: pyo.SOSConstraint.Skip)
     return model
 
 
-def _bend(model: Any, problem: Problem, n: int) -> Any:
+def drop_empty(model: Any) -> None:
+    """Remove the components that the site turned out not to need."""
+    for component in list(
+        model.component_objects((pyo.Var, pyo.Constraint, pyo.SOSConstraint, pyo.Expression))
+    ):
+        if not len(component):
+            model.del_component(component)
+
+
+def bend(model: Any, problem: Problem, n: int, key: Key) -> Any:
     """The polynomial part of a curved asset's cost."""
-    name, optimum = problem.names[n], float(problem.optimum[n])
+    name, optimum = problem.names[n % len(problem.names)], float(problem.optimum[n])
     if n in problem.functions:
         raise UnsupportedSite(
             f"A Pyomo model cannot hold the Python function of {quote(name)}. Use a polynomial, or edp.solve."
         )
-    flow, cost = model.flow[name], 0.0
+    flow, cost = model.flow[key], 0.0
     for side, coefficient, power in problem.terms.node(n).tolist():
         near, far = sorted((side * (flow.lb - optimum), side * (flow.ub - optimum)))
         if near >= 0:
             cost += coefficient * (side * (flow - optimum)) ** power
         elif far > 0:
             # The bend rises with the distance, so the least cost takes the least distance.
-            index = (name, "up" if side > 0 else "down")
+            index = (key, "up" if side > 0 else "down")
             model.away[index].setub(far)
             model.distance[index] = model.away[index] >= side * (flow - optimum)
             cost += coefficient * model.away[index] ** power
@@ -121,11 +138,9 @@ def build(problem: Problem, formulation: str) -> Any:
             model.curve[name] = flow == on_curve
         for n in problem.curved.tolist():
             node_cost = model.node_cost[problem.names[n]]
-            node_cost.set_value(node_cost.expr + _bend(model, problem, n))
+            node_cost.set_value(node_cost.expr + bend(model, problem, n, problem.names[n]))
         model.cost = pyo.Objective(expr=pyo.quicksum(model.node_cost.values()))
-        for name in (*_VARIABLES, *_CONSTRAINTS, "neighbours"):
-            if not len(model.component(name)):
-                model.del_component(name)
+        drop_empty(model)
     return model
 
 
@@ -158,7 +173,7 @@ def _room_for_surges(model: Any, names: tuple[str, ...], ledger: Ledger) -> Iter
         yield flow + sum(above_mean) <= float(ledger.limits.rows[k]["bound"])
 
 
-def to_pyomo(site: Site, formulation: str = "auto") -> Any:
+def to_pyomo(site: "Site | Scenario", formulation: str = "auto") -> Any:
     """The site as a Pyomo `ConcreteModel`, with `flow[name]` in kW and the objective `cost` in EUR/h.
 
     A convex site is a pure LP, or has its polynomials in the objective.
@@ -166,7 +181,8 @@ def to_pyomo(site: Site, formulation: str = "auto") -> Any:
     Parameters
     ----------
     site
-        The site to model.
+        The site to model, or a `Scenario`. A scenario's model has `flow[name, step]` in kW,
+        `content[name, step]` in kWh after each step, and `cost` in EUR.
     formulation
         The form of non-convex curves: "incremental", "multiple_choice" or "sos2". The default, "auto", gives
         "incremental".
@@ -183,7 +199,13 @@ def to_pyomo(site: Site, formulation: str = "auto") -> Any:
     UnsupportedSite
         If a cost is a Python function.
     """
-    form, ledger = choose_formulation(formulation), compiled(site).ledger
+    form = choose_formulation(formulation)
+    if is_scenario(site):
+        from .period import scenario_model
+
+        return scenario_model(site, form)
+    site = cast(Site, site)
+    ledger = compiled(site).ledger
     model = build(problem, form) if (problem := assemble(site.names, ledger)) else _unreachable(site, form)
     if rules := list(_room_for_surges(model, site.names, ledger)):
         model.running_power = pyo.ConstraintList(rule=rules)

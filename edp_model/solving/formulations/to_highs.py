@@ -32,6 +32,7 @@ class LoadedModel:
             constraints = list(model.component_data_objects(pyo.Constraint, active=True))
             bodies = [generate_standard_repn(row.body, quadratic=False) for row in constraints]
             objective = generate_standard_repn(model.cost.expr, quadratic=False)
+        self._variables = variables
         self._column = {id(variable): k for k, variable in enumerate(variables)}
         self._row = {id(row): k for k, row in enumerate(constraints)}
         self.has_binaries = any(variable.is_integer() for variable in variables)
@@ -60,6 +61,11 @@ class LoadedModel:
     def values(self, variables: Any) -> Floats:
         """The variables' values in the last solution."""
         return np.array(self.highs.getSolution().col_value)[self._columns(variables)]
+
+    def load_solution(self) -> None:
+        """Give the model's variables their values in the last solution."""
+        for variable, value in zip(self._variables, self.highs.getSolution().col_value, strict=True):
+            variable.set_value(value, skip_validation=True)
 
     def duals(self, constraints: Any) -> Floats:
         """The constraints' duals in the last solution of an LP."""

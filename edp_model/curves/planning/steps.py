@@ -1,0 +1,191 @@
+"""The curves of every node, and the data of every store, at each step of a period."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..assemble import node_curves, windows
+from ..jit import kernel, routine
+from ..layout import FLOW, Floats, Ints, Rows, Table
+from ..periods import SNAP, Feed, write_step
+from ..pieces import put
+from ..rows import SiteArrays, has_store, stated
+from ..stores import DUST
+from ..tabulate import TIMELESS, Tables, tabulate
+from ..tariffs import add_charge
+
+# One step of one store. Contents are in kWh; `PlannedStore` says what each field means.
+STORE_STEP = np.dtype(
+    [
+        (name, "f8")
+        for name in (
+            *("reset", "keep", "drain", "gain", "loss", "least", "most", "floor", "ceiling"),
+            *("empty", "miss_cost", "target", "due", "least_power", "scale"),
+        )
+    ]
+)
+
+
+class StepCurves(NamedTuple):
+    """Node n's curve at step t is `pieces[start[k] : start[k + 1]]`, where k is t times the nodes, plus n."""
+
+    parent: Ints
+    is_asset: Any
+    start: Ints
+    pieces: Rows
+    baseline: Floats  # by step and node
+    other_load: Floats
+
+
+@routine
+def describe_store(node: Any, row: Any, hours: float, out: Tables, n: int) -> None:
+    """Fill a store's row, and make its bands those of this step, with no gap below its least power."""
+    bands, first, end = out.bands.rows, out.bands.start[n], out.bands.start[n + 1]
+    share = min(max(stated(node["hours_left"], hours), 0.0) / hours, 1.0)
+    high, low, row["least_power"] = node["most_in"] * share, -node["most_out"] * share, 0.0
+    for b in range(first + 1, end):
+        if bands[b - 1]["hi"] == 0 and high > 0:
+            row["least_power"], bands[b]["lo"] = bands[b]["lo"], 0.0
+    for b in range(first, end):  # A band beyond this step's range shrinks to a point of the one before it.
+        lo, hi = max(bands[b]["lo"], low), min(bands[b]["hi"], high)
+        if lo > hi:
+            lo = hi = (
+                bands[b - 1]["hi"] if b > first else min(max(bands[min(b + 1, end - 1)]["lo"], low), high)
+            )
+        bands[b]["lo"], bands[b]["hi"] = lo + 0.0, hi + 0.0
+    row["keep"], row["drain"] = (
+        (1 - node["standing_loss"]) ** hours if node["standing_loss"] else 1.0,
+        node["drain"] * hours,
+    )
+    row["gain"], row["loss"] = hours * node["efficiency_in"], hours / node["efficiency_out"]
+    row["least"], row["most"], row["empty"] = node["least"], node["most"], node["empty"]
+    row["miss_cost"], row["target"], row["scale"] = node["miss_cost"], node["target"], node["kwh_per_unit"]
+    row["due"] = node["miss_cost"] if node["hours_left"] - hours <= DUST else 0.0
+
+
+@routine
+def reach(row: Any, floor: float, ceiling: float, low: float, high: float) -> None:
+    """Fill in the contents that a step with flows from `low` to `high` can lead to from these."""
+    if not np.isnan(row["reset"]):
+        floor = ceiling = row["reset"]
+    floor, ceiling = floor * row["keep"] - row["drain"], ceiling * row["keep"] - row["drain"]
+    row["floor"] = max(min(floor, max(row["least"], floor + min(low, 0.0) * row["loss"])), row["empty"])
+    row["ceiling"] = max(ceiling, min(row["most"], ceiling + max(high, 0.0) * row["gain"]), row["floor"])
+
+
+@kernel
+def curves_now(out: Tables, penalty: float) -> tuple[Ints, Rows, bool]:
+    """The nodes' curves, and whether every limit is within reach.
+
+    With a `penalty`, in EUR/kWh, a limit on an average is that charge, and one on the flow ten times as much.
+    """
+    charges, limits = out.charges, out.limits
+    if penalty:
+        charges = Table(
+            np.zeros_like(charges.start), np.empty(charges.start[-1] + limits.start[-1], charges.rows.dtype)
+        )
+        end = 0
+        for n in range(len(out.parent)):
+            for k in range(out.charges.start[n], out.charges.start[n + 1]):
+                charges.rows[end], end = out.charges.rows[k], end + 1
+            for k in range(limits.start[n], limits.start[n + 1]):
+                rate = limits.rows[k]["side"] * penalty * (10.0 if limits.rows[k]["tier"] == FLOW else 1.0)
+                end = add_charge(
+                    charges.rows, end, limits.rows[k]["bound"], 0.0, min(rate, 0.0), max(rate, 0.0), 0
+                )
+            charges.start[n + 1] = end
+        limits = Table(np.zeros_like(limits.start), limits.rows)
+    lo, hi, reachable = windows(out.parent, out.is_asset, out.other_load, *out.bands[:], *limits[:])
+    if not reachable:
+        return limits.start, out.deviation.rows, False
+    start, pieces = node_curves(lo, hi, *out.deviation[:], *out.bands[:], *charges[:])
+    return start, pieces, True
+
+
+@kernel
+def fill_steps(
+    site: SiteArrays,
+    out: Tables,
+    feed: Feed,
+    first: int,
+    curves: StepCurves,
+    stores: Rows,
+    met: Floats,
+    penalty: float,
+) -> tuple[int, bool]:
+    """Fill `curves`, and a row of `stores` for each store, from step `first` to the feed's end.
+
+    Limits are widened to the flows in `met`, if that has rows. Return the step that was reached, and whether
+    its limits are within reach; if they are, and it is not the end, the pieces need more room.
+    """
+    count, hours = len(site.nodes), site.nodes[0]["step_minutes"] / 60
+    room = len(out.deviation.rows) + 2 * len(out.bands.rows) + len(out.charges.rows) + len(out.limits.rows)
+    for t in range(first, feed.first + len(feed.levels)):
+        end, s = curves.start[t * count], 0
+        if end + room > len(curves.pieces):
+            return t, True
+        write_step(site, feed, t)
+        tabulate(site, out, TIMELESS)
+        for n in range(count):
+            node = site.nodes[n]
+            curves.baseline[t, n], curves.other_load[t, n] = out.baseline[n], out.other_load[n]
+            for k in range(out.limits.start[n], out.limits.start[n + 1] if len(met) else 0):
+                limit = out.limits.rows[k]
+                limit["bound"] = limit["side"] * max(
+                    limit["side"] * limit["bound"], limit["side"] * met[t, n]
+                )
+            if has_store(node):
+                row, before, s = stores[s, t], stores[s, max(t - 1, 0)], s + 1
+                describe_store(node, row, hours, out, n)
+                # The state is infinite unless a stay has just begun or ended.
+                row["reset"] = np.nan if np.isinf(node["state"]) else node["state"] * node["kwh_per_unit"]
+                if np.isnan(row["reset"]):  # It is the state that carries over, not its kWh.
+                    row["keep"] *= row["scale"] / before["scale"]
+                low, high = (
+                    out.bands.rows[out.bands.start[n]]["lo"],
+                    out.bands.rows[out.bands.start[n + 1] - 1]["hi"],
+                )
+                reach(row, before["floor"], before["ceiling"], low, high)
+                node["hours_left"] -= hours
+                node["state"] = (
+                    node["target"] / node["kwh_per_unit"] if node["hours_left"] <= DUST else np.inf
+                )
+        start, pieces, reachable = curves_now(out, penalty)
+        if not reachable:
+            return t, False
+        for k in range(len(pieces)):
+            piece = pieces[k]
+            put(curves.pieces, end + k, piece["lo"], piece["hi"], piece["at"], piece["value"], piece["slope"])
+        for n in range(count):
+            curves.start[t * count + n + 1] = end + start[n + 1]
+    return feed.first + len(feed.levels), True
+
+
+@kernel
+def follow_store(rows: Rows, flows: Floats, highest: Floats, contents: Floats) -> float:
+    """Write a store's content after each step.
+
+    Return the EUR that it misses; infinite if it cannot run so.
+    """
+    cost, content = 0.0, 0.0
+    for t in range(len(rows)):
+        row, flow = rows[t], flows[t]
+        content = (
+            stated(row["reset"], content) * row["keep"]
+            - row["drain"]
+            + flow * (row["gain"] if flow > 0 else row["loss"])
+        )
+        slack = SNAP * max(row["gain"], row["loss"])
+        if (flow > SNAP and content > row["most"] + slack) or (
+            flow < -SNAP and content < row["least"] - slack
+        ):
+            cost = np.inf
+        if SNAP < flow < min(row["least_power"], highest[t]) - SNAP and content < row["most"] - slack:
+            cost = np.inf
+        if row["drain"] and content < row["empty"]:
+            cost, content = cost + row["miss_cost"] * (row["empty"] - content), row["empty"]
+        contents[t], cost = (
+            content,
+            cost + (row["due"] * max(row["target"] - content, 0.0) if row["due"] else 0.0),
+        )
+    return cost

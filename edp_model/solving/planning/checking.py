@@ -1,0 +1,107 @@
+"""Replaying a schedule through the devices and the bill, apart from the problem that a planner was given."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
+from ...errors import SiteError
+from ...io.text import quote, shorten
+from ...site.scenarios.terms import Terms
+from .. import billing
+from ..replay import Run, replayed
+from .costing import too_soon
+from .problem import PeriodProblem
+
+
+class Checked(NamedTuple):
+    """A schedule's run and bill, the shared limits that it breaks, and what its devices cannot do."""
+
+    run: Run
+    bill: dict[str, Floats]
+    cost: float
+    breaches: list[dict[str, Any]]
+    faults: list[dict[str, Any]]
+
+    @property
+    def is_valid(self) -> bool:
+        return not self.breaches and not self.faults
+
+
+def flows_of(terms: Terms, schedule: Any) -> Floats:
+    """A row of flows for each step, from an array, or from kW by name.
+
+    An asset left out is at its baseline.
+    """
+    site, shape = terms.site, (terms.period.steps, len(terms.site.names))
+    if not hasattr(schedule, "items"):
+        flows = np.array(schedule, np.float64)
+        if flows.shape != shape:
+            raise SiteError(f"The flows have the shape {flows.shape}, not {shape}: steps by nodes.")
+    else:
+        flows = np.array(baseline_of(terms).flows.T)
+        is_frame = any(str(name).startswith("kw:") for name in schedule)
+        for name, kw in schedule.items():
+            if not is_frame or str(name).startswith("kw:"):
+                n = site.number(str(name)[3:] if is_frame else name)
+                try:
+                    flows[:, n] = np.asarray(kw, np.float64)
+                except (TypeError, ValueError):
+                    raise SiteError(
+                        f"{shorten(site.names[n])}: its flows are {quote(kw)}. Give {shape[0]} "
+                        "numbers, in kW."
+                    ) from None
+    if not np.isfinite(flows).all() and not (finite := np.isfinite(flows) | ~site.tables.is_asset).all():
+        step, n = np.argwhere(~finite)[0]
+        raise SiteError(
+            f"{shorten(site.names[n])}: its flow at {terms.period.label(terms.period.edges[step])} is "
+            "not a number."
+        )
+    return flows
+
+
+def baseline_of(terms: Terms) -> Run:
+    """The site left to itself."""
+    if "baseline" not in terms.kept:
+        terms.kept["baseline"] = replayed(terms.scenario, terms.line, None)
+    run: Run = terms.kept["baseline"]
+    return run
+
+
+def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
+    """What comes of the assets' `flows`, which have a row for each step and are snapped in place."""
+    beyond, period, names = np.zeros(flows.shape), terms.period, terms.site.names
+    run = replayed(terms.scenario, terms.line, flows, beyond)
+    bill, faults = billing.bill(terms, run), list[dict[str, Any]]()
+
+    def note(n: int, limit: str, steps: Any, worst: float) -> None:
+        time = period.label(period.edges[steps[0]])
+        faults.append({"node": names[n], "limit": limit, "steps": len(steps), "first": time, "worst": worst})
+
+    for n in np.flatnonzero(beyond.any(axis=0)).tolist():
+        over = np.abs(beyond[:, n])
+        if not problem.is_asset[n]:
+            ceiling = problem.ceilings.get(n, np.inf)
+            over = np.where(
+                over > 0,
+                flows[:, n] + over - ceiling - 2 * FLOW_TOLERANCE - FLOW_SHARE * np.abs(flows[:, n]),
+                0.0,
+            )
+        if (over > 0).any():
+            note(
+                n,
+                "allowed" if problem.is_asset[n] else "running_power",
+                np.flatnonzero(over > 0),
+                float(over.max()),
+            )
+    for asset in problem.switching:
+        found = list(too_soon(problem, asset, run.flows[asset.node], run.contents.get(asset.node)))
+        for limit in dict(found):
+            note(asset.node, limit, [t for key, t in found if key == limit], 0.0)
+    return Checked(
+        run,
+        bill,
+        float(sum(eur.sum() for eur in bill.values())),
+        billing.breaches(terms, run, with_time=True),
+        faults,
+    )

@@ -1,0 +1,170 @@
+"""From a scenario to the problem that planners see."""
+
+import numpy as np
+
+from ...curves import jit
+from ...curves.layout import PIECE, TERM, Floats, Table
+from ...curves.planning.steps import STORE_STEP, StepCurves, fill_steps
+from ...curves.problem import Problem
+from ...curves.rows import QUARTER_HOURS, TERMS
+from ...curves.tabulate import Tables
+from ...site.scenarios.terms import Terms
+from ...site.scenarios.timeline import Timeline, numbers_over_time
+from ..billing import excess
+from ..replay import SECONDS_A_NODE, for_replay
+from .problem import Average, Netting, PeakTariff, PeriodProblem, PlannedStore, Slices, Switching
+
+_PRICES = (
+    "import_price",
+    "export_price",
+    "supplier_cost",
+    "up",
+    "down",
+    "mid",
+    "energy_tax",
+    "transport_cost",
+)
+
+
+def _by_quarter(
+    terms: Terms, line: Timeline, met: Floats | None, penalty: float
+) -> tuple[list[Netting], list[Average]]:
+    """Where steps are not quarters: take out of `line` what is billed or limited by the quarter."""
+    period, nettings, averages = terms.period, [], []
+    for n, (paid, received) in terms.prices.items():
+        paid, is_ean = paid + terms.sliced(n, "energy_tax"), terms.site.kinds[n] == "ean"
+        if terms.nets(n):
+            paid, received = period.quarter_mean(paid), period.quarter_mean(received)
+            if (paid != received).any():
+                nettings.append(Netting(n, paid, received))
+                paid = received = np.zeros_like(paid)
+            paid, received = paid[period.slice_quarter], received[period.slice_quarter]
+        for name in _PRICES:
+            line.put(n, name, 0.0)
+        line.put(n, "import_price" if is_ean else "transport_cost", period.step_mean(paid))
+        line.put(n, "export_price", period.step_mean(received))
+    for limit in terms.limits:
+        if limit.nets is not None:
+            line.put(limit.node, limit.key, limit.side * np.inf)
+            over = 0.0 if met is None else np.maximum(excess(terms, limit, met[:, limit.node]), 0.0)
+            rate = penalty * QUARTER_HOURS or np.inf
+            averages.append(
+                Average(limit.node, limit.side, limit.level + limit.side * over, limit.nets, rate)
+            )
+    return nettings, averages
+
+
+def _has_gap(flat: Problem, count: int, n: int, stores: dict[int, PlannedStore]) -> bool:
+    """Whether an asset is never both on and near 0."""
+    start, pieces = flat.curves
+    own = pieces[np.repeat(np.arange(len(start) - 1) % count == n, np.diff(start))]
+    near_zero = ((own["lo"] <= 0) & (own["hi"] >= 0) & (own["lo"] < own["hi"])).any()
+    return bool(
+        not near_zero or (n in stores and stores[n].steps["least_power"].any() and own["lo"].min() == 0)
+    )
+
+
+def _switching(terms: Terms, flat: Problem, stores: dict[int, PlannedStore], holds: bool) -> list[Switching]:
+    found, nodes = [], terms.line.start.nodes
+    for n in np.flatnonzero(nodes["is_steadied"]).tolist():
+        is_held = holds and _has_gap(flat, len(nodes), n, stores)
+        on, off = (
+            np.ceil(np.nan_to_num(terms.level(n, key)) * is_held / terms.period.step_minutes - 1e-9).astype(
+                np.int64
+            )
+            for key in ("min_on_minutes", "min_off_minutes")
+        )
+        locked, last = (terms.level(n, "locked") > 0) & is_held & (n not in stores), nodes[n]["last_import"]
+        costs = (terms.level(n, "startup_cost"), terms.level(n, "switch_cost"))
+        if any(cost.any() for cost in costs) or max(on.max(), off.max()) > 1 or locked.any():
+            found.append(
+                Switching(n, None if np.isnan(last) else bool(abs(last) > 1e-6), *costs, on, off, locked)
+            )
+    return found
+
+
+def _bends(terms: Terms, curves: Table, baseline: Floats) -> Problem:
+    """Every node at every step as one problem, with the bends of curved assets."""
+    site, (steps, count) = terms.site, baseline.shape
+    optimum, counts, rows = np.zeros((steps, count)), np.zeros(count, np.int64), [np.empty((steps, 0), TERM)]
+    for n in site.of_kind("asset"):
+        if len(site.pairs(n, TERMS)) or n in site.functions:
+            optimum[:, n] = terms.level(n, "optimum")
+            for power, coefficient in numbers_over_time(terms.scenario, n, "settled").lists[TERMS]:
+                rows.append(row := np.empty((steps, 1), TERM))
+                row["side"], row["power"], row["coefficient"][:, 0] = np.sign(power), abs(power), coefficient
+                counts[n] += 1
+    functions = {t * count + n: sides for n, sides in site.functions.items() for t in range(steps)}
+    bends = Table.of(np.tile(counts, steps), np.hstack(rows).ravel().view(TERM))
+    return Problem(
+        site.names,
+        site.parent,
+        site.tables.is_asset,
+        optimum.ravel(),
+        baseline.ravel(),
+        curves,
+        bends,
+        functions,
+    )
+
+
+def pose(
+    terms: Terms, met: Floats | None = None, penalty: float = 0.0, holds: bool = True
+) -> PeriodProblem | None:
+    """The problem of a scenario; None if a limit is out of the assets' reach at some step.
+
+    Limits are widened to the flows in `met`, which has a row for each step. With a `penalty`, in EUR/kWh,
+    they may be broken at that price. Unless it `holds`, locks and least times are left out.
+    """
+    (line, missed), period, site = for_replay(terms.scenario, terms.line), terms.period, terms.site
+    for n in terms.peaks:
+        line.put(n, "peak_price", np.nan)
+    line.put(0, "elapsed_minutes", 0.0)
+    nettings, averages = ([], []) if period.is_in_quarters else _by_quarter(terms, line, met, penalty)
+    steps, count, tables = period.steps, len(site.names), Tables.empty(line.start)
+    start, flows = np.zeros(steps * count + 1, np.int64), np.empty((2, steps, count))
+    pieces = np.empty(2 * steps * count + 8 * len(tables.deviation.rows), PIECE)
+    rows, widest = (
+        np.zeros((len(site.state_keys), steps), STORE_STEP),
+        np.empty((0, count)) if met is None else met,
+    )
+    jit.prepare(fill_steps, seconds=SECONDS_A_NODE * steps * count)
+    for feed in line.feeds():
+        step = feed.first
+        while step < feed.first + len(feed.levels):
+            curves = StepCurves(site.parent, tables.is_asset, start, pieces, flows[0], flows[1])
+            step, reachable = fill_steps(line.start, tables, feed, step, curves, rows, widest, penalty)
+            if not reachable:
+                return None
+            if step < feed.first + len(feed.levels):
+                pieces = np.append(pieces.view(float), np.empty(5 * len(pieces))).view(PIECE)
+    stores = {}
+    for n, own in zip(site.state_keys, rows, strict=True):
+        value, left = terms.end_value(n), line.start.nodes[n]["hours_left"]
+        if left > 1e-9:  # It stays on, and what it still lacks is content lost.
+            own["due"][-1] = value.lost
+        stores[n] = PlannedStore(n, own, *(value if np.isnan(left) else (0.0, 0.0)))
+    flat, ceilings = _bends(terms, Table(start, pieces[: start[-1]]), flows[0]), dict[int, Floats]()
+    for limit in () if penalty else terms.limits:
+        if limit.nets is None and limit.side > 0:
+            ceilings[limit.node] = np.minimum(ceilings.get(limit.node, np.inf), limit.level)
+    return PeriodProblem(
+        site.names,
+        site.parent,
+        tables.is_asset,
+        period.hours,
+        flows[0],
+        flows[1],
+        flat,
+        list(stores.values()),
+        _switching(terms, flat, stores, holds),
+        nettings,
+        averages,
+        [
+            PeakTariff(n, terms.nets(n), p.periods, p.weights, np.array(p.prices), p.reached)
+            for n, p in terms.peaks.items()
+        ],
+        ceilings if met is None else {n: np.maximum(level, met[:, n]) for n, level in ceilings.items()},
+        Slices(period.slice_step, period.slice_quarter, period.slice_hours),
+        float(missed.sum()) * period.hours,
+    )

@@ -1,0 +1,172 @@
+"""What `plan` returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...curves.layout import Floats
+from ...notebook import ShownInNotebooks
+from ...site.scenarios.scenario import Scenario
+from ...site.scenarios.terms import Terms
+from .. import billing, timetables
+from ..results import Status
+from .checking import Checked, baseline_of
+from .problem import PeriodProblem
+from .relaxation import Relaxation
+
+
+def _limit_worths(terms: Terms, problem: PeriodProblem, flows: Floats, lp: Relaxation) -> dict[str, Floats]:
+    """EUR for a kW more of each limit during one step."""
+    worths, columns = lp.worths(), dict[str, Floats]()
+    for limit in terms.limits:
+        n, name = limit.node, f"{limit.key}:{terms.site.names[limit.node]}"
+        if limit.nets is not None and problem.averages:
+            k = next(k for k, average in enumerate(problem.averages) if average[:2] == (n, limit.side))
+            worth = worths.averages[k][terms.period.step_quarter] * 4 * problem.hours
+        else:
+            worth = worths.limits[limit.side][:, n] * (np.abs(flows[n] - limit.level) <= 1e-5)
+        columns[name] = columns.get(name, 0.0) + worth
+    return columns
+
+
+@dataclass(frozen=True)
+class Plan(ShownInNotebooks):
+    """The flows over a period, replayed through the devices and billed as a back-test is. Money is in EUR.
+
+    Attributes
+    ----------
+    name, start, end, steps
+        The site's name, and the period.
+    status
+        "optimal", "feasible", "infeasible" (the plan is then a best effort) or "unknown".
+    cost, breakdown
+        The bill, and its parts. Without any plan, the cost is None.
+    bound
+        A cost that no valid plan can beat, or None.
+    breaches
+        The shared limits that are broken: `node`, `limit`, in how many `quarters`, the `first`, and the
+        `worst` in kW.
+    violations
+        What the devices cannot do, likewise, by `steps`. Only a faulty schedule has any.
+    solver, seconds, message
+        Who made the plan, how long that took, and why it has this status.
+    warnings
+        About the series' data.
+    scenario
+        What was planned.
+    """
+
+    name: str
+    start: str
+    end: str
+    steps: int
+    status: Status
+    cost: float | None
+    breakdown: dict[str, float]
+    bound: float | None
+    breaches: list[dict[str, Any]]
+    violations: list[dict[str, Any]]
+    solver: str
+    seconds: float
+    message: str
+    warnings: list[str]
+    scenario: Scenario = field(repr=False, compare=False)
+    _terms: Terms = field(repr=False, compare=False)
+    _problem: PeriodProblem = field(repr=False, compare=False)
+    _found: Checked | None = field(repr=False, compare=False)
+    is_faulty: bool = field(repr=False, compare=False)
+
+    @classmethod
+    def of(
+        cls,
+        terms: Terms,
+        problem: PeriodProblem,
+        status: Status,
+        found: Checked | None,
+        bound: float | None,
+        solver: str,
+        message: str,
+        seconds: float,
+        faulty: bool,
+    ) -> "Plan":
+        period, scenario = terms.period, terms.scenario
+        return cls(
+            name=problem.names[0],
+            start=period.label(period.edges[0]),
+            end=period.label(period.edges[-1]),
+            steps=period.steps,
+            status=status,
+            cost=found.cost if found else None,
+            breakdown=billing.totals(found.bill) if found else {},
+            bound=bound,
+            breaches=found.breaches if found else [],
+            violations=found.faults if found else [],
+            solver=solver,
+            seconds=seconds,
+            message=message,
+            warnings=list(scenario.warnings),
+            scenario=scenario,
+            _terms=terms,
+            _problem=problem,
+            _found=found,
+            is_faulty=faulty,
+        )
+
+    @cached_property
+    def _baseline_bill(self) -> dict[str, Floats]:
+        return billing.bill(self._terms, baseline_of(self._terms))
+
+    @property
+    def baseline_breakdown(self) -> dict[str, float]:
+        """The parts of the bill of the site left to itself."""
+        return billing.totals(self._baseline_bill)
+
+    @property
+    def baseline_cost(self) -> float:
+        """The bill of the site left to itself."""
+        return sum(self.baseline_breakdown.values())
+
+    @property
+    def baseline_breaches(self) -> list[dict[str, Any]]:
+        """The limits that the site breaks if it is left to itself."""
+        return billing.breaches(self._terms, baseline_of(self._terms))
+
+    @property
+    def saving(self) -> float | None:
+        """The baseline's cost less the plan's."""
+        return None if self.cost is None else self.baseline_cost - self.cost
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each step, with the columns of `Simulation.to_frame`. It is empty if there is no plan."""
+        if self._found is None:
+            return pd.DataFrame()
+        runs = (self._found.run, baseline_of(self._terms))
+        return timetables.by_step(self._terms, runs, [self._found.bill, self._baseline_bill])
+
+    def worth(self) -> pd.DataFrame:
+        """A row for each step: `kwh:STORE`, the EUR that a kWh more in that store would save; and a column
+        like `max_import:NODE` for each limit, the EUR that a kW more of it during that step would save.
+
+        They are the duals of the LP relaxation, so they are exact where the scenario is convex.
+        """
+        lp = Relaxation(self._problem)
+        if self._found is None or lp.solve() in (None, np.inf):
+            return pd.DataFrame()
+        columns = {f"kwh:{self._problem.names[n]}": worth for n, worth in lp.worths().content.items()}
+        columns |= _limit_worths(self._terms, self._problem, self._found.run.flows, lp)
+        return pd.DataFrame(columns, self._terms.period.index) + 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the time series as plain data."""
+        data = {
+            key: value
+            for key, value in vars(self).items()
+            if key not in ("scenario", "is_faulty") and key[0] != "_"
+        }
+        return data | {
+            key: getattr(self, key)
+            for key in ("baseline_cost", "saving", "baseline_breakdown", "baseline_breaches")
+        }

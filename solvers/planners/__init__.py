@@ -1,0 +1,1 @@
+"""The built-in planners, found through the entry-point group `edp_model.planners`."""

@@ -1,0 +1,74 @@
+"""A problem with at most one store, laid out for the kernels that need convex curves."""
+
+import numpy as np
+
+from edp_model import PeriodProblem
+from edp_model.curves import jit
+from edp_model.curves.layout import PIECE, Floats
+from edp_model.curves.planning import convex
+from edp_model.curves.planning.segments import Scratch
+from edp_model.curves.planning.steps import STORE_STEP
+
+
+class OneStore:
+    """Curves that are not convex are replaced by their hulls.
+
+    A site without a store gets one that is idle.
+    """
+
+    def __init__(self, problem: PeriodProblem) -> None:
+        self.problem, self.curves, steps = problem, problem.step_curves(convex=True), problem.steps
+        if problem.stores:
+            self.node, self.rows, lost, gained = problem.stores[0]
+        else:
+            self.node, self.rows, lost, gained = 0, np.zeros(steps, STORE_STEP), 0.0, 0.0
+            self.rows[["keep", "gain", "loss"]] = 1.0
+        self.store, self.ends = self.node or -1, convex.Ends(float(self.rows["reset"][0]), lost, gained)
+        self.path = np.array([*problem.above(self.node)[::-1], self.node])
+        widest = int(np.diff(self.curves.start[:: len(problem.names)]).max()) + 4
+        depth = np.zeros(len(problem.names), np.int64)
+        for n in range(1, len(depth)):
+            depth[n] = depth[problem.parent[n]] + 1
+        # A segment is copied once for each sibling that joins it, at each level of the tree.
+        self.work = Scratch(
+            np.empty((widest * (len(depth) + 4 * depth.max() + 4), 2)), np.empty((len(depth), 4)), self.path
+        )
+        self.costs = convex.StepCosts(
+            np.empty(steps),
+            np.empty(steps),
+            np.empty(steps, np.int64),
+            np.empty((steps, widest, 2)),
+            np.empty((steps, widest)),
+        )
+        self.caps, self.penalties, self._local = (
+            np.full(steps, np.inf),
+            np.zeros(steps),
+            np.empty(2 * widest, PIECE),
+        )
+        jit.prepare(
+            convex.step_costs, convex.best_course, convex.flows_around, seconds=1e-4 * problem.baseline.size
+        )
+
+    def best_course(self) -> tuple[float, Floats, Floats, bool]:
+        """Under `caps`: the least EUR (NaN if none), the kWh given up and left at each step, and if it is
+        exact.
+        """
+        is_convex = convex.step_costs(
+            self.curves,
+            self.work,
+            self.rows,
+            self.problem.hours,
+            self.caps,
+            self.penalties,
+            self.costs,
+            self._local,
+        )
+        cost, given, contents, is_exact = convex.best_course(
+            self.costs, self.rows, self.ends, bool(self.rows["due"].any())
+        )
+        return cost, given, contents, is_convex and is_exact
+
+    def flows(self, given: Floats) -> Floats:
+        """Every asset's flow, when the store gives up these kWh."""
+        own = 0.0 - given / np.where(given < 0, self.rows["gain"], self.rows["loss"])
+        return convex.flows_around(self.curves, self.store, own, self.caps, self.penalties, self._local)
