@@ -133,10 +133,12 @@ def _decide(
     return outcome
 
 
-def _is_quick(site: Compiled, solver: SolverLike) -> bool:
-    """Whether the site goes to a kernel whose time is bounded and tiny, so that it needs no watching."""
-    if solver != "auto" or len(site.ledger.deviation.rows) > _FEW_PIECES or site.ledger.functions:
-        return False
+def _is_small(site: Compiled, solver: SolverLike) -> bool:
+    """Whether the site, if convex, goes to a kernel whose time is so short that it needs no watching."""
+    return solver == "auto" and len(site.ledger.deviation.rows) <= _FEW_PIECES and not site.functions
+
+
+def _is_convex(site: Compiled) -> bool:
     problem = assemble(site.names, site.ledger)
     return problem is not None and problem.is_convex
 
@@ -145,6 +147,9 @@ def attempt(
     site: Compiled, solver: SolverLike, seconds: float | None, care: Precautions, owed: Floats
 ) -> Outcome | str:
     """An outcome that can be acted on, if one comes within `seconds`; or else why there is none."""
+    is_quick = seconds is not None and seconds > _AMPLE_SECONDS and _is_small(site, solver)
+    if is_quick and not care and (convex := decide_convex(site.tables, owed))[1]:
+        return Outcome("optimal", site, convex[0], {}, [])
     outcome: list[Outcome | str] = []
     until = None if seconds is None else time.perf_counter() + _SOLVER_SHARE * seconds
 
@@ -156,7 +161,7 @@ def attempt(
         except Exception as error:  # Whatever a solver does, the site must get set-points.
             outcome.append(f"The solver failed ({cause(error)}).")
 
-    if seconds is None or (seconds > _AMPLE_SECONDS and _is_quick(site, solver)):
+    if seconds is None or (is_quick and _is_convex(site)):
         work()
     else:
         # A solver that overruns cannot be killed. It is left to finish, and its answer is not used.

@@ -23,8 +23,10 @@ def note_arrivals(
 ) -> None:
     """Remember which readings have just come."""
     for name, keys in values.items():
-        n = site.index[name]
-        memory.seen.setdefault(name, {}).update((key, now) for key in keys if _is_watched(site, n, key))
+        seen = memory.seen.setdefault(name, {})
+        for key in keys:
+            if key in seen or _is_watched(site, site.index[name], key):
+                seen[key] = now
     for name in measured:
         memory.seen.setdefault(name, {})[_MEASURED] = now
 

@@ -31,7 +31,7 @@ def _is_missing(value: object) -> bool:
 
 def _as_mapping(given: Any) -> Mapping[Any, Any] | None:
     """A mapping as it is, and a pandas Series by its labels; None for anything else."""
-    if isinstance(given, Mapping):
+    if type(given) is dict or isinstance(given, Mapping):
         return given
     return dict(given.items()) if hasattr(given, "items") and getattr(given, "ndim", 0) == 1 else None
 
@@ -51,7 +51,8 @@ class Inputs:
         if (by_name := _as_mapping(given)) is None:
             raise SiteError(f"{what} is {quote(given)}. Write it like {example}.")
         for name in by_name:
-            self._site.number(name)
+            if name not in self._site.index:
+                self._site.number(name)
         return by_name
 
     def _stamp(self, time: object, what: str) -> float | None:
@@ -88,17 +89,19 @@ class Inputs:
                 raise SiteError(
                     f'The values of {quote(name)} are {quote(stated)}. Write them like {{"soc": 0.6}}.'
                 )
-            usable = (
-                (key, self._usable(name, key, value, "the last value is kept")) for key, value in keys.items()
-            )
-            changes[name] = {key: value for key, value in usable if value is not None}
+            usable = changes[name] = {}
+            for key, value in keys.items():
+                if type(value) is float and value == value:
+                    usable[key] = value
+                elif (value := self._usable(name, key, value, "the last value is kept")) is not None:
+                    usable[key] = value
         return changes
 
     def take_forecast_starts(self, changes: Changes) -> dict[str, float]:
         """Take `start`, which only a controller knows, out of the forecasts in `changes`."""
         starts = {}
         for name, keys in changes.items():
-            if isinstance(keys.get("forecast"), Mapping) and "start" in keys["forecast"]:
+            if "forecast" in keys and isinstance(keys["forecast"], Mapping) and "start" in keys["forecast"]:
                 keys["forecast"] = dict(keys["forecast"])
                 start = self._stamp(keys["forecast"].pop("start"), f"{shorten(name)}: the forecast")
                 if start is None:

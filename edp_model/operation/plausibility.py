@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,32 +32,35 @@ class Plausibility:
 
     def __init__(self, site: Compiled, memory: Memory, warnings: list[str]) -> None:
         self._site, self._memory, self._warnings = site, memory, warnings
-        ledger, nodes, parents = site.ledger, site.arrays.nodes, site.parent.tolist()
+
+    @cached_property
+    def _bounds(self) -> tuple[list[float], float]:
+        """The kW that each node can have at all, and the kW that are far beyond the site's size."""
+        ledger, nodes, parents = self._site.ledger, self._site.arrays.nodes, self._site.parent.tolist()
         start, bands = ledger.bands
         reach = np.fmax(nodes["rating"], np.maximum(-bands["lo"][start[:-1]], bands["hi"][start[1:] - 1]))
         sizes = np.where(ledger.is_asset, reach, np.abs(ledger.other_load)).tolist()
         for n in range(len(sizes) - 1, 0, -1):
             sizes[parents[n]] += sizes[n]
-        self._ceilings = (
-            np.fmin(_BLOWN * nodes["fuse_limit"], _OVERRATED * nodes["rating"]) + _SLACK
-        ).tolist()
+        ceilings = (np.fmin(_BLOWN * nodes["fuse_limit"], _OVERRATED * nodes["rating"]) + _SLACK).tolist()
         for n, parent in enumerate(parents[1:], 1):
             # What comes through the fuse above, and from the nodes beside it.
-            fed = self._ceilings[parent] + _OVERRATED * (sizes[parent] - sizes[n])
-            self._ceilings[n] = min(fed, self._ceilings[n])
+            fed = ceilings[parent] + _OVERRATED * (sizes[parent] - sizes[n])
+            ceilings[n] = min(fed, ceilings[n])
         levels = np.abs([nodes[key] for key in _LEVELS])
-        self._outsized = _OUTSIZED * max(sizes[0], float(levels[np.isfinite(levels)].max()), _SLACK)
+        return ceilings, _OUTSIZED * max(sizes[0], float(levels[np.isfinite(levels)].max()), _SLACK)
 
     def _is_possible(self, name: str, what: str, kw: float, instead: str) -> bool:
         n, label = self._site.index[name], f"{shorten(name)}: {what} {kw:.6g} kW"
         was_outsized = name in self._memory.outsized
         self._memory.outsized = [other for other in self._memory.outsized if other != name]
-        if abs(kw) > self._ceilings[n]:
+        ceilings, outsized = self._bounds
+        if abs(kw) > ceilings[n]:
             self._warnings.append(
                 f"{label}, which no fuse or rating here allows. Check its unit. Meanwhile {instead}."
             )
             return False
-        if abs(kw) > self._outsized:
+        if abs(kw) > outsized:
             self._memory.outsized.append(name)
             use = "It came twice, and is believed" if was_outsized else f"Unless it comes again, {instead}"
             self._warnings.append(f"{label}, far beyond the size of the site. Check its unit. {use}.")
@@ -85,12 +88,13 @@ class Plausibility:
     def check_load(self, name: str, keys: dict[str, Any], key: str, kw: float) -> None:
         """Take a fixed load out of a node's new `keys` if no fuse allows it, and warn if it is outsized."""
         label = f"{shorten(name)}: {key} is {kw:.6g} kW"
-        if abs(kw) > self._ceilings[self._site.index[name]]:
+        ceilings, outsized = self._bounds
+        if abs(kw) > ceilings[self._site.index[name]]:
             del keys[key]
             self._warnings.append(
                 f"{label}, which no fuse here allows. Check its unit. The last value is kept."
             )
-        elif abs(kw) > self._outsized:
+        elif abs(kw) > outsized:
             self._warnings.append(
                 f"{label}, far beyond the site's fuses or size. "
                 "Check its unit. It is believed, and can raise the peak."
@@ -125,12 +129,12 @@ def plausible(
     warnings: list[str],
 ) -> dict[str, float]:
     """The measured flows that can be true. Values in `given` that cannot be are taken out, or warned of."""
-    limits = cache(lambda: Plausibility(site, memory, warnings))
-    flows = limits().flows(measured) if measured else measured
+    limits = Plausibility(site, memory, warnings)
+    flows = limits.flows(measured)
     for name, keys in given.items():
         n = site.index[name]
         if "metered" in keys:
-            limits().check_registers(name, keys)
+            limits.check_registers(name, keys)
         if n in site.state_keys and site.state_keys[n][0] in memory.seen.get(name, ()):
             warnings += _check_content(site, n, keys, hours)
         key = "power" if issubclass(site.classes[n], Load) else "other_load"
@@ -139,5 +143,5 @@ def plausible(
             and abs(kw := _read(site, n, keys, key, 0.0))
             > _BLOWN * abs(site.stated[n].get(key, 0.0)) + _SLACK
         ):
-            limits().check_load(name, keys, key, kw)
+            limits.check_load(name, keys, key, kw)
     return flows

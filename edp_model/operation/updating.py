@@ -19,8 +19,8 @@ def overlay(site: Compiled, changes: Changes, more: Changes) -> Changes:
     result = dict(changes)
     for name, keys in more.items():
         change = result[name] = {**result.get(name, {}), **keys}
-        for key in _RECORDS:
-            if key in keys and isinstance(keys[key], Mapping):
+        for key in keys:
+            if key in _RECORDS and isinstance(keys[key], Mapping):
                 below = changes.get(name, {}).get(key) or site.values(site.index[name]).get(key, {})
                 change[key] = {**below, **keys[key]}
     return result

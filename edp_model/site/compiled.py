@@ -1,7 +1,8 @@
 """A site as the rest of the library works with it: numbered nodes, their arrays, and the ledger."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import isnan
 from typing import Any
@@ -10,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from ..curves.layout import Floats, Functions, Ints, Ledger
-from ..curves.rows import ASSET, LISTS, TERMS, WORTH, NodeRow, SiteArrays
+from ..curves.rows import ASSET, LISTS, TERMS, WIDTH, WORTH, NodeRow, SiteArrays
 from ..curves.tabulate import STEERED, Tables, tabulate
 from ..devices.keys import Node, Values, keys_of
 from ..errors import SiteError, suggest
@@ -21,6 +22,7 @@ from .faults import faults_of
 from .nodes import CHILDREN, METERS
 from .numbers import Numbers, numbers_of, site_arrays, with_numbers
 from .reading import read_node
+from .wiring import Wiring, wiring
 
 
 @dataclass(eq=False)
@@ -40,6 +42,8 @@ class Compiled:
     functions: Functions
     state_keys: dict[int, tuple[str, str | None]]  # of each store: its content's key, and its deadline's
     has_run: bool = False
+    # Of each node, the keys that were last changed together, and their wiring.
+    wirings: dict[int, tuple[tuple[str, ...], Wiring | None]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -59,7 +63,7 @@ class Compiled:
         return site, faults + list(site.faults(nodes))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in self.__dataclass_fields__}
+        return {key: getattr(self, key) for key in self.__dataclass_fields__} | {"wirings": {}}
 
     @property
     def parent(self) -> Ints:
@@ -98,7 +102,10 @@ class Compiled:
 
     def faults(self, nodes: Iterable[int]) -> Iterator[tuple[int, str]]:
         """Why the curves of some nodes cannot be right."""
-        suspect = self.tables.verdicts["fault"] != 0
+        verdicts, terms = self.tables.verdicts["fault"], self.tables.terms.start
+        if not (np.count_nonzero(verdicts) or terms[-1] or self.functions):
+            return
+        suspect = verdicts != 0
         suspect |= self.arrays.start[TERMS:-1:LISTS] != self.arrays.start[TERMS + 1 :: LISTS]
         if suspects := {*np.flatnonzero(suspect).tolist(), *self.functions}:
             yield from ((n, fault) for n in nodes if n in suspects for fault in faults_of(self, n))
@@ -133,9 +140,8 @@ class Compiled:
     def running(self, arrays: SiteArrays | None = None, tables: Tables | None = None) -> "Compiled":
         """The same site with a copy of its arrays to write into; or with `arrays` and their `tables`."""
         tree = (self.names, self.index, self.kinds, self.classes)
-        site = Compiled(
-            *tree, self.stated, arrays or self.arrays.copy(), self.functions, self.state_keys, True
-        )
+        arrays = arrays or self.arrays.copy()
+        site = Compiled(*tree, self.stated, arrays, self.functions, self.state_keys, True, self.wirings)
         if tables:
             site.tables = tables
         return site
@@ -154,6 +160,41 @@ class Compiled:
 
     def changed(self, changes: Mapping[str, Any]) -> "Compiled":
         """The site with other values on some nodes, or a `SiteError` that lists their problems."""
+        if changes and self.has_run:  # Only then do the same keys come again and again.
+            with suppress(BadValue, ValueError, SiteError):  # Reading them again words the problems.
+                site, rest = self._written(changes)
+                site = site._read_again(rest)
+                if not any(site.faults(self.index[name] for name in changes if name not in rest)):
+                    return site
+        return self._read_again(changes)
+
+    def _written(self, changes: Mapping[str, Any]) -> tuple["Compiled", dict[str, Any]]:
+        """The site with those changes that are only new numbers, and the other changes."""
+        site, rest = self.running(), {}
+        site.stated, site.wirings = stated, wirings = list(self.stated), dict(self.wirings)
+        rows, pairs = site.arrays.nodes.view(np.float64), site.arrays.pairs.ravel()
+        for name, change in changes.items():
+            n, wired = self.index.get(name), None
+            if n is not None and type(change) is dict:
+                keys, wired = wirings.get(n, (None, None))
+                if keys != tuple(change):
+                    wirings[n] = _, wired = tuple(change), wiring(self.classes[n], stated[n], tuple(change))
+            if n is None or not wired:
+                rest[name] = change
+                continue
+            values = dict(stated[n])
+            for key, read in wired.readers.items():
+                if type(number := read(change[key])) is not float:
+                    raise BadValue
+                values[key] = number
+            stated[n] = FrozenDict(values)
+            for k, formula in wired.row:
+                rows[WIDTH * n + k] = formula(values)
+            for k, formula in wired.pairs:
+                pairs[2 * site.arrays.start.item(LISTS * n) + k] = formula(values)
+        return site, rest
+
+    def _read_again(self, changes: Mapping[str, Any]) -> "Compiled":
         if not changes:
             return self
         stated, problems, changed = list(self.stated), list[str](), list[int]()
@@ -172,7 +213,8 @@ class Compiled:
         functions = {n: sides for n, sides in self.functions.items() if n not in nodes}
         functions |= {n: node.functions for n, node in nodes.items() if node.functions}
         tree, arrays = (self.names, self.index, self.kinds, self.classes), with_numbers(self.arrays, nodes)
-        site = Compiled(*tree, stated, arrays, functions, self.state_keys, self.has_run)
+        wirings = {n: known for n, known in self.wirings.items() if n not in nodes or not known[1]}
+        site = Compiled(*tree, stated, arrays, functions, self.state_keys, self.has_run, wirings)
         problems += [
             f"{shorten(self.names[n])}: {fault}" for n, fault in sorted([*misfits, *site.faults(nodes)])
         ]
