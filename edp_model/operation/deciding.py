@@ -135,7 +135,7 @@ def _decide(
 
 def _is_small(site: Compiled, solver: SolverLike) -> bool:
     """Whether the site, if convex, goes to a kernel whose time is so short that it needs no watching."""
-    return solver == "auto" and len(site.ledger.deviation.rows) <= _FEW_PIECES and not site.functions
+    return solver == "auto" and site.tables.deviation.start.item(-1) <= _FEW_PIECES and not site.functions
 
 
 def _is_convex(site: Compiled) -> bool:

@@ -42,14 +42,14 @@ class Feedback:
     def _renewed(self, n: int, set_point: float) -> float:
         """Where asset n runs if its new values already held during the last step."""
         old, new = self._before.ledger, self._site.ledger
-        if abs(set_point - old.baseline[n]) <= FLOW_TOLERANCE:
-            return float(new.baseline[n])
+        if abs(set_point - old.baseline.item(n)) <= FLOW_TOLERANCE:
+            return new.baseline.item(n)
         return nearest_allowed(new, n, set_point)
 
     def _asset(self, n: int, start: float) -> tuple[float, float]:
         """Judge asset n. Return the kW that it explains, and by how much its new values may change that."""
         name, memory = self._site.names[n], self._memory
-        set_point = memory.set_points.get(name, float(self._before.ledger.baseline[n]))
+        set_point = memory.set_points.get(name, self._before.ledger.baseline.item(n))
         flow, renewed = self._measured.get(name), self._renewed(n, set_point)
         seen = memory.assets.get(name) if flow is None else memory.assets.setdefault(name, AssetHistory())
         if seen is None:
@@ -57,7 +57,7 @@ class Feedback:
         seen.note(self._now, set_point)
         if flow is not None:
             seen.observe(start, self._ages.get(name, 0.0), flow, renewed)
-        if is_fixed(self._site.ledger, n) and seen.flow is not None:
+        if seen.flow is not None and is_fixed(self._site.ledger, n):
             # It has no set-point to follow, so the newer of its value and its measurement holds.
             is_off = renewed == set_point and abs(seen.flow - renewed) > tolerance(renewed)
             if is_fixed(self._before.ledger, n) and (flow is not None or not is_off):
@@ -74,10 +74,8 @@ class Feedback:
     def _nearest_limit(self, n: int, flow: float) -> tuple[float, bool]:
         """The side of the limit that has least room, on node n or above, and whether `flow` is beyond it."""
         site, ledger = self._site, self._before.ledger
-        rooms = [
-            (row["side"] * (row["bound"] - flow), row["side"])
-            for row in ledger.limits.rows[limit_rows(ledger, n)]
-        ]
+        sides, bounds = ledger.limits.rows["side"], ledger.limits.rows["bound"]
+        rooms = [(sides.item(k) * (bounds.item(k) - flow), sides.item(k)) for k in limit_rows(ledger, n)]
         if not rooms:
             return float(any("peak" in site.stated[m] for m in upward(ledger, n))), False
         room, side = min(rooms)

@@ -91,9 +91,9 @@ class Inputs:
                 )
             usable = changes[name] = {}
             for key, value in keys.items():
-                if type(value) is float and value == value:
-                    usable[key] = value
-                elif (value := self._usable(name, key, value, "the last value is kept")) is not None:
+                if type(value) is not float or value != value:
+                    value = self._usable(name, key, value, "the last value is kept")
+                if value is not None:
                     usable[key] = value
         return changes
 

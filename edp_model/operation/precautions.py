@@ -22,13 +22,15 @@ def limit_rows(ledger: Ledger, n: int) -> list[int]:
 
 def is_fixed(ledger: Ledger, n: int) -> bool:
     """Whether asset n has only one flow to choose from."""
-    bands = ledger.bands.node(n)
-    return bool(bands[0]["lo"] == bands[-1]["hi"])
+    bands = ledger.bands.node(n).tolist()
+    return bool(bands[0][0] == bands[-1][1])
 
 
 def nearest_allowed(ledger: Ledger, n: int, flow: float) -> float:
     """The flow of asset n that is nearest to `flow`; of two, the one nearer to zero."""
-    options = (min(max(flow, low), high) for low, high in ledger.bands.node(n).tolist())
+    options = [min(max(flow, low), high) for low, high in ledger.bands.node(n).tolist()]
+    if len(options) == 1:
+        return float(options[0])
     return float(min(options, key=lambda kw: (round(abs(kw - flow), 10), abs(kw))))
 
 

@@ -22,7 +22,7 @@ from .faults import faults_of
 from .nodes import CHILDREN, METERS
 from .numbers import Numbers, numbers_of, site_arrays, with_numbers
 from .reading import read_node
-from .wiring import Wiring, wiring
+from .wiring import Wire, wires
 
 
 @dataclass(eq=False)
@@ -42,8 +42,7 @@ class Compiled:
     functions: Functions
     state_keys: dict[int, tuple[str, str | None]]  # of each store: its content's key, and its deadline's
     has_run: bool = False
-    # Of each node, the keys that were last changed together, and their wiring.
-    wirings: dict[int, tuple[tuple[str, ...], Wiring | None]] = field(default_factory=dict)
+    wired: dict[int, dict[str, Wire]] = field(default_factory=dict)  # the keys that have had new numbers
 
     @classmethod
     def of(
@@ -63,7 +62,7 @@ class Compiled:
         return site, faults + list(site.faults(nodes))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in self.__dataclass_fields__} | {"wirings": {}}
+        return {key: getattr(self, key) for key in self.__dataclass_fields__} | {"wired": {}}
 
     @property
     def parent(self) -> Ints:
@@ -141,7 +140,7 @@ class Compiled:
         """The same site with a copy of its arrays to write into; or with `arrays` and their `tables`."""
         tree = (self.names, self.index, self.kinds, self.classes)
         arrays = arrays or self.arrays.copy()
-        site = Compiled(*tree, self.stated, arrays, self.functions, self.state_keys, True, self.wirings)
+        site = Compiled(*tree, self.stated, arrays, self.functions, self.state_keys, True, self.wired)
         if tables:
             site.tables = tables
         return site
@@ -161,7 +160,9 @@ class Compiled:
     def changed(self, changes: Mapping[str, Any]) -> "Compiled":
         """The site with other values on some nodes, or a `SiteError` that lists their problems."""
         if changes and self.has_run:  # Only then do the same keys come again and again.
-            with suppress(BadValue, ValueError, SiteError):  # Reading them again words the problems.
+            with suppress(
+                BadValue, KeyError, ValueError, SiteError
+            ):  # Reading them again words the problems.
                 site, rest = self._written(changes)
                 site = site._read_again(rest)
                 if not any(site.faults(self.index[name] for name in changes if name not in rest)):
@@ -171,27 +172,26 @@ class Compiled:
     def _written(self, changes: Mapping[str, Any]) -> tuple["Compiled", dict[str, Any]]:
         """The site with those changes that are only new numbers, and the other changes."""
         site, rest = self.running(), {}
-        site.stated, site.wirings = stated, wirings = list(self.stated), dict(self.wirings)
+        site.stated, site.wired = stated, wired = list(self.stated), dict(self.wired)
         rows, pairs = site.arrays.nodes.view(np.float64), site.arrays.pairs.ravel()
         for name, change in changes.items():
-            n, wired = self.index.get(name), None
-            if n is not None and type(change) is dict:
-                keys, wired = wirings.get(n, (None, None))
-                if keys != tuple(change):
-                    wirings[n] = _, wired = tuple(change), wiring(self.classes[n], stated[n], tuple(change))
-            if n is None or not wired:
+            n = self.index[name]
+            known = wired.get(n, {}) if type(change) is dict else None
+            if known is not None and not change.keys() <= known.keys():
+                known = wired[n] = wires(self.classes[n], stated[n], {*known, *change})
+            if not known:
                 rest[name] = change
                 continue
             values = dict(stated[n])
-            for key, read in wired.readers.items():
-                if type(number := read(change[key])) is not float:
+            for key, value in change.items():
+                values[key] = number = known[key].read(value)
+                if type(number) is not float:
                     raise BadValue
-                values[key] = number
+                for k, formula in known[key].row:
+                    rows[WIDTH * n + k] = formula(values)
+                for k, formula in known[key].pairs:
+                    pairs[2 * site.arrays.start.item(LISTS * n) + k] = formula(values)
             stated[n] = FrozenDict(values)
-            for k, formula in wired.row:
-                rows[WIDTH * n + k] = formula(values)
-            for k, formula in wired.pairs:
-                pairs[2 * site.arrays.start.item(LISTS * n) + k] = formula(values)
         return site, rest
 
     def _read_again(self, changes: Mapping[str, Any]) -> "Compiled":
@@ -213,8 +213,8 @@ class Compiled:
         functions = {n: sides for n, sides in self.functions.items() if n not in nodes}
         functions |= {n: node.functions for n, node in nodes.items() if node.functions}
         tree, arrays = (self.names, self.index, self.kinds, self.classes), with_numbers(self.arrays, nodes)
-        wirings = {n: known for n, known in self.wirings.items() if n not in nodes or not known[1]}
-        site = Compiled(*tree, stated, arrays, functions, self.state_keys, self.has_run, wirings)
+        wired = {n: known for n, known in self.wired.items() if n not in nodes}
+        site = Compiled(*tree, stated, arrays, functions, self.state_keys, self.has_run, wired)
         problems += [
             f"{shorten(self.names[n])}: {fault}" for n, fault in sorted([*misfits, *site.faults(nodes)])
         ]
