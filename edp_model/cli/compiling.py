@@ -9,8 +9,12 @@ from . import common
 
 
 def _non_convex() -> None:
-    site = edp.example("depot")
-    edp.solve(site.replace({site.name: {"other_load": 1}}))
+    from ..curves import jit
+
+    with jit.no_compiling():  # Another core compiles the kernel that loads a site.
+        site = edp.example("depot")
+        site = site.replace({site.name: {"other_load": 1}})
+    edp.solve(site)
 
 
 def _like_a_general_solver(problem: "edp.Problem", settings: "edp.Settings") -> None:
