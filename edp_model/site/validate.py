@@ -1,7 +1,8 @@
 """Walking a site's data once, to read every value and find every problem."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -167,10 +168,22 @@ class _Walk:
         return first is place
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A large site makes millions of objects and no garbage. Looking for some takes a quarter of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def read_tree(document: Document, source: str) -> tuple[SiteGraph, Compiled]:
     """The tree in `document` and its compiled form, or a `SiteError` that lists all its problems."""
     walk = _Walk(document)
-    with suppress(_GiveUp):
+    with _without_collecting(), suppress(_GiveUp):
         walk.root(document.data)
         if walk.places:
             site, faults = Compiled.of(walk.graph, walk.classes)
