@@ -29,7 +29,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _SECONDS_BEFORE_LOADING = 0.5
 # Compiling is worth it after about a quarter of the time that it takes, as later runs gain from it too.
 _SECONDS_BEFORE_COMPILING, _SECONDS_PER_BYTE_OF_CODE = 1.0, 1e-4
-# The guess at an interpreted call, for each row of its longest array, which may be a field of an argument.
+# The guess at an interpreted call, for each row of its longest array.
 _SECONDS_PER_ROW = 2e-5
 
 _ENVIRONMENT = "interpreted" if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else os.getenv("EDP_KERNELS")
@@ -130,8 +130,7 @@ class Kernel(partial[Any]):
     def _choose(self, *args: Any, **keywords: Any) -> Any:
         mode = _mode.get()
         if may_compile := mode not in ("interpreted", "no compiling"):
-            parts = (part for arg in args for part in (arg if isinstance(arg, tuple) else [arg]))
-            rows = max((len(part) for part in parts if isinstance(part, np.ndarray) and part.ndim), default=0)
+            rows = max((len(arg) for arg in args if isinstance(arg, np.ndarray) and arg.ndim), default=0)
             if mode == "compiled" or self.wanted or _pays([self], rows * _SECONDS_PER_ROW):
                 self._compile(args)
                 return self(*args, **keywords)

@@ -10,6 +10,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ..curves.jit import prepare
 from ..curves.layout import Floats, Functions, Ints, Ledger
 from ..curves.rows import ASSET, LISTS, TERMS, WIDTH, WORTH, NodeRow, SiteArrays
 from ..curves.tabulate import STEERED, Tables, tabulate
@@ -23,6 +24,9 @@ from .nodes import CHILDREN, METERS
 from .numbers import Numbers, numbers_of, site_arrays, with_numbers
 from .reading import read_node
 from .wiring import Wire, wires
+
+# About what tabulating a node takes while that is interpreted.
+_SECONDS_A_NODE = 7e-5
 
 
 @dataclass(eq=False)
@@ -71,6 +75,7 @@ class Compiled:
     @cached_property
     def tables(self) -> Tables:
         tables = Tables.empty(self.arrays)
+        prepare(tabulate, seconds=_SECONDS_A_NODE * len(self.names))
         tabulate(self.arrays, tables, STEERED)
         return tables
 
