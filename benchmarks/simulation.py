@@ -1,70 +1,75 @@
-"""A simulated step against a controller's, and a year of minutes: python -m benchmarks.simulation"""
+"""A simulated step against bare HiGHS on the same site: python -m benchmarks.simulation"""
 
 from concurrent.futures import ProcessPoolExecutor
 from datetime import timedelta
 from multiprocessing import get_context
+from statistics import fmean
 
 import numpy as np
 import pandas as pd
 
 import edp_model as edp
 
+from . import lean
 from .control import START, family_site
 from .measure import heading, peak_mb, row, settle, timed
 
-
-def minutes_of_values(site, days):
-    """Every optimum and both prices, new each minute."""
-    rng, index = np.random.default_rng(0), pd.date_range(START, periods=1440 * days, freq="min")
-    ranges = dict.fromkeys(site.assets, ("optimum", -300, 300)) | dict.fromkeys(
-        ("e0", "e1"), ("supplier_cost", 0.01, 1)
-    )
-    return {
-        name: {key: pd.Series(rng.uniform(low, high, len(index)), index)}
-        for name, (key, low, high) in ranges.items()
-    }
+SAMPLES = 300
 
 
-def measure(days):
+def convex(index, rng):
+    """Every optimum and both prices are new each minute."""
     site = family_site()[0]
-    series = minutes_of_values(site, days)
+    series = {name: {"optimum": rng.uniform(-300, 300, len(index))} for name in site.assets}
+    return site, series | {name: {"supplier_cost": rng.uniform(0.01, 1, len(index))} for name in ("e0", "e1")}
+
+
+def on_off(index, rng):
+    """Four machines that are on or off, three loads and three roofs, under a limit that often binds."""
+    machines = [edp.Machine(f"machine-{k}", power=20 + 7 * k, deviation=0.2 + 0.05 * k) for k in range(4)]
+    loads = [edp.Load(f"load-{k}", power=20) for k in range(3)]
+    roofs = [edp.Solar(f"roof-{k}", available=30) for k in range(3)]
+    meter = edp.EAN("meter", import_price=0.2, export_price=0.05, assets=[*machines, *loads, *roofs])
+    site = edp.Site(edp.Location("site", min_import=-100, max_import=100, eans=[meter]))
+    series = {load.name: {"power": rng.uniform(5, 30, len(index))} for load in loads}
+    series |= {roof.name: {"available": rng.uniform(0, 60, len(index))} for roof in roofs}
+    return site, series | {"meter": {"import_price": rng.uniform(0.05, 0.3, len(index))}}
+
+
+def bare_highs(site, series):
+    """The mean seconds of `run()` on the sites that a controller has at the first steps."""
+    controller, models = edp.Controller(site), []
+    for k in range(SAMPLES):
+        values = {name: {key: float(s.iloc[k]) for key, s in keys.items()} for name, keys in series.items()}
+        models.append(lean.load(controller.step(START + timedelta(minutes=k), values).site))
+    settle()
+    return fmean(lean.run(model)[0] for model in models)
+
+
+def measure(family, days):
+    index = pd.date_range(START, periods=1440 * days, freq="min")
+    site, levels = family(index, np.random.default_rng(0))
+    series = {name: {key: pd.Series(s, index) for key, s in keys.items()} for name, keys in levels.items()}
 
     def simulate(days):
-        return edp.simulate(
-            site, period={"start": START, "end": START + timedelta(days), "step_minutes": 1}, series=series
-        )
+        period = {"start": START, "end": START + timedelta(days), "step_minutes": 1}
+        return edp.simulate(site, period=period, series=series)
 
-    simulate(1)
-    controller = edp.Controller(site)
-    steps = [
-        (
-            START + timedelta(minutes=k),
-            {name: {key: float(s.iloc[k]) for key, s in keys.items()} for name, keys in series.items()},
-        )
-        for k in range(1440)
-    ]
+    bare = bare_highs(site, series)
+    simulate(2)
     settle()
-    stepping = sum(timed(controller.step, *step)[0] for step in steps) / len(steps)
     before = peak_mb()
     seconds, result = timed(simulate, days)
-    kept = result.to_frame().memory_usage().sum() / 2**20
-    each = seconds / result.steps
-    return result.steps, seconds, 1000 * each, 1000 * stepping, each / stepping, kept, peak_mb() - before
+    kept, each = result.to_frame().memory_usage().sum() / 2**20, seconds / result.steps
+    return result.steps, seconds, 1000 * each, 1000 * bare, each / bare, kept, peak_mb() - before
 
 
 def main():
-    columns = (
-        "seconds",
-        "a step, ms",
-        "a controller's step, ms",
-        "ratio",
-        "results, MB",
-        "added to the peak, MB",
-    )
-    heading("Ten assets, every value new each minute", "days", "steps", *columns)
-    for days in (30, 365):
+    columns = ("a step, ms", "HiGHS run(), ms", "in runs of HiGHS", "results, MB", "added to the peak, MB")
+    heading("Ten assets, every value new each minute", "site", "days", "steps", "seconds", *columns)
+    for label, family, days in (("convex", convex, 30), ("convex", convex, 365), ("on/off", on_off, 14)):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            row(days, *fresh.submit(measure, days).result())
+            row(label, days, *fresh.submit(measure, family, days).result())
 
 
 if __name__ == "__main__":
