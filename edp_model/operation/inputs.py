@@ -101,7 +101,11 @@ class Inputs:
         """Take `start`, which only a controller knows, out of the forecasts in `changes`."""
         starts = {}
         for name, keys in changes.items():
-            if "forecast" in keys and isinstance(keys["forecast"], Mapping) and "start" in keys["forecast"]:
+            if (
+                "forecast" in keys
+                and isinstance(keys.get("forecast"), Mapping)
+                and "start" in keys["forecast"]
+            ):
                 keys["forecast"] = dict(keys["forecast"])
                 start = self._stamp(keys["forecast"].pop("start"), f"{shorten(name)}: the forecast")
                 if start is None:
