@@ -65,7 +65,7 @@ def note_cost(costs: StepCosts, t: int, pool: Floats, f: Convex, row: Any, hours
 def step_curves(
     curves: StepCurves, t: int, cap: float, penalty: float, store: int, flow: float, start: Ints, out: Rows
 ) -> None:
-    """Copy step t's curves, with `penalty` on the root's flow above `cap`, and node `store` held at `flow`."""
+    """Copy the curves of step t, with `penalty` on the root above `cap`, and `store` held at `flow`."""
     end, first = 0, t * len(curves.parent)
     for n in range(len(curves.parent)):
         for k in range(curves.start[first + n], curves.start[first + n + 1]):
