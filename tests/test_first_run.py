@@ -94,7 +94,7 @@ for module in pkgutil.walk_packages(curves.__path__, "edp_model.curves."):
     importlib.import_module(module.name)
 for workload in WORKLOADS:
     workload()
-kernels = [k for k in gc.get_objects() if isinstance(k, Kernel) and not k.options]
+kernels = [k for k in gc.get_objects() if isinstance(k, Kernel) and "no_cpython_wrapper" not in k.options]
 reached = set().union(*(k.parts for k in kernels if k.is_compiled))
 print(json.dumps([k.name for k in kernels if k not in reached]))
 """

@@ -10,6 +10,42 @@ from .pieces import append, clamp, cost_at, tolerance
 from .problem import Problem
 
 
+@step
+def fill_windows(
+    parent: Ints,
+    is_asset: Flags,
+    other_load: Floats,
+    band_start: Ints,
+    bands: Rows,
+    limit_start: Ints,
+    limits: Rows,
+    lo: Floats,
+    hi: Floats,
+) -> bool:
+    """Write each node's least and greatest flow, and say whether every limit is within reach."""
+    for n in range(len(parent)):
+        lo[n] = hi[n] = 0.0
+    for n in range(len(parent) - 1, -1, -1):
+        if is_asset[n]:
+            lo[n], hi[n] = bands[band_start[n]]["lo"], bands[band_start[n + 1] - 1]["hi"]
+        else:
+            lo[n], hi[n] = lo[n] + other_load[n], hi[n] + other_load[n]
+        for k in range(limit_start[n], limit_start[n + 1]):
+            limit = limits[k]
+            bound = clamp(limit["bound"], lo[n], hi[n])
+            missed = limit["side"] * (bound - limit["bound"])
+            if limit["lost"] > FLOW_TOLERANCE or missed > tolerance(bound):
+                return False
+            if limit["side"] > 0:
+                hi[n] = bound
+            else:
+                lo[n] = bound
+        if n:
+            lo[parent[n]] += lo[n]
+            hi[parent[n]] += hi[n]
+    return True
+
+
 @kernel
 def windows(
     parent: Ints,
@@ -21,26 +57,8 @@ def windows(
     limits: Rows,
 ) -> tuple[Floats, Floats, bool]:
     """Each node's least and greatest flow, and whether every limit is within reach."""
-    lo, hi = np.zeros(len(parent)), np.zeros(len(parent))
-    for n in range(len(parent) - 1, -1, -1):
-        if is_asset[n]:
-            lo[n], hi[n] = bands[band_start[n]]["lo"], bands[band_start[n + 1] - 1]["hi"]
-        else:
-            lo[n], hi[n] = lo[n] + other_load[n], hi[n] + other_load[n]
-        for k in range(limit_start[n], limit_start[n + 1]):
-            limit = limits[k]
-            bound = clamp(limit["bound"], lo[n], hi[n])
-            missed = limit["side"] * (bound - limit["bound"])
-            if limit["lost"] > FLOW_TOLERANCE or missed > tolerance(bound):
-                return lo, hi, False
-            if limit["side"] > 0:
-                hi[n] = bound
-            else:
-                lo[n] = bound
-        if n:
-            lo[parent[n]] += lo[n]
-            hi[parent[n]] += hi[n]
-    return lo, hi, True
+    lo, hi = np.empty(len(parent)), np.empty(len(parent))
+    return lo, hi, fill_windows(parent, is_asset, other_load, band_start, bands, limit_start, limits, lo, hi)
 
 
 @step
@@ -66,21 +84,13 @@ def _append_charged(
         lo = cut
 
 
-@kernel
-def node_curves(
-    lo: Floats,
-    hi: Floats,
-    piece_start: Ints,
-    pieces: Rows,
-    band_start: Ints,
-    bands: Rows,
-    charge_start: Ints,
-    charges: Rows,
-) -> tuple[Ints, Rows]:
-    """The table of each node's curve, within its window from `lo` to `hi`."""
-    start = np.zeros(len(lo) + 1, np.int64)
-    out = np.empty(len(pieces) + 2 * len(bands) + len(charges), PIECE)
-    end = 0
+@step
+def fill_curves(
+    lo: Floats, hi: Floats, deviation: Table, allowed: Table, billed: Table, start: Ints, out: Rows
+) -> None:
+    """Write each node's curve, within its window from `lo` to `hi`, in `out` from `start[0]` on."""
+    (piece_start, pieces), (band_start, bands), (charge_start, charges) = deviation, allowed, billed
+    end = start[0]
     for n in range(len(lo)):
         # Pieces and bands are both sorted, so one walk finds every overlap.
         first = piece_start[n]
@@ -97,7 +107,26 @@ def node_curves(
                     out, start[n], end, piece, left, right, charges, charge_start[n], charge_start[n + 1]
                 )
         start[n + 1] = end
-    return start, out[:end]
+
+
+@kernel
+def node_curves(
+    lo: Floats,
+    hi: Floats,
+    piece_start: Ints,
+    pieces: Rows,
+    band_start: Ints,
+    bands: Rows,
+    charge_start: Ints,
+    charges: Rows,
+) -> tuple[Ints, Rows]:
+    """The table of each node's curve, within its window from `lo` to `hi`."""
+    start = np.zeros(len(lo) + 1, np.int64)
+    out = np.empty(len(pieces) + 2 * len(bands) + len(charges), PIECE)
+    fill_curves(
+        lo, hi, Table(piece_start, pieces), Table(band_start, bands), Table(charge_start, charges), start, out
+    )
+    return start, out[: start[-1]]
 
 
 @kernel

@@ -59,7 +59,7 @@ def limit_bands(node: Any, bands: Rows, first: int, end: int, low: float, high: 
     return _put_band(bands, first, flow, flow), False
 
 
-@routine
+@step
 def nearest(bands: Rows, first: int, end: int, flow: float) -> float:
     """The allowed flow that is nearest to `flow`; of two, the one nearer to zero, then the lower."""
     best = clamp(flow, bands[first]["lo"], bands[first]["hi"])
@@ -72,7 +72,7 @@ def nearest(bands: Rows, first: int, end: int, flow: float) -> float:
     return best
 
 
-@routine
+@step
 def add_side(pieces: Rows, end: int, side: Floats, optimum: float, sign: float) -> tuple[int, float]:
     """One side of a deviation, whose last rate runs on. Also return the flow at which its lengths end."""
     first, near, cost, distance = end, optimum, 0.0, 0.0

@@ -10,7 +10,7 @@ from .pieces import cost_at, tolerance
 from .tabulate import Tables
 
 
-@routine
+@step
 def own_cost(site: Tables, n: int, flow: float) -> float:
     """What asset n's pieces and terms cost at a flow. At a jump, the lower cost holds."""
     cost, slack = np.inf, tolerance(flow)

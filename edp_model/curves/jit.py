@@ -167,6 +167,11 @@ def kernel(function: F) -> F:
     return cast(F, Kernel.of(function, True))
 
 
+def bare_kernel(function: F) -> F:
+    """A `kernel` that keeps to the rules of a `routine`, and is compiled into its callers as a `step` is."""
+    return cast(F, Kernel.of(function, True, _nrt=False, forceinline=True))
+
+
 def routine(function: F) -> F:
     """A part of a kernel that allocates nothing and returns no array. Called from Python, it is interpreted.
 

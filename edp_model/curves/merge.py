@@ -6,6 +6,8 @@ cost, drops those beyond its limits, and makes the ones that now gain. The root'
 answer. The order matters only where the parent's slope changes, so a selection takes the place of the sort.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .jit import kernel, step
@@ -72,18 +74,33 @@ def _steepest_price(is_asset: Flags, start: Ints, pieces: Rows) -> float:
     return steepest
 
 
-@kernel
-def merge(parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: Rows) -> Floats:
-    """The assets' cheapest flows. Every curve must be convex, and every limit within reach.
+class Lists(NamedTuple):
+    """Room for the moves down and up, and for where each node's begin."""
 
-    The `baseline` of a node that is no asset is a fixed load of its own, which adds to its children's flows.
-    """
-    count = len(parent)
-    flows = np.zeros(count)
-    down, up = np.empty(2 * len(pieces) + 2 * count, MOVE), np.empty(2 * len(pieces) + 2 * count, MOVE)
+    down: Rows
+    up: Rows
+    down_first: Ints
+    up_first: Ints
+
+
+@kernel
+def lists_for(nodes: int, pieces: int) -> Lists:
+    room = 2 * pieces + 2 * nodes
+    return Lists(
+        np.empty(room, MOVE), np.empty(room, MOVE), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
+    )
+
+
+@step
+def merge_into(
+    parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: Rows, lists: Lists, flows: Floats
+) -> None:
+    """Write what `merge` returns in `flows`."""
+    count, (down, up, down_first, up_first) = len(parent), lists
     # The lists are stacks. Nodes come in reverse pre-order, so the moves of a node's subtree are on top,
     # from down_first[n] and up_first[n] on; both are -1 until its first child has been seen.
-    down_first, up_first = np.full(count, -1), np.full(count, -1)
+    for n in range(count):
+        flows[n], down_first[n], up_first[n] = 0.0, -1, -1
     down_end = up_end = 0
     price = _steepest_price(is_asset, start, pieces)
     for n in range(count - 1, -1, -1):
@@ -114,4 +131,14 @@ def merge(parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: 
             flows[parent[n]] += flow - fell + rose
             if down_first[parent[n]] < 0:
                 down_first[parent[n]], up_first[parent[n]] = down_first[n], up_first[n]
+
+
+@kernel
+def merge(parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: Rows) -> Floats:
+    """The assets' cheapest flows. Every curve must be convex, and every limit within reach.
+
+    The `baseline` of a node that is no asset is a fixed load of its own, which adds to its children's flows.
+    """
+    flows = np.empty(len(parent))
+    merge_into(parent, is_asset, baseline, start, pieces, lists_for(len(parent), len(pieces)), flows)
     return flows

@@ -6,7 +6,7 @@ import numpy as np
 
 from .assets import nearest
 from .fairness import own_cost
-from .jit import kernel, routine
+from .jit import bare_kernel, kernel, step
 from .layout import FLOW_SHARE, Floats, Ints, Rows
 from .rows import ASSET, SiteArrays, has_store, is_on
 from .stepping import QUARTER, advance, decide_convex, note_set_points
@@ -37,7 +37,7 @@ class Feed(NamedTuple):
     event_levels: Floats
 
 
-@routine
+@step
 def write_step(site: SiteArrays, feed: Feed, t: int) -> None:
     for k in range(len(feed.slots)):
         slot, level = feed.slots[k], feed.levels[t - feed.first, k]
@@ -88,7 +88,7 @@ def control(
     return feed.first + len(feed.levels), True
 
 
-@kernel
+@bare_kernel
 def replay(
     site: SiteArrays,
     out: Tables,

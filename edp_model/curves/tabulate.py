@@ -14,7 +14,7 @@ from .assets import (
     lock_bands,
     nearest,
 )
-from .jit import kernel, step
+from .jit import bare_kernel, step
 from .layout import BAND, CHARGE, LIMIT, PIECE, TERM, Flags, Floats, Functions, Ints, Ledger, Table
 from .pieces import clamp, put
 from .rows import (
@@ -208,7 +208,7 @@ def _junction(site: SiteArrays, n: int, out: Tables) -> None:
     )
 
 
-@kernel
+@bare_kernel
 def tabulate(site: SiteArrays, out: Tables, view: int) -> bool:
     """Fill `out`, and say whether every node is sound."""
     tax, is_sound = 0.0, True

@@ -19,7 +19,7 @@ def metered_kwh(terms: Terms, n: int, flows: Floats) -> Floats:
 
 def _energy(terms: Terms, n: int, flows: Floats, paid: Floats, received: Floats) -> Floats:
     period = terms.period
-    if not terms.nets(n):
+    if period.is_in_quarters or not terms.nets(n):
         flows = period.by_slice(flows)
         return period.per_quarter(flows * np.where(flows > 0, paid, received))
     net = period.per_quarter(flows)
@@ -48,9 +48,11 @@ def _content_cost(terms: Terms, n: int, run: Run) -> Floats:
     if np.isnan(store["hours_left"]):
         gained = content - store["state"] * store["kwh_per_unit"]
     else:
-        gained = np.append(np.zeros(len(content) - 1), min(content[-1] - terms.level(n, "target")[-1], 0.0))
+        gained = np.zeros(len(content))
+        gained[-1] = min(content[-1] - terms.level(n, "target")[-1], 0.0)
     so_far: Floats = -gained * np.where(gained > 0, value.gained, value.lost)
-    return np.diff(so_far, prepend=0.0) / terms.period.hours
+    so_far[1:] -= so_far[:-1].copy()
+    return so_far / terms.period.hours
 
 
 def _switching(terms: Terms, n: int, flows: Floats) -> Floats:
@@ -66,9 +68,12 @@ def _switching(terms: Terms, n: int, flows: Floats) -> Floats:
 def bill(terms: Terms, run: Run) -> dict[str, Floats]:
     """EUR in each quarter, by part."""
     period, site = terms.period, terms.site
-    parts = {part: np.zeros(len(period.quarter_end)) for part in PARTS}
-    rates = {part: np.zeros(period.steps) for part in ("tax", "stored")}
-    rates |= dict(zip(("deviation", "wear", "shortfall"), run.costs.copy(), strict=True))
+    parts = dict(zip(PARTS, np.zeros((len(PARTS), len(period.quarter_end))), strict=True))
+    rates = dict(zip(("deviation", "wear", "shortfall"), run.costs, strict=True))
+
+    def add_rate(part: str, rate: Floats) -> None:
+        rates[part] = rates[part] + rate if part in rates else rate
+
     for n, (paid, received) in terms.prices.items():
         parts["supplier" if site.kinds[n] == "ean" else "transport"] += _energy(
             terms, n, run.flows[n], paid, received
@@ -81,14 +86,14 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
             parts["peak"] += _peak(terms, n, run.flows[n])
     for n in site.of_kind("asset"):
         if (tax := terms.tax(n)) is not None:
-            rates["tax"] += tax * np.maximum(run.flows[n], 0.0)
+            add_rate("tax", tax * np.maximum(run.flows[n], 0.0))
         if terms.line.start.nodes[n]["is_steadied"]:
-            rates["deviation"] += _switching(terms, n, run.flows[n])
+            add_rate("deviation", _switching(terms, n, run.flows[n]))
         if n in run.contents:
-            rates["stored"] += _content_cost(terms, n, run)
-    return {
-        part: eur + period.per_quarter(rates[part]) if part in rates else eur for part, eur in parts.items()
-    }
+            add_rate("stored", _content_cost(terms, n, run))
+    for part, rate in rates.items():
+        parts[part] += period.per_quarter(rate)
+    return parts
 
 
 def totals(parts: dict[str, Floats]) -> dict[str, float]:
@@ -111,6 +116,8 @@ def breaches(terms: Terms, run: Run, with_time: bool = False) -> list[dict[str, 
     found, period = [], terms.period
     for limit in terms.limits:
         over = excess(terms, limit, run.flows[limit.node])
+        if over.max() <= 2 * FLOW_TOLERANCE:
+            continue
         broken = over > 2 * np.maximum(FLOW_TOLERANCE, FLOW_SHARE * np.abs(limit.level))
         if broken.any():
             quarters = period.per_quarter(broken.astype(float)) > 0 if limit.nets is None else broken

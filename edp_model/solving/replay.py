@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,21 @@ def for_replay(scenario: Scenario, line: Timeline) -> tuple[Timeline, Floats]:
     return line, missed
 
 
-def replayed(scenario: Scenario, line: Timeline, flows: Floats | None, beyond: Floats | None = None) -> Run:
+def _unlocked(scenario: Scenario, line: Timeline, is_checked: bool) -> tuple[Timeline, Floats]:
+    line, missed = for_replay(scenario, line)
+    if (nodes := line.start.nodes)["is_steadied"].any():
+        free = timed(nodes) | ~np.isnan(nodes["hours_left"]) | is_checked
+        nodes.view(np.float64)[list(line.take_locks(free))] = 0.0
+    return line, missed
+
+
+def replayed(
+    scenario: Scenario,
+    line: Timeline,
+    flows: Floats | None,
+    beyond: Floats | None = None,
+    kept: dict[str, Any] | None = None,
+) -> Run:
     """The run with these flows, which have a row for each step; or, without any, the site left to itself.
 
     Left to itself, each asset is as near to its optimum as it can be, and no least time locks it.
@@ -63,15 +78,18 @@ def replayed(scenario: Scenario, line: Timeline, flows: Floats | None, beyond: F
 
     With `beyond`, the flows are a schedule to be checked, in which locks play no part. It gets the kW by
     which each asset is off its allowed flows, and by which the assets below another node draw more than their
-    mean.
+    mean. `kept` saves the next such check of this line from laying out its series again.
     """
-    site, (line, missed), is_baseline = compiled(scenario.site), for_replay(scenario, line), flows is None
-    flows, nodes = np.zeros((line.steps, len(site.names))) if flows is None else flows, line.start.nodes
+    if kept is None:
+        line, missed = _unlocked(scenario, line, beyond is not None)
+    else:
+        if "replay" not in kept:
+            kept["replay"] = _unlocked(scenario, line, True)
+        line, missed = kept["replay"][0].rerun(), kept["replay"][1]
+    site, is_baseline = compiled(scenario.site), flows is None
+    flows = np.zeros((line.steps, len(site.names))) if flows is None else flows
     costs, contents = np.zeros((3, line.steps)), np.zeros((len(site.state_keys), line.steps))
     costs[periods.SHORTFALL] = missed
-    if nodes["is_steadied"].any():
-        free = timed(nodes) | ~np.isnan(nodes["hours_left"]) | (beyond is not None)
-        nodes.view(np.float64)[list(line.take_locks(free))] = 0.0
     jit.prepare(periods.replay, seconds=SECONDS_A_NODE * flows.size)
     tables, beyond = Tables.empty(line.start), flows[:0] if beyond is None else beyond
     for feed in line.feeds():

@@ -61,6 +61,7 @@ class OneStore:
             self.caps,
             self.penalties,
             self.costs,
+            np.zeros(len(self.problem.names) + 1, np.int64),
             self._local,
         )
         cost, given, contents, is_exact = convex.best_course(

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from edp_model import Answer, Settings
-from edp_model.curves.planning import convex
+from edp_model.curves.planning import duals
 
 from .one_store import OneStore
 
@@ -52,12 +52,22 @@ def search_peaks(site: OneStore, settings: Settings) -> Answer:
             return Answer(bound=math.inf)
         if (value := value + constant + float(prices @ peaks)) < cost:
             best, cost, was_exact = (given, site.caps), value, is_exact
-        slopes, miss = convex.content_slopes(site.costs, rows, site.ends, given, contents)
+        slopes, miss = duals.content_slopes(site.costs, rows, site.ends, given, contents)
         if miss > 1e-7:
             break  # These duals prove nothing.
         at_root = site.work._replace(path=site.path[:1])
-        priced, saved = convex.cap_prices(
-            site.curves, at_root, site.store, rows, problem.hours, slopes, site.caps, site.penalties
+        priced, saved = np.empty((2, len(rows)))
+        duals.cap_prices(
+            site.curves,
+            at_root,
+            site.store,
+            rows,
+            problem.hours,
+            slopes,
+            site.caps,
+            site.penalties,
+            priced,
+            saved,
         )
         held = np.maximum(contents, rows["empty"])
         own = priced + slopes * given + rows["miss_cost"] * (held - contents)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import kernel, routine, step
+from ..jit import bare_kernel, kernel, routine, step
 from ..layout import Floats, Ints, Rows
-from ..merge import merge
+from ..merge import lists_for, merge_into
 from ..pieces import clamp, cost_at, put
-from .segments import Convex, Scratch, at_root, cost_of_store, push, sum_up
+from .segments import Convex, Scratch, cost_of_store, push
 from .steps import StepCurves
 
 # Contents that differ by less than this many kWh are equal.
@@ -41,7 +41,7 @@ class Ends(NamedTuple):
     gained: float
 
 
-@routine
+@step
 def note_cost(costs: StepCosts, t: int, pool: Floats, f: Convex, row: Any, hours: float) -> bool:
     """Keep a cost in EUR/h of the kW exported, or its hull, as step t's. Say if it is convex in w too."""
     out, end, y, is_convex = costs.segments[t], 0, f.lo, True
@@ -61,7 +61,7 @@ def note_cost(costs: StepCosts, t: int, pool: Floats, f: Convex, row: Any, hours
     return is_convex
 
 
-@routine
+@step
 def step_curves(
     curves: StepCurves, t: int, cap: float, penalty: float, store: int, flow: float, start: Ints, out: Rows
 ) -> None:
@@ -93,7 +93,7 @@ def step_curves(
         start[n + 1] = end
 
 
-@kernel
+@bare_kernel
 def step_costs(
     curves: StepCurves,
     work: Scratch,
@@ -102,14 +102,14 @@ def step_costs(
     caps: Floats,
     penalties: Floats,
     costs: StepCosts,
+    start: Ints,
     local: Rows,
 ) -> bool:
     """Fill `costs` from convex curves, and say whether each is convex in w.
 
-    `lo` is NaN if there is no flow.
+    `lo` is NaN if there is no flow. `start` and `local` are room for the curves of one step.
     """
     count, is_convex = len(curves.parent), True
-    start = np.zeros(count + 1, np.int64)
     for t in range(len(rows)):
         own_start, pieces = curves.start[t * count :], curves.pieces
         if caps[t] < np.inf:
@@ -120,7 +120,25 @@ def step_costs(
     return is_convex
 
 
-@routine
+@step
+def _cut(source: Floats, f: Convex, x: float, floor: float, ceiling: float, out: Floats) -> Convex:
+    """The function moved to begin at x, from `floor` to `ceiling`. For most steps, `_bounded` is only this."""
+    lo, value, end, last = max(x, floor), f.value, 0, -np.inf
+    for k in range(f.first, f.end):
+        length, slope = source[k, 0], source[k, 1]
+        value += slope * clamp(lo - x, 0.0, length)
+        left, x = max(x, lo), x + length
+        inside = min(x, ceiling) - left
+        if slope <= last and inside > 1e-12:
+            end = push(out, 0, end, inside, slope)
+            last = out[end - 1, 1]
+        else:  # No branch on whether it is inside: that would often be mispredicted.
+            out[end, 0], out[end, 1] = inside, slope
+            end, last = end + (inside > 1e-12), slope if inside > 1e-12 else last
+    return Convex(lo, np.nan if lo > ceiling + NEAR or x < lo - NEAR else value, 0, end)
+
+
+@step
 def _bounded(
     source: Floats, f: Convex, row: Any, keep: float, drain: float, out: Floats
 ) -> tuple[Convex, bool]:
@@ -129,6 +147,8 @@ def _bounded(
 
     It includes the price of a missed target or drain. Also say whether that leaves it convex.
     """
+    if keep == 1 and not (row["drain"] or row["due"]):
+        return _cut(source, f, f.lo + drain, row["floor"], row["ceiling"], out), True
     x, value, end, is_convex = (f.lo + drain) / keep, f.value, 0, True
     lo = max(x, row["floor"])
     unmet = row["drain"] if lo <= row["empty"] + NEAR else 0.0
@@ -251,108 +271,12 @@ def flows_around(
     curves: StepCurves, store: int, flows: Floats, caps: Floats, penalties: Floats, local: Rows
 ) -> Floats:
     """The assets' cheapest flows at each step, with the store at `flows`."""
-    every, start = np.empty(curves.baseline.shape), np.zeros(len(curves.parent) + 1, np.int64)
+    count = len(curves.parent)
+    every, start, near = np.empty(curves.baseline.shape), np.zeros(count + 1, np.int64), np.empty(count)
+    lists = lists_for(count, len(local))
     for t in range(len(flows)):
         step_curves(curves, t, caps[t], penalties[t], store, flows[t], start, local)
-        for n in range(len(curves.parent)):
-            every[t, n] = curves.baseline[t, n] + curves.other_load[t, n]
-        for n, flow in enumerate(merge(curves.parent, curves.is_asset, every[t], start, local[: start[-1]])):
-            every[t, n] = flow
+        for n in range(count):
+            near[n] = curves.baseline[t, n] + curves.other_load[t, n]
+        merge_into(curves.parent, curves.is_asset, near, start, local, lists, every[t])
     return every
-
-
-@step
-def _own_slopes(row: Any, content: float, low: float, high: float) -> tuple[float, float]:
-    """A range of slopes of the future, widened by those of a step's target, bounds and drain at `content`."""
-    if row["due"]:
-        low -= row["due"] * (content < row["target"] + NEAR)
-        high -= row["due"] * (content < row["target"] - NEAR)
-    if content <= row["floor"] + NEAR:
-        low = -np.inf
-    if content >= row["ceiling"] - NEAR:
-        high = np.inf
-    if row["drain"] and content <= row["empty"] + NEAR:
-        low = -row["miss_cost"] if content > row["empty"] - row["drain"] + NEAR else low
-        high = -row["miss_cost"] if content < row["empty"] - NEAR else high
-    return low, high
-
-
-@kernel
-def content_slopes(
-    costs: StepCosts, rows: Rows, ends: Ends, given: Floats, contents: Floats
-) -> tuple[Floats, float]:
-    """For each step, a slope in EUR/kWh of both its own cost and the future's; and by how much they miss.
-
-    These are the duals of the energy balance, so they prove the course optimal. Their negative is the worth.
-    """
-    ranges, slopes, miss, gap = (
-        np.empty((len(rows), 2)),
-        np.empty(len(rows)),
-        0.0,
-        contents[-1] - ends.content,
-    )
-    low, high = -ends.lost if gap < NEAR else -ends.gained, -ends.gained if gap > -NEAR else -ends.lost
-    for t in range(len(rows) - 1, -1, -1):
-        low, high = _own_slopes(rows[t], contents[t], low, high)
-        w = costs.lo[t]
-        for j in range(costs.used[t]):
-            length, slope = costs.segments[t, j, 0], costs.segments[t, j, 1]
-            low, high = (
-                max(low, slope) if given[t] > w + NEAR else low,
-                min(high, slope) if given[t] < w + length - NEAR else high,
-            )
-            w += length
-        miss, low = max(miss, low - high), min(low, high)
-        ranges[t, 0], ranges[t, 1] = low, high
-        low, high = (
-            (low * rows[t]["keep"], high * rows[t]["keep"]) if np.isnan(rows[t]["reset"]) else (0.0, 0.0)
-        )
-    for t in range(len(rows)):
-        wanted = 0.0
-        if t and np.isnan(rows[t]["reset"]):
-            wanted = (
-                slopes[t - 1] + rows[t - 1]["due"] * (contents[t - 1] < rows[t - 1]["target"] - NEAR)
-            ) / rows[t]["keep"]
-        slopes[t] = clamp(wanted, ranges[t, 0], ranges[t, 1])
-    return slopes, miss
-
-
-@kernel
-def cap_prices(
-    curves: StepCurves,
-    work: Scratch,
-    store: int,
-    rows: Rows,
-    hours: float,
-    slopes: Floats,
-    caps: Floats,
-    penalties: Floats,
-) -> tuple[Floats, Floats]:
-    """With w priced at `slopes`: each step's least EUR, and the EUR that a kW more under its cap saves."""
-    count, least, saved = len(curves.parent), np.empty(len(rows)), np.zeros(len(rows))
-    for t in range(len(rows)):
-        start, pool, own = curves.start[t * count :], work.pool, Convex(0.0, 0.0, 0, 0)
-        if store >= 0:
-            down, up, end = slopes[t] * rows[t]["loss"] / hours, slopes[t] * rows[t]["gain"] / hours, 0
-            for k in range(start[store], start[store + 1]):
-                piece = curves.pieces[k]
-                end = push(pool, 0, end, min(piece["hi"], 0.0) - piece["lo"], piece["slope"] + down)
-                end = push(pool, 0, end, piece["hi"] - max(piece["lo"], 0.0), piece["slope"] + up)
-            lo = curves.pieces[start[store]]["lo"]
-            own = Convex(lo, cost_at(curves.pieces[start[store]], lo) + lo * (down if lo < 0 else up), 0, end)
-        at = sum_up(
-            work, curves.parent, curves.is_asset, start, curves.pieces, curves.other_load[t], store, own
-        )
-        f = at_root(work, at, start, curves.pieces)
-        x, value, price = (
-            f.lo,
-            f.value + penalties[t] * max(f.lo - caps[t], 0.0),
-            penalties[t] * (f.lo > caps[t]),
-        )
-        for k in range(f.first, f.end):
-            length, slope = pool[k, 0], pool[k, 1]
-            under = clamp(caps[t] - x, 0.0, length)
-            value += min(slope, 0.0) * under + min(slope + penalties[t], 0.0) * (length - under)
-            price, x = max(price, min(-slope, penalties[t])) if under < length else price, x + length
-        least[t], saved[t] = value * hours, price * hours
-    return least, saved

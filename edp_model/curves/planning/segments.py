@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import routine, step
+from ..jit import step
 from ..layout import Floats, Ints, Rows
 from ..pieces import cost_at, tolerance
 
@@ -56,7 +56,7 @@ def loaded(pool: Floats, at: int, pieces: Rows, first: int, end: int, sign: floa
     return Convex(sign * x, cost_at(edge, x), at, stop)
 
 
-@routine
+@step
 def convolved(pool: Floats, at: int, a: Convex, b: Convex) -> Convex:
     """The least cost of each sum of a flow on `a` and one on `b`."""
     i, j, stop = a.first, b.first, at
@@ -79,7 +79,7 @@ def _from(pool: Floats, f: Convex, x: float) -> tuple[int, float, float]:
     return k, pool[k, 0] - skip, value + skip * pool[k, 1]
 
 
-@routine
+@step
 def added(pool: Floats, at: int, a: Convex, b: Convex) -> Convex:
     """The sum of two functions, on the flows that both have."""
     lo, stop = max(a.lo, b.lo), at
@@ -103,7 +103,7 @@ def _kept(sums: Floats, n: int) -> Convex:
     return Convex(sums[n, 0], sums[n, 1], int(sums[n, 2]), int(sums[n, 3]))
 
 
-@routine
+@step
 def sum_up(
     work: Scratch,
     parent: Ints,
@@ -146,7 +146,7 @@ def sum_up(
     return at
 
 
-@routine
+@step
 def cost_of_store(
     work: Scratch, parent: Ints, is_asset: Any, start: Ints, pieces: Rows, loads: Floats
 ) -> Convex:
@@ -169,7 +169,7 @@ def cost_of_store(
     return f
 
 
-@routine
+@step
 def at_root(work: Scratch, at: int, start: Ints, pieces: Rows) -> Convex:
     """After `sum_up` without a path: the least EUR/h of the whole site, as a function of the root's flow."""
     own = loaded(work.pool, at, pieces, start[0], start[1], 1.0)

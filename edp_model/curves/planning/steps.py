@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..assemble import node_curves, windows
-from ..jit import kernel, routine
+from ..assemble import fill_curves, fill_windows, node_curves, windows
+from ..jit import bare_kernel, kernel, routine, step
 from ..layout import FLOW, Floats, Ints, Rows, Table
 from ..periods import SNAP, Feed, write_step
-from ..pieces import put
 from ..rows import SiteArrays, has_store, stated
 from ..stores import DUST
 from ..tabulate import TIMELESS, Tables, tabulate
@@ -37,7 +36,7 @@ class StepCurves(NamedTuple):
     other_load: Floats
 
 
-@routine
+@step
 def describe_store(node: Any, row: Any, hours: float, out: Tables, n: int) -> None:
     """Fill a store's row, and make its bands those of this step, with no gap below its least power."""
     bands, first, end = out.bands.rows, out.bands.start[n], out.bands.start[n + 1]
@@ -63,7 +62,7 @@ def describe_store(node: Any, row: Any, hours: float, out: Tables, n: int) -> No
     row["due"] = node["miss_cost"] if node["hours_left"] - hours <= DUST else 0.0
 
 
-@routine
+@step
 def reach(row: Any, floor: float, ceiling: float, low: float, high: float) -> None:
     """Fill in the contents that a step with flows from `low` to `high` can lead to from these."""
     if not np.isnan(row["reset"]):
@@ -71,6 +70,20 @@ def reach(row: Any, floor: float, ceiling: float, low: float, high: float) -> No
     floor, ceiling = floor * row["keep"] - row["drain"], ceiling * row["keep"] - row["drain"]
     row["floor"] = max(min(floor, max(row["least"], floor + min(low, 0.0) * row["loss"])), row["empty"])
     row["ceiling"] = max(ceiling, min(row["most"], ceiling + max(high, 0.0) * row["gain"]), row["floor"])
+
+
+@routine
+def _charge_for_limits(out: Tables, penalty: float, charges: Table) -> None:
+    """Fill `charges` with the nodes' own, and one for each limit."""
+    end, limits = 0, out.limits
+    for n in range(len(out.parent)):
+        for k in range(out.charges.start[n], out.charges.start[n + 1]):
+            charges.rows[end], end = out.charges.rows[k], end + 1
+        for k in range(limits.start[n], limits.start[n + 1]):
+            limit = limits.rows[k]
+            rate = limit["side"] * penalty * (10.0 if limit["tier"] == FLOW else 1.0)
+            end = add_charge(charges.rows, end, limit["bound"], 0.0, min(rate, 0.0), max(rate, 0.0), 0)
+        charges.start[n + 1] = end
 
 
 @kernel
@@ -84,16 +97,7 @@ def curves_now(out: Tables, penalty: float) -> tuple[Ints, Rows, bool]:
         charges = Table(
             np.zeros_like(charges.start), np.empty(charges.start[-1] + limits.start[-1], charges.rows.dtype)
         )
-        end = 0
-        for n in range(len(out.parent)):
-            for k in range(out.charges.start[n], out.charges.start[n + 1]):
-                charges.rows[end], end = out.charges.rows[k], end + 1
-            for k in range(limits.start[n], limits.start[n + 1]):
-                rate = limits.rows[k]["side"] * penalty * (10.0 if limits.rows[k]["tier"] == FLOW else 1.0)
-                end = add_charge(
-                    charges.rows, end, limits.rows[k]["bound"], 0.0, min(rate, 0.0), max(rate, 0.0), 0
-                )
-            charges.start[n + 1] = end
+        _charge_for_limits(out, penalty, charges)
         limits = Table(np.zeros_like(limits.start), limits.rows)
     lo, hi, reachable = windows(out.parent, out.is_asset, out.other_load, *out.bands[:], *limits[:])
     if not reachable:
@@ -102,7 +106,7 @@ def curves_now(out: Tables, penalty: float) -> tuple[Ints, Rows, bool]:
     return start, pieces, True
 
 
-@kernel
+@bare_kernel
 def fill_steps(
     site: SiteArrays,
     out: Tables,
@@ -112,11 +116,15 @@ def fill_steps(
     stores: Rows,
     met: Floats,
     penalty: float,
+    charges: Table,
+    lo: Floats,
+    hi: Floats,
 ) -> tuple[int, bool]:
     """Fill `curves`, and a row of `stores` for each store, from step `first` to the feed's end.
 
     Limits are widened to the flows in `met`, if that has rows. Return the step that was reached, and whether
     its limits are within reach; if they are, and it is not the end, the pieces need more room.
+    `lo` and `hi` are scratch, by node. So is `charges` with a `penalty`; without one it is `out.charges`.
     """
     count, hours = len(site.nodes), site.nodes[0]["step_minutes"] / 60
     room = len(out.deviation.rows) + 2 * len(out.bands.rows) + len(out.charges.rows) + len(out.limits.rows)
@@ -150,14 +158,13 @@ def fill_steps(
                 node["state"] = (
                     node["target"] / node["kwh_per_unit"] if node["hours_left"] <= DUST else np.inf
                 )
-        start, pieces, reachable = curves_now(out, penalty)
-        if not reachable:
+        if penalty:
+            _charge_for_limits(out, penalty, charges)
+            for n in range(count):
+                out.limits.start[n + 1] = 0
+        if not fill_windows(out.parent, out.is_asset, out.other_load, *out.bands[:], *out.limits[:], lo, hi):
             return t, False
-        for k in range(len(pieces)):
-            piece = pieces[k]
-            put(curves.pieces, end + k, piece["lo"], piece["hi"], piece["at"], piece["value"], piece["slope"])
-        for n in range(count):
-            curves.start[t * count + n + 1] = end + start[n + 1]
+        fill_curves(lo, hi, out.deviation, out.bands, charges, curves.start[t * count :], curves.pieces)
     return feed.first + len(feed.levels), True
 
 

@@ -94,7 +94,7 @@ class Period:
     def index(self) -> pd.DatetimeIndex:
         return utc_index(self.edges[:-1]).tz_convert(self.zone).rename("time")
 
-    @property
+    @cached_property
     def is_in_quarters(self) -> bool:
         """Whether every step is one quarter-hour of the clock."""
         return self.step_minutes == 15 and not self.edges[0] % clock.QUARTER
@@ -102,6 +102,11 @@ class Period:
     def label(self, seconds: float) -> str:
         """A time as a message shows it."""
         return clock.local_time(seconds, self.zone).isoformat(" ", "minutes")
+
+    @cached_property
+    def labels(self) -> tuple[str, str]:
+        """Of the start and the end."""
+        return self.label(self.edges[0]), self.label(self.edges[-1])
 
     @cached_property
     def slice_edges(self) -> Floats:
@@ -154,10 +159,14 @@ class Period:
 
     def per_quarter(self, rate: Floats) -> Floats:
         """What a rate per hour adds up to in each quarter."""
+        if self.is_in_quarters:
+            return rate * 0.25
         return np.bincount(self.slice_quarter, self.by_slice(rate) * self.slice_hours).astype(float)
 
     def quarter_mean(self, levels: Floats) -> Floats:
         """The mean over each quarter."""
+        if self.is_in_quarters:
+            return np.array(levels, float)
         return self.per_quarter(levels) / np.bincount(self.slice_quarter, self.slice_hours)
 
     def step_mean(self, levels: Floats) -> Floats:

@@ -54,6 +54,7 @@ class Terms:
         self.line = Timeline.of(scenario, "settled")
         self.level = self.line.level
         self.kept: dict[str, Any] = {}  # what others have worked out from these terms
+        self._end_values: dict[int, EndValue] = {}
         self._sliced: dict[int, NodeRow] = {}
 
     def sliced(self, n: int, name: str) -> Floats:
@@ -82,6 +83,8 @@ class Terms:
 
     def end_value(self, n: int) -> EndValue:
         """What a store's content is worth at the end of the period."""
+        if n in self._end_values:
+            return self._end_values[n]
         ean = self.site.above(n, "ean")
         paid = (
             self.prices[ean][0]
@@ -93,7 +96,8 @@ class Terms:
             for prices in (paid, self.prices[ean][1])
         )
         lost = buy / float(self.level(n, "efficiency_in")[-1])
-        return EndValue(lost, min(sell * float(self.level(n, "efficiency_out")[-1]), lost))
+        gained = min(sell * float(self.level(n, "efficiency_out")[-1]), lost)
+        return self._end_values.setdefault(n, EndValue(lost, gained))
 
     @cached_property
     def peaks(self) -> dict[int, Peak]:

@@ -125,6 +125,7 @@ class Timeline:
     start: SiteArrays
     series: dict[int, tuple[int, Floats]] = field(default_factory=dict)
     events: list[tuple[int, int, float]] = field(default_factory=list)
+    _feeds: list[Feed] = field(default_factory=list)
 
     @classmethod
     def of(cls, scenario: Scenario, view: View) -> "Timeline":
@@ -179,8 +180,17 @@ class Timeline:
     def copy(self) -> "Timeline":
         return Timeline(self.steps, self.start.copy(), dict(self.series), list(self.events))
 
+    def rerun(self) -> "Timeline":
+        """A copy to run, with feeds that are made only once. Neither may get other series or events."""
+        self._feeds = self._feeds or list(self.feeds())
+        return Timeline(self.steps, self.start.copy(), self.series, self.events, self._feeds)
+
     def feeds(self) -> Iterator[Feed]:
         """The period in parts, to be written into `start`."""
+        if self._feeds:
+            numbers = self.start.nodes.view(np.float64)
+            yield from (Feed(numbers, *feed[1:]) for feed in self._feeds)
+            return
         events = np.array(sorted(self.events, key=lambda event: event[0])).reshape(-1, 3)
         happen = (
             np.searchsorted(events[:, 0], np.arange(self.steps + 1)),

@@ -19,6 +19,7 @@ class Checked(NamedTuple):
 
     run: Run
     bill: dict[str, Floats]
+    totals: dict[str, float]
     cost: float
     breaches: list[dict[str, Any]]
     faults: list[dict[str, Any]]
@@ -71,14 +72,14 @@ def baseline_of(terms: Terms) -> Run:
 def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
     """What comes of the assets' `flows`, which have a row for each step and are snapped in place."""
     beyond, period, names = np.zeros(flows.shape), terms.period, terms.site.names
-    run = replayed(terms.scenario, terms.line, flows, beyond)
+    run = replayed(terms.scenario, terms.line, flows, beyond, terms.kept)
     bill, faults = billing.bill(terms, run), list[dict[str, Any]]()
 
     def note(n: int, limit: str, steps: Any, worst: float) -> None:
         time = period.label(period.edges[steps[0]])
         faults.append({"node": names[n], "limit": limit, "steps": len(steps), "first": time, "worst": worst})
 
-    for n in np.flatnonzero(beyond.any(axis=0)).tolist():
+    for n in np.flatnonzero(beyond.any(axis=0)).tolist() if np.count_nonzero(beyond) else ():
         over = np.abs(beyond[:, n])
         if not problem.is_asset[n]:
             ceiling = problem.ceilings.get(n, np.inf)
@@ -98,10 +99,12 @@ def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
         found = list(too_soon(problem, asset, run.flows[asset.node], run.contents.get(asset.node)))
         for limit in dict(found):
             note(asset.node, limit, [t for key, t in found if key == limit], 0.0)
+    totals = billing.totals(bill)
     return Checked(
         run,
         bill,
-        float(sum(eur.sum() for eur in bill.values())),
+        totals,
+        float(sum(totals.values())),
         billing.breaches(terms, run, with_time=True),
         faults,
     )

@@ -66,7 +66,7 @@ def _has_gap(flat: Problem, count: int, n: int, stores: dict[int, PlannedStore])
 
 def _switching(terms: Terms, flat: Problem, stores: dict[int, PlannedStore], holds: bool) -> list[Switching]:
     found, nodes = [], terms.line.start.nodes
-    for n in np.flatnonzero(nodes["is_steadied"]).tolist():
+    for n in nodes["is_steadied"].nonzero()[0].tolist():
         is_held = holds and _has_gap(flat, len(nodes), n, stores)
         on, off = (
             np.ceil(np.nan_to_num(terms.level(n, key)) * is_held / terms.period.step_minutes - 1e-9).astype(
@@ -95,7 +95,10 @@ def _bends(terms: Terms, curves: Table, baseline: Floats) -> Problem:
                 row["side"], row["power"], row["coefficient"][:, 0] = np.sign(power), abs(power), coefficient
                 counts[n] += 1
     functions = {t * count + n: sides for n, sides in site.functions.items() for t in range(steps)}
-    bends = Table.of(np.tile(counts, steps), np.hstack(rows).ravel().view(TERM))
+    if len(rows) > 1:
+        bends = Table.of(np.tile(counts, steps), np.hstack(rows).ravel().view(TERM))
+    else:
+        bends = Table(np.zeros(baseline.size + 1, np.int64), np.empty(0, TERM))
     return Problem(
         site.names,
         site.parent,
@@ -108,6 +111,18 @@ def _bends(terms: Terms, curves: Table, baseline: Floats) -> Problem:
     )
 
 
+def _line(
+    terms: Terms, met: Floats | None, penalty: float
+) -> tuple[Timeline, float, list[Netting], list[Average]]:
+    """The series that make the curves, the EUR that no flow changes, and what goes by the quarter."""
+    line, missed = for_replay(terms.scenario, terms.line)
+    for n in terms.peaks:
+        line.put(n, "peak_price", np.nan)
+    line.put(0, "elapsed_minutes", 0.0)
+    nettings, averages = ([], []) if terms.period.is_in_quarters else _by_quarter(terms, line, met, penalty)
+    return line, float(missed.sum()) * terms.period.hours, nettings, averages
+
+
 def pose(
     terms: Terms, met: Floats | None = None, penalty: float = 0.0, holds: bool = True
 ) -> PeriodProblem | None:
@@ -116,11 +131,14 @@ def pose(
     Limits are widened to the flows in `met`, which has a row for each step. With a `penalty`, in EUR/kWh,
     they may be broken at that price. Unless it `holds`, locks and least times are left out.
     """
-    (line, missed), period, site = for_replay(terms.scenario, terms.line), terms.period, terms.site
-    for n in terms.peaks:
-        line.put(n, "peak_price", np.nan)
-    line.put(0, "elapsed_minutes", 0.0)
-    nettings, averages = ([], []) if period.is_in_quarters else _by_quarter(terms, line, met, penalty)
+    if met is not None or penalty:
+        line, constant, nettings, averages = _line(terms, met, penalty)
+    else:
+        if "posed" not in terms.kept:
+            terms.kept["posed"] = _line(terms, None, 0.0)
+        line, constant, nettings, averages = terms.kept["posed"]
+        line = line.rerun()
+    period, site = terms.period, terms.site
     steps, count, tables = period.steps, len(site.names), Tables.empty(line.start)
     start, flows = np.zeros(steps * count + 1, np.int64), np.empty((2, steps, count))
     pieces = np.empty(2 * steps * count + 8 * len(tables.deviation.rows), PIECE)
@@ -128,12 +146,18 @@ def pose(
         np.zeros((len(site.state_keys), steps), STORE_STEP),
         np.empty((0, count)) if met is None else met,
     )
+    charges, lo, hi = tables.charges, np.empty(count), np.empty(count)
+    if penalty:
+        room = len(charges.rows) + len(tables.limits.rows)
+        charges = Table(np.zeros_like(charges.start), np.empty(room, charges.rows.dtype))
     jit.prepare(fill_steps, seconds=SECONDS_A_NODE * steps * count)
     for feed in line.feeds():
         step = feed.first
         while step < feed.first + len(feed.levels):
             curves = StepCurves(site.parent, tables.is_asset, start, pieces, flows[0], flows[1])
-            step, reachable = fill_steps(line.start, tables, feed, step, curves, rows, widest, penalty)
+            step, reachable = fill_steps(
+                line.start, tables, feed, step, curves, rows, widest, penalty, charges, lo, hi
+            )
             if not reachable:
                 return None
             if step < feed.first + len(feed.levels):
@@ -166,5 +190,5 @@ def pose(
         ],
         ceilings if met is None else {n: np.maximum(level, met[:, n]) for n, level in ceilings.items()},
         Slices(period.slice_step, period.slice_quarter, period.slice_hours),
-        float(missed.sum()) * period.hours,
+        constant,
     )

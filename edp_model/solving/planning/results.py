@@ -95,12 +95,12 @@ class Plan(ShownInNotebooks):
         period, scenario = terms.period, terms.scenario
         return cls(
             name=problem.names[0],
-            start=period.label(period.edges[0]),
-            end=period.label(period.edges[-1]),
+            start=period.labels[0],
+            end=period.labels[1],
             steps=period.steps,
             status=status,
             cost=found.cost if found else None,
-            breakdown=billing.totals(found.bill) if found else {},
+            breakdown=dict(found.totals) if found else {},
             bound=bound,
             breaches=found.breaches if found else [],
             violations=found.faults if found else [],
