@@ -174,7 +174,9 @@ def _keep(
             if a < b or (lo == hi and due == (row["due"] if lo < row["target"] else 0.0)):
                 value = value_at(span, a * keep - drain) - least + (due * (row["target"] - a) if due else 0.0)
                 if at == first and row["drain"] and a <= row["empty"] + NEAR:
-                    unmet = value + row["miss_cost"] * row["drain"]
+                    # Several spans may meet at an empty store, and the first need not be the cheapest.
+                    unmet = value - value_at(span, a * keep - drain) + row["miss_cost"] * row["drain"]
+                    unmet += _cheapest(spans, k, count, a * keep - drain, NEAR / 50)
                     at = write(pool, at, a - row["drain"], a, unmet, -row["miss_cost"], at, 0)
                 at = _append(pool, first, at, a, b, value, span["slope"] * keep - due)
     return at
