@@ -8,7 +8,7 @@ from ...curves.layout import Floats
 from ..interface import Settings
 from .relaxation import Relaxation
 
-_MOST_ROUNDS, _NEAR = 40, 1e-7
+_MOST_ROUNDS, _FREE_ROUNDS, _NEAR = 40, 0, 1e-7
 
 
 def rounded(lp: Relaxation, settings: Settings) -> Floats | None:
@@ -47,7 +47,7 @@ def rounded(lp: Relaxation, settings: Settings) -> Floats | None:
         cost = lp.solve(settings.seconds_left())
         return cost is not None and cost < np.inf
 
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         flows = lp.flows(fills)
         own, charging = flows[:, nodes], lp.flows(np.maximum(fills, 0.0))[:, nodes]
         both = (charging > _NEAR) & (charging - own > _NEAR) & (steps["gain"] != steps["loss"])
@@ -70,6 +70,15 @@ def rounded(lp: Relaxation, settings: Settings) -> Floats | None:
             return flows
         no_charge |= both & (own < 0) | cramped
         no_discharge |= both & (own >= 0)
+        if done >= _FREE_ROUNDS:
+            # Where vehicles share a limit they can swap at no cost, and each round would find new low flows.
+            # So there, those that are on stay on, and those that are off stay off.
+            settled = np.repeat(low.any(axis=1)[:, None], len(nodes), axis=1)
+            for n, (_, below) in ceilings.items():
+                settled |= (flows[:, n] >= problem.ceilings[n] - _NEAR)[:, None] & below
+            settled &= (least > 0) & ~no_charge
+            raised |= settled & (own >= least - _NEAR)
+            no_charge |= settled & (own <= _NEAR)
         # Raise a flow to the least power where its stay and the limits can take that, and else switch it off.
         rising = low.copy()
         rising &= (
