@@ -73,6 +73,12 @@ def test_a_generator_must_earn_its_start_back():
     assert flows == [0, -100, -100]
 
 
+def test_a_battery_needs_a_value_only_when_a_moment_is_solved():
+    without = site(battery(energy_value=None))
+    with pytest.raises(edp.SiteError, match="Add energy_value"):
+        edp.solve(without)
+
+
 def test_tax_is_on_consumption_but_not_on_batteries():
     taxed = site(edp.Load("office", power=10), battery(), consumption_tax=0.1)
     assert edp.evaluate(taxed, {"battery": 50}).breakdown["tax"] == pytest.approx(1)
@@ -106,7 +112,6 @@ def test_a_site_of_devices_round_trips_and_expands_to_the_same_problem(tmp_path)
     [
         (battery(soc=65), 'battery: soc is 65, but runs from 0 to 1. Did you mean 0.65, or "65%"'),
         (battery(efficiency=90), "Did you mean 0.9"),
-        (battery(energy_value=None), "Add energy_value"),
         (battery(min_soc=0.9, max_soc=0.1), "Swap them"),
         (battery(forecast={"import_prices": [1, 2], "export_prices": [1]}), "lists of 2 and 1"),
         ({"name": "b", "type": "batery"}, 'Did you mean "battery"'),

@@ -55,12 +55,17 @@ def test_an_empty_buffer_expands_to_the_worth_of_heat_and_then_the_price_of_unme
         ({"cop": 0}, "cop is 0"),
         ({"heat_demand": -1}, "heat_demand is -1"),
         ({"standing_loss": 2}, "standing_loss is 2"),
-        ({"energy_value": None}, "Add energy_value"),
     ],
 )
 def test_keys_that_cannot_be_are_refused(keys, words):
     with pytest.raises(edp.SiteError, match=words):
         site(**keys)
+
+
+def test_a_buffer_needs_a_value_only_when_a_moment_is_solved():
+    without = site(energy_value=None)
+    with pytest.raises(edp.SiteError, match="Add energy_value"):
+        edp.solve(without)
 
 
 def test_a_controller_carries_the_buffer_through_a_restart():

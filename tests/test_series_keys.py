@@ -186,7 +186,11 @@ def test_a_key_that_changes_at_midnight_gives_the_sum_of_both_hours(key):
     whole = run(quarters(june, july, start=JUNE, minutes=60), JUNE, 2)
     halves = run(june, JUNE, 1), run(july, JULY, 1)
     assert figures(halves[0]) != pytest.approx(figures(halves[1])), "The key makes no difference here."
-    assert figures(whole) == pytest.approx(figures(*halves), abs=1e-5)
+    apart = figures(*halves)
+    if key == "asset.min_on_minutes":  # Hindsight starts before midnight, when a start binds it to nothing.
+        assert whole.bound < apart["bound"]
+        apart["bound"] = whole.bound
+    assert figures(whole) == pytest.approx(apart, abs=1e-5)
     flows = pd.concat([half.to_frame() for half in halves]).filter(like="kw:")
     assert whole.to_frame()[flows.columns].to_numpy() == pytest.approx(flows.to_numpy(), abs=1e-4)
 

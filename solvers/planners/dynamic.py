@@ -34,6 +34,9 @@ def obstacle(problem: PeriodProblem) -> str:
             f"{quote(names[problem.switching[0].node])} has a start-up cost, a switching cost, a least "
             "time or a lock"
         )
+    for n in problem.running_powers:
+        if problem.ceilings.keys() & problem.above(n):
+            return f"{quote(names[n])} has a running_power, for which a limit needs room"
     if not problem.is_aligned and (
         meters := [m.node for kind in (problem.nettings, problem.averages, problem.peaks) for m in kind]
     ):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edp_model import Answer, PeriodProblem, Settings
-from edp_model.curves.layout import FLOW_TOLERANCE, Flags, Floats
+from edp_model.curves.layout import Flags, Floats
 from edp_model.solving.planning import binaries
 from edp_model.solving.planning.relaxation import Relaxation
 
@@ -22,16 +22,9 @@ def _flows(problem: PeriodProblem, model: Any) -> Floats | None:
     if None in values:
         return None
     flows = np.array(values, float).reshape(len(problem.names), -1).T.copy()
-    for asset in problem.switching:  # An asset that is kept on to save a start must show a flow.
-        lo, hi = (ends[:, asset.node] for ends in problem.ranges)
-        on = np.array([model.on[problem.names[asset.node], t]() or 0.0 for t in range(problem.steps)]) > 0.5
-        idle = on & (np.abs(flows[:, asset.node]) <= FLOW_TOLERANCE) & (lo < 0)
-        idle |= (
-            on
-            & (np.abs(flows[:, asset.node]) <= FLOW_TOLERANCE)
-            & all(s.node != asset.node for s in problem.stores)
-        )
-        flows[idle, asset.node] = 1.5 * FLOW_TOLERANCE * np.where(hi > 0, 1, -1)[idle]
+    for asset in problem.switching:  # Within a solver's tolerance, an asset that is off may show a flow.
+        on = [model.on[problem.names[asset.node], t]() or 0.0 for t in range(problem.steps)]
+        flows[np.array(on) < 0.5, asset.node] = 0.0
     return flows
 
 

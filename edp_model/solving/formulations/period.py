@@ -1,6 +1,7 @@
 """The Pyomo model of a period. Its components carry the names used in docs/maths.md."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,9 @@ _VARIABLES = (
     "sold",
     "over",
 )
-_BINARIES = ("is_empty", "buys")
+_BINARIES = ("is_empty", "stops_full", "buys")
+# An asset that stays on to save a switch runs at least this many kW. Less is lost in a solver's tolerances.
+_LEAST_ON = 1e-3
 _CONSTRAINTS = (
     *(
         "energy_balance",
@@ -38,7 +41,17 @@ _CONSTRAINTS = (
         "end_content",
         "running_power",
     ),
-    *("switch", "least_on", "least_off", "locked", "register", "one_way", "average", "peak_reached"),
+    *(
+        "switch",
+        "least_on",
+        "full_if_stopped",
+        "least_off",
+        "locked",
+        "register",
+        "one_way",
+        "average",
+        "peak_reached",
+    ),
 )
 
 
@@ -52,16 +65,15 @@ class _Way(NamedTuple):
 
 
 def _between(runs: Runs, lo: float, hi: float) -> Runs:
-    """The part of a curve from `lo` to `hi`, without single points at those ends unless they are one."""
+    """The part of a curve from `lo` to `hi`. A single point is kept only where it is a whole run."""
     cut = (
-        [p._replace(lo=max(p.lo, lo), hi=min(p.hi, hi)) for p in run if p.lo <= hi and p.hi >= lo]
+        [p._replace(lo=max(p.lo, lo), hi=min(p.hi, hi)) for p in run if max(p.lo, lo) <= min(p.hi, hi)]
         for run in runs
     )
-    kept = ([p for p in run if p.lo < p.hi or p.lo not in (0.0, lo) or lo == hi] for run in cut)
-    found = [run for run in kept if run]
-    return (
-        [[min((p for run in found for p in run), key=lambda p: p.cost(lo))]] if lo == hi and found else found
-    )
+    found = [[p for p in run if p.lo < p.hi] or run[:1] for run in cut if run]
+    if lo == hi:
+        return [min(found, key=lambda run: run[0].cost(lo))] if found else []
+    return [run for run in found if run[0].lo or run[-1].hi]
 
 
 def _variable(container: Any, index: tuple[Any, ...], lo: float, hi: float) -> Any:
@@ -102,13 +114,14 @@ class _Builder:
         if needs_choice and lo == hi:
             self.ways[n, t], flow, cost = [_Way(lo, hi, lo, 1)], None, runs[0][0].cost(lo)
         elif needs_choice or (is_store and len(runs) > 1):
+            on = _LEAST_ON * any(asset.node == n for asset in problem.switching)
             edge = min(least_power, hi)
             parts = [
-                *_between(runs, lo, 0.0) * (lo < 0),
+                *_between(runs, lo, max(-on, lo)) * (lo < 0),
                 *_between(runs, 0.0, 0.0),
-                *_between(runs, 0.0, edge) * (edge > 0),
+                *_between(runs, min(on, edge), edge) * (edge > 0),
             ]
-            parts += _between(runs, edge, hi) * (hi > 0)
+            parts += _between(runs, max(edge, min(on, hi)), hi) * (hi > 0)
             chosen = choices(model, key, parts, 0.0)
             self.ways[n, t] = [
                 _Way(run[0].lo, run[-1].hi, x, z) for run, (x, _, z) in zip(parts, chosen, strict=True)
@@ -173,9 +186,11 @@ class _Builder:
                 if way.hi > 0 and way.lo < step["least_power"]:
                     for above in problem.ceilings.keys() & problem.above(n):
                         surges.setdefault((above, t), []).append(step["least_power"] * way.chosen - way.flow)
-                    if way.lo == 0:
+                    if way.lo < min(step["least_power"], problem.ranges[1][t, n]):
                         lowest = step["floor"] - step["drain"]
-                        model.fills_up[key] = content - unmet >= lowest + (step["most"] - lowest) * way.chosen
+                        model.fills_up[*key, k] = (
+                            content - unmet >= lowest + (step["most"] - lowest) * way.chosen
+                        )
         if store.lost or store.gained:
             first = float(store.steps["reset"][0])
             lost = _variable(model.lost, (name,), 0.0, max(first - content.lb, 0.0))
@@ -190,7 +205,8 @@ class _Builder:
             self.problem.names[asset.node],
             float(bool(asset.was_on)),
         )
-        starts, stops, filled = list[tuple[int, Any]](), list[tuple[int, Any]](), list[Any]()
+        starts, stops = list[tuple[int, Any]](), list[tuple[int, Any]]()
+        store, excused = next((s.steps for s in self.problem.stores if s.node == n), None), dict[int, Any]()
         for t in range(self.problem.steps):
             key, ways = (name, t), self.ways[n, t]
             running = [way for way in ways if way.lo or way.hi]
@@ -203,19 +219,30 @@ class _Builder:
             self.costs.append(float(asset.startup_cost[t]) * started + switch_cost * (started + stopped))
             starts = [(end, start) for end, start in starts if end > t] if running else []
             stops = [(end, stop) for end, stop in stops if end > t] if len(running) < len(ways) else []
-            if starts:
-                full = pyo.quicksum(filled[starts[0][1].index()[1] :])
-                self.require("least_on", key, pyo.quicksum(start for _, start in starts) <= on + full)
+            if starts and store is None:
+                self.require("least_on", key, pyo.quicksum(start for _, start in starts) <= on)
+            elif starts and store is not None:
+                excused[t] = self.may_stop(key, store, on)
+                for _, start in starts:
+                    since = pyo.quicksum(excused[u] for u in range(start.index()[1] + 1, t + 1))
+                    model.least_on[*key, start.index()[1]] = start <= on + since
             if stops:
                 self.require("least_off", key, pyo.quicksum(stop for _, stop in stops) <= 1 - on)
             if asset.locked[t] and 0 < len(running) < len(ways) and (t or asset.was_on is not None):
                 self.require("locked", key, on == before)
             starts.append((t + asset.least_on[t], started))
             stops.append((t + asset.least_off[t], stopped))
-            filled.append(
-                pyo.quicksum(way.chosen for way in running if way.lo == 0 and key in model.fills_up)
-            )
             before = on
+
+    def may_stop(self, key: tuple[str, int], steps: Any, on: Any) -> Any:
+        """At most 1 if the asset is off at this step because its store is full or its stay is over, else 0."""
+        model, (name, t) = self.model, key
+        if not np.isnan(steps["reset"][t]):
+            return 1 - on
+        content, stops = model.content[name, t - 1], model.stops_full[key]
+        model.full_if_stopped[*key, 0] = stops <= 1 - on
+        model.full_if_stopped[*key, 1] = content >= content.lb + (steps["most"][t - 1] - content.lb) * stops
+        return stops
 
     def kwh(self, n: int, q: int, side: float) -> Any:
         """Node n's kWh in a quarter: net if `side` is 0, and else at least its import (1) or export (-1)."""
@@ -305,6 +332,11 @@ def build_period(problem: PeriodProblem, formulation: str, wasting: dict[int, An
             model.node_cost[key].set_value(model.node_cost[key].expr + bend(model, problem.flat, k, key))
         for store in problem.stores:
             builder.add_store(store, surges)
+        for n, kws in problem.running_powers.items():
+            for above, t in product(problem.ceilings.keys() & problem.above(n), range(problem.steps)):
+                if kws[t] > hi[t, n] > 0:  # Its flow is 0 or its greatest.
+                    surge = float(kws[t] / hi[t, n] - 1) * flow[problem.names[n], t]
+                    surges.setdefault((above, t), []).append(surge)
         for (n, t), above_mean in surges.items():
             model.running_power[problem.names[n], t] = flow[problem.names[n], t] + sum(above_mean) <= float(
                 problem.ceilings[n][t]

@@ -74,10 +74,12 @@ def outside_its_range(store: PlannedStore, lo: Floats, hi: Floats) -> Flags:
 
 
 def holding_back(store: PlannedStore) -> Flags:
-    """The steps at which it could pay to leave a drain unmet while the store still has content."""
+    """The steps at which it could pay to leave a drain unmet while the store still has content.
+
+    That pays if content is worth more later. With a least power it may also let the store fill up sooner.
+    """
     steps = store.steps
     later = np.append(steps["miss_cost"][1:] * (steps["drain"][1:] > 0), store.lost) + steps["due"]
     is_free = bool((steps["floor"] == steps["ceiling"]).all())
-    return (
-        (steps["drain"] > 0) & (np.maximum.accumulate(later[::-1])[::-1] > steps["miss_cost"]) & (not is_free)
-    )
+    pays = (np.maximum.accumulate(later[::-1])[::-1] > steps["miss_cost"]) | steps["least_power"].any()
+    return np.asarray((steps["drain"] > 0) & pays & (not is_free))

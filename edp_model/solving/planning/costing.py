@@ -34,10 +34,10 @@ def too_soon(
 
 
 def crowded(problem: "PeriodProblem", totals: Floats) -> Flags:
-    """By step and node, the ceilings that have no room for the stores which run below their least power."""
+    """By step and node, the ceilings that have no room for the assets which draw more than their mean."""
     surges, found = np.zeros(totals.shape), np.zeros(totals.shape, bool)
-    for n, steps, _, _ in problem.stores:
-        surge = np.maximum(steps["least_power"] - totals[:, n], 0.0) * (totals[:, n] > FLOW_TOLERANCE)
+    for n, kws in (problem.running_powers | {s.node: s.steps["least_power"] for s in problem.stores}).items():
+        surge = np.maximum(kws - totals[:, n], 0.0) * (totals[:, n] > FLOW_TOLERANCE)
         surges[:, problem.above(n)] += surge[:, None]
     for n, level in problem.ceilings.items():
         found[:, n] = (surges[:, n] > 0) & (totals[:, n] + surges[:, n] > level + FLOW_TOLERANCE)

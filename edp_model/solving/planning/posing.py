@@ -168,4 +168,9 @@ def pose(
         ceilings if met is None else {n: np.maximum(level, met[:, n]) for n, level in ceilings.items()},
         Slices(period.slice_step, period.slice_quarter, period.slice_hours),
         float(missed.sum()) * period.hours,
+        {
+            n: terms.level(n, "running_power")
+            for n in site.of_kind("asset")
+            if "running_power" in site.stated[n] or line.start.nodes[n]["running_power"]
+        },
     )

@@ -1,7 +1,7 @@
 """What a planner is given: a tree of curves at each step, and what links the steps."""
 
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -113,6 +113,8 @@ class PeriodProblem:
         How steps fall in quarters.
     constant
         EUR that no flow changes.
+    running_powers
+        For an on/off asset that stops early in a step, the kW for which `ceilings` need room while it is on.
     """
 
     names: tuple[str, ...]
@@ -130,6 +132,7 @@ class PeriodProblem:
     ceilings: dict[int, Floats]
     slices: Slices
     constant: float
+    running_powers: dict[int, Floats] = field(default_factory=dict)
 
     @property
     def steps(self) -> int:
