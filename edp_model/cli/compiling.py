@@ -32,6 +32,31 @@ def _over_time() -> None:
     edp.Controller(edp.example("solar-farm"))
 
 
+def _planning(price: float, peak: float, batteries: int) -> None:
+    period = {"start": "2025-06-01T00:00", "end": "2025-06-01T01:00"}
+    battery = {"type": "battery", "power": 10, "capacity": 10, "soc": 0.5}
+    assets = [{"name": f"battery-{k}", **battery} for k in range(batteries)]
+    meter = {"name": "meter", "import_price": 0.1, "export_price": price, "assets": assets}
+    site = {"version": 1, "name": "site", "period": period, "eans": [meter]}
+    edp.plan(site | {"peak": {"price": peak}} if peak else site)
+
+
+def _convex_plans() -> None:
+    from ..curves.planning.steps import curves_now
+    from ..curves.tabulate import TIMELESS, Tables, tabulate
+    from ..site.site import compiled
+
+    _planning(price=0.05, peak=3.0, batteries=1)
+    _planning(price=0.05, peak=0.0, batteries=2)
+    arrays = compiled(edp.example("solar-farm")).arrays.copy()
+    tabulate(arrays, tables := Tables.empty(arrays), TIMELESS)
+    curves_now(tables, 0.0)
+
+
+def _non_convex_plan() -> None:
+    _planning(price=0.2, peak=0.0, batteries=1)
+
+
 def _convex() -> None:
     edp.solve(edp.generate("xx x", kind="curved", throttle=250), "marginal")
     for solver in ("greedy", _like_a_general_solver):
@@ -53,7 +78,15 @@ def _flexibility() -> None:
 
 # Between them these call every kernel, which a test checks. The cores take them in this order, and wait for
 # a kernel that another is compiling. So the slowest comes first, and those that share its kernels last.
-WORKLOADS: list[Callable[[], None]] = [_non_convex, _over_time, _convex, _flexibility, _explained]
+WORKLOADS: list[Callable[[], None]] = [
+    _non_convex,
+    _convex_plans,
+    _over_time,
+    _non_convex_plan,
+    _convex,
+    _flexibility,
+    _explained,
+]
 
 
 def _run(workload: Callable[[], None]) -> str:

@@ -11,7 +11,7 @@ from .layout import FLOW_SHARE, Floats, Ints, Rows
 from .rows import ASSET, SiteArrays, has_store, is_on
 from .stepping import QUARTER, advance, decide_convex, note_set_points
 from .stores import carry_store
-from .tabulate import MONEY, STEERED, Tables, tabulate
+from .tabulate import STEERED, Tables, tabulate, tabulate_assets
 
 # A schedule's flow is snapped to an allowed one within this many kW, since rounding builds up in a store.
 SNAP = 1e-5
@@ -107,7 +107,7 @@ def replay(
     hours = site.nodes[0]["step_minutes"] / 60
     for t in range(feed.first, feed.first + len(feed.levels)):
         write_step(site, feed, t)
-        tabulate(site, out, MONEY)
+        tabulate_assets(site, out)
         stores = 0
         for n in range(len(site.nodes)):
             node = site.nodes[n]

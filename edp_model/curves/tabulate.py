@@ -223,3 +223,14 @@ def tabulate(site: SiteArrays, out: Tables, view: int) -> bool:
             out.verdicts[n]["fault"] = DISORDERED
         is_sound &= out.verdicts[n]["fault"] == SOUND
     return is_sound
+
+
+@step
+def tabulate_assets(site: SiteArrays, out: Tables) -> None:
+    """Fill in the assets' own money and flows, and the other loads. There are no charges and no limits."""
+    for n in range(len(site.nodes)):
+        if site.nodes[n]["kind"] == ASSET:
+            _asset(site, n, out, 0.0, MONEY)
+        else:
+            out.deviation.start[n + 1], out.bands.start[n + 1] = out.deviation.start[n], out.bands.start[n]
+            out.terms.start[n + 1], out.other_load[n] = out.terms.start[n], site.nodes[n]["other_load"]

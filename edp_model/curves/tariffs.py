@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import routine, step
+from .jit import step
 from .layout import AVERAGE, FLOW, LIMITS, PARTS, Rows
 from .rows import EAN, LOCATION, QUARTER_HOURS, QUARTER_MINUTES, stated
 
@@ -49,14 +49,14 @@ def meter_of(nodes: Rows, n: int) -> Meter:
     )
 
 
-@routine
+@step
 def add_charge(out: Rows, end: int, kink: float, value: float, below: float, above: float, part: int) -> int:
     row = out[end]
     row["kink"], row["value"], row["below"], row["above"], row["part"] = kink, value, below, above, part
     return end + 1
 
 
-@routine
+@step
 def _bill(out: Rows, end: int, meter: Meter, kwh: float, below: float, above: float, part: int) -> int:
     """Add the rate `above` on the quarter's energy over `kwh`, and `below` under it."""
     if not meter.nets:
@@ -85,7 +85,7 @@ def add_charges(out: Rows, end: int, node: Any, meter: Meter, state: float) -> i
     return end
 
 
-@routine
+@step
 def _add_limit(out: Rows, end: int, meter: Meter, side: float, level: float, tier: int, label: int) -> int:
     if np.isinf(level):
         return end

@@ -98,7 +98,7 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
 
 def totals(parts: dict[str, Floats]) -> dict[str, float]:
     """A bill's EUR over the whole period, by part."""
-    return {part: float(eur.sum()) + 0.0 for part, eur in parts.items()}
+    return {part: float(np.add.reduce(eur)) + 0.0 for part, eur in parts.items()}
 
 
 def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:

@@ -10,7 +10,8 @@ from edp_model import Answer, PeriodProblem, Settings, UnsupportedSite
 from edp_model.curves import jit
 from edp_model.curves.convolution.spans import FULL, SPAN, Space
 from edp_model.curves.layout import Flags, Floats
-from edp_model.curves.planning.general import Course, work_back, work_forward
+from edp_model.curves.planning.forward import work_forward
+from edp_model.curves.planning.general import Course, work_back
 from edp_model.io.text import quote
 from edp_model.solving.planning import binaries
 from edp_model.solving.planning.costing import crowded
@@ -34,9 +35,11 @@ def obstacle(problem: PeriodProblem) -> str:
             f"{quote(names[problem.switching[0].node])} has a start-up cost, a switching cost, a least "
             "time or a lock"
         )
-    if not problem.is_aligned and (
-        meters := [m.node for kind in (problem.nettings, problem.averages, problem.peaks) for m in kind]
-    ):
+    for n in problem.running_powers:
+        if problem.ceilings.keys() & problem.above(n):
+            return f"{quote(names[n])} has a running_power, for which a limit needs room"
+    meters = [m.node for kind in (problem.nettings, problem.averages, problem.peaks) for m in kind]
+    if meters and not problem.is_aligned:
         return (
             f"{quote(names[meters[0]])} is billed or limited by the quarter-hour, and the steps are not "
             "quarter-hours"
@@ -119,7 +122,7 @@ class Dynamic:
         if why := obstacle(problem):
             raise _refuse(why)
         site = OneStore(problem)
-        is_simple = problem.flat.is_convex and not site.rows["least_power"].any()
+        is_simple = problem.flat.is_convex and not np.count_nonzero(site.rows["least_power"])
         if (
             problem.stores
             and (

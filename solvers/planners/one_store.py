@@ -25,13 +25,13 @@ class OneStore:
             self.rows[["keep", "gain", "loss"]] = 1.0
         self.store, self.ends = self.node or -1, convex.Ends(float(self.rows["reset"][0]), lost, gained)
         self.path = np.array([*problem.above(self.node)[::-1], self.node])
-        widest = int(np.diff(self.curves.start[:: len(problem.names)]).max()) + 4
-        depth = np.zeros(len(problem.names), np.int64)
-        for n in range(1, len(depth)):
-            depth[n] = depth[problem.parent[n]] + 1
+        firsts, depth = self.curves.start[:: len(problem.names)], [0]
+        widest = int((firsts[1:] - firsts[:-1]).max()) + 4
+        for above in problem.parent[1:].tolist():
+            depth.append(depth[above] + 1)
         # A segment is copied once for each sibling that joins it, at each level of the tree.
         self.work = Scratch(
-            np.empty((widest * (len(depth) + 4 * depth.max() + 4), 2)), np.empty((len(depth), 4)), self.path
+            np.empty((widest * (len(depth) + 4 * max(depth) + 4), 2)), np.empty((len(depth), 4)), self.path
         )
         self.costs = convex.StepCosts(
             np.empty(steps),
@@ -65,7 +65,7 @@ class OneStore:
             self._local,
         )
         cost, given, contents, is_exact = convex.best_course(
-            self.costs, self.rows, self.ends, bool(self.rows["due"].any())
+            self.costs, self.rows, self.ends, bool(np.count_nonzero(self.rows["due"]))
         )
         return cost, given, contents, is_convex and is_exact
 

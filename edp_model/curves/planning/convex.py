@@ -122,7 +122,7 @@ def step_costs(
 
 @step
 def _cut(source: Floats, f: Convex, x: float, floor: float, ceiling: float, out: Floats) -> Convex:
-    """The function moved to begin at x, from `floor` to `ceiling`. For most steps, `_bounded` is only this."""
+    """The function moved to begin at x, from `floor` to `ceiling`. Most steps need no more."""
     lo, value, end, last = max(x, floor), f.value, 0, -np.inf
     for k in range(f.first, f.end):
         length, slope = source[k, 0], source[k, 1]

@@ -81,7 +81,7 @@ def cap_prices(
     least: Floats,
     saved: Floats,
 ) -> None:
-    """With w priced at `slopes`, write each step's least EUR, and the EUR that a kW more under its cap saves."""
+    """With w priced at `slopes`, write each step's least EUR, and the EUR that a kW more of its cap saves."""
     count = len(curves.parent)
     for t in range(len(rows)):
         start, pool, own = curves.start[t * count :], work.pool, Convex(0.0, 0.0, 0, 0)

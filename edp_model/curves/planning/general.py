@@ -10,7 +10,7 @@ import numpy as np
 
 from ..convolution.combine import add_own, convolve, no_cut
 from ..convolution.envelope import envelope
-from ..convolution.spans import FULL, Space, is_full, noise, value_at, write
+from ..convolution.spans import Space, is_full, noise, value_at, write
 from ..jit import kernel, routine, step
 from ..layout import Floats, Ints, Rows
 from ..pieces import clamp, cost_at
@@ -48,7 +48,7 @@ def _load(pool: Rows, at: int, curves: StepCurves, k: int, sign: float) -> int:
 
 
 @routine
-def _site_cost(space: Space, course: Course, t: int, at: int) -> tuple[int, int]:
+def site_cost(space: Space, course: Course, t: int, at: int) -> tuple[int, int]:
     """The range of the site's least EUR/h at step t, as a function of what the store exports."""
     curves, ranges, pool, path, cut = course.curves, course.ranges, space.pool, course.path, no_cut(np.inf)
     base, on_path = t * len(curves.parent), len(path) - 1
@@ -113,7 +113,9 @@ def _part(
 
 
 @routine
-def _way(space: Space, course: Course, t: int, way: int, first: int, end: int, at: int) -> tuple[int, int]:
+def write_way(
+    space: Space, course: Course, t: int, way: int, first: int, end: int, at: int
+) -> tuple[int, int]:
     """Write the step's cost of w, then the future's of the content, as far as one way of running has them."""
     row, pool = course.rows[t], space.pool
     least_power = min(
@@ -176,14 +178,14 @@ def _keep(
                 if at == first and row["drain"] and a <= row["empty"] + NEAR:
                     # Several spans may meet at an empty store, and the first need not be the cheapest.
                     unmet = value - value_at(span, a * keep - drain) + row["miss_cost"] * row["drain"]
-                    unmet += _cheapest(spans, k, count, a * keep - drain, NEAR / 50)
+                    unmet += least_near(spans, k, count, a * keep - drain, NEAR / 50)
                     at = write(pool, at, a - row["drain"], a, unmet, -row["miss_cost"], at, 0)
                 at = _append(pool, first, at, a, b, value, span["slope"] * keep - due)
     return at
 
 
 @routine
-def _cheapest(spans: Rows, first: int, end: int, x: float, near: float) -> float:
+def least_near(spans: Rows, first: int, end: int, x: float, near: float) -> float:
     """The least cost within `near` of x; infinite if there is none."""
     cost, stop = np.inf, end
     while first < stop:
@@ -213,10 +215,10 @@ def work_back(space: Space, course: Course, ends: Ends, last: int, stop: int) ->
             )
             count = write(space.back, count, ends.content, ends.content + span, 0.0, -ends.gained, 1, 0)
         else:
-            (first, end), after = _site_cost(space, course, t + 1, at), rows[t + 1]
+            (first, end), after = site_cost(space, course, t + 1, at), rows[t + 1]
             top = end
             for way in range(4):
-                middle, far = _way(space, course, t + 1, way, first, end, top)
+                middle, far = write_way(space, course, t + 1, way, first, end, top)
                 for k in range(far, convolve(space, top, middle, middle, far, no_cut(np.inf), far)):
                     pool[top] = pool[k]
                     pool[top]["left"], top = top, top + 1
@@ -229,7 +231,7 @@ def work_back(space: Space, course: Course, ends: Ends, last: int, stop: int) ->
                 space.back[k] = pool[at + k]
             if not np.isnan(after["reset"]):
                 value, keep, drain = (
-                    _cheapest(space.back, 0, count, after["reset"] * keep - drain, NEAR),
+                    least_near(space.back, 0, count, after["reset"] * keep - drain, NEAR),
                     1.0,
                     0.0,
                 )
@@ -246,74 +248,3 @@ def work_back(space: Space, course: Course, ends: Ends, last: int, stop: int) ->
             return t
         kept[t], course.offset[t] = end, least + (course.offset[t + 1] if t + 1 < len(rows) else 0.0)
     return stop - 1
-
-
-@routine
-def _split(
-    pool: Rows, a: int, a_end: int, b: int, b_end: int, total: float, wanted: float
-) -> tuple[float, float]:
-    """The x with the least a(x) + b(total - x), and that cost; of equally cheap ones, the nearest to
-    `wanted`.
-    """
-    best, least, near = wanted, np.inf, NEAR / 100 + 1e-12 * abs(total)
-    for _ in range(2):  # Rounding builds up along a period, so look further if nothing fits.
-        for k in range(-1, 2 * (a_end - a + b_end - b)):
-            x, j = wanted, a + k // 2
-            if k >= 0:
-                span = pool[j if j < a_end else b + j - a_end]
-                x = span["hi"] if k % 2 else span["lo"]
-                x = x if j < a_end else total - x
-            cost = _cheapest(pool, a, a_end, x, near)
-            cost += _cheapest(pool, b, b_end, total - x, near) if cost < np.inf else 0.0
-            if cost < least - 10 * noise(cost) or (
-                cost <= least + 10 * noise(cost) < np.inf and abs(x - wanted) < abs(best - wanted)
-            ):
-                best, least = x, cost
-        if least < np.inf:
-            break
-        near *= 100
-    return best, least
-
-
-@kernel
-def work_forward(
-    space: Space, course: Course, first_step: int, stop: int, content: float, flows: Floats
-) -> float:
-    """Write the best flows of some steps, from the content before them. Return the content after them."""
-    pool, curves, ranges, path = space.pool, course.curves, course.ranges, course.path
-    for t in range(first_step, stop):
-        row, (first, end) = course.rows[t], _site_cost(space, course, t, course.kept[0])
-        idle, w, least = (
-            (content if np.isnan(row["reset"]) else row["reset"]) * row["keep"] - row["drain"],
-            0.0,
-            np.inf,
-        )
-        for way in range(4):
-            middle, far = _way(space, course, t, way, first, end, end)
-            given, cost = _split(pool, end, middle, middle, far, idle, 0.0)
-            if cost < least - 10 * noise(cost) or (
-                cost <= least + 10 * noise(cost) < np.inf and abs(given) < abs(w)
-            ):
-                w, least = given, cost
-        if space.budget[FULL]:
-            break
-        content, exported = max(idle - w, row["empty"]), w / (row["gain"] if w < 0 else row["loss"])
-        flows[t, path[-1]] = 0.0 - exported
-        # For a node that is no asset, `flows` holds what its children have yet to take.
-        for k in range(len(path) - curves.is_asset[path[-1]] - 1, -1, -1):
-            own = ranges[path[k]]
-            taken = _split(pool, own[CHILDREN], own[CHILDREN + 1], own[ABOVE], own[ABOVE + 1], exported, 0.0)[
-                0
-            ]
-            flows[t, path[k]], exported = taken, exported - taken
-        on_path = 1
-        for n in range(1, len(curves.parent)):
-            if on_path < len(path) and n == path[on_path]:
-                on_path += 1
-                continue
-            own, left = ranges[n], flows[t, curves.parent[n]]
-            flows[t, n] = _split(
-                pool, own[WHOLE], own[WHOLE + 1], own[BEFORE], own[BEFORE + 1], left, curves.baseline[t, n]
-            )[0]
-            flows[t, curves.parent[n]] = left - flows[t, n]
-    return content

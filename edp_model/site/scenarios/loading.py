@@ -54,11 +54,11 @@ def load_scenario(
     SiteError
         With every problem of the scenario and its series.
     """
-    source, folder = "The scenario", Path()
     if isinstance(scenario, Scenario):
         if period or series:
             raise SiteError("A Scenario has its period and series already. Give them to load_scenario.")
         return scenario
+    source, folder = "The scenario", Path()
     if isinstance(scenario, Site):
         for name, keys in (series or {}).items():
             compiled(scenario).number(name)

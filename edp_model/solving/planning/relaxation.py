@@ -52,17 +52,19 @@ class Relaxation:
         self.highs = self._loaded()
 
     def _add_columns(self, cost: Any, lo: Any, hi: Any) -> Ints:
-        self._columns.append(block := np.broadcast_arrays(*map(np.atleast_1d, (cost, lo, hi))))
-        self._width += len(block[0])
-        return np.arange(self._width - len(block[0]), self._width)
+        self._columns.append(block := np.empty((3, np.broadcast(cost, lo, hi).size)))
+        block[0], block[1], block[2] = cost, lo, hi
+        self._width += block.shape[1]
+        return np.arange(self._width - block.shape[1], self._width)
 
     def _add_rows(self, lo: Any, hi: Any) -> Ints:
-        self._rows.append(block := np.broadcast_arrays(*map(np.atleast_1d, (lo, hi))))
-        self._height += len(block[0])
-        return np.arange(self._height - len(block[0]), self._height)
+        self._rows.append(block := np.empty((2, np.broadcast(lo, hi).size)))
+        block[0], block[1] = lo, hi
+        self._height += block.shape[1]
+        return np.arange(self._height - block.shape[1], self._height)
 
-    def _add(self, rows: Any, columns: Any, values: Any) -> None:
-        self._entries.append(np.broadcast_arrays(rows, columns, values))
+    def _add(self, rows: Ints, columns: Ints, values: Any) -> None:
+        self._entries.append((rows, columns, np.full(len(rows), values)))
 
     def _add_balance(self) -> None:
         problem, junctions = self.problem, np.flatnonzero(~self.problem.is_asset)
@@ -85,11 +87,11 @@ class Relaxation:
         begins = is_reset | (not only_rises)
         begins[1:] |= steps["most"][1:] != steps["most"][:-1]
         group, (firsts,) = np.cumsum(begins) - 1, np.nonzero(begins)
-        first, last = steps[firsts], steps[np.append(firsts[1:], len(steps)) - 1]
+        first, last = steps.take(firsts), steps.take(np.append(firsts[1:], len(steps)) - 1)
         fixed = np.bincount(
             group, anchor * np.where(anchor > 0, steps["gain"], steps["loss"]) - steps["drain"]
         )
-        rows = self._add_rows(*[fixed + np.nan_to_num(first["reset"]) * first["keep"]] * 2)
+        rows = self._add_rows(*[fixed + np.where(is_reset[firsts], first["reset"] * first["keep"], 0.0)] * 2)
         rates = np.where(
             self.is_up[own] & (anchor[self.step[own]] >= 0) | (anchor[self.step[own]] > 0),
             steps["gain"][self.step[own]],
@@ -106,11 +108,11 @@ class Relaxation:
             kink[-1], below[-1], above[-1] = steps["reset"][0], -store.lost, -store.gained
         split = np.clip(kink, last["floor"], last["ceiling"])
         self._offset += float(-below @ split + np.where(kink > split, below, above) @ (split - kink))
-        (higher,), (goes_on,) = np.nonzero(last["ceiling"] > split), np.nonzero(~is_reset[firsts[1:]])
+        (higher,), goes_on = np.nonzero(last["ceiling"] > split), np.append(~is_reset[firsts[1:]], False)
         columns = self._add_columns(below, last["floor"], split)
         more = self._add_columns(above[higher], 0.0, (last["ceiling"] - split)[higher])
         for which, numbers in ((np.arange(len(rows)), columns), (higher, more)):
-            linked = np.isin(which, goes_on)
+            linked = goes_on[which]
             self._add(rows[which], numbers, 1.0)
             self._add(rows[which[linked] + 1], numbers[linked], -first["keep"][which[linked] + 1])
         if (dry := np.flatnonzero((last["drain"] > 0) & (last["floor"] <= last["empty"]))).size:
@@ -169,12 +171,11 @@ class Relaxation:
         order = np.argsort(columns, kind="stable")
         start = np.searchsorted(columns[order], np.arange(self._width))
         highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")  # It finds little here, and takes longer than it saves.
         highs.passModel(
             *(self._width, self._height, len(order), 1, 1, self._offset),  # by column, and to be minimised
-            *(
-                np.concatenate(part, dtype=float)
-                for part in (*zip(*self._columns, strict=True), *zip(*self._rows, strict=True))
-            ),
+            *np.hstack(self._columns),
+            *np.hstack(self._rows),
             *(
                 start.astype(np.int32),
                 rows[order].astype(np.int32),
