@@ -56,6 +56,11 @@ def for_replay(scenario: Scenario, line: Timeline) -> tuple[Timeline, Floats]:
     return line, missed
 
 
+def borrow_tables(kept: dict[str, Any], line: Timeline) -> Tables:
+    """Tables to work in. Put back as `kept["tables"]`, they serve again; no two threads share them."""
+    return kept.pop("tables", None) or Tables.empty(line.start)
+
+
 def _unlocked(scenario: Scenario, line: Timeline, is_checked: bool) -> tuple[Timeline, Floats]:
     line, missed = for_replay(scenario, line)
     if (nodes := line.start.nodes)["is_steadied"].any():
@@ -81,7 +86,7 @@ def replayed(
     mean. `kept` saves the next such check of this line from laying out its series again.
     """
     if kept is None:
-        line, missed = _unlocked(scenario, line, beyond is not None)
+        (line, missed), kept = _unlocked(scenario, line, beyond is not None), {}
     else:
         if "replay" not in kept:
             kept["replay"] = _unlocked(scenario, line, True)
@@ -91,9 +96,10 @@ def replayed(
     costs, contents = np.zeros((3, line.steps)), np.zeros((len(site.state_keys), line.steps))
     costs[periods.SHORTFALL] = missed
     jit.prepare(periods.replay, seconds=SECONDS_A_NODE * flows.size)
-    tables, beyond = Tables.empty(line.start), flows[:0] if beyond is None else beyond
+    tables, beyond = borrow_tables(kept, line), flows[:0] if beyond is None else beyond
     for feed in line.feeds():
         periods.replay(line.start, tables, feed, is_baseline, flows, beyond, costs, contents)
+    kept["tables"] = tables
     for n, sides in site.functions.items():
         costs[periods.DEVIATION] += [
             function_bend(sides, kw)[0] for kw in flows[:, n] - line.level(n, "optimum")

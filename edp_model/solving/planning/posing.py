@@ -7,11 +7,10 @@ from ...curves.layout import PIECE, TERM, Floats, Table
 from ...curves.planning.steps import STORE_STEP, StepCurves, fill_steps
 from ...curves.problem import Problem
 from ...curves.rows import QUARTER_HOURS, TERMS
-from ...curves.tabulate import Tables
 from ...site.scenarios.terms import Terms
 from ...site.scenarios.timeline import Timeline, numbers_over_time
 from ..billing import excess
-from ..replay import SECONDS_A_NODE, for_replay
+from ..replay import SECONDS_A_NODE, borrow_tables, for_replay
 from .problem import Average, Netting, PeakTariff, PeriodProblem, PlannedStore, Slices, Switching
 
 _PRICES = (
@@ -139,7 +138,7 @@ def pose(
         line, constant, nettings, averages = terms.kept["posed"]
         line = line.rerun()
     period, site = terms.period, terms.site
-    steps, count, tables = period.steps, len(site.names), Tables.empty(line.start)
+    steps, count, tables = period.steps, len(site.names), borrow_tables(terms.kept, line)
     start, flows = np.zeros(steps * count + 1, np.int64), np.empty((2, steps, count))
     pieces = np.empty(2 * steps * count + 8 * len(tables.deviation.rows), PIECE)
     rows, widest = (
@@ -162,7 +161,7 @@ def pose(
                 return None
             if step < feed.first + len(feed.levels):
                 pieces = np.append(pieces.view(float), np.empty(5 * len(pieces))).view(PIECE)
-    stores = {}
+    stores, terms.kept["tables"] = {}, tables
     for n, own in zip(site.state_keys, rows, strict=True):
         value, left = terms.end_value(n), line.start.nodes[n]["hours_left"]
         if left > 1e-9:  # It stays on, and what it still lacks is content lost.
