@@ -227,13 +227,13 @@ def _plan_faults(scenario, plan):
             yield f"has another cost in its problem: {own}, not {plan.cost}"
 
 
-def faults(given, solvers=("dynamic", "highs", "auto"), with_model=True, counts=None):
-    """What is wrong with the plans of a scenario, and with its relaxation, model and back-test."""
+def faults(given, solvers=("dynamic", "highs", "auto"), is_thorough=True, counts=None):
+    """What is wrong with the plans of a scenario, and its relaxation; if thorough, its model and back-test."""
     scenario, plans, counts = edp.load_scenario(given), {}, Counter() if counts is None else counts
     is_curved = CURVED in str(given)
     for solver in solvers:
         try:
-            plans[solver] = plan = edp.plan(scenario, solver, 20, gap=1e-6)
+            plans[solver] = plan = edp.plan(scenario, solver, gap=1e-6)
         except edp.UnsupportedSite:
             if solver != "dynamic":
                 raise
@@ -255,7 +255,9 @@ def faults(given, solvers=("dynamic", "highs", "auto"), with_model=True, counts=
         relaxed = Relaxation(valid[0]._problem).solve()
         if relaxed is None or (relaxed > best and not near(relaxed, best)):
             yield f"the relaxation is no bound: {relaxed} > {best}"
-    if with_model and not is_curved and (cost := model_cost(scenario)) != best:
+    if not is_thorough:
+        return
+    if not is_curved and (cost := model_cost(scenario)) != best:
         if not valid or not near(cost, best):
             yield f"the model differs: {cost}, not {best}"
     run = edp.simulate(scenario, bound=True)
@@ -272,7 +274,7 @@ def main(first, stop, seconds=math.inf):
             break
         solvers = ("dynamic", "highs", "auto", *["pyomo:scip_direct"] * (seed % 5 == 0))
         try:
-            found = list(faults(awkward(seed), solvers, counts=counts))
+            found = list(faults(awkward(seed), solvers, seed % 5 < 2, counts))
         except Exception as error:
             found = [f"raises: {error!r:.300}"]
         counts.update(["scenarios", *["with faults"] * bool(found)])

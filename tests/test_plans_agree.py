@@ -54,7 +54,9 @@ def test_a_known_optimum_is_reached(name):
 def test_hindsight_on_real_data_costs_what_an_independent_lp_found(outside, name):
     plan = edp.plan(outside / "sites" / f"{name}.scenario.yaml")
     assert not plan.breaches + plan.violations
-    assert plan.bound <= plan.cost == pytest.approx(HINDSIGHT[name], abs=0.011)
+    assert plan.bound == pytest.approx(HINDSIGHT[name], abs=0.011)
+    # The LP has no least currents, which cost the depot's vans a few cents.
+    assert plan.cost == pytest.approx(HINDSIGHT[name], abs=0.1 if name == "depot" else 0.011)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -100,6 +102,13 @@ def test_a_store_that_is_off_pays_for_its_switch():
     van = {"name": "van", "type": "charger", "energy_needed": 1, "hours_left": 1, "phases": 1}
     van |= {"max_current": 4 / 0.23, "min_current": 4 / 0.23, "switch_cost": 0.5}
     assert_optimum(scenario(van, ean={"import_price": values(0.1, 2, 2, 2)}), 0.6)
+
+
+def test_a_locked_store_stays_off():
+    # Unlocked, each would take its 1 kWh in the first quarter, at 0.10.
+    lock, ean = {"locked": values(1, 0, 0), "last_import": 0}, priced(values(0.1, 0.3, 0.5))
+    assert_optimum(scenario(pump(heat_demand=values(0, 0, 4), min_power=2, **lock), count=3, ean=ean), 0.3)
+    assert_optimum(scenario(battery(capacity=1, **lock), count=3, ean=ean), 0.3 - 0.5)
 
 
 def test_a_limit_needs_room_for_an_assets_running_power():

@@ -219,17 +219,20 @@ class _Builder:
             self.costs.append(float(asset.startup_cost[t]) * started + switch_cost * (started + stopped))
             starts = [(end, start) for end, start in starts if end > t] if running else []
             stops = [(end, stop) for end, stop in stops if end > t] if len(running) < len(ways) else []
+            is_locked = asset.locked[t] and 0 < len(running) < len(ways) and (t or asset.was_on is not None)
+            if store is not None and (starts or is_locked):
+                excused[t] = self.may_stop(key, store, on)
             if starts and store is None:
                 self.require("least_on", key, pyo.quicksum(start for _, start in starts) <= on)
-            elif starts and store is not None:
-                excused[t] = self.may_stop(key, store, on)
+            else:
                 for _, start in starts:
                     since = pyo.quicksum(excused[u] for u in range(start.index()[1] + 1, t + 1))
                     model.least_on[*key, start.index()[1]] = start <= on + since
             if stops:
                 self.require("least_off", key, pyo.quicksum(stop for _, stop in stops) <= 1 - on)
-            if asset.locked[t] and 0 < len(running) < len(ways) and (t or asset.was_on is not None):
-                self.require("locked", key, on == before)
+            if is_locked:
+                self.require("locked", (*key, 0), on <= before)
+                self.require("locked", (*key, 1), before <= on + excused.get(t, 0))
             starts.append((t + asset.least_on[t], started))
             stops.append((t + asset.least_off[t], stopped))
             before = on
@@ -238,7 +241,7 @@ class _Builder:
         """At most 1 if the asset is off at this step because its store is full or its stay is over, else 0."""
         model, (name, t) = self.model, key
         if not np.isnan(steps["reset"][t]):
-            return 1 - on
+            return 1 - on if t or steps["reset"][0] >= steps["most"][0] - 1e-5 else 0
         content, stops = model.content[name, t - 1], model.stops_full[key]
         model.full_if_stopped[*key, 0] = stops <= 1 - on
         model.full_if_stopped[*key, 1] = content >= content.lb + (steps["most"][t - 1] - content.lb) * stops

@@ -26,6 +26,7 @@ def _free_to_rise(problem: PeriodProblem) -> Floats:
     start, pieces = problem.flat.curves
     lo, hi = problem.ranges
     is_flat = np.maximum.reduceat(np.abs(pieces["slope"]) + np.abs(pieces["value"]), start[:-1]) == 0
+    is_flat[problem.flat.curved] = False
     return np.where(is_flat.reshape(lo.shape) & problem.flat.is_convex, hi, lo)
 
 

@@ -24,8 +24,10 @@ def too_soon(
     for t in np.flatnonzero(on != np.append(bool(asset.was_on), on[:-1])).tolist():
         pieces = problem.pieces(n, t)
         could_stay = any(p.lo <= 0 <= p.hi if on[t] else p.lo or p.hi for p in pieces)
-        if store is not None and contents is not None and t and not on[t]:
-            could_stay &= contents[t - 1] < store["most"][t - 1] - 1e-5 and bool(np.isnan(store["reset"][t]))
+        if store is not None and contents is not None and not on[t]:
+            before = contents[t - 1] if t else store["reset"][0]
+            could_stay &= before < store["most"][max(t - 1, 0)] - 1e-5
+            could_stay &= not t or bool(np.isnan(store["reset"][t]))
         if could_stay and t < until:
             yield "min_off_minutes" if on[t] else "min_on_minutes", t
         elif could_stay and asset.locked[t] and (t or asset.was_on is not None):

@@ -74,7 +74,9 @@ def _switching(terms: Terms, flat: Problem, stores: dict[int, PlannedStore], hol
             )
             for key in ("min_on_minutes", "min_off_minutes")
         )
-        locked, last = (terms.level(n, "locked") > 0) & is_held & (n not in stores), nodes[n]["last_import"]
+        locked, last = (terms.level(n, "locked") > 0) & holds, nodes[n]["last_import"]
+        if not is_held:  # It could stay on at next to no flow, so a lock binds only if it begins off.
+            locked = np.logical_and.accumulate(locked) & (abs(last) <= 1e-6)
         costs = (terms.level(n, "startup_cost"), terms.level(n, "switch_cost"))
         if any(cost.any() for cost in costs) or max(on.max(), off.max()) > 1 or locked.any():
             found.append(
