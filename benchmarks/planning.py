@@ -1,13 +1,13 @@
 """`edp.plan` against bare HiGHS on a lean LP: python -m benchmarks.planning [table ...]
 
-The tables are speed, growth, negative, pyomo and depots. All times are CPU times.
+The tables are growth, speed, negative, pyomo and depots. All times are CPU times.
 """
 
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 import highspy
 
@@ -25,19 +25,19 @@ def cpu(function, *arguments):
 
 
 def bare_highs(case, runs):
-    """The median seconds of `run()`, each time on a model that is freshly loaded, and the optimum."""
+    """The least seconds of `run()`, each time on a model that is freshly loaded, and the optimum."""
     models = [lean(case) for _ in range(runs)]
-    seconds = median(cpu(model.run)[0] for model in models)
+    seconds = min(cpu(model.run)[0] for model in models)
     assert models[0].getModelStatus() == highspy.HighsModelStatus.kOptimal
     return seconds, models[0].getObjectiveValue()
 
 
 def ours(case, runs):
-    """The seconds of a loaded scenario's first plan, the median of later ones, and the plan."""
+    """The seconds of a loaded scenario's first plan, the least of later ones, and the plan."""
     loaded = scenario(case)
     settle()
     first, plan = cpu(edp.plan, loaded)
-    return first, median(cpu(edp.plan, loaded)[0] for _ in range(runs)), plan
+    return first, min(cpu(edp.plan, loaded)[0] for _ in range(runs)), plan
 
 
 def speed():
@@ -47,7 +47,7 @@ def speed():
     for label, days, peak_price, sites, runs in (
         ("a day", 1, 0.0, 12, 15),
         ("a month", 28, 0.0, 4, 3),
-        ("a year", 365, 0.0, 2, 1),
+        ("a year", 365, 0.0, 1, 2),
         ("a month with a peak tariff", 28, 3.1, 4, 3),
     ):
         times = []
@@ -67,7 +67,7 @@ def _years(years):
     before = peak_mb()
     loaded = scenario(building(365 * years))
     first = cpu(edp.plan, loaded)[0]
-    return 1000 * median(cpu(edp.plan, loaded)[0] for _ in range(3)), 1000 * first, peak_mb() - before
+    return 1000 * min(cpu(edp.plan, loaded)[0] for _ in range(3)), 1000 * first, peak_mb() - before
 
 
 def growth():
@@ -134,6 +134,6 @@ def depots():
 
 
 if __name__ == "__main__":
-    for table in (speed, growth, negative, pyomo, depots):
+    for table in (growth, speed, negative, pyomo, depots):  # A new process inherits the peak memory so far.
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table()
