@@ -228,7 +228,7 @@ def _plan_faults(scenario, plan):
 
 
 def faults(given, solvers=("dynamic", "highs", "auto"), is_thorough=True, counts=None):
-    """What is wrong with the plans of a scenario, and its relaxation; if thorough, its model and back-test."""
+    """What is wrong with a scenario's plans and relaxation; if thorough, also its model and back-test."""
     scenario, plans, counts = edp.load_scenario(given), {}, Counter() if counts is None else counts
     is_curved = CURVED in str(given)
     for solver in solvers:
@@ -257,9 +257,8 @@ def faults(given, solvers=("dynamic", "highs", "auto"), is_thorough=True, counts
             yield f"the relaxation is no bound: {relaxed} > {best}"
     if not is_thorough:
         return
-    if not is_curved and (cost := model_cost(scenario)) != best:
-        if not valid or not near(cost, best):
-            yield f"the model differs: {cost}, not {best}"
+    if not is_curved and (cost := model_cost(scenario)) != best and not (valid and near(cost, best)):
+        yield f"the model differs: {cost}, not {best}"
     run = edp.simulate(scenario, bound=True)
     if run.bound > run.cost and not near(run.bound, run.cost):
         yield f"the back-test beats its bound: {run.cost} < {run.bound}"

@@ -238,7 +238,7 @@ class _Builder:
             before = on
 
     def may_stop(self, key: tuple[str, int], steps: Any, on: Any) -> Any:
-        """At most 1 if the asset is off at this step because its store is full or its stay is over, else 0."""
+        """At most 1 if the asset is off because its store is full or its stay is over, and else 0."""
         model, (name, t) = self.model, key
         if not np.isnan(steps["reset"][t]):
             return 1 - on if t or steps["reset"][0] >= steps["most"][0] - 1e-5 else 0
