@@ -84,7 +84,7 @@ def negative():
         "plan, ms",
         "above the relaxation, EUR",
     )
-    heading("Not convex: the LP charges and discharges at once", "period", *columns)
+    heading("Some prices are so low that the cost is not convex", "period", *columns)
     edp.plan(scenario(building(7, negative=True, start="2025-06-01")))
     case = building(365, negative=True)
     (bare, bound), (seconds, plan) = bare_highs(case, 1), cpu(edp.plan, scenario(case))
