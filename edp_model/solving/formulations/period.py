@@ -52,12 +52,12 @@ class _Way(NamedTuple):
 
 
 def _between(runs: Runs, lo: float, hi: float) -> Runs:
-    """The part of a curve from `lo` to `hi`, without single points at those ends unless they are one."""
+    """The part of a curve from `lo` to `hi`, without single points at 0 or a positive `lo`, unless alone."""
     cut = (
         [p._replace(lo=max(p.lo, lo), hi=min(p.hi, hi)) for p in run if p.lo <= hi and p.hi >= lo]
         for run in runs
     )
-    kept = ([p for p in run if p.lo < p.hi or p.lo not in (0.0, lo) or lo == hi] for run in cut)
+    kept = ([p for p in run if p.lo < p.hi or p.lo not in (0.0, max(lo, 0.0)) or lo == hi] for run in cut)
     found = [run for run in kept if run]
     return (
         [[min((p for run in found for p in run), key=lambda p: p.cost(lo))]] if lo == hi and found else found
