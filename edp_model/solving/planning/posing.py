@@ -97,7 +97,7 @@ def _bends(terms: Terms, curves: Table, baseline: Floats) -> Problem:
     functions = {t * count + n: sides for n, sides in site.functions.items() for t in range(steps)}
     bends = Table.of(np.tile(counts, steps), np.hstack(rows).ravel().view(TERM))
     return Problem(
-        site.names,
+        site.names * steps if functions or counts.any() else site.names,  # Tangents count nodes by name.
         site.parent,
         site.tables.is_asset,
         optimum.ravel(),
