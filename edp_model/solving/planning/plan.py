@@ -128,6 +128,11 @@ def _best_effort(terms: Terms, engine: Engine, settings: Settings) -> tuple[Outc
     return outcome, problem
 
 
+def _is_strictly_valid(problem: PeriodProblem, flows: Floats) -> bool:
+    lo, hi = problem.ranges
+    return bool(((lo - 1e-10 <= flows) & (flows <= hi + 1e-10)).all()) and problem.cost(flows) < math.inf
+
+
 def _judged(outcome: Outcome, settings: Settings) -> tuple[Status, Outcome]:
     found, bound = outcome.found, outcome.bound
     if found is None:
@@ -174,6 +179,7 @@ def plan(
     Returns
     -------
     Plan
+        The flows with their cost in EUR, a status and a bound. If the limits cannot be met, a best effort.
 
     Raises
     ------
@@ -192,13 +198,19 @@ def plan(
     outcome = planned(terms, problem, engine, settings)
     status: Status
     if problem is None or (outcome.found is None and outcome.bound == math.inf):
-        outcome, problem = _best_effort(terms, engine, settings)
+        strict, (outcome, problem) = problem, _best_effort(terms, engine, settings)
         assert outcome.found is not None
         if broken := outcome.found.breaches + outcome.found.faults:
             status, message = (
                 "infeasible",
                 f"The limits cannot all be met. The best effort breaks {in_words(broken)}.",
             )
+        elif strict is not None and _is_strictly_valid(strict, outcome.found.run.flows.T):
+            status, message = (
+                "feasible",
+                f"{engine.name} called it infeasible, but this plan meets every limit.",
+            )
+            outcome = outcome._replace(fault=message)
         else:
             status, message = (
                 "feasible",
