@@ -11,11 +11,12 @@ from ...errors import SiteError
 from ...io.atomic import PathLike
 from ...io.decode import decode, read_bytes
 from ...io.document import Document, parse
+from ...io.frozen import plain
 from ...io.text import printable, quote
 from ..nodes import LISTED_AS
 from ..site import Site, compiled
 from .reading import read_scenario
-from .scenario import Scenario
+from .scenario import Origin, Scenario
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
@@ -48,6 +49,7 @@ def load_scenario(
     Returns
     -------
     Scenario
+        The site, its period and its series.
 
     Raises
     ------
@@ -81,4 +83,15 @@ def load_scenario(
             **document.data,
             "period": {**(stated if isinstance(stated, Mapping) else {}), **period},
         }
-    return read_scenario(document, source, folder)
+    loaded = read_scenario(document, source, folder)
+    loaded.origin = Origin(plain(document.data), folder.absolute())
+    return loaded
+
+
+def states_a_period(path: PathLike) -> bool:
+    """Whether a file is a scenario rather than a site. One that cannot be read is neither."""
+    try:
+        data = parse(decode(read_bytes(path), ""), "").data
+    except SiteError:
+        return False
+    return isinstance(data, Mapping) and "period" in data

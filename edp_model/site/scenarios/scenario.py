@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
 from ...curves.layout import Floats
 from ...devices.keys import Key
+from ...errors import SiteError
+from ...io.atomic import PathLike, as_path, write_text
 from ...io.document import KeyPath
+from ...io.dump import dump
 from ...io.frozen import plain
+from ...io.text import printable
 from ..site import Site, compiled
 from .feeds import BalanceFeed, RollingForecast, Session
 from .period import Period
+from .saving import as_data
 from .sources import Source
 
 # A series is seen in three ways: by the controller, and as it turns out for each step or for each slice.
@@ -48,6 +54,13 @@ class Track:
                 place = place[turn]
             place[last] = slot.views[view].item(step) if isinstance(step, int) else slot.views[view][step]
         return holder[0]
+
+
+class Origin(NamedTuple):
+    """A scenario's data as it was given, and the folder of its files."""
+
+    data: dict[str, Any]
+    folder: Path
 
 
 class Scenario:
@@ -93,7 +106,9 @@ class Scenario:
         from .loading import load_scenario
 
         compiled(site)  # It refuses anything but a Site.
-        vars(self).update(vars(load_scenario(site, period=period, series=series)))
+        loaded = load_scenario(site, period=period, series=series)
+        self.origin: Origin = loaded.origin
+        vars(self).update(vars(loaded))
 
     @classmethod
     def of(cls, *fields: Any) -> "Scenario":
@@ -102,12 +117,48 @@ class Scenario:
         return scenario
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in Scenario.__annotations__}
+        return {
+            name: getattr(self, name) for name in (*Scenario.__annotations__, "origin") if name in vars(self)
+        }
 
     @property
     def index(self) -> pd.DatetimeIndex:
         """The start of each step, in the period's time zone."""
         return self.period.index
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as plain data, which `load_scenario` reads back.
+
+        Returns
+        -------
+        dict
+            A pandas Series is written in place, as `values`. A series in a file keeps to that file, by its
+            full path.
+
+        Raises
+        ------
+        SiteError
+            If a pandas Series has gaps.
+        """
+        data: dict[str, Any] = as_data(self.origin.data, self.period, self.origin.folder)
+        return data
+
+    def save(self, path: PathLike) -> None:
+        """Write `to_dict` atomically: as JSON if the name ends in .json, and as YAML for .yaml or .yml.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced if it exists.
+
+        Raises
+        ------
+        SiteError
+            If the file cannot be written, a pandas Series has gaps, or a cost is a Python function.
+        """
+        if (suffix := as_path(path).suffix.lower()) not in (".yaml", ".yml", ".json"):
+            raise SiteError(f"Cannot write {printable(str(path))}: a scenario is saved as .yaml or .json.")
+        write_text(path, dump(self.to_dict(), as_json=suffix == ".json"))
 
     def __repr__(self) -> str:
         return (

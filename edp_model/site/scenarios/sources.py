@@ -53,7 +53,8 @@ _SETTING = re.compile(r'(\w+)=("[^"]*"|\w+) \(--[^)]*\)')
 def is_series(value: object) -> bool:
     """Whether a value in a scenario stands for a series."""
     return isinstance(value, pd.Series) or (
-        isinstance(value, Mapping) and not {"file", "column", "series", *inline.FORMS}.isdisjoint(value)
+        isinstance(value, Mapping)
+        and not {"file", "column", "series", "weekend", *inline.FORMS}.isdisjoint(value)
     )
 
 
@@ -248,6 +249,8 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
         raise BadValue(*(f"has the unknown key {quote(key)}. {suggest(key, _KEYS, 30)}" for key in unknown))
     if "delay_minutes" in spec and "decide_on" in spec:
         raise BadValue("has both delay_minutes and decide_on. Keep one.")
+    if "weekend" in spec and not {"file", "series", *inline.FORMS} & set(spec):
+        raise BadValue("has a weekend table alone. Add daily, for Monday to Friday.")
     forms = {"file": _READER_KEYS, "series": (), **inline.FORMS}
     form = next((form for form in ("series", *inline.FORMS) if form in spec), "file")
     others = {key for other, keys in forms.items() if other != form for key in (other, *keys)} - {
