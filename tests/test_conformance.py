@@ -11,6 +11,7 @@ import suspects
 
 import edp_model as edp
 from edp_model import conformance
+from edp_model.solving.registry import described
 
 REGISTERED = [record["name"].replace("pyomo", "pyomo:scip_direct") for record in edp.solvers()]
 SWITCHES = "the smaller machine stops"
@@ -78,3 +79,42 @@ def test_the_solver_of_the_manual_installs_as_a_package_and_is_compared(tmp_path
     (row,) = json.loads(output)["rows"]
     assert (row["solver"], row["status"], row["exact"]) == ("one-move", "feasible", True)
     assert row["cost"] == pytest.approx(4 * 0.4)
+
+
+PLANNERS = [record["name"].replace("pyomo", "pyomo:scip_direct") for record in described("planner")]
+REFUSED = {
+    "dynamic": [
+        "two batteries share a cable",
+        "a generator stays on to save a start",
+        "a meter nets within the quarter",
+    ]
+}
+
+
+@pytest.mark.parametrize("case", conformance.PLANNER_CASES)
+@pytest.mark.parametrize("planner", PLANNERS)
+def test_every_registered_planner_conforms(planner, case):
+    conformance.check_planner(planner, case, refuses=REFUSED.get(planner, ()))
+
+
+def idle(problem):
+    return problem.baseline
+
+
+@pytest.mark.parametrize(
+    ("planner", "refuses", "words"),
+    [
+        (suspects.crash, False, "raises ZeroDivisionError"),
+        (lambda problem: {"battery": -40}, False, "breaks allowed of battery"),
+        (lambda problem: edp.Answer(problem.baseline, 0.0), False, "bound, 0, is above the optimum, -4"),
+        (lambda problem: edp.Answer(bound=float("inf")), False, "infeasible"),
+        (picky, False, "It refuses a site"),
+        (curt, True, "names no node"),
+        (idle, True, "should refuse"),
+    ],
+)
+def test_the_suite_catches_a_planners_fault(planner, refuses, words):
+    case = "a battery buys low and sells high"
+    conformance.check_planner(idle, case)
+    with pytest.raises(AssertionError, match=words):
+        conformance.check_planner(planner, case, refuses=[case] * refuses)

@@ -127,12 +127,17 @@ def _named(name: str, kind: str = "solver") -> Engine:
 
 def find(solver: SolverLike) -> Engine:
     """The solver with this name, or this function or object as a solver."""
-    return _named(solver) if isinstance(solver, str) else _engine(solver)
+    return _named(solver, "solver") if isinstance(solver, str) else _engine(solver)
 
 
 def find_planner(planner: Any) -> Engine:
     """The planner with this name, or this function or object as a planner."""
     return _named(planner, "planner") if isinstance(planner, str) else _engine(planner, kind="planner")
+
+
+def is_registered(name: str) -> bool:
+    """Whether a solver or a planner has this name."""
+    return any(name in _entries(kind) for kind in _KINDS)
 
 
 def is_built_in(solver: SolverLike) -> bool:
@@ -141,12 +146,12 @@ def is_built_in(solver: SolverLike) -> bool:
     return entry is not None and entry.module.startswith("edp_solvers.")
 
 
-def installed() -> list[Engine]:
-    """Every registered solver that loads."""
+def installed(kind: str = "solver") -> list[Engine]:
+    """Every registered solver, or planner, that loads."""
     engines = []
-    for name in _entries():
+    for name in _entries(kind):
         with suppress(SolverUnavailable):
-            engines.append(_named(name))
+            engines.append(_named(name, kind))
     return engines
 
 
@@ -159,10 +164,15 @@ def solvers() -> list[dict[str, Any]]:
         `available` says whether it is installed, `exact` whether it proves its answers, `takes` which shapes
         of curve it accepts, and `options` has its options with their defaults.
     """
+    return described("solver")
+
+
+def described(kind: str) -> list[dict[str, Any]]:
+    """The records of `solvers`, for each "solver" or for each "planner"."""
     records = []
-    for name in _entries():
+    for name in _entries(kind):
         try:
-            engine, available = _named(name), True
+            engine, available = _named(name, kind), True
         except SolverUnavailable as error:
             engine, available = Engine(name, lambda *_: None, False, frozenset(), None, str(error)), False
         records.append(

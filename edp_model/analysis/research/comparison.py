@@ -10,22 +10,28 @@ import pandas as pd
 from ...errors import SiteError
 from ...io.progress import tracked
 from ...io.text import quote
-from ...site.site import Site
 from ..parallel.spread import Where, spread
-from .lineup import Options, Sites, Solvers, named_sites, prepare
+from .lineup import Options, Sites, Solvers, Subject, are_scenarios, is_scenario_data, named_sites, prepare
 from .trial import Trial
 
 _TYPES = dict.fromkeys(("cost", "bound", "optimum", "gap"), "float64") | {"exact": "boolean"}
 _SUMMARISED = {"site", "solver", "status", "cost", "gap", "exact", "seconds"}
 
 
-def run(trial: Trial, sites: Mapping[str, Site], progress: bool, where: Where) -> pd.DataFrame:
+def run(trial: Trial, sites: Mapping[str, Subject], progress: bool, where: Where) -> pd.DataFrame:
     """A row for each solver on each site."""
     tried = spread(
         lambda pair: trial(*pair), sites.items(), lambda pair, why: trial.lost(pair[0], why), where
     )
     counted = tracked(tried, "Sites", progress and len(sites) > 1, len(sites))
-    return pd.DataFrame([vars(row) for _, rows in counted for row in rows]).astype(_TYPES)
+    frame = pd.DataFrame([vars(row) for _, rows in counted for row in rows]).astype(_TYPES)
+    frame.attrs["unit"] = "EUR" if are_scenarios(sites) else "EUR/h"
+    return frame
+
+
+def is_of_plans(comparison: pd.DataFrame) -> bool:
+    """Whether it holds planners on scenarios, whose costs are in EUR and not in EUR/h."""
+    return comparison.attrs.get("unit") == "EUR"
 
 
 def compare(
@@ -46,7 +52,7 @@ def compare(
     Parameters
     ----------
     site
-        A site, a file, a folder, or several of these.
+        A site, a file, a folder, or several of these. Scenarios in their place compare planners.
     solvers
         Names, functions or objects, or a mapping of labels to them. The default is all that are installed.
     time_limit
@@ -66,18 +72,19 @@ def compare(
     Returns
     -------
     pandas.DataFrame
-        `cost`, `bound` and `optimum` are in EUR/h, `gap` is a share of the optimum, and `seconds` is the
-        whole call. For one site, the solvers are also the index.
+        `cost`, `bound` and `optimum` are in EUR/h, or in EUR for scenarios. `gap` is a share of the optimum,
+        and `seconds` is the whole call. For one site, the solvers are also the index.
 
     Raises
     ------
     SiteError
         If an argument is wrong.
     """
-    frame = run(
-        prepare(solvers, time_limit, gap, options), named_sites(site), progress, Where(workers, executor)
-    )
-    if isinstance(site, Site) or (isinstance(site, str | os.PathLike) and not os.path.isdir(site)):
+    named = named_sites(site)
+    trial = prepare(solvers, time_limit, gap, options, are_scenarios(named))
+    frame = run(trial, named, progress, Where(workers, executor))
+    is_file = isinstance(site, str | os.PathLike) and not os.path.isdir(site)
+    if is_file or isinstance(site, Subject) or is_scenario_data(site):
         frame.index = pd.Index(frame["solver"].tolist())
     return frame
 

@@ -8,16 +8,21 @@ import re
 from collections.abc import Callable, Iterable
 from numbers import Integral
 from random import Random
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from ...errors import SiteError, suggest
 from ...io.text import quote
 from ...io.values import BadValue, power
 from ...site.site import Site
+from .scenario_generator import over_time
+
+if TYPE_CHECKING:
+    from ...site.scenarios.scenario import Scenario
 
 Keys = dict[str, Any]
 
 MOST_ASSETS = 1_000_000
+_MOST_STEPS = 400_000
 _PIECES = 3
 # Theorem 1: a whole item costs this much per kW, and the supplier cost is alpha more.
 _ITEM_RATE, _ALPHA = 0.1, 0.01
@@ -140,7 +145,21 @@ def _throttle(throttle: float | str | None) -> Keys:
     return {"min_import": 0.0 - limit, "max_import": limit}
 
 
-def generate(
+def _scenario(site: Keys, rng: Random, kind: str, steps: int, stores: int | None) -> "Scenario":
+    from ...site.scenarios.loading import load_scenario  # It loads pandas, which a site can do without.
+
+    stores = whole_number("number of stores", 1 if stores is None else stores, 0, 10_000)
+    steps = whole_number(
+        "number of steps", steps, 1, max(_MOST_STEPS // (len(site["eans"]) + stores // 3), 1)
+    )
+    return load_scenario(over_time(site, rng, steps, stores, kind in ("linear", "convex", "curved")))
+
+
+@overload
+def generate(layout: str | None = None, *, steps: None = None, **settings: Any) -> Site: ...
+@overload
+def generate(layout: str | None = None, *, steps: int, **settings: Any) -> "Scenario": ...
+def generate(  # type: ignore[misc]  # The overloads leave the settings to this signature.
     layout: str | None = None,
     *,
     kind: str = "linear",
@@ -151,8 +170,10 @@ def generate(
     throttle: float | str | None = None,
     weights: Iterable[int] | None = None,
     target: int | None = None,
-) -> Site:
-    """A random site. The same arguments always give the same site.
+    steps: int | None = None,
+    stores: int | None = None,
+) -> "Site | Scenario":
+    """A random site, or with `steps` a random scenario. The same arguments always give the same one.
 
     Parameters
     ----------
@@ -173,11 +194,16 @@ def generate(
         The limit on the location's import and export, in kW; none by default.
     weights, target
         Whole numbers of kW that state a "subset-sum" instance, in place of a size. By default they are drawn.
+    steps
+        The quarter-hours of a scenario, in which each EAN also has prices, a load and sun that change. By
+        default there are none, and the result is a site.
+    stores
+        How many stores a scenario has: a battery, a charger and a heat pump in turn; 1 by default.
 
     Returns
     -------
-    Site
-        The site.
+    Site or Scenario
+        The site, or the scenario with its series written in place.
 
     Raises
     ------
@@ -188,6 +214,10 @@ def generate(
         raise SiteError(f"There is no kind of site {quote(kind)}. {suggest(kind, KINDS)}")
     if both_signs and kind == "subset-sum":
         raise SiteError("The items of a subset-sum site all import. Leave out both signs.")
+    if steps is None and stores is not None:
+        raise SiteError("Stores are for a scenario. Give a number of steps too.")
+    if steps is not None and kind == "subset-sum":
+        raise SiteError("A subset-sum site is for one moment. Leave out the steps, or choose another kind.")
     seed, location = whole_number("seed", seed, 0), _throttle(throttle)
     if weights is not None or target is not None:
         if kind != "subset-sum" or (layout, assets, eans) != (None, None, None):
@@ -198,4 +228,5 @@ def generate(
         location["transport_cost"] = _rate(rng)
     sizes = _sizes(layout, assets, eans)
     location["eans"] = [_random_ean(rng, e, size, kind, both_signs) for e, size in enumerate(sizes, 1)]
-    return Site.from_dict({"version": 1, "name": f"{kind}-{seed}", **location})
+    data = {"version": 1, "name": f"{kind}-{seed}", **location}
+    return Site.from_dict(data) if steps is None else _scenario(data, rng, kind, steps, stores)

@@ -3,18 +3,22 @@
 import os
 from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from ...errors import SiteError, suggest
 from ...io.atomic import PathLike, as_path
 from ...io.text import printable, quote
+from ...site.scenarios.loading import load_scenario, states_a_period
+from ...site.scenarios.scenario import Scenario
 from ...site.site import Site, compiled, load
 from ...solving.interface import SolverLike
-from ...solving.registry import find, installed
+from ...solving.planning.plan import plan
+from ...solving.registry import find, find_planner, installed
 from ...solving.solve import settings_for, solve
-from .trial import Entrant, Trial, small_site
+from .trial import Entrant, Trial, small_scenario, small_site
 
-Sites = Site | PathLike | Iterable[Site | PathLike] | Mapping[str, Site]
+Subject = Site | Scenario
+Sites = Subject | PathLike | Iterable[Subject | PathLike] | Mapping[str, Any]
 Solvers = SolverLike | Iterable[SolverLike] | Mapping[str, SolverLike] | None
 Options = Mapping[str, Mapping[str, Any]] | None
 
@@ -41,24 +45,61 @@ def site_files(folder: Path) -> list[Path]:
     return files
 
 
-def named_sites(sites: Sites) -> dict[str, Site]:
+def _read(file: Path) -> Subject:
+    try:
+        return load(file)
+    except SiteError:
+        if not states_a_period(file):
+            raise
+    return load_scenario(file)
+
+
+def is_scenario_data(given: object) -> bool:
+    """Whether this is a scenario file's content, and not a mapping of names to sites."""
+    return isinstance(given, Mapping) and isinstance(given.get("period"), Mapping)
+
+
+def _subject(given: Any) -> Subject:
+    if isinstance(given, Scenario) or is_scenario_data(given):
+        return load_scenario(given)
+    compiled(given)  # It refuses anything but a Site.
+    return cast(Site, given)
+
+
+def name_of(subject: Subject) -> str:
+    """The name of a site, or of a scenario's site."""
+    return subject.name if isinstance(subject, Site) else subject.site.name
+
+
+def are_scenarios(named: Mapping[str, Subject]) -> bool:
+    """Whether these are scenarios. A `SiteError` if only some are."""
+    examples = {isinstance(subject, Scenario): name for name, subject in named.items()}
+    if len(examples) > 1:
+        raise SiteError(
+            f"{quote(examples[True])} is a scenario and {quote(examples[False])} is a site. Compare planners "
+            "on scenarios and solvers on sites, one at a time."
+        )
+    return True in examples
+
+
+def named_sites(sites: Sites) -> dict[str, Subject]:
     """Every site by a name of its own. All files are read first, so that bad ones are reported together."""
-    named: dict[str, Site] = {}
+    named: dict[str, Subject] = {}
     problems: list[str] = []
+    if is_scenario_data(sites):
+        sites = _subject(sites)
     if isinstance(sites, Mapping):
-        for site in sites.values():
-            compiled(site)
-        named = {str(name): site for name, site in sites.items()}
+        named = {str(name): _subject(site) for name, site in sites.items()}
     else:
         for item in sites if isinstance(sites, Iterable) and not isinstance(sites, str) else [sites]:
             if not isinstance(item, str | os.PathLike):
-                compiled(item)
-                named[unique(item.name, named)] = item
+                subject = _subject(item)
+                named[unique(name_of(subject), named)] = subject
                 continue
             path = as_path(item)
             for file in site_files(path) if os.path.isdir(path) else [path]:
                 try:
-                    named[unique(file.name, named)] = load(file)
+                    named[unique(file.name, named)] = _read(file)
                 except SiteError as error:
                     problems.append(str(error))
     if problems:
@@ -68,26 +109,30 @@ def named_sites(sites: Sites) -> dict[str, Site]:
     return named
 
 
-def _labelled(solvers: Solvers) -> dict[str, SolverLike]:
+def _labelled(solvers: Solvers, planning: bool) -> dict[str, SolverLike]:
     if solvers is None:
         # pyomo is a family of solvers, of which one must be named.
-        return {engine.name: engine.name for engine in installed() if engine.name != "pyomo"}
+        engines = installed("planner" if planning else "solver")
+        return {engine.name: engine.name for engine in engines if engine.name != "pyomo"}
     if isinstance(solvers, Mapping):
         return {str(label): solver for label, solver in solvers.items()}
     labelled: dict[str, SolverLike] = {}
     for solver in solvers if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers]:
-        labelled[unique(find(solver).name, labelled)] = solver
+        labelled[unique((find_planner if planning else find)(solver).name, labelled)] = solver
     return labelled
 
 
-def checked_entrant(label: str, solver: SolverLike, options: Any) -> Entrant:
+def checked_entrant(label: str, solver: SolverLike, options: Any, planning: bool = False) -> Entrant:
     """The solver with its options, or a `SiteError` if either is wrong."""
     checked = settings_for(None, None, options).options
-    find(solver).check_options(checked)
+    (find_planner if planning else find)(solver).check_options(checked)
     if checked and isinstance(solver, str):
         # A bad value shows only when the solver reads it, and is bad input, not the solver's failure.
         try:
-            solve(small_site(), solver, options=checked)
+            if planning:
+                plan(small_scenario(), solver, options=checked)
+            else:
+                solve(small_site(), solver, options=checked)
         except SiteError:
             raise
         except Exception:  # The trial reports refusals and crashes.
@@ -95,10 +140,12 @@ def checked_entrant(label: str, solver: SolverLike, options: Any) -> Entrant:
     return Entrant(label, solver, checked)
 
 
-def prepare(solvers: Solvers, time_limit: float | None, gap: float | None, options: Options) -> Trial:
+def prepare(
+    solvers: Solvers, time_limit: float | None, gap: float | None, options: Options, planning: bool = False
+) -> Trial:
     """The trial for these arguments, all of them checked before any site is solved."""
     by_label = settings_for(time_limit, gap, options).options
-    labelled = _labelled(solvers)
+    labelled = _labelled(solvers, planning)
     if not labelled:
         raise SiteError('There are no solvers to compare. Name some, like ["greedy", "highs"].')
     for label in by_label:
@@ -107,5 +154,7 @@ def prepare(solvers: Solvers, time_limit: float | None, gap: float | None, optio
                 f"There are options for {quote(label)}, which is not a solver in this comparison. "
                 + printable(suggest(label, labelled))
             )
-    entrants = (checked_entrant(label, solver, by_label.get(label)) for label, solver in labelled.items())
+    entrants = (
+        checked_entrant(label, solver, by_label.get(label), planning) for label, solver in labelled.items()
+    )
     return Trial(tuple(entrants), time_limit, gap)

@@ -1,14 +1,16 @@
 """Cutting a site down to a small one on which a solver still goes wrong."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from ...errors import SiteError
 from ...io.text import quote
+from ...site.scenarios.loading import load_scenario
+from ...site.scenarios.scenario import Scenario
 from ...site.site import Site, compiled
 from ...solving.interface import SolverLike
-from ...solving.registry import find
-from .lineup import prepare
+from ...solving.registry import find, find_planner
+from .lineup import name_of, prepare
 from .trial import Row
 
 _MOST_SOLVES = 500
@@ -17,6 +19,7 @@ _PLAIN_GAP = 0.01
 _CHILDREN = ("locations", "eans", "groups", "assets")
 
 Edit = Callable[[Any, str], Iterator[Any]]
+Shrunk = TypeVar("Shrunk", Site, Scenario)
 
 
 def _without_runs(items: list[Any]) -> Iterator[list[Any]]:
@@ -40,6 +43,8 @@ def _fewer_details(value: Any, key: str) -> Iterator[Any]:
         for dropped in value:
             if dropped not in ("version", "name"):
                 yield {k: v for k, v in value.items() if k != dropped}
+    elif key == "values":  # A series needs a value for each step, so only those after the period can go.
+        yield from (value[:count] for count in (len(value) // 2, len(value) - 1) if count)
     elif isinstance(value, list) and key not in _CHILDREN:
         yield from _without_runs(value)
 
@@ -50,6 +55,15 @@ def _rounder_numbers(value: Any, key: str) -> Iterator[Any]:
             if (rounded := float(f"{value:.{digits}g}")) == value:
                 return
             yield rounded
+
+
+def _shorter(scenario: Scenario) -> Iterator[dict[str, Any]]:
+    """The scenario's data with the first half of its period, and then with more and more of it."""
+    data, period = scenario.to_dict(), scenario.period
+    cut = period.steps // 2
+    while cut:
+        yield data | {"period": data["period"] | {"end": period.index[period.steps - cut].isoformat()}}
+        cut //= 2
 
 
 def _edited(value: Any, edit: Edit, key: str = "") -> Iterator[Any]:
@@ -72,13 +86,13 @@ def _goes_wrong(row: Row, first: Row) -> bool:
 
 
 def shrink(
-    site: Site,
+    site: Shrunk,
     solver: SolverLike,
     time_limit: float | None = None,
     gap: float | None = None,
     *,
     options: Mapping[str, Any] | None = None,
-) -> Site:
+) -> Shrunk:
     """A small site, cut from `site`, on which `solver` still misses the optimum or fails in the same way.
 
     It drops nodes, then keys and pieces, then digits, for as long as that works, trying at most 500 sites.
@@ -86,7 +100,7 @@ def shrink(
     Parameters
     ----------
     site
-        A site on which the solver goes wrong.
+        A site on which the solver goes wrong. Or a `Scenario` for a planner, whose period is cut short too.
     solver
         A solver's name, a function or a `Solver`.
     time_limit
@@ -99,42 +113,45 @@ def shrink(
 
     Returns
     -------
-    Site
-        The smallest such site that was found.
+    Site or Scenario
+        The smallest one that was found.
 
     Raises
     ------
     SiteError
         If the solver does not go wrong on `site`, or an argument is wrong.
     """
-    compiled(site)  # It refuses anything but a Site.
-    label = find(solver).name
-    trial = prepare({label: solver}, time_limit, gap, {label: options or {}})
-    first = trial(site.name, site)[0]
+    planning: bool = isinstance(site, Scenario)
+    if not planning:
+        compiled(cast(Any, site))  # It refuses anything but a Site.
+    label, name = (find_planner if planning else find)(solver).name, name_of(site)
+    trial = prepare({label: solver}, time_limit, gap, {label: options or {}}, planning)
+    first = trial(name, site)[0]
     if not _goes_wrong(first, first):
         raise SiteError(
-            f"{label} shows no miss or failure on {quote(site.name)} (its status is {first.status}), "
+            f"{label} shows no miss or failure on {quote(name)} (its status is {first.status}), "
             "so there is nothing to shrink."
         )
     tried: set[str] = set()
 
-    def smaller(site: Site, edit: Edit) -> Site | None:
-        for data in _edited(site.to_dict(), edit):
+    def smaller(site: Any, edit: Edit | None) -> Any:
+        current = site.to_dict()
+        for data in _edited(current, edit) if edit else _shorter(site):
             if len(tried) >= _MOST_SOLVES:
                 break
             try:
-                candidate = Site.from_dict(data)
+                candidate = load_scenario(data) if planning else Site.from_dict(data)
             except SiteError:
                 continue
-            if candidate != site and (text := repr(data)) not in tried:
+            if candidate.to_dict() != current and (text := repr(data)) not in tried:
                 tried.add(text)
-                if _goes_wrong(trial(site.name, candidate)[0], first):
+                if _goes_wrong(trial(name, candidate)[0], first):
                     return candidate
         return None
 
     while True:
         before = site
-        for edit in (_fewer_nodes, _fewer_details, _rounder_numbers):
+        for edit in (*[None] * planning, _fewer_nodes, _fewer_details, _rounder_numbers):
             while found := smaller(site, edit):
                 site = found
         if site is before:

@@ -1,4 +1,4 @@
-"""Running several solvers on one site, and holding each one's claims against the others' answers."""
+"""Running several solvers on one site, or planners on one scenario, and cross-checking their claims."""
 
 import math
 import os
@@ -11,8 +11,10 @@ from ...curves.assemble import assemble
 from ...curves.clocks import clock
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import cause
+from ...site.scenarios.scenario import Scenario
 from ...site.site import Site, compiled
 from ...solving.interface import Settings, SolverLike
+from ...solving.planning.plan import plan
 from ...solving.registry import obstacles
 from ...solving.solve import settings_for, solve
 from .generators import generate
@@ -64,6 +66,11 @@ def small_site(shapes: frozenset[str] = frozenset()) -> Site:
     return site.replace({site.assets[0]: {"allowed": [0, [60, 90]], "min_import": None, "max_import": None}})
 
 
+def small_scenario(shapes: frozenset[str] = frozenset()) -> Scenario:
+    """A scenario that any planner is quick on."""
+    return generate("x", kind="on-off" if "non-convex" in shapes else "linear", steps=4)
+
+
 @dataclass(frozen=True)
 class Trial:
     """The work on one site. It can be pickled if its solvers can, so another process may do it."""
@@ -73,10 +80,10 @@ class Trial:
     gap: float | None = None
     referee: Entrant = field(default_factory=lambda: Entrant(f"{REFEREE} (referee)", REFEREE))
 
-    def __call__(self, name: str, site: Site) -> list[Row]:
+    def __call__(self, name: str, site: Site | Scenario) -> list[Row]:
         """A row for each entrant. The referee supplies the optimum, and gets a row only if it fails."""
         settings = settings_for(self.time_limit, self.gap, None)
-        problem = assemble(site.names, compiled(site).ledger)
+        problem = assemble(site.names, compiled(site).ledger) if isinstance(site, Site) else None
         shapes = frozenset(obstacles(problem) if problem else ())
         referee = [] if any(entrant.solver == REFEREE for entrant in self.entrants) else [self.referee]
         with jit.compiled():
@@ -88,24 +95,34 @@ class Trial:
         """The rows for a site that took its worker down. Which solver did that is not known."""
         return [Row(name, entrant.label, "failed", failure=CRASH, message=why) for entrant in self.entrants]
 
-    def _timed(self, entrant: Entrant, name: str, site: Site, shapes: frozenset[str]) -> Row:
+    def _timed(self, entrant: Entrant, name: str, site: Site | Scenario, shapes: frozenset[str]) -> Row:
         """A run whose time leaves out imports and compiling."""
         if entrant.is_new_to(shapes):
-            self._run(entrant, name, small_site(shapes), _WARM_UP_SECONDS)
+            if isinstance(site, Site):
+                self._run(entrant, name, small_site(shapes), _WARM_UP_SECONDS)
+            else:  # Whether a scenario is convex shows only as it is planned, so both ways are loaded.
+                for shape in ("convex", "non-convex"):
+                    self._run(entrant, name, small_scenario(frozenset({shape})), _WARM_UP_SECONDS)
         row = self._run(entrant, name, site, self.time_limit)
         # The best effort has code of its own to load.
         if row.status == "infeasible" and entrant.is_new_to((shapes, row.status)):
             row = self._run(entrant, name, site, self.time_limit)
         return row
 
-    def _run(self, entrant: Entrant, name: str, site: Site, time_limit: float | None) -> Row:
+    def _run(self, entrant: Entrant, name: str, site: Site | Scenario, time_limit: float | None) -> Row:
         started = clock()
 
         def row(status: str, **more: Any) -> Row:
             return Row(name, entrant.label, status, seconds=clock() - started, **more)
 
         try:
-            found = solve(site, entrant.solver, time_limit, self.gap, options=entrant.options)
+            # Without a gap, auto leaves a large scenario unproven, which a referee may not.
+            gap = Settings().gap if entrant is self.referee and self.gap is None else self.gap
+            found = (
+                solve(site, entrant.solver, time_limit, self.gap, options=entrant.options)
+                if isinstance(site, Site)
+                else plan(site, entrant.solver, time_limit, gap, options=entrant.options)
+            )
         except (UnsupportedSite, SiteError) as error:
             return row("refused", message=str(error))
         except (Exception, SystemExit) as error:
