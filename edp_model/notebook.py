@@ -9,3 +9,12 @@ class ShownInNotebooks:
         from .reporting.pages.cells import cell
 
         return cell(self)
+
+
+class PrintedAsText(ShownInNotebooks):
+    """Also gives `print` the text that the command shows."""
+
+    def __str__(self) -> str:
+        from .reporting.pages.cells import printed
+
+        return printed(self)

@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import compiling, fleet, flexibility, operation, pictures, series, simulation, sites, studies
+from . import compiling, fleet, flexibility, operation, pictures, planning, series, simulation, sites, studies
 from .common import prints_to_stderr, results_only, warn, write
 from .outputs import guarded
 
@@ -28,6 +28,7 @@ for command in (
     fleet.batch,
     operation.expand,
     operation.control,
+    planning.plan,
     simulation.simulate,
     flexibility.curve,
     pictures.plot,

@@ -97,6 +97,14 @@ def scenario_path(argument: str) -> Path | str:
     return scenario_file(argument.removeprefix("example:")) if argument.startswith("example:") else argument
 
 
+def site_or_scenario(argument: str) -> "Site | Path | str":
+    """As `site_or_path`, where example:NAME may also be a scenario."""
+    from ..site.examples import scenario_texts
+
+    is_scenario = argument.startswith("example:") and argument.removeprefix("example:") in scenario_texts()
+    return scenario_path(argument) if is_scenario else site_or_path(argument)
+
+
 def read_options(pairs: list[str] | None) -> dict[str, Any]:
     """Options from KEY=VALUE pairs. A value is a number, true or false if it reads as one."""
     options = {}

@@ -16,14 +16,14 @@ def plot(
         str,
         typer.Argument(
             metavar="SITE",
-            help="A site, - or example:NAME; or a folder to compare on, or a scenario to simulate.",
+            help="A site, - or example:NAME; or a folder to compare on, or a scenario to plan or simulate.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it, as .png, .svg or .pdf.")],
     kind: Annotated[
         str,
         typer.Option(
-            "--kind", metavar="KIND", help="tree, assets, combined, order, comparison or simulation."
+            "--kind", metavar="KIND", help="tree, assets, combined, order, plan, comparison or simulation."
         ),
     ] = "tree",
     node: Annotated[str | None, typer.Option(metavar="NAME", help="Only this part of the site.")] = None,
@@ -33,7 +33,7 @@ def plot(
     ] = None,
     time_limit: TimeLimit = None,
 ) -> None:
-    """Draw a site's solution, a comparison of solvers or a back-test."""
+    """Draw a site's solution, a plan, a comparison of solvers or a back-test."""
     with common.prints_to_stderr():
         import edp_model as edp
 
@@ -47,7 +47,9 @@ def plot(
         chosen = next(iter(solvers.values()), "auto")
         result: Result
         if kind == "comparison":
-            result = edp.compare([common.site_or_path(source)], solvers or None, time_limit)
+            result = edp.compare([common.site_or_scenario(source)], solvers or None, time_limit)
+        elif kind == "plan":
+            result = edp.plan(common.scenario_path(source), chosen, time_limit)
         elif kind != "simulation":
             result = edp.solve(common.read_site(source), chosen, time_limit)
         elif time_limit is None:
@@ -55,6 +57,6 @@ def plot(
         else:
             raise SiteError("A simulation takes no time limit. Leave --time-limit out.")
         edp.plot(result, kind, node=node, path=out)
-    if isinstance(result, edp.Solution) and result.status not in ("optimal", "feasible"):
+    if isinstance(result, edp.Solution | edp.Plan) and result.status not in ("optimal", "feasible"):
         common.warn(result.message)
         raise typer.Exit(1)

@@ -13,7 +13,7 @@ from ..errors import SolverUnavailable, suggest
 from ..io.outputs import check_input
 from ..io.text import cause, printable, quote, shorten
 from ..solving.interface import SolverLike
-from ..solving.registry import solvers
+from ..solving.registry import is_registered
 
 
 def _search_last(folder: str) -> None:
@@ -39,7 +39,7 @@ def read_solver(argument: str) -> SolverLike:
     source, colon, name = argument.rpartition(":")
     if not colon and argument.endswith(".py"):
         raise SolverUnavailable(f"Name the solver in the file too, like {shorten(argument)}:solve.")
-    if not colon or argument.partition(":")[0] in (record["name"] for record in solvers()):
+    if not colon or is_registered(argument.partition(":")[0]):
         return argument
     known = set(sys.modules)
     try:

@@ -47,5 +47,5 @@ def simulate(
     else:
         common.show(simulation_text(result))
     if out:
-        write_series(result, out)
+        write_series(result.to_frame(), out)
     common.write_report(result, report)

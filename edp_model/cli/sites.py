@@ -29,7 +29,7 @@ def example(
     list_them: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
     to: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Copy its files here. Works for the scenario june-week too."),
+        typer.Option(metavar="FOLDER", help="Copy its files here. Works for scenarios too."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -39,11 +39,17 @@ def example(
     if to:
         _copy(examples.example_files(name), to)
     elif list_them:
-        about = {key: text.partition("\n")[0].lstrip("# ") for key, text in examples.example_texts().items()}
+        # Programs get the sites alone, so that they can solve whatever is listed.
+        texts = examples.example_texts() | ({} if as_json else examples.scenario_texts())
+        about = {key: text.partition("\n")[0].lstrip("# ") for key, text in texts.items()}
         if as_json:
             common.show_json(about)
         else:
-            common.write("\n".join(f"{key:<12}{line}" for key, line in about.items()))
+            common.write("\n".join(f"{key:<15}{line}" for key, line in about.items()))
+    elif name in examples.scenario_texts():
+        if as_json or len(examples.example_files(name)) > 1:
+            raise SiteError(f"{name} is a scenario. Copy its files with: edp example {name} --to FOLDER")
+        common.write(examples.scenario_texts()[name].rstrip("\n"))
     elif as_json:
         common.show_json(examples.example(name).to_dict())
     else:
@@ -103,19 +109,30 @@ def explain(
     raise typer.Exit(0 if explanation.solution.status in ("optimal", "feasible") else 1)
 
 
-def solvers(as_json: Json = False) -> None:
-    """List the installed solvers."""
+def solvers(
+    planners: Annotated[
+        bool, typer.Option("--planners", help="Only the planners, also with --json.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """List the installed solvers, and the planners for edp plan."""
+    from ..reporting.text.export import finite
     from ..reporting.text.terminal import table
     from ..solving import registry
 
-    records = registry.solvers()
+    records, planning = registry.solvers(), registry.described("planner")
     if as_json:
-        common.show_json(records)
+        listed = planning if planners else records
+        common.show_json([record | {"options": finite([record["options"]])[0]} for record in listed])
         return
     rows = [
         (r["name"], "yes" if r["exact"] else "no", ", ".join(r["takes"]), r["description"]) for r in records
     ]
-    common.show(table(("solver", "exact", "takes", "what it is"), rows, "<<<<"))
+    if not planners:
+        common.show(table(("solver", "exact", "takes", "what it is"), rows, "<<<<"))
+        common.write("")
+    lines = [(r["name"], "yes" if r["exact"] else "no", r["description"]) for r in planning]
+    common.show(table(("planner", "exact", "what it is"), lines, "<<<"))
 
 
 def schema(as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True) -> None:

@@ -14,9 +14,9 @@ from .common import Gap, Json, TimeLimit
 from .fleet import Dask, Workers
 
 if TYPE_CHECKING:
+    from ..analysis.research.lineup import Subject
     from ..analysis.research.trial import Trial
     from ..reporting.text.export import Record
-    from ..site.site import Site
 
 Kind = Annotated[
     str | None,
@@ -31,6 +31,8 @@ Assets = Annotated[int | None, typer.Option(metavar="N", help="In place of a lay
 Eans = Annotated[int | None, typer.Option(metavar="N", help="The EANs to spread those assets over (1).")]
 BothSigns = Annotated[bool, typer.Option("--both-signs", help="Make about half of the optima exports.")]
 Throttle = Annotated[float | None, typer.Option(metavar="KW", help="Limit the import and the export.")]
+Steps = Annotated[int | None, typer.Option(metavar="N", help="Make it a scenario of N quarter-hours.")]
+Stores = Annotated[int | None, typer.Option(metavar="N", help="The stores in that scenario (1).")]
 
 _FAMILY_SIZE = 100
 
@@ -58,31 +60,35 @@ def generate(
     throttle: Throttle = None,
     weights: Annotated[str | None, typer.Option(metavar="3,5,7", help="For subset-sum: the items.")] = None,
     target: Annotated[int | None, typer.Option(metavar="N", help="For subset-sum: the sum to reach.")] = None,
+    steps: Steps = None,
+    stores: Stores = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the site to this file.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Print a random site. The same seed gives the same site."""
+    """Print a random site, or with --steps a scenario. The same seed gives the same one."""
     from ..analysis.research.generators import generate
     from ..io.dump import dump
 
     recipe = _given(kind=kind, seed=seed, assets=assets, eans=eans, both_signs=both_signs, throttle=throttle)
+    recipe |= _given(steps=steps, stores=stores)
     site = generate(layout, weights=_weights(weights), target=target, **recipe)
     if out:
         site.save(out)
     if as_json:
         common.show_json(site.to_dict())
     elif not out:
-        common.write("# A synthetic site, made by edp generate.\n" + dump(site.to_dict()).rstrip("\n"))
+        what = "site" if steps is None else "scenario"
+        common.write(f"# A synthetic {what}, made by edp generate.\n" + dump(site.to_dict()).rstrip("\n"))
 
 
-def _sites(arguments: list[str], count: int | None, recipe: dict[str, Any]) -> dict[str, "Site"]:
+def _sites(arguments: list[str], count: int | None, recipe: dict[str, Any]) -> dict[str, "Subject"]:
     from ..analysis.research.generators import generate, whole_number
     from ..analysis.research.lineup import named_sites
 
     if bool(arguments) == bool(recipe or count is not None):
         raise SiteError('Give either sites or folders, or a family to generate, like --generate "xxx xx".')
     if arguments:
-        return named_sites(map(common.site_or_path, arguments))
+        return named_sites(map(common.site_or_scenario, arguments))
     count = whole_number("count", _FAMILY_SIZE if count is None else count, 1, 1_000_000)
     first = recipe.get("seed", 0)
     return named_sites(generate(**recipe | {"seed": first + k}) for k in range(count))
@@ -106,7 +112,16 @@ def _check_outputs(out: Path | None, worst: Path | None) -> None:
         check_writable(path)
 
 
-def _save_worst(trial: "Trial", sites: dict[str, "Site"], rows: list["Record"], path: Path) -> None:
+def _size(subject: "Subject") -> str:
+    from ..reporting.text.wording import count
+    from ..site.site import Site
+
+    if isinstance(subject, Site):
+        return count(len(subject.assets), "asset")
+    return f"{count(len(subject.site.assets), 'asset')} in {count(subject.period.steps, 'step')}"
+
+
+def _save_worst(trial: "Trial", sites: dict[str, "Subject"], rows: list["Record"], path: Path) -> None:
     from ..analysis.research.shrinking import shrink
 
     entrants = {entrant.label: entrant for entrant in (*trial.entrants, trial.referee)}
@@ -115,7 +130,8 @@ def _save_worst(trial: "Trial", sites: dict[str, "Site"], rows: list["Record"], 
         common.warn("No solver missed an optimum or failed, so no site was saved.")
         return
     row = max(wrong, key=lambda row: (bool(row["failure"]), row["gap"] is None, row["gap"] or 0))
-    entrant, site = entrants[row["solver"]], sites[row["site"]]
+    entrant = entrants[row["solver"]]
+    site: Any = sites[row["site"]]
     # The whole site is saved first, in case shrinking is interrupted or the miss does not come back.
     site.save(path)
     try:
@@ -124,7 +140,7 @@ def _save_worst(trial: "Trial", sites: dict[str, "Site"], rows: list["Record"], 
         common.warn(f"Saved {row['site']} whole as {path}: {entrant.label} did not go wrong on it again.")
         return
     small.save(path)
-    sizes = f"from {len(site.assets)} assets to {len(small.assets)}"
+    sizes = f"from {_size(site)} to {_size(small)}"
     common.warn(f"Saved the worst site for {entrant.label}, {row['site']}, shrunk {sizes}, as {path}.")
 
 
@@ -142,7 +158,8 @@ def _exit_code(rows: list["Record"]) -> int:
 
 def compare(
     site: Annotated[
-        list[str] | None, typer.Argument(metavar="[SITE]...", help="Files, folders, - or example:NAME.")
+        list[str] | None,
+        typer.Argument(metavar="[SITE]...", help="Sites or scenarios: files, folders, - or example:NAME."),
     ] = None,
     solver: Annotated[
         list[str] | None,
@@ -169,6 +186,8 @@ def compare(
     eans: Eans = None,
     both_signs: BothSigns = False,
     throttle: Throttle = None,
+    steps: Steps = None,
+    stores: Stores = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write all rows, as .csv or .json.")
     ] = None,
@@ -180,7 +199,7 @@ def compare(
     report: common.Report = None,
     as_json: Json = False,
 ) -> None:
-    """Hold solvers against the proven optimum."""
+    """Hold solvers against the proven optimum, or on scenarios, planners."""
     from ..analysis.parallel.spread import Where
     from ..analysis.research import comparison, lineup
     from ..io.atomic import write_text
@@ -189,18 +208,24 @@ def compare(
 
     _check_outputs(out, save_worst)
     recipe = _given(kind=kind, seed=seed, assets=assets, eans=eans, both_signs=both_signs, throttle=throttle)
-    sites = _sites(site or [], count, recipe | _given(layout=layout))
+    sites = _sites(site or [], count, recipe | _given(layout=layout, steps=steps, stores=stores))
+    planning = lineup.are_scenarios(sites)
+    if planning and save_worst and save_worst.suffix.lower() not in lineup.SITE_SUFFIXES:
+        raise SiteError(f"Cannot write {printable(str(save_worst))}: a scenario is saved as .yaml or .json.")
     names = [name.strip() for listed in solver or () for name in listed.split(",")]
     with common.prints_to_stderr():
         solvers = {name: read_solver(name) for name in names}
-        trial = lineup.prepare(solvers or None, time_limit, gap, _options_by_solver(option, names))
+        trial = lineup.prepare(solvers or None, time_limit, gap, _options_by_solver(option, names), planning)
         frame = comparison.run(trial, sites, progress=True, where=Where(workers, dask))
     rows, summary = export.records(frame), export.records(comparison.summarise(frame))
     data = {"rows": export.finite(rows), "summary": export.finite(summary)}
     if as_json:
         common.show_json(data)
     else:
-        common.show(studies.site_text(rows) if len(sites) == 1 else studies.summary_text(summary, rows))
+        is_one = len(sites) == 1
+        common.show(
+            studies.site_text(rows, planning) if is_one else studies.summary_text(summary, rows, planning)
+        )
     if out:
         is_csv = out.suffix.lower() == ".csv"
         write_text(out, export.csv_text(rows) if is_csv else json.dumps(data, indent=2) + "\n")

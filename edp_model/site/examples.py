@@ -26,6 +26,11 @@ def example_texts() -> dict[str, str]:
     return {name: path.read_text("utf-8") for name, path in _files(scenarios=False).items()}
 
 
+def scenario_texts() -> dict[str, str]:
+    """The same for each example scenario."""
+    return {name: path.read_text("utf-8") for name, path in _files(scenarios=True).items()}
+
+
 def example_text(name: str) -> str:
     """The text of one example site."""
     return _find(name, _files(scenarios=False), "example").read_text("utf-8")

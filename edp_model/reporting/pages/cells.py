@@ -1,4 +1,4 @@
-"""Our objects in a notebook. These solve and draw nothing, and cut long tables short."""
+"""Our objects in a notebook. These draw nothing, and cut long tables short."""
 
 from ...analysis.explaining.explain import Explanation
 from ...io.text import shorten
@@ -10,7 +10,7 @@ from .frame import fragment
 
 
 def cell(result: object) -> str:
-    """The HTML of a `Site`, `Solution`, `Explanation` or `Simulation`."""
+    """The HTML of a `Site`, `Solution`, `Explanation`, `Plan` or `Simulation`."""
     if isinstance(result, Site):
         return fragment(
             f"{shorten(result.name)}: {count(len(result.assets), 'asset')}", [solution.site_table(result)]
@@ -22,9 +22,22 @@ def cell(result: object) -> str:
             content += [solution.reasons(result.moves, brief=True), solution.margins(result, brief=True)]
         return fragment(f"{shorten(found.site.name)}: {found.status} ({found.solver})", content)
     from ...operation.simulate import Simulation  # These load pandas, which the others can do without.
-    from . import simulation
+    from ...solving.planning.results import Plan
+    from . import plan, simulation
 
+    if isinstance(result, Plan):
+        title = f"{shorten(result.name)}: {result.status} ({result.solver})"
+        return fragment(title, [plan.verdict(result), plan.details(result, brief=True)])
     assert isinstance(result, Simulation)
     return fragment(
         shorten(result.name), [simulation.verdict(result), simulation.details(result, brief=True)]
     )
+
+
+def printed(result: object) -> str:
+    """What `print` shows of a `Plan`."""
+    from ...solving.planning.results import Plan
+    from ..text.plan import plan_text
+
+    assert isinstance(result, Plan)
+    return plan_text(result).plain

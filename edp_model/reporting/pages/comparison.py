@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...analysis.research.comparison import summarise
+from ...analysis.research.comparison import is_of_plans, summarise
 from ...analysis.research.trial import Row
 from ...errors import SiteError
 from ...io.text import shorten
@@ -18,6 +18,7 @@ def parts(frame: pd.DataFrame) -> tuple[Html, Html]:
     summary, rows = records(summarise(frame)), records(frame)
     if not rows or not rows[0].keys() >= Row.__annotations__.keys():
         raise SiteError("This comparison lacks rows or columns. Give the data frame that compare returns.")
+    planning = is_of_plans(frame)
     sites = len({row["site"] for row in rows})
     proven = len({row["site"] for row in rows if row["optimum"] is not None})
     exact = [s for s in summary if s["share_exact"] == 1 and not s["refused"] and not s["failed"]]
@@ -27,11 +28,12 @@ def parts(frame: pd.DataFrame) -> tuple[Html, Html]:
         lead = f"{shorten(best['solver'])} was the fastest to find the optimum{always}."
     else:
         lead = "No solver always found the optimum." if proven else "No optimum was proven."
-    about = f"{count(len(summary), 'solver')} ran on {count(sites, 'site')}, {proven:,} with a proven optimum"
+    about = f"{count(len(summary), 'solver')} ran on {count(sites, 'scenario' if planning else 'site')}"
+    about += f", {proven:,} with a proven optimum"
     if sites == proven == 1:
-        about += f" of {number(rows[0]['optimum'])} EUR an hour"
+        about += f" of {number(rows[0]['optimum'])} EUR" + " an hour" * (not planning)
     about += ". The gap is how much more than the optimum an answer costs. Times are in milliseconds."
-    grid = studies.site_grid(rows) if sites == 1 else studies.summary_grid(summary)
+    grid = studies.site_grid(rows, planning) if sites == 1 else studies.summary_grid(summary)
     # The table counts the refusals, so one of each solver will do as an example.
     refusals = {row["solver"]: row for row in reversed(rows) if row["status"] == "refused"}
     troubles = [

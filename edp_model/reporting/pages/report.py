@@ -13,10 +13,11 @@ from ...io.text import shorten
 from ...io.writable import check_writable
 from ...operation.simulate import Simulation
 from ...site.site import compiled
+from ...solving.planning.results import Plan
 from ...solving.results import Solution
 from ..pictures.parts import flows_and_optima
 from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
-from . import comparison, simulation, solution
+from . import comparison, plan, simulation, solution
 from .frame import page
 from .markup import Html, section, tag
 
@@ -32,6 +33,7 @@ _DESCRIPTIONS = {
     "order": "The order in which assets leave their optimum",
     "comparison": "Each solver's gap to the optimum against its time",
     "simulation": "Flows, prices, charge and the running saving over time",
+    "plan": "Flows, prices, charge, and the worth of stored energy and of limits over time",
 }
 
 
@@ -79,6 +81,9 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
 
 
 def _page(result: Result) -> str:
+    if isinstance(result, Plan):
+        content = [plan.verdict(result), _picture(result, "plan"), plan.details(result)]
+        return page(f"Plan for {shorten(result.name)}", content)
     if isinstance(result, Simulation):
         content = [simulation.verdict(result), _picture(result, "simulation"), simulation.details(result)]
         return page(f"Back-test of {shorten(result.name)}", content)
@@ -98,7 +103,7 @@ def write_report(result: Result, path: PathLike) -> None:
     Parameters
     ----------
     result
-        A site, or what `solve`, `explain`, `compare` or `simulate` returns.
+        A site, or what `solve`, `explain`, `plan`, `compare` or `simulate` returns.
     path
         The file, which is replaced if it exists.
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from ...analysis.research.comparison import summarise
+from ...analysis.research.comparison import is_of_plans, summarise
 from ..text.wording import count
 from .canvas import COLOURS, label, legend, new_figure
 
@@ -19,14 +19,15 @@ def draw(frame: pd.DataFrame) -> Figure:
     """A large mark for each solver's mean, and a small one for each site."""
     solvers, sites = summarise(frame)["solver"], frame["site"].unique()
     judged = frame[np.isfinite(frame["gap"].astype(float))]
+    noun = "scenario" if is_of_plans(frame) else "site"
     note = "Lower is better, and further left is faster."
-    note += " Large marks are means; small ones are sites." * (len(sites) > 1)
+    note += f" Large marks are means; small ones are {noun}s." * (len(sites) > 1)
     if absent := [label(solver) for solver in solvers if solver not in set(judged["solver"])]:
         note += "\n" + textwrap.fill(
             f"No answer, or no optimum to hold it against: {', '.join(absent)}.", 120
         )
     figure = new_figure(
-        sites[0] if len(sites) == 1 else count(len(sites), "site"), "gap against time", 4.6, note
+        sites[0] if len(sites) == 1 else count(len(sites), noun), "gap against time", 4.6, note
     )
     axes, keys = figure.add_subplot(), []
     for (solver, rows), colour, marker in zip(

@@ -12,16 +12,17 @@ from ...io.text import printable, quote
 from ...io.writable import check_writable
 from ...operation.simulate import Simulation
 from ...site.site import Site, compiled
+from ...solving.planning.results import Plan
 from ...solving.results import Solution
 from ...solving.solve import solve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Result: TypeAlias = Site | Solution | Explanation | Simulation | pd.DataFrame
+Result: TypeAlias = Site | Solution | Explanation | Plan | Simulation | pd.DataFrame
 
 OF_SITES = ("tree", "assets", "combined", "order")
-KINDS = (*OF_SITES, "comparison", "simulation")
+KINDS = (*OF_SITES, "comparison", "simulation", "plan")
 NO_MATPLOTLIB = (
     "Pictures need Matplotlib. Run `pip install matplotlib`, or install the extra edp-model[plot]."
 )
@@ -51,10 +52,12 @@ def kinds_of(result: object) -> tuple[str, ...]:
     """The pictures that a result has. The first is its default."""
     if isinstance(result, Site | Solution | Explanation):
         return OF_SITES
+    if isinstance(result, Plan):
+        return ("plan",)
     if isinstance(result, Simulation | pd.DataFrame):
         return ("simulation",) if isinstance(result, Simulation) else ("comparison",)
     raise SiteError(
-        f"Expected a site, or what solve, explain, compare or simulate returns, not {quote(result)}."
+        f"Expected a site, or what solve, explain, plan, compare or simulate returns, not {quote(result)}."
     )
 
 
@@ -66,8 +69,10 @@ def solution_of(result: Site | Solution | Explanation) -> Solution:
 
 
 def _draw(result: Result, kind: str, node: str | None) -> "Figure":
-    from . import comparison, curves, order, simulation, tree
+    from . import comparison, curves, order, plan, simulation, tree
 
+    if isinstance(result, Plan):
+        return plan.draw(result, node)
     if isinstance(result, Simulation):
         return simulation.draw(result, node)
     if isinstance(result, pd.DataFrame):
@@ -83,15 +88,15 @@ def _draw(result: Result, kind: str, node: str | None) -> "Figure":
 def plot(
     result: Result, kind: str | None = None, *, node: str | None = None, path: PathLike | None = None
 ) -> "Figure":
-    """A picture of a site, or of what `solve`, `explain`, `compare` or `simulate` returns.
+    """A picture of a site, or of what `solve`, `explain`, `plan`, `compare` or `simulate` returns.
 
     Parameters
     ----------
     result
-        A `Site`, `Solution`, `Explanation`, comparison or `Simulation`. A site is solved first.
+        A `Site`, `Solution`, `Explanation`, `Plan`, comparison or `Simulation`. A site is solved first.
     kind
         For a site or its solution: "tree" (the default), "assets", "combined" or "order". The others have one
-        kind each, "comparison" and "simulation".
+        kind each: "plan", "comparison" and "simulation".
     node
         The name of a node, to draw only that part of the site. The default is all of it.
     path

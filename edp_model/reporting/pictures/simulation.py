@@ -26,6 +26,7 @@ _SPANS = {
     "30 days": 43200,
 }
 _BASELINE = "left to itself"
+_CHARGE = "State of charge, %"
 
 # A name for the legend, and the values at each step.
 Line = tuple[str, "pd.Series[float]"]
@@ -51,21 +52,19 @@ def _prices(frame: pd.DataFrame) -> list[Line]:
     return lines
 
 
-def _panels(result: Simulation, node: str) -> dict[str, list[Line]]:
-    frame = result.to_frame()
+def panels_of(frame: pd.DataFrame, node: str, run: str) -> dict[str, list[Line]]:
+    """The flows, prices and charge in a result's frame, by title. `run` names the flow of `node`."""
     flows, baseline, eans = (_under(frame, prefix) for prefix in ("kw:", "baseline_kw:", "import_price:"))
     if not isinstance(node, str) or node not in flows:
         raise SiteError(f"The site has no node {quote(node)}. {printable(suggest(node, flows))}")
     moved = {name: (flows[name] - baseline[name]).abs().sum() for name in list(flows)[1:] if name not in eans}
     steered = sorted((name for name in moved if moved[name] > 1e-6), key=lambda name: -moved[name])
-    panels = {
-        f"Import of {label(node)}, kW": [(_BASELINE, baseline[node]), ("controlled", flows[node])],
+    return {
+        f"Import of {label(node)}, kW": [(_BASELINE, baseline[node]), (run, flows[node])],
         "What was steered most, kW": [(label(name), flows[name]) for name in steered],
         "Price, EUR/kWh": _prices(frame),
-        "State of charge, %": [(label(name), 100 * soc) for name, soc in _under(frame, "soc:").items()],
-        "Saving so far, EUR": [(f"{number(result.saving)} in all", frame["saving"])],
+        _CHARGE: [(label(name), 100 * soc) for name, soc in _under(frame, "soc:").items()],
     }
-    return {title: lines[:_MOST_LINES] for title, lines in panels.items() if lines}
 
 
 def _span(times: pd.DatetimeIndex) -> tuple[str, int]:
@@ -92,23 +91,52 @@ def _lines(axes: Axes, lines: list[Line], times: pd.DatetimeIndex, steps: int) -
     axes.margins(x=0)
 
 
-def draw(result: Simulation, node: str | None) -> Figure:
-    """Panels over one time axis. The first has the flow of `node`, or of the whole site."""
-    panels, times = (
-        _panels(result, result.name if node is None else node),
-        pd.DatetimeIndex(result.to_frame().index),
-    )
+def _stairs(axes: Axes, lines: list[Line], edges: pd.DatetimeIndex, at_ends: bool) -> None:
+    """Each value held over its step, or if `at_ends` reached at the step's end."""
+    keys, colours, xs = [], iter(COLOURS), edges.tz_convert(None).to_numpy()
+    for name, series in lines:
+        values, colour = series.to_numpy(), INK if name == _BASELINE else next(colours)
+        if at_ends:
+            drawn = axes.plot(xs[1:], values, color=colour, lw=1.3, marker="o" if len(values) == 1 else "")
+        else:
+            width = 0.8 if name == _BASELINE else 1.3
+            drawn = axes.step(xs, np.append(values, values[-1]), where="post", color=colour, lw=width)
+        keys.append((drawn[0], name))
+    legend(axes, keys)
+    axes.margins(x=0)
+
+
+def over_time(
+    name: str,
+    heading: str,
+    panels: dict[str, list[Line]],
+    times: pd.DatetimeIndex,
+    step: pd.Timedelta | None = None,
+) -> Figure:
+    """The panels that have lines, over one time axis. With the length of a `step`, few steps are stairs."""
+    panels = {title: lines[:_MOST_LINES] for title, lines in panels.items() if lines}
     words, steps = _span(times)
     note = f"Times in {times.tz}."
     note += f" A line is the mean of each {words}; its shade runs from the lowest to the highest step." * (
         steps > 1
     )
-    figure = new_figure(result.name, "the back-test over time", 1 + 1.55 * len(panels), note)
+    figure = new_figure(name, heading, 1 + 1.55 * len(panels), note)
     column = figure.subplots(len(panels), sharex=True)
     for axes, (title, lines) in zip(column, panels.items(), strict=True):
-        _lines(axes, lines, times, steps)
+        if step is None or steps > 1:
+            _lines(axes, lines, times, steps)
+        else:
+            _stairs(axes, lines, times.insert(len(times), times[-1] + step), title == _CHARGE)
         axes.set_title(title)
     locator = AutoDateLocator(tz=times.tz)  # type: ignore[no-untyped-call]
     column[-1].xaxis.set_major_locator(locator)
     column[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=times.tz))  # type: ignore[no-untyped-call]
     return figure
+
+
+def draw(result: Simulation, node: str | None) -> Figure:
+    """Panels over one time axis. The first has the flow of `node`, or of the whole site."""
+    frame = result.to_frame()
+    panels = panels_of(frame, result.name if node is None else node, "controlled")
+    panels["Saving so far, EUR"] = [(f"{number(result.saving)} in all", frame["saving"])]
+    return over_time(result.name, "the back-test over time", panels, pd.DatetimeIndex(frame.index))

@@ -14,12 +14,15 @@ from ...io.writable import check_writable
 from .terminal import number, table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ...operation.simulate import Simulation
+    from ...solving.planning.results import Plan
 
 PART_NAMES = {"stored": "energy left", "shortfall": "demand not met"}
 
 
-def money_rows(result: "Simulation") -> list[tuple[str, float, float]]:
+def money_rows(result: "Simulation | Plan") -> list[tuple[str, float, float]]:
     """The parts that are not 0, each with its cost and its baseline cost."""
     pairs = ((part, cost, result.baseline_breakdown[part]) for part, cost in result.breakdown.items())
     return [
@@ -92,13 +95,13 @@ def check_series_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def write_series(result: "Simulation", path: PathLike) -> None:
+def write_series(frame: "pd.DataFrame", path: PathLike) -> None:
     """Write the time series as CSV or Parquet, atomically."""
     check_series_path(path)
     with replacing(path) as scratch:
         if scratch.suffix.lower() == ".parquet":
-            result.to_frame().to_parquet(scratch)
+            frame.to_parquet(scratch)
             return
         # Every heading starts with a word of ours and is quoted, so no name becomes a formula.
-        frame = result.to_frame().rename(columns=printable)
+        frame = frame.rename(columns=printable)
         frame.to_csv(scratch, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")

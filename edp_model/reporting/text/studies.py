@@ -35,7 +35,7 @@ def _notes(rows: list[Record], with_site: bool) -> list[Text]:
     return [Text("\n".join(lines))] if lines else []
 
 
-def site_grid(rows: list[Record]) -> Grid:
+def site_grid(rows: list[Record], planning: bool = False) -> Grid:
     """A line for each solver on one site."""
     lines = [
         (
@@ -47,7 +47,7 @@ def site_grid(rows: list[Record]) -> Grid:
         )
         for row in rows
     ]
-    return ("solver", "status", "EUR/h", "gap", "ms"), lines, "<<>>>"
+    return ("solver", "status", "EUR" if planning else "EUR/h", "gap", "ms"), lines, "<<>>>"
 
 
 def summary_grid(summary: list[Record]) -> Grid:
@@ -73,23 +73,23 @@ def summary_grid(summary: list[Record]) -> Grid:
     return header, lines, "<" + ">" * (len(header) - 2) + "<"
 
 
-def site_text(rows: list[Record]) -> Text:
+def site_text(rows: list[Record], planning: bool = False) -> Text:
     """The solvers on one site, and the reason of each that has no answer."""
-    optimum = rows[0]["optimum"]
-    verdict = "no optimum was proven" if optimum is None else f"the optimum is {number(optimum)} EUR/h"
+    optimum, unit = rows[0]["optimum"], "EUR" if planning else "EUR/h"
+    verdict = "no optimum was proven" if optimum is None else f"the optimum is {number(optimum)} {unit}"
     parts = [
         Text(f"{shorten(rows[0]['site'])}: {verdict}"),
-        table(*site_grid(rows)),
+        table(*site_grid(rows, planning)),
         *_notes([row for row in rows if row["status"] in UNANSWERED], False),
     ]
     return Text("\n\n").join(parts)
 
 
-def summary_text(summary: list[Record], rows: list[Record]) -> Text:
+def summary_text(summary: list[Record], rows: list[Record], planning: bool = False) -> Text:
     """The solvers over many sites, and their failures."""
     proven = len({row["site"] for row in rows if row["optimum"] is not None})
     parts = [
-        Text(f"{summary[0]['sites']} sites, {proven} with a proven optimum"),
+        Text(f"{summary[0]['sites']} {'scenarios' if planning else 'sites'}, {proven} with a proven optimum"),
         table(*summary_grid(summary)),
         *_notes([row for row in rows if row["failure"]], True),
     ]

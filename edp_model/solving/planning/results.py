@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...curves.layout import Floats
-from ...notebook import ShownInNotebooks
+from ...notebook import PrintedAsText
 from ...site.scenarios.scenario import Scenario
 from ...site.scenarios.terms import Terms
 from .. import billing, timetables
@@ -33,7 +33,7 @@ def _limit_worths(terms: Terms, problem: PeriodProblem, flows: Floats, lp: Relax
 
 
 @dataclass(frozen=True)
-class Plan(ShownInNotebooks):
+class Plan(PrintedAsText):
     """The flows over a period, replayed through the devices and billed as a back-test is. Money is in EUR.
 
     Attributes
@@ -140,7 +140,13 @@ class Plan(ShownInNotebooks):
         return None if self.cost is None else self.baseline_cost - self.cost
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each step, with the columns of `Simulation.to_frame`. It is empty if there is no plan."""
+        """A row for each step, with the columns of `Simulation.to_frame`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by the start of each step. It is empty if there is no plan.
+        """
         if self._found is None:
             return pd.DataFrame()
         runs = (self._found.run, baseline_of(self._terms))
@@ -151,7 +157,16 @@ class Plan(ShownInNotebooks):
         like `max_import:NODE` for each limit, the EUR that a kW more of it during that step would save.
 
         They are the duals of the LP relaxation, so they are exact where the scenario is convex.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by the start of each step. It is empty if there is no plan.
         """
+        return self._worth.copy()
+
+    @cached_property
+    def _worth(self) -> pd.DataFrame:
         lp = Relaxation(self._problem)
         if self._found is None or lp.solve() in (None, np.inf):
             return pd.DataFrame()
@@ -160,7 +175,13 @@ class Plan(ShownInNotebooks):
         return pd.DataFrame(columns, self._terms.period.index) + 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the time series as plain data."""
+        """Everything but the time series as plain data.
+
+        Returns
+        -------
+        dict
+            The attributes but `scenario`, with the baseline's figures and the saving.
+        """
         data = {
             key: value
             for key, value in vars(self).items()
