@@ -16,6 +16,8 @@ ORDER = {
     "site": "Sites",
     "devices": "Devices",
     "solving": "Solving",
+    "planning": "Planning",
+    "scenarios": "Planning",
     "curves": "For solvers, and curved costs",
     "formulations": "Pyomo",
     "explaining": "Explaining and pricing flexibility",
@@ -31,7 +33,7 @@ ORDER = {
 }
 # What the library's own parts use of each other, and may change.
 INTERNAL = {"curves", "terms", "functions", "copy", "listing", "why_not_convex"}
-INTERNAL |= {"site_nodes", "on_site", "from_site", "is_faulty"}
+INTERNAL |= {"site_nodes", "on_site", "from_site", "is_faulty", "flat"}
 
 
 def call(name, function):
@@ -64,7 +66,7 @@ def entry(name):
         return [f"- `{name}(name, ...)`: {summary(thing)}"]
     fields = [f.name for f in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
     fields = [f for f in fields or getattr(thing, "_fields", ()) if f[0] != "_" and f not in INTERNAL]
-    is_built_by_users = name in ("Site", "Controller", "Convex")
+    is_built_by_users = name in ("Site", "Scenario", "Controller", "Convex")
     head = call(name, thing) if is_built_by_users else name
     names = ", ".join(f"`{field}`" for field in fields)
     listed = f" Fields: {names}." if fields and not is_built_by_users else ""

@@ -81,7 +81,8 @@ class Store:
     target
         The content that is due at the deadline, in kWh; `most` by default.
     miss_cost
-        EUR for each kWh of `target` or `drain` that is not met. A store with either needs it.
+        EUR for each kWh of `target` or `drain` that is not met; none by default. A store with either
+        needs it.
     value
         What content is worth, in EUR/kWh, or as (kWh, EUR/kWh) pieces from `empty` upward. This only steers
         the device, and is not money paid. There is none by default.

@@ -152,6 +152,7 @@ class PeriodProblem:
         Returns
         -------
         list of Piece
+            As in `Problem.pieces`.
         """
         return self.flat.pieces(step * len(self.names) + n)
 
@@ -166,6 +167,7 @@ class PeriodProblem:
         Returns
         -------
         numpy.ndarray
+            A row for each step and a column for each node.
         """
         totals = np.where(self.is_asset, np.asarray(flows, float), self.other_load)
         for n in range(len(self.names) - 1, 0, -1):
@@ -183,11 +185,18 @@ class PeriodProblem:
         Returns
         -------
         float
+            What the bill of a plan with these flows comes to.
         """
         return cost_of(self, self.totals(flows))
 
     def copy(self) -> "PeriodProblem":
-        """A problem that shares no array with this one."""
+        """A problem that shares no array with this one.
+
+        Returns
+        -------
+        PeriodProblem
+            The copy.
+        """
         return deepcopy(self)
 
     def above(self, n: int) -> list[int]:
