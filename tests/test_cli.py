@@ -138,7 +138,8 @@ def test_solvers_lists_the_built_in_ones(run):
     records = {record["name"]: record for record in json.loads(run("solvers", "--json")[1])}
     assert records.keys() >= {"auto", "highs", "merge", "pyomo"}
     assert records["merge"]["takes"] == ["convex"]
-    assert [line.split()[0] for line in run("solvers")[1].splitlines()[1:]] == list(records)
+    solvers, _, _ = run("solvers")[1].partition("\n\nplanner")
+    assert [line.split()[0] for line in solvers.splitlines()[1:]] == list(records)
 
 
 def test_schema_and_version(run):

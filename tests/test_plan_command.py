@@ -113,8 +113,15 @@ def test_the_example_keeps_the_limits_that_its_baseline_breaks(run):
 def test_a_long_plan_with_many_assets_prints_short():
     text = str(edp.plan(edp.generate("xxxxxx", steps=500)))
     assert len(text.splitlines()) < 45
-    assert "mean of 24 steps" in text
+    assert "Mon 02 Jun 06:00" in text
     assert "more steered asset" in text
+
+
+def test_the_days_of_a_schedule_start_at_midnight_after_the_clock_changes():
+    data = scenario(load({"daily": {"07:00": 3, "23:00": 1}}))
+    assert "Mon 27 Oct 00:00 CET" in str(
+        edp.plan(data | {"period": {"start": "2025-10-14", "end": "2025-10-29"}})
+    )
 
 
 def test_the_picture_and_the_cell_show_the_worths_and_keep_names_as_text():

@@ -76,6 +76,7 @@ def test_a_list_needs_25_hours_on_the_day_that_the_clock_goes_back():
         ({"daily": {"25:00": 1}}, '"25:00"'),
         ({"daily": {420: 1}}, "in quotes"),
         ({"daily": {"7:00": 1, "07:00": 2}}, "each time once"),
+        ({"daily": {"07:00": "12 kW"}}, "not a number"),
         ({"daily": {"07:00": "dear"}}, "at 07:00"),
         ({"daily": {"07:00": 1}, "weekends": {}}, '"weekend"'),
         ({"weekend": {"07:00": 1}}, "daily"),
@@ -88,6 +89,27 @@ def test_a_mistake_is_refused_with_its_place(price, words):
     with pytest.raises(edp.SiteError, match="meter: import_price") as caught:
         edp.load_scenario(scenario(load(1), ean={"import_price": price}))
     assert words in str(caught.value)
+
+
+def typed(tmp_path, power):
+    text = f"""version: 1
+name: site
+period: {{start: 2025-06-02T00:00, end: 2025-06-02T01:00}}
+eans: [{{name: meter, assets: [{{name: load, type: load, power: {power}}}]}}]"""
+    (tmp_path / "typed.yaml").write_text(text)
+    return edp.plan(tmp_path / "typed.yaml").to_frame()["kw:load"].tolist()
+
+
+@pytest.mark.parametrize(
+    "power", ["{daily: {00:00: 1, 0:45: 2}}", "{values: [1,1,1,2]}", "{values: [1,1,1, 2]}"]
+)
+def test_times_need_no_quotes_and_commas_no_spaces(tmp_path, power):
+    assert typed(tmp_path, power) == [1, 1, 1, 2]
+
+
+def test_decimal_commas_are_not_read_as_twice_the_values(tmp_path):
+    with pytest.raises(edp.SiteError, match=r'line 4.* "1,5", which may be one number or two'):
+        typed(tmp_path, "{values: [1,5, 2, 2,25, 3]}")
 
 
 @pytest.mark.parametrize(

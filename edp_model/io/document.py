@@ -11,6 +11,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
 from ..errors import SiteError
+from .decimal_commas import split_decimals
 from .text import quote, shorten
 
 MAX_NESTING = 250
@@ -222,7 +223,7 @@ def _built(text: str) -> _Builder:
 
 
 def _lacks_space(key: Any) -> bool:
-    return not key.style and ":" in key.value
+    return not key.style and ":" in key.value and not re.fullmatch(r"\d\d?(:\d\d)+", key.value)  # 07:00
 
 
 def _parse_yaml(text: str, source: str) -> Document:
@@ -239,7 +240,9 @@ def _parse_yaml(text: str, source: str) -> Document:
     documents = builder.documents
     if any(extra is not None for extra in documents[1:]):
         raise SiteError.listing(source, ['it holds several documents, split by "---". Give each a file.'])
-    return Document(documents[0] if documents else None, builder.find_line, builder.problems)
+    return Document(
+        documents[0] if documents else None, builder.find_line, builder.problems + split_decimals(text)
+    )
 
 
 def _parse_json(text: str, source: str) -> Document:

@@ -74,6 +74,8 @@ class Quantity:
         if unit == "EUR":
             unit = self.unit if self.unit.startswith(unit) else unit
         # Letter case is free, except that mW is a milliwatt.
+        if unit.lower() not in self._powers and not any(self.units):
+            raise self._not_a_number(typed)
         if unit.lower() not in self._powers or "mW" in unit:
             raise BadValue(
                 f"is {quote(typed)}, but {quote(unit)} is not a unit of {self.noun.split(' ', 1)[1]}. "

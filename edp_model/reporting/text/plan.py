@@ -56,8 +56,11 @@ def _row_starts(set_points: pd.DataFrame, minutes: float) -> tuple[Sequence[int]
         return [0, *changes.tolist()], "Set-points hold until the next row. Other columns are means."
     least = len(set_points) * minutes / _MOST_ROWS
     span = next((span for span in _ROW_MINUTES if span >= least), 10080 * math.ceil(least / 10080))
-    steps = math.ceil(span / minutes)
-    return range(0, len(set_points), steps), f"Each row is the mean of {count(steps, 'step')}."
+    # Long rows follow the clock, so that days still start at midnight after it changes.
+    times = pd.DatetimeIndex(set_points.index)
+    times = times.tz_localize(None) if span > 120 else times
+    rows = np.maximum.accumulate(((times - times[0]) // pd.Timedelta(minutes=span)).to_numpy())
+    return np.flatnonzero(np.diff(rows, prepend=-1)).tolist(), "Each row has the means until the next row."
 
 
 def schedule(plan: "Plan") -> tuple[Grid, str]:
