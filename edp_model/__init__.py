@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .io.series.reading import read_series
     from .operation.controller import Controller
     from .operation.deciding import Decision
+    from .operation.lookahead.in_force import RollingPlan
     from .operation.simulate import Simulation, simulate
     from .reporting.pages.report import write_report
     from .reporting.pictures.plot import plot
@@ -70,6 +71,7 @@ _HOMES = {
     "analysis.research.generators": ("generate",),
     "analysis.research.shrinking": ("shrink",),
     "operation.controller": ("Controller",),
+    "operation.lookahead.in_force": ("RollingPlan",),
     "operation.deciding": ("Decision",),
     "reporting.pages.report": ("write_report",),
     "reporting.pictures.plot": ("plot",),
@@ -127,6 +129,7 @@ __all__ = [
     "Plan",
     "Portfolio",
     "Problem",
+    "RollingPlan",
     "Scenario",
     "Settings",
     "Simulation",

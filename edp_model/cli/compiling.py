@@ -32,6 +32,12 @@ def _over_time() -> None:
     edp.Controller(edp.example("solar-farm"))
 
 
+def _looking_ahead() -> None:
+    from ..operation.warming import warm_up
+
+    warm_up(False, True)
+
+
 def _planning(price: float, peak: float, batteries: int) -> None:
     period = {"start": "2025-06-01T00:00", "end": "2025-06-01T01:00"}
     battery = {"type": "battery", "power": 10, "capacity": 10, "soc": 0.5}
@@ -42,15 +48,8 @@ def _planning(price: float, peak: float, batteries: int) -> None:
 
 
 def _convex_plans() -> None:
-    from ..curves.planning.steps import curves_now
-    from ..curves.tabulate import TIMELESS, Tables, tabulate
-    from ..site.site import compiled
-
     _planning(price=0.05, peak=3.0, batteries=1)
     _planning(price=0.05, peak=0.0, batteries=2)
-    arrays = compiled(edp.example("solar-farm")).arrays.copy()
-    tabulate(arrays, tables := Tables.empty(arrays), TIMELESS)
-    curves_now(tables, 0.0)
 
 
 def _non_convex_plan() -> None:
@@ -82,6 +81,7 @@ WORKLOADS: list[Callable[[], None]] = [
     _non_convex,
     _convex_plans,
     _over_time,
+    _looking_ahead,
     _non_convex_plan,
     _convex,
     _flexibility,

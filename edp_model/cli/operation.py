@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..operation.controller import Controller
 
 MAX_LINE_BYTES = 16 * 2**20
-_KEYS = ("time", "values", "measured", "balance", "id")
+_KEYS = ("time", "values", "measured", "balance", "forecast", "id")
 
 
 def expand(site: SiteArgument, as_json: Json = False) -> None:
@@ -66,7 +66,7 @@ def _answer(controller: "Controller", line: bytes | None) -> dict[str, Any]:
             raise SiteError(f"The line has the unknown key {quote(unknown[0])}. {suggest(unknown[0], _KEYS)}")
         if "time" not in request:
             raise SiteError('The line has no time. Add one, like "time": "2025-06-01T12:07:00+02:00".')
-        step = [request.get(key) for key in _KEYS[1:4]]
+        step = [request.get(key) for key in _KEYS[1:5]]
         return echo | controller.step(request["time"], *step).to_dict()
     except SiteError as error:
         return echo | {"error": str(error)}

@@ -7,7 +7,7 @@ import numpy as np
 from .assets import nearest
 from .fairness import own_cost
 from .jit import bare_kernel, kernel, step
-from .layout import FLOW_SHARE, Floats, Ints, Rows
+from .layout import FLOW_SHARE, Flags, Floats, Ints, Rows
 from .rows import ASSET, SiteArrays, has_store, is_on
 from .stepping import QUARTER, advance, decide_convex, note_set_points
 from .stores import carry_store
@@ -15,6 +15,8 @@ from .tabulate import STEERED, Tables, tabulate, tabulate_assets
 
 # A schedule's flow is snapped to an allowed one within this many kW, since rounding builds up in a store.
 SNAP = 1e-5
+# What a step can need of Python.
+PLAN, SOLVER, CHECK = range(3)
 # The rows of a replay's costs.
 DEVIATION, WEAR, SHORTFALL = range(3)
 
@@ -61,31 +63,44 @@ def control(
     first: int,
     flows: Floats,
     is_auto: bool,
-) -> tuple[int, bool]:
+    plans: Flags,
+    is_planned: bool,
+) -> tuple[int, int]:
     """Run the controller from step `first` to the feed's end, and write each step's row of `flows`.
 
-    Stop at a step that needs other solvers, or whose values are not sound: the caller decides that one on
-    `out`, and calls again. Return the step that was reached, and whether it is sound.
+    Stop at a step that is marked in `plans`: the caller plans, and calls again for that step with
+    `is_planned`. Stop too at a step that needs other solvers, or whose values are not sound: the caller
+    decides that one on `out`, and goes on from the next. Return the step that was reached, and what it needs.
     """
-    state, owed = site.nodes[0]["regulation_state"], np.empty(len(history))
+    owed = np.empty(len(history))
     for t in range(first, feed.first + len(feed.levels)):
-        if t:
-            note_set_points(site.nodes, history, flows[t - 1], times[t - 1])
-        advance(
-            site.nodes, history, out.baseline, flows[t - 1], times[t - 1] if t else np.nan, times[t], state
-        )
-        write_step(site, feed, t)
+        if t > first or not is_planned:
+            if t:
+                note_set_points(site.nodes, history, flows[t - 1], times[t - 1])
+            state = site.nodes[0]["regulation_state"]
+            advance(
+                site.nodes,
+                history,
+                out.baseline,
+                flows[t - 1],
+                times[t - 1] if t else np.nan,
+                times[t],
+                state,
+            )
+            write_step(site, feed, t)
+            if plans[t]:
+                return t, PLAN
         is_sound = tabulate(site, out, STEERED)
         if not (is_sound and is_auto):
-            return t, is_sound
+            return t, SOLVER if is_sound else CHECK
         for n in range(len(owed)):
             owed[n] = history[n]["owed"]
         found, is_decided = decide_convex(out, owed)
         if not is_decided:
-            return t, True
+            return t, SOLVER
         for n in range(len(found)):
             flows[t, n] = found[n]
-    return feed.first + len(feed.levels), True
+    return feed.first + len(feed.levels), SOLVER
 
 
 @bare_kernel

@@ -82,6 +82,8 @@ class NodeRow(NamedTuple):
     drain: float = 0.0
     target: float = 0.0
     miss_cost: float = 0.0
+    is_planned: float = 0.0  # whether its worth is left to a rolling plan
+    worth_origin: float = nan  # the content at which WORTH begins, if that is not `empty`
     worth_count: float = 0.0  # how many pairs of WORTH are in use
     # A forecast is PRICES[forecast_first : forecast_end]. If it steers, `forecast_next` is the interval that
     # follows this step; that is -1 until a controller follows it. WORTH holds the worth from `worth_from` on.

@@ -77,7 +77,7 @@ def worth_of_flows(
     if not np.isnan(store["hours_left"]):
         rise = store["most_in"] * store["efficiency_in"] - store["drain"]
         floor = max(floor, store["target"] - rise * max(store["hours_left"] - hours, 0.0))
-    flow, k, edge, below, count = low, 0, store["empty"] + worth[0, 0], 0, 0
+    flow, k, edge, below, count = low, 0, stated(store["worth_origin"], store["empty"]) + worth[0, 0], 0, 0
     if not np.isnan(store["hours_left"]):  # This rate runs on below the flows that are allowed.
         out[0, 0], out[0, 1], below, count = 0.0, store["miss_cost"] / store["efficiency_out"], 1, 1
     while flow < high and count < len(out):

@@ -15,7 +15,7 @@ from .protocol import Curve, Device, Pairs, Store
 
 @dataclass(frozen=True, kw_only=True)
 class Battery(Device):
-    """Storage. It needs `energy_value` or `forecast`, to know what its content is worth."""
+    """Storage. A rolling plan says what its content is worth, unless `energy_value` or `forecast` does."""
 
     type = "battery"
     accepts_arrays = True

@@ -28,7 +28,7 @@ class Charger(Device):
     phases: Number = key(
         "number", "The number of phases of 230 V: 1, 2 or 3.", 3, read=values.Choice((1, 2, 3))
     )
-    later_price: Number = key("EUR/kWh", "What energy will cost if it is put off, all in.", 0.30)
+    later_price: Number = key("EUR/kWh", "What energy will cost if it is put off, all in.", None)
     shortfall_cost: Number = key(
         "EUR/kWh", "The cost of each kWh that the vehicle leaves without.", 2.0, low=0
     )
@@ -53,4 +53,5 @@ class Charger(Device):
             deadline="hours_left",
             miss_cost=self.shortfall_cost,
             value=self.later_price,
+            unplanned_value=0.30,
         )

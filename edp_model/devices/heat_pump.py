@@ -16,7 +16,9 @@ class HeatPump(Device):
     type = "heat_pump"
     accepts_arrays = True
     power: Number = key("kW", "Its greatest electric power, in kW.", low=0)
-    cop: Number = key("number", "The kWh of heat from a kWh of electricity.", low=0.1, high=20)
+    cop: Number = key(
+        "number", "The kWh of heat from a kWh of electricity.", low=0.1, high=20, role="reading"
+    )
     heat_demand: Number = key("kW", "The kW of heat that are drawn now.", low=0, role="reading")
     capacity: Number = key(
         "kWh", "The kWh of heat that its buffer holds.", low=1e-6, constant="Give a number."

@@ -88,6 +88,9 @@ class Store:
         the device, and is not money paid. There is none by default.
     forecast
         A battery's `forecast` of prices, from which the value follows if none is given; none by default.
+    unplanned_value
+        Without `value` and `forecast`, a rolling plan says what content is worth. This is the EUR/kWh where
+        no plan runs, as in `solve`; none by default, which makes that an error.
     """
 
     content: str
@@ -105,6 +108,7 @@ class Store:
     miss_cost: float | None = None
     value: float | str | Pairs | None = None
     forecast: Mapping[str, Any] | None = None
+    unplanned_value: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..curves import jit, periods
-from ..curves.layout import Floats
+from ..curves.layout import Flags, Floats
+from ..curves.planning import rolling
 from ..curves.tabulate import Tables
 from ..errors import SiteError
 from ..io.progress import tracked
@@ -14,6 +15,9 @@ from ..solving.interface import SolverLike
 from ..solving.replay import SECONDS_A_NODE
 from . import deciding
 from .forecasts import next_interval
+from .lookahead.foresight import Foresight
+from .lookahead.outlook import outlook_of
+from .lookahead.planner import NoPlan, Planner, horizon_of
 from .memory import Memory
 from .precautions import Precautions
 
@@ -53,29 +57,61 @@ def _as_controlled(scenario: Scenario, line: Timeline) -> None:
             ]
 
 
-def controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> Floats:
-    """Every node's flow under the controller, with a row for each step."""
+def _looking_ahead(scenario: Scenario, line: Timeline) -> tuple[Planner | None, Flags, list[str]]:
+    """The rolling plan, if one runs; the steps at which it is made again; and what it is assumed to know."""
+    site, period, plans = compiled(scenario.site), scenario.period, np.zeros(scenario.period.steps, bool)
+    if not (horizon := horizon_of(site)):
+        _ = site.ledger  # It refuses a store without a worth.
+        return None, plans, []
+    mids = {n: line.level(n, "mid") for n in site.of_kind("ean")} if scenario.balance else {}
+    foresight = Foresight(scenario, horizon, mids)
+    outlook = outlook_of(site, line.start, list(foresight.expected()), len(foresight.starts))
+    plans[np.flatnonzero(np.diff(period.step_quarter, prepend=-1))] = True
+    plans[[stay.first for sessions in scenario.sessions.values() for stay in sessions]] = True
+    nodes = line.start.nodes
+    nodes["worth_count"][nodes["is_planned"] > 0] = 1
+    jit.prepare(
+        rolling.plan_one_store, rolling.fill_horizon, seconds=20 * SECONDS_A_NODE * len(nodes) * plans.sum()
+    )
+    return (
+        Planner(site, line.start, outlook, foresight.first, period.zone, {}),
+        plans,
+        list(foresight.assumptions()),
+    )
+
+
+def controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> tuple[Floats, list[str]]:
+    """Every node's flow under the controller, with a row for each step; and what its plan knew."""
     site, period, line = compiled(scenario.site), scenario.period, Timeline.of(scenario, "decided")
-    _ = site.ledger  # It refuses a store without a worth.
     _as_controlled(scenario, line)
+    planner, plans, notes = _looking_ahead(scenario, line)
     arrays, tables, history = line.start, Tables.empty(line.start), Memory().history(site)
     flows, is_auto = np.zeros((period.steps, len(site.names))), solver == "auto" and not site.functions
+    times, failed = period.edges.tolist() if planner else [], list[tuple[int, NoPlan]]()
     jit.prepare(periods.control, seconds=SECONDS_A_NODE * flows.size)
     for feed in tracked(line.feeds(), "Simulating", progress, period.steps, lambda feed: len(feed.levels)):
-        step, end = feed.first, feed.first + len(feed.levels)
+        step, end, need = feed.first, feed.first + len(feed.levels), periods.SOLVER
         while step < end:
-            step, is_sound = periods.control(
-                arrays, tables, history, feed, period.edges, step, flows, is_auto
+            step, need = periods.control(
+                arrays, tables, history, feed, period.edges, step, flows, is_auto, plans, need == periods.PLAN
             )
-            if step == end:
-                break
-            now = site.running(arrays, tables)
-            if not is_sound or (
-                (len(now.ledger.terms.rows) or site.functions) and any(now.faults(site.of_kind("asset")))
-            ):
-                check_step(scenario, step)
-            outcome = deciding.attempt(now, solver, None, Precautions(), history["owed"].copy())
-            if isinstance(outcome, str):
-                raise SiteError(f"No set-points at {period.label(period.edges[step])}. {outcome}")
-            flows[step], step = outcome.flows, step + 1
-    return flows
+            if planner and need == periods.PLAN:
+                try:
+                    planner.plan(times[step])
+                except NoPlan as error:
+                    failed.append((step, error))
+            elif step < end:
+                now = site.running(arrays, tables)
+                is_curved = len(now.ledger.terms.rows) or site.functions
+                if need == periods.CHECK or (is_curved and any(now.faults(site.of_kind("asset")))):
+                    check_step(scenario, step)
+                outcome = deciding.attempt(now, solver, None, Precautions(), history["owed"].copy())
+                if isinstance(outcome, str):
+                    raise SiteError(f"No set-points at {period.label(period.edges[step])}. {outcome}")
+                flows[step], step = outcome.flows, step + 1
+    for step, why in failed[:1]:
+        notes.append(
+            f"{len(failed):,} plans failed, the first at {period.label(times[step])}, as {why}. The "
+            "last one stayed in force."
+        )
+    return flows, notes

@@ -29,11 +29,16 @@ from .feedback import Feedback, assumed_flows
 from .following import tolerance
 from .forecasts import following_forecasts
 from .inputs import Changes, Inputs
+from .lookahead.live import Learnt, Lookahead
+from .lookahead.planner import horizon_of
 from .memory import Memory, read_memory
 from .plausibility import plausible
 from .precautions import Precautions, is_fixed
 from .updating import applied, differences, overlay, updated
 from .warming import warm_up
+
+# Of the time that is left, a plan may take this share.
+_PLAN_SHARE = 0.6
 
 
 class Controller:
@@ -83,8 +88,11 @@ class Controller:
         if state is not None:
             self._restore(read_memory(state))
         self._history = self._memory.history(self._site)
+        self._lookahead, plans = Lookahead(self._memory.lookahead, self._zone), horizon_of(self._site) > 0
+        if not plans:
+            _ = self._site.ledger  # It refuses a store without a worth.
         if self._deadline < math.inf:
-            warm_up(bool(len(self._site.ledger.terms.rows)))
+            warm_up(bool(self._site.tables.terms.start[-1]), plans)
 
     @property
     def site(self) -> Site:
@@ -135,6 +143,9 @@ class Controller:
                 name: past for name, past in memory.meters.items() if name in known and name not in assets
             },
             assets={name: past for name, past in memory.assets.items() if name in assets},
+            lookahead=Learnt(
+                *({k: v for k, v in part.items() if k in known} for part in vars(memory.lookahead).values())
+            ),
             departed={name: due for name, due in memory.departed.items() if name in assets},
         )
 
@@ -144,6 +155,7 @@ class Controller:
         values: Mapping[str, Mapping[str, Any]] | None = None,
         measured: Mapping[str, Any] | None = None,
         balance: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None,
+        forecast: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> Decision:
         """The set-points from `time` on.
 
@@ -157,6 +169,9 @@ class Controller:
             Nodes' mean kW since the last step, by name; none by default.
         balance
             Rows of TenneT's balance delta; none by default.
+        forecast
+            For the rolling plan, by node and key: a pandas Series, or {start, step_minutes, values}, in the
+            key's unit; none by default. It holds until it is replaced, and None removes it.
 
         Returns
         -------
@@ -170,14 +185,16 @@ class Controller:
             a warning.
         """
         with jit.no_compiling() if self._deadline < math.inf else nullcontext():
-            return self._step(time, values, measured, balance)
+            return self._step(time, values, measured, balance, forecast)
 
-    def _step(self, time: object, values: object, measured: object, balance: object) -> Decision:
+    def _step(
+        self, time: object, values: object, measured: object, balance: object, forecast: object
+    ) -> Decision:
         started, memory = clocks.clock(), self._memory
         now = clock.instant(time, self._zone, memory.time)
         inputs = Inputs(self._site, now, self._zone, self._stale_after)
         given, flows, rows = inputs.values(values), inputs.measured(measured), inputs.balance(balance)
-        starts = inputs.take_forecast_starts(given)
+        starts, forecasts = inputs.take_forecast_starts(given), Lookahead.offered(self._site, forecast)
         warnings, self._notes = self._notes + inputs.warnings, []
         if memory.time is not None and 0 < memory.time - now <= clock.QUARTER:
             warnings.append("This step is from before the last one. It is ignored, and the set-points stand.")
@@ -201,16 +218,22 @@ class Controller:
             memory.balance = merged(memory.balance, rows, now)
             own = overlay(self._site, own, from_balance(self._site, memory.balance, now))
         taken = self._update(own, given, flows, elapsed, warnings)
-        care = Precautions()
+        care, feedback = Precautions(), None
         if flows or memory.meters or memory.assets:
             for name, keys in taken.items():
                 if "other_load" in keys and name not in flows:
                     memory.meters.pop(name, None)  # The user takes over from its meter.
             feedback = Feedback(before, self._site, memory, now, flows, inputs.ages)
             self._site = applied(self._site, feedback.other_loads(), warnings)
-            care = feedback.precautions(self._site, self._stale_after, warnings)
         step_end = now + self._step_seconds()
         self._site = following_forecasts(self._site, memory.forecast_start, step_end, taken, starts, warnings)
+        seconds = _PLAN_SHARE * (self._deadline - (clocks.clock() - started))
+        unexplained = feedback.unexplained(self._site) if feedback else {}
+        self._site = self._lookahead.steered(
+            self._site, now, taken, forecasts, unexplained, max(seconds, 0.0), warnings
+        )
+        if feedback:
+            care = feedback.precautions(self._site, self._stale_after, warnings)
         if self._stale_after < math.inf:
             freshness.note_arrivals(self._site, memory, now, taken, flows)
             warnings += freshness.overdue(
@@ -268,7 +291,7 @@ class Controller:
 
     def _time_passes(self, now: float, measured: Mapping[str, float], warnings: list[str]) -> Changes:
         """Move a copy of the site on to `now`, and return the changes that are still to be made."""
-        site, memory, baseline = self._site, self._memory, self._site.ledger.baseline
+        site, memory, baseline = self._site, self._memory, self._site.tables.baseline
         if memory.time is not None:
             self._warn_of_gap(memory.time, now, warnings)
             assumed = assumed_flows(memory)
@@ -326,5 +349,14 @@ class Controller:
         time, seconds = clock.local_time(now, self._zone), clocks.clock() - started
         cost, broken = bill.cost, violations(site.names, ledger, bill)
         return Decision(
-            time, status, set_points, imports, cost, broken, warnings, seconds, from_compiled(site)
+            time,
+            status,
+            set_points,
+            imports,
+            cost,
+            broken,
+            warnings,
+            seconds,
+            from_compiled(site),
+            self._lookahead.plan,
         )

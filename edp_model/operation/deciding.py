@@ -25,6 +25,7 @@ from ..solving.interface import SolverLike
 from ..solving.registry import find
 from ..solving.results import Violation
 from ..solving.solve import in_words, settings_for, solve_ledger
+from .lookahead.in_force import RollingPlan
 from .precautions import Precautions, is_fixed, nearest_allowed
 
 # Of the time that is left, the solver is told that it has this share, and is waited for for this share.
@@ -56,7 +57,10 @@ class Decision:
     seconds
         How long the step took.
     site
-        The site as it stood at this step, so `site.save` keeps the decision for replaying.
+        The site as it stood at this step, so `site.save` keeps the decision for replaying. Where a plan
+        steers, save `site.expanded()`, which has the worths of that plan.
+    plan
+        The rolling plan in force, or None if no store is left to one.
     """
 
     time: datetime
@@ -68,6 +72,12 @@ class Decision:
     warnings: list[str]
     seconds: float
     site: Site = field(repr=False, compare=False)
+    plan: RollingPlan | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """What the plan in force has in mind for each store, like "keeps 40 kWh for max_import of site"."""
+        return dict(self.plan.reasons) if self.plan else {}
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, as `edp control` prints them.
@@ -75,9 +85,10 @@ class Decision:
         Returns
         -------
         dict
-            Every attribute but `site`, with the time as ISO 8601 text.
+            `reasons`, and every attribute but `site` and `plan`, with the time as ISO 8601 text.
         """
-        data = {key: value for key, value in vars(self).items() if key != "site"}
+        data = {key: value for key, value in vars(self).items() if key not in ("site", "plan")}
+        data["reasons"] = self.reasons
         return data | {"time": self.time.isoformat(), "violations": [dict(v) for v in self.violations]}
 
 

@@ -41,7 +41,7 @@ class Feedback:
 
     def _renewed(self, n: int, set_point: float) -> float:
         """Where asset n runs if its new values already held during the last step."""
-        old, new = self._before.ledger, self._site.ledger
+        old, new = self._before.draft, self._site.draft
         if abs(set_point - old.baseline.item(n)) <= FLOW_TOLERANCE:
             return new.baseline.item(n)
         return nearest_allowed(new, n, set_point)
@@ -49,7 +49,7 @@ class Feedback:
     def _asset(self, n: int, start: float) -> tuple[float, float]:
         """Judge asset n. Return the kW that it explains, and by how much its new values may change that."""
         name, memory = self._site.names[n], self._memory
-        set_point = memory.set_points.get(name, self._before.ledger.baseline.item(n))
+        set_point = memory.set_points.get(name, self._before.draft.baseline.item(n))
         flow, renewed = self._measured.get(name), self._renewed(n, set_point)
         seen = memory.assets.get(name) if flow is None else memory.assets.setdefault(name, AssetHistory())
         if seen is None:
@@ -57,10 +57,10 @@ class Feedback:
         seen.note(self._now, set_point)
         if flow is not None:
             seen.observe(start, self._ages.get(name, 0.0), flow, renewed)
-        if seen.flow is not None and is_fixed(self._site.ledger, n):
+        if seen.flow is not None and is_fixed(self._site.draft, n):
             # It has no set-point to follow, so the newer of its value and its measurement holds.
             is_off = renewed == set_point and abs(seen.flow - renewed) > tolerance(renewed)
-            if is_fixed(self._before.ledger, n) and (flow is not None or not is_off):
+            if is_fixed(self._before.draft, n) and (flow is not None or not is_off):
                 seen.stuck_at, seen.runs_at = seen.flow if is_off else None, seen.flow
         if self._now - seen.time > _DOUBT_SECONDS:
             del memory.assets[name]
@@ -73,7 +73,7 @@ class Feedback:
 
     def _nearest_limit(self, n: int, flow: float) -> tuple[float, bool]:
         """The side of the limit that has least room, on node n or above, and whether `flow` is beyond it."""
-        site, ledger = self._site, self._before.ledger
+        site, ledger = self._site, self._before.draft
         sides, bounds = ledger.limits.rows["side"], ledger.limits.rows["bound"]
         rooms = [(sides.item(k) * (bounds.item(k) - flow), sides.item(k)) for k in limit_rows(ledger, n)]
         if not rooms:
@@ -83,7 +83,7 @@ class Feedback:
 
     def _first_estimates(self) -> Changes:
         """Before any set-point is known, only what lies beyond the assets' reach is other load."""
-        site, ledger, changes = self._site, self._site.ledger, Changes()
+        site, ledger, changes = self._site, self._site.draft, Changes()
         lows, highs = [0.0] * len(site.names), [0.0] * len(site.names)
         for n in reversed(range(len(site.names))):
             name, flow, other = site.names[n], self._measured.get(site.names[n]), float(ledger.other_load[n])
@@ -100,7 +100,7 @@ class Feedback:
 
     def other_loads(self) -> Changes:
         """Learn from the measurements, and return the measured nodes' new `other_load`."""
-        site, ledger, memory, start = self._site, self._before.ledger, self._memory, self._memory.time
+        site, ledger, memory, start = self._site, self._before.draft, self._memory, self._memory.time
         if start is None:
             return self._first_estimates()
         if start == self._now:
@@ -125,7 +125,7 @@ class Feedback:
             else:
                 if name in memory.meters:
                     memory.meters[name].note(self._now, explained[n])
-                flow, change[n] = explained[n] + other, change[n] + float(site.ledger.other_load[n]) - other
+                flow, change[n] = explained[n] + other, change[n] + float(site.draft.other_load[n]) - other
             if n:
                 explained[ledger.parent[n]] += flow
                 change[ledger.parent[n]] += change[n]
@@ -133,8 +133,8 @@ class Feedback:
 
     def _unguarded(self, site: Compiled, n: int) -> list[int]:
         """The rows of the limits from node n up to the first node above it that is measured now."""
-        rows, start = list[int](), site.ledger.limits.start
-        for m in upward(site.ledger, n):
+        rows, start = list[int](), site.draft.limits.start
+        for m in upward(site.draft, n):
             if m != n and site.names[m] in self._measured:
                 break
             rows += range(start[m], start[m + 1])
@@ -142,7 +142,7 @@ class Feedback:
 
     def _silent(self, site: Compiled, name: str, stale_after: float, care: Precautions) -> str | None:
         """Keep room behind a meter that gave no flow, and say how much."""
-        n, seen, ledger = site.index[name], self._memory.meters[name], site.ledger
+        n, seen, ledger = site.index[name], self._memory.meters[name], site.draft
         children = (m for m in range(n + 1, len(site.names)) if ledger.parent[m] == n)
         inner = all(site.names[m] in self._measured and not ledger.is_asset[m] for m in children)
         if not (rows := self._unguarded(site, n)) or (inner and n == 0):
@@ -162,6 +162,15 @@ class Feedback:
             care.reserve(ledger, [k], ledger.limits.rows[k]["side"] * _SILENT_MARGIN * abs(level))
         return f"{words}, and {_SILENT_MARGIN:.0%} of each is kept free."
 
+    def unexplained(self, site: Compiled) -> dict[int, float]:
+        """For each node that has a meter or a measured load: the kW by which its loads pass their values."""
+        found = {site.index[name]: 0.0 for name in self._memory.meters}
+        for name, seen in self._memory.assets.items():
+            if is_fixed(site.draft, n := site.index[name]) and n not in site.state_keys:
+                parent, off = int(site.parent[n]), seen.runs_at - float(site.draft.baseline[n])
+                found[parent] = found.get(parent, 0.0) + off * (seen.stuck_at is not None)
+        return found
+
     def precautions(self, site: Compiled, stale_after: float, warnings: list[str]) -> Precautions:
         """What the decision for `site`, which has the new other loads, may not rely on."""
         care, memory = Precautions(), self._memory
@@ -172,9 +181,9 @@ class Feedback:
             if seen.flow is not None and seen.time == self._now:
                 miss = seen.flow - care.actual.get(n, seen.asked[-1][1])
                 if FLOW_TOLERANCE < abs(miss) <= tolerance(seen.flow) and not any(
-                    site.names[m] in memory.meters for m in upward(site.ledger, n)
+                    site.names[m] in memory.meters for m in upward(site.draft, n)
                 ):
-                    care.reserve(site.ledger, limit_rows(site.ledger, n), miss)
+                    care.reserve(site.draft, limit_rows(site.draft, n), miss)
         for name, meter in memory.meters.items():
             if (
                 meter.time < self._now

@@ -20,6 +20,7 @@ from ..io.text import printable, quote, shorten
 from ..site.compiled import Compiled
 from .balance import Minute
 from .following import AssetHistory
+from .lookahead.live import Learnt
 from .other_load import MeterHistory
 
 STATE_VERSION = 1
@@ -50,6 +51,8 @@ class Memory:
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)
     departed: dict[str, tuple[_Time, float]] = field(default_factory=dict)  # when it is due, and its need
 
+    lookahead: Learnt = field(default_factory=Learnt)
+
     def history(self, site: Compiled) -> Rows:
         """What the kernels need of this, as a row for each node."""
         columns = ((self.set_points, nan), (self.switched, nan), (self.cut_kwh, 0.0), (self.owed, 0.0))
@@ -67,7 +70,8 @@ class Memory:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the format's version."""
-        return {"state_version": STATE_VERSION, **plain(asdict(self))}
+        data = {"state_version": STATE_VERSION, **plain(asdict(replace(self, lookahead=Learnt())))}
+        return data | {"lookahead": self.lookahead.to_dict()}
 
 
 def read_memory(state: Mapping[str, Any] | PathLike) -> Memory:

@@ -35,7 +35,7 @@ class Plausibility:
     @cached_property
     def _bounds(self) -> tuple[list[float], float]:
         """The kW that each node can have at all, and the kW that are far beyond the site's size."""
-        ledger, nodes, parents = self._site.ledger, self._site.arrays.nodes, self._site.parent.tolist()
+        ledger, nodes, parents = self._site.draft, self._site.arrays.nodes, self._site.parent.tolist()
         start, bands = ledger.bands
         reach = np.fmax(nodes["rating"], np.maximum(-bands["lo"][start[:-1]], bands["hi"][start[1:] - 1]))
         sizes = np.where(ledger.is_asset, reach, np.abs(ledger.other_load)).tolist()

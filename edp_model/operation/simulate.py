@@ -180,12 +180,17 @@ def back_test(
     terms = terms_of(scenario)
     if bound:
         check_size(terms)
-    ours = replayed(scenario, terms.line, flows := controlled_flows(scenario, solver, progress))
+    flows, foresight = controlled_flows(scenario, solver, progress)
+    ours = replayed(scenario, terms.line, flows)
     runs = ours, (baseline := replayed(scenario, terms.line, None))
     bills = [billing.bill(terms, outcome) for outcome in runs]
     breakdown, baseline_breakdown = map(billing.totals, bills)
     cost, baseline_cost = sum(breakdown.values()), sum(baseline_breakdown.values())
-    assumptions, least, share = scenario.assumptions + terms.assumptions() + scenario.warnings, None, None
+    assumptions, least, share = (
+        scenario.assumptions + foresight + terms.assumptions() + scenario.warnings,
+        None,
+        None,
+    )
     if bound:
         least, is_optimum = lower_bound(terms, flows)
         share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None

@@ -5,13 +5,15 @@ from functools import cache
 from ..curves import jit
 from ..curves.assemble import assemble
 from ..curves.polish import polish
+from ..devices.battery import Battery
 from ..site.examples import example
-from ..site.site import compiled
+from ..site.nodes import EAN, Location
+from ..site.site import Site, compiled
 from ..solving.solve import solve
 
 
 @cache
-def warm_up(curved: bool) -> None:
+def warm_up(curved: bool, plans: bool = False) -> None:
     """Call every kernel that a step may need, so that no step has to wait for one."""
     from .controller import Controller
 
@@ -23,5 +25,9 @@ def warm_up(curved: bool) -> None:
         if problem := assemble(site.names, compiled(site).ledger):  # Only harder sites lead to these kernels.
             polish(problem, problem.totals(problem.baseline))
         solve(site.replace({site.name: {"other_load": 1}}))
+        for count in (1, 2) if plans else ():
+            stores = [Battery(f"battery {k}", power=1, capacity=1, soc=0.5) for k in range(count)]
+            control = Controller(Site(Location("site", eans=[EAN("meter", assets=stores)])), deadline=None)
+            control.step("2025-06-01T12:00Z").to_dict()
         if curved:
             solve(site.replace({"solar": {"deviation": {"polynomial": [0, 1]}}}))

@@ -80,12 +80,17 @@ class Compiled:
         return tables
 
     @cached_property
+    def draft(self) -> Ledger:
+        """The ledger, in which a store's content is worth nothing until a plan has said otherwise."""
+        return self.tables.ledger(self.functions)
+
+    @cached_property
     def ledger(self) -> Ledger:
         """The site at this moment, for which each store's content needs a worth."""
-        tables, nodes = self.tables, self.arrays.nodes
+        nodes, _ = self.arrays.nodes, self.tables
         if lacking := [n for n in self.state_keys if not nodes[n]["worth_count"]]:
-            remedies = (" or a forecast" * ("forecast" in keys_of(self.classes[n])) for n in lacking)
-            problem = "{}: nothing says what its content is worth. Add energy_value (EUR/kWh){}."
+            remedies = (_remedy(keys_of(self.classes[n])) for n in lacking)
+            problem = "{}: nothing says what its content is worth. {}."
             raise SiteError.listing(
                 "The site",
                 [
@@ -93,7 +98,7 @@ class Compiled:
                     for n, more in zip(lacking, remedies, strict=True)
                 ],
             )
-        return tables.ledger(self.functions)
+        return self.draft
 
     def number(self, name: str) -> int:
         """The number of the node with this name, or a `SiteError`."""
@@ -238,6 +243,12 @@ class Compiled:
         if problems:
             raise SiteError.listing("The change", problems)
         return site
+
+
+def _remedy(keys: Mapping[str, object]) -> str:
+    if "energy_value" not in keys:
+        return "Give its Store a value, in EUR/kWh"
+    return "Add energy_value (EUR/kWh)" + " or a forecast" * ("forecast" in keys)
 
 
 _STAND_IN = Numbers(NodeRow(ASSET, optimum=0.0))

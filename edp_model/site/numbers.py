@@ -32,6 +32,8 @@ from .nodes import KINDS
 from .plugins import described
 
 _KIND_CODES = {kind: float(code) for code, kind in enumerate(KINDS)}
+# The room for the worth that a plan gives a store, in pieces around its content.
+_PLANNED_PIECES = 24
 _SAME_NAME = frozenset(NodeRow._fields) - {"kind"}
 _STEADYING = {
     "last_import",
@@ -111,10 +113,9 @@ def _store(store: Store, values: Values, defaults: Mapping[str, Any], lists: lis
             "forecast_minutes": forecast.get("step_minutes", 15.0),
             "end_value": forecast.get("end_value", nan),
         }
-    elif not worth and "energy_value" not in defaults:
-        raise BadValue("nothing says what its content is worth. Give its Store a value, in EUR/kWh.")
     elif not worth:
-        lists[WORTH] = [(0.0, 0.0)]
+        lists[WORTH] = [(0.0, store.unplanned_value or 0.0), *[(0.0, 0.0)] * (_PLANNED_PIECES - 1)]
+        fields |= {"is_planned": True, "worth_count": store.unplanned_value is not None}
     return fields
 
 

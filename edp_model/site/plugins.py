@@ -34,6 +34,7 @@ _STORE: dict[str, Callable[[Any], Any]] = {
     "drain": readers.size,
     "miss_cost": readers.fee,
     "value": shapes.worth,
+    "unplanned_value": readers.price,
     "forecast": shapes.forecast,
 }
 _RATING = {"rating": readers.size}

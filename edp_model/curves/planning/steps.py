@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..assemble import fill_curves, fill_windows, node_curves, windows
+from ..assemble import fill_curves, fill_windows
 from ..jit import bare_kernel, kernel, routine, step
 from ..layout import FLOW, Floats, Ints, Rows, Table
 from ..periods import SNAP, Feed, write_step
@@ -84,26 +84,6 @@ def _charge_for_limits(out: Tables, penalty: float, charges: Table) -> None:
             rate = limit["side"] * penalty * (10.0 if limit["tier"] == FLOW else 1.0)
             end = add_charge(charges.rows, end, limit["bound"], 0.0, min(rate, 0.0), max(rate, 0.0), 0)
         charges.start[n + 1] = end
-
-
-@kernel
-def curves_now(out: Tables, penalty: float) -> tuple[Ints, Rows, bool]:
-    """The nodes' curves, and whether every limit is within reach.
-
-    With a `penalty`, in EUR/kWh, a limit on an average is that charge, and one on the flow ten times as much.
-    """
-    charges, limits = out.charges, out.limits
-    if penalty:
-        charges = Table(
-            np.zeros_like(charges.start), np.empty(charges.start[-1] + limits.start[-1], charges.rows.dtype)
-        )
-        _charge_for_limits(out, penalty, charges)
-        limits = Table(np.zeros_like(limits.start), limits.rows)
-    lo, hi, reachable = windows(out.parent, out.is_asset, out.other_load, *out.bands[:], *limits[:])
-    if not reachable:
-        return limits.start, out.deviation.rows, False
-    start, pieces = node_curves(lo, hi, *out.deviation[:], *out.bands[:], *charges[:])
-    return start, pieces, True
 
 
 @bare_kernel

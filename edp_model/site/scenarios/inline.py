@@ -16,7 +16,7 @@ from .period import Period, seconds_of
 # Each form's own key, with the keys that go with it.
 FORMS = {"values": ("step_minutes", "start"), "daily": ("weekend",)}
 # A daily table is laid out this far around the period, for a controller's history and its plans.
-_DAYS_AROUND = 35
+_DAYS_AROUND = 45
 
 
 def time_of_day(value: object) -> time | None:

@@ -145,9 +145,9 @@ class _Reader:
             if len(period.slice_step) > period.steps:
                 sliced = source.over(period.slice_edges[:-1], 3600 * period.slice_hours * mean)
             plan_on = None if source.plan_on is None else self.source(source.plan_on, not source.unit)
-            decided = self._decided(source, settled, track)
+            decided, seen = self._decided(source, settled, track)
             track.slots.append(
-                Slot(path, {"decided": decided, "settled": settled, "sliced": sliced}, source, plan_on)
+                Slot(path, {"decided": decided, "settled": settled, "sliced": sliced}, seen, plan_on, mean)
             )
             return _stated(settled[0], source)
         if isinstance(value, Mapping) and len(path) < 4:
@@ -164,7 +164,7 @@ class _Reader:
         first = replace(self._period, edges=self._period.edges[:2])
         return _stated(source.at_steps(first, mean=False)[0], source)
 
-    def _decided(self, source: Source, settled: Floats, track: Track) -> Floats:
+    def _decided(self, source: Source, settled: Floats, track: Track) -> tuple[Floats, Source | None]:
         mean, what = track.key != "quarter", f"{shorten(track.name)}: {track.key}"
         if track.key not in PRICES:
             if source.delay or source.decide_on is not None or source.published is not None:
@@ -172,26 +172,28 @@ class _Reader:
                     "has delay_minutes, decide_on or published, which are for the prices on the "
                     "bill. Remove it."
                 )
-            return settled
+            return settled, source
         self.settling.add(source.label)
         if self.balance and track.key in ("imbalance", "quarter"):
-            return np.zeros_like(settled)
+            return np.zeros_like(settled), None
         if source.decide_on is not None and not is_series(source.decide_on):
             level = readers.price(source.decide_on)
             self.assumptions.append(f"{what} is decided on the fixed value {level:g}.")
-            return np.full_like(settled, level)
+            return np.full_like(settled, level), None
         seen = source if source.decide_on is None else self.source(source.decide_on, not mean, delayed=True)
         if seen.unit != source.unit and seen.unit and source.unit:
             raise BadValue(f"is in {source.unit}, but its decide_on is in {seen.unit}. Check the columns.")
         decided = seen.at_steps(self._period, mean, delayed=True)
-        if not seen.delay and np.array_equal(decided, settled):
+        if seen.published is not None and seen is source and not seen.delay:
+            self.assumptions.append(f"{what} is known from {seen.published:%H:%M} on the day before.")
+        elif not seen.delay and np.array_equal(decided, settled):
             self.foreseen.append(what)
         else:
             late = f", {seen.delay / 60:g} minutes late" if seen.delay else ""
             self.assumptions.append(f"{what} is decided on {seen.label}{late}.")
             if seen is source and seen.delay < np.diff(seen.edges).min():
                 self.assumptions.append(f"{what} is seen before its interval is over, which looks ahead.")
-        return decided
+        return decided, seen
 
 
 def _knowledge(reader: _Reader) -> tuple[list[str], bool]:

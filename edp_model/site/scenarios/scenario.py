@@ -30,8 +30,9 @@ class Slot(NamedTuple):
 
     path: KeyPath
     views: dict[View, Floats]
-    source: Source
+    seen: Source | None  # what the controller decides on, unless that is a fixed value or the balance delta
     plan_on: Source | None
+    is_mean: bool  # whether a step takes the mean of the series, or its first value
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""Looking ahead: forecasts, and the rolling plan that says what each store's content is worth."""

@@ -1,0 +1,134 @@
+"""What a live controller keeps of a key for its plans: its recent past, and a forecast that it was given."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ...curves.layout import Floats
+from ...devices import shapes
+from ...errors import SiteError
+from ...io import clock, values
+from ...io.text import quote
+from ...io.values import BadValue
+from .forecasting import HISTORY, mean_or_nan
+
+_ERROR_MEMORY = 0.995  # The weight of a forecast's errors halves in about a day and a half.
+
+
+@dataclass
+class KeyHistory:
+    """A key's mean in each quarter up to `last`, counted from 1970; None where it is not known."""
+
+    last: int = 0
+    means: list[float | None] = field(default_factory=list)
+    samples: int = 0  # in the last quarter
+
+    def note(self, quarter: int, level: float) -> None:
+        """Count a value. A clock that goes back takes the later quarters with it."""
+        if quarter != self.last or not self.means:
+            gap = quarter - self.last
+            self.means = (
+                [*self.means, *[None] * min(gap, HISTORY + 1)]
+                if gap > 0
+                else self.means[: max(len(self.means) + gap, 0)]
+            )
+            self.last, self.means, self.samples = quarter, self.means[-HISTORY - 1 :] or [None], 0
+        self.samples += 1
+        before = self.means[-1] or 0.0
+        self.means[-1] = float(f"{before + (level - before) / self.samples:.6g}")
+
+    def before(self, quarter: int, length: int) -> Floats:
+        """`length` quarters, of which the first `HISTORY` are those before `quarter`. The others are NaN."""
+        levels, at = (
+            np.full(length, np.nan),
+            np.arange(len(self.means)) + self.last + 1 - len(self.means) - quarter + HISTORY,
+        )
+        inside = (at >= 0) & (at < HISTORY)
+        levels[at[inside]] = np.array(self.means, float)[inside]
+        return levels
+
+
+@dataclass
+class GivenForecast:
+    """`levels[k]` from `edges[k]` to `edges[k + 1]`, in seconds since 1970; and its mean square error."""
+
+    edges: list[float]
+    levels: list[float | None]
+    square_error: float = 0.0
+    errors_seen: float = 0.0
+
+    def __post_init__(self) -> None:
+        if len(self.edges) != len(self.levels) + 1 or not self.levels:
+            raise ValueError("a forecast needs values, and one more edge than values")
+
+    def over(self, starts: Floats) -> Floats:
+        """Its mean in the quarters that begin at `starts`, as far as it covers them; else NaN."""
+        levels, edges = np.array(self.levels, float), np.array(self.edges)
+        total, covered = (
+            np.interp(starts + clock.QUARTER, edges, sums) - np.interp(starts, edges, sums)
+            for sums in (
+                np.append(0, np.cumsum(x * np.diff(edges)))
+                for x in (np.nan_to_num(levels), np.isfinite(levels))
+            )
+        )
+        return mean_or_nan(total, covered).round(9)
+
+    def note(self, quarter: int, level: float) -> None:
+        """Count how far it was off."""
+        if math.isfinite(error := level - self.over(np.array([quarter * clock.QUARTER]))[0]):
+            self.errors_seen = _ERROR_MEMORY * self.errors_seen + 1
+            self.square_error += float(error**2 - self.square_error) / self.errors_seen
+
+
+def _level(value: object) -> float | None:
+    return None if value is None or value != value else values.number(value)
+
+
+def _of_pandas(series: Any) -> tuple[Floats, Any]:
+    if getattr(series.index, "tz", None) is None:
+        raise BadValue("has no times in a time zone. Give it a DatetimeIndex, and use tz_localize.")
+    starts = series.index.as_unit("ms").asi8 / 1000
+    if not len(starts) or (np.diff(starts) <= 0).any():
+        raise BadValue("is empty, or its times do not rise. Sort it, and drop repeats.")
+    return np.append(
+        starts, starts[-1] + (np.diff(starts)[-2:].min() if len(starts) > 1 else clock.QUARTER)
+    ), series.tolist()
+
+
+def read_forecast(given: Any, now: float, zone: ZoneInfo) -> GivenForecast:
+    """The forecast in a pandas Series, or in {start, step_minutes, values}, from `now` on.
+
+    Raises `BadValue`.
+    """
+    if hasattr(given, "index") and hasattr(given, "tolist"):
+        edges, listed = _of_pandas(given)
+    elif isinstance(given, Mapping):
+        readers: dict[str, Any] = {
+            "start": lambda x: x,
+            "step_minutes": values.Ranged(values.minutes, 1e-3),
+            "values": lambda x: x,
+        }
+        stated = shapes.Record("Forecast", readers, ("values",))(given)
+        try:
+            start = (
+                clock.instant(stated["start"], zone, now) if "start" in stated else clock.quarter_start(now)
+            )
+        except SiteError as error:
+            raise BadValue(f"has a start that cannot be read. {error}") from None
+        listed = stated["values"]
+        edges = start + 60 * stated.get("step_minutes", 15.0) * np.arange(
+            len(values.as_list(listed) or ()) + 1
+        )
+    else:
+        raise BadValue(f"is {quote(given)}. Give a pandas Series, or {{start, step_minutes, values}}.")
+    levels = shapes.each(listed, "value", "a list of numbers", _level, most=math.inf)
+    # What is past, or further ahead than any plan looks, would only make the state larger.
+    first, end = np.searchsorted(edges, [now - clock.QUARTER, now + 31 * 86_400], "right")
+    first, end = max(first - 1, 0), min(end, len(levels))
+    if not any(level is not None for level in levels[first:end]) or edges[-1] <= now:
+        raise BadValue("has no values for the time ahead. Check its start.")
+    return GivenForecast(edges[first : end + 1].tolist(), list(levels[first:end]))
