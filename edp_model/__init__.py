@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .analysis.research.shrinking import shrink
     from .curves.layout import Convex
     from .curves.problem import Piece, Problem
+    from .curves.rules import Rule
     from .devices.asset import Asset
     from .devices.battery import Battery
     from .devices.charger import Charger
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from .operation.simulate import Simulation, simulate
     from .reporting.pages.report import write_report
     from .reporting.pictures.plot import plot
+    from .site.constraints import Constraint
     from .site.examples import example
     from .site.nodes import EAN, Group, Location, Portfolio
     from .site.scenarios.loading import load_scenario
@@ -95,6 +97,8 @@ _HOMES = {
     "solving.planning.results": ("Plan",),
     "site.scenarios.loading": ("load_scenario",),
     "site.scenarios.scenario": ("Scenario",),
+    "curves.rules": ("Rule",),
+    "site.constraints": ("Constraint",),
     "site.schema": ("schema",),
     "site.site": ("Site", "load"),
     "solving.evaluation": ("evaluate",),
@@ -110,6 +114,7 @@ __all__ = [
     "Asset",
     "Battery",
     "Charger",
+    "Constraint",
     "Controller",
     "Convex",
     "Curve",
@@ -130,6 +135,7 @@ __all__ = [
     "Portfolio",
     "Problem",
     "RollingPlan",
+    "Rule",
     "Scenario",
     "Settings",
     "Simulation",

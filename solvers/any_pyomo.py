@@ -19,6 +19,7 @@ class AnyPyomo:
     """pyomo:NAME gives the Pyomo model to any solver. Options: formulation, and the solver's own."""
 
     exact = True
+    takes = ("non-convex", "curved", "constraints")
 
     def __init__(self, interface: str = "") -> None:
         self._interface = interface

@@ -1,6 +1,7 @@
 """Choosing a solver by the shape of the problem."""
 
 import math
+from copy import copy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from edp_model import Answer, Problem, Settings
 from edp_model.curves.bends import has_bends
 from edp_model.curves.polish import settle
+from edp_model.curves.rules import rules_cost
 from edp_model.solving.registry import find
 
 from .convolve import Search
@@ -38,13 +40,30 @@ def _straight(problem: Problem, settings: Settings) -> tuple[Answer, float]:
     return Answer(flows, bound, "" if settings.proves(cost, bound) else theirs.message, "highs"), cost
 
 
+def without_rules(problem: Problem) -> Problem:
+    free = copy(problem)
+    vars(free)["rules"] = ()  # Unlike `replace`, this keeps what is known of its shape.
+    return free
+
+
 class Auto:
     """The fastest exact solver for the site's shape."""
 
     exact = True
+    takes = ("non-convex", "curved", "constraints")
     options: ClassVar[dict[str, Any]] = {}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
+        if problem.rules:
+            # Where the optimum without the rules keeps them, that is the answer.
+            answer = self.solve(without_rules(problem), settings)
+            if answer.flows is None or not rules_cost(
+                problem.rules, problem.totals(np.asarray(answer.flows)).tolist()
+            ):
+                return answer
+            theirs = _hand_to("highs", problem, settings)
+            bound = max((b for b in (answer.bound, theirs.bound) if b is not None), default=None)
+            return Answer(theirs.flows, bound, theirs.message, "highs")
         if problem.is_convex:
             return _hand_to("marginal" if has_bends(problem) else "merge", problem, settings)
         if has_bends(problem):

@@ -45,6 +45,8 @@ def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedMo
     searched = loaded.has_binaries and info.mip_node_count >= 0
     if searched and status.name in ("kOptimal", "kTimeLimit", "kSolutionLimit", "kInterrupt"):
         bound = scale.bound(info.mip_dual_bound)
+    elif not searched and problem.rules:
+        bound = scale.bound(info.objective_function_value) if status.name == "kOptimal" else None
     elif not searched and highs.getSolution().dual_valid:
         # An LP's objective is optimal only to HiGHS's tolerances. A bound made from its duals is true.
         prices = np.zeros(len(problem.names))
@@ -62,6 +64,7 @@ class Highs:
     """The Pyomo model, solved by HiGHS. Options: formulation, and any of HiGHS's own."""
 
     exact = True
+    takes = ("non-convex", "curved", "constraints")
     options: ClassVar[None] = None
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:

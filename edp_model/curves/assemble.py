@@ -8,6 +8,7 @@ from .jit import kernel, step
 from .layout import FLOW_TOLERANCE, PIECE, Flags, Floats, Ints, Ledger, Rows, Table
 from .pieces import append, clamp, cost_at, tolerance
 from .problem import Problem
+from .rules import renumbered
 
 
 @step
@@ -167,7 +168,17 @@ def _with_other_loads(names: tuple[str, ...], ledger: Ledger, curves: Table) -> 
         more.insert(n + 1, name)
     tables = Table(start, pieces), Table(term_start, ledger.terms.rows)
     functions = {int(numbers[n]): sides for n, sides in ledger.functions.items()}
-    return Problem(tuple(more), parent, is_asset, optimum, baseline, *tables, functions, numbers)
+    return Problem(
+        tuple(more),
+        parent,
+        is_asset,
+        optimum,
+        baseline,
+        *tables,
+        functions,
+        numbers,
+        tuple(renumbered(rule, numbers) for rule in ledger.rules if not rule.is_implied),
+    )
 
 
 def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
@@ -181,9 +192,12 @@ def assemble(names: tuple[str, ...], ledger: Ledger) -> Problem | None:
     curves = Table(start, np.ndarray(len(pieces), PIECE, pieces))
     if np.count_nonzero(ledger.other_load):
         return _with_other_loads(names, ledger, curves)
-    return Problem(names, *tree, ledger.optimum, ledger.baseline, curves, ledger.terms, ledger.functions)
+    rules = ledger.rules and tuple(rule for rule in ledger.rules if not rule.is_implied)
+    return Problem(
+        names, *tree, ledger.optimum, ledger.baseline, curves, ledger.terms, ledger.functions, None, rules
+    )
 
 
 def without_limits(ledger: Ledger) -> Ledger:
-    """The ledger with its shared limits left out."""
-    return ledger._replace(limits=ledger.limits.emptied())
+    """The ledger with its shared limits and its rules left out."""
+    return ledger._replace(limits=ledger.limits.emptied(), rules=())

@@ -125,3 +125,4 @@ class Ledger(NamedTuple):
     functions: Functions
     other_load: Floats  # kW that a node adds to its children's
     running_power: Floats  # what an asset draws while it is on, if that is more than its mean flow
+    rules: tuple[Any, ...] = ()  # of `Rule`

@@ -9,6 +9,7 @@ from .bends import has_bends, total_bend
 from .jit import kernel, step
 from .layout import FLOW, PARTS, Flags, Floats, Ints, Ledger, Rows
 from .pieces import clamp, cost_at, rounding, tolerance
+from .rules import rules_cost
 
 _PART_COUNT = len(PARTS)
 
@@ -124,6 +125,8 @@ def price(ledger: Ledger, flows: Floats) -> Bill:
     )
     if has_bends(ledger):
         bill.parts[0] += total_bend(ledger, bill.flows)
+    if ledger.rules and bill.valid and rules_cost(ledger.rules, bill.flows.tolist()) == math.inf:
+        return bill._replace(valid=False)
     return bill
 
 

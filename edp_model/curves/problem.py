@@ -1,6 +1,7 @@
 """What a solver is given: a tree with one cost curve a node."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import bends, measure
 from .layout import Flags, Floats, Functions, Ints, Table
+from .rules import Rule, rules_cost
 
 
 class Piece(NamedTuple):
@@ -86,6 +88,8 @@ class Problem:
         The kW at which each asset runs without control.
     curves, terms, functions
         The library's own tables. Read them through `pieces` and `bend`.
+    rules
+        The constraints that cut across the tree. Only a solver that `takes` "constraints" gets any.
     site_nodes
         The number of each of the site's nodes, if fixed assets were added for `other_load`; else None.
     """
@@ -100,6 +104,7 @@ class Problem:
     functions: Functions
     # The numbers of the site's own nodes, if other loads stand between them as fixed assets.
     site_nodes: Ints | None = None
+    rules: tuple[Rule, ...] = ()
 
     def on_site(self, flows: Floats) -> Floats:
         """`flows` without the entries of other loads, which leaves one for each node of the site.
@@ -158,7 +163,16 @@ class Problem:
         """
         curves, terms = (Table(table.start.copy(), table.rows.copy()) for table in (self.curves, self.terms))
         tree, flows = (self.parent.copy(), self.is_asset.copy()), (self.optimum.copy(), self.baseline.copy())
-        return Problem(self.names, *tree, *flows, curves, terms, dict(self.functions), self.site_nodes)
+        return Problem(
+            self.names,
+            *tree,
+            *flows,
+            curves,
+            terms,
+            dict(self.functions),
+            self.site_nodes,
+            deepcopy(self.rules),
+        )
 
     def pieces(self, n: int) -> list[Piece]:
         """Node n's curve, by rising flow. Where two pieces touch, the lower cost holds.
@@ -222,7 +236,8 @@ class Problem:
         return measure.totals(self.parent, self.is_asset, self._checked(flows))
 
     def cost(self, flows: ArrayLike) -> float:
-        """The cost at the assets' flows, in EUR/h; infinite if any node's flow is not allowed.
+        """The cost at the assets' flows, in EUR/h; infinite if a node's flow is not allowed or a rule is
+        broken.
 
         Parameters
         ----------
@@ -242,6 +257,8 @@ class Problem:
         cost = measure.straight_cost(self.parent, self.is_asset, *self.curves, self._checked(flows))
         if bends.has_bends(self) and cost < np.inf:
             cost += bends.total_bend(self, self.totals(flows))
+        if self.rules and cost < np.inf:
+            cost += rules_cost(self.rules, self.totals(flows).tolist())
         return cost
 
     @cached_property

@@ -36,6 +36,9 @@ class Charger(Device):
     def rating(self) -> float:
         return self.max_current * (_VOLTS * self.phases) / 1000
 
+    def phase_count(self) -> int:
+        return int(self.phases)
+
     def curve(self) -> Curve:
         least, most = self.min_current * (_VOLTS * self.phases) / 1000, self.rating()
         if np.count_nonzero(least > most):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
 from ..curves.layout import Convex
+from ..io.values import Choice
 from .checks import check_class
 from .keys import Node, Number, key
 from .registry import check_owner, declare
@@ -125,6 +126,24 @@ class AnyAsset(Node):
     locked: bool | None = key("switch", "Whether it must stay on, or off, as it is.", None)
     min_on_minutes: Number = key("min", "How long a controller keeps it on after a start.", None)
     min_off_minutes: Number = key("min", "How long a controller keeps it off after a stop.", None)
+
+    phase: int | None = key(
+        "number",
+        "The phase that it is on, 1, 2 or 3. Without one it loads all three equally.",
+        None,
+        read=Choice((1, 2, 3)),
+        constant="Give 1, 2 or 3.",
+    )
+
+    def phase_count(self) -> int | None:
+        """On how many phases it runs, from `phase` on.
+
+        Returns
+        -------
+        int or None
+            By default None: one if it has a `phase`, and else three.
+        """
+        return None
 
     def curve(self) -> Curve:
         """Where it can run now, and at what cost.

@@ -86,7 +86,10 @@ def controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> 
     _as_controlled(scenario, line)
     planner, plans, notes = _looking_ahead(scenario, line)
     arrays, tables, history = line.start, Tables.empty(line.start), Memory().history(site)
-    flows, is_auto = np.zeros((period.steps, len(site.names))), solver == "auto" and not site.functions
+    flows, is_auto = (
+        np.zeros((period.steps, len(site.names))),
+        solver == "auto" and not site.functions and all(rule.is_implied for rule in site.rules),
+    )
     times, failed = period.edges.tolist() if planner else [], list[tuple[int, NoPlan]]()
     jit.prepare(periods.control, seconds=SECONDS_A_NODE * flows.size)
     for feed in tracked(line.feeds(), "Simulating", progress, period.steps, lambda feed: len(feed.levels)):

@@ -17,6 +17,7 @@ from ..io.atomic import PathLike, write_text
 from ..io.dump import dump
 from ..io.text import quote, shorten
 from ..site.compiled import Compiled
+from ..site.rules import rules_of
 from ..site.site import Site, compiled, from_compiled
 from ..solving.evaluation import violations
 from ..solving.interface import SolverLike
@@ -32,6 +33,7 @@ from .inputs import Changes, Inputs
 from .lookahead.live import Learnt, Lookahead
 from .lookahead.planner import horizon_of
 from .memory import Memory, read_memory
+from .phases import note_currents, with_currents
 from .plausibility import plausible
 from .precautions import Precautions, is_fixed
 from .updating import applied, differences, overlay, updated
@@ -225,6 +227,20 @@ class Controller:
                     memory.meters.pop(name, None)  # The user takes over from its meter.
             feedback = Feedback(before, self._site, memory, now, flows, inputs.ages)
             self._site = applied(self._site, feedback.other_loads(), warnings)
+        if currents := {name: amperes for name, amperes in inputs.currents.items() if name in flows}:
+            assumed = {
+                before.names[n]: before.tables.baseline.item(n) for n in before.of_kind("asset")
+            } | assumed_flows(memory)
+            note_currents(
+                self._site,
+                memory.uneven,
+                now,
+                currents,
+                elapsed_time.flows_between(self._site, assumed, flows),
+            )
+        if memory.uneven:
+            self._site = self._site.running()
+            self._site.rules = with_currents(rules_of(self._site), memory.uneven)
         step_end = now + self._step_seconds()
         self._site = following_forecasts(self._site, memory.forecast_start, step_end, taken, starts, warnings)
         seconds = _PLAN_SHARE * (self._deadline - (clocks.clock() - started))

@@ -15,6 +15,7 @@ from ..curves.assemble import assemble
 from ..curves.fairness import share_cuts
 from ..curves.layout import Floats, Ledger
 from ..curves.pricing import price
+from ..curves.rules import rules_cost
 from ..curves.stepping import decide_convex
 from ..curves.tabulate import Tables
 from ..io.text import cause
@@ -128,16 +129,23 @@ def _solved(
     tables = Tables.of(ledger)
     if ledger.functions:  # Kernels cannot see them, so they cannot tell that such assets are equal.
         owed = np.where(np.isin(np.arange(len(owed)), list(ledger.functions)), np.nan, owed)
-    elif solver == "auto" and (convex := decide_convex(tables, owed))[1]:
+    elif (
+        solver == "auto"
+        and (convex := decide_convex(tables, owed))[1]
+        and not rules_cost(ledger.rules, convex[0])
+    ):
         return _Solved("optimal", convex[0])
     left = None if until is None else max(until - time.perf_counter(), 0.0)
     verdict = solve_ledger(names, ledger, find(solver), settings_for(left, None, None))
     if verdict.status == "unknown" or verdict.bill is None:
         raise _NoAnswer(verdict.message)
-    flows = verdict.bill.flows
-    flows = price(ledger, flows).flows if share_cuts(tables, flows, owed) else flows
+    flows, shared = verdict.bill.flows, verdict.bill.flows.copy()
+    if share_cuts(tables, shared, owed) and not rules_cost(
+        ledger.rules, (bill := price(ledger, shared)).flows
+    ):
+        flows = bill.flows
     return _Solved(
-        verdict.status, flows, 0.0 if verdict.bill.valid else verdict.bill.broken.sum(), verdict.message
+        verdict.status, flows, sum(v.by for v in violations(names, ledger, verdict.bill)), verdict.message
     )
 
 
@@ -175,7 +183,7 @@ def _is_small(site: Compiled, solver: SolverLike) -> bool:
 
 def _is_convex(site: Compiled) -> bool:
     problem = assemble(site.names, site.ledger)
-    return problem is not None and problem.is_convex
+    return problem is not None and problem.is_convex and not problem.rules
 
 
 def attempt(
@@ -183,7 +191,7 @@ def attempt(
 ) -> Outcome | str:
     """An outcome that can be acted on, if one comes within `seconds`; or else why there is none."""
     is_quick = seconds is not None and seconds > _AMPLE_SECONDS and _is_small(site, solver)
-    if is_quick and not care and (convex := decide_convex(site.tables, owed))[1]:
+    if is_quick and not care and not site.rules and (convex := decide_convex(site.tables, owed))[1]:
         return Outcome("optimal", site, convex[0], {}, [])
     outcome: list[Outcome | str] = []
     until = None if seconds is None else time.perf_counter() + _SOLVER_SHARE * seconds

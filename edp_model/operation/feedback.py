@@ -158,7 +158,7 @@ class Feedback:
         if self._now - seen.time <= stale_after:
             return words + "."
         for k in rows:
-            level = site.stated[owners[k]][LIMITS[ledger.limits.rows[k]["label"]]]
+            level = site.arrays.nodes[owners[k]][LIMITS[ledger.limits.rows[k]["label"]]]
             care.reserve(ledger, [k], ledger.limits.rows[k]["side"] * _SILENT_MARGIN * abs(level))
         return f"{words}, and {_SILENT_MARGIN:.0%} of each is kept free."
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from ..devices.shapes import Record
+from ..devices.shapes import Record, each
 from ..errors import SiteError
 from ..io import values as readers
 from ..io.clock import instant
@@ -43,6 +43,7 @@ class Inputs:
         self._site, self._now, self._local, self._stale_after = site, now, local, stale_after
         self.warnings: list[str] = []
         self.offered: Collection[str] = ()  # the nodes with a measured flow, usable or not
+        self.currents: dict[str, list[float]] = {}  # in amperes, of the measured flows that have them
         self.ages: dict[str, float] = {}  # in seconds, of the measured flows that state their time
 
     def _by_name(self, what: str, given: object, example: str) -> Mapping[str, Any]:
@@ -114,14 +115,31 @@ class Inputs:
                     starts[name] = start
         return starts
 
+    def _apart(self, name: str, reading: Any) -> tuple[Any, list[float] | None]:
+        """A measurement without its currents, and those if they can be used."""
+        if not isinstance(reading, Mapping) or "currents" not in reading:
+            return reading, None
+        rest, currents = {key: value for key, value in reading.items() if key != "currents"}, None
+        fuse = self._site.stated[self._site.index[name]].get("fuse_current")
+        try:
+            currents = each(reading["currents"], "phase", "[A, A, A]", readers.current)
+            if fuse is None or len(currents) != 3 or max(map(abs, currents)) > 3 * fuse:
+                raise readers.BadValue("must be three, in amperes that the node's fuse_current allows.")
+        except readers.BadValue as bad:
+            self.warnings.append(f"{shorten(name)}: currents {bad.args[0]} They are left out.")
+            currents = None
+        return rest["value"] if rest.keys() == {"value"} else rest, currents
+
     def measured(self, given: object) -> dict[str, float]:
         """Nodes' mean flows since the last step."""
         flows, fallback = {}, "its set-points are taken as followed"
         self.offered = readings = self._by_name("measured", given, '{"meter": 41.5}')
         for name, reading in readings.items():
             try:
+                reading, currents = self._apart(name, reading)
                 if (value := self._usable(name, _FLOW, reading, fallback)) is not None:
                     flows[name] = readers.power(value)
+                    self.currents |= {name: currents} if currents else {}
             except readers.BadValue as bad:
                 self.warnings.append(f"{shorten(name)}: the measured flow {bad} Meanwhile {fallback}.")
         return flows

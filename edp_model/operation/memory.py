@@ -22,6 +22,7 @@ from .balance import Minute
 from .following import AssetHistory
 from .lookahead.live import Learnt
 from .other_load import MeterHistory
+from .phases import Uneven
 
 STATE_VERSION = 1
 
@@ -51,6 +52,7 @@ class Memory:
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)
     departed: dict[str, tuple[_Time, float]] = field(default_factory=dict)  # when it is due, and its need
 
+    uneven: Uneven = field(default_factory=dict)
     lookahead: Learnt = field(default_factory=Learnt)
 
     def history(self, site: Compiled) -> Rows:

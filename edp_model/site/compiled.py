@@ -13,6 +13,7 @@ import numpy as np
 from ..curves.jit import prepare
 from ..curves.layout import Floats, Functions, Ints, Ledger
 from ..curves.rows import ASSET, LISTS, TERMS, WIDTH, WORTH, NodeRow, SiteArrays
+from ..curves.rules import Rule
 from ..curves.tabulate import STEERED, Tables, tabulate
 from ..devices.keys import Node, Values, keys_of
 from ..errors import SiteError, suggest
@@ -23,6 +24,7 @@ from .faults import faults_of
 from .nodes import CHILDREN, METERS
 from .numbers import Numbers, numbers_of, site_arrays, with_numbers
 from .reading import read_node
+from .rules import RULE_KEYS, rule_faults, rules_of, with_surges
 from .wiring import Wire, wires
 
 # About what tabulating a node takes while that is interpreted.
@@ -47,6 +49,7 @@ class Compiled:
     state_keys: dict[int, tuple[str, str | None]]  # of each store: its content's key, and its deadline's
     has_run: bool = False
     wired: dict[int, dict[str, Wire]] = field(default_factory=dict)  # the keys that have had new numbers
+    rules: tuple[Rule, ...] = ()
 
     @classmethod
     def of(
@@ -63,7 +66,12 @@ class Compiled:
         state_keys = {n: node.state_keys for n, node in nodes.items() if node.state_keys}
         kinds = tuple(values["kind"] for values in stated)
         site = cls(tuple(names), index, kinds, tuple(classes), stated, arrays, functions, state_keys)
-        return site, faults + list(site.faults(nodes))
+        site.rules = rules_of(site)
+        return site, [
+            *faults,
+            *site.faults(nodes),
+            *((0, fault) for fault in (() if faults else rule_faults(site))),
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in self.__dataclass_fields__} | {"wired": {}}
@@ -82,7 +90,8 @@ class Compiled:
     @cached_property
     def draft(self) -> Ledger:
         """The ledger, in which a store's content is worth nothing until a plan has said otherwise."""
-        return self.tables.ledger(self.functions)
+        ledger = self.tables.ledger(self.functions)
+        return ledger._replace(rules=with_surges(self.rules, ledger)) if self.rules else ledger
 
     @cached_property
     def ledger(self) -> Ledger:
@@ -162,7 +171,9 @@ class Compiled:
         """The same site with a copy of its arrays to write into; or with `arrays` and their `tables`."""
         tree = (self.names, self.index, self.kinds, self.classes)
         arrays = arrays or self.arrays.copy()
-        site = Compiled(*tree, self.stated, arrays, self.functions, self.state_keys, True, self.wired)
+        site = Compiled(
+            *tree, self.stated, arrays, self.functions, self.state_keys, True, self.wired, self.rules
+        )
         if tables:
             site.tables = tables
         return site
@@ -236,7 +247,10 @@ class Compiled:
         functions |= {n: node.functions for n, node in nodes.items() if node.functions}
         tree, arrays = (self.names, self.index, self.kinds, self.classes), with_numbers(self.arrays, nodes)
         wired = {n: known for n, known in self.wired.items() if n not in nodes}
-        site = Compiled(*tree, stated, arrays, functions, self.state_keys, self.has_run, wired)
+        site = Compiled(*tree, stated, arrays, functions, self.state_keys, self.has_run, wired, self.rules)
+        if any(not RULE_KEYS.isdisjoint(changes[self.names[n]]) for n in nodes):
+            site.rules = rules_of(site)
+        problems += [] if misfits else rule_faults(site)
         problems += [
             f"{shorten(self.names[n])}: {fault}" for n, fault in sorted([*misfits, *site.faults(nodes)])
         ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..curves.rows import QUARTER_MINUTES
 from ..devices.asset import Asset
@@ -10,6 +11,7 @@ from ..devices.protocol import AnyAsset
 from ..devices.shapes import Record
 from ..io import values
 from ..io.text import quote
+from .constraints import Constraint, constraints
 
 Parts = Mapping[str, float | str] | None
 _ASSETS = {"meaning": "The assets and devices directly below it."}
@@ -45,6 +47,13 @@ _PEAK = Record(
 @dataclass(frozen=True, kw_only=True)
 class _Shared(Node):
     fuse_limit: Number = key("kW", "The greatest flow either way, at any moment.", None, low=0)
+    fuse_current: Number = key(
+        "A",
+        "The greatest current on each of three phases of 230 V, either way.",
+        None,
+        low=0,
+        constant="Give a number, or a series for fuse_limit.",
+    )
     other_load: Number = key("kW", "The flow behind it that no asset accounts for.", 0.0)
 
 
@@ -66,6 +75,13 @@ class _Meter(_Shared):
 class _Root(_Shared):
     quarter: Parts = key(
         "", "The quarter-hour's elapsed_minutes and regulation_state. Top level only.", None, read=_QUARTER
+    )
+    constraints: Sequence[Constraint | Mapping[str, Any]] | None = key(
+        "",
+        "The site's own rules on sums of flows, and on which assets run. Top level only.",
+        None,
+        read=constraints,
+        constant="Give numbers.",
     )
     lookahead: Parts = key(
         "",

@@ -30,6 +30,7 @@ from ..io.values import BadValue
 from . import bends
 from .nodes import KINDS
 from .plugins import described
+from .rules import KW_PER_AMPERE
 
 _KIND_CODES = {kind: float(code) for code, kind in enumerate(KINDS)}
 # The room for the worth that a plan gives a store, in pieces around its content.
@@ -62,6 +63,10 @@ def _junction(values: Values) -> Numbers:
     if "metered" in values:
         given |= {"import_kwh": 0.0, "export_kwh": 0.0} | values["metered"]
     given |= {f"peak_{key}": value for key, value in values.get("peak", {}).items() if key != "per"}
+    if "fuse_current" in values:  # With equal phases, this is all there is to it.
+        given["fuse_limit"] = np.minimum(
+            given.get("fuse_limit", np.inf), 3 * KW_PER_AMPERE * float(values["fuse_current"])
+        )
     given.setdefault("netting", values["kind"] == "ean")
     return Numbers(NodeRow(_KIND_CODES[values["kind"]], **given))
 

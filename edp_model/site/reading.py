@@ -15,7 +15,7 @@ from .nodes import CHILDREN, KINDS, NOUNS
 Fault = tuple[Any, str]
 
 # Keys that hold for the whole site, and so belong on its root only.
-TOP_KEYS = ("quarter", "step_minutes", "lookahead")
+TOP_KEYS = ("quarter", "step_minutes", "lookahead", "constraints")
 
 
 def _unknown(kind: str, node: type[Node], key: object) -> str:

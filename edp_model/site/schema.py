@@ -14,6 +14,7 @@ from ..devices.docstrings import HEADING
 from ..devices.keys import Node, keys_of
 from ..devices.registry import all_devices
 from ..io import values
+from . import constraints
 from .nodes import CHILDREN, KINDS
 
 _CLOSED = ConfigDict(extra="forbid")
@@ -36,6 +37,7 @@ _FORMS: dict[Callable[[Any], Any], Any] = {
     shapes.cost_points: _Pairs,
     values.switch: bool,
     shapes.worth: _Number | _Pairs,
+    constraints.weights: list[str | int] | dict[str, _Number],
     shapes.levels: list[_Number],
     shapes.prices: list[_Number],
     shapes.allowed: Annotated[list[_Number | tuple[_Number, _Number]], Field(min_length=1)],
@@ -51,6 +53,8 @@ class _WithoutDefaults(GenerateJsonSchema):
 
 @cache
 def _form(read: Any) -> Any:
+    if read is constraints.constraints:
+        return list.__class_getitem__(_form(constraints.CONSTRAINT))
     if isinstance(read, shapes.Record):
         keys: Any = {
             key: (_form(inner), ... if key in read.required else None) for key, inner in read.readers.items()

@@ -40,7 +40,7 @@ def _penalised(base: Ledger, limits: Table, rates: Floats, less: float) -> Ledge
     return _with_charges(base, np.append(limits.owners(), 0), rows)
 
 
-def _free(ledger: Ledger) -> Ledger:
+def free_of_cost(ledger: Ledger) -> Ledger:
     """The ledger with nothing to pay."""
     count = len(ledger.parent)
     pieces = np.array([(-np.inf, np.inf, 0.0, 0.0, 0.0)] * count, ledger.deviation.rows.dtype)
@@ -72,7 +72,9 @@ def best_effort(names: tuple[str, ...], ledger: Ledger, run: Run, settings: Sett
     best, proven, earlier = ledger.baseline, True, nothing
     for stage, own in enumerate([*tiers, nothing]):
         is_cost = stage == len(tiers)
-        base, steep = (relaxed, _steepness(ledger)) if is_cost else (_free(relaxed), 1.0 + 2 * own.sum())
+        base, steep = (
+            (relaxed, _steepness(ledger)) if is_cost else (free_of_cost(relaxed), 1.0 + 2 * own.sum())
+        )
         goal = settings if is_cost else replace(settings, gap=0.0)
         least = excess(best)
         margin = FLOW_TOLERANCE + FLOW_SHARE * np.abs(best).max()

@@ -1,11 +1,13 @@
 """The bill for a run, by the quarter-hour, and the limits that it broke."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
 from ..curves.rows import QUARTER_HOURS
+from ..curves.rules import rule_excess, rule_tolerance
 from ..site.scenarios.terms import Limit, Terms
 from .replay import Run
 
@@ -111,30 +113,46 @@ def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:
     return np.where(limit.nets, net, own) / QUARTER_HOURS - limit.side * limit.level
 
 
-def breaches(terms: Terms, run: Run, with_time: bool = False) -> list[dict[str, Any]]:
-    """For each limit that was broken: in how many quarters, by how many kW at worst, and when first."""
-    found, period = [], terms.period
+def _excesses(
+    terms: Terms, run: Run, surges: Mapping[int, Floats] | None
+) -> Iterator[tuple[str, str, Floats, Any, bool]]:
+    """Each limit's and rule's name, key, excess and tolerance, and whether those are by quarter."""
+    rules: dict[tuple[str, str], Any] = {}
+    for rule in terms.site.rules:
+        over = rule_excess(rule, run.flows, surges) + np.zeros(terms.period.steps)
+        rules[rule.name, rule.limit] = np.maximum(
+            np.where(over > 2 * rule_tolerance(rule), over, 0.0), rules.get((rule.name, rule.limit), 0.0)
+        )
     for limit in terms.limits:
-        over = excess(terms, limit, run.flows[limit.node])
-        if over.max() <= 2 * FLOW_TOLERANCE:
-            continue
-        broken = over > 2 * np.maximum(FLOW_TOLERANCE, FLOW_SHARE * np.abs(limit.level))
-        if broken.any():
-            quarters = period.per_quarter(broken.astype(float)) > 0 if limit.nets is None else broken
-            name = terms.site.names[limit.node]
+        name, over = terms.site.names[limit.node], excess(terms, limit, run.flows[limit.node])
+        # The tree holds a fuse_current as a limit on all three phases too.
+        if over.max() > 2 * FLOW_TOLERANCE and (
+            limit.key != "fuse_limit" or limit.key in terms.site.stated[limit.node]
+        ):
+            yield (
+                name,
+                limit.key,
+                over,
+                2 * np.maximum(FLOW_TOLERANCE, FLOW_SHARE * np.abs(limit.level)),
+                limit.nets is not None,
+            )
+    yield from ((name, key, over, 0.0, False) for (name, key), over in rules.items())
+
+
+def breaches(
+    terms: Terms, run: Run, with_time: bool = False, surges: Mapping[int, Floats] | None = None
+) -> list[dict[str, Any]]:
+    """For each limit or rule that was broken: in how many quarters, by how many kW at worst, and when first."""
+    found, period = list[dict[str, Any]](), terms.period
+    for name, key, over, tolerance, by_quarter in _excesses(terms, run, surges):
+        if (broken := over > tolerance).any():
+            quarters = broken if by_quarter else period.per_quarter(broken.astype(float)) > 0
             found.append(
-                {
-                    "node": name,
-                    "limit": limit.key,
-                    "quarters": int(quarters.sum()),
-                    "worst": float(over.max()),
-                }
+                {"node": name, "limit": key, "quarters": int(quarters.sum()), "worst": float(over.max())}
             )
             if with_time:
                 edges = (
-                    period.edges
-                    if limit.nets is None
-                    else period.slice_edges[np.append(0, period.quarter_end + 1)]
+                    period.slice_edges[np.append(0, period.quarter_end + 1)] if by_quarter else period.edges
                 )
                 found[-1]["first"] = period.label(edges[broken.argmax()])
     return found

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from ..curves.layout import AVERAGE, LIMITS, PARTS, Floats, Ledger
+from ..curves.layout import AVERAGE, FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
 from ..curves.pricing import Bill, price
+from ..curves.rules import rule_excess, rule_tolerance
 from ..errors import SiteError, suggest
 from ..io.text import printable, quote, shorten
 from ..io.values import BadValue, Quantity, power
@@ -48,7 +49,7 @@ def flows_by_name(names: tuple[str, ...], ledger: Ledger, imports: Mapping[str, 
 
 
 def violations(names: tuple[str, ...], ledger: Ledger, bill: Bill) -> list[Violation]:
-    """The limits that the bill's flows break, in the order of the nodes."""
+    """The limits that the bill's flows break, in the order of the nodes; and then the rules."""
     if bill.valid:
         return []
     owners, found = ledger.limits.owners(), []
@@ -61,11 +62,19 @@ def violations(names: tuple[str, ...], ledger: Ledger, bill: Bill) -> list[Viola
             "min_import" if flow < bands[0]["lo"] else "max_import" if flow > bands[-1]["hi"] else "allowed"
         )
         found.append((n, False, limit, abs(bill.off_band[n])))
-    broken = []
+    broken, worst = [], dict[tuple[str, str], float]()
+    for rule in ledger.rules:
+        if (by := float(rule_excess(rule, bill.flows))) > rule_tolerance(rule):
+            worst[rule.name, rule.limit] = max(by, worst.get((rule.name, rule.limit), 0.0))
     for n, average, limit, by in sorted(found):
+        if (
+            limit == "fuse_limit"
+            and 3 * worst.get((names[n], "fuse_current"), 0.0) >= by - 3 * FLOW_TOLERANCE
+        ):
+            continue  # The tree holds a fuse_current as a limit on all three phases too.
         broken.append(Violation(node=names[n], limit=limit, by=float(by)))
         broken[-1].average = bool(average)
-    return broken
+    return broken + [Violation(node=name, limit=limit, by=by) for (name, limit), by in worst.items()]
 
 
 def describe(site: Site, bill: Bill) -> Evaluation:

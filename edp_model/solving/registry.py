@@ -25,6 +25,8 @@ def obstacles(problem: Problem) -> dict[str, tuple[str, str]]:
     shapes = {"non-convex": found} if found else {}
     if len(problem.curved):
         shapes["curved"] = (problem.names[problem.curved[0]], "its deviation is a polynomial or a function")
+    if problem.rules:
+        shapes["constraints"] = (problem.rules[0].name, "it is a rule that cuts across the tree")
     return shapes
 
 
@@ -41,6 +43,8 @@ class Engine:
 
     def run(self, problem: Problem, settings: Settings) -> Answer:
         """The solver's unchecked answer, or its refusal."""
+        if problem.rules and "constraints" not in self.takes:
+            raise refusal(self.name, problem, *obstacles(problem)["constraints"])
         is_curved = "curved" not in self.takes and has_bends(problem)
         if is_curved or not ("non-convex" in self.takes or problem.is_convex):
             shape = "curved" if is_curved else "non-convex"

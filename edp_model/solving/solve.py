@@ -24,6 +24,7 @@ from .evaluation import describe, flows_by_name, violations
 from .interface import DEFAULT_GAP, Answer, Settings, SolverLike
 from .registry import Engine, find
 from .results import Solution, Status, Violation
+from .ruled_effort import keeping_rules
 
 
 class _Unusable(Exception):
@@ -64,7 +65,9 @@ def answer_for(names: tuple[str, ...], ledger: Ledger, engine: Engine, settings:
 def in_words(broken: list[Violation], most: int = 5) -> str:
     """Broken limits as part of a sentence."""
     words = [
-        f"{v.limit} of {shorten(v.node)} by {v.by:.6g} kW" + " of the quarter's average" * v.average
+        f"{v.limit} of {shorten(v.node)} by {v.by:.6g}"
+        + " kW" * (v.limit not in ("min", "max"))
+        + " of the quarter's average" * v.average
         for v in broken[:most]
     ]
     return ", ".join(words) + (f" and {len(broken) - most} more" if len(broken) > most else "")
@@ -102,11 +105,17 @@ def _infeasible(names: tuple[str, ...], ledger: Ledger, engine: Engine, settings
                 return flows, goal.proves(cost, answer.bound)
         return None, False
 
-    flows, proven = best_effort(names, ledger, run, settings)
-    branch = ledger
+    branch = ledger._replace(rules=())
+    flows, proven = best_effort(names, branch, run, settings)
     while surging := surges.culprits(branch, price(branch, flows)):
         branch = surges.branches(branch, surging[0])[-1]
         flows, proven = best_effort(names, branch, run, settings)
+    if not all(rule.is_implied for rule in ledger.rules):
+
+        def flows_of(goal: Ledger) -> Any:
+            return answer_for(names, goal, find("auto"), replace(settings, options={})).flows
+
+        flows = keeping_rules(branch._replace(rules=ledger.rules), flows, flows_of)
     bill, solver = price(ledger, flows), helpers[-1]
     if bill.valid and proven and engine.exact and not _strictly_within(ledger.limits, bill.flows):
         message = "The limits can be met only within their tolerance."

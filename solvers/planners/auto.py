@@ -36,6 +36,12 @@ class Auto:
 
     def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
         answers: list[Answer] = []
+        if problem.rules and not obstacle(free := replace(problem, rules=())):
+            # Where the optimum without the rules keeps them, that is the answer.
+            answer = self.plan(free, settings)
+            flows = None if answer.flows is None else np.asarray(answer.flows)
+            if flows is None or problem.cost(flows) == free.cost(flows):
+                return answer
         if not obstacle(problem):
             with suppress(UnsupportedSite):
                 answers.append(

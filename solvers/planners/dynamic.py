@@ -30,6 +30,8 @@ def obstacle(problem: PeriodProblem) -> str:
             f"{quote(names[problem.stores[0].node])} and {quote(names[problem.stores[1].node])} both have "
             "a store"
         )
+    if problem.rules:
+        return f"{quote(problem.rules[0].name)} is a rule that cuts across the tree"
     if problem.switching:
         return (
             f"{quote(names[problem.switching[0].node])} has a start-up cost, a switching cost, a least "

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...curves.layout import FLOW_SHARE, FLOW_TOLERANCE, LIMITS, Floats
+from ...curves.rules import rule_excess, rule_tolerance
 from ...notebook import ShownInNotebooks
 from ...site.site import Site, compiled
 from ...solving.results import Solution
@@ -54,13 +55,18 @@ class Explanation(ShownInNotebooks):
 
 
 def _room(site: Site, flows: Floats) -> dict[tuple[str, str], bool]:
-    """Each shared limit of the file, and whether the flows are at it."""
+    """Each shared limit and rule of the file, and whether the flows are at it."""
     limits, tight = compiled(site).ledger.limits, dict[tuple[str, str], bool]()
     for n, (side, bound, _, _, _, label) in zip(limits.owners().tolist(), limits.rows.tolist(), strict=True):
         key = (site.names[n], LIMITS[label])
+        if key[1] not in compiled(site).stated[n]:
+            continue  # It stands for a fuse_current.
         tight[key] = tight.get(key, False) or side * (bound - flows[n]) <= max(
             FLOW_TOLERANCE, FLOW_SHARE * abs(bound)
         )
+    for rule in compiled(site).ledger.rules:
+        key = (rule.name, rule.limit)
+        tight[key] = tight.get(key, False) or rule_excess(rule, flows) >= -rule_tolerance(rule)
     return tight
 
 

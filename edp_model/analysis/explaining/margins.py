@@ -12,6 +12,7 @@ import numpy as np
 
 from ...curves.layout import Ledger, Table
 from ...curves.pricing import price
+from ...site.rules import KW_PER_AMPERE
 from ...site.site import Site, compiled
 from ...solving.interface import Settings
 from ...solving.registry import find
@@ -65,20 +66,31 @@ def _first(holds: Callable[[float], bool], low: float, high: float) -> float:
 
 def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str, Any] | None:
     """What widening a limit saves; None if no widening would save anything."""
-    level, sign = compiled(site).stated[compiled(site).index[name]][key], -1 if key == "min_import" else 1
+    form, sign = compiled(site), -1 if key in ("min_import", "min") else 1
+    own = {rule["name"]: rule for rule in form.stated[0].get("constraints", ())}
+    # A fuse_current is widened by kW on each phase.
+    unit = KW_PER_AMPERE if key == "fuse_current" else 1.0
+    level = unit * (own[name] if name in own else form.stated[form.index[name]])[key]
     bands = compiled(site).ledger.bands.rows[
         compiled(site).ledger.is_asset[compiled(site).ledger.bands.owners()]
     ]
     metered = sum(sum(values.get("metered", {}).values()) for values in compiled(site).stated)
     reach = float(np.maximum(-bands["lo"], bands["hi"]).sum()) + 4 * metered
     reach += float(np.abs(compiled(site).ledger.other_load).sum() + compiled(site).ledger.running_power.sum())
+    for rule in form.rules:
+        if rule[:2] == (name, key) and not rule.phase:
+            reach = reach * sum(map(abs, rule.flows.values())) + sum(map(abs, rule.running.values()))
     # Beyond this, the limit is out of the assets' reach.
     widest = min(reach, 1e9) - sign * level
 
     def saving(kw: float) -> float:
-        return resolver.cost - resolver.least_cost(
-            compiled(site).changed({name: {key: level + sign * kw}}).ledger
+        moved = {key: (level + sign * kw) / unit}
+        change = (
+            {site.name: {"constraints": [*(own | {name: own[name] | moved}).values()]}}
+            if name in own
+            else {name: moved}
         )
+        return resolver.cost - resolver.least_cost(form.changed(change).ledger)
 
     def pays(kw: float) -> bool:
         return saving(kw) > 100 * resolver.noise
@@ -102,12 +114,14 @@ def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str
 def _with_load(ledger: Ledger, n: int, kw: float) -> Ledger:
     """The ledger with `kw` more fixed load behind node n: every kink and limit from there up comes nearer."""
     charges, limits = ledger.charges.rows.copy(), ledger.limits.rows.copy()
+    rules = ledger.rules
     while n >= 0:
+        rules = tuple(rule._replace(bound=rule.bound - kw * rule.flows.get(n, 0.0)) for rule in rules)
         charges["kink"][ledger.charges.start[n] : ledger.charges.start[n + 1]] -= kw
         limits["bound"][ledger.limits.start[n] : ledger.limits.start[n + 1]] -= kw
         n = int(ledger.parent[n])
     return ledger._replace(
-        charges=Table(ledger.charges.start, charges), limits=Table(ledger.limits.start, limits)
+        charges=Table(ledger.charges.start, charges), limits=Table(ledger.limits.start, limits), rules=rules
     )
 
 

@@ -10,7 +10,7 @@ from ...curves.assemble import assemble
 from ...curves.convolution.spans import SPAN
 from ...curves.convolution.whole import look_up
 from ...curves.layout import Floats, Rows
-from ...errors import SiteError
+from ...errors import SiteError, UnsupportedSite
 from ...io.text import quote
 from ...site.site import Site, compiled
 from ...solving.results import Evaluation
@@ -166,6 +166,12 @@ def flex_curve(site: Site, node: str | None = None, tolerance: float | None = No
     if error == math.inf:
         raise SiteError("The tolerance is infinite. Give a number like 0.01 (EUR/h).")
     tree = subtree(site, site.name if node is None else node)
+    for rule in compiled(site).rules:
+        if not rule.is_implied and all(site.names[n] in tree.names for n in (*rule.flows, *rule.running)):
+            raise UnsupportedSite(
+                f"A curve cannot hold {quote(rule.name)}, a rule that cuts across the tree. Remove "
+                "it, or take a node below it."
+            )
     problem = assemble(*tree)
     if problem is None:
         return FlexCurve(tree, np.empty(0, SPAN), error)

@@ -187,7 +187,7 @@ class Lookahead:
         planner = Planner(site, arrays, outlook, quarter - HISTORY, self._zone, self.learnt.peaks)
         planner.plan(now, seconds)
         self._course, self._worths, planned = planner.course, {}, site.running(arrays)
-        for n in site.state_keys if len(site.state_keys) == 1 else ():
+        for n in site.state_keys if len(site.state_keys) == 1 and not planner.course else ():
             self._worths[n] = (
                 arrays.nodes[n]["worth_origin"],
                 planned.pairs(n, WORTH)[: int(arrays.nodes[n]["worth_count"])],

@@ -1,7 +1,7 @@
 """The rolling plan, which gives each store the worth of its content. Controller and back-test both use it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -10,7 +10,7 @@ import numpy as np
 from ...curves.layout import PIECE, TERM, Floats, Table
 from ...curves.planning import rolling
 from ...curves.planning.convex import StepCosts
-from ...curves.planning.outlook import Desk, Outlook
+from ...curves.planning.outlook import LIMIT_PRICE, Desk, Outlook
 from ...curves.planning.segments import Scratch
 from ...curves.planning.steps import STORE_STEP, StepCurves, follow_store
 from ...curves.problem import Problem
@@ -99,7 +99,7 @@ def _problem(
         {},
     )
     slices = Slices(np.arange(steps), np.arange(steps), np.full(steps, QUARTER_HOURS))
-    return PeriodProblem(
+    problem = PeriodProblem(
         site.names,
         site.parent,
         curves.is_asset,
@@ -115,6 +115,13 @@ def _problem(
         {},
         slices,
         0.0,
+    )
+    rules = (rule for rule in site.rules if not rule.is_implied)
+    return replace(
+        problem,
+        rules=tuple(
+            rule._replace(penalty=LIMIT_PRICE * QUARTER_HOURS * (3 if rule.phase else 0.5)) for rule in rules
+        ),
     )
 
 
@@ -174,7 +181,9 @@ class Planner:
         )
         self._guesses = {site.names[n]: guesses.setdefault(site.names[n], PeakGuess()) for n in peaks}
         self._kept, self._desk = (
-            self._keeping() if len(site.state_keys) == 1 else None,
+            self._keeping()
+            if len(site.state_keys) == 1 and all(rule.is_implied for rule in site.rules)
+            else None,
             _desk(arrays, outlook),
         )
         self.course: Course | None = None

@@ -114,7 +114,7 @@ class _Reader:
                     read = partial(self.source, delayed=True)
                     self.forecasts[name] = RollingForecast(value, read, self._period)
                     node[key] = self.forecasts[name].at_first()
-                else:
+                elif key != "constraints":
                     track = Track(name, key, keys.get(key), [])
                     node[key] = self._value(value, (), track)
                     self.tracks += [track] if track.slots else []
@@ -273,6 +273,12 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
     )
     for track in reader.tracks:
         track.template = site.values(track.name)[track.key]
+    if any(rule.phase for rule in compiled(site).rules) and (
+        names := [t.name for t in reader.tracks if t.key == "phases"]
+    ):
+        raise SiteError.listing(
+            source, [f"{shorten(names[0])}: with a fuse_current, phases cannot be a series. Give a number."]
+        )
     for name in reader.sessions:
         content, deadline = compiled(site).state_keys[n := compiled(site).index[name]]
         if not deadline:

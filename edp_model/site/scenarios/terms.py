@@ -139,9 +139,9 @@ class Terms:
         for n in self.site.of_kind("portfolio", "group", *METERS):
             values, is_meter = self.site.stated[n], self.site.kinds[n] in METERS
             for key, side in (("min_import", -1.0), ("max_import", 1.0)):
-                if "fuse_limit" in values:
+                if has_fuse := "fuse_limit" in values or "fuse_current" in values:
                     found.append(Limit(n, "fuse_limit", side, side * self.level(n, "fuse_limit"), None))
-                if key in values and not (is_meter and "fuse_limit" in values):
+                if key in values and not (is_meter and has_fuse):
                     found.append(Limit(n, key, side, self.level(n, key), None))
                 elif key in values:
                     level = self.period.quarter_mean(self.sliced(n, key))

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,12 +14,14 @@ import pyomo.environ as pyo
 from ...curves.assemble import assemble, without_limits
 from ...curves.layout import Ledger
 from ...curves.problem import Problem
+from ...curves.rules import Rule
 from ...errors import SiteError, UnsupportedSite, suggest
 from ...io.text import quote
 from ...site.site import Site, compiled
 from ..evaluation import is_scenario
 from ..surges import fuses
 from .forms import FORMS, Key, incremental
+from .rules import add_rule, is_running, rule_components
 
 if TYPE_CHECKING:
     from ...site.scenarios.scenario import Scenario
@@ -77,6 +79,7 @@ def empty_model(names: tuple[str, ...], steps: int = 0) -> Any:
     for name in _CONSTRAINTS:
         model.add_component(name, pyo.Constraint(pyo.Any))
     model.neighbours = pyo.SOSConstraint(*index, sos=2, rule=lambda model, *key: pyo.SOSConstraint.Skip)
+    rule_components(model)
     return model
 
 
@@ -119,6 +122,22 @@ def _tree(problem: Problem) -> "nx.DiGraph[str]":
     return tree
 
 
+def _add_rules(model: Any, problem: Problem, rules: Iterable[Rule]) -> list[Any]:
+    """Add the rules, and return their penalties."""
+    names = problem.names
+    return [
+        add_rule(
+            model,
+            rule,
+            (),
+            rule.bound,
+            lambda n: model.flow[names[n]],
+            lambda n: is_running(model, names[n], problem.runs(n)),
+        )
+        for rule in rules
+    ]
+
+
 def build(problem: Problem, formulation: str) -> Any:
     """The model of `problem`, with non-convex curves in the named form."""
     near = problem.totals(problem.baseline).tolist()
@@ -139,7 +158,8 @@ def build(problem: Problem, formulation: str) -> Any:
         for n in problem.curved.tolist():
             node_cost = model.node_cost[problem.names[n]]
             node_cost.set_value(node_cost.expr + bend(model, problem, n, problem.names[n]))
-        model.cost = pyo.Objective(expr=pyo.quicksum(model.node_cost.values()))
+        penalties = _add_rules(model, problem, problem.rules)
+        model.cost = pyo.Objective(expr=pyo.quicksum([*model.node_cost.values(), *penalties]))
         drop_empty(model)
     return model
 
@@ -147,7 +167,7 @@ def build(problem: Problem, formulation: str) -> Any:
 def _unreachable(site: Site, form: str) -> Any:
     """A limit that is out of reach cannot be the end of a curve, so all limits become constraints."""
     ledger = compiled(site).ledger
-    relaxed = assemble(site.names, without_limits(ledger))
+    relaxed = assemble(site.names, without_limits(ledger)._replace(rules=ledger.rules))
     assert relaxed is not None
     model = build(relaxed, form)
     model.limits = pyo.ConstraintList()

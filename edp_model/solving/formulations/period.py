@@ -8,12 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...curves.rows import QUARTER_HOURS
+from ...curves.rules import Rule
 from ...site.scenarios.terms import terms_of
 from ..planning import binaries
 from ..planning.posing import pose
 from ..planning.problem import PeriodProblem, PlannedStore, Switching
 from .forms import FORMS, Runs, choices, incremental
 from .model import PYOMO_LOCK, bend, drop_empty, empty_model
+from .rules import add_rule
 
 _VARIABLES = (
     "content",
@@ -247,6 +249,26 @@ class _Builder:
         model.full_if_stopped[*key, 1] = content >= content.lb + (steps["most"][t - 1] - content.lb) * stops
         return stops
 
+    def add_rule(self, rule: Rule) -> None:
+        problem, flow = self.problem, self.model.flow
+        least = {store.node: store.steps["least_power"] for store in problem.stores} | dict(
+            problem.running_powers
+        )
+        for t, bound in enumerate(np.broadcast_to(rule.bound, problem.steps).tolist()):
+            surge: Any = 0.0
+            for n in rule.shares.keys() & least.keys():
+                for way in (way for way in self.ways[n, t] if way.hi > 0 and way.lo < least[n][t]):
+                    on = way.chosen if len(self.ways[n, t]) > 1 or way.lo == way.hi else way.flow / way.hi
+                    surge += rule.shares[n] * (float(least[n][t]) * on - way.flow)
+            running = {
+                n: pyo.quicksum(way.chosen for way in self.ways[n, t] if way.lo or way.hi)
+                for n in rule.running
+            }
+            flows = {n: flow[problem.names[n], t] for n in rule.flows}
+            self.costs.append(
+                add_rule(self.model, rule, (t,), bound, flows.__getitem__, running.__getitem__, surge)
+            )
+
     def kwh(self, n: int, q: int, side: float) -> Any:
         """Node n's kWh in a quarter: net if `side` is 0, and else at least its import (1) or export (-1)."""
         model, total = self.model, []
@@ -319,7 +341,10 @@ def build_period(problem: PeriodProblem, formulation: str, wasting: dict[int, An
         builder = _Builder(problem, formulation)
         model, flow = builder.model, builder.model.flow
         for n, name in enumerate(problem.names):
-            choice, least = np.full(problem.steps, n in switching), np.zeros(problem.steps)
+            choice, least = (
+                np.full(problem.steps, n in switching or any(n in rule.running for rule in problem.rules)),
+                np.zeros(problem.steps),
+            )
             if n in stores:
                 least = stores[n].steps["least_power"]
                 choice |= wasting[n] | (least > 0) | binaries.outside_its_range(stores[n], lo[:, n], hi[:, n])
@@ -347,6 +372,8 @@ def build_period(problem: PeriodProblem, formulation: str, wasting: dict[int, An
         for asset in problem.switching:
             builder.add_switching(asset)
         builder.add_meters()
+        for rule in problem.rules:
+            builder.add_rule(rule)
         curves = problem.hours * pyo.quicksum(model.node_cost.values())
         model.cost = pyo.Objective(expr=problem.constant + curves + pyo.quicksum(builder.costs))
         drop_empty(model)

@@ -62,6 +62,7 @@ def wasting(problem: PeriodProblem) -> dict[int, Flags]:
         is_dear = slopes[:, above].sum(axis=1) + np.minimum(own, 0.0) >= 0
         can_keep = (is_dear & when_idle[:, above].all(axis=1)).all() and not problem.switching
         is_safe = (is_dear & always[:, above].all(axis=1) | can_keep) & (steps["gain"] < steps["loss"])
+        is_safe &= not any(rule.flows.keys() & {n, *above} for rule in problem.rules)
         found[n] = (lo[:, n] < 0) & (hi[:, n] > 0) & ~is_safe & (steps["gain"] != steps["loss"])
     return found
 

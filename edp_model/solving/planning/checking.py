@@ -10,7 +10,7 @@ from ...io.text import quote, shorten
 from ...site.scenarios.terms import Terms
 from .. import billing
 from ..replay import Run, replayed
-from .costing import too_soon
+from .costing import surges_of, too_soon
 from .problem import PeriodProblem
 
 
@@ -105,6 +105,6 @@ def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
         bill,
         totals,
         float(sum(totals.values())),
-        billing.breaches(terms, run, with_time=True),
+        billing.breaches(terms, run, True, surges_of(problem, run.flows) if terms.site.rules else None),
         faults,
     )

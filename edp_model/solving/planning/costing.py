@@ -10,6 +10,7 @@ from ...curves.layout import FLOW_TOLERANCE, Flags, Floats
 from ...curves.measure import locate
 from ...curves.planning.steps import follow_store
 from ...curves.rows import QUARTER_HOURS
+from ...curves.rules import rules_cost
 
 if TYPE_CHECKING:
     from .problem import PeriodProblem, Switching
@@ -65,6 +66,16 @@ def _by_quarter(problem: "PeriodProblem", totals: Floats) -> float:
     return cost
 
 
+def surges_of(problem: "PeriodProblem", flows: Floats) -> dict[int, Floats]:
+    """By asset and step, the kW that it draws beyond its mean `flows[n]` while it runs below its least power."""
+    least = {store.node: store.steps["least_power"] for store in problem.stores} | dict(
+        problem.running_powers
+    )
+    return {
+        n: np.maximum(kw - flows[n], 0.0) * (flows[n] > FLOW_TOLERANCE) * (kw > 0) for n, kw in least.items()
+    }
+
+
 def cost_of(problem: "PeriodProblem", totals: Floats) -> float:
     """The EUR of every node's flows; infinite if they are not allowed."""
     cost = (
@@ -83,4 +94,6 @@ def cost_of(problem: "PeriodProblem", totals: Floats) -> float:
         cost += float(asset.switch_cost[0] * switched[0]) * (asset.was_on is not None)
         if any(too_soon(problem, asset, totals[:, asset.node], contents.get(asset.node))):
             return math.inf
+    if problem.rules:
+        cost += rules_cost(problem.rules, totals.T, surges_of(problem, totals.T))
     return math.inf if crowded(problem, totals).any() else cost

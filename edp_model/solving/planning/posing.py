@@ -1,5 +1,7 @@
 """From a scenario to the problem that planners see."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...curves import jit
@@ -7,10 +9,12 @@ from ...curves.layout import PIECE, TERM, Floats, Table
 from ...curves.planning.steps import STORE_STEP, StepCurves, fill_steps
 from ...curves.problem import Problem
 from ...curves.rows import QUARTER_HOURS, TERMS
+from ...curves.rules import rule_excess
 from ...site.scenarios.terms import Terms
 from ...site.scenarios.timeline import Timeline, numbers_over_time
 from ..billing import excess
 from ..replay import SECONDS_A_NODE, borrow_tables, for_replay
+from .costing import surges_of
 from .problem import Average, Netting, PeakTariff, PeriodProblem, PlannedStore, Slices, Switching
 
 _PRICES = (
@@ -173,7 +177,7 @@ def pose(
     for limit in () if penalty else terms.limits:
         if limit.nets is None and limit.side > 0:
             ceilings[limit.node] = np.minimum(ceilings.get(limit.node, np.inf), limit.level)
-    return PeriodProblem(
+    problem = PeriodProblem(
         site.names,
         site.parent,
         tables.is_asset,
@@ -199,3 +203,15 @@ def pose(
             if "running_power" in site.stated[n] or line.start.nodes[n]["running_power"]
         },
     )
+    rules = [rule for rule in site.rules if not rule.is_implied]
+    if met is not None:
+        overs = (np.maximum(rule_excess(rule, met.T, surges_of(problem, met.T)), 0.0) for rule in rules)
+        rules = [
+            rule._replace(bound=rule.bound + rule.side * over)
+            for rule, over in zip(rules, overs, strict=True)
+        ]
+    if penalty:  # A best effort keeps fuses before rules.
+        rules = [
+            rule._replace(penalty=penalty * period.hours * (30.0 if rule.phase else 0.1)) for rule in rules
+        ]
+    return replace(problem, rules=tuple(rules)) if rules else problem

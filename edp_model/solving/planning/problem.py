@@ -12,6 +12,7 @@ from ...curves.convolution.hull import hulls
 from ...curves.layout import Flags, Floats, Ints, Rows, Table
 from ...curves.planning.steps import StepCurves
 from ...curves.problem import Piece, Problem
+from ...curves.rules import Rule
 from .costing import cost_of
 
 
@@ -107,6 +108,8 @@ class PeriodProblem:
         kW, with a row for each step and a column for each node.
     stores, switching, nettings, averages, peaks
         What links the steps; see each record's own class.
+    rules
+        The constraints that cut across the tree, which hold at every step.
     ceilings
         For each node with a limit on its import at any moment, that limit at each step, in kW.
     slices
@@ -133,6 +136,7 @@ class PeriodProblem:
     slices: Slices
     constant: float
     running_powers: dict[int, Floats] = field(default_factory=dict)
+    rules: tuple[Rule, ...] = ()
 
     @property
     def steps(self) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...curves.layout import Floats, Ints
 from ...curves.rows import QUARTER_HOURS
+from ...curves.rules import Rule
 from .problem import PeriodProblem, PlannedStore
 
 
@@ -49,6 +50,8 @@ class Relaxation:
         self._add_balance()
         self._content_rows = {store.node: self._add_store(store) for store in problem.stores}
         self._add_meters()
+        for rule in problem.rules:
+            self._add_rule(rule)
         self.highs = self._loaded()
 
     def _add_columns(self, cost: Any, lo: Any, hi: Any) -> Ints:
@@ -163,6 +166,19 @@ class Relaxation:
                 -1.0,
             )
             self._offset -= float(prices[0]) * reached
+
+    def _add_rule(self, rule: Rule) -> None:
+        """A rule's flows. Each asset in `running` counts as on or as off, whichever leaves more room."""
+        weights = np.zeros(len(self.problem.names))
+        weights[list(rule.flows)] = rule.side * np.array(list(rule.flows.values()))
+        least = sum(min(rule.side * weight, 0.0) for weight in rule.running.values())
+        rows = self._add_rows(
+            -np.inf, rule.side * rule.bound - least - self.anchor.reshape(self.problem.steps, -1) @ weights
+        )
+        (own,) = np.nonzero(weights[self.node])
+        self._add(rows[self.step[own]], own, weights[self.node[own]])
+        if rule.penalty < np.inf:
+            self._add(rows, self._add_columns(np.full(len(rows), rule.penalty), 0.0, np.inf), -1.0)
 
     def _loaded(self) -> Any:
         self._add_columns(0.0, 0.0, 0.0)  # HiGHS calls a model without columns empty, not optimal.
