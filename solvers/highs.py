@@ -1,11 +1,13 @@
 """The Pyomo model, solved by HiGHS."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from edp_model import Answer, Problem, Settings, SiteError
+from edp_model.curves.layout import Rows
 from edp_model.curves.measure import dual_bound
 from edp_model.io.text import quote
 
@@ -29,6 +31,21 @@ def set_options(loaded: "LoadedModel", options: dict[str, Any]) -> None:
             raise SiteError(f"HiGHS does not accept the option {quote(key)} with the value {quote(value)}.")
 
 
+def _with_rules_priced(problem: Problem, worths: Iterable[float]) -> tuple[Rows, float]:
+    """The curves' pieces and a constant, when each rule costs its worth and need not be kept."""
+    start, pieces = problem.curves
+    pieces, constant = pieces.copy() if problem.rules else pieces, 0.0
+    for rule, worth in zip(problem.rules, worths, strict=True):
+        rate = rule.side * min(max(rule.side * worth, 0.0), rule.penalty)
+        # Each asset in `running` counts as on or as off, whichever costs less.
+        constant += sum(min(rate * weight, 0.0) for weight in rule.running.values()) - rate * rule.bound
+        for n, weight in rule.flows.items():
+            own = pieces[start[n] : start[n + 1]]
+            own["value"] += rate * weight * own["at"]
+            own["slope"] += rate * weight
+    return pieces, constant
+
+
 def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedModel", scale: Scale) -> Answer:
     if not loaded.accepted:
         return finish(problem, settings, None, None, "HiGHS refused the model: its numbers are too large.")
@@ -45,13 +62,13 @@ def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedMo
     searched = loaded.has_binaries and info.mip_node_count >= 0
     if searched and status.name in ("kOptimal", "kTimeLimit", "kSolutionLimit", "kInterrupt"):
         bound = scale.bound(info.mip_dual_bound)
-    elif not searched and problem.rules:
-        bound = scale.bound(info.objective_function_value) if status.name == "kOptimal" else None
     elif not searched and highs.getSolution().dual_valid:
         # An LP's objective is optimal only to HiGHS's tolerances. A bound made from its duals is true.
         prices = np.zeros(len(problem.names))
         prices[~problem.is_asset] = -loaded.duals(model.balance.values()) / scale.factor
-        bound = dual_bound(problem.parent, *problem.curves, prices)
+        worths = -loaded.duals(model.rules.values()) / scale.factor if problem.rules else ()
+        pieces, constant = _with_rules_priced(problem, worths)
+        bound = dual_bound(problem.parent, problem.curves.start, pieces, prices) + constant
     why = (
         "its tolerances leave a gap"
         if status.name == "kOptimal"

@@ -137,6 +137,10 @@ REFUSED = {
     "charger.energy_needed": (VAN | {"energy_needed": X}, {}),
     "charger.hours_left": (VAN | {"hours_left": X}, {}),
     "location.step_minutes": (PUMP, {"step_minutes": X}),
+    "location.fuse_current": (PUMP, {"fuse_current": X}),
+    "ean.fuse_current": (PUMP, {"ean": {"fuse_current": X}}),
+    "group.fuse_current": (PUMP, {"group": {"fuse_current": X}}),
+    "asset.phase": (PUMP | {"phase": X}, {}),
     "location.netting": (PUMP, {"netting": X}),
     "location.peak.per": (PUMP, {"peak": {"price": 1, "per": X}}),
     "location.quarter.elapsed_minutes": (PUMP, {"quarter": {"elapsed_minutes": X}}),
@@ -146,6 +150,7 @@ REFUSED = {
 }
 # A series gives their first value, or is a window on the future. Other tests have those.
 ELSEWHERE = ("battery.soc", "heat_pump.soc", "asset.last_import", "location.peak.reached", "battery.forecast")
+ELSEWHERE += ("location.constraints",)  # The tests of rules refuse a series in one.
 
 
 def build(asset, keys, value, start, hours):

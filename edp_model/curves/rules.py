@@ -48,7 +48,7 @@ class Rule(NamedTuple):
 
 
 def rule_excess(rule: Rule, flows: Any, surges: Mapping[int, Any] | None = None) -> Any:
-    """By how much a rule is broken; negative where it has room. `flows[n]` is a number, or an array by step."""
+    """By how much a rule is broken; negative if it has room. `flows[n]` is a number, or an array by step."""
     total = sum(weight * flows[n] for n, weight in rule.flows.items())
     total += sum(weight * (abs(flows[n]) > FLOW_TOLERANCE) for n, weight in rule.running.items())
     total += sum(rule.shares.get(n, 0.0) * kw for n, kw in (surges or {}).items())
@@ -58,6 +58,11 @@ def rule_excess(rule: Rule, flows: Any, surges: Mapping[int, Any] | None = None)
 def rule_tolerance(rule: Rule) -> Any:
     """The excess that still counts as keeping a rule: each of its flows may be off by its own tolerance."""
     return FLOW_TOLERANCE * max(sum(map(abs, rule.flows.values())), 1.0) + FLOW_SHARE * abs(rule.bound)
+
+
+def unit_of(limit: str) -> str:
+    """What follows the amount by which a limit is broken. A user's weighted sum has no unit that we know."""
+    return "" if limit in ("min", "max") else " kW"
 
 
 def rules_cost(rules: Iterable[Rule], flows: Any, surges: Mapping[int, Any] | None = None) -> float:

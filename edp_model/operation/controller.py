@@ -228,16 +228,7 @@ class Controller:
             feedback = Feedback(before, self._site, memory, now, flows, inputs.ages)
             self._site = applied(self._site, feedback.other_loads(), warnings)
         if currents := {name: amperes for name, amperes in inputs.currents.items() if name in flows}:
-            assumed = {
-                before.names[n]: before.tables.baseline.item(n) for n in before.of_kind("asset")
-            } | assumed_flows(memory)
-            note_currents(
-                self._site,
-                memory.uneven,
-                now,
-                currents,
-                elapsed_time.flows_between(self._site, assumed, flows),
-            )
+            note_currents(self._site, memory.uneven, now, currents, assumed_flows(memory), flows)
         if memory.uneven:
             self._site = self._site.running()
             self._site.rules = with_currents(rules_of(self._site), memory.uneven)

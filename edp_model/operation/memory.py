@@ -22,12 +22,13 @@ from .balance import Minute
 from .following import AssetHistory
 from .lookahead.live import Learnt
 from .other_load import MeterHistory
-from .phases import Uneven
 
 STATE_VERSION = 1
 
 _Time = Annotated[float, Field(ge=0, le=253_402_000_000)]  # up to the year 9999
 _Flow = Annotated[float, Field(ge=-1e18, le=1e18)]
+
+Uneven = dict[str, list[tuple[float, float, float, float]]]  # by node: times, and each phase's extra kW
 
 
 @dataclass

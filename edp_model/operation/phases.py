@@ -3,39 +3,59 @@
 from collections.abc import Mapping
 from itertools import product
 
-from ..curves.layout import Floats
 from ..curves.rules import Rule, rule_excess
 from ..site.compiled import Compiled
 from ..site.rules import KW_PER_AMPERE, rules_of
+from .elapsed_time import flows_between
+from .memory import Uneven
 
 # A phase is taken to be as loaded as any reading of these last seconds showed, since meters can be late.
 _HELD_SECONDS = 180.0
 
-Uneven = dict[str, list[tuple[float, float, float, float]]]  # by node: times, and each phase's extra kW
+
+def _signed(amperes: list[float], total: float) -> list[float]:
+    """Each phase's kW. Many meters give no sign, and then the signs that fit the total best are taken."""
+    kws = [KW_PER_AMPERE * current for current in amperes]
+    if min(kws) < 0:
+        return kws
+    choices = (
+        [sign * kw for sign, kw in zip(signs, kws, strict=True)] for signs in product((1, -1), repeat=3)
+    )
+    return min(choices, key=lambda phases: round(abs(sum(phases) - total), 1))
 
 
 def note_currents(
-    site: Compiled, uneven: Uneven, now: float, currents: Mapping[str, list[float]], flows: Floats
+    site: Compiled,
+    uneven: Uneven,
+    now: float,
+    currents: Mapping[str, list[float]],
+    set_points: Mapping[str, float],
+    measured: Mapping[str, float],
 ) -> None:
-    """Remember the kW that each phase carries beyond what `flows`, every node's as measured or set, put on
-    it.
-    """
+    """Remember the kW that each phase carries beyond what the site's assets and other loads put on it."""
+    assets = {site.names[n]: site.tables.verdicts[n].item()[1:] for n in site.of_kind("asset")}
+    # Before its first set-point, an asset is taken to draw as little as it can.
+    assumed = {
+        name: set_points.get(name, min(max(0.0, low), high)) if low < high else low
+        for name, (low, high) in assets.items()
+    }
+    flows = flows_between(site, assumed, {name: kw for name, kw in measured.items() if name in assets})
+    doubtful = [
+        site.index[name] for name, (low, high) in assets.items() if low < high and name not in measured
+    ]
+
+    def extra(rule: Rule, kw: float) -> float:
+        beyond = float(kw - rule_excess(rule, flows) - rule.bound)
+        unknown = kw - sum(share * flows[n] for n, share in rule.shares.items())
+        # What seems to be unknown generation may be an asset that draws less than it was told, for now.
+        doubt = sum(rule.shares.get(n, 0.0) * max(flows[n], 0.0) for n in doubtful)
+        return beyond + float(min(max(-unknown, 0.0), doubt))
+
     for name, amperes in currents.items():
-        kws = [KW_PER_AMPERE * current for current in amperes]
-        if min(kws) >= 0:  # Many meters give no sign, so take the signs that fit the total best.
-            signed = (
-                [sign * kw for sign, kw in zip(signs, kws, strict=True)]
-                for signs in product((1, -1), repeat=3)
-            )
-            kws = min(signed, key=lambda phases: round(abs(sum(phases) - flows[site.index[name]]), 1))
         rules = (rule for rule in rules_of(site) if rule.name == name and rule.side > 0)
-        first, second, third = (
-            float(kw - rule_excess(rule, flows) - rule.bound) for kw, rule in zip(kws, rules, strict=True)
-        )
-        uneven[name] = [
-            *(row for row in uneven.get(name, ()) if 0 < now - row[0] <= _HELD_SECONDS),
-            (now, first, second, third),
-        ]
+        first, second, third = map(extra, rules, _signed(amperes, measured[name]))
+        recent = (row for row in uneven.get(name, ()) if 0 < now - row[0] <= _HELD_SECONDS)
+        uneven[name] = [*recent, (now, first, second, third)]
 
 
 def with_currents(rules: tuple[Rule, ...], uneven: Uneven) -> tuple[Rule, ...]:

@@ -27,7 +27,7 @@ def phase_shares(site: "Compiled", n: int) -> tuple[float, ...]:
 
 
 def _fuses(site: "Compiled", n: int) -> Iterator[Rule]:
-    """A phase carries a third of the node's flow, and more or less for each asset that is not spread evenly."""
+    """A phase carries a third of the node's flow, and more or less for each unevenly spread asset."""
     end = next((m for m in range(n + 1, len(site.names)) if site.parent[m] < n), len(site.names))
     shares = {m: phase_shares(site, m) for m in range(n + 1, end) if site.kinds[m] == "asset"}
     for k in range(3):

@@ -142,7 +142,7 @@ def _excesses(
 def breaches(
     terms: Terms, run: Run, with_time: bool = False, surges: Mapping[int, Floats] | None = None
 ) -> list[dict[str, Any]]:
-    """For each limit or rule that was broken: in how many quarters, by how many kW at worst, and when first."""
+    """For each limit or rule that was broken: in how many quarters, by how much at worst, and when first."""
     found, period = list[dict[str, Any]](), terms.period
     for name, key, over, tolerance, by_quarter in _excesses(terms, run, surges):
         if (broken := over > tolerance).any():

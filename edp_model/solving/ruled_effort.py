@@ -1,4 +1,4 @@
-"""The best effort for a site with rules: the tree's limits first, then phases, and then the user's own rules."""
+"""The best effort for a site with rules: the tree's limits first, then phases, then the user's rules."""
 
 from collections.abc import Callable
 

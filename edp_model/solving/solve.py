@@ -15,6 +15,7 @@ from ..curves.clocks import clock
 from ..curves.layout import FLOW_TOLERANCE, Floats, Ledger, Table
 from ..curves.pricing import Bill, price
 from ..curves.problem import Problem
+from ..curves.rules import unit_of
 from ..errors import SiteError, UnsupportedSite
 from ..io.text import quote, shorten
 from ..site.site import Site, compiled
@@ -66,7 +67,7 @@ def in_words(broken: list[Violation], most: int = 5) -> str:
     """Broken limits as part of a sentence."""
     words = [
         f"{v.limit} of {shorten(v.node)} by {v.by:.6g}"
-        + " kW" * (v.limit not in ("min", "max"))
+        + unit_of(v.limit)
         + " of the quarter's average" * v.average
         for v in broken[:most]
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...curves.bends import bends
 from ...curves.layout import FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
+from ...curves.rules import rule_excess
 from ...io.text import shorten
 from ...site.site import Site, compiled
 
@@ -29,15 +30,21 @@ def _going_back(
         defaultdict[str, float](float),
         asset,
     )
+    moved = flows.copy() if ledger.rules else defaultdict[int, float](float)
     while n >= 0:
         for flow, sign in ((float(flows[n]) + shift, 1), (float(flows[n]), -1)):
             for kink, _, below, above, part in ledger.charges.node(n).tolist():
                 parts[PARTS[part]] += sign * (below if flow < kink else above) * (flow - kink)
         for side, bound, weight, _, _, label in ledger.limits.node(n).tolist():
             before, after = (max(side * (float(flows[n]) + move - bound), 0.0) for move in (0.0, shift))
-            if after - before > FLOW_TOLERANCE:
+            # A limit that is not stated stands for a fuse_current, which the rules have.
+            if after - before > FLOW_TOLERANCE and LIMITS[label] in compiled(site).stated[n]:
                 limits.setdefault((site.names[n], LIMITS[label]), weight * (after - before))
+        moved[n] += shift
         n = int(ledger.parent[n])
+    for rule in ledger.rules:
+        if (more := rule_excess(rule, moved) - max(rule_excess(rule, flows), 0.0)) > FLOW_TOLERANCE:
+            limits[rule.name, rule.limit] = max(float(more), limits.get((rule.name, rule.limit), 0.0))
     broken = [{"node": node, "limit": limit, "by": by} for (node, limit), by in limits.items()]
     return broken, {part: eur for part, eur in parts.items() if abs(eur) > 1e-9}
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...analysis.explaining.explain import Explanation
+from ...curves.rules import unit_of
 from ...io.text import shorten
 from ...site.site import Site, compiled
 from ...solving.evaluation import evaluate
@@ -64,7 +65,7 @@ def verdict(solution: Solution) -> Html:
     )
     costs += "A negative cost is income. " * (min(solution.cost, solution.baseline_cost) < 0)
     broken = [
-        f"{plainly(v.limit).capitalize()} of {shorten(v.node)} is broken by {number(v.by)} kW."
+        f"{plainly(v.limit).capitalize()} of {shorten(v.node)} is broken by {number(v.by)}{unit_of(v.limit)}."
         for v in solution.violations
     ]
     notice = tag("div", bullets(broken), class_="notice") if broken else ""

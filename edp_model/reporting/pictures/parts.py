@@ -1,5 +1,7 @@
 """The parts of a solved site that a picture is made from."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 
@@ -8,6 +10,7 @@ from ...analysis.flexibility.subtree import subtree
 from ...curves.layout import Floats
 from ...curves.pricing import node_flows
 from ...errors import SiteError
+from ...site.rules import KW_PER_AMPERE
 from ...site.site import Site, compiled
 from ...solving.results import Solution
 
@@ -27,8 +30,22 @@ def flows_and_optima(solution: Solution) -> tuple[Floats, Floats]:
     return flows, node_flows(ledger, ledger.optimum)
 
 
+def _tree_alone(site: Site) -> Site:
+    changes: dict[str, dict[str, Any]] = {site.name: {"constraints": None}}
+    for name, keys in zip(site.names, compiled(site).stated, strict=True):
+        if "fuse_current" in keys:
+            limit = min(3 * KW_PER_AMPERE * keys["fuse_current"], keys.get("fuse_limit", float("inf")))
+            changes.setdefault(name, {}).update(fuse_current=None, fuse_limit=limit)
+    return site.replace(changes)
+
+
 def drawable_curve(site: Site, n: int) -> FlexCurve:
-    """Node n's flexibility curve: exact where that is cheap, and else too close for the eye to tell."""
+    """Node n's flexibility curve: exact where that is cheap, and else too close for the eye to tell.
+
+    It is the curve of the tree alone, since no curve can hold the rules that cut across it.
+    """
+    if any(not rule.is_implied for rule in compiled(site).rules):
+        site = _tree_alone(site)
     ledger = subtree(site, site.names[n]).ledger
     bands = ledger.bands.rows[ledger.is_asset[ledger.bands.owners()]]
     # A hundredth of a cent for each kW of room.

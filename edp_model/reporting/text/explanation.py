@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich.text import Text
 
+from ...curves.rules import unit_of
 from ...io.text import shorten
 from .terminal import number, solution_text, table
 
@@ -13,12 +14,18 @@ if TYPE_CHECKING:
 
 def worth_in_words(limit: dict[str, Any]) -> str:
     """What widening a limit would do."""
+    unit = unit_of(limit["limit"])
     if limit["worth"] is None:
-        return f"it is broken by {number(limit['broken_by'])} kW"
+        return f"it is broken by {number(limit['broken_by'])}{unit}"
+    unit += " on each phase" * (limit["limit"] == "fuse_current")
     if "step_kw" in limit:
         step, saving = number(limit["step_kw"]), number(limit["step_saves"])
-        return f"nothing at first; a step of {step} kW saves {saving} EUR/h"
-    return f"{number(limit['worth'], 3)} EUR/h for each kW" if limit["worth"] else "nothing, by itself"
+        return f"nothing at first; a step of {step}{unit} saves {saving} EUR/h"
+    return (
+        f"{number(limit['worth'], 3)} EUR/h for each{unit or ' 1 more'}"
+        if limit["worth"]
+        else "nothing, by itself"
+    )
 
 
 def price_rows(explanation: "Explanation") -> list[tuple[str, ...]]:

@@ -7,6 +7,7 @@ from rich.text import Text
 
 from ...curves.layout import AVERAGE, LIMITS
 from ...curves.pricing import node_flows
+from ...curves.rules import rule_excess
 from ...io.text import printable, shorten
 from ...site.site import compiled
 from ...solving.results import Solution
@@ -66,6 +67,10 @@ def branches(parent: list[int], plain: bool = False) -> Iterator[str]:
 def limit_notes(solution: Solution) -> dict[str, str]:
     """For each node, the limits that it breaks, or else one that it has reached."""
     names, limits, notes = solution.site.names, compiled(solution.site).ledger.limits, dict[str, str]()
+    flows = [solution.imports[name] for name in names]
+    for rule in compiled(solution.site).rules:
+        if rule.phase and abs(rule_excess(rule, flows)) <= 1e-6:
+            notes[rule.name] = "at fuse_current"
     for n, row in zip(limits.owners().tolist(), limits.rows, strict=True):
         if abs(solution.imports[names[n]] - row["bound"]) <= 1e-6:
             notes.setdefault(

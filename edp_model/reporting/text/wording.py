@@ -2,7 +2,12 @@
 
 import re
 
-_LIMITS = {"max_import": "the import limit", "min_import": "the lower limit", "fuse_limit": "the fuse limit"}
+_LIMITS = {
+    "max_import": "the import limit",
+    "min_import": "the lower limit",
+    "fuse_limit": "the fuse limit",
+    "fuse_current": "the fuse on a phase",
+}
 # A key counts only in the phrases that we put it in, so that a node may have a key as its name.
 _KEY = re.compile(r"(?:^|(?<=^at )|(?<=breaks )|(?<=keep to )|(?<= and )|(?<= broke ))(\w+_\w+)(?= |$)")
 

@@ -18,7 +18,7 @@ def rule_components(model: Any) -> None:
 
 
 def is_running(model: Any, name: str, runs: Runs) -> Any:
-    """An expression that is 1 while an asset with a gap around 0 is on: a binary for each side it can run on."""
+    """An expression that is 1 while an asset with a gap around 0 is on: a binary for each side of 0."""
     pieces, flow = [piece for run in runs for piece in run], model.flow[name]
     sides = {"up": [p for p in pieces if p.hi > 0], "down": [p for p in pieces if p.lo < 0]}
     spans = {side: (own[0].lo, own[-1].hi) for side, own in sides.items() if own}

@@ -67,7 +67,7 @@ def _by_quarter(problem: "PeriodProblem", totals: Floats) -> float:
 
 
 def surges_of(problem: "PeriodProblem", flows: Floats) -> dict[int, Floats]:
-    """By asset and step, the kW that it draws beyond its mean `flows[n]` while it runs below its least power."""
+    """By asset and step, the kW that it draws beyond a mean `flows[n]` that is below its least power."""
     least = {store.node: store.steps["least_power"] for store in problem.stores} | dict(
         problem.running_powers
     )

@@ -10,6 +10,7 @@ import numpy as np
 from ...curves.bends import has_bends
 from ...curves.clocks import clock
 from ...curves.layout import Floats
+from ...curves.rules import unit_of
 from ...curves.tangents import curved_ranges, under
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import shorten
@@ -45,7 +46,7 @@ def in_words(broken: list[dict[str, Any]], most: int = 5) -> str:
     words = []
     for one in broken[:most]:
         count, unit = (one["quarters"], "quarter") if "quarters" in one else (one["steps"], "step")
-        size = f" by up to {one['worst']:.6g} kW" if one["worst"] else ""
+        size = f" by up to {one['worst']:.6g}{unit_of(one['limit'])}" if one["worst"] else ""
         words.append(
             f"{one['limit']} of {shorten(one['node'])}{size} in {count:,} {unit}{'s' * (count > 1)} "
             f"from {one['first']}"
