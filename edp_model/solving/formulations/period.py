@@ -285,10 +285,12 @@ class _Builder:
                         bought <= hi * model.buys[key],
                         sold <= -lo * (1 - model.buys[key]),
                     )
-        for n, side, level, nets, penalty in problem.averages:
+        for k, (n, side, level, nets, penalty) in enumerate(problem.averages):
+            # A best effort may price one limit at several levels.
+            again = (k,) if any(earlier[:2] == (n, side) for earlier in problem.averages[:k]) else ()
             for q, ends in enumerate(self.kwh_range(n)):
                 key, kwh = (
-                    (problem.names[n], q, side),
+                    (problem.names[n], q, side, *again),
                     side * self.kwh(n, q, 0.0) if nets[q] else self.kwh(n, q, side),
                 )
                 most = sum(map(abs, (*ends, level[q]))) / QUARTER_HOURS + np.abs(problem.ranges).max()

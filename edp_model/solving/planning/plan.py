@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from .checking import Checked, baseline_of, checked, flows_of
 from .posing import pose
 from .problem import PeriodProblem
 from .results import Plan
+from .spreading import spread
 
 MAX_NODE_STEPS = 20_000_000
 _FIRST_TANGENTS, _MOST_ROUNDS = 9, 30
@@ -114,17 +116,26 @@ def _best_effort(terms: Terms, engine: Engine, settings: Settings) -> tuple[Outc
         (s.steps["miss_cost"].max() + s.lost) * max(s.steps["gain"].max() / free.hours, 1.0)
         for s in free.stores
     ]
-    problem = pose(terms, penalty=_STEEPNESS * (1 + float(sum(rates))))
+    steepest = 1 + float(sum(rates))
+    problem = pose(terms, penalty=_STEEPNESS * steepest)
     assert problem is not None
-    if engine.exact:
-        try:
-            if (outcome := planned(terms, problem, engine, settings)).found and not outcome.found.faults:
-                return outcome, problem
-        except UnsupportedSite:
-            pass
-    outcome = planned(terms, problem, find_planner("auto"), replace(settings, options={}))
-    if not outcome.found or outcome.found.faults:
+
+    def effort(priced: PeriodProblem) -> Outcome:
+        if engine.exact:
+            with suppress(UnsupportedSite):
+                if (outcome := planned(terms, priced, engine, settings)).found and not outcome.found.faults:
+                    return outcome
+        outcome = planned(terms, priced, find_planner("auto"), replace(settings, options={}))
+        return outcome._replace(found=None) if outcome.found and outcome.found.faults else outcome
+
+    def attempt(priced: PeriodProblem) -> Checked | None:
+        return effort(priced).found if settings.seconds_left() else None
+
+    outcome = effort(problem)
+    if outcome.found is None:
         outcome = outcome._replace(found=checked(terms, problem, np.array(baseline_of(terms).flows.T)))
+    elif outcome.found.breaches:
+        outcome = outcome._replace(found=spread(terms, problem, outcome.found, 2 * steepest, attempt))
     return outcome, problem
 
 

@@ -1,0 +1,86 @@
+"""Among the best efforts that break the fewest kWh, finding one whose worst breach is least.
+
+A best effort pays the same for each kWh beyond a limit, so it has no reason to keep a breach low. Here that
+price rises in steps with the size of the breach. A step is more than moving a kWh can gain, and all steps
+together are a small part of the price. Each round puts finer steps just below the worst breach so far.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...curves.layout import FLOW_TOLERANCE, Floats, Table
+from ...curves.rows import QUARTER_HOURS
+from ...site.scenarios.terms import Limit, Terms
+from ..billing import excess
+from .checking import Checked
+from .problem import Average, PeriodProblem
+
+_ROUNDS, _STEPS = 3, 8
+
+
+def _with_kinks(curves: Table, kinks: Floats, side: float, rate: float) -> Table:
+    """`curves`, plus `rate` for each kW beyond each curve's kink on this side."""
+    owners, pieces = curves.owners(), curves.rows
+    is_cut = (pieces["lo"] < kinks[owners]) & (kinks[owners] < pieces["hi"])
+    below = (np.cumsum(1 + is_cut) - 2)[is_cut]
+    owners, pieces = np.repeat(owners, 1 + is_cut), np.repeat(pieces, 1 + is_cut)
+    kink = kinks[owners]
+    pieces["hi"][below] = pieces["lo"][below + 1] = kink[below]
+    beyond = pieces["lo"] >= kink if side > 0 else pieces["hi"] <= kink
+    pieces["value"][beyond] += side * rate * (pieces["at"] - kink)[beyond]
+    pieces["slope"][beyond] += side * rate
+    return Table.of(np.bincount(owners), pieces)
+
+
+def _steeper(problem: PeriodProblem, limit: Limit, beyond: float, rate: float) -> PeriodProblem:
+    """The problem in which each kWh that is more than `beyond` kW past the limit costs `rate` EUR more."""
+    level = limit.level + limit.side * beyond
+    if limit.nets is not None and problem.averages:
+        average = Average(limit.node, limit.side, level, limit.nets, rate * QUARTER_HOURS)
+        return replace(problem, averages=[*problem.averages, average])
+    kinks = np.full(problem.baseline.shape, limit.side * np.inf)
+    kinks[:, limit.node] = level
+    curves = _with_kinks(problem.flat.curves, kinks.ravel(), limit.side, rate)
+    return problem.with_curves(replace(problem.flat, curves=curves))
+
+
+def _measure(terms: Terms, found: Checked) -> tuple[Floats, Floats]:
+    """The kWh beyond the limits on flows and beyond those on averages, and each limit's worst kW."""
+    kwh, worst = np.zeros(2), np.zeros(len(terms.limits))
+    for k, limit in enumerate(terms.limits):
+        over = np.maximum(excess(terms, limit, found.run.flows[limit.node]), 0.0)
+        is_average = limit.nets is not None
+        kwh[int(is_average)] += over.sum() * (QUARTER_HOURS if is_average else terms.period.hours)
+        worst[k] = over.max()
+    return kwh, worst
+
+
+def spread(
+    terms: Terms,
+    problem: PeriodProblem,
+    found: Checked,
+    rate: float,
+    attempt: Callable[[PeriodProblem], Checked | None],
+) -> Checked:
+    """An effort that breaks no more kWh than `found`, with as low a worst breach as `attempt` finds.
+
+    `problem` prices the broken limits, and `rate` is more EUR than moving a kWh can gain.
+    """
+    least, worst = _measure(terms, found)
+    width = worst / _STEPS
+    for _ in range(_ROUNDS):
+        for k in np.flatnonzero(worst > 2 * FLOW_TOLERANCE):
+            for beyond in worst[k] - width[k] * np.arange(1, _STEPS + 1):
+                if beyond > FLOW_TOLERANCE:
+                    problem = _steeper(problem, terms.limits[k], beyond, rate)
+        if (new := attempt(problem)) is None:
+            break
+        kwh, lower = _measure(terms, new)
+        if (kwh > least + 1e-6 * (1 + least)).any():
+            break
+        if sorted(lower.round(5), reverse=True) < sorted(worst.round(5), reverse=True):
+            found, worst = new, lower
+        width /= _STEPS
+    return found
