@@ -28,7 +28,9 @@ def spawn(folder, line):
     """What the command leaves in a file that is its standard output, and what it prints as errors."""
     with (folder / "result").open("w") as result:
         command = [sys.executable, "-m", "edp_model", *line.split()]
-        done = subprocess.run(command, cwd=folder, stdout=result, stderr=subprocess.PIPE, text=True)
+        done = subprocess.run(
+            command, cwd=folder, stdout=result, stderr=subprocess.PIPE, text=True, timeout=150
+        )
     return (folder / "result").read_text(), done.stderr
 
 
@@ -46,3 +48,9 @@ def test_what_a_solver_prints_goes_to_standard_error(tmp_path, line):
 def test_an_output_file_may_be_standard_output(tmp_path):
     out, errors = spawn(tmp_path, "generate --assets 3 --out /dev/stdout")
     assert len(edp.Site.from_text(out).assets) == 3, errors
+
+
+@pytest.mark.parametrize("line", ["solve example:depot", "plan example:tomorrow"])
+def test_an_interface_that_captures_the_descriptors_does_not_hang(tmp_path, line):
+    out, errors = spawn(tmp_path, line + " --json --solver pyomo:appsi_highs")
+    assert json.loads(out)["status"] == "optimal", errors

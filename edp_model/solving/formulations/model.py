@@ -1,10 +1,12 @@
 """Building the Pyomo model. Its components carry the names used in docs/maths.md."""
 
 import logging
+import os
+import sys
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any, cast
 
 import networkx as nx
@@ -38,10 +40,27 @@ _CONSTRAINTS = ("balance", "curve", "distance", "full", "empty", "in_order", "ch
 
 
 @contextmanager
+def _separate_stdout() -> Iterator[None]:
+    """Give `sys.stdout` a descriptor of its own if it has that of standard error.
+
+    Pyomo would otherwise redirect that descriptor twice, and wait minutes for a pipe that it left open.
+    """
+    try:
+        is_shared = sys.stdout.fileno() == 2
+    except (AttributeError, OSError, ValueError):
+        is_shared = False
+    if not is_shared:
+        yield
+        return
+    with open(os.dup(2), "w", errors="backslashreplace") as copy, redirect_stdout(copy):
+        yield
+
+
+@contextmanager
 def quiet_pyomo() -> Iterator[None]:
     """Hold `PYOMO_LOCK` and silence Pyomo, which logs to standard output what it also raises or returns."""
     logger = logging.getLogger("pyomo")
-    with PYOMO_LOCK:
+    with PYOMO_LOCK, _separate_stdout():
         level = logger.level
         logger.setLevel(logging.CRITICAL)
         try:
