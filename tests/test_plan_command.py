@@ -131,3 +131,10 @@ def test_the_picture_and_the_cell_show_the_worths_and_keep_names_as_text():
     assert lines["Worth of a kWh more in store, EUR"][0] == pytest.approx(0.2)
     assert "a kWh more" in plan._repr_html_()
     assert "<b>" not in plan._repr_html_()
+
+
+@pytest.mark.parametrize("line", ["solve trade.yaml", "plot trade.yaml --out tree.png"])
+def test_a_scenario_in_place_of_a_site_points_to_the_commands_that_take_it(run, line):
+    code, _, err = run(line)
+    assert code == 2
+    assert "makes this a scenario, and a site is needed here. Use edp plan" in err

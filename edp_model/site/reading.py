@@ -29,6 +29,11 @@ def _unknown(kind: str, node: type[Node], key: object) -> str:
         types := [name for name, device in all_devices().items() if key in keys_of(device)]
     ):
         return f"{quote(key)} is a key of a device. Add its type: {' or '.join(types)}."
+    if key == "period" and kind in ("location", "portfolio"):
+        return (
+            '"period" makes this a scenario, and a site is needed here. Use edp plan, edp simulate, or edp '
+            "plot with --kind plan; in Python, edp.load_scenario."
+        )
     if isinstance(key, str) and key[:1].isdigit():
         return f"unknown key {quote(key)}. Is it the end of a number? Write decimals with a point."
     if isinstance(key, str) and "\N{NO-BREAK SPACE}" in key:
