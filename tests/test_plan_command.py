@@ -138,3 +138,13 @@ def test_a_scenario_in_place_of_a_site_points_to_the_commands_that_take_it(run, 
     code, _, err = run(line)
     assert code == 2
     assert "makes this a scenario, and a site is needed here. Use edp plan" in err
+
+
+def test_a_schedule_for_other_times_is_refused():
+    trade = edp.load_scenario(TRADE)
+    frame = edp.plan(trade).to_frame()
+    for same in (frame, frame.tz_convert("UTC"), frame.tz_localize(None), frame.reset_index(drop=True)):
+        assert edp.evaluate(trade, same).cost == pytest.approx(COST)
+    for other in (frame.shift(1, freq="h"), frame[::-1], {"battery": frame["kw:battery"].shift(1, freq="D")}):
+        with pytest.raises(edp.SiteError, match=r"its flow for 2025-06-02 00:00\+02:00 is stamped"):
+            edp.evaluate(trade, other)

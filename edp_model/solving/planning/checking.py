@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
 from ...errors import SiteError
@@ -29,6 +30,22 @@ class Checked(NamedTuple):
         return not self.breaches and not self.faults
 
 
+def _check_times(terms: Terms, name: str, kw: Any) -> None:
+    """Refuse flows that carry their times, unless those are the starts of the period's steps."""
+    if not isinstance(kw, pd.Series) or not isinstance(times := kw.index, pd.DatetimeIndex):
+        return
+    steps = terms.period.index
+    if (
+        len(times) == len(steps)
+        and (wrong := times != (steps if times.tz else steps.tz_localize(None))).any()
+    ):
+        step = int(wrong.argmax())
+        raise SiteError(
+            f"{shorten(name)}: its flow for {terms.period.label(terms.period.edges[step])} is stamped "
+            f"{times[step]}. Index it by scenario.index, or give the numbers without times."
+        )
+
+
 def flows_of(terms: Terms, schedule: Any) -> Floats:
     """A row of flows for each step, from an array, or from kW by name.
 
@@ -45,6 +62,7 @@ def flows_of(terms: Terms, schedule: Any) -> Floats:
         for name, kw in schedule.items():
             if not is_frame or str(name).startswith("kw:"):
                 n = site.number(str(name)[3:] if is_frame else name)
+                _check_times(terms, site.names[n], kw)
                 try:
                     flows[:, n] = np.asarray(kw, np.float64)
                 except (TypeError, ValueError):
