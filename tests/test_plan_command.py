@@ -148,3 +148,10 @@ def test_a_schedule_for_other_times_is_refused():
     for other in (frame.shift(1, freq="h"), frame[::-1], {"battery": frame["kw:battery"].shift(1, freq="D")}):
         with pytest.raises(edp.SiteError, match=r"its flow for 2025-06-02 00:00\+02:00 is stamped"):
             edp.evaluate(trade, other)
+
+
+def test_a_scenario_that_is_not_loaded_points_to_load_scenario():
+    with pytest.raises(edp.SiteError, match="load_scenario"):
+        edp.to_pyomo(TRADE)
+    with pytest.raises(edp.SiteError, match="load_scenario"):
+        edp.evaluate(TRADE, {})

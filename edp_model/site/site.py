@@ -341,7 +341,8 @@ def compiled(site: Site) -> Compiled:
     """The form in which the rest of the library works with a site; or a `SiteError` if it is no `Site`."""
     if not isinstance(site, Site):
         raise SiteError(
-            f"Expected a Site, not {quote(site)}. Use edp.load(path) or edp.Site.from_dict(data)."
+            f"Expected a Site, not {quote(site)}. Use edp.load(path) or edp.Site.from_dict(data). "
+            "For a period, edp.to_pyomo and edp.evaluate take what edp.load_scenario returns."
         )
     return site._compiled
 
