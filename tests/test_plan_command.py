@@ -131,3 +131,27 @@ def test_the_picture_and_the_cell_show_the_worths_and_keep_names_as_text():
     assert lines["Worth of a kWh more in store, EUR"][0] == pytest.approx(0.2)
     assert "a kWh more" in plan._repr_html_()
     assert "<b>" not in plan._repr_html_()
+
+
+@pytest.mark.parametrize("line", ["solve trade.yaml", "plot trade.yaml --out tree.png"])
+def test_a_scenario_in_place_of_a_site_points_to_the_commands_that_take_it(run, line):
+    code, _, err = run(line)
+    assert code == 2
+    assert "makes this a scenario, and a site is needed here. Use edp plan" in err
+
+
+def test_a_schedule_for_other_times_is_refused():
+    trade = edp.load_scenario(TRADE)
+    frame = edp.plan(trade).to_frame()
+    for same in (frame, frame.tz_convert("UTC"), frame.tz_localize(None), frame.reset_index(drop=True)):
+        assert edp.evaluate(trade, same).cost == pytest.approx(COST)
+    for other in (frame.shift(1, freq="h"), frame[::-1], {"battery": frame["kw:battery"].shift(1, freq="D")}):
+        with pytest.raises(edp.SiteError, match=r"its flow for 2025-06-02 00:00\+02:00 is stamped"):
+            edp.evaluate(trade, other)
+
+
+def test_a_scenario_that_is_not_loaded_points_to_load_scenario():
+    with pytest.raises(edp.SiteError, match="load_scenario"):
+        edp.to_pyomo(TRADE)
+    with pytest.raises(edp.SiteError, match="load_scenario"):
+        edp.evaluate(TRADE, {})
