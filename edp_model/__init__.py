@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .analysis.research.comparison import compare, summarise
     from .analysis.research.generators import generate
     from .analysis.research.shrinking import shrink
+    from .analysis.sizing.sweep import sweep
     from .curves.layout import Convex
     from .curves.problem import Piece, Problem
     from .curves.rules import Rule
@@ -79,6 +80,7 @@ _HOMES = {
     "reporting.pictures.plot": ("plot",),
     "io.series.reading": ("read_series",),
     "analysis.fleet.simulations": ("simulate_many",),
+    "analysis.sizing.sweep": ("sweep",),
     "operation.simulate": ("Simulation", "simulate"),
     "devices.asset": ("Asset",),
     "devices.battery": ("Battery",),
@@ -169,6 +171,7 @@ __all__ = [
     "solve_many",
     "solvers",
     "summarise",
+    "sweep",
     "to_pyomo",
     "write_model",
     "write_report",

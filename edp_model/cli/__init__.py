@@ -9,7 +9,19 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
-from . import compiling, fleet, flexibility, operation, pictures, planning, series, simulation, sites, studies
+from . import (
+    compiling,
+    fleet,
+    flexibility,
+    operation,
+    pictures,
+    planning,
+    series,
+    simulation,
+    sites,
+    sizing,
+    studies,
+)
 from .common import prints_to_stderr, results_only, warn, write
 from .outputs import guarded
 
@@ -30,6 +42,7 @@ for command in (
     operation.control,
     planning.plan,
     simulation.simulate,
+    sizing.sweep,
     flexibility.curve,
     pictures.plot,
     series.series,

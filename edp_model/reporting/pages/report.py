@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...analysis.explaining.explain import Explanation, explain
 from ...analysis.explaining.reasons import moves
+from ...analysis.sizing.sweep import is_sweep
 from ...errors import SiteError
 from ...io.atomic import PathLike, write_text
 from ...io.text import shorten
@@ -17,7 +18,7 @@ from ...solving.planning.results import Plan
 from ...solving.results import Solution
 from ..pictures.parts import flows_and_optima
 from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
-from . import comparison, plan, simulation, solution
+from . import comparison, plan, simulation, solution, sweep
 from .frame import page
 from .markup import Html, section, tag
 
@@ -33,6 +34,7 @@ _DESCRIPTIONS = {
     "order": "The order in which assets leave their optimum",
     "comparison": "Each solver's gap to the optimum against its time",
     "simulation": "Flows, prices, charge and the running saving over time",
+    "sweep": "Saving, gain and payback against size",
     "plan": "Flows, prices, charge, and the worth of stored energy and of limits over time",
 }
 
@@ -87,6 +89,10 @@ def _page(result: Result) -> str:
     if isinstance(result, Simulation):
         content = [simulation.verdict(result), _picture(result, "simulation"), simulation.details(result)]
         return page(f"Back-test of {shorten(result.name)}", content)
+    if isinstance(result, pd.DataFrame) and is_sweep(result):
+        return page(
+            f"Sizes for {shorten(result.attrs['site'])}", sweep.content(result, _picture(result, "sweep"))
+        )
     if isinstance(result, pd.DataFrame):
         verdict, troubles = comparison.parts(result)
         return page("Solvers compared", [verdict, _picture(result, "comparison"), troubles])
@@ -103,7 +109,7 @@ def write_report(result: Result, path: PathLike) -> None:
     Parameters
     ----------
     result
-        A site, or what `solve`, `explain`, `plan`, `compare` or `simulate` returns.
+        A site, or what `solve`, `explain`, `plan`, `compare`, `simulate` or `sweep` returns.
     path
         The file, which is replaced if it exists.
 

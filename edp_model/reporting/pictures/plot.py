@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import pandas as pd
 
 from ...analysis.explaining.explain import Explanation
+from ...analysis.sizing.sweep import is_sweep
 from ...errors import SiteError, suggest
 from ...io.atomic import PathLike, as_path, replacing
 from ...io.text import printable, quote
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 Result: TypeAlias = Site | Solution | Explanation | Plan | Simulation | pd.DataFrame
 
 OF_SITES = ("tree", "assets", "combined", "order")
-KINDS = (*OF_SITES, "comparison", "simulation", "plan")
+KINDS = (*OF_SITES, "comparison", "simulation", "plan", "sweep")
 NO_MATPLOTLIB = (
     "Pictures need Matplotlib. Run `pip install matplotlib`, or install the extra edp-model[plot]."
 )
@@ -54,6 +55,8 @@ def kinds_of(result: object) -> tuple[str, ...]:
         return OF_SITES
     if isinstance(result, Plan):
         return ("plan",)
+    if is_sweep(result):
+        return ("sweep",)
     if isinstance(result, Simulation | pd.DataFrame):
         return ("simulation",) if isinstance(result, Simulation) else ("comparison",)
     raise SiteError(
@@ -69,14 +72,14 @@ def solution_of(result: Site | Solution | Explanation) -> Solution:
 
 
 def _draw(result: Result, kind: str, node: str | None) -> "Figure":
-    from . import comparison, curves, order, plan, simulation, tree
+    from . import comparison, curves, order, plan, simulation, sweep, tree
 
     if isinstance(result, Plan):
         return plan.draw(result, node)
     if isinstance(result, Simulation):
         return simulation.draw(result, node)
     if isinstance(result, pd.DataFrame):
-        return comparison.draw(result)
+        return sweep.draw(result) if is_sweep(result) else comparison.draw(result)
     solution = solution_of(result)
     top = 0 if node is None else compiled(solution.site).number(node)
     if not solution.imports:
@@ -93,10 +96,11 @@ def plot(
     Parameters
     ----------
     result
-        A `Site`, `Solution`, `Explanation`, `Plan`, comparison or `Simulation`. A site is solved first.
+        A `Site`, `Solution`, `Explanation`, `Plan`, comparison, `Simulation` or sweep. A site is solved
+        first.
     kind
         For a site or its solution: "tree" (the default), "assets", "combined" or "order". The others have one
-        kind each: "plan", "comparison" and "simulation".
+        kind each: "plan", "comparison", "simulation" and "sweep".
     node
         The name of a node, to draw only that part of the site. The default is all of it.
     path

@@ -36,6 +36,6 @@ def csv_text(rows: list[Record], header: list[str] | None = None) -> str:
     """The rows under a header. All text is quoted, so that no other separator can start a cell in it."""
     out = io.StringIO()
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerow(header or rows[0])
+    writer.writerow(map(_cell, header or rows[0]))
     writer.writerows(map(_cell, row.values()) for row in rows)
     return out.getvalue()

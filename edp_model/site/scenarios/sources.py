@@ -2,7 +2,9 @@
 
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from datetime import time
 from pathlib import Path
@@ -48,6 +50,19 @@ _OTHER_UNITS = {
 }
 # A setting as the reader's messages name it, for Python and for the command line.
 _SETTING = re.compile(r'(\w+)=("[^"]*"|\w+) \(--[^)]*\)')
+
+
+_read: "ContextVar[dict[str, pd.Series[float]]]" = ContextVar("read")
+
+
+@contextmanager
+def files_read_once() -> Iterator[None]:
+    """Within the block, scenarios over one period share the columns that they read from files."""
+    token = _read.set({})
+    try:
+        yield
+    finally:
+        _read.reset(token)
 
 
 def is_series(value: object) -> bool:
@@ -234,7 +249,8 @@ def _series(
     settings = {key: spec[key] for key in _READER_KEYS if spec.get(key) is not None}
     settings = {"column": spec["column"], "unit": "none" if plain else None} | settings
     try:
-        series = _from_file(folder / spec["file"], settings, period)
+        read, key = _read.get({}), repr((folder / spec["file"], settings))
+        series = read[key] = read[key] if key in read else _from_file(folder / spec["file"], settings, period)
     except SiteError as error:
         problems = (_SETTING.sub(r"\1: \2", printable(problem)) for problem in error.problems)
         name = shorten(Path(spec["file"]).name)

@@ -1,0 +1,1 @@
+"""Which size of an asset pays: back-tests over values of any keys."""

@@ -1,0 +1,97 @@
+"""A scenario's data with other values, or without some assets."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from ...devices.keys import keys_of
+from ...errors import SiteError, suggest
+from ...io.text import quote, shorten
+from ...site.nodes import LISTED_AS
+from ...site.site import Site, compiled
+
+# An asset with 0 for one of these is left out.
+SIZES = ("capacity", "power", "max_current")
+
+
+class Axis(NamedTuple):
+    """One key that is varied. `path` leads from the node to it, as in ("peak", "price")."""
+
+    node: str
+    path: tuple[str, ...]
+    values: list[Any]
+
+    @property
+    def column(self) -> str:
+        return ".".join((self.node, *self.path))
+
+
+def _axis(site: Site, node: str, key: str, values: Any) -> Axis:
+    form, path = compiled(site), tuple(key.split("."))
+    keys = keys_of(form.classes[form.number(node)])
+    known = [key for key in keys if key != "name" and key not in LISTED_AS.values()]
+    if path[0] not in known:
+        raise SiteError(f"{shorten(node)} has no key {quote(path[0])} to vary. {suggest(path[0], known)}")
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+    if not (listed := list(values) if is_list else []):
+        raise SiteError(
+            f"The values of {shorten(node)}.{key} are {quote(values)}. Give a list, like [50, 100]."
+        )
+    return Axis(node, path, listed)
+
+
+def axes_of(site: Site, vary: Any) -> list[Axis]:
+    """The keys that `vary` names, by node and key, or as "node.key"."""
+    axes = []
+    for name, given in vary.items() if isinstance(vary, Mapping) else ():
+        if isinstance(given, Mapping):
+            axes += [_axis(site, name, str(key), values) for key, values in given.items()]
+            continue
+        # A node's own name may hold dots.
+        owners = [node for node in site.names if str(name).startswith(f"{node}.")]
+        node = max(owners, key=len, default=str(name).partition(".")[0])
+        axes.append(_axis(site, node, str(name)[len(node) + 1 :], given))
+    if not axes:
+        raise SiteError(
+            f'Nothing to vary in {quote(vary)}. Give, say, {{"battery": {{"capacity": [50, 100]}}}}.'
+        )
+    if twice := [axis for k, axis in enumerate(axes) if axis[:2] in [other[:2] for other in axes[:k]]]:
+        raise SiteError(f"{shorten(twice[0].column)} is varied twice. Give all its values in one list.")
+    return axes
+
+
+def _with_value(holder: Any, path: tuple[str, ...], value: Any) -> Any:
+    if not path:
+        return value
+    if not isinstance(holder, Mapping):
+        raise SiteError(f"{quote(path[0])} cannot be set within {quote(holder)}. Vary the key itself.")
+    return {**holder, path[0]: _with_value(holder.get(path[0], {}), path[1:], value)}
+
+
+def _rules_without(rules: Any, absent: Collection[str]) -> list[dict[str, Any]]:
+    """An asset that is not there adds nothing to a sum, and a rule on such assets alone lapses."""
+    kept = []
+    for rule in rules:
+        parts = {key: rule[key] for key in ("flows", "running") if key in rule}
+        weights = {k: p if isinstance(p, Mapping) else dict.fromkeys(p, 1) for k, p in parts.items()}
+        left = {k: rest for k, p in weights.items() if (rest := {n: p[n] for n in p if n not in absent})}
+        kept += [{key: rule[key] for key in rule if key not in parts} | left] if left else []
+    return kept
+
+
+def variant(
+    site: Site, data: Mapping[str, Any], chosen: list[tuple[Axis, Any]], absent: Collection[str]
+) -> dict[str, Any]:
+    """The scenario's `data` with a value for each axis, and without the assets that are `absent`."""
+
+    def changed(node: Mapping[str, Any]) -> dict[str, Any]:
+        new = dict(node)
+        for key in set(LISTED_AS.values()) & set(node):
+            new[key] = [changed(child) for child in node[key] if str(child["name"]) not in absent]
+        for axis, value in chosen:
+            new = _with_value(new, axis.path, value) if axis.node == str(node["name"]) else new
+        return new
+
+    top = changed(data)
+    if absent and (rules := site.values(site.name).get("constraints")):
+        top["constraints"] = _rules_without(rules, absent)
+    return top

@@ -1,0 +1,131 @@
+"""Back-tests over sizes, and what an investment pays."""
+
+import json
+import math
+
+import pandas as pd
+import pytest
+from scenarios import battery, load, priced, quarters, scenario
+from test_docs import run_command
+
+import edp_model as edp
+from edp_model.site.scenarios import sources
+
+PRICES = priced(quarters(0.1, 0.1, 0.5, 0.5))
+SITE = scenario(load(4), battery(), ean=PRICES)
+HOURS_A_YEAR = 365.25 * 24
+
+
+def sweep(data, vary, **keys):
+    return edp.sweep(data, vary, workers=1, **keys)
+
+
+def test_each_row_is_its_own_back_test():
+    table = sweep(SITE, {"battery": {"capacity": [0, 5, 30], "power": [10, 40]}})
+    assert table[["battery.capacity", "battery.power"]].to_numpy().tolist()[:3] == [[0, 10], [0, 40], [5, 10]]
+    # It shifts what fits in it, or what it can take in half an hour, for 0.40 a kWh.
+    assert table["gain"].tolist() == pytest.approx([0, 0, 2, 2, 2, 8], abs=0.01)
+    alone = edp.simulate(scenario(load(4), battery(capacity=30), ean=PRICES), bound=True)
+    last = table.iloc[-1]
+    assert (last["cost"], last["saving"], last["cycles"]) == (
+        alone.cost,
+        alone.saving,
+        alone.cycles["battery"],
+    )
+    assert last["hindsight_saving"] == pytest.approx(alone.baseline_cost - alone.bound)
+
+
+def test_the_gain_leaves_out_what_curtailing_saves():
+    roof = {"name": "roof", "type": "solar", "available": 20}
+    data = scenario(roof, battery(), ean=priced(quarters(-0.2, -0.2, 0.2, 0.2)))
+    table = sweep(data, {"battery.capacity": [0, 10]})
+    assert table["saving"].tolist() == pytest.approx([2, 6], abs=0.01)
+    assert table["gain"].tolist() == pytest.approx([0, 4], abs=0.01)
+
+
+def test_payback_and_net_present_value():
+    table = sweep(
+        SITE, {"battery.capacity": [0, 10]}, price_per_kwh=300, price_per_kw=50, years=10, interest=0.1
+    )
+    row = table.iloc[1]
+    assert row["investment"] == 10 * 300 + 40 * 50
+    assert row["yearly_gain"] == pytest.approx(row["gain"] * HOURS_A_YEAR)
+    assert row["payback_years"] == pytest.approx(5000 / row["yearly_gain"])
+    assert row["npv"] == pytest.approx(sum(row["yearly_gain"] / 1.1**k for k in range(1, 11)) - 5000)
+    assert (table["npv"][0], math.isnan(table["payback_years"][0])) == (0, True)
+    assert "too short to stand for a year" in table.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize(("share", "best"), [(0.99, 1), (1.01, None)])
+def test_a_size_pays_only_below_the_price_at_which_it_breaks_even(share, best):
+    price = share * 0.4 * HOURS_A_YEAR
+    table = sweep(SITE, {"battery.capacity": [0, 10]}, price_per_kwh=price, years=1, interest=0)
+    assert table.attrs["best"] == best
+
+
+def test_a_bad_combination_is_a_row_with_an_error():
+    table = sweep(SITE, {"battery.capacity": [-5, "10 kWh"]})
+    assert "capacity" in table["error"][0]
+    assert math.isnan(table["cost"][0])
+    assert (table["error"][1], table["gain"][1]) == ("", pytest.approx(4, abs=0.01))
+
+
+def test_a_limit_is_varied_with_and_without_the_asset():
+    table = sweep(SITE, {"site": {"max_import": [3, 8]}, "battery": {"capacity": [10]}})
+    assert table["breaches"].tolist() == [4, 0]
+    assert table["gain"][1] == pytest.approx(0.8, abs=0.01)
+    assert any("breaks a limit" in warning for warning in table.attrs["warnings"])
+
+
+def test_an_absent_asset_leaves_its_rules():
+    rules = [
+        {"name": "both", "flows": ["battery", "load"], "max": 8},
+        {"name": "own", "flows": ["battery"], "max": 9},
+    ]
+    table = sweep(SITE | {"constraints": rules}, {"battery.capacity": [0, 10]})
+    assert table["gain"].tolist() == pytest.approx([0, 0.8], abs=0.01)
+
+
+def test_a_file_is_read_once_and_workers_give_the_same(tmp_path, monkeypatch):
+    path, reads = tmp_path / "load.csv", []
+    quarters(4, 4, 8, 8).rename("use (kW)").rename_axis("time").to_csv(path)
+    read = sources.read_series
+    monkeypatch.setattr(sources, "read_series", lambda *a, **k: reads.append(a) or read(*a, **k))
+    data = scenario(load({"file": str(path), "column": "use (kW)"}), battery(), ean=PRICES)
+    vary = {"battery.capacity": [0, 5, 10]}
+    here = sweep(data, vary)
+    assert len(reads) == 1
+    pd.testing.assert_frame_equal(here, edp.sweep(data, vary, workers=2))
+    scaled = sweep(data, {"load": {"power.scale": [1, 2]}})
+    assert scaled["gain"].tolist() == pytest.approx([-2.2, -4.4], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("vary", "keys", "words"),
+    [
+        ({"batery.capacity": [1]}, {}, 'Did you mean "battery"'),
+        ({"battery": {"capacty": [1]}}, {}, 'Did you mean "capacity"'),
+        ({"battery": {"capacity": 5}}, {}, "Give a list"),
+        ({"battery": {"capacity": [1]}, "battery.capacity": [2]}, {}, "varied twice"),
+        ({}, {}, "Nothing to vary"),
+        ({"battery": {"capacity": range(101), "power": range(100)}}, {}, "10,100 combinations"),
+        ({"battery.capacity": [1]}, {"price_per_kwh": 1, "interest": 5}, "Give 0.05 for 5%"),
+        ({"battery.capacity": [1]}, {"price_per_kwh": -1}, "price_per_kwh is -1"),
+        ({"site.max_import": [9]}, {"price_per_kw": 1}, "but none is"),
+    ],
+)
+def test_bad_arguments_are_refused(vary, keys, words):
+    with pytest.raises(edp.SiteError, match=words):
+        sweep(SITE, vary, **keys)
+
+
+def test_the_command_keeps_names_as_text(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    edp.load_scenario(scenario(load(4), battery(name="=<b>.x"), ean=PRICES)).save("s.yaml")
+    line = "edp sweep s.yaml --vary '=<b>.x.capacity=0,10' --price-per-kwh 1e9 --workers 1"
+    assert run_command(f"{line} --out t.csv --report t.html --json > t.json", monkeypatch) == 0
+    printed, page = json.loads((tmp_path / "t.json").read_text()), (tmp_path / "t.html").read_text("utf-8")
+    assert printed["verdict"].startswith("None of these sizes pays")
+    assert [row["=<b>.x.capacity"] for row in printed["rows"]] == [0, 10]
+    assert (tmp_path / "t.csv").read_text().startswith("\"'=<b>")
+    assert ("<b>" in page, "&lt;b&gt;" in page, "<img" in page) == (False, True, True)
