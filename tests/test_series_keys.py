@@ -137,6 +137,8 @@ REFUSED = {
     "charger.energy_needed": (VAN | {"energy_needed": X}, {}),
     "charger.hours_left": (VAN | {"hours_left": X}, {}),
     "location.step_minutes": (PUMP, {"step_minutes": X}),
+    "location.lookahead.hours": (PUMP, {"lookahead": {"hours": X}}),
+    "location.lookahead.loads": (PUMP, {"lookahead": {"loads": X}}),
     "location.netting": (PUMP, {"netting": X}),
     "location.peak.per": (PUMP, {"peak": {"price": 1, "per": X}}),
     "location.quarter.elapsed_minutes": (PUMP, {"quarter": {"elapsed_minutes": X}}),
