@@ -34,6 +34,14 @@ def decided_on(data, **how):
     return data
 
 
+def foreseen(data):
+    """Without `plan_on`, the plan sees the settled prices ahead."""
+    data = copy.deepcopy(data)
+    for key in ("import_price", "export_price"):
+        del data["eans"][0][key]["plan_on"]
+    return data
+
+
 def plain_bills(folder, result):
     """The cost and the baseline's, from the raw files and the battery's and the roof's set-points."""
     prices = pd.read_csv(folder / PRICES, index_col=0) / 1000
@@ -67,7 +75,8 @@ def main():
     data = scenario(folder)
     day_ahead = {"file": folder / PRICES, "column": "DA_price", "unit": "EUR/MWh"}
     ways = {
-        "the settled price (perfect knowledge)": data,
+        "the settled price, also a day ahead (perfect knowledge)": foreseen(data),
+        "the settled price of the running quarter": data,
         "the settled price, 15 minutes late": decided_on(data, delay_minutes=15),
         "the day-ahead price": decided_on(data, decide_on=day_ahead),
     }

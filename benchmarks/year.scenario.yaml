@@ -6,8 +6,12 @@ period: {start: 2024-01-01, end: 2025-01-01, step_minutes: 15, timezone: Europe/
 transport_cost: 0.02
 eans:
   - name: meter
-    import_price: {file: &prices entsoe_imbalance_dayahead_nl_2024.csv, column: Short, unit: EUR/MWh}
-    export_price: {file: *prices, column: Long, unit: EUR/MWh}
+    import_price: &price
+      file: &prices entsoe_imbalance_dayahead_nl_2024.csv
+      column: Short
+      unit: EUR/MWh
+      plan_on: {file: *prices, column: DA_price, unit: EUR/MWh, published: "13:00"}
+    export_price: {<<: *price, column: Long}
     assets:
       - name: building
         type: load
@@ -26,4 +30,3 @@ eans:
         soc: 0.5
         efficiency: 0.9
         wear_cost: 0.03
-        forecast: {import_prices: {file: *prices, column: DA_price, unit: EUR/MWh}, hours: 11}

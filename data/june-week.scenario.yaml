@@ -11,7 +11,12 @@ eans:
     supplier_cost: 0.01
     energy_tax: 0.04
     # The controller sees each quarter's price only when that quarter is over.
-    import_price: &price {file: june-week.csv, column: imbalance (EUR/MWh), delay_minutes: 15}
+    # It plans the hours ahead on day-ahead prices, which come out at 13:00 on the day before.
+    import_price: &price
+      file: june-week.csv
+      column: imbalance (EUR/MWh)
+      delay_minutes: 15
+      plan_on: {file: june-week.csv, column: day-ahead (EUR/MWh), published: "13:00"}
     export_price: *price
     assets:
       - {name: machines, type: load, power: {file: june-week.csv, column: load (kW)}}
@@ -22,8 +27,6 @@ eans:
         capacity: 120
         soc: 0.5
         wear_cost: 0.03
-        forecast: {import_prices: {file: june-week.csv, column: day-ahead (EUR/MWh)}, hours: 11}
       - name: van
         type: charger
-        later_price: 0.15
         sessions: [{arrive: "17:30", depart: "07:00", energy: 45, days: [mon, tue, wed, thu, fri]}]

@@ -255,4 +255,4 @@ def test_the_command_reads_files_beside_the_scenario(tmp_path):
     path.write_text(path.read_text().replace("load (kW)", "imbalance (EUR/MWh)"))
     refused = edp_command("simulate", str(path))
     assert refused.returncode == 2
-    assert "line 17, meter > machines" in refused.stderr
+    assert "line 22, meter > machines" in refused.stderr
