@@ -143,7 +143,7 @@ MISTAKES = [
     ('key("kW"', 'key("kw"', 'unit "kw"'),
     ('role="state"', 'role="states"', 'role "states"'),
     ("50.0, low=0", "-50.0, low=0", "default of shortfall_cost is -50"),
-    ("0.20", '"200 EUR/MWh"', "Write it as 0.2"),
+    ('off.", None', 'off.", "200 EUR/MWh"', "Write it as 0.2"),
     ('run.", role="state"', 'run."', "must be the Store's content|unknown key .run_hours"),
     ('run.", role="state"', 'run.", None, role="state"', "has the default None"),
     ('content="run_hours"', 'content="run_hour"', "must be the Store's content and deadline"),
@@ -162,7 +162,6 @@ MISTAKES = [
     ("least=-math.inf,", "", "holds from 0 to 0 kWh"),
     ("=-self.power", "=self.power", "sign of the Store's kwh_per_unit"),
     ("miss_cost=self.shortfall_cost / self.power,", "", "needs a miss_cost"),
-    ("value=self.later_price,", "", "Give its Store a value"),
     ("return self.power", "return math.nan", "rating"),
 ]
 
@@ -173,6 +172,15 @@ def test_a_mistake_is_refused_in_a_builder_and_in_a_scenario(old, new, words):
         site_of(define(old, new)("pump", power=10, run_hours=2, hours_left=6))
     with pytest.raises(edp.SiteError, match=words):
         edp.simulate(night(type=define(old, new).__name__))
+
+
+def test_a_store_without_a_value_runs_by_the_plan_and_is_refused_where_there_is_none():
+    site = site_of(define("unplanned_value=0.20,", "")("pump", power=10, run_hours=2, hours_left=6))
+    assert edp.simulate(night()).cost == pytest.approx(2 * 10 * 0.1)
+    with pytest.raises(edp.SiteError, match="Give its Store a value"):
+        edp.solve(site)
+    with pytest.raises(edp.SiteError, match="Give its Store a value"):
+        edp.simulate(night() | {"lookahead": {"hours": 0}})
 
 
 def test_a_subclass_without_a_type_of_its_own_is_not_taken_for_its_parent():
@@ -208,7 +216,7 @@ def test_it_follows_series_on_its_keys(edits):
 )
 def test_hindsight_costs_no_more_than_its_two_cheap_hours(power):
     define()
-    result = edp.simulate(night(power=power), bound=True)
+    result = edp.simulate(night(power=power, later_price=0.20), bound=True)
     assert result.bound - 1e-6 <= result.cost == pytest.approx(2 * 10 * 0.1)
 
 
@@ -264,7 +272,7 @@ def test_a_store_that_counts_upward_owes_nothing_before_its_first_session():
 
 
 def test_a_device_without_a_store_is_billed_by_its_curve():
-    edits = ("def store", "def unused", ', role="state"', ", 0", "taxed=True", "deviation=self.later_price")
+    edits = ("def store", "def unused", ', role="state"', ", 0", "taxed=True", "deviation=0.20")
     define(*edits)
     result = edp.simulate(night(sessions=None), bound=True)
     # It is off for the two dear hours, at 0.20 EUR/kWh.
