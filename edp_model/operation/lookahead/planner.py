@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -217,14 +218,13 @@ class Planner:
         return min(int(np.ceil(4 * waiting - share - 1e-9)) + 1, self._horizon) if waiting > 0 else 0
 
     def horizon(self, time: float) -> Callable[[], PeriodProblem]:
-        """A function that poses the plan as it stands now."""
-        arrays, now, share = (
-            self._arrays.copy(),
-            int(time // QUARTER) - self._first,
-            1 - time % QUARTER / QUARTER,
-        )
-        steps = self._steps(share) or self._horizon
-        return lambda: _problem(self._site, arrays, self._outlook, now, share, steps)
+        """A function that poses the plan as it stands now. Decisions keep it, so it holds no history."""
+        now, share = int(time // QUARTER) - self._first, 1 - time % QUARTER / QUARTER
+        steps, (traits, *series, known, tuning) = self._steps(share) or self._horizon, self._outlook
+        traits, (usual, spread, actual) = traits.copy(), (rows[now : now + steps].copy() for rows in series)
+        traits["blind"] -= now
+        ahead = Outlook(traits, usual, spread, actual, known[now : now + steps] - now, tuning)
+        return partial(_problem, self._site, self._arrays.copy(), ahead, 0, share, steps)
 
     def _guess_peak(self, n: int, guess: PeakGuess, time: float, seconds: float) -> None:
         """Take as paid for the peak of a plan, with hindsight, of the last four weeks.
