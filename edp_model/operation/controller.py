@@ -29,7 +29,7 @@ from .feedback import Feedback, assumed_flows
 from .following import tolerance
 from .forecasts import following_forecasts
 from .inputs import Changes, Inputs
-from .lookahead.live import Learnt, Lookahead
+from .lookahead.live import Lookahead
 from .lookahead.planner import horizon_of
 from .memory import Memory, read_memory
 from .plausibility import plausible
@@ -143,9 +143,7 @@ class Controller:
                 name: past for name, past in memory.meters.items() if name in known and name not in assets
             },
             assets={name: past for name, past in memory.assets.items() if name in assets},
-            lookahead=Learnt(
-                *({k: v for k, v in part.items() if k in known} for part in vars(memory.lookahead).values())
-            ),
+            lookahead=memory.lookahead.fitting(self._site),
             departed={name: due for name, due in memory.departed.items() if name in assets},
         )
 

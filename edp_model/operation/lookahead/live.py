@@ -22,6 +22,8 @@ from .outlook import Expected, is_unforeseen, outlook_of
 from .planner import NoPlan, PeakGuess, Planner, expect_peaks, follow, horizon_of
 from .records import GivenForecast, KeyHistory, read_forecast
 
+_NOT_AHEAD = ("forecast", "metered", "quarter")
+
 
 @dataclass
 class Learnt:
@@ -33,6 +35,19 @@ class Learnt:
     history: dict[str, dict[str, KeyHistory]] = field(default_factory=dict)
     forecasts: dict[str, dict[str, GivenForecast]] = field(default_factory=dict)
     peaks: dict[str, PeakGuess] = field(default_factory=dict)
+
+    def fitting(self, site: Compiled) -> "Learnt":
+        """Without the nodes and keys that the site has not, as its file may have changed."""
+
+        def kept(nodes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+            return {
+                name: {key: record for key, record in keys.items() if _can_change(site, name, key)}
+                for name, keys in nodes.items()
+                if name in site.index
+            }
+
+        peaks = {name: guess for name, guess in self.peaks.items() if name in site.index}
+        return Learnt(kept(self.history), kept(self.forecasts), peaks)
 
     def to_dict(self) -> dict[str, Any]:
         def plain(record: Any) -> dict[str, Any]:
@@ -48,6 +63,13 @@ class Learnt:
         return data | {"peaks": {name: plain(guess) for name, guess in self.peaks.items()}}
 
 
+def _can_change(site: Compiled, name: str, key: object) -> bool:
+    """Whether a key, or a part of one, is something that a plan can expect other values of."""
+    whole = key.partition(".")[0] if isinstance(key, str) else ""
+    declared = keys_of(site.classes[site.index[name]]).get(whole)
+    return bool(declared and declared.role != "state" and not declared.constant and whole not in _NOT_AHEAD)
+
+
 def _value(site: Compiled, n: int, key: str) -> float | None:
     whole, _, part = key.partition(".")
     value = site.stated[n].get(whole, 0.0 if key == "other_load" else None)
@@ -61,12 +83,7 @@ def _series(site: Compiled, name: str, keys: object) -> Iterator[tuple[str, Any]
     if not isinstance(keys, Mapping):
         raise SiteError(f'The forecast of {quote(name)} is {quote(keys)}. Write it like {{"power": SERIES}}.')
     for key, given in keys.items():
-        if (
-            key not in declared
-            or declared[key].role == "state"
-            or declared[key].constant
-            or key == "forecast"
-        ):
+        if key not in declared or not _can_change(site, name, key):
             raise SiteError(
                 f"{shorten(name)}: {quote(key)} cannot have a forecast. Give one for a load, a price "
                 "or a limit."

@@ -52,6 +52,10 @@ class PeakGuess:
     past: float = 0.0
     planned: float = 0.0
 
+    def __post_init__(self) -> None:
+        if max(abs(self.past), abs(self.planned)) > 1e18:
+            raise ValueError("this peak is out of range")
+
 
 def horizon_of(site: Compiled) -> int:
     """The quarters that the site's plan looks ahead; 0 if no store is left to it."""
@@ -237,7 +241,7 @@ class Planner:
         steps = min(now - int(outlook.traits["blind"].max(initial=DAY)) + DAY, now, 28 * DAY)
         if period != guess.period:
             guess.period, guess.made, guess.past, guess.planned = period, 0, 0.0, 0.0
-        if quarter - guess.made >= (7 * DAY if steps >= 7 * DAY else DAY) and steps >= DAY:
+        if abs(quarter - guess.made) >= (7 * DAY if steps >= 7 * DAY else DAY) and steps >= DAY:
             guess.made, past = quarter, self._arrays.copy()
             days = next(d for d in range(1, 400) if peak_period(time + 86_400 * d, self._zone, per) != period)
             past.nodes["peak_price"] *= steps / (days * DAY)

@@ -14,9 +14,14 @@ from ...errors import SiteError
 from ...io import clock, values
 from ...io.text import quote
 from ...io.values import BadValue
-from .forecasting import HISTORY, mean_or_nan
+from .forecasting import DAY, HISTORY, mean_or_nan
 
 _ERROR_MEMORY = 0.995  # The weight of a forecast's errors halves in about a day and a half.
+_LARGEST = 1e18
+
+
+def _are_sound(levels: list[float | None]) -> bool:
+    return all(level is None or abs(level) <= _LARGEST for level in levels)
 
 
 @dataclass
@@ -27,12 +32,19 @@ class KeyHistory:
     means: list[float | None] = field(default_factory=list)
     samples: int = 0  # in the last quarter
 
+    def __post_init__(self) -> None:
+        if not (0 <= self.samples < 2**31 and abs(self.last) < 2**31 and _are_sound(self.means)):
+            raise ValueError("a number in this history is out of range")
+
     def note(self, quarter: int, level: float) -> None:
-        """Count a value. A clock that goes back takes the later quarters with it."""
+        """Count a value. A clock that goes back takes the later quarters with it.
+
+        Whole weeks of a jump are left out, so that neither a wrong date nor a long stop wipes the history.
+        """
         if quarter != self.last or not self.means:
-            gap = quarter - self.last
+            gap = int(math.fmod(quarter - self.last, 7 * DAY))
             self.means = (
-                [*self.means, *[None] * min(gap, HISTORY + 1)]
+                [*self.means, *[None] * gap]
                 if gap > 0
                 else self.means[: max(len(self.means) + gap, 0)]
             )
@@ -64,6 +76,10 @@ class GivenForecast:
     def __post_init__(self) -> None:
         if len(self.edges) != len(self.levels) + 1 or not self.levels:
             raise ValueError("a forecast needs values, and one more edge than values")
+        if (np.diff(self.edges) <= 0).any():
+            raise ValueError("the edges of a forecast must rise")
+        if min(self.square_error, self.errors_seen) < 0 or not _are_sound([*self.edges, *self.levels]):
+            raise ValueError("a number in this forecast is out of range")
 
     def over(self, starts: Floats) -> Floats:
         """Its mean in the quarters that begin at `starts`, as far as it covers them; else NaN."""
@@ -85,7 +101,11 @@ class GivenForecast:
 
 
 def _level(value: object) -> float | None:
-    return None if value is None or value != value else values.number(value)
+    if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
+        return None
+    if abs(level := values.number(value)) > _LARGEST:
+        raise BadValue(f"is {level:g}, which is too large.")
+    return level
 
 
 def _of_pandas(series: Any) -> tuple[Floats, Any]:
@@ -94,9 +114,8 @@ def _of_pandas(series: Any) -> tuple[Floats, Any]:
     starts = series.index.as_unit("ms").asi8 / 1000
     if not len(starts) or (np.diff(starts) <= 0).any():
         raise BadValue("is empty, or its times do not rise. Sort it, and drop repeats.")
-    return np.append(
-        starts, starts[-1] + (np.diff(starts)[-2:].min() if len(starts) > 1 else clock.QUARTER)
-    ), series.tolist()
+    last = np.diff(starts)[-2:].min() if len(starts) > 1 else clock.QUARTER
+    return np.append(starts, starts[-1] + last), series.to_numpy(object, na_value=None).tolist()
 
 
 def read_forecast(given: Any, now: float, zone: ZoneInfo) -> GivenForecast:
@@ -104,7 +123,7 @@ def read_forecast(given: Any, now: float, zone: ZoneInfo) -> GivenForecast:
 
     Raises `BadValue`.
     """
-    if hasattr(given, "index") and hasattr(given, "tolist"):
+    if hasattr(given, "index") and hasattr(given, "to_frame"):
         edges, listed = _of_pandas(given)
     elif isinstance(given, Mapping):
         readers: dict[str, Any] = {
