@@ -116,7 +116,8 @@ class Lookahead:
     def _take(self, site: Compiled, now: float, name: str, key: str, given: Any) -> None:
         known = self.learnt.forecasts.setdefault(name, {})
         if given is None:
-            known.pop(key, None)
+            for gone in [other for other in known if key in (other, other.partition(".")[0])]:
+                del known[gone]
             return
         new, (whole, _, part) = read_forecast(given, now, self._zone), key.partition(".")
         levels = [level for level in new.levels if level is not None]
@@ -166,6 +167,7 @@ class Lookahead:
         nothing = Forecast(np.zeros(length), unknown)
         for name in {*learnt.history, *learnt.forecasts} & site.index.keys():
             n, records, given = site.index[name], learnt.history.get(name, {}), learnt.forecasts.get(name, {})
+            given = {key: it for key, it in given.items() if np.isfinite(it.over(starts[HISTORY:])).any()}
             if replaced := "imbalance" in site.stated[n] and bool(
                 given.keys() & {"import_price", "export_price"}
             ):
@@ -179,7 +181,8 @@ class Lookahead:
                     past = records.get(key, KeyHistory()).before(quarter, length)
                     self._usual[name, key] = (quarter, forecast(past, horizon), past)
                 _, found, past = self._usual[name, key]
-                if key in given and np.isfinite(levels := given[key].over(starts))[HISTORY:].any():
+                if key in given:
+                    levels = given[key].over(starts)
                     levels = np.where(np.isnan(levels), found.usual, levels)
                     known = np.maximum.accumulate(np.where(np.isfinite(levels), np.arange(length), 0))
                     levels = np.nan_to_num(
@@ -249,6 +252,7 @@ class Lookahead:
                 self._replan(site, now, unexplained, seconds)
                 self._quarter = quarter
             except Exception as error:  # Whatever goes wrong, the site must get set-points.
+                self._quarter = -1  # The next step tries again.
                 why = error if isinstance(error, NoPlan) else f"it failed ({cause(error)})"
                 then = (
                     f"The plan of {self.plan.made:%H:%M} stays in force"
