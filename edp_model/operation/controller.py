@@ -169,7 +169,8 @@ class Controller:
             Rows of TenneT's balance delta; none by default.
         forecast
             For the rolling plan, by node and key: a pandas Series, or {start, step_minutes, values}, in the
-            key's unit; none by default. It holds until it is replaced, and None removes it.
+            key's unit; none by default. It holds until it is replaced, and None removes it. A price or a
+            load that has never come in `values` follows its forecast.
 
         Returns
         -------
@@ -215,6 +216,9 @@ class Controller:
         if rows or memory.balance:
             memory.balance = merged(memory.balance, rows, now)
             own = overlay(self._site, own, from_balance(self._site, memory.balance, now))
+        self._lookahead.take(self._site, now, forecasts, warnings)
+        if unreported := self._lookahead.unreported(self._site, now):
+            own = overlay(self._site, own, unreported)
         taken = self._update(own, given, flows, elapsed, warnings)
         care, feedback = Precautions(), None
         if flows or memory.meters or memory.assets:
@@ -227,9 +231,7 @@ class Controller:
         self._site = following_forecasts(self._site, memory.forecast_start, step_end, taken, starts, warnings)
         seconds = _PLAN_SHARE * (self._deadline - (clocks.clock() - started))
         unexplained = feedback.unexplained(self._site) if feedback else {}
-        self._site = self._lookahead.steered(
-            self._site, now, taken, forecasts, unexplained, max(seconds, 0.0), warnings
-        )
+        self._site = self._lookahead.steered(self._site, now, taken, unexplained, max(seconds, 0.0), warnings)
         if feedback:
             care = feedback.precautions(self._site, self._stale_after, warnings)
         if self._stale_after < math.inf:

@@ -70,6 +70,11 @@ def _can_change(site: Compiled, name: str, key: object) -> bool:
     return bool(declared and declared.role != "state" and not declared.constant and whole not in _NOT_AHEAD)
 
 
+def _stands_for_imbalance(site: Compiled, name: str, key: str) -> bool:
+    """Whether a forecast of this key is what an EAN on imbalance prices is planned on."""
+    return "imbalance" in site.stated[site.index[name]] and key in ("import_price", "export_price")
+
+
 def _value(site: Compiled, n: int, key: str) -> float | None:
     whole, _, part = key.partition(".")
     value = site.stated[n].get(whole, 0.0 if key == "other_load" else None)
@@ -113,6 +118,28 @@ class Lookahead:
             )
         return [(name, *pair) for name, keys in (given or {}).items() for pair in _series(site, name, keys)]
 
+    def take(self, site: Compiled, now: float, offered: list[tuple[str, str, Any]], warnings: list[str]) -> None:
+        """Keep the forecasts that `offered` found. A bad one gets a warning."""
+        for name, key, given in offered:
+            try:
+                self._take(site, now, name, key, given)
+                self._quarter = -1
+            except BadValue as bad:
+                warnings.append(
+                    f"{shorten(name)}: the forecast of {shorten(key)} {bad.args[0]} It is left out."
+                )
+
+    def unreported(self, site: Compiled, now: float) -> dict[str, dict[str, Any]]:
+        """The present values of the readings that have only ever come as a forecast."""
+        found: dict[str, dict[str, Any]] = {}
+        for name, forecasts in self.learnt.forecasts.items() if horizon_of(site) else ():
+            declared, reported = keys_of(site.classes[site.index[name]]), self.learnt.history.get(name, {})
+            for key, given in forecasts.items():
+                is_reading = key in declared and declared[key].role == "reading"
+                if is_reading and key not in reported and not _stands_for_imbalance(site, name, key):
+                    found |= {name: found.get(name, {}) | {key: level} for level in given.at(now)}
+        return found
+
     def _take(self, site: Compiled, now: float, name: str, key: str, given: Any) -> None:
         known = self.learnt.forecasts.setdefault(name, {})
         if given is None:
@@ -121,18 +148,10 @@ class Lookahead:
             return
         new, (whole, _, part) = read_forecast(given, now, self._zone), key.partition(".")
         levels = [level for level in new.levels if level is not None]
-        is_on_imbalance = "imbalance" in site.stated[site.index[name]] and key.endswith("port_price")
-        for level in () if is_on_imbalance else {min(levels), max(levels)}:
+        for level in () if _stands_for_imbalance(site, name, key) else (min(levels), max(levels)):
+            value = {**site.stated[site.index[name]].get(whole, {}), part: level} if part else level
             try:
-                site.changed(
-                    {
-                        name: {
-                            whole: {**site.stated[site.index[name]].get(whole, {}), part: level}
-                            if part
-                            else level
-                        }
-                    }
-                )
+                site.changed({name: {whole: value}})
             except SiteError as error:
                 raise BadValue(f"does not fit ({error.problems[0]})") from None
         if key in known:
@@ -219,7 +238,6 @@ class Lookahead:
         site: Compiled,
         now: float,
         taken: Mapping[str, Any],
-        offered: list[tuple[str, str, Any]],
         unexplained: Mapping[int, float],
         seconds: float,
         warnings: list[str],
@@ -230,13 +248,6 @@ class Lookahead:
         `other_load` leaves out. A plan gets at most `seconds`.
         """
         quarter = int(now // QUARTER)
-        for name, key, given in offered:
-            try:
-                self._take(site, now, name, key, given)
-            except BadValue as bad:
-                warnings.append(
-                    f"{shorten(name)}: the forecast of {shorten(key)} {bad.args[0]} It is left out."
-                )
         if not horizon_of(site):
             self.plan = None
             return site
@@ -247,7 +258,7 @@ class Lookahead:
             for key in keys
             if key not in ("metered", "quarter")
         )
-        if quarter != self._quarter or offered or any(role != "reading" for role in roles):
+        if quarter != self._quarter or any(role != "reading" for role in roles):
             try:
                 self._replan(site, now, unexplained, seconds)
                 self._quarter = quarter

@@ -1,6 +1,7 @@
 """What a live controller keeps of a key for its plans: its recent past, and a forecast that it was given."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -80,6 +81,11 @@ class GivenForecast:
             raise ValueError("the edges of a forecast must rise")
         if min(self.square_error, self.errors_seen) < 0 or not _are_sound([*self.edges, *self.levels]):
             raise ValueError("a number in this forecast is out of range")
+
+    def at(self, time: float) -> list[float]:
+        """Its value at a time, or nothing if it has none."""
+        after = bisect_right(self.edges, time)
+        return [level for level in self.levels[max(after - 1, 0) : after] if level is not None]
 
     def over(self, starts: Floats) -> Floats:
         """Its mean in the quarters that begin at `starts`, as far as it covers them; else NaN."""
