@@ -1,6 +1,7 @@
 """What a back-test's controller may see of later steps."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,7 @@ class Foresight:
         """A series in each quarter. Outside the period, only what its rows state counts."""
         levels = (source.stated or source).over(self.starts - source.delay, QUARTER * mean)
         if within is None:
-            levels[self._inside] = source.over(self.starts[self._inside], QUARTER * mean)
+            levels[self._inside] = source.over(self.starts[self._inside] - source.delay, QUARTER * mean)
         else:
             levels[self._inside] = self._scenario.period.quarter_mean(within)
         return levels
@@ -64,17 +65,20 @@ class Foresight:
 
     def _expected(self, track: Track, slot: Slot, is_imbalance_known: bool) -> Expected | None:
         site, seen, path = compiled(self._scenario.site), slot.seen, (track.key, *slot.path)
-        n, decided = site.index[track.name], slot.views["decided"]
+        n = site.index[track.name]
+        decided: Floats | None = slot.views["decided"]
         if track.key in ("quarter", "imbalance") and not is_imbalance_known:
             if track.key == "quarter":  # The state is not foreseen, so the plan goes by the mid price.
                 return self._certain(n, path, np.zeros(len(self.starts)))
-            if slot.path != ("mid",):
+            mid = next((own for own in track.slots if own.path == ("mid",)), None)
+            planned = next((own for own in (mid, *track.slots) if own and own.plan_on), mid)
+            if slot is not planned:
                 return None
-            slot = next((own for own in (slot, *track.slots) if own.plan_on), slot)
+            path = ("imbalance", "mid")
         if slot.plan_on is not None:
-            if slot.plan_on.published is None:
+            if slot.plan_on.published is None and not slot.plan_on.delay:
                 return self._certain(n, path, self._levels(slot.plan_on))
-            seen = slot.plan_on
+            seen, decided = slot.plan_on, None
         if seen is None:  # It is decided on a fixed value, or on the balance delta.
             if n not in self._balance or track.key != "imbalance":
                 return None
@@ -82,7 +86,7 @@ class Foresight:
             levels[self._inside] = self._scenario.period.quarter_mean(self._balance[n])
             return Expected(n, path, forecast(levels, self._horizon), levels)
         if seen.published is not None and not seen.is_daily:
-            levels = self._levels(seen)
+            levels = self._levels(replace(seen, delay=0.0))
             usual = forecast(levels, self._horizon).usual
             return Expected(
                 n,

@@ -60,6 +60,12 @@ def _declared(node: Mapping[Any, Any]) -> dict[str, Key]:
     return {name: key for kind in KINDS.values() for name, key in keys_of(kind).items()}
 
 
+def _tells(source: Source, settled: Floats, period: Period) -> bool:
+    """Whether a series gives away the prices that settle, any time ahead."""
+    is_open = source.published is None and not source.delay
+    return is_open and np.array_equal(source.over(period.edges[:-1], 60 * period.step_minutes), settled)
+
+
 class _Reader:
     """Takes the series out of a scenario's data, and leaves the site at its first step."""
 
@@ -146,6 +152,8 @@ class _Reader:
                 sliced = source.over(period.slice_edges[:-1], 3600 * period.slice_hours * mean)
             plan_on = None if source.plan_on is None else self.source(source.plan_on, not source.unit)
             decided, seen = self._decided(source, settled, track)
+            if plan_on and track.key in PRICES and _tells(plan_on, settled, period):
+                self.foreseen.append(f"{shorten(track.name)}: {track.key}")
             track.slots.append(
                 Slot(path, {"decided": decided, "settled": settled, "sliced": sliced}, seen, plan_on, mean)
             )
@@ -184,7 +192,7 @@ class _Reader:
         if seen.unit != source.unit and seen.unit and source.unit:
             raise BadValue(f"is in {source.unit}, but its decide_on is in {seen.unit}. Check the columns.")
         decided = seen.at_steps(self._period, mean, delayed=True)
-        if seen.published is not None and seen is source and not seen.delay:
+        if seen.published is not None and not seen.delay and np.array_equal(decided, settled):
             self.assumptions.append(f"{what} is known from {seen.published:%H:%M} on the day before.")
         elif not seen.delay and np.array_equal(decided, settled):
             self.foreseen.append(what)
