@@ -20,7 +20,7 @@ from ..io.text import printable, quote, shorten
 from ..site.compiled import Compiled
 from .balance import Minute
 from .following import AssetHistory
-from .lookahead.live import Learnt
+from .lookahead.learnt import Learnt
 from .other_load import MeterHistory
 
 STATE_VERSION = 1

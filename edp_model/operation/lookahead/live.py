@@ -1,8 +1,9 @@
 """Looking ahead for a live controller: its history, the forecasts that it is given, and the plan in force."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from contextvars import copy_context
+from threading import TIMEOUT_MAX, Thread
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,56 +19,13 @@ from ...io.values import BadValue
 from ...site.compiled import Compiled
 from .forecasting import HISTORY, Forecast, forecast
 from .in_force import RollingPlan
+from .learnt import Learnt, Worth, can_change
 from .outlook import Expected, is_unforeseen, outlook_of
-from .planner import NoPlan, PeakGuess, Planner, expect_peaks, follow, horizon_of
+from .planner import Course, NoPlan, PeakGuess, Planner, expect_peaks, follow, horizon_of
 from .records import GivenForecast, KeyHistory, read_forecast
 
-_NOT_AHEAD = ("forecast", "metered", "quarter")
-
-
-@dataclass
-class Learnt:
-    """What is kept between runs, by node and key.
-
-    The part of a key follows a full stop, as in imbalance.mid.
-    """
-
-    history: dict[str, dict[str, KeyHistory]] = field(default_factory=dict)
-    forecasts: dict[str, dict[str, GivenForecast]] = field(default_factory=dict)
-    peaks: dict[str, PeakGuess] = field(default_factory=dict)
-
-    def fitting(self, site: Compiled) -> "Learnt":
-        """Without the nodes and keys that the site has not, as its file may have changed."""
-
-        def kept(nodes: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-            return {
-                name: {key: record for key, record in keys.items() if _can_change(site, name, key)}
-                for name, keys in nodes.items()
-                if name in site.index
-            }
-
-        peaks = {name: guess for name, guess in self.peaks.items() if name in site.index}
-        return Learnt(kept(self.history), kept(self.forecasts), peaks)
-
-    def to_dict(self) -> dict[str, Any]:
-        def plain(record: Any) -> dict[str, Any]:
-            return {
-                key: list(value) if isinstance(value, list) else value for key, value in vars(record).items()
-            }
-
-        by_key: dict[str, Any] = {"history": self.history, "forecasts": self.forecasts}
-        data = {
-            part: {name: {k: plain(v) for k, v in keys.items()} for name, keys in nodes.items()}
-            for part, nodes in by_key.items()
-        }
-        return data | {"peaks": {name: plain(guess) for name, guess in self.peaks.items()}}
-
-
-def _can_change(site: Compiled, name: str, key: object) -> bool:
-    """Whether a key, or a part of one, is something that a plan can expect other values of."""
-    whole = key.partition(".")[0] if isinstance(key, str) else ""
-    declared = keys_of(site.classes[site.index[name]]).get(whole)
-    return bool(declared and declared.role != "state" and not declared.constant and whole not in _NOT_AHEAD)
+# A plan that is late goes on in the background, but its solver stops after this many seconds.
+_MOST_SECONDS = 120.0
 
 
 def _stands_for_imbalance(site: Compiled, name: str, key: str) -> bool:
@@ -88,7 +46,7 @@ def _series(site: Compiled, name: str, keys: object) -> Iterator[tuple[str, Any]
     if not isinstance(keys, Mapping):
         raise SiteError(f'The forecast of {quote(name)} is {quote(keys)}. Write it like {{"power": SERIES}}.')
     for key, given in keys.items():
-        if key not in declared or not _can_change(site, name, key):
+        if key not in declared or not can_change(site, name, key):
             raise SiteError(
                 f"{shorten(name)}: {quote(key)} cannot have a forecast. Give one for a load, a price "
                 "or a limit."
@@ -99,15 +57,37 @@ def _series(site: Compiled, name: str, keys: object) -> Iterator[tuple[str, Any]
             yield key, given
 
 
+def _worths(site: Compiled, quarter: int) -> dict[str, Worth]:
+    """What the content of each planned store is worth now, by name."""
+    worths, nodes = {}, site.arrays.nodes
+    for n in np.flatnonzero(nodes["is_planned"] * nodes["worth_count"]).tolist():
+        origin, pieces = nodes["worth_origin"].item(n), site.pairs(n, WORTH)[: int(nodes["worth_count"][n])]
+        worths[site.names[n]] = Worth(quarter, None if origin != origin else origin, pieces.tolist())
+    return worths
+
+
+class _Made(NamedTuple):
+    """A plan. Several stores follow its `course`; a site's only store has a curve of `worths`, by name."""
+
+    plan: RollingPlan
+    course: Course | None
+    worths: dict[str, Worth]
+    peaks: dict[str, PeakGuess]
+
+
 class Lookahead:
     """Keeps a plan in force for the stores that are left to it, and gives them their worth at every step."""
 
     def __init__(self, learnt: Learnt, zone: ZoneInfo) -> None:
         self.learnt, self._zone, self._quarter = learnt, zone, -1
-        self.plan: RollingPlan | None = None
-        self._course: Any = None
-        self._worths: dict[int, tuple[float, Any]] = {}  # of a site's only store: its origin and its pieces
+        self._made: _Made | None = None
+        self._is_resumed = True  # A restart goes on with the saved worths, until a new plan is due.
+        self._job: tuple[Thread, list[_Made | Exception]] | None = None
         self._usual: dict[tuple[str, str], tuple[int, Forecast, Any]] = {}
+
+    @property
+    def plan(self) -> RollingPlan | None:
+        return self._made.plan if self._made else None
 
     @staticmethod
     def offered(site: Compiled, given: object) -> list[tuple[str, str, Any]]:
@@ -118,12 +98,14 @@ class Lookahead:
             )
         return [(name, *pair) for name, keys in (given or {}).items() for pair in _series(site, name, keys)]
 
-    def take(self, site: Compiled, now: float, offered: list[tuple[str, str, Any]], warnings: list[str]) -> None:
+    def take(
+        self, site: Compiled, now: float, offered: list[tuple[str, str, Any]], warnings: list[str]
+    ) -> None:
         """Keep the forecasts that `offered` found. A bad one gets a warning."""
         for name, key, given in offered:
             try:
                 self._take(site, now, name, key, given)
-                self._quarter = -1
+                self._quarter, self._is_resumed = -1, False
             except BadValue as bad:
                 warnings.append(
                     f"{shorten(name)}: the forecast of {shorten(key)} {bad.args[0]} It is left out."
@@ -177,8 +159,8 @@ class Lookahead:
                         given.note(quarter, level)
                     record.note(quarter, level)
 
-    def _expected(self, site: Compiled, quarter: int, horizon: int) -> Iterator[Expected]:
-        length, learnt = HISTORY + horizon + 1, self.learnt
+    def _expected(self, site: Compiled, learnt: Learnt, quarter: int, horizon: int) -> Iterator[Expected]:
+        length = HISTORY + horizon + 1
         starts, unknown = (
             (QUARTER * (quarter - HISTORY + np.arange(length))).astype(np.float64),
             np.full(length, np.nan),
@@ -216,22 +198,55 @@ class Lookahead:
         if any("imbalance" in values for values in site.stated):  # The state is not foreseen.
             yield Expected(0, ("quarter", "regulation_state"), nothing, nothing.usual)
 
-    def _replan(self, site: Compiled, now: float, unexplained: Mapping[int, float], seconds: float) -> None:
+    def _make(self, site: Compiled, learnt: Learnt, now: float, unexplained: Mapping[int, float]) -> _Made:
         quarter, horizon, arrays = int(now // QUARTER), max(horizon_of(site), 2), site.arrays.copy()
         for n, kw in unexplained.items():
             arrays.nodes[n]["other_load"] += kw
-        outlook = outlook_of(
-            site, arrays, list(self._expected(site, quarter, horizon)), HISTORY + horizon + 1
-        )
-        planner = Planner(site, arrays, outlook, quarter - HISTORY, self._zone, self.learnt.peaks)
-        planner.plan(now, seconds)
-        self._course, self._worths, planned = planner.course, {}, site.running(arrays)
-        for n in site.state_keys if len(site.state_keys) == 1 else ():
-            self._worths[n] = (
-                arrays.nodes[n]["worth_origin"],
-                planned.pairs(n, WORTH)[: int(arrays.nodes[n]["worth_count"])],
-            )
-        self.plan = RollingPlan(site, now, self._zone, planner.horizon(now), planner.course)
+        expected = list(self._expected(site, learnt, quarter, horizon))
+        outlook = outlook_of(site, arrays, expected, HISTORY + horizon + 1)
+        planner = Planner(site, arrays, outlook, quarter - HISTORY, self._zone, learnt.peaks)
+        planner.plan(now, _MOST_SECONDS)
+        plan = RollingPlan(site, now, self._zone, planner.horizon(now), planner.course)
+        worths = _worths(site.running(arrays), quarter) if len(site.state_keys) == 1 else {}
+        return _Made(plan, planner.course, worths, learnt.peaks)
+
+    def _collect(self, seconds: float) -> str | None:
+        """Wait for the plan that is being made, and put it in force; or say why not."""
+        assert self._job
+        thread, outcome = self._job
+        if thread.is_alive():
+            thread.join(min(seconds, TIMEOUT_MAX))
+        if not outcome:
+            return "it was not ready in time"
+        self._job = None
+        if isinstance(made := outcome[0], Exception):
+            return str(made) if isinstance(made, NoPlan) else f"it failed ({cause(made)})"
+        self._made = made
+        if not self._is_resumed:
+            self.learnt.peaks = made.peaks
+        return None
+
+    def _replan(
+        self, site: Compiled, now: float, unexplained: Mapping[int, float], seconds: float
+    ) -> str | None:
+        """Make a plan within `seconds`, or say why there is none. One that was late counts once it is ready."""
+        if self._job and (why := self._collect(0.0)) and self._job:
+            return why
+        learnt, outcome = self.learnt.copy(), list[_Made | Exception]()
+
+        def work() -> None:
+            try:
+                outcome.append(self._make(site, learnt, now, unexplained))
+            except Exception as error:  # Whatever goes wrong, the site must get set-points.
+                outcome.append(error)
+
+        thread = Thread(target=copy_context().run, args=[work], daemon=True)
+        self._job = thread, outcome
+        if seconds == np.inf:
+            work()
+        else:
+            thread.start()
+        return self._collect(seconds)
 
     def steered(
         self,
@@ -245,42 +260,48 @@ class Lookahead:
         """The site with the worths of the plan in force, which is made anew each quarter, and on any news.
 
         `taken` has the keys that have just come, and `unexplained` the kW under each measured node that its
-        `other_load` leaves out. A plan gets at most `seconds`.
+        `other_load` leaves out. A plan is waited for for at most `seconds`.
         """
-        quarter = int(now // QUARTER)
+        quarter, learnt = int(now // QUARTER), self.learnt
         if not horizon_of(site):
-            self.plan = None
+            self._made, learnt.worths = None, {}
             return site
         self._note(site, quarter, taken, unexplained)
-        roles = (
-            keys_of(site.classes[site.index[name]])[key].role
+        is_news = any(
+            keys_of(site.classes[site.index[name]])[key].role != "reading"
             for name, keys in taken.items()
             for key in keys
             if key not in ("metered", "quarter")
         )
-        if quarter != self._quarter or any(role != "reading" for role in roles):
-            try:
-                self._replan(site, now, unexplained, seconds)
-                self._quarter = quarter
-            except Exception as error:  # Whatever goes wrong, the site must get set-points.
-                self._quarter = -1  # The next step tries again.
-                why = error if isinstance(error, NoPlan) else f"it failed ({cause(error)})"
-                then = (
-                    f"The plan of {self.plan.made:%H:%M} stays in force"
-                    if self.plan
-                    else "Stores go by the present prices"
+        if is_news or {worth.quarter for worth in learnt.worths.values()} != {quarter}:
+            self._is_resumed = False
+        if quarter != self._quarter or is_news:
+            why = self._replan(site, now, unexplained, seconds)
+            self._quarter = -1 if why else quarter
+            if why and self.plan:
+                warnings.append(
+                    f"There is no new plan, as {why}. The plan of {self.plan.made:%H:%M} stays in force."
                 )
-                warnings.append(f"There is no new plan, as {why}. {then}.")
-        site, nodes = (site := site.running()), site.arrays.nodes
-        expect_peaks(site, site.arrays, self.learnt.peaks)
-        if self._course:
-            follow(self._course, site.arrays, quarter)
-        for n in np.flatnonzero(nodes["is_planned"]).tolist():
-            origin, pieces = self._worths.get(n, (np.nan, ()))
-            if not len(pieces) and not nodes[n]["worth_count"]:
-                pieces = [(0.0, sum(prices_at(site.arrays, n)) / 2 / max(nodes[n]["efficiency_in"], 1.0))]
-            if len(pieces):
-                at = site.arrays.start[LISTS * n + WORTH]
-                site.arrays.pairs[at : at + len(pieces)] = pieces
-                nodes[n]["worth_origin"], nodes[n]["worth_count"] = origin, len(pieces)
+            elif why:
+                then = "keep their saved worths" if learnt.worths else "go by the present prices"
+                warnings.append(f"There is no new plan, as {why}. Stores {then}.")
+        return self._with_worths(site.running(), quarter)
+
+    def _with_worths(self, site: Compiled, quarter: int) -> Compiled:
+        made, arrays = None if self._is_resumed else self._made, site.arrays
+        expect_peaks(site, arrays, self.learnt.peaks)
+        if made and made.course:
+            follow(made.course, arrays, quarter)
+        worths = made.worths if made else self.learnt.worths
+        for n in np.flatnonzero(arrays.nodes["is_planned"]).tolist():
+            store, room = arrays.nodes[n], site.pairs(n, WORTH)
+            if worth := worths.get(site.names[n]):
+                count = min(len(worth.pieces), len(room))
+                room[:count], store["worth_count"] = worth.pieces[:count], count
+                store["worth_origin"] = np.nan if worth.origin is None else worth.origin
+            elif not store["worth_count"]:
+                room[0] = 0.0, sum(prices_at(arrays, n)) / 2 / max(store["efficiency_in"], 1.0)
+                store["worth_origin"], store["worth_count"] = np.nan, 1
+        if made:
+            self.learnt.worths = _worths(site, quarter)
         return site

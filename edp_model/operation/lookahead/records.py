@@ -45,9 +45,7 @@ class KeyHistory:
         if quarter != self.last or not self.means:
             gap = int(math.fmod(quarter - self.last, 7 * DAY))
             self.means = (
-                [*self.means, *[None] * gap]
-                if gap > 0
-                else self.means[: max(len(self.means) + gap, 0)]
+                [*self.means, *[None] * gap] if gap > 0 else self.means[: max(len(self.means) + gap, 0)]
             )
             self.last, self.means, self.samples = quarter, self.means[-HISTORY - 1 :] or [None], 0
         self.samples += 1
