@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ...curves.planning.outlook import prices_at
-from ...curves.rows import LISTS, WORTH
+from ...curves.rows import WORTH
 from ...devices.keys import keys_of
 from ...devices.shapes import Record
 from ...errors import SiteError
@@ -22,7 +22,7 @@ from .in_force import RollingPlan
 from .learnt import Learnt, Worth, can_change
 from .outlook import Expected, is_unforeseen, outlook_of
 from .planner import Course, NoPlan, PeakGuess, Planner, expect_peaks, follow, horizon_of
-from .records import GivenForecast, KeyHistory, read_forecast
+from .records import KeyHistory, read_forecast
 
 # A plan that is late goes on in the background, but its solver stops after this many seconds.
 _MOST_SECONDS = 120.0
@@ -119,7 +119,8 @@ class Lookahead:
             for key, given in forecasts.items():
                 is_reading = key in declared and declared[key].role == "reading"
                 if is_reading and key not in reported and not _stands_for_imbalance(site, name, key):
-                    found |= {name: found.get(name, {}) | {key: level} for level in given.at(now)}
+                    for level in given.at(now):
+                        found.setdefault(name, {})[key] = level
         return found
 
     def _take(self, site: Compiled, now: float, name: str, key: str, given: Any) -> None:
@@ -141,7 +142,7 @@ class Lookahead:
         known[key] = new
 
     def _note(
-        self, site: Compiled, quarter: int, arrived: Mapping[str, Any], unexplained: Mapping[int, float]
+        self, site: Compiled, now: float, arrived: Mapping[str, Any], unexplained: Mapping[int, float]
     ) -> None:
         """Add the present value of every reading that has ever come to its history."""
         history = self.learnt.history
@@ -154,7 +155,9 @@ class Lookahead:
         for name, records in history.items():
             for key, record in records.items():
                 if (level := _value(site, n := site.index[name], key)) is not None:
-                    level += unexplained.get(n, 0.0) * (key == "other_load")
+                    is_measured = key == "other_load" and n in unexplained
+                    level += unexplained[n] if is_measured else 0.0
+                    quarter = int((now - 1e-3 * is_measured) // QUARTER)  # A meter tells of the step before.
                     if quarter != record.last and (given := self.learnt.forecasts.get(name, {}).get(key)):
                         given.note(quarter, level)
                     record.note(quarter, level)
@@ -229,7 +232,7 @@ class Lookahead:
     def _replan(
         self, site: Compiled, now: float, unexplained: Mapping[int, float], seconds: float
     ) -> str | None:
-        """Make a plan within `seconds`, or say why there is none. One that was late counts once it is ready."""
+        """Make a plan within `seconds`, or say why there is none. A late one counts once it is ready."""
         if self._job and (why := self._collect(0.0)) and self._job:
             return why
         learnt, outcome = self.learnt.copy(), list[_Made | Exception]()
@@ -266,7 +269,7 @@ class Lookahead:
         if not horizon_of(site):
             self._made, learnt.worths = None, {}
             return site
-        self._note(site, quarter, taken, unexplained)
+        self._note(site, now, taken, unexplained)
         is_news = any(
             keys_of(site.classes[site.index[name]])[key].role != "reading"
             for name, keys in taken.items()
