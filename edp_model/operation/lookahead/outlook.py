@@ -76,14 +76,16 @@ def _columns(site: Compiled, arrays: SiteArrays, keys: list[Expected]) -> Iterat
         keys[0].n,
         not is_unforeseen(site, keys[0].n, keys[0].path) and site.kinds[keys[0].n] != "asset",
     )
-    blind = max(int(np.flatnonzero(np.isnan(key.forecast.usual)).max(initial=-1)) + 1 for key in keys)
+    blind = max(int(np.append(np.isfinite(key.forecast.usual), True).argmax()) for key in keys)
 
     def filled(levels: Floats) -> Floats:
         known = np.isfinite(levels)
         return levels[np.maximum.accumulate(np.where(known, np.arange(len(levels)), known.argmax()))]
 
+    # A later hole in a forecast holds the value before it, as the actual one would be a look ahead.
+    is_blind = np.arange(len(keys[0].actual)) < blind
     usual = {
-        key.path: filled(np.where(np.isnan(key.forecast.usual), key.actual, key.forecast.usual))
+        key.path: filled(np.where(is_blind & np.isnan(key.forecast.usual), key.actual, key.forecast.usual))
         for key in keys
     }
     spread = {key.path: np.nan_to_num(key.forecast.spread) for key in keys}

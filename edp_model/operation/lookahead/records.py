@@ -37,13 +37,21 @@ class KeyHistory:
         if not (0 <= self.samples < 2**31 and abs(self.last) < 2**31 and _are_sound(self.means)):
             raise ValueError("a number in this history is out of range")
 
-    def note(self, quarter: int, level: float) -> None:
-        """Count a value. A clock that goes back takes the later quarters with it.
+    def _gap(self, quarter: int) -> int:
+        """The quarters to move on by, or to take back.
 
         Whole weeks of a jump are left out, so that neither a wrong date nor a long stop wipes the history.
         """
+        if not self.means or -DAY <= quarter - self.last <= 0:
+            return min(quarter - self.last, 0)
+        on = (quarter - self.last) % (7 * DAY)
+        lost = sum(mean is not None for mean in self.means[on - 7 * DAY :]) if quarter < self.last else DAY
+        return on - 7 * DAY if lost <= 4 else on
+
+    def note(self, quarter: int, level: float) -> None:
+        """Count a value."""
         if quarter != self.last or not self.means:
-            gap = int(math.fmod(quarter - self.last, 7 * DAY))
+            gap = self._gap(quarter)
             self.means = (
                 [*self.means, *[None] * gap] if gap > 0 else self.means[: max(len(self.means) + gap, 0)]
             )
