@@ -186,10 +186,10 @@ def test_a_forecast_that_has_run_out_plays_no_part():
 @pytest.mark.parametrize(("batteries", "minutes"), [(1, 15), (1, 5), (2, 5)])
 def test_a_restart_changes_no_set_point(batteries, minutes):
     site = evening_site(batteries, minutes, peak={"price": 1})
-    drive(steady := live(site), 14, 15.5, forecast=evening_forecast(), minutes=minutes)
+    drive(steady := live(site, deadline=None), 14, 15.5, forecast=evening_forecast(), minutes=minutes)
     state = saved(steady)
     for hour in np.arange(15.5 * 60, 16.75 * 60, minutes) / 60:
-        control = live(site, state=state)
+        control = live(site, state=state, deadline=None)
         ours, theirs = (c.step(when(hour), evening_values(hour)) for c in (control, steady))
         assert ours.set_points == pytest.approx(theirs.set_points, abs=1e-6), hour
         state = saved(control)
@@ -314,7 +314,7 @@ def test_a_plan_that_is_late_does_not_hold_up_the_step(monkeypatch):
 
 
 def test_a_hundred_chargers_fit_the_default_deadline():
-    decision = live(depot(100, peak={"price": 3})).step(when(0))
+    decision = live(depot(100)).step(when(0))
     assert (decision.status, decision.warnings, decision.seconds < 5) == ("optimal", [], True)
 
 

@@ -25,7 +25,7 @@ from .planner import Course, NoPlan, PeakGuess, Planner, expect_peaks, follow, h
 from .records import KeyHistory, read_forecast
 
 # A plan that is late goes on in the background, but its solver stops after this many seconds.
-_MOST_SECONDS = 120.0
+_MOST_SECONDS = 60.0
 
 
 def _stands_for_imbalance(site: Compiled, name: str, key: str) -> bool:
@@ -243,7 +243,8 @@ class Lookahead:
             except Exception as error:  # Whatever goes wrong, the site must get set-points.
                 outcome.append(error)
 
-        thread = Thread(target=copy_context().run, args=[work], daemon=True)
+        # Not a daemon: a process that ends while HiGHS runs is aborted.
+        thread = Thread(target=copy_context().run, args=[work])
         self._job = thread, outcome
         if seconds == np.inf:
             work()
