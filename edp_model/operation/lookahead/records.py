@@ -1,6 +1,7 @@
 """What a live controller keeps of a key for its plans: its recent past, and a forecast that it was given."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,9 +15,14 @@ from ...errors import SiteError
 from ...io import clock, values
 from ...io.text import quote
 from ...io.values import BadValue
-from .forecasting import HISTORY, mean_or_nan
+from .forecasting import DAY, HISTORY, mean_or_nan
 
 _ERROR_MEMORY = 0.995  # The weight of a forecast's errors halves in about a day and a half.
+_LARGEST = 1e18
+
+
+def _are_sound(levels: list[float | None]) -> bool:
+    return all(level is None or abs(level) <= _LARGEST for level in levels)
 
 
 @dataclass
@@ -27,14 +33,27 @@ class KeyHistory:
     means: list[float | None] = field(default_factory=list)
     samples: int = 0  # in the last quarter
 
+    def __post_init__(self) -> None:
+        if not (0 <= self.samples < 2**31 and abs(self.last) < 2**31 and _are_sound(self.means)):
+            raise ValueError("a number in this history is out of range")
+
+    def _gap(self, quarter: int) -> int:
+        """The quarters to move on by, or to take back.
+
+        Whole weeks of a jump are left out, so that neither a wrong date nor a long stop wipes the history.
+        """
+        if not self.means or -DAY <= quarter - self.last <= 0:
+            return min(quarter - self.last, 0)
+        on = (quarter - self.last) % (7 * DAY)
+        lost = sum(mean is not None for mean in self.means[on - 7 * DAY :]) if quarter < self.last else DAY
+        return on - 7 * DAY if lost <= 4 else on
+
     def note(self, quarter: int, level: float) -> None:
-        """Count a value. A clock that goes back takes the later quarters with it."""
+        """Count a value."""
         if quarter != self.last or not self.means:
-            gap = quarter - self.last
+            gap = self._gap(quarter)
             self.means = (
-                [*self.means, *[None] * min(gap, HISTORY + 1)]
-                if gap > 0
-                else self.means[: max(len(self.means) + gap, 0)]
+                [*self.means, *[None] * gap] if gap > 0 else self.means[: max(len(self.means) + gap, 0)]
             )
             self.last, self.means, self.samples = quarter, self.means[-HISTORY - 1 :] or [None], 0
         self.samples += 1
@@ -64,6 +83,15 @@ class GivenForecast:
     def __post_init__(self) -> None:
         if len(self.edges) != len(self.levels) + 1 or not self.levels:
             raise ValueError("a forecast needs values, and one more edge than values")
+        if (np.diff(self.edges) <= 0).any():
+            raise ValueError("the edges of a forecast must rise")
+        if min(self.square_error, self.errors_seen) < 0 or not _are_sound([*self.edges, *self.levels]):
+            raise ValueError("a number in this forecast is out of range")
+
+    def at(self, time: float) -> list[float]:
+        """Its value at a time, or nothing if it has none."""
+        after = bisect_right(self.edges, time)
+        return [level for level in self.levels[max(after - 1, 0) : after] if level is not None]
 
     def over(self, starts: Floats) -> Floats:
         """Its mean in the quarters that begin at `starts`, as far as it covers them; else NaN."""
@@ -85,7 +113,11 @@ class GivenForecast:
 
 
 def _level(value: object) -> float | None:
-    return None if value is None or value != value else values.number(value)
+    if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
+        return None
+    if abs(level := values.number(value)) > _LARGEST:
+        raise BadValue(f"is {level:g}, which is too large.")
+    return level
 
 
 def _of_pandas(series: Any) -> tuple[Floats, Any]:
@@ -94,9 +126,8 @@ def _of_pandas(series: Any) -> tuple[Floats, Any]:
     starts = series.index.as_unit("ms").asi8 / 1000
     if not len(starts) or (np.diff(starts) <= 0).any():
         raise BadValue("is empty, or its times do not rise. Sort it, and drop repeats.")
-    return np.append(
-        starts, starts[-1] + (np.diff(starts)[-2:].min() if len(starts) > 1 else clock.QUARTER)
-    ), series.tolist()
+    last = np.diff(starts)[-2:].min() if len(starts) > 1 else clock.QUARTER
+    return np.append(starts, starts[-1] + last), series.to_numpy(object, na_value=None).tolist()
 
 
 def read_forecast(given: Any, now: float, zone: ZoneInfo) -> GivenForecast:
@@ -104,7 +135,7 @@ def read_forecast(given: Any, now: float, zone: ZoneInfo) -> GivenForecast:
 
     Raises `BadValue`.
     """
-    if hasattr(given, "index") and hasattr(given, "tolist"):
+    if hasattr(given, "index") and hasattr(given, "to_frame"):
         edges, listed = _of_pandas(given)
     elif isinstance(given, Mapping):
         readers: dict[str, Any] = {
