@@ -141,6 +141,8 @@ REFUSED = {
     "ean.fuse_current": (PUMP, {"ean": {"fuse_current": X}}),
     "group.fuse_current": (PUMP, {"group": {"fuse_current": X}}),
     "asset.phase": (PUMP | {"phase": X}, {}),
+    "location.lookahead.hours": (PUMP, {"lookahead": {"hours": X}}),
+    "location.lookahead.loads": (PUMP, {"lookahead": {"loads": X}}),
     "location.netting": (PUMP, {"netting": X}),
     "location.peak.per": (PUMP, {"peak": {"price": 1, "per": X}}),
     "location.quarter.elapsed_minutes": (PUMP, {"quarter": {"elapsed_minutes": X}}),

@@ -30,7 +30,7 @@ from .feedback import Feedback, assumed_flows
 from .following import tolerance
 from .forecasts import following_forecasts
 from .inputs import Changes, Inputs
-from .lookahead.live import Learnt, Lookahead
+from .lookahead.live import Lookahead
 from .lookahead.planner import horizon_of
 from .memory import Memory, read_memory
 from .phases import note_currents, with_currents
@@ -145,9 +145,7 @@ class Controller:
                 name: past for name, past in memory.meters.items() if name in known and name not in assets
             },
             assets={name: past for name, past in memory.assets.items() if name in assets},
-            lookahead=Learnt(
-                *({k: v for k, v in part.items() if k in known} for part in vars(memory.lookahead).values())
-            ),
+            lookahead=memory.lookahead.fitting(self._site),
             departed={name: due for name, due in memory.departed.items() if name in assets},
         )
 
@@ -173,7 +171,8 @@ class Controller:
             Rows of TenneT's balance delta; none by default.
         forecast
             For the rolling plan, by node and key: a pandas Series, or {start, step_minutes, values}, in the
-            key's unit; none by default. It holds until it is replaced, and None removes it.
+            key's unit; none by default. It holds until it is replaced, and None removes it. A price or a
+            load that has never come in `values` follows its forecast.
 
         Returns
         -------
@@ -219,6 +218,9 @@ class Controller:
         if rows or memory.balance:
             memory.balance = merged(memory.balance, rows, now)
             own = overlay(self._site, own, from_balance(self._site, memory.balance, now))
+        self._lookahead.take(self._site, now, forecasts, warnings)
+        if unreported := self._lookahead.unreported(self._site, now):
+            own = overlay(self._site, own, unreported)
         taken = self._update(own, given, flows, elapsed, warnings)
         care, feedback = Precautions(), None
         if flows or memory.meters or memory.assets:
@@ -236,9 +238,7 @@ class Controller:
         self._site = following_forecasts(self._site, memory.forecast_start, step_end, taken, starts, warnings)
         seconds = _PLAN_SHARE * (self._deadline - (clocks.clock() - started))
         unexplained = feedback.unexplained(self._site) if feedback else {}
-        self._site = self._lookahead.steered(
-            self._site, now, taken, forecasts, unexplained, max(seconds, 0.0), warnings
-        )
+        self._site = self._lookahead.steered(self._site, now, taken, unexplained, max(seconds, 0.0), warnings)
         if feedback:
             care = feedback.precautions(self._site, self._stale_after, warnings)
         if self._stale_after < math.inf:

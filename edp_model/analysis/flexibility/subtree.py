@@ -9,6 +9,8 @@ import numpy as np
 from ...curves.assemble import assemble
 from ...curves.layout import FLOW, PARTS, Ledger, Table
 from ...curves.pricing import price
+from ...errors import UnsupportedSite
+from ...io.text import quote
 from ...site.site import Site, compiled
 from ...solving.interface import Settings
 from ...solving.registry import find
@@ -27,6 +29,12 @@ def subtree(site: Site, name: str) -> Subtree:
     """The named node and all below it, without any limit or price from above."""
     whole, first = compiled(site).ledger, compiled(site).number(name)
     end = first + 1 + len(nx.descendants(site.graph, name))  # In pre-order, they follow the node.
+    for rule in whole.rules:
+        if not rule.is_implied and all(first <= n < end for n in (*rule.flows, *rule.running)):
+            what = f"the phases of {quote(rule.name)}" if rule.phase else f"the constraint {quote(rule.name)}"
+            raise UnsupportedSite(
+                f"A curve cannot hold {what}: that cuts across the tree. Take a node below it."
+            )
 
     def part(table: Table) -> Table:
         start = table.start[first : end + 1]

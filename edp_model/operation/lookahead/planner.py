@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -50,6 +51,10 @@ class PeakGuess:
     made: int = 0
     past: float = 0.0
     planned: float = 0.0
+
+    def __post_init__(self) -> None:
+        if max(abs(self.past), abs(self.planned)) > 1e18:
+            raise ValueError("this peak is out of range")
 
 
 def horizon_of(site: Compiled) -> int:
@@ -226,14 +231,13 @@ class Planner:
         return min(int(np.ceil(4 * waiting - share - 1e-9)) + 1, self._horizon) if waiting > 0 else 0
 
     def horizon(self, time: float) -> Callable[[], PeriodProblem]:
-        """A function that poses the plan as it stands now."""
-        arrays, now, share = (
-            self._arrays.copy(),
-            int(time // QUARTER) - self._first,
-            1 - time % QUARTER / QUARTER,
-        )
-        steps = self._steps(share) or self._horizon
-        return lambda: _problem(self._site, arrays, self._outlook, now, share, steps)
+        """A function that poses the plan as it stands now. Decisions keep it, so it holds no history."""
+        now, share = int(time // QUARTER) - self._first, 1 - time % QUARTER / QUARTER
+        steps, (traits, *series, known, tuning) = self._steps(share) or self._horizon, self._outlook
+        traits, (usual, spread, actual) = traits.copy(), (rows[now : now + steps].copy() for rows in series)
+        traits["blind"] -= now
+        ahead = Outlook(traits, usual, spread, actual, known[now : now + steps] - now, tuning)
+        return partial(_problem, self._site, self._arrays.copy(), ahead, 0, share, steps)
 
     def _guess_peak(self, n: int, guess: PeakGuess, time: float, seconds: float) -> None:
         """Take as paid for the peak of a plan, with hindsight, of the last four weeks.
@@ -246,7 +250,7 @@ class Planner:
         steps = min(now - int(outlook.traits["blind"].max(initial=DAY)) + DAY, now, 28 * DAY)
         if period != guess.period:
             guess.period, guess.made, guess.past, guess.planned = period, 0, 0.0, 0.0
-        if quarter - guess.made >= (7 * DAY if steps >= 7 * DAY else DAY) and steps >= DAY:
+        if abs(quarter - guess.made) >= (7 * DAY if steps >= 7 * DAY else DAY) and steps >= DAY:
             guess.made, past = quarter, self._arrays.copy()
             days = next(d for d in range(1, 400) if peak_period(time + 86_400 * d, self._zone, per) != period)
             past.nodes["peak_price"] *= steps / (days * DAY)
