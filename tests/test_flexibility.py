@@ -138,7 +138,7 @@ def test_past_the_budget_a_tolerance_gives_the_curve(monkeypatch):
     ]
     site, flows = site_of(*steps), np.arange(0.5, 1023)
     monkeypatch.setattr(sweep, "BUDGET", 200)
-    with pytest.raises(edp.SiteError, match=r"too many pieces\. Give a tolerance"):
+    with pytest.raises(edp.SiteError, match=r"too many pieces\. Give a step.*A tolerance"):
         edp.flex_curve(site)
     # The cheapest choice of assets is the next whole number, in binary.
     assert edp.flex_curve(site, tolerance=0.05)(flows) == pytest.approx(1e-3 * np.ceil(flows), abs=0.05)

@@ -1,5 +1,6 @@
 """Sums of whole functions, in short compiled steps that share one space, so that Ctrl-C is heard."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,6 +21,10 @@ class TooManyPieces(Exception):
         self.gaps = gaps
 
 
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
 def _spans(lo: Floats, hi: Floats, value: Floats, slope: Floats) -> Rows:
     spans = np.zeros(len(lo), SPAN)
     spans["lo"], spans["hi"], spans["value"], spans["slope"] = lo, hi, value, slope
@@ -36,6 +41,11 @@ def end_values(spans: Rows) -> Floats:
     """The cost at each span's highest flow."""
     values: Floats = spans["value"] + spans["slope"] * (spans["hi"] - spans["lo"])
     return values
+
+
+def gap_count(spans: Rows) -> int:
+    """How many gaps lie between the spans."""
+    return int(np.count_nonzero(spans["lo"][1:] > spans["hi"][:-1]))
 
 
 def is_convex(spans: Rows) -> bool:
@@ -58,12 +68,20 @@ def merged(spans: Rows, begins: Flags) -> Rows:
 class Algebra:
     """Works on functions of at most `budget` spans. Flows within `near` kW differ by rounding only."""
 
-    def __init__(self, budget: int, near: float) -> None:
-        self.budget, self.near = budget, near
+    def __init__(
+        self, budget: int, near: float, seconds_left: Callable[[], float] = lambda: math.inf
+    ) -> None:
+        self.budget, self.near, self.seconds_left = budget, near, seconds_left
         pool, front, back = (np.empty(_ROOM * budget, SPAN) for _ in range(3))
         self.space = Space(pool, front, back, np.array([0, np.iinfo(np.int64).max, 0]), near)
 
+    def check_time(self) -> None:
+        """Raise `OutOfTime` if no time is left."""
+        if not self.seconds_left():
+            raise OutOfTime
+
     def _run(self, a: Rows, b: Rows, work: Callable[[Space, int, int], int]) -> Rows:
+        self.check_time()
         space, middle, end = self.space, len(a), len(a) + len(b)
         if end > len(space.pool) // 2:
             raise TooManyPieces
@@ -82,7 +100,7 @@ class Algebra:
     def checked(self, spans: Rows, times: int = 1) -> Rows:
         """The function, if it is within so many `times` the budget."""
         if len(spans) > times * self.budget:
-            raise TooManyPieces(int(np.count_nonzero(spans["lo"][1:] > spans["hi"][:-1])) > len(spans) / 2)
+            raise TooManyPieces(gap_count(spans) > len(spans) / 2)
         return spans
 
     def convolve(self, a: Rows, b: Rows, lo: float, hi: float) -> Rows:
@@ -95,8 +113,11 @@ class Algebra:
                 raise
         # The candidates do not fit at once. A function is the lower of its halves, and so is the result.
         left, right = (self.convolve(a, half, lo, hi) for half in np.array_split(b, 2))
-        lower = self._run(left, right, lambda space, _, end: whole.lowest(space, end))
-        return self.checked(self.simplified(lower)[0], times=3)
+        return self.checked(self.lower(left, right), times=3)
+
+    def lower(self, a: Rows, b: Rows) -> Rows:
+        """The lower of two functions at every flow."""
+        return self.simplified(self._run(a, b, lambda space, _, end: whole.lowest(space, end)))[0]
 
     def add(self, a: Rows, b: Rows) -> Rows:
         """The sum of two functions at equal flows, where both exist."""

@@ -10,18 +10,27 @@ from ...curves.assemble import assemble
 from ...curves.convolution.spans import SPAN
 from ...curves.convolution.whole import look_up
 from ...curves.layout import Floats, Rows
+from ...curves.problem import Problem
 from ...errors import SiteError
 from ...io.text import quote
 from ...site.site import Site, compiled
+from ...solving.interface import Settings
 from ...solving.results import Evaluation
-from ...solving.solve import non_negative
-from .algebra import TooManyPieces
+from ...solving.solve import non_negative, settings_for
+from .algebra import OutOfTime, TooManyPieces
 from .ladder import ladder
-from .subtree import Subtree, solve_at, subtree
+from .straighten import TooManyTangents
+from .subtree import Subtree, solve_between, subtree
 from .sweep import least_costs
+from .thinning import finest_step, quick_step
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The EUR/h by which curved costs may be off, if a step is given and no tolerance.
+_STEP_TOLERANCE = 0.01
+# The seconds that naming the nearest flows may add to the refusal of an impossible one.
+_NEAREST_SECONDS = 1.0
 
 
 def _flows(given: Any) -> Floats:
@@ -42,11 +51,13 @@ class FlexCurve:
         The name of the node.
     tolerance
         The most EUR/h by which a cost is off; 0 if the curve is exact.
+    step
+        The most kW from a flow that was left out to one on the curve; 0 if none is left out.
     """
 
-    def __init__(self, tree: Subtree, spans: Rows, tolerance: float) -> None:
+    def __init__(self, tree: Subtree, spans: Rows, tolerance: float, step: float = 0.0) -> None:
         self._tree, self._spans = tree, spans
-        self.node, self.tolerance = tree.names[1], tolerance
+        self.node, self.tolerance, self.step = tree.names[1], tolerance, step
 
     @overload
     def __call__(self, flow: float) -> float: ...
@@ -54,6 +65,8 @@ class FlexCurve:
     def __call__(self, flow: ArrayLike) -> Floats: ...
     def __call__(self, flow: ArrayLike) -> float | Floats:
         """The least cost in EUR/h at a flow in kW, or at each of an array; infinite where impossible.
+
+        With a `step`, it is also infinite at the flows that were left out.
 
         Parameters
         ----------
@@ -74,7 +87,7 @@ class FlexCurve:
         costs = look_up(self._spans, flows.ravel())[0]
         return costs.reshape(flows.shape) if flows.ndim else float(costs[0])
 
-    def set_points(self, flow: float) -> Evaluation:
+    def set_points(self, flow: float, time_limit: float | None = None) -> Evaluation:
         """The cheapest way to run at `flow` kW.
 
         It solves the subtree with that flow, so the cost does not depend on the curve's tolerance.
@@ -83,6 +96,8 @@ class FlexCurve:
         ----------
         flow
             The node's flow in kW. Export is negative.
+        time_limit
+            The most seconds for the solve; no limit by default. At the limit, the best so far is returned.
 
         Returns
         -------
@@ -92,23 +107,31 @@ class FlexCurve:
         Raises
         ------
         SiteError
-            If the node cannot run at that flow. It names the nearest flows that are possible.
+            If the node cannot run at that flow, or the curve's step left it out; it names the nearest flows
+            on the curve. Also if no set-points are found in time.
         """
         flows = _flows(flow)
         if flows.ndim or not np.isfinite(flows):
             raise SiteError(f"The flow is {quote(flow)}. Give one finite number of kW, like 40.")
+        settings = settings_for(time_limit, None, None)
         costs, snapped = look_up(self._spans, flows.ravel())
+        if costs[0] == math.inf and self.step and len(self._spans):
+            name = quote(self.node)
+            raise SiteError(
+                f"The stepped curve of {name} does not have {flows:.12g} kW. {self._nearest(flows)}"
+            )
         if costs[0] == math.inf:
             raise SiteError(f"{quote(self.node)} cannot run at {flows:.12g} kW. {self._nearest(flows)}")
-        found = solve_at(self._tree, float(snapped[0]))
+        found = solve_between(self._tree, float(snapped[0]), float(snapped[0]), settings).set_points
         if found is None:
-            raise SiteError(f"No set-points were found for {quote(self.node)} at {flows:.12g} kW.")
+            raise _none_found(self.node, float(flows), settings)
         return found
 
     def _nearest(self, flow: Floats) -> str:
         lo, hi = self._spans["lo"], self._spans["hi"]
         edges = [f"{edge:.12g} kW" for edge in (*hi[hi < flow][-1:], *lo[lo > flow][:1])]
-        return f"The nearest it can do is {' or '.join(edges)}." if edges else "No flow meets its limits."
+        verb = "has" if self.step else "can do"
+        return f"The nearest it {verb} is {' or '.join(edges)}." if edges else "No flow meets its limits."
 
     def to_frame(self) -> "pd.DataFrame":
         """The bid ladder: a row for each band, point, gap and jump, by rising flow.
@@ -124,22 +147,103 @@ class FlexCurve:
         spans, start = self._spans, f"<FlexCurve {self.node!r}"
         if not len(spans):
             return f"{start}: no valid flow>"
-        error = f"within {self.tolerance:g} EUR/h" if self.tolerance else "exact"
+        error = accuracy(self.tolerance, self.step)
         return f"{start}: {spans[0]['lo']:g} to {spans[-1]['hi']:g} kW, {error}>"
 
 
-def _remedy(tolerance: float, gaps: bool) -> str:
-    if gaps and tolerance:
-        return (
-            "Most lie between gaps, which no tolerance closes. Round the assets' flows, or take a lower node."
-        )
-    if tolerance:
-        return f"Give a larger tolerance than {tolerance:g} EUR/h."
-    more = " Most lie between gaps, so the assets' flows may need rounding too." if gaps else ""
-    return f"Give a tolerance in EUR/h, like 0.01.{more}"
+def accuracy(tolerance: float, step: float) -> str:
+    """How exact a curve is, in a few words."""
+    words = [f"step {step:g} kW"] * bool(step) + [f"within {tolerance:g} EUR/h"] * bool(tolerance)
+    return ", ".join(words) or "exact"
 
 
-def flex_curve(site: Site, node: str | None = None, tolerance: float | None = None) -> FlexCurve:
+def _none_found(node: str, flow: float, settings: Settings) -> SiteError:
+    late = "" if settings.seconds_left() else " within the time limit"
+    return SiteError(f"No set-points were found for {quote(node)} at {flow:.12g} kW{late}.")
+
+
+def finite(what: str, value: float | None, example: str) -> float:
+    """An argument that must be a finite number of at least 0, which is also its default."""
+    number = non_negative(what, value, 0.0, example)
+    if number == math.inf:
+        raise SiteError(f"The {what} is infinite. Give a number like {example}.")
+    return number
+
+
+def _remedy(problem: Problem, tolerance: float, step: float, gaps: bool) -> str:
+    """What to do about too many pieces. The step that it names cannot give too many."""
+    if step:
+        return f"Give a step of {finest_step(problem):g} kW or more."
+    advice = f"Give a step in kW, like {quick_step(problem):g}."
+    if gaps:
+        return f"Most lie between gaps, which no tolerance closes. {advice}"
+    other = f"A larger tolerance than {tolerance:g} EUR/h" if tolerance else "A tolerance, like 0.01 EUR/h,"
+    return f"{advice} {other} may do too, and keeps every flow."
+
+
+def _optimum_alone(tree: Subtree, problem: Problem, settings: Settings) -> Rows:
+    """The cheapest flow as one point, or none. Limits narrower than a step may shut out all that was kept."""
+    window = problem.curves.node(0)
+    found, proven = solve_between(tree, float(window[0]["lo"]), float(window[-1]["hi"]), settings)
+    if found is None:
+        if not proven:
+            raise OutOfTime
+        return np.empty(0, SPAN)
+    flow = found.imports[tree.names[1]]
+    return np.array([(flow, flow, found.cost, 0.0, 0, 0)], SPAN)
+
+
+def _curve(tree: Subtree, tolerance: float, step: float, settings: Settings) -> FlexCurve:
+    problem, name = assemble(*tree), quote(tree.names[1])
+    if problem is None:
+        return FlexCurve(tree, np.empty(0, SPAN), tolerance, step)
+    if len(problem.curved) and not tolerance:
+        if not step:
+            curved, advice = quote(tree.names[problem.curved[0]]), "Give a tolerance in EUR/h, like 0.01."
+            raise SiteError(f"The cost of {curved} is curved, so no pieces are exact. {advice}")
+        tolerance = _STEP_TOLERANCE
+    try:
+        spans = least_costs(problem, tolerance, step, settings.seconds_left)
+        if step and not len(spans):
+            spans = _optimum_alone(tree, problem, settings)
+    except TooManyTangents:
+        advice = f"Give a larger tolerance than {tolerance:g} EUR/h."
+        raise SiteError(f"The curve of {name} has too many pieces. {advice}") from None
+    except TooManyPieces as over:
+        advice = _remedy(problem, tolerance, step, over.gaps)
+        raise SiteError(f"The curve of {name} has too many pieces. {advice}") from None
+    except OutOfTime:
+        advice = f"Give more time, or a step in kW, like {max(quick_step(problem), 10 * step):g}."
+        raise SiteError(f"The curve of {name} was not finished within the time limit. {advice}") from None
+    return FlexCurve(tree, spans, tolerance, step)
+
+
+def set_points_at(tree: Subtree, flow: float, within: float, settings: Settings) -> tuple[Evaluation, bool]:
+    """The cheapest set-points `within` so many kW of `flow`, by one solve; and whether that is proven."""
+    (found, proven), node = solve_between(tree, flow - within, flow + within, settings), tree.names[1]
+    if found is not None:
+        return found, proven
+    if not proven:
+        raise _none_found(node, flow, settings)
+    brief = settings_for(min(settings.seconds_left(), _NEAREST_SECONDS), None, None)
+    try:
+        # Only the flows are read, and those are the same at any tolerance.
+        curve = _curve(tree, 1e6, 0.0, brief)
+    except SiteError:
+        where = f"within {within:g} kW of" if within else "at"
+        raise SiteError(f"{quote(node)} cannot run {where} {flow:.12g} kW.") from None
+    # This names the nearest flows, unless the flow misses one by so little that it counts as on it.
+    return curve.set_points(flow, settings.seconds_left()), bool(settings.seconds_left())
+
+
+def flex_curve(
+    site: Site,
+    node: str | None = None,
+    tolerance: float | None = None,
+    *,
+    step: float | None = None,
+    time_limit: float | None = None,
+) -> FlexCurve:
     """The least cost of the site, or of the named node and all below it, at every flow.
 
     Parameters
@@ -149,7 +253,15 @@ def flex_curve(site: Site, node: str | None = None, tolerance: float | None = No
     node
         The name of a node; the root by default. Its own prices and limits count, and those above it do not.
     tolerance
-        The most EUR/h by which the curve may be off. By default it is exact.
+        The most EUR/h by which the curve may be off. By default it is exact, or within 0.01 if a cost is
+        curved and a step is given.
+    step
+        The kW within which a flow may stand in for others; by default none is left out. Every flow on the
+        curve can be run at the curve's cost or less. Any set-points that stay `step` kW inside the shared
+        limits have a flow on the curve within `step` kW, which costs at most `step` times the meters' and
+        connections' prices more. The tolerance comes on top of both costs.
+    time_limit
+        The most seconds for making the curve; no limit by default.
 
     Returns
     -------
@@ -159,21 +271,11 @@ def flex_curve(site: Site, node: str | None = None, tolerance: float | None = No
     Raises
     ------
     SiteError
-        If the node is unknown, or the curve needs a tolerance: for curved costs, or for too many pieces.
+        If the node is unknown, a curved cost needs a tolerance, the curve has too many pieces, or the time
+        limit passes. For too many pieces, it names a step that fits.
     """
     compiled(site)  # It refuses anything but a Site.
-    error = non_negative("tolerance", tolerance, 0.0, "0.01 (EUR/h)")
-    if error == math.inf:
-        raise SiteError("The tolerance is infinite. Give a number like 0.01 (EUR/h).")
+    error, kw = finite("tolerance", tolerance, "0.01 (EUR/h)"), finite("step", step, "1 (kW)")
+    settings = settings_for(time_limit, None, None)
     tree = subtree(site, site.name if node is None else node)
-    problem = assemble(*tree)
-    if problem is None:
-        return FlexCurve(tree, np.empty(0, SPAN), error)
-    if len(problem.curved) and not error:
-        name = quote(tree.names[problem.curved[0]])
-        raise SiteError(f"The cost of {name} is curved, so no pieces are exact. {_remedy(error, False)}")
-    try:
-        return FlexCurve(tree, least_costs(problem, error), error)
-    except TooManyPieces as over:
-        name = quote(tree.names[1])
-        raise SiteError(f"The curve of {name} has too many pieces. {_remedy(error, over.gaps)}") from None
+    return _curve(tree, error, kw, settings)

@@ -4,9 +4,12 @@ import numpy as np
 
 from ...curves.problem import Problem
 from ...curves.tangents import under
-from .algebra import TooManyPieces
 
 _MOST_TANGENTS = 2_000_000
+
+
+class TooManyTangents(Exception):
+    """The error is too small for the curved costs."""
 
 
 def straightened(problem: Problem, error: float) -> Problem:
@@ -26,6 +29,6 @@ def straightened(problem: Problem, error: float) -> Problem:
         owners.append(nodes)
         flows.append(middle)
         if sum(map(len, flows)) > _MOST_TANGENTS or ((middle == lo) | (middle == hi)).any():
-            raise TooManyPieces
+            raise TooManyTangents
         nodes, lo, hi = np.tile(nodes, 2), np.concatenate([lo, middle]), np.concatenate([middle, hi])
     return under(problem, np.concatenate(owners), np.concatenate(flows))

@@ -56,14 +56,24 @@ def subtree(site: Site, name: str) -> Subtree:
     return Subtree(names, ledger)
 
 
-def solve_at(tree: Subtree, flow: float) -> Evaluation | None:
-    """The cheapest set-points that give `flow`, priced and checked on the ledger; None if none is found."""
-    limits = [(side, flow, 1.0, 0.0, FLOW, label) for label, side in enumerate((-1.0, 1.0))]
+class Found(NamedTuple):
+    """Set-points, if any; and whether it is proven that they are the cheapest, or that there are none."""
+
+    set_points: Evaluation | None
+    proven: bool
+
+
+def solve_between(tree: Subtree, lo: float, hi: float, settings: Settings) -> Found:
+    """The cheapest set-points that give a flow from `lo` to `hi`, priced and checked on the ledger."""
+    limits = [(-1.0, lo, 1.0, 0.0, FLOW, 0), (1.0, hi, 1.0, 0.0, FLOW, 1)]
     ledger = tree.ledger._replace(limits=tree.ledger.limits.replacing({0: limits}))
-    problem = assemble(tree.names, ledger)
-    if problem is None or (flows := find("auto").run(problem, Settings()).flows) is None:
-        return None
-    if not (bill := price(ledger, problem.on_site(np.array(flows, np.float64)))).valid:
-        return None
+    if (problem := assemble(tree.names, ledger)) is None:
+        return Found(None, True)
+    answer = find("auto").run(problem, settings)
+    if answer.flows is None:
+        return Found(None, answer.bound == math.inf)
+    if not (bill := price(ledger, problem.on_site(np.array(answer.flows, np.float64)))).valid:
+        return Found(None, False)
     parts, imports = bill.parts.tolist(), dict(zip(tree.names[1:], bill.flows[1:].tolist(), strict=True))
-    return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [])
+    found = Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [])
+    return Found(found, settings.proves(bill.cost, answer.bound))

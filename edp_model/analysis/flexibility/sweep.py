@@ -3,11 +3,14 @@
 Neither step magnifies an error in cost, so the errors of all simplifications at most add up.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...curves.layout import FLOW_TOLERANCE, Rows, Table
 from ...curves.measure import run_starts
 from ...curves.problem import Problem
+from . import thinning
 from .algebra import Algebra, from_pieces, is_convex, merged
 from .straighten import straightened
 
@@ -24,8 +27,11 @@ def _rounding(problem: Problem) -> float:
 
 
 class _Sweep:
-    def __init__(self, problem: Problem, budget: int, allowance: float) -> None:
-        self.problem, self.algebra = problem, Algebra(budget, _rounding(problem))
+    def __init__(
+        self, problem: Problem, algebra: Algebra, allowance: float, cells: thinning.Cells | None
+    ) -> None:
+        self.problem, self.algebra, self.cells = problem, algebra, cells
+        self.has_siblings = thinning.has_siblings(problem)
         self.own = Table(problem.curves.start, from_pieces(problem.curves.rows))
         owners, count = self.own.owners(), len(problem.names)
         begins = run_starts(*problem.curves)[0]
@@ -46,27 +52,36 @@ class _Sweep:
         self.allowance, self.steps = max(self.allowance - error, 0.0), self.steps - 1
         return self.algebra.checked(spans)
 
-    def _node(self, n: int, convex: list[Rows], others: list[Rows]) -> Rows:
+    def _joined(self, total: Rows, n: int, child: Rows, lo: float, hi: float) -> Rows:
+        """The convolution on [lo, hi] of `total` and `child`, which is the function of node `n`."""
+        if self.cells is None or not self.has_siblings[n]:
+            return self.algebra.convolve(total, child, lo, hi)
+        if self.problem.is_asset[n]:
+            return thinning.convolve_thinned(self.algebra, total, child, lo, hi, self.cells.asset)
+        child = thinning.thinned(child, self.cells.group)
+        return thinning.convolve_thinned(self.algebra, total, child, lo, hi, self.cells.group)
+
+    def _node(self, n: int, convex: list[Rows], others: list[tuple[int, Rows]]) -> Rows:
         own, spans, begins = self.own.node(n), self.convex.node(n), self.begins.node(n)
         if convex:
             spans = np.concatenate([spans, *convex], dtype=spans.dtype)
             begins = np.concatenate([begins, *(np.arange(len(child)) == 0 for child in convex)])
         total = self._shortened(merged(spans, begins))
         # Starting from the convex children, narrow ones first, leaves the fewest gaps on the way.
-        others.sort(key=lambda child: float(child[-1]["hi"] - child[0]["lo"]))
+        others.sort(key=lambda other: float(other[1][-1]["hi"] - other[1][0]["lo"]))
         margin = FLOW_TOLERANCE + 32 * self.algebra.near
         # Only flows from which the children still to come can reach the node's own limits are kept.
-        lo = own[0]["lo"] - margin - sum(child[-1]["hi"] for child in others)
-        hi = own[-1]["hi"] + margin - sum(child[0]["lo"] for child in others)
-        for child in others:
+        lo = own[0]["lo"] - margin - sum(child[-1]["hi"] for _, child in others)
+        hi = own[-1]["hi"] + margin - sum(child[0]["lo"] for _, child in others)
+        for number, child in others:
             lo, hi = lo + child[-1]["hi"], hi + child[0]["lo"]
-            total = self._shortened(self.algebra.convolve(total, child, lo, hi))
+            total = self._shortened(self._joined(total, number, child, lo, hi))
             if not len(total):
                 return total
         return self._shortened(self.algebra.add(total, own))
 
     def run(self) -> Rows:
-        waiting: dict[int, tuple[list[Rows], list[Rows]]] = {}
+        waiting: dict[int, tuple[list[Rows], list[tuple[int, Rows]]]] = {}
         for n in reversed(self.others):
             is_asset = self.problem.is_asset[n]
             spans = self.own.node(n) if is_asset else self._node(n, *waiting.pop(n, ([], [])))
@@ -77,14 +92,21 @@ class _Sweep:
                 convex.append(spans)
                 self.steps -= 1
             else:
-                others.append(spans)
-        return spans
+                others.append((n, spans))
+        return spans if self.cells is None else thinning.thinned(spans, self.cells.last)
 
 
-def least_costs(problem: Problem, tolerance: float) -> Rows:
-    """The root's least cost at every flow, within `tolerance`, as spans. A curved problem needs one."""
-    budget = BUDGET + len(problem.curves.rows)
+def least_costs(problem: Problem, tolerance: float, step: float, seconds_left: Callable[[], float]) -> Rows:
+    """The root's least cost at every flow, within `tolerance`, as spans. A curved problem needs one.
+
+    A `step` above 0 leaves out flows that have a cheaper one within so many kW.
+    """
+    budget, cells = BUDGET + len(problem.curves.rows), thinning.cells_for(problem, step) if step else None
     if len(problem.curved):
         tolerance /= 2
         problem = straightened(problem, tolerance)
-    return _Sweep(problem, budget, tolerance).run()
+    if cells is not None:
+        # Room for a thinned function, and for the kinks that the nodes above it add.
+        thin = max(2 * int(min(cells.most, thinning.MOST_CELLS)), thinning.MOST_UNTHINNED)
+        budget = thin + BUDGET + 2 * len(problem.curves.rows)
+    return _Sweep(problem, Algebra(budget, _rounding(problem), seconds_left), tolerance, cells).run()

@@ -8,13 +8,12 @@ from .export import Record
 from .terminal import number, table
 
 
-def ladder_text(node: str, tolerance: float, rows: list[Record]) -> Text:
+def ladder_text(node: str, accuracy: str, rows: list[Record]) -> Text:
     """The bid ladder under a line that says how exact it is."""
-    error = f"within {tolerance:g} EUR/h" if tolerance else "exact"
     header = ("", "from kW", "to kW", "kW", "EUR/kWh", "from EUR/h", "to EUR/h")
     keys = ("from_kw", "to_kw", "kw", "price", "from_cost", "to_cost")
     lines = [[row["kind"], *(number(row[key], 4 if key == "price" else 2) for key in keys)] for row in rows]
-    title = f"{shorten(node)}: least cost at each flow, import positive ({error})\n\n"
+    title = f"{shorten(node)}: least cost at each flow, import positive ({accuracy})\n\n"
     return Text.assemble(title, table(header, lines, "<>>>>>>"))
 
 
