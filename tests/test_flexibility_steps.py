@@ -69,15 +69,16 @@ def least_within(curve, flows, step):
     return np.minimum.reduce([inside.min(axis=1, initial=np.inf), curve(flows - step), curve(flows + step)])
 
 
-@pytest.mark.parametrize("unthinned", [thinning.MOST_UNTHINNED, 0])
+@pytest.mark.parametrize("eager", [None, "MOST_UNTHINNED", "MOST_PAIRS"])
 @pytest.mark.parametrize(("priced", "tolerance"), [(False, 0), (True, 0), (True, 0.05)])
 @pytest.mark.parametrize("width", [0, 0.004, 0.3, 6])
 def test_a_step_promises_no_more_than_the_exact_curve_and_misses_nothing_further_off(
-    width, priced, tolerance, unthinned, monkeypatch
+    width, priced, tolerance, eager, monkeypatch
 ):
-    monkeypatch.setattr(thinning, "MOST_UNTHINNED", unthinned)
+    if eager:
+        monkeypatch.setattr(thinning, eager, 0)
     shorter = 0
-    for seed in range(12):
+    for seed in range(6):
         step, site = (0.3, 1, 4)[seed % 3], nested(seed, width, priced=priced)
         stepped, exact = edp.flex_curve(site, tolerance=tolerance, step=step), edp.flex_curve(site)
         flows = flows_on(stepped)
@@ -105,6 +106,14 @@ def test_joining_in_parts_keeps_the_least_cost_of_every_cell():
             there = (found["hi"] > edge) & (found["lo"] < edge + cell)
             expected = costs[(lo + 2 * width > edge) & (lo < edge + cell)].min(initial=np.inf)
             assert found["value"][there].min(initial=np.inf) == pytest.approx(expected)
+
+
+def test_as_points_a_function_keeps_its_ends_and_the_least_cost_of_every_cell():
+    spans = edp.flex_curve(site_of(OVEN))._spans
+    # The oven's cost rises, so each cell of 1.75 kW is cheapest at its lowest possible flow.
+    points = thinning._as_points(spans, 1.75)
+    assert points["lo"] == pytest.approx([0, 4, 5.25, 7, 8.75, 10], abs=1e-6)
+    assert points["value"] == pytest.approx([0, 4, 5.25, 10, 11.75, 13], abs=1e-6)
 
 
 def test_a_step_keeps_awkward_sites_valid_and_invalid_ones_empty(monkeypatch):

@@ -58,7 +58,7 @@ class _Sweep:
             return self.algebra.convolve(total, child, lo, hi)
         if self.problem.is_asset[n]:
             return thinning.convolve_thinned(self.algebra, total, child, lo, hi, self.cells.asset)
-        child = thinning.thinned(child, self.cells.group)
+        total, child = thinning.ready_to_join(total, child, self.cells.group)
         return thinning.convolve_thinned(self.algebra, total, child, lo, hi, self.cells.group)
 
     def _node(self, n: int, convex: list[Rows], others: list[tuple[int, Rows]]) -> Rows:

@@ -1,6 +1,6 @@
 """A curve in steps: the flows are cut into cells, and a crowded function keeps the cheapest of each cell.
 
-Thinning only drops spans, so what is left can be run at its cost. A dropped flow has a kept one in its cell
+Thinning only drops flows, so what is left can be run at its cost. A dropped flow has a kept one in its cell
 that costs no more. Along the sweep those distances add up, so all the cells used add up to the step.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...curves.convolution.spans import SPAN
-from ...curves.layout import Rows
+from ...curves.layout import Floats, Rows
 from ...curves.measure import run_starts
 from ...curves.problem import Problem
 from .algebra import Algebra, end_values, gap_count
@@ -19,6 +19,8 @@ from .algebra import Algebra, end_values, gap_count
 MOST_CELLS = 1_000_000
 # A function with few gaps is left whole up to this many spans, since thinning would cut holes in its bands.
 MOST_UNTHINNED = 50_000
+# Past so many pairs of spans, two groups with gaps are joined as points, which is far quicker for each pair.
+MOST_PAIRS = 250_000
 
 
 class Cells(NamedTuple):
@@ -54,8 +56,8 @@ def cells_for(problem: Problem, step: float) -> Cells:
     assets = int(np.count_nonzero(problem.is_asset & (runs > 1)))
     groups = int(np.count_nonzero(~problem.is_asset & np.array(has_siblings(problem))))
     share = max(step, 1e-12) / (4 if assets and groups else 2)
-    # A group is thinned twice: when it is finished, and when it has joined its siblings.
-    asset, group = share / max(assets, 1), share / max(2 * groups, 1)
+    # A group is thinned three times: itself, the siblings that it joins, and the result.
+    asset, group = share / max(assets, 1), share / max(3 * groups, 1)
     return Cells(asset, group, max(step, 1e-12) / 2, _widest(problem) / min(asset, group))
 
 
@@ -101,6 +103,40 @@ def thinned(spans: Rows, cell: float) -> Rows:
     return _cheapest_of_cells(spans, cell) if crowded else spans
 
 
+def _as_points(spans: Rows, cell: float) -> Rows:
+    """The function's two outer points, and its cheapest point in each cell."""
+    first = np.floor(spans["lo"] / cell)
+    counts = (np.floor(spans["hi"] / cell) - first).astype(np.int64) + 1
+    parts = np.repeat(spans, counts)
+    cells = np.repeat(first - (counts.cumsum() - counts), counts) + np.arange(len(parts))
+    # Both ends of each span's part in each cell, kept off the border so that rounding cannot move them over.
+    ends = (cells[:, None] + [1e-7, 1 - 1e-7]) * cell
+    flows = np.clip(ends, parts["lo"][:, None], parts["hi"][:, None])
+    flows[0, 0], flows[-1, 1] = spans[0]["lo"], spans[-1]["hi"]
+    costs = parts["value"][:, None] + parts["slope"][:, None] * (flows - parts["lo"][:, None])
+    return _cheapest_of_cells(_points(flows.ravel(), costs.ravel(), 0.0), cell)
+
+
+def _points(flows: Floats, costs: Floats, near: float) -> Rows:
+    """Rising flows as spans without width. Of flows within `near` of each other, the least cost stays."""
+    begins = np.flatnonzero(np.append(True, np.diff(flows) > near))
+    points = np.zeros(len(begins), SPAN)
+    points["lo"] = points["hi"] = flows[begins]
+    points["value"] = np.minimum.reduceat(costs, begins)
+    return points
+
+
+def ready_to_join(total: Rows, group: Rows, cell: float) -> tuple[Rows, Rows]:
+    """A group's function and that of its siblings so far, each with the same least cost in every cell."""
+    group = thinned(group, cell)
+    pairs = len(total) * len(group)
+    cells = [float(spans[-1]["hi"] - spans[0]["lo"]) / cell for spans in (total, group)]
+    is_quicker = pairs > MOST_PAIRS and math.prod(cells) < 100 * pairs and max(cells) <= MOST_CELLS
+    if is_quicker and gap_count(total) + gap_count(group):
+        return _as_points(total, cell), _as_points(group, cell)
+    return total, group
+
+
 def _sums_of_points(algebra: Algebra, a: Rows, b: Rows, lo: float, hi: float, cell: float) -> Rows:
     """The cheapest sum of two points in each cell of [lo, hi], and the two outer sums, by a dense table."""
     origin = math.floor(lo / cell)
@@ -126,12 +162,7 @@ def _sums_of_points(algebra: Algebra, a: Rows, b: Rows, lo: float, hi: float, ce
         return np.empty(0, SPAN)
     flows = np.concatenate([[outer[0][0]], flows[filled], [-outer[1][0]]])
     costs = np.concatenate([[outer[0][1]], costs[filled], [outer[1][1]]])
-    # Of sums that differ by rounding only, the cheapest stays.
-    begins = np.flatnonzero(np.append(True, np.diff(flows) > algebra.near))
-    points = np.zeros(len(begins), SPAN)
-    points["lo"] = points["hi"] = flows[begins]
-    points["value"] = np.minimum.reduceat(costs, begins)
-    return points
+    return _points(flows, costs, algebra.near)
 
 
 def convolve_thinned(algebra: Algebra, a: Rows, b: Rows, lo: float, hi: float, cell: float) -> Rows:
