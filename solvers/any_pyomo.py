@@ -86,10 +86,11 @@ class AnyPyomo:
 
         solver = self._open()
         with quiet_pyomo():
-            if model.component("neighbours") is not None:
+            has_sets = pyo.SOSConstraint in model.collect_ctypes(active=True)
+            if has_sets and model.component("_integer") is None:
                 # Several interfaces take a model without an integer for an LP, and call its cost the bound.
-                model.integer = pyo.Var(domain=pyo.Binary)
-                model.has_integer = pyo.Constraint(expr=model.integer <= 0)
+                model._integer = pyo.Var(domain=pyo.Binary)
+                model._has_integer = pyo.Constraint(expr=model._integer <= 0)
             is_lp = not any(variable.is_integer() for variable in model.component_data_objects(pyo.Var))
             scale = scale_objective(model, self.family, most)
             options = native_options(settings, self.family, scale)

@@ -46,9 +46,9 @@ def scale_objective(model: Any, family: Family, most: float = math.inf) -> Scale
     factor = 2.0 ** max(math.floor(math.log2(min(wanted, family.largest_coefficient / largest))), 0)
     model.cost.set_value(factor * terms.to_expression())
     unseen = sum(
-        size * (variable.ub - variable.lb)
+        size * (math.inf if None in variable.bounds else variable.ub - variable.lb)
         for size, variable in zip(sizes, terms.linear_vars, strict=True)
-        if size < family.least_term * largest
+        if 0 < size < family.least_term * largest
     )
     return Scale(factor, unseen, family.resolution)
 

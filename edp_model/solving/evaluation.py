@@ -30,6 +30,12 @@ def is_scenario(given: object) -> bool:
     return module is not None and isinstance(given, module.Scenario)
 
 
+def is_model(given: object) -> bool:
+    """Whether it is a Pyomo model, without importing Pyomo."""
+    module = sys.modules.get("pyomo.core.base.block")
+    return module is not None and isinstance(given, module.BlockData)
+
+
 def flows_by_name(names: tuple[str, ...], ledger: Ledger, imports: Mapping[str, Any]) -> Floats:
     """An array of flows from set-points by name. An asset that is left out is at its baseline."""
     flows, problems = ledger.baseline.copy(), list[str]()

@@ -40,6 +40,8 @@ class Engine:
     takes: frozenset[str]
     options: Mapping[str, Any] | None
     description: str
+    # Solves a Pyomo model in place. Gives a bound (inf: infeasible, -inf: unbounded), and why it stopped.
+    solve_model: Callable[[Any, Settings], tuple[float | None, str]] | None = None
 
     def run(self, problem: Problem, settings: Settings) -> Answer:
         """The solver's unchecked answer, or its refusal."""
@@ -96,6 +98,7 @@ def _engine(solver: Any, name: str | None = None, kind: str = "solver") -> Engin
         frozenset(getattr(solver, "takes", SHAPES)),
         getattr(solver, "options", None),
         (inspect.getdoc(solver) or "").partition("\n")[0],
+        getattr(solver, "solve_model", None),
     )
 
 

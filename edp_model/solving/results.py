@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+# The part of a breakdown for the terms that a user added to a model. Only the result of a model has it.
+EXTRA = "extra"
 
 
 class Violation(dict[str, Any]):
@@ -77,7 +79,8 @@ class Solution(ShownInNotebooks):
     cost
         The total, in EUR/h; None if no set-points were found.
     breakdown
-        The cost in EUR/h by part: "deviation", "supplier", "transport", "tax" and "peak".
+        The cost in EUR/h by part: "deviation", "supplier", "transport", "tax" and "peak". That of a Pyomo
+        model also has "extra", for the terms that were added to its cost.
     bound
         A proven lower bound on the cost, in EUR/h, or None.
     baseline_cost

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,14 @@ from ..io.text import quote, shorten
 from ..site.site import Site, compiled
 from . import surges
 from .best_effort import best_effort
-from .evaluation import describe, flows_by_name, violations
+from .evaluation import describe, flows_by_name, is_model, violations
 from .interface import DEFAULT_GAP, Answer, Settings, SolverLike
 from .registry import Engine, find
 from .results import Solution, Status, Violation
 from .ruled_effort import keeping_rules
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
 
 class _Unusable(Exception):
@@ -180,7 +183,7 @@ def settings_for(time_limit: float | None, gap: float | None, options: Mapping[s
 
 
 def solve(
-    site: Site,
+    site: "Site | ConcreteModel",
     solver: SolverLike = "auto",
     time_limit: float | None = None,
     gap: float | None = None,
@@ -192,7 +195,8 @@ def solve(
     Parameters
     ----------
     site
-        The site to solve.
+        The site to solve; or its model from `to_pyomo`, with any variables, constraints and terms in `cost`
+        that were added to it. Its variables get their values. A model takes "auto", "highs" or "pyomo:NAME".
     solver
         A name that `solvers` lists, a function or a `Solver`. The default, "auto", picks one that suits the
         site.
@@ -213,13 +217,17 @@ def solve(
     Raises
     ------
     SiteError
-        If an argument is wrong.
+        If an argument is wrong; or if a model is unbounded, or the site's own part of it was changed.
     SolverUnavailable
         If the solver is unknown or not installed.
     UnsupportedSite
         If the solver cannot take this site.
     """
     started = clock()
+    if not isinstance(site, Site) and is_model(site):
+        from .extended.moment import solve_model
+
+        return solve_model(site, solver, settings_for(time_limit, gap, options), started)
     compiled(site)  # It refuses anything but a Site.
     settings = settings_for(time_limit, gap, options)
     engine = find(solver)

@@ -3,15 +3,38 @@
 import math
 from typing import Any
 
-from edp_model import Answer, PeriodProblem, Settings
+from edp_model import Answer, PeriodProblem, Settings, UnsupportedSite
 
 from .. import any_pyomo
+from ..interfaces import FAMILIES, OTHER
 from ..tuning import with_own_time_limit
 from .general import solved, with_relaxation
+
+# The first two prove global optima, and no bound of the others is trusted. CBC would drop quadratic terms.
+_NOT_ONLY_LINEAR = (FAMILIES["scip"].install, FAMILIES["gurobi"].install, OTHER.install)
+
+
+def _is_linear(model: Any) -> bool:
+    import pyomo.environ as pyo
+
+    rows = model.component_data_objects(pyo.Constraint, active=True)
+    return all(part.polynomial_degree() in (0, 1) for part in (model.cost, *(row.body for row in rows)))
 
 
 class AnyPyomo(any_pyomo.AnyPyomo):
     """The Pyomo model, solved by the solver NAME in pyomo:NAME."""
+
+    def solve_model(self, model: Any, settings: Settings) -> tuple[float | None, str]:
+        """Solve a user's model in place. Return a bound, and why it stopped if that was early."""
+        if self.family.install not in _NOT_ONLY_LINEAR and not _is_linear(model):
+            raise UnsupportedSite(
+                f"{self._interface} cannot take additions that are not linear. Use pyomo:scip_direct."
+            )
+        condition, bound, why = self.run(model, with_own_time_limit(settings, self.family), most=1e4)
+        if condition in ("infeasible", "unbounded"):
+            return math.inf if condition == "infeasible" else -math.inf, ""
+        bound = bound if bound is not None and abs(bound) < 1e15 else None  # Some write infinity as 1e20.
+        return bound, "" if condition == "optimal" and bound is not None else why
 
     def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
         settings = with_own_time_limit(settings, self.family)

@@ -26,8 +26,10 @@ def _run(model: Any, settings: Settings) -> tuple[float | None, str]:
     loaded.run()
     highs = loaded.highs
     status, info = highs.getModelStatus(), highs.getInfo()
-    if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):  # Every variable is bounded.
+    if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):  # The site's variables are bounded.
         return math.inf, ""
+    if status.name == "kUnbounded":
+        return -math.inf, ""
     bound = info.objective_function_value if status.name == "kOptimal" else None
     if loaded.has_binaries and info.mip_node_count >= 0:
         is_bounded = status.name in ("kOptimal", "kTimeLimit", "kSolutionLimit", "kInterrupt")
@@ -43,6 +45,10 @@ class Highs:
 
     exact = True
     options: ClassVar[None] = None
+
+    def solve_model(self, model: Any, settings: Settings) -> tuple[float | None, str]:
+        """Solve a user's linear model in place. Return a bound, and why it stopped if that was early."""
+        return _run(model, with_own_time_limit(settings, _FAMILY))
 
     def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
         from edp_model.solving.formulations.model import choose_formulation

@@ -14,7 +14,7 @@ from ...io.writable import check_writable
 from ...operation.simulate import Simulation
 from ...site.site import compiled
 from ...solving.planning.results import Plan
-from ...solving.results import Solution
+from ...solving.results import EXTRA, Solution
 from ..pictures.parts import flows_and_optima
 from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
 from . import comparison, plan, simulation, solution
@@ -58,6 +58,7 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
     if not found.imports:
         return [solution.verdict(found)]
     is_studied = len(found.site.assets) <= _MOST_STUDIED and found.status == "optimal"
+    is_studied &= EXTRA not in found.breakdown  # A study of the site would leave out a model's additions.
     if explanation is None and is_studied:
         explanation = explain(found.site, _SECONDS_A_SOLVE)
     gaps = len(compiled(found.site).ledger.bands.rows) - len(found.site.names)

@@ -17,6 +17,7 @@ PARTS = {
     "transport": "grid transport",
     "peak": "peak tariff",
     "wear": "battery wear",
+    "extra": "terms added to the model",
 }
 
 

@@ -23,6 +23,7 @@ from ...site.site import Site, compiled
 from ..evaluation import is_scenario
 from ..surges import fuses
 from .forms import FORMS, Key, incremental
+from .origin import with_origin
 from .rules import add_rule, is_running, rule_components
 
 if TYPE_CHECKING:
@@ -215,7 +216,8 @@ def _room_for_surges(model: Any, names: tuple[str, ...], ledger: Ledger) -> Iter
 def to_pyomo(site: "Site | Scenario", formulation: str = "auto") -> Any:
     """The site as a Pyomo `ConcreteModel`, with `flow[name]` in kW and the objective `cost` in EUR/h.
 
-    A convex site is a pure LP, or has its polynomials in the objective.
+    A convex site is a pure LP, or has its polynomials in the objective. Add variables, constraints and terms
+    in `cost`, and give the model to `solve`, or to `plan` if it is of a scenario.
 
     Parameters
     ----------
@@ -242,10 +244,10 @@ def to_pyomo(site: "Site | Scenario", formulation: str = "auto") -> Any:
     if is_scenario(site):
         from .period import scenario_model
 
-        return scenario_model(site, form)
+        return with_origin(scenario_model(site, form), site)
     site = cast(Site, site)
     ledger = compiled(site).ledger
     model = build(problem, form) if (problem := assemble(site.names, ledger)) else _unreachable(site, form)
     if rules := list(_room_for_surges(model, site.names, ledger)):
         model.running_power = pyo.ConstraintList(rule=rules)
-    return model
+    return with_origin(model, site)

@@ -65,7 +65,8 @@ class LoadedModel:
     def load_solution(self) -> None:
         """Give the model's variables their values in the last solution."""
         for variable, value in zip(self._variables, self.highs.getSolution().col_value, strict=True):
-            variable.set_value(value, skip_validation=True)
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
 
     def duals(self, constraints: Any) -> Floats:
         """The constraints' duals in the last solution of an LP."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...errors import SiteError, UnsupportedSite
 from ...io.text import shorten
 from ...site.scenarios.loading import ScenarioLike, load_scenario
 from ...site.scenarios.terms import Terms, terms_of
+from ..evaluation import is_model
 from ..interface import Answer, Settings, SolverLike
 from ..registry import Engine, find_planner
 from ..results import Status
@@ -26,6 +27,9 @@ from .posing import pose
 from .problem import PeriodProblem
 from .results import Plan
 from .spreading import spread
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
 MAX_NODE_STEPS = 20_000_000
 _FIRST_TANGENTS, _MOST_ROUNDS = 9, 30
@@ -164,7 +168,7 @@ def _judged(outcome: Outcome, settings: Settings) -> tuple[Status, Outcome]:
 
 
 def plan(
-    scenario: ScenarioLike,
+    scenario: "ScenarioLike | ConcreteModel",
     solver: SolverLike = "auto",
     time_limit: float | None = None,
     gap: float | None = None,
@@ -176,7 +180,8 @@ def plan(
     Parameters
     ----------
     scenario
-        A `Scenario`, or what `load_scenario` takes.
+        A `Scenario`, or what `load_scenario` takes; or a scenario's model from `to_pyomo`, with any
+        variables, constraints and terms in `cost` that were added to it. Its variables get their values.
     solver
         "auto" (the default), "dynamic", "highs", "pyomo:NAME", or a planner of your own: a function, or an
         object with a method `plan`, that takes a `PeriodProblem`.
@@ -196,11 +201,17 @@ def plan(
     Raises
     ------
     SiteError
-        If the scenario or an argument is wrong.
+        If the scenario or an argument is wrong; or if a model is unbounded, or the site's own part of it
+        was changed.
     UnsupportedSite
         If the planner cannot take this scenario.
     """
-    started, engine = clock(), find_planner(solver)
+    started = clock()
+    if is_model(scenario):
+        from ..extended.period import plan_model
+
+        return plan_model(scenario, solver, settings_for(time_limit, gap, options), started)
+    engine = find_planner(solver)
     terms, settings = terms_of(load_scenario(scenario)), settings_for(time_limit, gap, options)
     engine.check_options(settings.options)
     check_size(terms)

@@ -12,7 +12,7 @@ from ...notebook import PrintedAsText
 from ...site.scenarios.scenario import Scenario
 from ...site.scenarios.terms import Terms
 from .. import billing, timetables
-from ..results import Status
+from ..results import EXTRA, Status
 from .checking import Checked, baseline_of
 from .problem import PeriodProblem
 from .relaxation import Relaxation
@@ -43,14 +43,16 @@ class Plan(PrintedAsText):
     status
         "optimal", "feasible", "infeasible" (the plan is then a best effort) or "unknown".
     cost, breakdown
-        The bill, and its parts. Without any plan, the cost is None.
+        The bill, and its parts. Without any plan, the cost is None. The plan of a Pyomo model also has the
+        part "extra", for the terms that were added to its cost.
     bound
         A cost that no valid plan can beat, or None.
     breaches
         The shared limits that are broken: `node`, `limit`, in how many `quarters`, the `first`, and the
         `worst` in kW.
     violations
-        What the devices cannot do, likewise, by `steps`. Only a faulty schedule has any.
+        What the devices cannot do, likewise, by `steps`. Only a faulty schedule has any. A broken constraint
+        that was added to a Pyomo model is here too, with None for `steps` and `first`.
     solver, seconds, message
         Who made the plan, how long that took, and why it has this status.
     warnings
@@ -122,7 +124,7 @@ class Plan(PrintedAsText):
     @property
     def baseline_breakdown(self) -> dict[str, float]:
         """The parts of the bill of the site left to itself."""
-        return billing.totals(self._baseline_bill)
+        return billing.totals(self._baseline_bill) | ({EXTRA: 0.0} if EXTRA in self.breakdown else {})
 
     @property
     def baseline_cost(self) -> float:
@@ -161,12 +163,15 @@ class Plan(PrintedAsText):
         Returns
         -------
         pandas.DataFrame
-            Indexed by the start of each step. It is empty if there is no plan.
+            Indexed by the start of each step. It is empty if there is no plan, or if the plan is of a Pyomo
+            model, whose additions the relaxation does not have.
         """
         return self._worth.copy()
 
     @cached_property
     def _worth(self) -> pd.DataFrame:
+        if EXTRA in self.breakdown:
+            return pd.DataFrame()
         lp = Relaxation(self._problem)
         if self._found is None or lp.solve() in (None, np.inf):
             return pd.DataFrame()

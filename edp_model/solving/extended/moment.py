@@ -1,0 +1,55 @@
+"""`solve` for an extended model of a site."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...curves.clocks import clock
+from ...curves.pricing import price
+from ...errors import SiteError
+from ...site.site import Site, compiled
+from ..evaluation import describe
+from ..interface import Settings, SolverLike
+from ..results import EXTRA, Solution
+from ..solve import in_words, solve
+from .search import Billed, Search, subject_of
+
+
+def solve_model(model: Any, solver: SolverLike, settings: Settings, started: float) -> Solution:
+    """The model's cheapest set-points, checked against its site and the user's constraints."""
+    if not isinstance(site := subject_of(model), Site):
+        raise SiteError("This model is of a scenario. Use edp.plan(model).")
+    ledger = compiled(site).ledger
+
+    def bill(solved: Any) -> Billed:
+        found = describe(site, price(ledger, np.array([solved.flow[name].value for name in site.names])))
+        for name, kw in found.imports.items():
+            solved.flow[name].set_value(kw, skip_validation=True)
+        return Billed(found.cost, in_words(found.violations), found)
+
+    search = Search(model, solver, bill)
+    status, found, bound, message, faulty = search.run(settings)
+    if status == "infeasible" and found is None:
+        alone = solve(site, time_limit=min(settings.seconds_left(), 1e9))
+        if alone.status == "infeasible":
+            return replace(
+                alone,
+                breakdown=alone.breakdown | {EXTRA: 0.0},
+                message=f"{alone.message} It leaves out what was added to the model.",
+                seconds=clock() - started,
+            )
+    return Solution(
+        status=status,
+        cost=found.cost if found else None,
+        breakdown=found.billed.details.breakdown | {EXTRA: found.extra} if found else {},
+        bound=bound,
+        baseline_cost=price(ledger, ledger.baseline).cost,
+        imports=found.billed.details.imports if found else {},
+        violations=found.billed.details.violations + found.broken if found else [],
+        solver=search.engine.name,
+        seconds=clock() - started,
+        message=message,
+        site=site,
+        is_faulty=faulty,
+    )

@@ -1,0 +1,91 @@
+"""`plan` for an extended model of a scenario."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...curves.clocks import clock
+from ...errors import SiteError
+from ...site.scenarios.scenario import Scenario
+from ...site.scenarios.terms import Terms, terms_of
+from ..interface import Settings, SolverLike
+from ..planning.checking import checked
+from ..planning.plan import in_words, plan
+from ..planning.posing import pose
+from ..planning.problem import PeriodProblem
+from ..planning.results import Plan
+from ..results import EXTRA
+from .search import Billed, Search, subject_of
+from .working_copy import WorkingCopy
+
+
+def _bill(terms: Terms, problem: PeriodProblem, model: Any) -> Billed:
+    """Replay the model's flows, and give it the flows and contents that come of that."""
+    names, steps = problem.names, range(problem.steps)
+    flows = np.array([[model.flow[name, t].value for name in names] for t in steps], float)
+    for asset in problem.switching:  # Within a solver's tolerance, an asset that is off may show a flow.
+        flows[[(model.on[names[asset.node], t]() or 0.0) < 0.5 for t in steps], asset.node] = 0.0
+    found = checked(terms, problem, flows)
+    stored = {store.node: found.run.contents[store.node] for store in problem.stores}
+    for variable, rows in (("flow", dict(enumerate(found.run.flows))), ("content", stored)):
+        for n, row in rows.items():
+            for t, value in enumerate(row.tolist()):
+                model.component(variable)[names[n], t].set_value(value, skip_validation=True)
+    return Billed(found.cost, in_words(found.faults + found.breaches), found)
+
+
+def _forbid_waste(problem: PeriodProblem, copy: WorkingCopy) -> bool:
+    """Add a binary wherever a store charges and discharges at once, and say whether one does.
+
+    The site's model has such binaries only where waste could pay by the site's own prices and limits.
+    """
+    model, (lo, hi), count = copy.model, problem.ranges, len(copy.block.binary)
+    for n, steps, _, _ in problem.stores:
+        name, unmet = problem.names[n], model.component("unmet")
+        for t, (reset, keep, drain, gain, loss) in enumerate(
+            steps[["reset", "keep", "drain", "gain", "loss"]].tolist()
+        ):
+            flow, before = model.flow[name, t], model.content[name, t - 1] if np.isnan(reset) else reset
+            change = model.content[name, t] - keep * before + drain
+            change -= unmet[name, t] if unmet is not None and (name, t) in unmet else 0.0
+            if lo[t, n] < 0 < hi[t, n] and change() < min(gain * flow.value, loss * flow.value) - 1e-6:
+                charges, most = copy.block.binary.add(), (loss - gain) * float(max(-lo[t, n], hi[t, n]))
+                charges.set_value(0)
+                copy.block.cuts.add(change >= gain * flow - most * (1 - charges))
+                copy.block.cuts.add(change >= loss * flow - most * charges)
+    return len(copy.block.binary) > count
+
+
+def plan_model(model: Any, solver: SolverLike, settings: Settings, started: float) -> Plan:
+    """The model's cheapest flows, replayed, billed and checked against the user's constraints."""
+    if not isinstance(scenario := subject_of(model), Scenario):
+        raise SiteError("This model is of a site at one moment. Use edp.solve(model).")
+    strict = pose(terms := terms_of(scenario))
+    problem = strict or pose(terms, penalty=1e-300)
+    assert problem is not None
+    search = Search(model, solver, partial(_bill, terms, problem), partial(_forbid_waste, problem))
+    status, found, bound, message, faulty = search.run(settings)
+    # The model of a scenario whose limits are out of reach lacks those on averages.
+    if (status == "infeasible" and found is None) or (strict is None and status == "unknown"):
+        alone = plan(scenario, time_limit=min(settings.seconds_left(), 1e9))
+        if alone.status == "infeasible":
+            search.forget()
+            return replace(
+                alone,
+                breakdown=alone.breakdown | {EXTRA: 0.0},
+                message=f"{alone.message} It leaves out what was added to the model.",
+                seconds=clock() - started,
+            )
+    run = None
+    if found:
+        run = found.billed.details
+        broken = [
+            {"node": v.node, "limit": v.limit, "steps": None, "first": None, "worst": v.by}
+            for v in found.broken
+        ]
+        run = run._replace(
+            totals=run.totals | {EXTRA: found.extra}, cost=found.cost, faults=run.faults + broken
+        )
+    return Plan.of(terms, problem, status, run, bound, search.engine.name, message, clock() - started, faulty)

@@ -1,0 +1,143 @@
+"""The copy of an extended model that a solver gets. The user's model receives only its values."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+from pyomo.core.expr.calculus.derivatives import differentiate
+from pyomo.repn import generate_standard_repn
+
+from ..formulations.origin import origin_of
+from ..results import Violation
+from .additions import added_constraints, added_rows, broken_additions
+
+_FIRST_TANGENTS = 9
+
+
+def _allowed(variable: Any, value: float) -> float:
+    """`value` within the variable's bounds, and whole if it must be."""
+    value = round(value) if variable.is_integer() else value
+    lo, hi = variable.bounds
+    return float(min(max(value, -math.inf if lo is None else lo), math.inf if hi is None else hi))
+
+
+class WorkingCopy:
+    """A clone, `model`, with the user's rows in one list and tangents in place of the site's bends.
+
+    Tangents lie under a bend, so a bound for this model is a bound for the user's.
+    """
+
+    def __init__(self, original: Any) -> None:
+        self.model = model = original.clone()
+        origin = origin_of(model)
+        assert origin is not None
+        theirs, ours = (list(m.component_data_objects(pyo.Var)) for m in (original, model))
+        self._pairs = list(zip(theirs, ours, strict=True))
+        self._rows = added_rows(model, origin)
+        for constraint in added_constraints(model, origin):
+            constraint.deactivate()
+        for variable, lo, hi, is_whole in origin.variables:
+            variable.unfix()
+            variable.domain = pyo.Integers if is_whole or variable.is_integer() else pyo.Reals
+            variable.bounds = (lo, hi)
+        self.block = block = pyo.Block()
+        model.add_component(unique_component_name(model, "working"), block)
+        block.rows, block.cuts = pyo.ConstraintList(), pyo.ConstraintList()
+        block.bend, block.binary = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
+        block.slack = pyo.VarList(domain=pyo.NonNegativeReals)
+        self._zero = block.zero = pyo.Var(bounds=(0, 0))  # A row of fixed variables is then still a row.
+        for row in self._rows:
+            if row.lo is not None or row.hi is not None:
+                self._require(row.lo, row.body + self._zero, row.hi)
+        self._bends: list[tuple[Any, Any, list[Any]]] = []
+        for node_cost in model.node_cost.values():
+            self._straighten(node_cost)
+
+    def _require(self, lo: float | None, body: Any, hi: float | None) -> None:
+        if lo is not None:
+            self.block.rows.add(body >= lo)
+        if hi is not None:
+            self.block.rows.add(body <= hi)
+
+    def _straighten(self, node_cost: Any) -> None:
+        if node_cost.polynomial_degree() in (0, 1):
+            return
+        terms = generate_standard_repn(node_cost.expr, quadratic=False)
+        bend = (self.block.bend.add(), terms.nonlinear_expr, list(terms.nonlinear_vars))
+        pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+        node_cost.set_value(terms.constant + pyo.quicksum(c * v for c, v in pairs) + bend[0])
+        self._bends.append(bend)
+        for share in np.linspace(0, 1, _FIRST_TANGENTS).tolist():
+            for variable in bend[2]:
+                variable.set_value(_allowed(variable, variable.lb + share * (variable.ub - variable.lb)))
+            self._add_tangent(*bend)
+
+    def _add_tangent(self, height: Any, bend: Any, variables: list[Any]) -> None:
+        slopes = differentiate(bend, wrt_list=variables)
+        rise = pyo.quicksum(slope * (v - v.value) for slope, v in zip(slopes, variables, strict=True))
+        self.block.cuts.add(height >= pyo.value(bend) + rise)
+
+    def add_tangents(self) -> bool:
+        """Add a tangent wherever the solution lies under a bend, and say whether it does anywhere."""
+        under = [bend for bend in self._bends if bend[0].value < pyo.value(bend[1]) - 1e-10]
+        for bend in under:
+            self._add_tangent(*bend)
+        return bool(under)
+
+    def lift_onto_bends(self) -> None:
+        """Give each bend its true cost at the present values."""
+        for height, bend, _ in self._bends:
+            height.set_value(pyo.value(bend))
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether all that the user added is linear."""
+        bodies = (self.model.cost.expr, *(row.body for row in self._rows))
+        return all(generate_standard_repn(body, quadratic=False).is_linear() for body in bodies)
+
+    @property
+    def has_sets(self) -> bool:
+        """Whether it has special ordered sets."""
+        return any(True for _ in self.model.component_data_objects(pyo.SOSConstraint, active=True))
+
+    def loosen(self) -> Any:
+        """Let the user's rows be broken, and return the sum of by how much."""
+        self.block.del_component("rows")
+        self.block.rows = pyo.ConstraintList()
+        for row in self._rows:
+            self._require(row.lo, row.body + self.block.slack.add() - self.block.slack.add(), row.hi)
+        return pyo.quicksum([self._zero, *self.block.slack.values()])
+
+    def _free(self) -> list[Any]:
+        return [variable for variable in self.model.component_data_objects(pyo.Var) if not variable.fixed]
+
+    def clear(self) -> None:
+        """Forget all values, so that none can pass for a solver's."""
+        for variable in self._free():
+            variable.set_value(None)
+
+    def has_values(self) -> bool:
+        """Whether a solver left a solution. If so, a variable that it had no use for gets a value too."""
+        variables = self._free()
+        values = [variable.value for variable in variables if variable.value is not None]
+        if not values or not all(map(math.isfinite, values)):
+            return False
+        for variable in variables:
+            variable.set_value(_allowed(variable, variable.value or 0.0), skip_validation=True)
+        return True
+
+    def values(self) -> list[float | None]:
+        """The value here of each of the user's model's variables."""
+        return [ours.value for _, ours in self._pairs]
+
+    def give_back(self, values: list[float | None] | None) -> None:
+        """Put such values, or none, in the variables of the user's model that are not fixed."""
+        for k, (theirs, _) in enumerate(self._pairs):
+            if not theirs.fixed:
+                theirs.set_value(values[k] if values else None, skip_validation=True)
+
+    def broken_rows(self) -> list[Violation]:
+        """The user's rows and sets that the values break."""
+        return broken_additions(self.model, self._rows)
