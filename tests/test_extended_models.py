@@ -229,3 +229,25 @@ def test_results_of_models_are_saved_plotted_and_reported(tmp_path):
         edp.plot(result, path=tmp_path / "picture.svg")
         edp.write_report(result, tmp_path / "page.html")
     assert "terms added to the model" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_a_plug_in_solver_builds_the_model_of_its_problem_with_the_rules():
+    class Mine:
+        takes = ("constraints",)
+
+        def solve(self, problem):
+            pyo.SolverFactory("appsi_highs").solve(model := edp.to_pyomo(problem))
+            return [model.flow[name].value for name in problem.names]
+
+    rule = {"name": "twins", "flows": {"a": 1, "b": -1}, "min": 0, "max": 0}
+    site = yard().replace(yard={"constraints": [rule], "other_load": 2})
+    solution = edp.solve(site, Mine())
+    assert (solution.status, solution.imports["a"]) == ("feasible", approx(6))
+
+
+def test_a_plug_in_planner_builds_the_model_of_its_problem():
+    def mine(problem):
+        pyo.SolverFactory("appsi_highs").solve(model := edp.to_pyomo(problem))
+        return [[model.flow[name, t].value for name in problem.names] for t in range(problem.steps)]
+
+    assert edp.plan(barn(), mine).cost == approx(10 * 0.10 - 10 * 0.30)

@@ -28,6 +28,7 @@ from .rules import add_rule, is_running, rule_components
 
 if TYPE_CHECKING:
     from ...site.scenarios.scenario import Scenario
+    from ..planning.problem import PeriodProblem
 
 # Pyomo keeps state in globals while it builds, reads and solves models.
 PYOMO_LOCK = threading.RLock()
@@ -213,7 +214,7 @@ def _room_for_surges(model: Any, names: tuple[str, ...], ledger: Ledger) -> Iter
         yield flow + sum(above_mean) <= float(ledger.limits.rows[k]["bound"])
 
 
-def to_pyomo(site: "Site | Scenario", formulation: str = "auto") -> Any:
+def to_pyomo(site: "Site | Scenario | Problem | PeriodProblem", formulation: str = "auto") -> Any:
     """The site as a Pyomo `ConcreteModel`, with `flow[name]` in kW and the objective `cost` in EUR/h.
 
     A convex site is a pure LP, or has its polynomials in the objective. Add variables, constraints and terms
@@ -223,7 +224,8 @@ def to_pyomo(site: "Site | Scenario", formulation: str = "auto") -> Any:
     ----------
     site
         The site to model, or a `Scenario`. A scenario's model has `flow[name, step]` in kW,
-        `content[name, step]` in kWh after each step, and `cost` in EUR.
+        `content[name, step]` in kWh after each step, and `cost` in EUR. A solver or planner of your
+        own may give the `Problem` or `PeriodProblem` that it got, and solve that model with Pyomo.
     formulation
         The form of non-convex curves: "incremental", "multiple_choice" or "sos2". The default, "auto", gives
         "incremental".
@@ -245,6 +247,14 @@ def to_pyomo(site: "Site | Scenario", formulation: str = "auto") -> Any:
         from .period import scenario_model
 
         return with_origin(scenario_model(site, form), site)
+    if isinstance(site, Problem):
+        return build(site, form)
+    if not isinstance(site, Site):
+        from ..planning.problem import PeriodProblem
+        from .period import build_period
+
+        if isinstance(site, PeriodProblem):
+            return build_period(site, form)
     site = cast(Site, site)
     ledger = compiled(site).ledger
     model = build(problem, form) if (problem := assemble(site.names, ledger)) else _unreachable(site, form)
