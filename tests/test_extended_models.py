@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import edp_model as edp
+from edp_solvers.auto import Auto
 
 approx = pytest.approx
 SOLVERS = ["auto", "highs", "pyomo:appsi_highs", "pyomo:scip_direct"]
@@ -251,3 +252,44 @@ def test_a_plug_in_planner_builds_the_model_of_its_problem():
         return [[model.flow[name, t].value for name in problem.names] for t in range(problem.steps)]
 
     assert edp.plan(barn(), mine).cost == approx(10 * 0.10 - 10 * 0.30)
+
+
+class Counting:
+    """The exact solver, which notes each problem that it is given."""
+
+    takes = ("non-convex", "curved", "constraints")
+
+    def __init__(self):
+        self.seen = []
+
+    def solve(self, problem, settings):
+        self.seen.append(repr([problem.pieces(n) for n in range(len(problem.names))]))
+        return Auto().solve(problem, settings)
+
+
+def test_explaining_a_solution_uses_the_given_solver_and_does_not_solve_the_site_again():
+    site, first, second = yard(12, allowed=[0, [4, 10]]), Counting(), Counting()
+    of_site = edp.explain(site, solver=first)
+    solution = edp.solve(site)
+    of_solution = edp.explain(solution, solver=second)
+    assert of_solution.solution is solution
+    assert (of_solution.limits, of_solution.prices) == (of_site.limits, of_site.prices)
+    assert of_site.limits[0]["worth"] == approx(0.50 - 0.10)
+    assert first.seen.count(first.seen[0]) == 1
+    assert second.seen == first.seen[1:]
+
+
+def test_a_heuristics_solution_is_explained_with_the_worths_of_the_optimum():
+    why = edp.explain(edp.solve(yard(), lambda problem: {"a": 1, "b": 10}))
+    assert (why.moves[0]["move"], why.limits[0]["worth"], why.proven) == (-9, approx(0.30 - 0.10), True)
+    idle = edp.explain(edp.solve(yard(100), lambda problem: {"a": 1}))
+    assert "going back would cost less" in idle.moves[0]["because"]
+
+
+def test_a_models_solution_is_not_explained_as_if_nothing_was_added():
+    model = edp.to_pyomo(yard(100))
+    model.slow = pyo.Constraint(expr=model.flow["a"] <= 3)
+    why = edp.explain(edp.solve(model))
+    assert [move["because"] for move in why.moves] == ["for what was added to the model"]
+    assert why.limits == why.prices == []
+    assert why._repr_html_()

@@ -7,12 +7,17 @@ import numpy as np
 
 from ...curves.layout import FLOW_SHARE, FLOW_TOLERANCE, LIMITS, Floats
 from ...curves.rules import rule_excess, rule_tolerance
+from ...errors import SiteError
 from ...notebook import ShownInNotebooks
 from ...site.site import Site, compiled
-from ...solving.results import Solution
+from ...solving.evaluation import is_model
+from ...solving.interface import Settings, SolverLike
+from ...solving.registry import find
+from ...solving.results import EXTRA, Solution
 from ...solving.solve import non_negative, solve
-from .margins import Resolver, limit_worth, marginal_prices
+from .margins import limit_worth, marginal_prices
 from .reasons import moves
+from .resolving import RememberingResolver
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,8 @@ class Explanation(ShownInNotebooks):
     prices
         For each EAN: `node`, and its marginal prices in EUR/kWh.
     proven
-        False if a time limit cut one of the solves short, so that the figures may be off.
+        False if a time limit cut one of the solves short, or the solver proves nothing, so that the figures
+        may be off.
     """
 
     solution: Solution
@@ -70,15 +76,37 @@ def _room(site: Site, flows: Floats) -> dict[tuple[str, str], bool]:
     return tight
 
 
-def explain(site: Site, time_limit: float | None = 10.0) -> Explanation:
-    """Solve `site`, and say why the answer is what it is.
+def moves_of(solution: Solution) -> list[dict[str, Any]]:
+    """The moves of a solution. One that costs more than it saves, under no limit, is not the site's doing."""
+    found = moves(solution.site, np.array(list(solution.imports.values())))
+    ledger, index = compiled(solution.site).ledger, compiled(solution.site).index
+    is_extended = EXTRA in solution.breakdown
+    for move in found if is_extended or solution.status == "feasible" else ():
+        n = index[move["node"]]
+        is_forced = abs(ledger.baseline[n] - ledger.optimum[n]) > FLOW_TOLERANCE
+        if not is_forced and not move["limits"] and move["costs"] > sum(move["saves"].values()) + 1e-9:
+            move["because"] = (
+                "for what was added to the model"
+                if is_extended
+                else "the solver chose it, though going back would cost less"
+            )
+    return found
+
+
+def explain(
+    site: Site | Solution, time_limit: float | None = 10.0, *, solver: SolverLike = "auto"
+) -> Explanation:
+    """Say why the answer for a site is what it is.
 
     Parameters
     ----------
     site
-        The site to explain.
+        The site to solve and explain; or a `Solution`, whose own set-points are explained. The worth of
+        limits and energy is that at the site's optimum. The solution of a Pyomo model gets only its moves.
     time_limit
         The most seconds for each of the many solves; 10 by default, and None for no limit.
+    solver
+        The solver for all those solves, as for `solve`; "auto" by default.
 
     Returns
     -------
@@ -89,19 +117,32 @@ def explain(site: Site, time_limit: float | None = 10.0) -> Explanation:
     ------
     SiteError
         If an argument is wrong.
+    UnsupportedSite
+        If the solver cannot take this site.
     """
-    solution = solve(site, time_limit=time_limit, gap=0.0)
+    if is_model(site):
+        raise SiteError("A Pyomo model is solved first. Use edp.explain(edp.solve(model)).")
+    engine, seconds = find(solver), non_negative("time limit", time_limit, np.inf, "10 (seconds)")
+    if isinstance(site, Solution):
+        solution, site = site, site.site
+        is_best = solution.cost is not None and Settings(gap=0.0).proves(solution.cost, solution.bound)
+    else:
+        solution, is_best = solve(site, solver, time_limit, gap=0.0), True
     if not solution.imports:
         return Explanation(solution, [], [], [], False)
     flows = np.array(list(solution.imports.values()))
-    reasons = moves(site, flows)
+    reasons = moves_of(solution)
     if solution.violations:
         # More room would first mend the breach, which has no price.
         broken = [
             {"node": v.node, "limit": v.limit, "worth": None, "broken_by": v.by} for v in solution.violations
         ]
         return Explanation(solution, reasons, broken, [], solution.status == "infeasible")
-    resolver, limits = Resolver(site, non_negative("time limit", time_limit, np.inf, "10 (seconds)")), []
+    if EXTRA in solution.breakdown:  # Variants of the site would lack what was added to the model.
+        return Explanation(solution, reasons, [], [], solution.status == "optimal")
+    resolver, limits = RememberingResolver(solution, is_best, engine, seconds), []
+    if resolver.cost == np.inf:
+        return Explanation(solution, reasons, [], [], False)
     for (name, key), is_tight in _room(site, flows).items():
         worth = limit_worth(site, resolver, name, key) or ({"worth": 0.0} if is_tight else None)
         if worth:

@@ -5,8 +5,7 @@ from base64 import b64encode
 
 import pandas as pd
 
-from ...analysis.explaining.explain import Explanation, explain
-from ...analysis.explaining.reasons import moves
+from ...analysis.explaining.explain import Explanation, explain, moves_of
 from ...errors import SiteError
 from ...io.atomic import PathLike, write_text
 from ...io.text import shorten
@@ -15,7 +14,6 @@ from ...operation.simulate import Simulation
 from ...site.site import compiled
 from ...solving.planning.results import Plan
 from ...solving.results import EXTRA, Solution
-from ..pictures.parts import flows_and_optima
 from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
 from . import comparison, plan, simulation, solution
 from .frame import page
@@ -60,7 +58,7 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
     is_studied = len(found.site.assets) <= _MOST_STUDIED and found.status == "optimal"
     is_studied &= EXTRA not in found.breakdown  # A study of the site would leave out a model's additions.
     if explanation is None and is_studied:
-        explanation = explain(found.site, _SECONDS_A_SOLVE)
+        explanation = explain(found, _SECONDS_A_SOLVE)
     gaps = len(compiled(found.site).ledger.bands.rows) - len(found.site.names)
     kinds = ("assets", "combined", "order") if is_studied and gaps <= _MOST_GAPS else ("assets",)
     left_out = (
@@ -71,8 +69,7 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
         solution.verdict(found),
         tag("p", terms, class_="small"),
         _picture(found, "tree"),
-        # Another solver may break ties in another way, so the moves are those of this very solution.
-        solution.reasons(moves(found.site, flows_and_optima(found)[0])),
+        solution.reasons(explanation.moves if explanation else moves_of(found)),
         solution.margins(explanation) if explanation else Html(),
         section("What the cost is made of", solution.costs(found)),
         section("All set-points", solution.set_points(found)),

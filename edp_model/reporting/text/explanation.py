@@ -6,6 +6,7 @@ from rich.text import Text
 
 from ...curves.rules import unit_of
 from ...io.text import shorten
+from ...solving.results import EXTRA
 from .terminal import number, solution_text, table
 
 if TYPE_CHECKING:
@@ -43,10 +44,14 @@ def explanation_text(explanation: "Explanation", plain: bool = False) -> Text:
     """The solution, then the reasons."""
     moves = [(shorten(m["node"]), number(m["move"], signed=True), m["because"]) for m in explanation.moves]
     limits = [(f"{v['limit']} of {shorten(v['node'])}", worth_in_words(v)) for v in explanation.limits]
+    is_extended = EXTRA in explanation.solution.breakdown
+    no_limits = (
+        "What limits are worth is not known for an extended model." if is_extended else "No limit binds."
+    )
     parts = [
         solution_text(explanation.solution, plain),
         table(("moved", "kW", "why"), moves, "<><") if moves else Text("Every asset is at its optimum."),
-        table(("binding limit", "widening it saves"), limits, "<<") if limits else Text("No limit binds."),
+        table(("binding limit", "widening it saves"), limits, "<<") if limits else Text(no_limits),
     ]
     if prices := price_rows(explanation):
         parts.append(table(("EUR/kWh behind the EAN", "more load costs", "less load saves"), prices, "<>>"))
