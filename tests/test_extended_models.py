@@ -293,3 +293,14 @@ def test_a_models_solution_is_not_explained_as_if_nothing_was_added():
     assert [move["because"] for move in why.moves] == ["for what was added to the model"]
     assert why.limits == why.prices == []
     assert why._repr_html_()
+
+
+def test_an_evaluation_has_the_frame_and_the_keys_of_a_solution():
+    solution = edp.solve(site := yard())
+    same = edp.evaluate(site, solution.imports)
+    assert same.to_frame().equals(solution.to_frame())
+    assert same.to_dict().items() <= solution.to_dict().items()
+    broken = json.loads(json.dumps(edp.evaluate(site, {}).to_dict()))
+    assert broken["violations"] == [{"node": "yard", "limit": "max_import", "by": 6}]
+    part = edp.flex_curve(site, "meter").set_points(12).to_frame()
+    assert part["move"].to_dict() == approx({"meter": -8, "a": -8, "b": 0})

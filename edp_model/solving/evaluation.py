@@ -87,7 +87,9 @@ def describe(site: Site, bill: Bill) -> Evaluation:
     """A bill in the site's own names."""
     breakdown = dict(zip(PARTS, bill.parts.tolist(), strict=True))
     imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
-    return Evaluation(bill.cost, breakdown, imports, violations(site.names, compiled(site).ledger, bill))
+    return Evaluation(
+        bill.cost, breakdown, imports, violations(site.names, compiled(site).ledger, bill), site
+    )
 
 
 @overload

@@ -44,6 +44,22 @@ class Violation(dict[str, Any]):
         return float(self["by"])
 
 
+def _node_frame(site: Site, imports: dict[str, float]) -> "pd.DataFrame":
+    import pandas as pd
+
+    from ..curves.pricing import node_flows
+
+    ledger, names = compiled(site).ledger, site.names
+    columns = {
+        "kind": compiled(site).kinds,
+        "parent": [None, *(names[parent] for parent in ledger.parent[1:])],
+        "import": [imports.get(name, float("nan")) for name in names],
+        "optimum": node_flows(ledger, ledger.optimum),
+    }
+    frame = pd.DataFrame(columns, index=pd.Index(names, name="name"))
+    return frame.assign(move=frame["import"] - frame["optimum"])
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """Priced set-points: `cost` and its `breakdown` in EUR/h, and every node's flow in kW.
@@ -64,6 +80,36 @@ class Evaluation:
     breakdown: dict[str, float]
     imports: dict[str, float] = field(repr=False)
     violations: list[Violation]
+    _site: Site | None = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data.
+
+        Returns
+        -------
+        dict
+            Every attribute, under the keys that `Solution.to_dict` uses.
+        """
+        return {
+            "cost": self.cost,
+            "breakdown": dict(self.breakdown),
+            "imports": dict(self.imports),
+            "violations": [dict(violation) for violation in self.violations],
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each node in `imports`: its kind, parent, import, optimum and move, in kW.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `Solution.to_frame`, indexed by name.
+        """
+        if self._site is None:  # It was made by hand, so only the flows are known.
+            import pandas as pd
+
+            return pd.DataFrame({"import": self.imports}).rename_axis("name")
+        return _node_frame(self._site, self.imports).loc[list(self.imports)]
 
 
 @dataclass(frozen=True)
@@ -134,16 +180,4 @@ class Solution(ShownInNotebooks):
         pandas.DataFrame
             The columns `kind`, `parent`, `import`, `optimum` and `move`, indexed by name.
         """
-        import pandas as pd
-
-        from ..curves.pricing import node_flows
-
-        ledger, names = compiled(self.site).ledger, self.site.names
-        columns = {
-            "kind": compiled(self.site).kinds,
-            "parent": [None, *(names[parent] for parent in ledger.parent[1:])],
-            "import": [self.imports.get(name, float("nan")) for name in names],
-            "optimum": node_flows(ledger, ledger.optimum),
-        }
-        frame = pd.DataFrame(columns, index=pd.Index(names, name="name"))
-        return frame.assign(move=frame["import"] - frame["optimum"])
+        return _node_frame(self.site, self.imports)

@@ -172,7 +172,7 @@ def flex_curve(site: Site, node: str | None = None, tolerance: float | None = No
                 f"A curve cannot hold {quote(rule.name)}, a rule that cuts across the tree. Remove "
                 "it, or take a node below it."
             )
-    problem = assemble(*tree)
+    problem = assemble(tree.names, tree.ledger)
     if problem is None:
         return FlexCurve(tree, np.empty(0, SPAN), error)
     if len(problem.curved) and not error:

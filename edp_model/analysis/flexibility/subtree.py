@@ -21,6 +21,7 @@ class Subtree(NamedTuple):
 
     names: tuple[str, ...]
     ledger: Ledger
+    site: Site
 
 
 def subtree(site: Site, name: str) -> Subtree:
@@ -53,7 +54,7 @@ def subtree(site: Site, name: str) -> Subtree:
         # One curve cannot hold a surge that comes and goes, so its room is kept free at every flow.
         on, *off = branches(ledger, n)
         ledger = on._replace(bands=ledger.bands) if assemble(names, on) or not off else off[0]
-    return Subtree(names, ledger)
+    return Subtree(names, ledger, site)
 
 
 def solve_at(tree: Subtree, flow: float) -> Evaluation | None:
@@ -66,4 +67,4 @@ def solve_at(tree: Subtree, flow: float) -> Evaluation | None:
     if not (bill := price(ledger, problem.on_site(np.array(flows, np.float64)))).valid:
         return None
     parts, imports = bill.parts.tolist(), dict(zip(tree.names[1:], bill.flows[1:].tolist(), strict=True))
-    return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [])
+    return Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [], tree.site)
