@@ -133,8 +133,9 @@ class Answer:
 class Solver(Protocol):
     """Anything with this method is a solver.
 
-    It may also have `name`; `exact` (False), whether it proves its answers; `takes` (all), the shapes it
-    accepts out of "non-convex" and "curved"; and `options` (any), its options with their defaults.
+    It may also have `name`; `exact` (False), whether it proves its answers; `takes`, the shapes it
+    accepts out of "non-convex", "curved" and "constraints" (the first two); and `options` (any), its options
+    with their defaults.
     """
 
     def solve(self, problem: Problem, settings: Settings, /) -> Answer | Flows | None:
