@@ -30,6 +30,12 @@ def is_scenario(given: object) -> bool:
     return module is not None and isinstance(given, module.Scenario)
 
 
+def is_model(given: object) -> bool:
+    """Whether it is a Pyomo model, without importing Pyomo."""
+    module = sys.modules.get("pyomo.core.base.block")
+    return module is not None and isinstance(given, module.BlockData)
+
+
 def flows_by_name(names: tuple[str, ...], ledger: Ledger, imports: Mapping[str, Any]) -> Floats:
     """An array of flows from set-points by name. An asset that is left out is at its baseline."""
     flows, problems = ledger.baseline.copy(), list[str]()
@@ -81,7 +87,9 @@ def describe(site: Site, bill: Bill) -> Evaluation:
     """A bill in the site's own names."""
     breakdown = dict(zip(PARTS, bill.parts.tolist(), strict=True))
     imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
-    return Evaluation(bill.cost, breakdown, imports, violations(site.names, compiled(site).ledger, bill))
+    return Evaluation(
+        bill.cost, breakdown, imports, violations(site.names, compiled(site).ledger, bill), site
+    )
 
 
 @overload

@@ -194,7 +194,7 @@ def _optimum_alone(tree: Subtree, problem: Problem, settings: Settings) -> Rows:
 
 
 def _curve(tree: Subtree, tolerance: float, step: float, settings: Settings) -> FlexCurve:
-    problem, name = assemble(*tree), quote(tree.names[1])
+    problem, name = assemble(tree.names, tree.ledger), quote(tree.names[1])
     if problem is None:
         return FlexCurve(tree, np.empty(0, SPAN), tolerance, step)
     if len(problem.curved) and not tolerance:

@@ -23,6 +23,7 @@ class Subtree(NamedTuple):
 
     names: tuple[str, ...]
     ledger: Ledger
+    site: Site
 
 
 def subtree(site: Site, name: str) -> Subtree:
@@ -61,7 +62,7 @@ def subtree(site: Site, name: str) -> Subtree:
         # One curve cannot hold a surge that comes and goes, so its room is kept free at every flow.
         on, *off = branches(ledger, n)
         ledger = on._replace(bands=ledger.bands) if assemble(names, on) or not off else off[0]
-    return Subtree(names, ledger)
+    return Subtree(names, ledger, site)
 
 
 class Found(NamedTuple):
@@ -83,5 +84,5 @@ def solve_between(tree: Subtree, lo: float, hi: float, settings: Settings) -> Fo
     if not (bill := price(ledger, problem.on_site(np.array(answer.flows, np.float64)))).valid:
         return Found(None, False)
     parts, imports = bill.parts.tolist(), dict(zip(tree.names[1:], bill.flows[1:].tolist(), strict=True))
-    found = Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [])
+    found = Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [], tree.site)
     return Found(found, settings.proves(bill.cost, answer.bound))
