@@ -16,6 +16,7 @@ from .outer import with_tangents
 # The work that `convolve` may do before HiGHS takes over: about the time that HiGHS needs for an easy site
 # of the same size. It is a count, so that the same site always gets the same answer.
 _WORK, _WORK_PER_PIECE = 3_000_000, 1_500
+_CELLS = 3e9  # of its tables, which take about a nanosecond each
 
 
 def _hand_to(name: str, problem: Problem, settings: Settings) -> Answer:
@@ -26,7 +27,7 @@ def _hand_to(name: str, problem: Problem, settings: Settings) -> Answer:
 def _straight(problem: Problem, settings: Settings) -> tuple[Answer, float]:
     """The answer of `convolve`, with the help of HiGHS if that runs out of work; and its cost."""
     ours = Search(problem, settings)
-    message = ours.finish(_WORK + _WORK_PER_PIECE * len(problem.curves.rows))
+    message = ours.finish(_WORK + _WORK_PER_PIECE * len(problem.curves.rows), _CELLS)
     if ours.done or not settings.seconds_left():
         return Answer(ours.flows, ours.bound, message, "convolve"), ours.cost
     theirs = _hand_to("highs", problem, settings)

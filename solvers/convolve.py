@@ -17,6 +17,10 @@ from edp_model.curves.jit import prepare
 from edp_model.curves.layout import COST_TOLERANCE, Floats, Ints
 from edp_model.curves.polish import polish
 
+from .counting import count_bound
+from .grid import Grid, NoGrid
+from .tables import OverBudget
+
 T = TypeVar("T")
 
 # Work is counted in spans handled, some tens of nanoseconds each.
@@ -25,6 +29,9 @@ _MORE_WORK = 8
 _UNWATCHED_WORK = 500_000
 _INTERPRETED_SECONDS = 2e-5  # for each span
 MEMORY = 1024  # MB
+_CELLS_PER_SPAN = 30  # The cells of a table that take as long as one span.
+# The tables come to a sure end, so they go first if they need at most this many times the next search's work.
+_TABLES_FIRST = 4
 
 
 def _watched(call: Callable[[], T], budget: Ints, settings: Settings) -> T:
@@ -47,6 +54,7 @@ class Search:
         (start, pieces), tree = problem.curves, (problem.parent, problem.is_asset)
         self.relaxed, reduced, self.constant, near = reduce(*tree, problem.baseline, start, pieces)
         self.search = partial(search, *tree, start, pieces, reduced, near)
+        self.reduced, self.memory = reduced, memory
         self.flows: Floats | None = None
         self.cost, self.bound = math.inf, self.constant
         self.work, self.full = 0, False
@@ -80,11 +88,41 @@ class Search:
             self.bound = max(self.bound, self.constant + (cutoff if outcome == EXCLUDED else bound))
         return outcome in (SOLVED, EXCLUDED)
 
-    def finish(self, most_work: float) -> str:
+    def _on_grid(self) -> Grid | None:
+        """The problem on the grid of its sizes, if it has one. Counting and the grid raise the bound."""
+        counted = count_bound(self.problem, self.settings, self.reduced, self.relaxed, self.cost)
+        self._raise_bound(counted - self.constant)
+        if self.done:
+            return None
+        try:
+            grid = Grid(self.problem, self.reduced, self.cost - self.constant)
+        except NoGrid:
+            return None
+        self._raise_bound(grid.bound)
+        return grid
+
+    def _raise_bound(self, excess: float) -> None:
+        # A bound well above valid flows shows that they lean on a tolerance that the grid does not have.
+        if self.constant + excess <= self.cost + COST_TOLERANCE / 2:
+            self.bound = max(self.bound, min(self.constant + excess, self.cost))
+
+    def _tabulate(self, grid: Grid, most_cells: float) -> None:
+        try:
+            flows, excess = grid.solve(most_cells, self.memory * 2**20, self.settings.seconds_left)
+        except OverBudget:
+            return
+        if flows is not None:
+            self.offer(flows, self.problem.cost(flows))
+        self._raise_bound(excess)
+
+    def finish(self, most_work: float, most_cells: float | None = None) -> str:
         """Search until `done`, or up to a limit on time, memory or work. Return why it is not done, if so.
 
         Exact searches take turns with narrow ones that look for good flows, with more work each time.
+        If the sizes lie on a grid, tables of up to `most_cells` get a turn too; by default, as many as take
+        the time of `most_work`.
         """
+        most_cells = _CELLS_PER_SPAN * most_work if most_cells is None else most_cells
         work = FIRST_WORK[0] + FIRST_WORK[1] * len(self.problem.curves.rows)
         # So little work takes no time to speak of, so the first search uses none of the gap.
         ended, fits = self.run(work, use_gap=False), True
@@ -93,6 +131,7 @@ class Search:
         for near in (self.relaxed, self.problem.baseline):
             self.offer(flows := polish(self.problem, near), self.problem.cost(flows))
         why = "Rounding leaves a gap."
+        grid, looked, given = None, False, 0.0
         while not (ended or self.done):
             if self.work >= most_work or not self.settings.seconds_left():
                 return f"The {'limit on work' if self.work >= most_work else 'time limit'} was reached."
@@ -106,6 +145,16 @@ class Search:
             if fits and not self.done:
                 ended = self.run(int(min(work, max(most_work - self.work, 1))), use_gap=True)
                 fits = not self.full
+            if ended or self.done or not self.settings.seconds_left():
+                continue
+            if not looked:
+                grid, looked = self._on_grid(), True
+            last = self.work >= most_work or not fits
+            cells = (
+                most_cells if last else min(_TABLES_FIRST * _CELLS_PER_SPAN * _MORE_WORK * work, most_cells)
+            )
+            if grid and not self.done and grid.cells <= cells > given:
+                self._tabulate(grid, given := cells)
         return "" if self.done else why
 
 

@@ -16,11 +16,15 @@ from edp_solvers import convolve
 
 
 def parity_site(count=400):
-    """Even weights and an odd capacity: the optimum is 1 short, and the hulls never show that."""
+    """Even weights and an odd capacity: the optimum is 1 short, and the hulls never show that.
+
+    The unit is the root of 2 kW, so that no decimal grid shows it either.
+    """
     rng = random.Random(1)
     weights = [2 * rng.randint(10**5, 10**6) for _ in range(count)]
     best = sum(weights[::2])
-    return edp.Site.from_dict(instances.knapsack(weights, weights, best + 1)), -best
+    sizes = [weight * 2**0.5 for weight in weights]
+    return edp.Site.from_dict(instances.knapsack(sizes, weights, (best + 1) * 2**0.5)), -best
 
 
 @pytest.mark.parametrize("make", [lopsided_site, lambda seed: rescaled(whole_site(seed, size=25), 1.1)])
@@ -98,9 +102,10 @@ def test_auto_hands_over_to_highs_and_repeats_its_answer():
     rng = random.Random(1)
     weights = [2 * rng.randint(1, 1000) for _ in range(300)]
     best = sum(weights[::2])
-    site = edp.Site.from_dict(instances.knapsack(weights, weights, best + 1))
+    # Thirds of a kW lie on no decimal grid.
+    site = edp.Site.from_dict(instances.knapsack([w / 3 for w in weights], weights, (best + 1) / 3))
     first, again = edp.solve(site, gap=0), edp.solve(site, gap=0)
-    assert (first.solver, first.status, first.cost) == ("highs", "optimal", -best)
+    assert (first.solver, first.status, first.cost) == ("highs", "optimal", pytest.approx(-best, abs=1e-6))
     assert first.imports == again.imports
 
 
