@@ -30,6 +30,7 @@ _UNWATCHED_WORK = 500_000
 _INTERPRETED_SECONDS = 2e-5  # for each span
 MEMORY = 1024  # MB
 _CELLS_PER_SPAN = 30  # The cells of a table that take as long as one span.
+_MOST_CELLS = 5e10  # about a minute
 # The tables come to a sure end, so they go first if they need at most this many times the next search's work.
 _TABLES_FIRST = 4
 
@@ -95,7 +96,7 @@ class Search:
         if self.done:
             return None
         try:
-            grid = Grid(self.problem, self.reduced, self.cost - self.constant)
+            grid = Grid(self.problem, self.reduced, self.cost - self.constant, self.settings.seconds_left)
         except NoGrid:
             return None
         self._raise_bound(grid.bound)
@@ -108,7 +109,7 @@ class Search:
 
     def _tabulate(self, grid: Grid, most_cells: float) -> None:
         try:
-            flows, excess = grid.solve(most_cells, self.memory * 2**20, self.settings.seconds_left)
+            flows, excess = grid.solve(most_cells, self.memory * 2**20)
         except OverBudget:
             return
         if flows is not None:
@@ -122,7 +123,7 @@ class Search:
         If the sizes lie on a grid, tables of up to `most_cells` get a turn too; by default, as many as take
         the time of `most_work`.
         """
-        most_cells = _CELLS_PER_SPAN * most_work if most_cells is None else most_cells
+        most_cells = min(_CELLS_PER_SPAN * most_work, _MOST_CELLS) if most_cells is None else most_cells
         work = FIRST_WORK[0] + FIRST_WORK[1] * len(self.problem.curves.rows)
         # So little work takes no time to speak of, so the first search uses none of the gap.
         ended, fits = self.run(work, use_gap=False), True

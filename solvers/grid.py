@@ -7,6 +7,7 @@ docs/convolve.md says why the grid holds an optimum.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _FLAT = 1e-10  # EUR/h
 
 
 class NoGrid(Exception):
-    """The sizes that matter share no grid, or the site has a shape that the tables do not take."""
+    """The sizes that matter share no grid, the tables do not take the site's shape, or time is up."""
 
 
 @dataclass
@@ -40,6 +41,7 @@ class _Group:
     down: float = math.inf  # the most that a kW less, or more, costs the node itself
     up: float = math.inf
     origin: float = 0.0  # the flow at step 0 of the grid
+    origins: list[float] = field(default_factory=list)  # the same for each of `assets`
 
 
 def _origin(curve: Curve) -> float:
@@ -60,10 +62,13 @@ def _find_step(moves: Floats) -> tuple[float, float]:
 class Grid:
     """A straight problem on its grid, as far as it costs at most `threshold` above the hulls' bound.
 
-    `bound` is a lower bound on that excess, and `cells` an estimate of the work of `solve`. Raises `NoGrid`.
+    `bound` is a lower bound on that excess. Raises `NoGrid`.
     """
 
-    def __init__(self, problem: Problem, reduced: Rows, threshold: float) -> None:
+    def __init__(
+        self, problem: Problem, reduced: Rows, threshold: float, seconds_left: Callable[[], float]
+    ) -> None:
+        self.seconds_left = seconds_left
         self.problem, (start, pieces) = problem, problem.curves
         self.owner = np.repeat(np.arange(len(reduced)), np.diff(start))
         self.run = np.cumsum(run_starts(start, pieces)[0])
@@ -79,6 +84,9 @@ class Grid:
         self.threshold = threshold + 1e-7 + 1e-12 * abs(threshold) + 4 * self.rounding
         live_runs = self.run[np.minimum(value, value + slope * (hi - lo)) <= self.threshold]
         live = np.isin(self.run, live_runs) | (self.run == self.home[self.owner])
+        # Most sites without a grid show it in the sizes of their on/off assets, before any tree is built.
+        points = (lo == hi) & (value <= self.threshold) & problem.is_asset[self.owner]
+        _find_step(np.diff(lo[points])[np.diff(self.owner[points]) == 0])
         curves: list[dict[int, Curve]] = [{} for _ in reduced]
         columns = (column[live].tolist() for column in (self.owner, self.run, lo, hi, value, slope))
         for n, run, low, high, cost, rate in zip(*columns, strict=True):
@@ -93,12 +101,20 @@ class Grid:
         self.bound = -self.rounding
         self.top = self._node(top, 0.0, 0.0)
         if self.top is None:
-            self.bound, self.cells = self.threshold, 0
+            self.bound = self.threshold
         else:
             # What lies outside is one more member, which must take up the flow of all the others.
             mirror = [Span(-s.hi, -s.lo, s.at(s.hi), -s.slope, s.runs) for s in self.top.own]
             self.top.own, self.top.outside = [Span(0, 0, 0.0, 0.0, ())], mirror
-            self.cells = cells_needed(self.top)
+
+    @cached_property
+    def cells(self) -> int:
+        """An estimate of the work of `solve`."""
+        return cells_needed(self.top) if self.top else 0
+
+    def _keep_time(self) -> None:
+        if not self.seconds_left():
+            raise NoGrid
 
     def _groups(self, curves: list[list[Curve]]) -> _Group:
         """The tree without nodes that cost nothing, and with each convex subtree as one curve."""
@@ -128,6 +144,7 @@ class Grid:
         return groups[0]
 
     def _within_reach(self, group: _Group, runs: list[Curve]) -> list[Curve]:
+        self._keep_time()
         reach = [Segment(group.lo, group.hi, 0.0, 0.0)]
         group.own = [part for run in runs if (part := added(run, reach, self.near))]
         if not group.own:
@@ -145,6 +162,7 @@ class Grid:
         """
         outside, down, up = group.own, 0.0, 0.0
         while True:
+            self._keep_time()
             bundle = mirrored(convolved(group.convex))
             outside = [convolved([curve, bundle]) for curve in outside]
             down, up = down + group.down, up + group.up
@@ -168,6 +186,7 @@ class Grid:
         for curve in group.assets:
             origin = _origin(curve)
             group.origin += origin
+            group.origins.append(origin)
             moves += [x - origin for x in self._ends(curve)]
             smooth = smooth or any(s.lo < s.hi for s in curve)
         for child in group.groups:
@@ -183,6 +202,10 @@ class Grid:
         spans, step, near, limit = [], self.step, self.near, self.threshold
         for s in curve:
             lo, hi = math.ceil((s.lo - origin - near) / step), math.floor((s.hi - origin + near) / step)
+            if not s.slope:
+                if lo <= hi and s.value <= limit:
+                    spans.append(Span(lo, hi, s.value, 0.0, s.runs))
+                continue
             first, last, slope = s.at(origin + lo * step), s.at(origin + hi * step), s.slope * step
             if lo > hi or min(first, last) > limit:
                 continue
@@ -195,8 +218,9 @@ class Grid:
 
     def _node(self, group: _Group, down: float, up: float) -> Node | None:
         """The group in steps; None if it has no flow on the grid within the threshold."""
+        self._keep_time()
         down, up = down + group.down * self.step, up + group.up * self.step
-        members = [self._spans(curve, _origin(curve)) for curve in group.assets]
+        members = [self._spans(*pair) for pair in zip(group.assets, group.origins, strict=True)]
         nodes = [node for child in group.groups if (node := self._node(child, down, up))]
         if not all(members) or len(nodes) < len(group.groups):
             return None
@@ -213,14 +237,13 @@ class Grid:
         self.bound += min(min(s.value, s.at(s.hi)) for s in own)
         return Node(own, members, nodes, down, up)
 
-    def solve(self, cells: float, memory: float, left: Callable[[], float]) -> tuple[Floats | None, float]:
+    def solve(self, cells: float, memory: float) -> tuple[Floats | None, float]:
         """The best flows, still to be priced, and a bound on their excess. Raises `OverBudget`.
 
-        `memory` is in bytes, and `left` gives the seconds left.
+        `memory` is in bytes.
         """
-        least, runs = (
-            Tables(self.threshold, cells, memory, left).least(self.top) if self.top else (math.inf, [])
-        )
+        tables = Tables(self.threshold, cells, memory, self.seconds_left)
+        least, runs = tables.least(self.top) if self.top else (math.inf, [])
         if least == math.inf:
             return None, self.threshold
         # On one run of each node the problem is convex, so `merge` gives the set-points.

@@ -28,8 +28,8 @@ def by_tables(data, ceiling=math.inf):
     """The cost, its bound, and the bound of the grid alone, without any help from the search."""
     problem = problem_of(data)
     search = convolve.Search(problem, edp.Settings())
-    grid = Grid(problem, search.reduced, ceiling - search.constant)
-    flows, excess = grid.solve(math.inf, 2**30, lambda: 1.0)
+    grid = Grid(problem, search.reduced, ceiling - search.constant, lambda: 1.0)
+    flows, excess = grid.solve(math.inf, 2**30)
     cost = math.inf if flows is None else problem.cost(flows)
     return cost, search.constant + excess, search.constant + grid.bound
 
@@ -136,13 +136,15 @@ def wide_grid():
     rng = random.Random(2)
     weights = [rng.randint(10**4, 10**5) for _ in range(60)]
     problem = problem_of(instances.knapsack(weights, weights, sum(weights) // 2))
-    return Grid(problem, convolve.Search(problem, edp.Settings()).reduced, math.inf)
+    return Grid(problem, convolve.Search(problem, edp.Settings()).reduced, math.inf, lambda: 1.0)
 
 
 @pytest.mark.parametrize(("cells", "seconds"), [(1e6, 1.0), (math.inf, 0.0)])
 def test_tables_stop_without_cells_or_time(cells, seconds):
+    grid = wide_grid()
+    grid.seconds_left = lambda: seconds
     with pytest.raises(OverBudget):
-        wide_grid().solve(cells, 2**30, lambda: seconds)
+        grid.solve(cells, 2**30)
 
 
 @pytest.mark.parametrize("megabytes", [1, 10, 40])
@@ -151,7 +153,7 @@ def test_tables_stay_within_their_memory(megabytes):
     tracemalloc.start()
     try:
         with pytest.raises(OverBudget):
-            grid.solve(math.inf, megabytes * 2**20, lambda: 1.0)
+            grid.solve(math.inf, megabytes * 2**20)
         assert tracemalloc.get_traced_memory()[1] <= megabytes * 2**20
     finally:
         tracemalloc.stop()
