@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from contextvars import copy_context
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -108,13 +109,13 @@ class Search:
             self.bound = max(self.bound, min(self.constant + excess, self.cost))
 
     def _tabulate(self, grid: Grid, most_cells: float) -> None:
-        try:
-            flows, excess = grid.solve(most_cells, self.memory * 2**20)
-        except OverBudget:
-            return
-        if flows is not None:
-            self.offer(flows, self.problem.cost(flows))
-        self._raise_bound(excess)
+        with suppress(OverBudget):
+            for flows, excess in grid.answers(most_cells, self.memory * 2**20):
+                if flows is not None:
+                    self.offer(flows, self.problem.cost(flows))
+                self._raise_bound(excess)
+                if self.done:
+                    break
 
     def finish(self, most_work: float, most_cells: float | None = None) -> str:
         """Search until `done`, or up to a limit on time, memory or work. Return why it is not done, if so.

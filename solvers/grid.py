@@ -5,8 +5,8 @@ docs/convolve.md says why the grid holds an optimum.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from edp_model.curves.measure import run_starts
 from edp_model.curves.merge import merge
 
 from .segments import Curve, Segment, added, convolved, mirrored
-from .tables import Node, Span, Spans, Tables, cells_needed, ends
+from .tables import Node, OverBudget, Span, Spans, Tables, cells_needed, ends
 
 _DECIMALS = 6  # of a kW, in the finest grid
 _MOST_OUTSIDE = 64  # ways to choose the runs of the nodes above the tables
@@ -32,6 +32,7 @@ class NoGrid(Exception):
 class _Group:
     """An inner node. Its children are convex curves, assets with several runs, or groups that hold such."""
 
+    number: int
     own: list[Curve] = field(default_factory=list)  # the convex runs
     convex: list[Curve] = field(default_factory=list)
     assets: list[Curve] = field(default_factory=list)
@@ -47,6 +48,17 @@ class _Group:
 def _origin(curve: Curve) -> float:
     """The cheapest end of a segment."""
     return min(min((s.value, s.lo), (s.at(s.hi), s.hi)) for s in curve)[1]
+
+
+def _all_members(node: Node) -> list[Spans]:
+    return [*node.members, *(spans for child in node.nodes for spans in _all_members(child))]
+
+
+def _costs_more(group: _Group, totals: Floats, near: float) -> bool:
+    """Whether the group, or one within it, has a flow that it forbids or charges for."""
+    flow = totals[group.number]
+    free = any(s.lo - near <= flow <= s.hi + near and s.at(flow) <= _FLAT for run in group.own for s in run)
+    return not free or any(_costs_more(child, totals, near) for child in group.groups)
 
 
 def _find_step(moves: Floats) -> tuple[float, float]:
@@ -99,7 +111,7 @@ class Grid:
         if not self.near < self.step / 100:
             raise NoGrid
         self.bound = -self.rounding
-        self.top = self._node(top, 0.0, 0.0)
+        self.top, self.groups = self._node(top, 0.0, 0.0), top.groups
         if self.top is None:
             self.bound = self.threshold
         else:
@@ -109,7 +121,7 @@ class Grid:
 
     @cached_property
     def cells(self) -> int:
-        """An estimate of the work of `solve`."""
+        """An estimate of the work of `answers`."""
         return cells_needed(self.top) if self.top else 0
 
     def _keep_time(self) -> None:
@@ -119,7 +131,7 @@ class Grid:
     def _groups(self, curves: list[list[Curve]]) -> _Group:
         """The tree without nodes that cost nothing, and with each convex subtree as one curve."""
         parent, is_asset = self.problem.parent.tolist(), self.problem.is_asset.tolist()
-        groups = {n: _Group() for n, asset in enumerate(is_asset) if not asset}
+        groups = {n: _Group(n) for n, asset in enumerate(is_asset) if not asset}
         for n in range(len(parent) - 1, -1, -1):
             runs = curves[n] if is_asset[n] else self._within_reach(groups[n], curves[n])
             if n == 0:
@@ -168,7 +180,7 @@ class Grid:
             down, up = down + group.down, up + group.up
             if group.assets or len(group.groups) != 1:
                 lo, hi = group.lo + bundle[-1].hi, group.hi + bundle[0].lo
-                return _Group(outside, [], group.assets, group.groups, lo, hi, down, up)
+                return _Group(group.number, outside, [], group.assets, group.groups, lo, hi, down, up)
             (group,) = group.groups
             outside = [both for a in outside for b in group.own if (both := added(a, b, self.near))]
             if not 0 < len(outside) <= _MOST_OUTSIDE:
@@ -237,13 +249,39 @@ class Grid:
         self.bound += min(min(s.value, s.at(s.hi)) for s in own)
         return Node(own, members, nodes, down, up)
 
-    def solve(self, cells: float, memory: float) -> tuple[Floats | None, float]:
-        """The best flows, still to be priced, and a bound on their excess. Raises `OverBudget`.
+    def answers(self, cells: float, memory: float) -> Iterator[tuple[Floats | None, float]]:
+        """Flows, still to be priced, each with a bound on the excess. The last are the optimum.
 
-        `memory` is in bytes.
+        `memory` is in bytes. Raises `OverBudget`. Joining more than two tables is slow, so the limits of
+        groups are first left out, and put back as answers break them. Leaving a cost out keeps a bound true.
         """
-        tables = Tables(self.threshold, cells, memory, self.seconds_left)
-        least, runs = tables.least(self.top) if self.top else (math.inf, [])
+        top, kept = self.top, set[int]()
+        if top is None:
+            yield None, self.threshold
+            return
+        while len(kept) <= 2 < len(top.nodes):
+            loose = [m for k, node in enumerate(top.nodes) if k not in kept for m in _all_members(node)]
+            relaxed = replace(top, members=top.members + loose, nodes=[top.nodes[k] for k in sorted(kept)])
+            tables = Tables(self.threshold, min(cells / 2, 4 * self.cells), memory, self.seconds_left)
+            if cells_needed(relaxed) > (given := tables.cells):
+                break
+            try:
+                flows, excess = self._solve(relaxed, tables)
+            except OverBudget:
+                break
+            cells -= given - tables.cells
+            yield flows, excess
+            if flows is None:
+                return
+            totals = self.problem.totals(flows)
+            broken = {k for k, group in enumerate(self.groups) if _costs_more(group, totals, self.near)}
+            if broken <= kept:
+                break
+            kept |= broken
+        yield self._solve(top, Tables(self.threshold, cells, memory, self.seconds_left))
+
+    def _solve(self, top: Node, tables: Tables) -> tuple[Floats | None, float]:
+        least, runs = tables.least(top)
         if least == math.inf:
             return None, self.threshold
         # On one run of each node the problem is convex, so `merge` gives the set-points.

@@ -29,7 +29,8 @@ def by_tables(data, ceiling=math.inf):
     problem = problem_of(data)
     search = convolve.Search(problem, edp.Settings())
     grid = Grid(problem, search.reduced, ceiling - search.constant, lambda: 1.0)
-    flows, excess = grid.solve(math.inf, 2**30)
+    *earlier, (flows, excess) = grid.answers(math.inf, 2**30)
+    assert all(bound <= excess + 1e-6 for _, bound in earlier)
     cost = math.inf if flows is None else problem.cost(flows)
     return cost, search.constant + excess, search.constant + grid.bound
 
@@ -144,7 +145,7 @@ def test_tables_stop_without_cells_or_time(cells, seconds):
     grid = wide_grid()
     grid.seconds_left = lambda: seconds
     with pytest.raises(OverBudget):
-        grid.solve(cells, 2**30)
+        list(grid.answers(cells, 2**30))
 
 
 @pytest.mark.parametrize("megabytes", [1, 10, 40])
@@ -153,7 +154,7 @@ def test_tables_stay_within_their_memory(megabytes):
     tracemalloc.start()
     try:
         with pytest.raises(OverBudget):
-            grid.solve(math.inf, megabytes * 2**20)
+            list(grid.answers(math.inf, megabytes * 2**20))
         assert tracemalloc.get_traced_memory()[1] <= megabytes * 2**20
     finally:
         tracemalloc.stop()
