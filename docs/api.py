@@ -25,6 +25,7 @@ ORDER = {
     "operation": "Operating",
     "series": "Back-testing",
     "simulate": "Back-testing",
+    "sizing": "Back-testing",
     "fleet": "Fleets",
     "research": "Comparing solvers",
     "pictures": "Pictures and reports",
