@@ -42,6 +42,7 @@ for command in (
     operation.control,
     planning.plan,
     simulation.simulate,
+    sizing.scenario,
     sizing.sweep,
     flexibility.curve,
     pictures.plot,

@@ -1,4 +1,4 @@
-"""The command that back-tests a site over sizes."""
+"""The commands that lead from two files to the size of a battery."""
 
 import json
 import sys
@@ -90,3 +90,39 @@ def sweep(
     common.write_report(frame, report)
     if all(row["error"] for row in rows):
         raise typer.Exit(1)
+
+
+def _settings(flag: str, what: str) -> Any:
+    return typer.Option(flag, metavar="KEY=VALUE", help=f"How to read {what}, like column=2. Repeatable.")
+
+
+def scenario(
+    meter_file: Annotated[str, typer.Argument(metavar="METER", help="A file of meter readings.")],
+    price_file: Annotated[str, typer.Argument(metavar="PRICES", help="A file of day-ahead prices.")],
+    use: Annotated[list[str] | None, _settings("--use", "what the site takes")] = None,
+    export: Annotated[list[str] | None, _settings("--export", "what it gives, if that has a column")] = None,
+    prices: Annotated[list[str] | None, _settings("--prices", "the prices")] = None,
+    timezone: Annotated[str, typer.Option(metavar="ZONE", help="The site's time zone.")] = "Europe/Amsterdam",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.yaml", help="Write it here. Default: print it.")
+    ] = None,
+) -> None:
+    """Write a first scenario, with a battery, from a meter file and a price file."""
+    from ..io.atomic import write_text
+    from ..site.scenarios.drafting import Wanted, draft
+
+    if out and out.exists():
+        raise SiteError(
+            f"{printable(str(out))} exists, and may hold your answers. Remove it, or give another name."
+        )
+    text = draft(
+        Wanted("--use", meter_file, common.read_options(use), "kW"),
+        Wanted("--export", meter_file, common.read_options(export), "kW") if export else None,
+        Wanted("--prices", price_file, common.read_options(prices), "EUR/kWh"),
+        timezone,
+        out.parent if out else Path(),
+    )
+    if out:
+        write_text(out, text)
+    else:
+        common.write(text.rstrip("\n"))

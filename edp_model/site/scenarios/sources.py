@@ -22,10 +22,10 @@ from ...io.values import BadValue
 from . import inline
 from .period import Period, utc_index
 
-_READER_KEYS = tuple(key for key in inspect.signature(read_series).parameters if key not in ("path", "scale"))
+READER_KEYS = tuple(key for key in inspect.signature(read_series).parameters if key not in ("path", "scale"))
 _KEYS = (
     "file",
-    *_READER_KEYS,
+    *READER_KEYS,
     "series",
     "scale",
     "offset",
@@ -49,7 +49,7 @@ _OTHER_UNITS = {
     "%": ("", 0.01),
 }
 # A setting as the reader's messages name it, for Python and for the command line.
-_SETTING = re.compile(r'(\w+)=("[^"]*"|\w+) \(--[^)]*\)')
+SETTING = re.compile(r'(\w+)=("[^"]*"|\w+) \(--[^)]*\)')
 
 
 _read: "ContextVar[dict[str, pd.Series[float]]]" = ContextVar("read")
@@ -239,20 +239,20 @@ def _series(
     if "series" in spec:
         if not isinstance(spec["series"], pd.Series):
             raise BadValue(f"series is {quote(spec['series'])}. Give a pandas Series, or file and column.")
-        if stray := [key for key in ("file", *_READER_KEYS, *inline.FORMS) if key in spec]:
+        if stray := [key for key in ("file", *READER_KEYS, *inline.FORMS) if key in spec]:
             raise BadValue(
                 f"has {stray[0]}, which is for files. Give a Series in kW or EUR/kWh, or use scale."
             )
         return spec["series"], f"the series {quote(spec['series'].name or 'without a name')}"
     if not isinstance(spec.get("file"), str | Path) or "column" not in spec:
         raise BadValue("needs both a file and a column. edp series FILE lists the columns.")
-    settings = {key: spec[key] for key in _READER_KEYS if spec.get(key) is not None}
+    settings = {key: spec[key] for key in READER_KEYS if spec.get(key) is not None}
     settings = {"column": spec["column"], "unit": "none" if plain else None} | settings
     try:
         read, key = _read.get({}), repr((folder / spec["file"], settings))
         series = read[key] = read[key] if key in read else _from_file(folder / spec["file"], settings, period)
     except SiteError as error:
-        problems = (_SETTING.sub(r"\1: \2", printable(problem)) for problem in error.problems)
+        problems = (SETTING.sub(r"\1: \2", printable(problem)) for problem in error.problems)
         name = shorten(Path(spec["file"]).name)
         raise BadValue(*(f"cannot be read from {name}: {problem}" for problem in problems)) from None
     return series, f"{quote(spec['column'])} in {shorten(Path(spec['file']).name)}"
@@ -267,7 +267,7 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
         raise BadValue("has both delay_minutes and decide_on. Keep one.")
     if "weekend" in spec and not {"file", "series", *inline.FORMS} & set(spec):
         raise BadValue("has a weekend table alone. Add daily, for Monday to Friday.")
-    forms = {"file": _READER_KEYS, "series": (), **inline.FORMS}
+    forms = {"file": READER_KEYS, "series": (), **inline.FORMS}
     form = next((form for form in ("series", *inline.FORMS) if form in spec), "file")
     others = {key for other, keys in forms.items() if other != form for key in (other, *keys)} - {
         *forms[form]
