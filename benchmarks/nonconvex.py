@@ -118,14 +118,19 @@ def added_memory(data):
     site = edp.Site.from_dict(data)
     settle()
     before = peak_mb()
-    edp.solve(site, "convolve", time_limit=5)
+    edp.solve(site, "convolve", time_limit=5, gap=0)
     return peak_mb() - before, peak_mb()
 
 
 def memory():
     heading("Memory of convolve", "site", "added to the peak, MB", "process peak, MB")
-    hard = "200 on/off, worth kW plus a constant"
-    for label, data in (("10,000 assets", site_data(10_000, 0, convex=False)), (hard, hard_sites()[hard])):
+    rng = random.Random(0)
+    real = [rng.uniform(1e5, 1e6) for _ in range(60)]
+    sites = {
+        "10,000 assets": site_data(10_000, 0, convex=False),
+        "60 on/off at one rate, on no grid, at gap 0": instances.knapsack(real, real, sum(real) / 2),
+    }
+    for label, data in sites.items():
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             row(label, *fresh.submit(added_memory, data).result())
 
