@@ -304,3 +304,11 @@ def test_an_evaluation_has_the_frame_and_the_keys_of_a_solution():
     assert broken["violations"] == [{"node": "yard", "limit": "max_import", "by": 6}]
     part = edp.flex_curve(site, "meter").set_points(12).to_frame()
     assert part["move"].to_dict() == approx({"meter": -8, "a": -8, "b": 0})
+
+
+def test_a_variable_that_is_fixed_outside_its_bounds_is_refused():
+    model = twins()
+    model.share = pyo.Var(bounds=(0, 1))
+    model.share.fix(5, skip_validation=True)
+    with pytest.raises(edp.SiteError, match="outside its bounds"):
+        edp.solve(model)

@@ -20,9 +20,12 @@ def _fingerprint(ledger: Ledger) -> bytes:
     """The same for two variants of one site only if all their numbers are."""
     digest = hashlib.blake2b(repr(ledger.rules).encode())
     for part in ledger:
-        for array in part if isinstance(part, Table) else [part] * isinstance(part, np.ndarray):
-            for column in [array[name] for name in array.dtype.names] if array.dtype.names else [array]:
-                digest.update(column.tobytes())
+        if isinstance(part, Table):
+            digest.update(part.start.tobytes())
+            for name in part.rows.dtype.names or ():  # By column, as the padding in a row may be anything.
+                digest.update(part.rows[name].tobytes())
+        elif isinstance(part, np.ndarray):
+            digest.update(part.tobytes())
     return digest.digest()
 
 

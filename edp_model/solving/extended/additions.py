@@ -87,9 +87,14 @@ def check_additions(model: Any, origin: Origin) -> None:
                 raise SiteError(
                     f"{shorten(name)} uses {shorten(variable.name)}, which is not a variable of this model."
                 )
+    own = {id(variable) for variable, *_ in origin.variables}
     for variable in model.component_data_objects(pyo.Var):
         if variable.fixed and variable.value is None:
             raise SiteError(f"{shorten(variable.name)} is fixed without a value. Give it one.")
+        if variable.fixed and id(variable) not in own:
+            lo, hi = variable.bounds
+            if (lo is not None and variable.value < lo) or (hi is not None and variable.value > hi):
+                raise SiteError(f"{shorten(variable.name)} is fixed outside its bounds. Change either.")
         if not (variable.fixed or variable.is_continuous() or variable.is_integer()):
             raise UnsupportedSite(
                 f"{shorten(variable.name)} is neither continuous nor integer. Use binaries."
