@@ -40,7 +40,7 @@ def _attempt(solver: SolverLike, job: tuple[Scenario | str, bool, list[str]]) ->
         return _failed(job, scenario)
     try:
         run = back_test(scenario, solver, bound, False, clock())
-        size = size_of(scenario.site, bought)
+        kw, kwh = size_of(scenario.site, bought)
     except (SiteError, UnsupportedSite) as error:
         return _failed(job, str(error))
     except (Exception, SystemExit) as error:
@@ -52,7 +52,8 @@ def _attempt(solver: SolverLike, job: tuple[Scenario | str, bool, list[str]]) ->
         "breaches": sum(breach["quarters"] for breach in run.breaches),
         "shortfall": run.breakdown["shortfall"],
         "cycles": max((run.cycles[name] for name in bought or run.cycles if name in run.cycles), default=0.0),
-        "size": size,
+        "kw": kw,
+        "kwh": kwh,
         "assumptions": run.assumptions,
     }
 
@@ -87,7 +88,7 @@ def _row(own: dict[str, Any], bare: dict[str, Any], days: float, terms: Terms | 
     gain = bare["cost"] - own["cost"]
     row = own | {"gain": gain, "yearly_gain": gain * _DAYS_A_YEAR / days, "error": ""}
     row["is_sound"] = own["breaches"] <= bare["breaches"]
-    return row | (terms.figures(*own["size"], row["yearly_gain"]) if terms else {})
+    return row | (terms.figures(own["kw"], own["kwh"], row["yearly_gain"]) if terms else {})
 
 
 def _warnings(rows: list[dict[str, Any]], bare: list[dict[str, Any]], days: float) -> Iterator[str]:
