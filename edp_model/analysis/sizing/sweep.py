@@ -86,7 +86,7 @@ def _row(own: dict[str, Any], bare: dict[str, Any], days: float, terms: Terms | 
     if "error" in own or "error" in bare:
         return own | {"error": own.get("error") or f"Without the varied assets: {bare['error']}"}
     gain = bare["cost"] - own["cost"]
-    row = own | {"gain": gain, "yearly_gain": gain * _DAYS_A_YEAR / days, "error": ""}
+    row: dict[str, Any] = own | {"gain": gain, "yearly_gain": gain * _DAYS_A_YEAR / days, "error": ""}
     row["is_sound"] = own["breaches"] <= bare["breaches"]
     return row | (terms.figures(own["kw"], own["kwh"], row["yearly_gain"]) if terms else {})
 
