@@ -116,7 +116,11 @@ class _Builder:
         if needs_choice and lo == hi:
             self.ways[n, t], flow, cost = [_Way(lo, hi, lo, 1)], None, runs[0][0].cost(lo)
         elif needs_choice or (is_store and len(runs) > 1):
-            on = _LEAST_ON * any(asset.node == n for asset in problem.switching)
+            # Where being on can pay, it must not be had with no flow at all.
+            on = _LEAST_ON * (
+                any(asset.node == n for asset in problem.switching)
+                or any(rule.side * rule.running.get(n, 0.0) < 0 for rule in problem.rules)
+            )
             edge = min(least_power, hi)
             parts = [
                 *_between(runs, lo, max(-on, lo)) * (lo < 0),
