@@ -84,7 +84,7 @@ def _engine(solver: Any, name: str | None = None, kind: str = "solver") -> Engin
     parameters = inspect.signature(function).parameters.values()
     required = [p for p in parameters if p.default is p.empty or p.name == "settings"]
     wants_settings = len(required) > 1 or any(p.kind is p.VAR_POSITIONAL for p in parameters)
-    is_ours = getattr(function, "__module__", "").startswith("edp_solvers.")
+    is_ours = (getattr(function, "__module__", None) or "").startswith("edp_solvers.")
 
     def call(problem: Problem, settings: Settings) -> Any:
         # A problem shares arrays with its site, which must not change whatever a solver does.
