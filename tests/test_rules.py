@@ -237,6 +237,43 @@ def test_a_plan_names_the_rule_that_it_cannot_keep():
     assert [(b["node"], b["limit"], b["worst"]) for b in plan.breaches] == [("busy", "min", pytest.approx(2))]
 
 
+@pytest.mark.parametrize(
+    ("asset", "fuse", "rule"),
+    [
+        (pump("a"), {"fuse_limit": 7}, {"flows": {"a": 1000}, "min": 9000}),
+        (pump("a", phase=1), {"fuse_current": 25}, {"flows": {"a": 1000}, "min": 9000}),
+        (machine("a", 7.01), {"fuse_limit": 7}, {"running": ["a"], "min": 1}),
+        (machine("a", 8), {"fuse_limit": 7}, {"flows": ["a"], "running": {"a": 1000}, "min": 1000}),
+    ],
+)
+def test_a_plan_keeps_the_fuse_before_a_rule_of_any_weight(asset, fuse, rule):
+    plan = edp.plan(scenario(asset, ean=priced(0.1), constraints=[{"name": "busy"} | rule], **fuse))
+    assert (plan.status, [breach["node"] for breach in plan.breaches]) == ("infeasible", ["busy"])
+
+
+def test_a_plan_keeps_a_rule_of_small_weights_as_far_as_it_can():
+    rule = {"name": "busy", "flows": {"a": 1e-4}, "min": 9e-4}
+    plan = edp.plan(scenario(pump("a", optimum=0), ean=priced(0.1), fuse_limit=7, constraints=[rule]))
+    assert plan.to_frame()["kw:a"].tolist() == pytest.approx([7] * 4)
+
+
+def test_a_full_vehicle_does_not_count_as_running():
+    stay = {"arrive": "00:00", "depart": "02:00", "energy": 3}
+    van = {"name": "van", "type": "charger", "phases": 1, "max_current": 32, "sessions": [stay]}
+    rule = {"name": "fan-with-van", "running": {"fan": 1, "van": -1}, "max": 0}
+    plan = edp.plan(scenario(van, machine("fan", 5), count=8, ean=priced(0.1), constraints=[rule]))
+    assert (plan.status, plan.cost) == ("optimal", pytest.approx(0.1 * (3 + 2 * 5)))
+    assert plan.to_frame()["kw:van"].min() > 0
+
+
+def test_a_solver_from_no_module_is_taken():
+    def idle(problem):
+        return 0 * problem.baseline
+
+    idle.__module__ = None  # as in code that is run with `exec`
+    assert edp.solve(site_of(pump("a")), idle).status == "feasible"
+
+
 def vans(**keys):
     stay = {"arrive": "00:00", "depart": "04:00", "energy": 10}
     van = {"type": "charger", "phases": 1, "max_current": 32, "sessions": [stay]}

@@ -137,6 +137,13 @@ def _best_effort(terms: Terms, engine: Engine, settings: Settings) -> tuple[Outc
         return effort(priced).found if settings.seconds_left() else None
 
     outcome = effort(problem)
+    own = tuple(rule for rule in problem.rules if not rule.phase)
+    broken = {breach["node"] for breach in outcome.found.breaches} if own and outcome.found else set()
+    if broken - {rule.name for rule in own} and (strict := pose(terms)):
+        # No price puts fuses before every rule, so see whether the rules alone can give way.
+        soft = replace(strict, rules=(*(rule for rule in strict.rules if rule.phase), *own))
+        if found := attempt(soft):
+            return outcome._replace(found=found), soft
     if outcome.found is None:
         outcome = outcome._replace(found=checked(terms, problem, np.array(baseline_of(terms).flows.T)))
     elif outcome.found.breaches:

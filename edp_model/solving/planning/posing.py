@@ -9,7 +9,7 @@ from ...curves.layout import PIECE, TERM, Floats, Table
 from ...curves.planning.steps import STORE_STEP, StepCurves, fill_steps
 from ...curves.problem import Problem
 from ...curves.rows import QUARTER_HOURS, TERMS
-from ...curves.rules import rule_excess
+from ...curves.rules import Rule, rule_excess
 from ...site.scenarios.terms import Terms
 from ...site.scenarios.timeline import Timeline, numbers_over_time
 from ..billing import excess
@@ -128,6 +128,16 @@ def _line(
     return line, float(missed.sum()) * terms.period.hours, nettings, averages
 
 
+def _priority(rule: Rule) -> float:
+    """What breaking a rule by 1 counts for beside 1 kW over a limit: fuses come first, whatever its unit."""
+    if rule.phase:
+        return 30.0
+    scale = max(map(abs, rule.flows.values()), default=0.0) or max(
+        map(abs, rule.running.values()), default=0.0
+    )
+    return 0.1 / (scale or 1.0)
+
+
 def pose(
     terms: Terms, met: Floats | None = None, penalty: float = 0.0, holds: bool = True
 ) -> PeriodProblem | None:
@@ -210,8 +220,6 @@ def pose(
             rule._replace(bound=rule.bound + rule.side * over)
             for rule, over in zip(rules, overs, strict=True)
         ]
-    if penalty:  # A best effort keeps fuses before rules.
-        rules = [
-            rule._replace(penalty=penalty * period.hours * (30.0 if rule.phase else 0.1)) for rule in rules
-        ]
+    if penalty:
+        rules = [rule._replace(penalty=penalty * period.hours * _priority(rule)) for rule in rules]
     return replace(problem, rules=tuple(rules)) if rules else problem
