@@ -171,6 +171,16 @@ def test_rules_survive_files_and_graphs(name, tmp_path):
     assert [edp.solve(copy).cost for copy in copies] == pytest.approx([CASES[name]["expect"]["cost"]] * 4)
 
 
+@pytest.mark.parametrize("phase", [{}, {"phase": 2}, {"phase": 3}])
+@pytest.mark.parametrize("phases", [1, 2, 3])
+def test_an_expanded_charger_loads_the_same_phases(phases, phase):
+    wish = {"max_current": 32, "energy_needed": 30, "hours_left": 9, "later_price": 0.3}
+    van = {"name": "van", "type": "charger", "phases": phases, **phase, **wish}
+    site = site_of(van, pump("heater", phase=1), fuse_current=25)
+    assert edp.solve(site.expanded()).imports == pytest.approx(edp.solve(site).imports)
+    assert ("type" in site.expanded().graph.nodes["van"]) == (phases == 2)
+
+
 def test_the_pyomo_model_has_the_users_name():
     assert ("one-kiln", "max") in edp.to_pyomo(edp.Site.from_dict(KILNS)).rules
 

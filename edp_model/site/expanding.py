@@ -10,6 +10,7 @@ from ..devices.keys import Values, keys_of
 from ..devices.protocol import AnyAsset
 from .compiled import Compiled
 from .plugins import described
+from .rules import phase_shares
 
 
 def _stored(ledger: Ledger, n: int) -> dict[str, Any]:
@@ -36,13 +37,19 @@ def _points(ledger: Ledger, n: int) -> list[tuple[float, float]]:
 
 
 def ordinary_assets(site: Compiled) -> list[Values]:
-    """Each node's keys, with every device turned into an ordinary asset."""
+    """Each node's keys, with every device turned into an ordinary asset.
+
+    No ordinary asset is on two phases, so such a device stays as it is below a `fuse_current`.
+    """
     free = site.running()
     # These keys are passed on as they are, so the curves are made without them.
     free.arrays.nodes[["min_import", "max_import", "locked"]] = (-inf, inf, 0.0)
     nodes = [site.values(n) for n in range(len(site.names))]
     for n, node in enumerate(site.classes):
         if "type" in nodes[n] and issubclass(node, AnyAsset):
+            phases = [k + 1 for k, share in enumerate(phase_shares(site, n)) if share]
+            if len(phases) == 2 and any(n in rule.shares for rule in site.rules):
+                continue
             curve, store, _ = described(node, nodes[n])
             keys = {field.name: getattr(curve, field.name) for field in fields(curve) if field.name != "part"}
             keys |= _stored(free.ledger, n) if store else {}
@@ -54,4 +61,8 @@ def ordinary_assets(site: Compiled) -> list[Values]:
             nodes[n] = (
                 {"kind": "asset"} | keys | {k: v for k, v in nodes[n].items() if k in keys_of(AnyAsset)}
             )
+            if len(phases) == 1:
+                nodes[n] = {**nodes[n], "phase": phases[0]}
+            else:
+                nodes[n] = {k: v for k, v in nodes[n].items() if k != "phase"}
     return nodes

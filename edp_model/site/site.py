@@ -251,7 +251,8 @@ class Site(ShownInNotebooks):
         Returns
         -------
         Site
-            A site without devices, whose assets have the same curves.
+            A site without devices, whose assets have the same curves and phases. Only a device on two phases
+            below a `fuse_current` stays, since no ordinary asset is on two.
         """
         from .expanding import ordinary_assets
 
