@@ -180,3 +180,21 @@ def test_the_csv_keeps_names_as_text_and_its_header_when_empty(run):  # noqa: F8
         assert next(csv.DictReader(io.StringIO(out)))["node"] == "'=1+1"
     code, out, _ = run("curve", "site.yaml", "--csv", site=json.dumps(site_of(OVEN, min_import=11).to_dict()))
     assert (code, out.count("\n"), out[:6]) == (1, 1, '"node"')
+
+
+def test_set_points_at_a_flow_keep_the_rules(run):  # noqa: F811
+    pump = {"optimum": 10, "min_import": 0, "max_import": 10}
+    assets = [pump | {"name": "a", "deviation": 0.2}, pump | {"name": "b", "deviation": 0.5}]
+    eans = [
+        {"name": "other", "assets": [pump | {"name": "c", "deviation": 0}]},
+        {"name": "meter", "other_load": 1, "assets": assets},
+    ]
+    twins = {"name": "twins", "flows": {"a": 1, "b": -1}, "min": 0, "max": 0}
+    cable = {"name": "cable", "flows": ["a"], "max": 5}
+    edp.Site.from_dict({"version": 1, "name": "site", "constraints": [twins, cable], "eans": eans}).save(
+        "twins.yaml"
+    )
+    found = json.loads(run("curve", "twins.yaml", "--node", "meter", "--at", "9", "--json")[1])
+    assert found["imports"] == pytest.approx({"meter": 9, "a": 4, "b": 4})
+    assert run("curve", "twins.yaml", "--node", "meter")[0] == 2
+    assert run("curve", "twins.yaml", "--node", "meter", "--at", "15")[0] == 1

@@ -1,7 +1,6 @@
 """The command for the flexibility curve. It imports what it needs when it runs, to keep the start quick."""
 
 import math
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -43,7 +42,7 @@ def _solved(
     from ..solving.solve import settings_for
 
     within, settings = finite("step", step, "1 (kW)"), settings_for(time_limit, None, None)
-    tree = subtree(site, node)
+    tree = subtree(site, node, takes_rules=True)
     try:
         found, proven = set_points_at(tree, flow, within, settings)
     except SiteError as error:
@@ -60,7 +59,7 @@ def _set_points(node: str, found: "Evaluation", as_json: bool, as_csv: bool) -> 
     from ..reporting.text.flexibility import set_points_text
 
     if as_json:
-        common.show_json({"node": node} | asdict(found))
+        common.show_json({"node": node} | found.to_dict())
     elif as_csv:
         rows = [{"node": name, "kw": kw} for name, kw in found.imports.items()]
         common.write(export.csv_text(rows).rstrip("\n"))

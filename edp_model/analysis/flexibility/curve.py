@@ -225,12 +225,14 @@ def set_points_at(tree: Subtree, flow: float, within: float, settings: Settings)
         return found, proven
     if not proven:
         raise _none_found(node, flow, settings)
+    where = f"within {within:g} kW of" if within else "at"
+    if tree.ledger.rules:  # A curve would name flows that break them.
+        raise SiteError(f"{quote(node)} cannot run {where} {flow:.12g} kW within its limits and rules.")
     brief = settings_for(min(settings.seconds_left(), _NEAREST_SECONDS), None, None)
     try:
         # Only the flows are read, and those are the same at any tolerance.
         curve = _curve(tree, 1e6, 0.0, brief)
     except SiteError:
-        where = f"within {within:g} kW of" if within else "at"
         raise SiteError(f"{quote(node)} cannot run {where} {flow:.12g} kW.") from None
     # This names the nearest flows, unless the flow misses one by so little that it counts as on it.
     return curve.set_points(flow, settings.seconds_left()), bool(settings.seconds_left())

@@ -9,6 +9,7 @@ import numpy as np
 from ...curves.assemble import assemble
 from ...curves.layout import FLOW, PARTS, Ledger, Table
 from ...curves.pricing import price
+from ...curves.rules import renumbered
 from ...errors import UnsupportedSite
 from ...io.text import quote
 from ...site.site import Site, compiled
@@ -26,16 +27,24 @@ class Subtree(NamedTuple):
     site: Site
 
 
-def subtree(site: Site, name: str) -> Subtree:
-    """The named node and all below it, without any limit or price from above."""
+def subtree(site: Site, name: str, takes_rules: bool = False) -> Subtree:
+    """The named node and all below it, without any limit or price from above.
+
+    A solve can hold the rules that lie within it, but a curve cannot: they are refused unless `takes_rules`.
+    """
     whole, first = compiled(site).ledger, compiled(site).number(name)
     end = first + 1 + len(nx.descendants(site.graph, name))  # In pre-order, they follow the node.
-    for rule in whole.rules:
-        if not rule.is_implied and all(first <= n < end for n in (*rule.flows, *rule.running)):
-            what = f"the phases of {quote(rule.name)}" if rule.phase else f"the constraint {quote(rule.name)}"
-            raise UnsupportedSite(
-                f"A curve cannot hold {what}: that cuts across the tree. Take a node below it."
-            )
+    rules = [
+        renumbered(rule, np.arange(end) - first + 1)
+        for rule in whole.rules
+        if not rule.is_implied and all(first <= n < end for n in (*rule.flows, *rule.running))
+    ]
+    if rules and not takes_rules:
+        what = f"the {'phases of' if rules[0].phase else 'constraint'} {quote(rules[0].name)}"
+        raise UnsupportedSite(
+            f"A curve cannot hold {what}: that cuts across the tree. Take a node below it, or ask for one "
+            "flow with `edp curve --at`."
+        )
 
     def part(table: Table) -> Table:
         start = table.start[first : end + 1]
@@ -62,7 +71,7 @@ def subtree(site: Site, name: str) -> Subtree:
         # One curve cannot hold a surge that comes and goes, so its room is kept free at every flow.
         on, *off = branches(ledger, n)
         ledger = on._replace(bands=ledger.bands) if assemble(names, on) or not off else off[0]
-    return Subtree(names, ledger, site)
+    return Subtree(names, ledger._replace(rules=tuple(rules)), site)
 
 
 class Found(NamedTuple):
