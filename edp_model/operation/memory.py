@@ -74,6 +74,8 @@ class Memory:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the format's version."""
         data = {"state_version": STATE_VERSION, **plain(asdict(replace(self, lookahead=Learnt())))}
+        if not self.uneven:
+            del data["uneven"]
         return data | {"lookahead": self.lookahead.to_dict()}
 
 
