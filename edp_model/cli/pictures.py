@@ -23,7 +23,9 @@ def plot(
     kind: Annotated[
         str,
         typer.Option(
-            "--kind", metavar="KIND", help="tree, assets, combined, order, plan, comparison or simulation."
+            "--kind",
+            metavar="KIND",
+            help="tree, assets, combined, order, plan, comparison, simulation or duration.",
         ),
     ] = "tree",
     node: Annotated[str | None, typer.Option(metavar="NAME", help="Only this part of the site.")] = None,
@@ -32,15 +34,20 @@ def plot(
         typer.Option("--solver", "-s", metavar="NAME", help="As in edp solve. Repeat it for a comparison."),
     ] = None,
     time_limit: TimeLimit = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Draw from this local time, like 2025-06-02.")
+    ] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="Draw up to this local time.")] = None,
 ) -> None:
     """Draw a site's solution, a plan, a comparison of solvers or a back-test."""
     with common.prints_to_stderr():
         import edp_model as edp
 
-        from ..reporting.pictures.plot import Result, check_request
+        from ..reporting.pictures.plot import Result, check_range, check_request
         from .plugins import read_solver
 
         check_request(kind, node, out)
+        check_range(kind, start, end)
         solvers = {name: read_solver(name) for name in solver or ()}
         if len(solvers) > 1 and kind != "comparison":
             raise SiteError("Only a comparison takes several solvers. Give one, or --kind comparison.")
@@ -50,13 +57,13 @@ def plot(
             result = edp.compare([common.site_or_scenario(source)], solvers or None, time_limit)
         elif kind == "plan":
             result = edp.plan(common.scenario_path(source), chosen, time_limit)
-        elif kind != "simulation":
+        elif kind not in ("simulation", "duration"):
             result = edp.solve(common.read_site(source), chosen, time_limit)
         elif time_limit is None:
             result = edp.simulate(common.scenario_path(source), solver=chosen, progress=sys.stderr.isatty())
         else:
             raise SiteError("A simulation takes no time limit. Leave --time-limit out.")
-        edp.plot(result, kind, node=node, path=out)
+        edp.plot(result, kind, node=node, path=out, start=start, end=end)
     if isinstance(result, edp.Solution | edp.Plan) and result.status not in ("optimal", "feasible"):
         common.warn(result.message)
         raise typer.Exit(1)

@@ -60,6 +60,8 @@ class Simulation(ShownInNotebooks):
         A table of EUR by month.
     warnings
         Sentences on steps that were filled in, and on doubtful files.
+    scenario
+        The scenario that was run.
     """
 
     name: str
@@ -83,6 +85,7 @@ class Simulation(ShownInNotebooks):
     months: pd.DataFrame = field(repr=False, compare=False)
     _series: pd.DataFrame = field(repr=False, compare=False)
     warnings: list[str] = field(default_factory=list)
+    scenario: Scenario | None = field(default=None, repr=False, compare=False)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each step: `kw:NODE`, `baseline_kw:NODE`, stores like `soc:NAME`, prices, `saving`.
@@ -95,14 +98,14 @@ class Simulation(ShownInNotebooks):
         return self._series.copy(deep=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the time series as plain data, as `edp simulate --json` prints it.
+        """Everything but the time series and the scenario as plain data, as `edp simulate --json` prints.
 
         Returns
         -------
         dict
             The attributes, with `months` as a list of records.
         """
-        data = {key: value for key, value in vars(self).items() if key != "_series"}
+        data = {key: value for key, value in vars(self).items() if key not in ("_series", "scenario")}
         return data | {"months": self.months.reset_index().to_dict("records")}
 
 
@@ -217,4 +220,5 @@ def back_test(
         months=_months(terms, bills),
         _series=by_step(terms, runs, bills),
         warnings=list(scenario.warnings),
+        scenario=scenario,
     )

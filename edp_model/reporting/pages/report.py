@@ -15,8 +15,9 @@ from ...operation.simulate import Simulation
 from ...site.site import compiled
 from ...solving.planning.results import Plan
 from ...solving.results import EXTRA, Solution
+from ..pictures.periods import Time, hardest_day, typical_week
 from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
-from . import comparison, plan, simulation, solution, sweep
+from . import comparison, plan, simulation, site_facts, solution, sweep
 from .frame import page
 from .markup import Html, section, tag
 
@@ -33,18 +34,19 @@ _DESCRIPTIONS = {
     "comparison": "Each solver's gap to the optimum against its time",
     "simulation": "Flows, prices, charge and the running saving over time",
     "sweep": "Saving, gain and payback against size",
+    "duration": "The site's flows from the highest to the lowest, against its limits",
     "plan": "Flows, prices, charge, and the worth of stored energy and of limits over time",
 }
 
 
-def _picture(result: Result, kind: str) -> Html:
+def _picture(result: Result, kind: str, start: Time = None, end: Time = None) -> Html:
     """The picture, if the result has it. As an image, nothing in it becomes part of the page."""
     if not can_draw():
         return Html()
     from ..pictures.canvas import render
 
     try:
-        source = b64encode(render(plot(result, kind), "svg")).decode()
+        source = b64encode(render(plot(result, kind, start=start, end=end), "svg")).decode()
     except SiteError:
         return Html()
     return tag(
@@ -80,12 +82,27 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
     ]
 
 
+def _close_ups(result: Simulation) -> list[Html]:
+    """What the means over a long period hide."""
+    if not can_draw() or (week := typical_week(result)) is None:
+        return []
+    day = hardest_day(result)
+    typical = f"The week from Monday {week[0]} has the median saving of all whole weeks."
+    hardest = f"On {day[0]} the site, left to itself, has its greatest flow in either direction."
+    return [
+        section("A typical week", tag("p", typical), _picture(result, "simulation", *week)),
+        section("The hardest day", tag("p", hardest), _picture(result, "simulation", *day)),
+        section("The load against the limit", _picture(result, "duration")),
+    ]
+
+
 def _page(result: Result) -> str:
     if isinstance(result, Plan):
         content = [plan.verdict(result), _picture(result, "plan"), plan.details(result)]
         return page(f"Plan for {shorten(result.name)}", content)
     if isinstance(result, Simulation):
         content = [simulation.verdict(result), _picture(result, "simulation"), simulation.details(result)]
+        content += [*_close_ups(result), *(site_facts.sections(result.scenario) if result.scenario else ())]
         return page(f"Back-test of {shorten(result.name)}", content)
     if isinstance(result, pd.DataFrame) and is_sweep(result):
         return page(

@@ -1,5 +1,7 @@
 """A back-test in plain words."""
 
+from ...analysis.attribution import saving_by_asset
+from ...io.text import shorten
 from ...operation.simulate import Simulation
 from ..text.simulation import findings, money_cells, money_rows, month_rows
 from ..text.terminal import number
@@ -13,6 +15,11 @@ _ALWAYS = (
     "and its heat pumps keep their buffers full.",
 )
 _COLUMNS = ("controlled", "left to itself", "saving")
+_METHOD = (
+    "The assets are put under control one at a time, and each is credited with the fall in the whole bill. "
+    "Its share is the mean over one order and its reverse. An asset that is never steered has none. "
+    "A share is not what the site would lose without that asset, since the others would then act differently."
+)
 
 
 def verdict(result: Simulation) -> Html:
@@ -32,6 +39,18 @@ def verdict(result: Simulation) -> Html:
     return join([tag("p", lead, class_="lead"), tag("p", costs), assumed])
 
 
+def _by_asset(result: Simulation) -> Html:
+    shares = sorted(saving_by_asset(result), key=lambda share: -share[1])
+    if not shares:
+        return Html()
+    rows = [
+        (shorten(names[0]) if len(names) == 1 else count(len(names), "other asset"), number(eur))
+        for names, eur in shares
+    ]
+    rows.append((tag("strong", "total"), number(result.saving)))
+    return join([table(("asset", "saving, EUR"), rows, "<>"), tag("p", _METHOD, class_="small")])
+
+
 def details(result: Simulation, brief: bool = False) -> Html:
     """The money by part and by month, and what else happened."""
     parts = [(PARTS.get(part, part), cost, baseline) for part, cost, baseline in money_rows(result)]
@@ -40,5 +59,9 @@ def details(result: Simulation, brief: bool = False) -> Html:
     months = table(("month", *_COLUMNS), money_cells(month_rows(result)), "<>>>", brief)
     events = table(("",), ([plainly(line)] for line in findings(result)), "<", brief)
     return join(
-        [section("Where the saving comes from", money, months), section("What else happened", events)]
+        [
+            section("Where the saving comes from", money, months),
+            section("The saving by asset", Html() if brief else _by_asset(result)),
+            section("What else happened", events),
+        ]
     )

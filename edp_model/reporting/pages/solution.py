@@ -9,6 +9,7 @@ from ...site.site import Site, compiled
 from ...solving.evaluation import evaluate
 from ...solving.results import Solution
 from ..text.explanation import price_rows, worth_in_words
+from ..text.one_off import peak_charge
 from ..text.terminal import TREE_HEADER, branches, number, tree_rows
 from ..text.wording import PARTS, plainly
 from .markup import Html, bullets, join, section, table, tag
@@ -35,6 +36,13 @@ def _lead(solution: Solution, cost: float) -> str:
     saving = solution.baseline_cost - cost
     if solution.violations:
         return "These set-points cannot keep the site within its limits."
+    if (peak := peak_charge(solution)) and abs(peak.saving) > 1e-6:
+        rate = saving - peak.saving / peak.hours
+        return (
+            f"These set-points {'avoid' if peak.saving > 0 else 'add'} a one-off peak charge of "
+            f"{number(abs(peak.saving))} EUR, and {'save' if rate > -1e-6 else 'cost'} "
+            f"{number(abs(rate))} EUR an hour besides."
+        )
     if saving > 1e-6:
         return f"These set-points save {number(saving)} EUR an hour."
     if saving > -1e-6:
@@ -63,6 +71,14 @@ def verdict(solution: Solution) -> Html:
         f"The site costs {number(solution.cost)} EUR an hour at these set-points. "
         f"Left to itself it would cost {number(solution.baseline_cost)}{unchecked}. "
     )
+    if peak := peak_charge(solution):
+        costs = (
+            f"The site costs {number(solution.cost - peak.cost / peak.hours)} EUR an hour at these "
+            f"set-points, and {number(peak.cost)} EUR once for its peak. Left to itself it would cost "
+            f"{number(solution.baseline_cost - peak.baseline / peak.hours)} an hour and "
+            f"{number(peak.baseline)} once{unchecked}. The peak charge assumes that the flows hold for the "
+            "rest of this quarter-hour. "
+        )
     costs += "A negative cost is income. " * (min(solution.cost, solution.baseline_cost) < 0)
     broken = [
         f"{plainly(v.limit).capitalize()} of {shorten(v.node)} is broken by {number(v.by)}{unit_of(v.limit)}."
@@ -90,6 +106,11 @@ def set_points(solution: Solution, brief: bool = False) -> Html:
 def costs(solution: Solution) -> Html:
     """The cost by part."""
     rows = [(PARTS.get(part, part), number(eur)) for part, eur in solution.breakdown.items() if eur]
+    if (peak := peak_charge(solution)) and solution.cost is not None:
+        rows = [row for row in rows if row[0] != PARTS["peak"]]
+        rows.append((tag("strong", "total"), number(solution.cost - peak.cost / peak.hours)))
+        once = table(("", "EUR once"), [(PARTS["peak"], number(peak.cost))], "<>")
+        return join([table(("", "EUR an hour"), rows, "<>"), once])
     return table(("", "EUR an hour"), [*rows, (tag("strong", "total"), number(solution.cost))], "<>")
 
 

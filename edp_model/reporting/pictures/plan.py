@@ -8,6 +8,7 @@ from ...io.text import printable
 from ...solving.planning.results import Plan
 from ..text.plan import is_valid, worths
 from .canvas import label
+from .periods import Time, within
 from .simulation import Line, over_time, panels_of
 
 
@@ -26,7 +27,7 @@ def _worth_panels(worth: pd.DataFrame) -> dict[str, list[Line]]:
     }
 
 
-def draw(plan: Plan, node: str | None) -> Figure:
+def draw(plan: Plan, node: str | None, start: Time = None, end: Time = None) -> Figure:
     """Panels over one time axis. The first has the flow of `node`, or of the whole site."""
     if plan.cost is None:
         raise SiteError(f"There is no plan to draw. {printable(plan.message)}")
@@ -34,4 +35,5 @@ def draw(plan: Plan, node: str | None) -> Figure:
     panels = panels_of(frame, plan.name if node is None else node, "planned") | _worth_panels(worths(plan))
     title = "the plan over time" if is_valid(plan) else "a plan that breaks a limit"
     step = pd.Timedelta(minutes=plan.scenario.period.step_minutes)
-    return over_time(plan.name, title, panels, pd.DatetimeIndex(frame.index), step)
+    times = pd.DatetimeIndex(frame.index)
+    return over_time(plan.name, title, panels, times, step, within(times, start, end))

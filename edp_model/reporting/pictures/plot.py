@@ -16,6 +16,7 @@ from ...site.site import Site, compiled
 from ...solving.planning.results import Plan
 from ...solving.results import Solution
 from ...solving.solve import solve
+from .periods import Time, duration_curve, read_time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 Result: TypeAlias = Site | Solution | Explanation | Plan | Simulation | pd.DataFrame
 
 OF_SITES = ("tree", "assets", "combined", "order")
-KINDS = (*OF_SITES, "comparison", "simulation", "plan", "sweep")
+KINDS = (*OF_SITES, "comparison", "simulation", "plan", "sweep", "duration")
 NO_MATPLOTLIB = (
     "Pictures need Matplotlib. Run `pip install matplotlib`, or install the extra edp-model[plot]."
 )
@@ -49,6 +50,12 @@ def check_request(kind: str | None, node: str | None, path: PathLike | None) -> 
         check_writable(path)
 
 
+def check_range(kind: str, start: Time, end: Time) -> None:
+    """Refuse a time that cannot be read, or a range for a picture without a time axis."""
+    if [read_time(start), read_time(end)] != [None, None] and kind not in ("plan", "simulation"):
+        raise SiteError(f"The picture {quote(kind)} has no time axis. Leave the start and the end out.")
+
+
 def kinds_of(result: object) -> tuple[str, ...]:
     """The pictures that a result has. The first is its default."""
     if isinstance(result, Site | Solution | Explanation):
@@ -58,7 +65,7 @@ def kinds_of(result: object) -> tuple[str, ...]:
     if is_sweep(result):
         return ("sweep",)
     if isinstance(result, Simulation | pd.DataFrame):
-        return ("simulation",) if isinstance(result, Simulation) else ("comparison",)
+        return ("simulation", "duration") if isinstance(result, Simulation) else ("comparison",)
     raise SiteError(
         f"Expected a site, or what solve, explain, plan, compare or simulate returns, not {quote(result)}."
     )
@@ -71,13 +78,15 @@ def solution_of(result: Site | Solution | Explanation) -> Solution:
     return result.solution if isinstance(result, Explanation) else result
 
 
-def _draw(result: Result, kind: str, node: str | None) -> "Figure":
+def _draw(result: Result, kind: str, node: str | None, start: Time, end: Time) -> "Figure":
     from . import comparison, curves, order, plan, simulation, sweep, tree
 
     if isinstance(result, Plan):
-        return plan.draw(result, node)
+        return plan.draw(result, node, start, end)
     if isinstance(result, Simulation):
-        return simulation.draw(result, node)
+        return (
+            duration_curve(result, node) if kind == "duration" else simulation.draw(result, node, start, end)
+        )
     if isinstance(result, pd.DataFrame):
         return sweep.draw(result) if is_sweep(result) else comparison.draw(result)
     solution = solution_of(result)
@@ -89,7 +98,13 @@ def _draw(result: Result, kind: str, node: str | None) -> "Figure":
 
 
 def plot(
-    result: Result, kind: str | None = None, *, node: str | None = None, path: PathLike | None = None
+    result: Result,
+    kind: str | None = None,
+    *,
+    node: str | None = None,
+    path: PathLike | None = None,
+    start: Time = None,
+    end: Time = None,
 ) -> "Figure":
     """A picture of a site, or of what `solve`, `explain`, `plan`, `compare` or `simulate` returns.
 
@@ -99,12 +114,15 @@ def plot(
         A `Site`, `Solution`, `Explanation`, `Plan`, comparison, `Simulation` or sweep. A site is solved
         first.
     kind
-        For a site or its solution: "tree" (the default), "assets", "combined" or "order". The others have one
-        kind each: "plan", "comparison", "simulation" and "sweep".
+        For a site or its solution: "tree" (the default), "assets", "combined" or "order". For a back-test:
+        "simulation" (the default) or "duration". The others have one each: "plan", "comparison" and "sweep".
     node
         The name of a node, to draw only that part of the site. The default is all of it.
     path
         A .png, .svg or .pdf file to write as well; none by default.
+    start, end
+        For "plan" and "simulation", draw only the steps from `start` up to `end`: each a date, a datetime or
+        text like "2025-06-02 14:00", in local time unless it has a zone. The default is the whole period.
 
     Returns
     -------
@@ -122,10 +140,11 @@ def plot(
     check_request(kind, node, path)
     if kind not in kinds:
         raise SiteError(f"This result has no picture {quote(kind)}. Choose from: {', '.join(kinds)}.")
+    check_range(kind, start, end)
     from . import canvas
 
     with canvas.style():
-        figure = _draw(result, kind, node)
+        figure = _draw(result, kind, node, start, end)
     if path is not None:
         with replacing(path) as scratch:
             scratch.write_bytes(canvas.render(figure, scratch.suffix[1:].lower()))

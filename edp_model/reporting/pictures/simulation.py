@@ -13,6 +13,7 @@ from ...io.text import printable, quote
 from ...operation.simulate import Simulation
 from ..text.terminal import number
 from .canvas import COLOURS, INK, label, legend, new_figure
+from .periods import Time, within
 
 _MOST_POINTS = 400
 _MOST_LINES = 4
@@ -112,9 +113,15 @@ def over_time(
     panels: dict[str, list[Line]],
     times: pd.DatetimeIndex,
     step: pd.Timedelta | None = None,
+    shown: slice = slice(None),
 ) -> Figure:
     """The panels that have lines, over one time axis. With the length of a `step`, few steps are stairs."""
-    panels = {title: lines[:_MOST_LINES] for title, lines in panels.items() if lines}
+    panels = {
+        title: [(key, series.iloc[shown]) for key, series in lines[:_MOST_LINES]]
+        for title, lines in panels.items()
+        if lines
+    }
+    times = times[shown]
     words, steps = _span(times)
     note = f"Times in {times.tz}."
     note += f" A line is the mean of each {words}; its shade runs from the lowest to the highest step." * (
@@ -134,9 +141,10 @@ def over_time(
     return figure
 
 
-def draw(result: Simulation, node: str | None) -> Figure:
+def draw(result: Simulation, node: str | None, start: Time = None, end: Time = None) -> Figure:
     """Panels over one time axis. The first has the flow of `node`, or of the whole site."""
     frame = result.to_frame()
     panels = panels_of(frame, result.name if node is None else node, "controlled")
     panels["Saving so far, EUR"] = [(f"{number(result.saving)} in all", frame["saving"])]
-    return over_time(result.name, "the back-test over time", panels, pd.DatetimeIndex(frame.index))
+    times = pd.DatetimeIndex(frame.index)
+    return over_time(result.name, "the back-test over time", panels, times, shown=within(times, start, end))

@@ -11,6 +11,7 @@ from ...curves.rules import rule_excess
 from ...io.text import printable, shorten
 from ...site.site import compiled
 from ...solving.results import Solution
+from .one_off import peak_charge
 
 TREE_HEADER = ("kW, import positive", "set-point", "optimum", "move", "")
 _ON_AVERAGE = " on the quarter's average"
@@ -106,7 +107,22 @@ def _costs(solution: Solution, cost: float) -> Text:
     if solution.status == "feasible" and solution.bound is not None:
         rows += [("lower bound", number(solution.bound), "")]
     rows += [("baseline", number(baseline), ""), ("saving", number(saving), note)]
-    return table(("", "EUR/h", ""), rows, "<><")
+    text = table(("", "EUR/h", ""), rows, "<><")
+    if peak := peak_charge(solution):
+        once = [
+            (name, number(eur), number(rate - eur / peak.hours))
+            for name, eur, rate in (
+                ("cost", peak.cost, cost),
+                ("baseline", peak.baseline, baseline),
+                ("saving", peak.saving, saving),
+            )
+        ]
+        text.append(
+            "\n\nThe peak charge is paid once. The rates above spread it over the "
+            f"{60 * peak.hours:.3g} minutes left of this quarter.\n"
+        )
+        text.append(table(("", "peak, EUR once", "the rest, EUR/h"), once, "<>>"))
+    return text
 
 
 def solution_text(solution: Solution, plain: bool = False) -> Text:

@@ -1,0 +1,105 @@
+"""Parts of a period: a range that is asked for, a typical week, the hardest day, and the load duration."""
+
+from datetime import date
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ...errors import SiteError
+from ...io.text import quote
+from ...operation.simulate import Simulation
+from ...site.scenarios.terms import terms_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Time: TypeAlias = str | date | None
+_CURVE_POINTS = 500
+
+
+def read_time(time: Time) -> pd.Timestamp | None:
+    """A date or a time. Text must begin with the year, since 02-06-2025 has two readings."""
+    if time is None:
+        return None
+    try:
+        if isinstance(time, date) or (isinstance(time, str) and time[:4].isdigit()):
+            return pd.Timestamp(time)
+    except ValueError:
+        pass
+    raise SiteError(f'Cannot read the time {quote(time)}. Write it like 2025-06-02 or "2025-06-02 14:00".')
+
+
+def within(times: pd.DatetimeIndex, start: Time, end: Time) -> slice:
+    """The steps that begin from `start` up to `end`. A time without a zone is local."""
+
+    def step(time: Time, default: int) -> int:
+        if (stamp := read_time(time)) is None:
+            return default
+        if stamp.tz is None:
+            stamp = stamp.tz_localize(times.tz, ambiguous=True, nonexistent="shift_forward")
+        return int((times < stamp).sum())
+
+    first, last = step(start, 0), step(end, len(times))
+    if first >= last:
+        raise SiteError(
+            f"No step begins in that time range. The first begins at {times[0]:%Y-%m-%d %H:%M}, "
+            f"and the last at {times[-1]:%Y-%m-%d %H:%M}."
+        )
+    return slice(first, last)
+
+
+def _days(frame: pd.DataFrame) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(frame.index).tz_localize(None).normalize()
+
+
+def typical_week(result: Simulation) -> tuple[date, date] | None:
+    """Of the whole weeks from Monday, the one with the median saving. None for up to two weeks."""
+    frame = result.to_frame()
+    daily = pd.Series(np.diff(frame["saving"].to_numpy(), prepend=0.0)).groupby(_days(frame)).sum()
+    if len(daily) <= 14:
+        return None
+    mondays = [k for k in range(len(daily) - 6) if daily.index[k].weekday() == 0]
+    mondays.sort(key=lambda k: daily.iloc[k : k + 7].sum())
+    monday = daily.index[mondays[len(mondays) // 2]]
+    return monday.date(), (monday + pd.Timedelta(days=7)).date()
+
+
+def hardest_day(result: Simulation) -> tuple[date, date]:
+    """The day on which the site, left to itself, has its greatest flow in either direction."""
+    frame = result.to_frame()
+    day = _days(frame)[int(np.abs(frame[f"baseline_kw:{result.name}"].to_numpy()).argmax())]
+    return day.date(), (day + pd.Timedelta(days=1)).date()
+
+
+def duration_curve(result: Simulation, node: str | None) -> "Figure":
+    """A node's flows from the highest to the lowest, against its limits."""
+    from .canvas import BLUE, INK, RED, label, legend, new_figure
+    from .simulation import panels_of
+
+    frame, node = result.to_frame(), result.name if node is None else node
+    lines = next(iter(panels_of(frame, node, "controlled").values()))
+    terms = None if result.scenario is None else terms_of(result.scenario)
+    limits = [limit for limit in terms.limits if terms.site.names[limit.node] == node] if terms else []
+    by_quarter = any(limit.nets is not None for limit in limits)
+    note = f"Each {'quarter-hour' if by_quarter else 'step'}'s mean flow, sorted. Export is negative."
+    figure = new_figure(node, "the load duration curve", 3.8, note)
+    axes, keys = figure.subplots(), []
+    for (name, series), colour in zip(lines, (INK, BLUE), strict=True):
+        flows = np.sort(
+            (series.tz_convert("UTC").resample("15min").mean() if by_quarter else series).dropna()
+        )
+        shares = np.linspace(0, 1, _CURVE_POINTS)
+        keys.append((axes.plot(100 * shares, np.quantile(flows, 1 - shares), color=colour, lw=1.4)[0], name))
+    for limit in limits:
+        tightest = limit.side * float(np.min(limit.side * limit.level))
+        if np.isfinite(tightest):
+            is_fuse = limit.key.startswith("fuse")
+            name = "fuse" if is_fuse else "import limit" if limit.side > 0 else "lower limit"
+            name += " at its tightest" * bool(np.min(limit.level) != np.max(limit.level))
+            line = axes.axhline(tightest, color=RED, lw=1, ls=":" if is_fuse else "--")
+            keys.append((line, f"{name}, {tightest:,.6g} kW"))
+    axes.set(title=f"Import of {label(node)}, kW", xlabel="% of the time that the import is higher")
+    axes.margins(x=0.005)
+    legend(axes, keys)
+    return figure
