@@ -40,7 +40,7 @@ def saving_by_asset(result: Simulation) -> list[tuple[list[str], float]]:
                     n, move = asset, ours[:, asset] - baseline[:, asset]
                     flows[:, asset] = ours[:, asset]
                     while n:
-                        n = int(site.ledger.parent[n])
+                        n = int(site.arrays.parent[n])
                         flows[:, n] += move
                 run = replayed(scenario, terms.line, flows.copy())
                 after = sum(billing.totals(billing.bill(terms, run)).values())
