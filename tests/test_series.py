@@ -196,8 +196,9 @@ def test_days_of_92_and_100_quarters(read, date, count, form):
     series = read(text, stamp="end" if form in shown else "start")
     assert (list(series.index), series.tolist()) == (list(starts), list(range(count)))
     if form == "end on the old clock":
+        assert read(text).equals(series)
         with pytest.raises(edp.SiteError, match='stamp="end"'):
-            read(text)
+            read(text, stamp="start")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import SiteError
-from ..io.text import printable, shorten
+from ..io.text import printable, quote, shorten
 from . import common
 from .common import Json
 
@@ -40,10 +40,23 @@ def _show_summary(found: dict[str, Any]) -> None:
         common.write(", ".join(f"{key} {found[key]:.6g}" for key in ("mean", "min", "max")))
 
 
+def _where(conditions: list[str]) -> dict[str, Any] | None:
+    found: dict[str, list[str]] = {}
+    for condition in conditions:
+        name, equals, text = condition.partition("=")
+        if not equals:
+            raise SiteError(f'--where is {quote(condition)}. Write it like --where "Register=Afname*".')
+        found.setdefault(name, []).append(text)
+    return {name: texts if len(texts) > 1 else texts[0] for name, texts in found.items()} or None
+
+
 def series(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV or Excel file.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, spreadsheet or Parquet file.")],
     column: Annotated[
-        str | None, typer.Option("--column", "-c", metavar="NAME", help="Summarise it. A number works too.")
+        list[str] | None,
+        typer.Option(
+            "--column", "-c", metavar="NAME", help="Summarise it. A number works too. Repeat to add up."
+        ),
     ] = None,
     unit: Annotated[
         str | None,
@@ -53,8 +66,8 @@ def series(
         str | None, typer.Option(metavar="ZONE", help="For times without an offset, like Europe/Amsterdam.")
     ] = None,
     stamp: Annotated[
-        str, typer.Option(metavar="start|end", help="Which end of its interval a time is.")
-    ] = "start",
+        str | None, typer.Option(metavar="start|end", help="Which end of its interval a time is.")
+    ] = None,
     scale: Annotated[float, typer.Option(metavar="FACTOR", help="Multiply the values.")] = 1.0,
     dayfirst: Annotated[
         bool | None,
@@ -71,27 +84,47 @@ def series(
     duplicates: Annotated[
         str, typer.Option(metavar="HOW", help="Rows with the same time: error, first, last or mean.")
     ] = "error",
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=TEXT", help="Only rows with this text in a column; * is any text."),
+    ] = None,
+    cumulative: Annotated[
+        bool | None,
+        typer.Option(
+            "--cumulative/--no-cumulative", help="Whether the values are a running total.", show_default=False
+        ),
+    ] = None,
+    step_minutes: Annotated[
+        float | None, typer.Option(metavar="MINUTES", help="Resample to this step, keeping the energy.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """List the columns of a price or meter file, or summarise one."""
     from ..io.series import overview
-    from ..io.series.reading import read_series
-    from ..io.series.settings import Timing
+    from ..io.series.open_points import resolve
+    from ..io.series.settings import Unsettled
 
-    if column is not None:
-        timing: dict[str, Any] = {"dayfirst": dayfirst, "time_column": time_column, "sheet": sheet}
-        values: dict[str, Any] = {"scale": scale, "decimal": decimal, "gaps": gaps, "duplicates": duplicates}
-        found = overview.summary(read_series(file, column, unit, timezone, stamp, **timing, **values))
-    elif (unit, scale, decimal, gaps, duplicates) != (None, 1.0, None, "error", "error"):
-        raise SiteError(
-            "--unit, --scale, --decimal, --gaps and --duplicates are about one column. Add --column."
-        )
+    settings: dict[str, Any] = {"unit": unit, "timezone": timezone, "stamp": stamp, "scale": scale}
+    settings |= {"dayfirst": dayfirst, "decimal": decimal, "sheet": sheet, "time_column": time_column}
+    settings |= {"gaps": gaps, "duplicates": duplicates, "where": _where(where or [])}
+    settings |= {"cumulative": cumulative, "step_minutes": step_minutes}
+    if column:
+        settings = {"column": column if len(column) > 1 else column[0], **settings}
+        try:
+            found = overview.summary(resolve(file, settings))
+        except Unsettled as error:
+            if not error.trials:
+                raise
+            line = printable(overview.scenario_line(file, settings, error.trials))
+            raise SiteError(f"{error}\nIn a scenario:\n  {line}", error.problems) from None
+        found["scenario"] = overview.scenario_line(file, settings, {})
     else:
-        found = overview.contents(file, sheet, Timing.checked(timezone, stamp, dayfirst, time_column))
+        found = overview.contents(file, settings)
     if as_json:
         common.show_json(found)
         return
-    (_show_contents if column is None else _show_summary)(found)
+    (_show_summary if column else _show_contents)(found)
     for title, key in (("Assumed", "assumed"), ("Still open", "open")):
         if found.get(key):
             common.write("\n  ".join([f"\n{title}:", *found[key]]))
+    common.write(f"\nIn a scenario:\n  {printable(found['scenario'])}")

@@ -18,6 +18,7 @@ SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 # On a tie the earlier one wins: a comma may be a decimal sign, and a tab never is.
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*(?=[\r\n])', re.IGNORECASE)
+_QUOTED = re.compile(r'(?<![^,;|\t\r\n])"(?:[^"\r\n]|"")*+"(?![^,;|\t\r\n])')
 _SAMPLE_ROWS = 200
 _UNIT = re.compile(r"[(\[]?(?:[-%$a]|min|(?:(?:eur|\u20ac|ct)/?)?(?:[kmg]?wh?|h)?)[)\]]?", re.IGNORECASE)
 
@@ -61,12 +62,19 @@ def with_units(header: list[str], units: list[str]) -> list[str]:
 
 def _separator(text: str) -> str:
     """The separator that splits the most rows into the same number of cells."""
+    sample = _QUOTED.sub("x", text[:100_000])
+
+    def split_by(separator: str) -> Counter[int]:
+        reader = csv.reader(io.StringIO(sample, newline=""), delimiter=separator)
+        return Counter(len(row) for row in islice(reader, _SAMPLE_ROWS) if len(row) > 1)
 
     def score(separator: str) -> tuple[int, bool]:
-        reader = csv.reader(io.StringIO(text[:100_000], newline=""), delimiter=separator)
-        widths = Counter(len(row) for row in islice(reader, _SAMPLE_ROWS) if len(row) > 1)
-        # Rows may lack their last cells, so commas must do clearly better than another separator.
+        widths = split_by(separator)
         rows = sum(widths.values())
+        # A sign within a cell, as in BZN|NL, splits fewer rows than the commas do, and into fewer cells.
+        if any(count > rows and width > max(widths, default=0) for width, count in split_by(",").items()):
+            return 0, False
+        # Rows may lack their last cells, so commas must do clearly better than another separator.
         return (max(widths.values(), default=0) if separator == "," else rows * 3 // 2), separator != ","
 
     return max(_SEPARATORS, key=score)

@@ -31,6 +31,11 @@ def _text(cell: Any) -> str:
     if isinstance(value, str) and _FRACTION.fullmatch(text := value.strip()):
         # A share that is stored as text keeps the percent format of its column.
         return as_percent(float(text.replace(",", ".")), cell.number_format) or text
+    return cell_text(value)
+
+
+def cell_text(value: object) -> str:
+    """A cell that holds a date, a time or text, as a CSV file would have it."""
     if isinstance(value, datetime.datetime):
         # Excel keeps time as a fraction of a day, so a whole minute can come back a little short.
         value = (value + datetime.timedelta(milliseconds=500)).replace(microsecond=0)

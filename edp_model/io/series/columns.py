@@ -1,6 +1,7 @@
 """The numbers of one column, and the unit that they are in."""
 
 import math
+import re
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,16 +9,17 @@ from numpy.typing import NDArray
 from .. import numerals
 from ..text import quote
 from . import units
-from .layout import Layout, words
+from .layout import EMPTY, Layout, words
 from .local_times import time_columns
-from .settings import setting
+from .selection import where_setting
+from .settings import asking, setting
 from .units import Unit
 
 Floats = NDArray[np.float64]
 
-EMPTY = frozenset({"", "-", "--", "\N{EN DASH}", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#n/b"})
-_PRICE_WORDS = {"price", "prijs", "preis", "tariff", "tarief"}
-_UNIT_WORDS = {"unit", "eenheid", "einheit", "uom"}
+_PRICE_WORDS = {"price", "prijs", "preis", "tariff", "tarief", "prix", "precio", "prezzo", "pris"}
+UNIT_WORDS = {"unit", "units", "eenheid", "einheit", "uom", "unité"}
+_CURRENCY_WORDS = {"currency", "valuta", "währung", "munt"}
 _SAMPLE_ROWS = 2000
 
 
@@ -56,7 +58,8 @@ def numbers(layout: Layout, column: int, decimal: str | None, notes: list[str]) 
             if numerals.readings(digits) and cell not in known:
                 remedy = f'Correct the cell, or set {setting("decimal", ",")} or ".".'
             row = next(k for k, c in enumerate(cells) if c == cell and not isinstance(c, numerals.Exact))
-            raise layout.table.error(row, f"{name} is {quote(cell)}, {error}. {remedy}") from None
+            refusal = layout.table.error(row, f"{name} is {quote(cell)}, {error}. {remedy}")
+            raise (asking(refusal, decimal=["."]) if "may mean" in str(error) else refusal) from None
         carried = carried or unit
     if mark == "," and not decimal:
         notes.append("Numbers have a decimal comma.")
@@ -68,15 +71,18 @@ def _from_unit_column(layout: Layout, column: int) -> Unit | None:
     """The unit in a column of its own. With a column of currencies beside it, it is that of the prices."""
     said = {}
     for other, name in enumerate(layout.names):
-        if words(name) & (_UNIT_WORDS | {"currency"}):
+        if words(name) & (UNIT_WORDS | _CURRENCY_WORDS):
             said[other] = [cell for cell in dict.fromkeys(layout.cells(other)) if cell]
     found = [other for other, cells in said.items() if any(map(units.known, cells))]
     if len(found) != 1:
         return None
     first, *more = said.pop(found[0])
     if changed := [cell for cell in more if units.known(cell) != units.known(first)]:
-        problem = f"the unit changes from {quote(first)} to {quote(changed[0])}. Give each unit a file."
-        raise layout.table.error(layout.cells(found[0]).index(changed[0]), problem)
+        name = layout.names[found[0]]
+        remedy = f"Keep the rows of one with {where_setting(name, first)}."
+        problem = f"the unit changes from {quote(first)} to {quote(changed[0])}. {remedy}"
+        error = layout.table.error(layout.cells(found[0]).index(changed[0]), problem)
+        raise asking(error, where=[{name: first}])
     is_price = bool(words(layout.names[column]) & _PRICE_WORDS)
     if said:
         return units.known(f"EUR/{first}") if is_price and list(said.values()) == [["EUR"]] else None
@@ -96,23 +102,47 @@ def stated_unit(layout: Layout, column: int) -> Unit | None:
     return unit or _from_unit_column(layout, column)
 
 
+def _refuse_other_units(layout: Layout, column: int, given: Unit | None) -> None:
+    """Refuse another currency or quantity, which no unit setting may turn into euros or electricity."""
+    name = layout.names[column]
+    said = [name]
+    for other, header in enumerate(layout.names):
+        if words(header) & _CURRENCY_WORDS or (words(header) & UNIT_WORDS and abs(other - column) == 1):
+            said += list(dict.fromkeys(layout.cells(other)))[:20]
+    plain = f"Set {setting('unit', 'none')}, and scale (--scale) to"
+    if quantity := next(filter(None, map(units.other_quantity, said)), None):
+        if not any(map(units.known, said)):
+            problem = f"{quote(name)} is in {quantity}, which is no unit of electricity. {plain} convert it."
+            raise layout.table.error(0, problem)
+    elif given is None or given.base == "EUR/kWh":
+        if given and not re.search(r"eur|\u20ac", " ".join([*said, layout.titles]).lower()):
+            said.append(layout.titles)
+        if currency := next(filter(None, map(units.foreign, said)), None):
+            remedy = f"{plain} what 1 of it is in EUR/kWh: for a price per MWh, the exchange rate / 1000."
+            raise layout.table.error(0, f"{quote(name)} has no unit in euros: it is in {currency}. {remedy}")
+
+
 def choose_unit(layout: Layout, column: int, carried: str, given: Unit | None, notes: list[str]) -> Unit:
     """The unit of the column's numbers, on which the file and the user must agree."""
     if given == units.PLAIN:
         return given
     name = quote(layout.names[column])
+    stated = stated_unit(layout, column)
+    if not stated:
+        _refuse_other_units(layout, column, given)
     claims = {
-        "the file": stated_unit(layout, column),
+        "the file": stated,
         "its cells": units.known(carried),
         "the setting": given,
     }
     made = {who: unit for who, unit in claims.items() if unit}
     if not made:
-        raise layout.table.error(
+        error = layout.table.error(
             0,
             f"{name} has no unit. Set {setting('unit', 'kW')}, or MW, kWh (per interval), EUR/kWh, EUR/MWh, "
             'or "none" for plain numbers.',
         )
+        raise asking(error, unit=["EUR/MWh" if words(layout.names[column]) & _PRICE_WORDS else "kWh"])
     if len(set(made.values())) > 1:
         said = ", but in ".join(f"{unit.name} by {who}" for who, unit in made.items())
         remedy = "unit says what the file holds, not what you want back: leave it out, or correct the file."

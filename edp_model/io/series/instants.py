@@ -9,13 +9,27 @@ from ..table import Table
 from ..text import quote
 from . import stamps
 from .local_times import Seconds, Walls
-from .settings import Caution, Timing, setting
+from .settings import Caution, Timing, asking, setting
 
 _NO_TIME = np.iinfo(np.int64).min
 
 
 class _Unplaced(Exception):
     """The row whose time has no place on the clock, and why."""
+
+
+def _is_appended(seconds: Seconds, rows: Seconds) -> bool:
+    """Whether the repeated hour stands once in its place, and once more further down."""
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    around = seconds[max(runs[0][0] - 1, 0) : runs[0][-1] + 2]
+    is_repeat = len(runs) == 2 and np.array_equal(seconds[runs[0]], seconds[runs[1]])
+    return is_repeat and bool((np.diff(around) > 0).all())
+
+
+def skipped_times(seconds: Seconds, zone: ZoneInfo) -> Seconds:
+    """The rows whose time the clocks skip."""
+    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    return np.flatnonzero(index.tz_localize(zone, np.ones(len(index), bool), "NaT").isna())
 
 
 def _localised(seconds: Seconds, zone: ZoneInfo) -> Seconds:
@@ -35,7 +49,7 @@ def _localised(seconds: Seconds, zone: ZoneInfo) -> Seconds:
     descending = len(seconds) > 1 and np.median(np.diff(seconds)) < 0
     for day in np.unique(seconds[twice] // stamps.DAY):
         rows = twice[seconds[twice] // stamps.DAY == day]
-        if rows[-1] - rows[0] >= len(rows):
+        if rows[-1] - rows[0] >= len(rows) and not _is_appended(seconds, rows):
             raise _Unplaced(int(rows[0]), f"occurs twice in {zone}, and the rows are not in order of time")
         seen: set[int] = set()
         for row in rows[::-1] if descending else rows:
@@ -87,7 +101,8 @@ def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: li
         notes.append("Times are Central European, with summer time, as the header says.")
     else:
         remedy = f'Set {setting("timezone", "Europe/Amsterdam")}, "UTC" or another.'
-        raise table.error(0, f"{quote(walls.texts[0])} has no time zone. {remedy}")
+        error = table.error(0, f"{quote(walls.texts[0])} has no time zone. {remedy}")
+        raise asking(error, timezone=["Europe/Amsterdam", "UTC"])
     may_be_ends = not is_end and walls.lengths is None
     try:
         found = (_ends if is_end else _localised)(walls.seconds, zone)
@@ -99,5 +114,7 @@ def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: li
         remedy = f'Check the zone: {setting("timezone", "UTC")}, or "Etc/GMT-1" for winter time all year.'
         if may_be_ends and _fits_ends(walls.seconds, zone):
             remedy = f"The times fit as ends of intervals: set {setting('stamp', 'end')}."
+            error = table.error(row, f"{quote(walls.texts[row])} {cause}. {remedy}")
+            raise asking(error, stamp=["end"]) from None
         raise table.error(row, f"{quote(walls.texts[row])} {cause}. {remedy}") from None
     return found

@@ -1,22 +1,38 @@
 """Finding the header and the rows of data in a table, and its columns by name."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 from ...errors import SiteError, suggest
 from .. import numerals
 from ..table import Table, folded, only_units, with_units
 from ..text import printable, quote
-from . import stamps, units
+from . import split_dates, stamps, units
 from .settings import Caution, setting
 
 _HEAD_ROWS = 200
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "datum", "tijd", "zeit", "epoch", "unix", "start"}
+_TIME_WORDS |= {"yyyymmdd", "data", "fecha", "dato", "day", "dag", "uhrzeit", "tijdstip"}
+_CLOCK_NAMES = {"time", "tijd", "zeit", "uhrzeit", "tijdstip"}
+EMPTY = frozenset(
+    {"", "-", "--", "---", "\N{EN DASH}", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#n/b", "#nv"}
+    | {"unknown", "unavailable"}
+)
 
 
 def words(header: str) -> set[str]:
     """The words of a column's name, also those in snake_case and CamelCase."""
     return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()))
+
+
+def _without_units(name: str) -> str:
+    return re.split(r" ?[\[(]", folded(name))[0]
+
+
+def _lower_header(name: str) -> str:
+    return folded(name).partition(" [")[2].removesuffix("]") or folded(name)
 
 
 def _without_last_unit(name: str) -> str:
@@ -30,6 +46,13 @@ class Layout:
     table: Table
     names: list[str]
     notes: list[str] = field(default_factory=list)
+    titles: str = ""  # the text above the header
+
+    def only(self, kept: Sequence[int]) -> "Layout":
+        """The layout with these rows."""
+        rows, numbers = self.table.rows, self.table.numbers
+        table = replace(self.table, rows=[rows[k] for k in kept], numbers=[numbers[k] for k in kept])
+        return replace(self, table=table)
 
     def cells(self, column: int) -> list[str]:
         """A column from top to bottom."""
@@ -39,6 +62,8 @@ class Layout:
         """The time in a cell. A bare number is one only under a name that says so."""
         if not cell.replace(",", "").replace(".", "", 1).isdigit():
             return stamps.split(cell)
+        if self.names[column].lower() in _CLOCK_NAMES and (clock := stamps.from_fraction(cell)):
+            return clock
         return (
             (stamps.split(cell) or stamps.from_number(cell))
             if words(self.names[column]) & _TIME_WORDS
@@ -48,7 +73,7 @@ class Layout:
     def find(self, name: object) -> int:
         """The column with this name: exactly, in any letter case, without its unit, or by its number."""
         text = str(name).strip()
-        for form in (str, folded, _without_last_unit, lambda full: re.split(r" ?[\[(]", folded(full))[0]):
+        for form in (str, folded, _without_last_unit, _without_units, _lower_header):
             wanted = text if form is str else folded(text)
             found = [index for index, full in enumerate(self.names) if form(full) == wanted]
             if len(found) == 1:
@@ -82,13 +107,24 @@ def _first_row(rows: list[list[str]]) -> tuple[int, int] | None:
     return None
 
 
-def _names(above: list[list[str]], width: int) -> list[str]:
+def _describes(row: list[str], names: list[str], dates: int) -> bool:
+    """Whether a row has units in words, like "Power (MW)", under a row that names every column."""
+    is_under = not any(row[dates : dates + 1]) and any(names[dates : dates + 1])
+    return is_under and sum(map(bool, names)) > sum(map(bool, row)) and any(map(units.in_header, row))
+
+
+def _names(above: list[list[str]], width: int, dates: int) -> list[str]:
     header = above[-1] if above else []
+    if sum(map(bool, header)) == 1 and len(header) + 1 < width:
+        header, above = [], []  # It is a title.
     has_units = only_units(header) or (
         any(map(units.known, header)) and not words(" ".join(header)) & _TIME_WORDS
     )
     if len(above) > 1 and has_units and sum(map(bool, above[-2])) >= max(sum(map(bool, header)), 2):
         header = with_units(above[-2], header)
+    elif len(above) > 1 and _describes(header, above[-2], dates):
+        pairs = zip_longest(above[-2], header, fillvalue="")
+        header = [f"{name} [{about}]" if name and about else name or about for name, about in pairs]
     names = [" ".join(name.split()) for name in header] or [""] * width
     return [name or f"column {number}" for number, name in enumerate(names, 1)]
 
@@ -111,16 +147,18 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
     kept = [index for index in range(first, last) if rows[index] != header]
     body = Table(table.source, [rows[k] for k in kept], [numbers[k] for k in kept], table.separator)
     width = max(map(len, body.rows))
-    names = _names(rows[:first], width)
+    names = _names(rows[:first], width, dates)
     if table.separator:
         body.require_width(len(names))
     else:
         names += [f"column {number + 1}" for number in range(len(names), width)]
-    return Layout(body, names, notes)
+    return Layout(body, names, notes, " ".join(" ".join(row) for row in rows[: max(first - 1, 0)]))
 
 
 def _is_data(rows: list[list[str]], index: int, dates: int) -> bool:
     """Whether a row has a date, or has numbers and resembles the rows around it."""
+    if not _dated(rows[index], dates) and ",".join(map(str, range(1, 24))) in ",".join(rows[index]):
+        return False  # It numbers the intervals of a day.
     numeric, below = ([bool(numerals.split(cell)) for cell in row] for row in rows[index : index + 2])
     return _dated(rows[index], dates) or (
         any(numeric) and (numeric == below or _dated(rows[index - 1], dates))
@@ -130,6 +168,8 @@ def _is_data(rows: list[list[str]], index: int, dates: int) -> bool:
 def find_layout(tables: list[Table]) -> Layout:
     """The series in the one table that has dates and numbers."""
     found = [(table, start) for table in tables if (start := _first_row(table.rows))]
+    if not found:
+        found = [(table, at) for table in map(split_dates.joined, tables) if (at := _first_row(table.rows))]
     if len(found) > 1:
         places = " and ".join(table.source.rstrip(",") for table, _ in found[:5])
         raise SiteError(f"There are series in {places}. Choose one with {setting('sheet', 'NAME')}.")

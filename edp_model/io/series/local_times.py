@@ -3,15 +3,16 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import SiteError
 from ..text import quote
-from . import stamps
+from . import periods, stamps
 from .layout import Layout, words
-from .settings import Caution, Timing, setting
+from .settings import Caution, Timing, asking, setting
 from .stamps import DAY, Stamp
 
 Seconds = NDArray[np.int64]
@@ -33,6 +34,13 @@ class Walls:
     header_zone: str
     is_end: bool
     notes: list[str]
+    is_start: bool = False  # whether the header says so
+
+    def zone(self, timing: Timing) -> ZoneInfo | None:
+        """The zone that the times must be placed in, if they need one and it is known."""
+        if self.offsets is not None or self.header_zone.startswith(("utc", "gmt")):
+            return None
+        return timing.timezone or (ZoneInfo("Europe/Brussels") if self.header_zone else None)
 
 
 def _header_zone(name: str) -> str:
@@ -48,22 +56,27 @@ def time_columns(layout: Layout) -> dict[int, Stamp]:
     """The first stamp of each column that holds dates or times."""
     found = {}
     for column in range(len(layout.names)):
-        cells = [row[column] for row in layout.table.rows[:3] if column < len(row)]
+        cells = [row[column] for row in layout.table.rows[:3] if column < len(row) and row[column] != "0"]
         if stamp := next(filter(None, (layout.stamp(column, cell) for cell in cells)), None):
             found[column] = stamp
     return found
 
 
-def _candidates(layout: Layout) -> list[tuple[int, ...]]:
+def _is_day(cell: str) -> bool:
+    """Whether a cell is a spreadsheet's date, which comes as midnight or as a whole count of days."""
+    return bool(re.search(r"[ T]0?0:00(:00)?$|^[0-9]{5}([.,]0+)?$", cell))
+
+
+def candidates(layout: Layout) -> list[tuple[int, ...]]:
     """Each way to tell a row's time: one column, or a date's column and a time's."""
     found = time_columns(layout)
     clocks = [column for column, stamp in found.items() if not stamp.date]
     dates = [column for column, stamp in found.items() if stamp.date]
-    # A spreadsheet's date comes as midnight.
     days = [
         column
         for column in dates
-        if not found[column].clock or all(cell.endswith(" 00:00:00") for cell in layout.cells(column)[:100])
+        if not found[column].clock
+        or all(_is_day(row[column]) for row in layout.table.rows[:100] if row[column:])
     ]
     whole: list[tuple[int, ...]] = [(column,) for column in dates if column not in days]
     pairs = [(max((day for day in days if day < clock), default=days[0]), clock) for clock in clocks if days]
@@ -110,7 +123,8 @@ def _dayfirst(layout: Layout, texts: list[str], parts: list[Stamp], notes: list[
         date = next(d for d, a, b in zip(dates, days[True], days[False], strict=True) if a != b)
         row = next(row for row, stamp in enumerate(parts) if stamp.date == date)
         remedy = f"Set {setting('dayfirst', True)} or {setting('dayfirst', False)}."
-        raise layout.table.error(row, f"{quote(texts[row])} may have the day or the month first. {remedy}")
+        error = layout.table.error(row, f"{quote(texts[row])} may have the day or the month first. {remedy}")
+        raise asking(error, dayfirst=[True, False])
     notes.append(f"Dates have the {'day' if fits[0] else 'month'} first, as {reason}.")
     return fits[0]
 
@@ -128,7 +142,10 @@ def _seconds(layout: Layout, texts: list[str], moments: list[tuple[str, str]], d
     return np.array(seconds, np.int64)
 
 
-def _read(layout: Layout, columns: tuple[int, ...], dayfirst: bool | None) -> Walls:
+def read_columns(
+    layout: Layout, columns: tuple[int, ...], dayfirst: bool | None, in_order: bool = True
+) -> Walls:
+    """The times in one column, or in a date's and a time's. `in_order` if they are those of a series."""
     texts, parts = _stamps(layout, columns)
     names = [layout.names[column] for column in columns]
     notes = [f"Times are taken from {' and '.join(map(quote, names))}."]
@@ -147,10 +164,10 @@ def _read(layout: Layout, columns: tuple[int, ...], dayfirst: bool | None) -> Wa
         row = next(row for row, stamp in enumerate(parts) if not stamp.offset)
         raise layout.table.error(row, f"{quote(texts[row])} has no UTC offset, but other rows do. Add it.")
     is_end = _is_end(names[-1]) and lengths is None
-    if lengths is None and _ends_day(seconds):
+    if in_order and lengths is None and _ends_day(seconds):
         seconds[seconds % DAY == 0] += DAY
         notes.append(Caution("00:00 comes last on its date, so it is read as 24:00."))
-    return Walls(texts, seconds, offsets, lengths, zone, is_end, notes)
+    return Walls(texts, seconds, offsets, lengths, zone, is_end, notes, bool(words(" ".join(names)) & _START))
 
 
 def _ends_day(seconds: Seconds) -> bool:
@@ -160,9 +177,37 @@ def _ends_day(seconds: Seconds) -> bool:
     return bool(late.any() and seconds[0] % DAY and np.median(steps) > 0)
 
 
+def has_only_dates(layout: Layout) -> bool:
+    """Whether the rows have a date, and no time of day."""
+    options, found = candidates(layout), time_columns(layout)
+    return bool(options) and all(
+        len(option) == 1 and (not found[option[0]].clock or all(map(_is_day, layout.cells(option[0])[:100])))
+        for option in options
+    )
+
+
+def _numbered(layout: Layout, options: list[tuple[int, ...]], timing: Timing) -> Walls | None:
+    """The times of rows that have a date and the number of an interval within it."""
+    if not has_only_dates(layout):
+        return None
+    wanted = None if timing.time_column is None else layout.find(timing.time_column)
+    dates = (wanted,) if wanted is not None and (wanted,) in options else options[0]
+    column = periods.number_column(layout) if wanted is None or (wanted,) in options else wanted
+    if column is None:
+        return None
+    walls = read_columns(layout, dates, timing.dayfirst)
+    walls.header_zone = walls.header_zone or _header_zone(layout.names[column])
+    walls.seconds, step = periods.clock_times(layout, column, walls.seconds, walls.zone(timing), walls.notes)
+    walls.texts = [f"{day}, number {n}" for day, n in zip(walls.texts, layout.cells(column), strict=True)]
+    walls.lengths, walls.is_end = np.full(len(walls.seconds), step), False
+    return walls
+
+
 def read_walls(layout: Layout, timing: Timing) -> Walls:
     """The times of the rows, from the columns that leave the least in doubt."""
-    options = _candidates(layout)
+    options = candidates(layout)
+    if numbered := _numbered(layout, options, timing):
+        return numbered
     if timing.time_column is not None:
         wanted = layout.find(timing.time_column)
         options = [option for option in options if wanted in option][:1] or [(wanted,)]
@@ -177,18 +222,21 @@ def read_walls(layout: Layout, timing: Timing) -> Walls:
 
     options.sort(key=rank)
     best = options[0]
-    walls = _read(layout, best, timing.dayfirst)
+    walls = read_columns(layout, best, timing.dayfirst)
     for option in options[1:]:
         if rank(option)[1] != rank(best)[1] or walls.lengths is not None:
             continue
-        other = _read(layout, option, timing.dayfirst)
+        other = read_columns(layout, option, timing.dayfirst)
         apart = other.seconds - walls.seconds
         usual = np.median(abs(np.diff(walls.seconds))) if len(apart) > 1 else 0
-        if not walls.is_end and (other.is_end or 0 < np.median(apart) == usual):
+        # Local time is often one hourly step ahead of UTC, which does not make it an end.
+        is_next = 0 < np.median(apart) == usual and "local" not in words(layout.names[option[-1]])
+        if not walls.is_end and (other.is_end or is_next):
             walls.lengths = apart % DAY if len(option) == 2 and option[0] == best[0] else apart
             walls.notes.append(f"The intervals end at {quote(layout.names[option[-1]])}.")
         elif apart.any() and rank(best)[1]:
             names = " and ".join(quote(layout.names[columns[-1]]) for columns in (best, option))
             remedy = f"Choose one with {setting('time_column', 'NAME')}."
-            raise layout.table.error(int(apart.nonzero()[0][0]), f"{names} give different times. {remedy}")
+            error = layout.table.error(int(apart.nonzero()[0][0]), f"{names} give different times. {remedy}")
+            raise asking(error, time_column=[best[-1] + 1])
     return walls

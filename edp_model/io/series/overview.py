@@ -1,5 +1,9 @@
 """What a file holds, and what one of its series comes to, as plain data."""
 
+import json
+import os
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -7,10 +11,18 @@ import pandas as pd
 from ...errors import SiteError
 from .. import numerals
 from ..atomic import PathLike
-from .columns import EMPTY, stated_unit
-from .local_times import time_columns
-from .settings import Timing
+from . import selection, wide
+from .columns import stated_unit
+from .layout import EMPTY, Layout
+from .local_times import has_only_dates, time_columns
+from .open_points import resolve
+from .periods import number_column
+from .settings import Timing, Unsettled
 from .source import open_source
+
+_BLANK = "FILL_IN"
+_DEFAULTS = {"scale": 1.0, "gaps": "error", "duplicates": "error"}
+_YAML_WORDS = {"true", "false", "null", "yes", "no", "on", "off"}
 
 
 def _span(first: pd.Timestamp, last: pd.Timestamp, step_minutes: float, intervals: int) -> dict[str, Any]:
@@ -23,29 +35,85 @@ def _span(first: pd.Timestamp, last: pd.Timestamp, step_minutes: float, interval
     }
 
 
-def contents(path: PathLike, sheet: str | None, timing: Timing) -> dict[str, Any]:
-    """A file's columns, and its period if that can be told. `open` lists what still needs a setting."""
-    source = open_source(path, sheet)
-    layout = source.layout
-    times, columns, unresolved = time_columns(layout), [], []
+def _yaml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_yaml, value)) + "]"
+    is_word = (
+        isinstance(value, str)
+        and re.fullmatch(r"[A-Za-z][\w./]*", value)
+        and value.lower() not in _YAML_WORDS
+    )
+    return str(value) if is_word else json.dumps(value, ensure_ascii=False)
+
+
+def scenario_line(path: PathLike, settings: Mapping[str, Any], asked: Mapping[str, list[Any]]) -> str:
+    """The series as a scenario has it. A setting that is `asked` for gets a word that no reader accepts."""
+    line = {"file": os.fspath(path)}
+    line |= {key: value for key, value in settings.items() if value not in (None, _DEFAULTS.get(key))}
+    blanks: dict[str, Any] = dict.fromkeys(asked, _BLANK)
+    if "where" in asked:
+        blanks["where"] = {**(settings.get("where") or {}), **dict.fromkeys(asked["where"][0], _BLANK)}
+    return _yaml(line | blanks)
+
+
+def _columns(layout: Layout) -> list[dict[str, Any]]:
+    times, columns = set(time_columns(layout)), []
+    if (
+        has_only_dates(layout)
+        and not wide.interval_columns(layout)
+        and (number := number_column(layout)) is not None
+    ):
+        times.add(number)
     for index, name in enumerate(layout.names):
         filled = [cell for cell in layout.cells(index) if cell.lower() not in EMPTY]
         is_number = index not in times and any(map(numerals.split, filled[:20]))
         holds = "time" if index in times else "numbers" if is_number else "text" if filled else "nothing"
         try:
             unit = stated_unit(layout, index) if is_number else None
-        except SiteError as error:
-            unit, unresolved = None, list(error.problems)
+        except SiteError:
+            unit = None  # Reading the column says why.
         about = {"number": index + 1, "name": name, "holds": holds, "unit": unit and unit.name}
         columns.append(about | {"filled": len(filled), "first": str(filled[0]) if filled else None})
+    return columns
+
+
+def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's columns, and its period if that can be told. `open` lists all that still needs a setting.
+
+    That is found by reading one column: the first with a unit, or else the first with numbers.
+    """
+    timing = Timing.checked(*map(settings.get, ("timezone", "stamp", "dayfirst", "time_column")))
+    source, where = open_source(path, settings.get("sheet")), selection.checked(settings.get("where"))
+    layout = source.view(where).layout
+    columns, is_wide = _columns(layout), bool(wide.interval_columns(layout))
     found: dict[str, Any] = {"rows": len(layout.table.rows), "columns": columns, "assumed": layout.notes}
+    numeric = sorted((c for c in columns if c["holds"] == "numbers"), key=lambda c: not c["unit"])
+    numeric = numeric or [c for c in columns if c["holds"] != "time"] or columns
+    is_unique = layout.names.count(numeric[0]["name"]) == 1
+    settings = {"column": "*" if is_wide else numeric[0]["name" if is_unique else "number"], **settings}
+    unresolved, asked = [], {}
     try:
-        line = source.timeline(timing)
+        resolve(path, settings)
     except SiteError as error:
-        return found | {"open": [*unresolved, *error.problems]}
+        unresolved, asked = list(error.problems), error.trials if isinstance(error, Unsettled) else {}
+    if len(numeric) > 1 and not is_wide:
+        asked = {"column": [], **asked}
+        if lacking := [c["name"] for c in numeric[1:] if c["holds"] == "numbers" and not c["unit"]]:
+            unresolved.append(
+                f"The file gives no unit for {selection.listed(lacking)}. Set unit (--unit) to read one."
+            )
+    found |= {"open": unresolved, "scenario": scenario_line(path, settings, asked)}
+    try:
+        line = source.view(where, is_wide).timeline(timing)
+    except SiteError:
+        return found
+    if line.overlap():
+        return found
     first, last = (pd.Timestamp(int(line.starts[k]), unit="s", tz="UTC") for k in (0, -1))
     span = _span(first, last, float(line.lengths[-1] / 60), len(line.starts))
-    return found | span | {"assumed": [*layout.notes, *line.notes], "open": unresolved}
+    return found | span | {"assumed": [*layout.notes, *line.notes, *line.step_changes()]}
 
 
 def summary(series: "pd.Series[float]") -> dict[str, Any]:

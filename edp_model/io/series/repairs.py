@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from ..table import Table
+from ...errors import SiteError
 from ..text import quote
 from .columns import Floats
 from .local_times import Seconds
-from .settings import Caution, setting
+from .selection import mixed_rows
+from .settings import Caution, asking, setting
+from .stamps import DAY
 from .timeline import Timeline
 
-MAX_FILLED = 5_000_000
+MAX_FILLED = 6_000_000
 _FILLED = {
     "empty": "left empty",
     "zero": "set to 0",
@@ -19,9 +21,24 @@ _FILLED = {
 }
 
 
-def one_each(table: Table, line: Timeline, values: Floats, duplicates: str, notes: list[str]) -> Floats:
-    """A value for each interval, from a value for each row."""
-    firsts = values[line.rows]
+def _repeated(line: Timeline, row: int, problem: str) -> SiteError:
+    """The error for a repeated time. Merging rows is advised only where they can be the same reading."""
+    table = line.layout.table
+    if np.median(line.lengths) >= DAY - 3600:
+        remedy = f"Name the column of times or interval numbers: {setting('time_column', 'NAME')}."
+        return table.error(row, f"{problem} The rows have only a date. {remedy}")
+    repeats = np.count_nonzero(np.bincount(line.places) > 1)
+    if repeats > max(len(line.rows) / 2, 1):
+        remedy = "If the file holds several series, add a column that names them, or give each a file."
+        return table.error(row, f"{problem} Most times are repeated. {remedy}")
+    remedy = f'Remove one, or set {setting("duplicates", "first")}, "last" or "mean".'
+    error = table.error(row, f"{problem} {remedy} If clocks went back, check the timezone.")
+    return asking(error, duplicates=["first"])
+
+
+def one_each(line: Timeline, values: Floats, read: list[int], duplicates: str, notes: list[str]) -> Floats:
+    """A value for each interval, from a value for each row. `read` has the columns that hold values."""
+    firsts, table = values[line.rows], line.layout.table
     if not (extra := len(values) - len(firsts)):
         return firsts
     expected = firsts[line.places]
@@ -30,22 +47,24 @@ def one_each(table: Table, line: Timeline, values: Floats, duplicates: str, note
         notes.append(Caution(f"Rows that repeat an earlier time and value are left out: {extra:,}."))
         return firsts
     row = int(clashes[0])
+    mixed = mixed_rows(line.layout, line.places.tolist(), read)
     if duplicates == "error":
-        raise table.error(
+        raise mixed or _repeated(
+            line,
             row,
             f"{quote(line.texts[row])} is also in row {table.numbers[line.rows[line.places[row]]]}, with "
-            f"{expected[row]:.12g} there and {values[row]:.12g} here. Remove one, or set "
-            f'{setting("duplicates", "first")}, "last" or "mean". If clocks went back, check the timezone.',
+            f"{expected[row]:.12g} there and {values[row]:.12g} here.",
         )
+    if mixed:
+        notes.append(Caution(f"Different series may have been merged, at {mixed.problems[0]}"))
     notes.append(Caution(f"Rows that repeat a time: {extra:,}. The {duplicates} value is used."))
     merged: Floats = pd.Series(values).groupby(line.places).agg(duplicates).to_numpy(np.float64)
     return merged
 
 
-def gapless(
-    table: Table, line: Timeline, values: Floats, gaps: str, notes: list[str]
-) -> tuple[Seconds, Floats]:
+def gapless(line: Timeline, values: Floats, gaps: str, notes: list[str]) -> tuple[Seconds, Floats]:
     """The starts and values with an interval for each missing row."""
+    table = line.layout.table
     missing = np.diff(line.starts) - line.lengths[:-1]
     if not (holes := np.flatnonzero(missing)).size:
         return line.starts, values
@@ -56,11 +75,14 @@ def gapless(
         before, after = line.rows[at], line.rows[at + 1]
         more = f" The file has {len(holes):,} gaps." if len(holes) > 1 else ""
         remedy = f'Add the rows, or set {setting("gaps", "hold")}, "interpolate", "zero" or "empty".'
-        raise table.error(
+        if line.is_irregular():
+            remedy += f" For readings at irregular times, set {setting('step_minutes', 15)}."
+        error = table.error(
             int(after),
             f"{missing[at] / 60:,.10g} minutes are missing between {quote(line.texts[before])} and "
             f"{quote(line.texts[after])}.{more} {remedy if gaps == 'error' else 'That is too much to fill.'}",
         )
+        raise asking(error, gaps=["empty"]) if gaps == "error" else error
     counts = np.append(added, 0) + 1
     source = np.repeat(np.arange(len(values)), counts)
     position = np.arange(len(source)) - (np.cumsum(counts) - counts)[source]

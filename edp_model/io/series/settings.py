@@ -1,6 +1,7 @@
 """The settings that resolve what a file leaves open, and how messages name them."""
 
 from dataclasses import dataclass
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from ...errors import SiteError, suggest
@@ -15,11 +16,26 @@ class Caution(str):
     """A note that the values may be wrong, or are not as they stand in the file."""
 
 
-def setting(name: str, value: str | bool) -> str:
+class Unsettled(SiteError):
+    """Problems that a setting resolves. `trials` has values to try for each, to find what else is open."""
+
+    trials: dict[str, list[Any]]
+
+
+def asking(error: SiteError, **trials: list[Any]) -> Unsettled:
+    """The error, with the settings that it asks for."""
+    asked = Unsettled(str(error), error.problems)
+    asked.trials = trials
+    return asked
+
+
+def setting(name: str, value: str | bool | int) -> str:
     """A setting as a message names it: for Python and scenarios, and for the command line."""
     if isinstance(value, bool):
-        return f"{name}={value} (--{name if value else 'monthfirst'})"
-    return f'{name}="{value}" (--{name.replace("_", "-")})'
+        opposite = "monthfirst" if name == "dayfirst" else f"no-{name}"
+        return f"{name}={value} (--{name if value else opposite})"
+    shown = f'"{value}"' if isinstance(value, str) else value
+    return f"{name}={shown} (--{name.replace('_', '-')})"
 
 
 def choice(name: str, value: object, options: tuple[str, ...]) -> str:
@@ -34,7 +50,7 @@ class Timing:
     """The settings that decide which interval each row stands for."""
 
     timezone: ZoneInfo | None
-    stamp: str
+    stamp: str | None
     dayfirst: bool | None
     time_column: str | None
 
@@ -45,7 +61,7 @@ class Timing:
             raise SiteError(f"dayfirst is {quote(dayfirst)}. Give true or false.")
         return cls(
             None if timezone is None else zone(timezone),
-            choice("stamp", stamp, ("start", "end")),
+            None if stamp is None else choice("stamp", stamp, ("start", "end")),
             dayfirst,
             None if time_column is None else str(time_column),
         )

@@ -7,11 +7,14 @@ from functools import lru_cache
 
 from ..atomic import PathLike, as_path
 from ..decode import read_bytes
-from ..table import read_tables
 from ..text import printable
+from . import formats, selection, wide
 from .layout import Layout, find_layout
 from .settings import Caution, Timing
 from .timeline import Timeline, read_timeline
+
+# Ten years of minutes, with a few columns.
+MAX_BYTES = 512 * 2**20
 
 
 @dataclass
@@ -20,6 +23,17 @@ class Source:
 
     layout: Layout
     _last: tuple[Timing, Timeline] | None = field(default=None, repr=False)
+    _view: "tuple[tuple[selection.Where, bool], Source] | None" = field(default=None, repr=False)
+
+    def view(self, where: selection.Where, is_wide: bool = False) -> "Source":
+        """The rows that `where` selects; if `is_wide`, with a row for each of their intervals."""
+        if not where and not is_wide:
+            return self
+        view = self._view
+        if view is None or view[0] != (where, is_wide):
+            layout = selection.select(self.layout, where)
+            self._view = view = ((where, is_wide), Source(wide.stacked(layout) if is_wide else layout))
+        return view[1]
 
     def timeline(self, timing: Timing) -> Timeline:
         """The file's intervals."""
@@ -34,7 +48,7 @@ def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
     # A guess at the encoding becomes a note, which every later use of the cached file repeats.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UnicodeWarning)
-        tables = read_tables(data, name, sheet)
+        tables = formats.tables(data, name, sheet)
     layout = find_layout(tables)
     layout.notes += [Caution(warning.message) for warning in caught if warning.category is UnicodeWarning]
     return Source(layout)
@@ -43,4 +57,4 @@ def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
 def open_source(path: PathLike, sheet: object) -> Source:
     """The parsed file. Its content is the key, as a quick rewrite can keep both its size and its time."""
     name = printable(os.fspath(as_path(path)))
-    return _parsed(read_bytes(path), name, None if sheet is None else str(sheet))
+    return _parsed(read_bytes(path, MAX_BYTES), name, None if sheet is None else str(sheet))

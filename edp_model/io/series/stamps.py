@@ -25,6 +25,9 @@ _OFFSET = r"z|\(?(?:utc|gmt)(?:[-+]\d\d?(?::?\d\d)?)?\)?|\(?ces?t\)?|\+\d\d(?::?
 _BEHIND = r"(?:(?<=:\d\d:\d\d)|(?<=t\d\d:\d\d)|(?<=\.\d{3})|(?<=\.\d{6}))-\d\d(?::\d\d)?"
 _MOMENT = rf"({_DATE})?(?:(?:t|,?\s+|^|(?<=[-\u2013\s]))({_CLOCK})\s?({_OFFSET}|{_BEHIND})?)?"
 _STAMP = re.compile(rf"{_MOMENT}(?:\s*(?:[-\u2013/]|to|tot|bis)\s*{_MOMENT})?", re.ASCII)
+_HOURS = re.compile(r"([01]?[0-9]|2[0-3]) ?[-\u2013] ?([01]?[0-9]|2[0-4])")
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[:_ ]?([0-2]\d[0-5]\d(?:[0-5]\d)?z?)", re.ASCII)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _PIECES = re.compile(r"\d+|[a-zä]+")
 
 
@@ -42,7 +45,13 @@ class Stamp(NamedTuple):
 @lru_cache(maxsize=8192)
 def _match(cell: str) -> Stamp | None:
     text = cell.lower() if cell.isascii() else " ".join(cell.lower().split())
-    match = _STAMP.fullmatch(text) if len(cell) < 100 else None
+    if len(cell) >= 100:
+        return None
+    if (hours := _HOURS.fullmatch(text)) and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        return Stamp("", f"{hours[1]}:00", "", "", f"{hours[2]}:00", "")
+    if compact := _COMPACT.fullmatch(text):
+        text = f"{compact[1]}t{compact[2]}"
+    match = _STAMP.fullmatch(_WEEKDAY.sub("", text))
     return Stamp._make(match.groups("")) if match and (match[1] or match[2]) else None
 
 
@@ -66,6 +75,14 @@ def from_number(cell: str) -> Stamp | None:
         return None
     date, clock = str(datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)).split()
     return Stamp(date, clock, offset, "", "", "")
+
+
+def from_fraction(cell: str) -> Stamp | None:
+    """A time of day written as Excel's fraction of a day."""
+    if not re.fullmatch(r"0([.,][0-9]+)?", cell):
+        return None
+    minutes = round(float(cell.replace(",", ".")) * 1440)
+    return Stamp("", f"{minutes // 60:02}:{minutes % 60:02}", "", "", "", "")
 
 
 def day_number(date: str, dayfirst: bool) -> int | None:

@@ -1,16 +1,19 @@
 """The intervals of a file in order of time: their lengths, and the rows that are missing or repeated."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from itertools import zip_longest
 
 import numpy as np
 
 from ...errors import SiteError
+from .. import numerals
 from ..text import quote
-from .instants import instants
-from .layout import Layout
-from .local_times import Seconds, read_walls
-from .settings import Caution, Timing, setting
-from .stamps import DAY
+from .instants import instants, skipped_times
+from .layout import EMPTY, Layout
+from .local_times import Seconds, Walls, read_walls, time_columns
+from .settings import Caution, Timing, asking, setting
+from .stamps import DAY, offset_seconds
 
 _HOUR = 3600
 
@@ -25,6 +28,44 @@ class Timeline:
     places: Seconds
     texts: list[str]
     notes: list[str]
+    layout: Layout  # without the rows that `left_out` lists
+    left_out: list[int]
+    moments: Seconds  # each interval's stamp
+    is_end: bool
+    is_stated: bool  # whether the file gives both ends
+    offset: int  # of the file's clock from UTC, at the first row
+
+    def overlap(self) -> SiteError | None:
+        """The error for the first interval that starts within another."""
+        if not (overlaps := np.flatnonzero(np.diff(self.starts) < self.lengths[:-1])).size:
+            return None
+        at, table = overlaps[0], self.layout.table
+        problem = (
+            f"{quote(self.texts[self.rows[at + 1]])} falls inside the {self.lengths[at] / 60:g} minutes of "
+            f"row {table.numbers[self.rows[at]]}. Correct or remove one of them."
+        )
+        if self.is_stated:
+            return table.error(int(self.rows[at + 1]), problem)
+        problem += f" For readings at irregular times, set {setting('step_minutes', 15)}."
+        return asking(table.error(int(self.rows[at + 1]), problem), step_minutes=[15])
+
+    def is_irregular(self) -> bool:
+        """Whether the rows keep to no step: some are off it, or over a quarter precede a gap."""
+        missing = np.diff(self.starts) - self.lengths[:-1]
+        holes = np.count_nonzero(missing)
+        is_off = (missing < 0) | ((missing % self.lengths[:-1] != 0) & (self.lengths[:-1] < DAY - _HOUR))
+        return not self.is_stated and bool(is_off.any() or holes > max(len(missing) / 4, 1))
+
+    def step_changes(self) -> list[str]:
+        """A warning for each of the first changes of step."""
+        lengths, numbers = self.lengths, self.layout.table.numbers
+        return [
+            Caution(
+                f"The step changes from {lengths[at] / 60:g} to {lengths[at + 1] / 60:g} minutes "
+                f"at row {numbers[self.rows[at + 1]]}."
+            )
+            for at in np.flatnonzero((np.diff(lengths) != 0) & (lengths[1:] < DAY - _HOUR))[:5]
+        ]
 
 
 def _steps(apart: Seconds) -> Seconds:
@@ -63,11 +104,64 @@ def _stated(lengths: Seconds, apart: Seconds, shifts: Seconds) -> Seconds:
     return np.append(np.where(across, apart, lengths[:-1]), lengths[-1])
 
 
+def _runs_to_midnight(walls: Walls, timing: Timing) -> bool:
+    """Whether the times are ends, as they run from one step after midnight to midnight."""
+    seconds = np.unique(walls.seconds)
+    if len(seconds) < 3 or walls.is_start:
+        return False
+    first, last, step = int(seconds[0]), int(seconds[-1]), int(np.diff(seconds[:5]).min())
+    if first % DAY != step or last % DAY:
+        return False
+    if walls.offsets is not None:
+        ahead = [int(walls.offsets[k]) for k in (walls.seconds.argmin(), walls.seconds.argmax())]
+    elif zone := walls.zone(timing):
+        clocks = (datetime.fromtimestamp(0, UTC) + timedelta(seconds=k) for k in (first, last))
+        ahead = [int((zone.utcoffset(k.replace(tzinfo=None)) or timedelta()).total_seconds()) for k in clocks]
+    else:
+        ahead = [offset_seconds(walls.header_zone)] * 2
+    if ahead == [step, step]:
+        note = (
+            "The times run from one step after midnight to midnight. They are taken as the starts of whole "
+            f"UTC days. If they are the ends of local days, set {setting('stamp', 'end')}."
+        )
+        walls.notes.append(Caution(note))
+        return False
+    walls.notes.append(
+        "The times run from one step after midnight to midnight, so they are ends. "
+        f"If they are starts, set {setting('stamp', 'start')}."
+    )
+    return True
+
+
+def _placeholders(layout: Layout, walls: Walls, timing: Timing, is_end: bool) -> list[int]:
+    """The rows without values that some files keep for the hour that the clocks skip."""
+    if not (zone := walls.zone(timing)):
+        return []
+    skipped, rows = skipped_times(walls.seconds - is_end, zone).tolist(), layout.table.rows
+    times, usual = time_columns(layout), list[str]()
+    for previous, row in zip([-2, *skipped], skipped, strict=False):
+        usual = usual if row == previous + 1 else rows[row - 1]
+        pairs = [pair for k, pair in enumerate(zip_longest(rows[row], usual, fillvalue="")) if k not in times]
+        if not any(cell.lower() in EMPTY for cell, _ in pairs) or any(
+            cell != other and numerals.split(cell) for cell, other in pairs
+        ):
+            return []
+    return skipped if len(skipped) < len(rows) else []
+
+
 def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     """The interval that each row stands for."""
     walls = read_walls(layout, timing)
-    table, notes = layout.table, walls.notes
-    is_end = walls.lengths is None and (timing.stamp == "end" or walls.is_end)
+    notes = walls.notes
+    is_end = walls.lengths is None and (
+        timing.stamp == "end" or walls.is_end or (timing.stamp is None and _runs_to_midnight(walls, timing))
+    )
+    if left_out := _placeholders(layout, walls, timing, is_end):
+        first = layout.table.numbers[left_out[0]]
+        notes.append(Caution(f"Empty rows in the hour that the clocks skip are left out, from row {first}."))
+        layout = layout.only(np.delete(np.arange(len(walls.texts)), left_out).tolist())
+        walls = read_walls(layout, timing)
+    table = layout.table
     stamped = instants(table, walls, timing, is_end, notes)
     moments, rows, places = np.unique(stamped, return_index=True, return_inverse=True)
     apart = np.diff(moments)
@@ -90,14 +184,5 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
         other = "" if is_end else f" If it is the end, set {setting('stamp', 'end')}."
         notes.append(f"Each time is the {'end' if is_end else 'start'} of its interval.{other}")
     starts = moments - lengths if is_end else moments
-    if (overlaps := np.flatnonzero(np.diff(starts) < lengths[:-1])).size:
-        at = overlaps[0]
-        raise table.error(
-            int(rows[at + 1]),
-            f"{quote(walls.texts[rows[at + 1]])} falls inside the {lengths[at] / 60:g} minutes of row "
-            f"{table.numbers[rows[at]]}. Correct or remove one of them.",
-        )
-    for at in np.flatnonzero((np.diff(lengths) != 0) & (lengths[1:] < DAY - _HOUR))[:5]:
-        sizes = f"from {lengths[at] / 60:g} to {lengths[at + 1] / 60:g} minutes"
-        notes.append(Caution(f"The step changes {sizes} at row {table.numbers[rows[at + 1]]}."))
-    return Timeline(starts, lengths, rows, places, walls.texts, notes)
+    shape = (is_end, walls.lengths is not None, int(walls.seconds[rows[0]] - moments[0]))
+    return Timeline(starts, lengths, rows, places, walls.texts, notes, layout, left_out, moments, *shape)

@@ -30,6 +30,9 @@ _UNITS = {
     )
 }
 _SPELLINGS = (
+    (r"(?<![a-z])(?:(k)ilo|(m)ega|(g)iga)[ -]?watts?", r"\1\2\3w"),
+    (r"(?<![a-z])([kmg])[ _]+(?=w ?h?(?![a-z]))", r"\1"),
+    (r"(?<![a-z])([kmg]?w)[ .*\u00b7\u22c5-]?(?:h|hrs?|hours?|uur)(?![a-z])", r"\1h"),
     (r"(?<![a-z])(?:(?:euro?|\u20ac) ?)?(?:cents?|ct|c(?=/))(?=[\s_/]+(?:per[\s_]+)?[km]wh)", "ct"),
     (r"\u20ac|(?<![a-z])euros?(?![a-z])", " eur"),
     (r"[\s_]*(?:/|(?<![a-z])(?:per|pro)(?![a-z]))[\s_]*", "/"),
@@ -37,7 +40,12 @@ _SPELLINGS = (
     (r"(?<=wh)/(?:interval|quarter|kwartier|15 ?min)", ""),
 )
 _IN_HEADER = re.compile(r"(?<![a-z/])(?:(?:eur|ct)/)?(?:[kmg]wh?|wh|(?<=[(\[_])w(?=[)\]]|$))(?![a-z/])")
-_FOREIGN = re.compile(r"(?<![a-z])(?:gbp|usd|chf|pln|sek|nok|dkk|czk|huf|ron|bgn|hrk)(?![a-z])|[$\u00a3]")
+_FOREIGN = re.compile(
+    r"(?<![a-z])(?:gbp|usd|chf|pln|sek|nok|dkk|isk|czk|huf|ron|bgn|hrk|uah|cad|aud|nzd|jpy|cny|inr|kr|pence"
+    r"|pounds?|crowns?|kron(?:e|er|or)|dollars?|z\u0142|k\u010d|[\u00f8\u00f6]re|(?:p|rp\.?|ore|ft)(?=/[km]wh)"
+    r"|(?<=\()p(?=\)))(?![a-z])|[$\u00a3\u00a5\u00a2]"
+)
+_NOT_ELECTRICITY = re.compile(r"(?<![a-z0-9])(?:n?m3|[km]varh?|[mg]j)(?![a-z0-9])")
 
 
 def _normal(text: str) -> str:
@@ -62,6 +70,18 @@ def named(text: object) -> Unit:
         f"unit is {quote(text)}. Use W, kW or MW; Wh, kWh or MWh for energy per interval; "
         'EUR/kWh, EUR/MWh or ct/kWh; or "none" for plain numbers.'
     )
+
+
+def foreign(text: str) -> str | None:
+    """The currency in `text`, if it is not the euro."""
+    found = _FOREIGN.search(_normal(re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", text)))
+    return found[0].upper() if found and len(found[0]) == 3 else found[0] if found else None
+
+
+def other_quantity(text: str) -> str | None:
+    """The unit in `text`, if it is one of gas, heat or reactive power."""
+    found = _NOT_ELECTRICITY.search(_normal(text))
+    return found[0] if found else None
 
 
 def in_header(header: str) -> Unit | None:

@@ -1,8 +1,9 @@
 """What a controller is told besides plain values: forecasts, vehicles that arrive, and the balance delta."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +13,15 @@ from ...curves.periods import imbalance_estimates
 from ...devices import shapes
 from ...devices.keys import Reader
 from ...devices.shapes import Record
-from ...errors import SiteError
+from ...errors import SiteError, suggest
 from ...io import clock, values
+from ...io.series.sessions import KEYS as LOG_KEYS
+from ...io.series.sessions import Log, read_log
 from ...io.text import quote
 from ...io.values import BadValue
 from .inline import time_of_day
 from .period import Period, seconds_of
-from .sources import Source, is_series
+from .sources import Source, is_series, unreadable
 
 Read = Callable[[Any], Source]
 
@@ -153,13 +156,29 @@ def _stays(given: object, period: Period, need: Mapping[str, Reader]) -> list[tu
     ]
 
 
+def logged_sessions(given: Mapping[str, Any], period: Period, folder: Path) -> Log:
+    """The sessions in the file that `given` names."""
+    if unknown := [key for key in given if key not in LOG_KEYS]:
+        raise BadValue(*(f"has the unknown key {quote(key)}. {suggest(key, LOG_KEYS)}" for key in unknown))
+    if not isinstance(given["file"], str | Path):
+        raise BadValue(f"file is {quote(given['file'])}. Give the name of a file.")
+    try:
+        return read_log(folder / given["file"], given, period.zone if period.states_zone else None)
+    except SiteError as error:
+        raise unreadable(given["file"], error) from None
+
+
 def read_sessions(given: object, period: Period, need: Mapping[str, Reader]) -> list[Session]:
     """A charger's sessions that start within the period. A vehicle is seen from the next step's start.
 
     `need` has the device's own keys that may stand in for `energy`.
     """
     form = '[{arrive: "18:00", depart: "07:00", energy: 30}]'
-    entries = shapes.each(given, "session", form, lambda entry: _stays(entry, period, need))
+    entries: Iterable[list[tuple[float, float, Any]]]
+    if isinstance(given, Log):
+        entries = [[(start, end, (energy, None)) for start, end, energy in given.stays]]
+    else:
+        entries = shapes.each(given, "session", form, lambda entry: _stays(entry, period, need))
     stays = sorted((stay for entry in entries for stay in entry), key=lambda stay: stay[:2])
     sessions, free = [], -np.inf
     for start, end, amount in stays:

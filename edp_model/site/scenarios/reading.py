@@ -1,6 +1,6 @@
 """Taking the series out of a scenario's data, which leaves the site at its first step."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -20,8 +20,9 @@ from ...io.values import BadValue, as_list
 from ..nodes import KINDS, LISTED_AS
 from ..site import compiled, from_document
 from ..validate import MAX_DEPTH, MAX_NODES
-from .feeds import BalanceFeed, RollingForecast, Session, read_sessions
+from .feeds import BalanceFeed, RollingForecast, Session, logged_sessions, read_sessions
 from .period import Period
+from .plausibility import far_beyond_limits
 from .scenario import Scenario, Slot, Track
 from .sources import Source, is_series, read_source
 
@@ -108,7 +109,7 @@ class _Reader:
                     ]
                 elif key == "sessions" and states:
                     node = dict.fromkeys(states, 0) | {k: v for k, v in node.items() if k != key}
-                    self.sessions[name] = read_sessions(value, self._period, states)
+                    self.sessions[name] = read_sessions(self._log(name, value), self._period, states)
                     self.given[name] = given
                 elif key == "forecast" and isinstance(value, Mapping) and any(map(is_series, value.values())):
                     read = partial(self.source, delayed=True)
@@ -119,6 +120,28 @@ class _Reader:
                     node[key] = self._value(value, (), track)
                     self.tracks += [track] if track.slots else []
         return node
+
+    def _log(self, name: str, sessions: Any) -> Any:
+        """A charger's sessions, read from their file if they name one."""
+        if not isinstance(sessions, Mapping) or "file" not in sessions:
+            return sessions
+        log = logged_sessions(sessions, self._period, self._folder)
+        about = f"Reading the sessions of {shorten(name)} in {shorten(Path(sessions['file']).name)}"
+        self.readings += [f"{about}: {note}" for note in log.assumed]
+        self.warnings += [f"{about}: {warning}" for warning in log.warnings]
+        return log
+
+    def _parts(self, parts: Iterable[tuple[Any, Any]], path: tuple[Any, ...], track: Track) -> dict[Any, Any]:
+        """The parts of a value, or the problems of all of them."""
+        found, faults = {}, list[str]()
+        for key, item in parts:
+            try:
+                found[key] = self._value(item, (*path, key), track)
+            except BadValue as bad:
+                faults += bad.args
+        if faults:
+            raise BadValue(*dict.fromkeys(faults))
+        return found
 
     def _value(self, value: Any, path: tuple[Any, ...], track: Track) -> Any:
         if is_series(value):
@@ -151,9 +174,9 @@ class _Reader:
             )
             return _stated(settled[0], source)
         if isinstance(value, Mapping) and len(path) < 4:
-            return {key: self._value(item, (*path, key), track) for key, item in value.items()}
+            return self._parts(value.items(), path, track)
         if isinstance(value, list | tuple) and len(path) < 4:
-            return [self._value(item, (*path, k), track) for k, item in enumerate(value)]
+            return list(self._parts(enumerate(value), path, track).values())
         return value
 
     def _start(self, source: Source, track: Track, path: KeyPath) -> float | str:
@@ -284,6 +307,7 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
         if (store := compiled(site).arrays.nodes[n])["target"] and content not in reader.given[name]:
             # Nothing is due before the first session.
             site = site.replace({name: {content: float(store["target"] / store["kwh_per_unit"])}})
+    reader.warnings += far_beyond_limits(site, reader.tracks)
     parts = (reader.tracks, reader.forecasts, reader.sessions, reader.balance)
     scenario = Scenario.of(site, period, *parts, *_knowledge(reader), list(dict.fromkeys(reader.warnings)))
     if lacking := list(_lacking_prices(scenario, reader)):

@@ -14,6 +14,7 @@ import pandas as pd
 from ...curves.layout import Floats
 from ...errors import SiteError, suggest
 from ...io import values
+from ...io.series.open_points import resolve
 from ...io.series.reading import read_series
 from ...io.text import printable, quote, shorten
 from ...io.values import BadValue
@@ -47,7 +48,7 @@ _OTHER_UNITS = {
     "%": ("", 0.01),
 }
 # A setting as the reader's messages name it, for Python and for the command line.
-_SETTING = re.compile(r'(\w+)=("[^"]*"|\w+) \(--[^)]*\)')
+_SETTING = re.compile(r'(\w+)=("[^"]*"|\{.*?\}|\w+) \(--[^)]*\)')
 
 
 def is_series(value: object) -> bool:
@@ -200,18 +201,24 @@ def _setting(spec: Mapping[str, Any], key: str, read: Any, default: float) -> fl
         raise BadValue(f"{key} {bad}") from None
 
 
+def in_scenario_terms(message: str) -> str:
+    """A message of the reader, with its settings written as a scenario has them."""
+    return _SETTING.sub(r"\1: \2", printable(message))
+
+
+def unreadable(file: str | Path, error: SiteError) -> BadValue:
+    """The problems of a file, as those of the key that names it."""
+    name = shorten(Path(file).name)
+    return BadValue(*(f"cannot be read from {name}: {in_scenario_terms(p)}" for p in error.problems))
+
+
 def _from_file(path: Path, settings: dict[str, Any], period: Period) -> "pd.Series[float]":
     """A file's column. Times that have no zone are in the period's, if that states one."""
     other = _OTHER_UNITS.get(str(settings.get("unit")).replace("\u20ac", "eur").replace(" ", "").lower())
     if other:
         settings = settings | {"unit": "none", "scale": other[1]}
-    try:
-        series = read_series(path, **settings)
-    except SiteError as error:
-        lacks_zone = "timezone" not in settings and any("no time zone" in fault for fault in error.problems)
-        if not (lacks_zone and period.states_zone):
-            raise
-        series = read_series(path, **settings, timezone=period.zone.key)
+    series = resolve(path, settings, period.zone.key if period.states_zone else None)
+    if "zone_assumed" in series.attrs:
         series.attrs["zone_assumed"] = f"The times in {shorten(path.name)} are taken as {period.zone.key}."
     if other:
         series.attrs["unit"] = other[0]
@@ -236,9 +243,7 @@ def _series(
     try:
         series = _from_file(folder / spec["file"], settings, period)
     except SiteError as error:
-        problems = (_SETTING.sub(r"\1: \2", printable(problem)) for problem in error.problems)
-        name = shorten(Path(spec["file"]).name)
-        raise BadValue(*(f"cannot be read from {name}: {problem}" for problem in problems)) from None
+        raise unreadable(spec["file"], error) from None
     return series, f"{quote(spec['column'])} in {shorten(Path(spec['file']).name)}"
 
 
@@ -275,7 +280,9 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
     years = round(_setting(spec, "from_year", values.Ranged(values.number, 1972, 2200), year)) - year
     delay = 60 * _setting(spec, "delay_minutes", values.minutes, 0.0)
     unit, assumed = (about.get(key, "") for key in ("unit", "zone_assumed"))
-    warnings = tuple(f"Reading {label}: {warning}" for warning in about.get("warnings", ()))
+    warnings = tuple(
+        f"Reading {label}: {in_scenario_terms(warning)}" for warning in about.get("warnings", ())
+    )
     source = Source(label, unit, edges, levels, years, False, delay, spec.get("decide_on"), assumed, warnings)
     source = replace(source, published=published, plan_on=spec.get("plan_on"), is_daily=form == "daily")
     if "missing" not in spec:

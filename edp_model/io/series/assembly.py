@@ -1,0 +1,222 @@
+"""From a file's columns and times to a series in kW or EUR/kWh."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ...errors import SiteError
+from ..text import quote
+from . import columns, repairs, resampling, selection, totals, wide
+from .columns import Floats
+from .layout import Layout
+from .local_times import Seconds, time_columns
+from .request import Request
+from .settings import Caution, Timing, Unsettled, asking, setting
+from .source import Source
+from .timeline import Timeline
+from .units import Unit
+
+_SAMPLE_ROWS = 5000
+
+
+def timeline(source: Source, timing: Timing, read: list[int]) -> Timeline:
+    """The file's intervals. Rows of several registers upset the repeated hour, and are then the cause."""
+    try:
+        return source.timeline(timing)
+    except SiteError as error:
+        if isinstance(error, Unsettled) and "stamp" not in error.trials:
+            raise
+        layout = source.layout
+        times = list(zip(*map(layout.cells, time_columns(layout)), strict=True))
+        is_common = len(set(times)) < 0.75 * len(times)
+        raise (is_common and selection.mixed_rows(layout, times, read)) or error from None
+
+
+def _sum(parts: list[Floats]) -> Floats:
+    """A cell that is empty beside a filled one counts as 0."""
+    return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+
+
+def _beside_totals(line: Timeline, read: list[int], level: float, decimal: str | None) -> bool:
+    """Whether another column of energy is a running total whose rises are far below `level`."""
+    rows = line.rows[:_SAMPLE_ROWS].tolist()
+    layout = line.layout.only(rows)
+    for other in set(range(len(layout.names))) - set(read):
+        with suppress(SiteError):
+            if (unit := columns.stated_unit(layout, other)) and unit.base == "kWh":
+                values = columns.numbers(layout, other, decimal, [])[0] * 10.0**unit.power
+                is_total = totals.judge(line.moments[: len(rows)], values) == "total"
+                rises = np.diff(values[np.isfinite(values)])
+                if is_total and level >= totals.FAR_ABOVE * np.median(rises[rises > 0]):
+                    return True
+    return False
+
+
+def _is_total(
+    line: Timeline, parts: list[Floats], read: list[int], request: Request, notes: list[str]
+) -> bool:
+    """Whether energy values are a meter's running total."""
+    if request.cumulative is not None:
+        return request.cumulative
+    kinds = [totals.judge(line.moments, part) for part in parts]
+    yes, no = setting("cumulative", True), setting("cumulative", False)
+    if "total" in kinds and "intervals" not in kinds:
+        notes.append(
+            Caution(f"The values keep rising, so they are a meter's running total. If not, set {no}.")
+        )
+        return True
+    if "total" in kinds or "unclear" in kinds:
+        problem = (
+            f"the values keep rising. Set {yes} if they are a meter's running total, "
+            f"or {no} if each is the energy of its interval."
+        )
+        raise asking(line.layout.table.error(0, problem), cumulative=[True])
+    level = float(np.nan_to_num(parts).max())
+    if "intervals" not in kinds and level and _beside_totals(line, read, level, request.decimal):
+        notes.append(
+            Caution(f"Like the columns beside it, it is taken as a running total. If not, set {no}.")
+        )
+        return True
+    if "rising" in kinds:
+        notes.append(Caution(f"The values never fall. If they are a meter's running total, set {yes}."))
+    return False
+
+
+def _from_totals(
+    line: Timeline, parts: list[Floats], step: int | None, notes: list[str]
+) -> tuple[Seconds, Floats]:
+    """The edges of the intervals between readings, and the mean power in each."""
+    table = line.layout.table
+    times = line.starts + line.lengths if line.is_stated else line.moments
+    if line.is_stated:
+        notes.append("Each total is taken as read at the end of its row's interval.")
+    if len(times) < 2:
+        raise table.error(0, "a running total needs two readings or more. Export a longer period.")
+    if step:
+        edges = resampling.grid(table.source, int(times[0]), int(times[-1]), step, line.offset, notes)
+    elif overlap := line.overlap():
+        raise overlap
+    else:
+        starts = repairs.gapless(line, np.zeros(len(times)), "empty", [])[0]
+        edges = np.append(starts[1:], times[-1]) if line.is_end or line.is_stated else starts
+        if missing := len(edges) - len(times):
+            notes.append(Caution(f"Missing readings, over which the energy is spread evenly: {missing:,}."))
+    rows, powers = np.array(table.numbers)[line.rows], []
+    for part in parts:
+        read_at, energy = totals.energy_so_far(times, part, rows, notes)
+        so_far = np.interp(edges, read_at, energy, np.nan, np.nan) if len(read_at) else edges * np.nan
+        # The difference of two large totals has digits that no meter gave.
+        powers.append(np.round(np.diff(so_far), 9) * (3600 / np.diff(edges)))
+    return edges, _sum(powers)
+
+
+def _from_intervals(
+    line: Timeline, values: Floats, is_energy: bool, request: Request, notes: list[str]
+) -> tuple[Seconds, Floats]:
+    """The edges of the rows' intervals, or of the steps asked for, and the mean in each."""
+    if request.step and line.is_irregular() and (line.overlap() or request.gaps == "error"):
+        edges, values = line.moments, values[1:] if line.is_end else values[:-1]
+        values = values * (3600 / np.diff(edges)) if is_energy else values
+        how = "since the row before" if line.is_end else "until the next row"
+        longest = np.diff(edges).max() / 60
+        notes.append(
+            Caution(f"The times are irregular. Each value holds {how}: up to {longest:,.6g} minutes.")
+        )
+    elif overlap := line.overlap():
+        raise overlap
+    else:
+        notes += line.step_changes()
+        values = values * (3600 / line.lengths) if is_energy else values
+        starts, values = repairs.gapless(line, values, request.gaps, notes)
+        edges = np.append(starts, starts[-1] + line.lengths[-1])
+    if not request.step:
+        return edges, values
+    source = line.layout.table.source
+    new = resampling.grid(source, int(edges[0]), int(edges[-1]), request.step, line.offset, notes)
+    return new, resampling.means(edges, values, new)
+
+
+def _chosen(source: Source, request: Request) -> tuple[Source, list[int]]:
+    """The rows and the columns to read."""
+    if request.columns == ("*",) and "*" not in source.layout.names:
+        return source.view(request.where, is_wide=True), [2]
+    layout = source.layout
+    read = [layout.find(column) for column in request.columns]
+    if len(set(read)) < len(read):
+        raise SiteError.listing(layout.table.source, ["column names the same column twice. Remove one."])
+    if set(read) & set(wide.interval_columns(layout)):
+        problem = f"it has a column for each interval of a day. Read them all with {setting('column', '*')}."
+        raise asking(SiteError.listing(layout.table.source, [problem]), column=["*"])
+    return source.view(request.where), read
+
+
+def _column(layout: Layout, index: int, request: Request, notes: list[str]) -> tuple[Floats, Unit]:
+    """A column's numbers, in the base of its unit."""
+    values, carried = columns.numbers(layout, index, request.decimal, notes)
+    unit = columns.choose_unit(layout, index, carried, request.unit, notes)
+    return (values * 10**unit.power if unit.power >= 0 else values / 10**-unit.power), unit
+
+
+def assemble(source: Source, request: Request) -> "pd.Series[float]":
+    """The series, or an error with the first problem of its times and of each of its columns."""
+    source, read = _chosen(source, request)
+    layout, table = source.layout, source.layout.table
+    errors: list[SiteError] = []
+    notes: list[str] = []
+    found = []
+    try:
+        line = timeline(source, request.timing, read)
+    except SiteError as error:
+        errors.append(error)
+    for index in read:
+        try:
+            found.append(_column(layout, index, request, notes))
+        except SiteError as error:
+            errors.append(error)
+    if errors:
+        trials = {k: v for each in errors if isinstance(each, Unsettled) for k, v in each.trials.items()}
+        raise asking(SiteError.listing(table.source, [p for each in errors for p in each.problems]), **trials)
+    name, unit = " + ".join(layout.names[index] for index in read), found[0][1]
+    if len({held.base for _, held in found}) > 1:
+        said = " and ".join(held.name for _, held in found)
+        raise table.error(0, f"{quote(name)} cannot be added up: the columns are in {said}.")
+    if request.cumulative and unit.base != "kWh":
+        remedy = "Give a unit of energy, or leave cumulative out."
+        raise table.error(
+            0, f"{quote(name)} is in {unit.name or 'no unit'}, so it is no running total. {remedy}"
+        )
+
+    by_row = [np.delete(values, line.left_out) for values, _ in found]
+    parts = [repairs.one_each(line, values, read, request.duplicates, notes) for values in by_row]
+    decided: list[str] = []
+    is_energy = unit.base == "kWh"
+    if line.is_irregular() and (mixed := selection.mixed_meters(line.layout, line.places.tolist(), read)):
+        raise mixed
+    if is_energy and _is_total(line, parts, read, request, decided):
+        if mixed := selection.mixed_meters(line.layout, line.places.tolist(), read):
+            raise mixed
+        notes += [Caution(f"The {unit.name} between two readings becomes the mean kW."), *decided]
+        edges, values = _from_totals(line, parts, request.step, notes)
+        timing = [note for note in line.notes if not note.startswith(("Each time is", "The times run"))]
+    else:
+        if (empty := np.flatnonzero(np.isnan(_sum(by_row)))).size:
+            first = line.layout.table.numbers[empty[0]]
+            notes.append(Caution(f"Empty cells are NaN: {empty.size:,}, the first in row {first}."))
+        if is_energy:
+            notes.append(Caution(f"Each value is the {unit.name} of its interval, and becomes the mean kW."))
+        notes += decided
+        edges, values = _from_intervals(line, _sum(parts), is_energy, request, notes)
+        timing = line.notes
+    times = (
+        pd.DatetimeIndex(edges[:-1].astype("datetime64[s]"), name="start").as_unit("ns").tz_localize("UTC")
+    )
+    series = pd.Series(values * request.scale + 0.0, times, name=name)
+    notes = list(dict.fromkeys([*layout.notes, *timing, *notes]))
+    series.attrs = {
+        "unit": "kW" if is_energy else unit.base,
+        "step_minutes": float((edges[-1] - edges[-2]) / 60),
+        "assumed": [str(note) for note in notes],
+        "warnings": [str(note) for note in notes if isinstance(note, Caution)],
+    }
+    return series
