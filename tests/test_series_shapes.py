@@ -317,3 +317,20 @@ def test_a_line_of_a_batch_in_windows_1252_keeps_its_name():
     assert "Café" in json.dumps(
         json.loads(run("batch", CASES / "batch_cp1252.jsonl").splitlines()[0]), ensure_ascii=False
     )
+
+
+def test_the_advice_for_registers_keeps_day_and_night_together(read):
+    rows = ["time,Register,kW"]
+    for hour, tariff in enumerate(["Nacht"] * 3 + ["Dag"] * 2 + ["Nacht"] * 3):
+        rows += [f"2025-01-14T0{hour}:00Z,{way} {tariff},{k}" for k, way in enumerate(["Afname", "Injectie"])]
+    with pytest.raises(edp.SiteError, match=r'"Register": "Afname \*"'):
+        read(rows, "kW")
+    with pytest.raises(edp.SiteError, match="rows that where leaves out"):
+        read(rows, "kW", where={"Register": "Afname Nacht"})
+    assert len(read(rows, "kW", where={"Register": "Afname *"})) == 8
+
+
+@pytest.mark.parametrize("filler", ["", "0"])
+def test_the_column_of_the_skipped_hour_holds_no_interval(read, filler):
+    rows = ["day," + ",".join(f"{hour:02}:00" for hour in range(24)), f"2025-03-30,1,1,{filler}" + ",1" * 21]
+    assert read(rows, "*", unit="kWh", timezone=NL).tolist() == [1] * 23

@@ -47,6 +47,8 @@ class Layout:
     names: list[str]
     notes: list[str] = field(default_factory=list)
     titles: str = ""  # the text above the header
+    is_stacked: bool = False  # whether the file has a column for each interval
+    is_selected: bool = False  # whether `where` left rows out
 
     def only(self, kept: Sequence[int]) -> "Layout":
         """The layout with these rows."""

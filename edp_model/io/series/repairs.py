@@ -75,6 +75,8 @@ def gapless(line: Timeline, values: Floats, gaps: str, notes: list[str]) -> tupl
         before, after = line.rows[at], line.rows[at + 1]
         more = f" The file has {len(holes):,} gaps." if len(holes) > 1 else ""
         remedy = f'Add the rows, or set {setting("gaps", "hold")}, "interpolate", "zero" or "empty".'
+        if line.layout.is_selected:
+            remedy = f"If they are in rows that where leaves out, widen it with *. Otherwise: {remedy}"
         if line.is_irregular():
             remedy += f" For readings at irregular times, set {setting('step_minutes', 15)}."
         error = table.error(

@@ -68,24 +68,32 @@ def select(layout: Layout, where: Where) -> Layout:
         layout = layout.only([row for row, cell in enumerate(cells) if cell in matching])
         kept = listed(layout.cells(column))
         note = f"Only the rows with {kept} under {quote(layout.names[column])} are read."
-        layout = replace(layout, notes=[*layout.notes, note])
+        layout = replace(layout, notes=[*layout.notes, note], is_selected=True)
     return layout
 
 
-def choose_rows(layout: Layout, column: int, row: int, cause: str) -> SiteError:
+def choose_rows(layout: Layout, column: int, row: int, cause: str, pattern: str = "") -> SiteError:
     """The error that asks which of a column's rows to read."""
     name, cells = layout.names[column], layout.cells(column)
     problem = (
         f"{cause} {quote(name)} tells the rows apart: it has {listed(cells)}. "
-        f"Choose with {where_setting(name, cells[0])}, in which * stands for any text."
+        f"Choose with {where_setting(name, pattern or cells[0])}, in which * stands for any text."
     )
-    return asking(layout.table.error(row, problem), where=[{name: cells[0]}])
+    return asking(layout.table.error(row, problem), where=[{name: pattern or cells[0]}])
 
 
 def _names_meters(header: str, *more: str) -> bool:
     """Whether a column holds the names of meters, and not something that a meter reports."""
     said = words(header)
     return bool(said & {*_METER_WORDS, *more}) and not said & _REPORT_WORDS and not units.in_header(header)
+
+
+def _family(cells: list[str], times: Sequence[Hashable]) -> str:
+    """A pattern for the labels that take turns with the first, as a day and a night register do, or ""."""
+    word = cells[0].partition(" ")[0] + " "
+    rows = [(time, cell) for time, cell in zip(times, cells, strict=True) if cell.startswith(word)]
+    take_turns = len(set(rows)) == len({time for time, _ in rows})
+    return f"{word}*" if take_turns and len({cell for _, cell in rows}) > 1 else ""
 
 
 def mixed_rows(layout: Layout, times: Sequence[Hashable], read: Collection[int]) -> SiteError | None:
@@ -108,7 +116,10 @@ def mixed_rows(layout: Layout, times: Sequence[Hashable], read: Collection[int])
         return None
     seen: dict[Hashable, int] = {}
     row = next(row for row, time in enumerate(times) if seen.setdefault(time, row) != row)
-    return choose_rows(layout, min(found)[2], row, "several rows have this time.")
+    column = min(found)[2]
+    return choose_rows(
+        layout, column, row, "several rows have this time.", _family(layout.cells(column), times)
+    )
 
 
 def mixed_meters(layout: Layout, times: Sequence[int], read: Collection[int]) -> SiteError | None:

@@ -142,6 +142,9 @@ def _placeholders(layout: Layout, walls: Walls, timing: Timing, is_end: bool) ->
     for previous, row in zip([-2, *skipped], skipped, strict=False):
         usual = usual if row == previous + 1 else rows[row - 1]
         pairs = [pair for k, pair in enumerate(zip_longest(rows[row], usual, fillvalue="")) if k not in times]
+        # A file with a column for each interval has one for this hour too, and may put 0 in it.
+        if layout.is_stacked and set(rows[row][2]) <= set("0.,"):
+            continue
         if not any(cell.lower() in EMPTY for cell, _ in pairs) or any(
             cell != other and numerals.split(cell) for cell, other in pairs
         ):

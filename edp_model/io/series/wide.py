@@ -75,4 +75,6 @@ def stacked(layout: Layout) -> Layout:
     suffix = layout.names[order[0]].removeprefix(_labels(layout)[order[0]])
     name = "values" + (suffix if units.in_header(suffix) or units.foreign(suffix) else "")
     names = [layout.names[date], header, name, *(layout.names[k] for k in others)]
-    return replace(layout, table=replace(layout.table, rows=rows, numbers=numbers), names=names)
+    return replace(
+        layout, table=replace(layout.table, rows=rows, numbers=numbers), names=names, is_stacked=True
+    )
