@@ -54,7 +54,7 @@ class Wanted(NamedTuple):
 
 def _column(wanted: Wanted, settings: Mapping[str, Any]) -> str | int:
     """The only column of numbers that may have the wanted unit."""
-    timing = Timing.checked(settings["timezone"], "start", None, None)
+    timing = Timing.checked(settings["timezone"], None, None, None)
     columns = overview.contents(wanted.path, settings.get("sheet"), timing)["columns"]
     numbers = [column for column in columns if column["holds"] == "numbers"]
     fitting = [c for c in numbers if c["unit"] and ("/" in c["unit"]) == ("/" in wanted.unit)] or numbers
