@@ -89,8 +89,8 @@ def test_an_absent_asset_leaves_its_rules():
 def test_a_file_is_read_once_and_workers_give_the_same(tmp_path, monkeypatch):
     path, reads = tmp_path / "load.csv", []
     quarters(4, 4, 8, 8).rename("use (kW)").rename_axis("time").to_csv(path)
-    read = sources.read_series
-    monkeypatch.setattr(sources, "read_series", lambda *a, **k: reads.append(a) or read(*a, **k))
+    read = sources._from_file
+    monkeypatch.setattr(sources, "_from_file", lambda *a, **k: reads.append(a) or read(*a, **k))
     data = scenario(load({"file": str(path), "column": "use (kW)"}), battery(), ean=PRICES)
     vary = {"battery.capacity": [0, 5, 10]}
     here = sweep(data, vary)

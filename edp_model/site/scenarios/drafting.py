@@ -12,7 +12,6 @@ from ...errors import SiteError, suggest
 from ...io.document import parse
 from ...io.series import overview
 from ...io.series.reading import read_series
-from ...io.series.settings import Timing
 from ...io.text import printable, quote
 from .reading import read_scenario
 from .sources import READER_KEYS, SETTING
@@ -54,8 +53,9 @@ class Wanted(NamedTuple):
 
 def _column(wanted: Wanted, settings: Mapping[str, Any]) -> str | int:
     """The only column of numbers that may have the wanted unit."""
-    timing = Timing.checked(settings["timezone"], None, None, None)
-    columns = overview.contents(wanted.path, settings.get("sheet"), timing)["columns"]
+    columns = overview.contents(
+        wanted.path, {key: settings[key] for key in ("timezone", "sheet") if key in settings}
+    )["columns"]
     numbers = [column for column in columns if column["holds"] == "numbers"]
     fitting = [c for c in numbers if c["unit"] and ("/" in c["unit"]) == ("/" in wanted.unit)] or numbers
     if len(fitting) != 1:
