@@ -244,7 +244,7 @@ def to_pyomo(site: "Site | Scenario | Problem | PeriodProblem", formulation: str
     """
     form = choose_formulation(formulation)
     if is_scenario(site):
-        from .period import scenario_model
+        from .scenario import scenario_model
 
         return with_origin(scenario_model(site, form), site)
     if isinstance(site, Problem):

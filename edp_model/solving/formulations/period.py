@@ -9,9 +9,7 @@ import pyomo.environ as pyo
 
 from ...curves.rows import QUARTER_HOURS
 from ...curves.rules import Rule
-from ...site.scenarios.terms import terms_of
 from ..planning import binaries
-from ..planning.posing import pose
 from ..planning.problem import PeriodProblem, PlannedStore, Switching
 from .forms import FORMS, Runs, choices, incremental
 from .model import PYOMO_LOCK, bend, drop_empty, empty_model
@@ -383,20 +381,4 @@ def build_period(problem: PeriodProblem, formulation: str, wasting: dict[int, An
         curves = problem.hours * pyo.quicksum(model.node_cost.values())
         model.cost = pyo.Objective(expr=problem.constant + curves + pyo.quicksum(builder.costs))
         drop_empty(model)
-    return model
-
-
-def scenario_model(scenario: Any, formulation: str) -> Any:
-    """The model of a `Scenario`."""
-    terms = terms_of(scenario)
-    if problem := pose(terms):
-        return build_period(problem, formulation)
-    # A limit is out of reach, so it cannot be the end of a curve. State the limits on flows as constraints.
-    free = pose(terms, penalty=1e-300)
-    assert free is not None
-    model = build_period(free, formulation)
-    model.limits = pyo.ConstraintList()
-    for limit in terms.limits:
-        for t, level in enumerate(limit.level.tolist() if len(limit.level) == free.steps else ()):
-            model.limits.add(limit.side * model.flow[free.names[limit.node], t] <= limit.side * level)
     return model
