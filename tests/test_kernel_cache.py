@@ -121,7 +121,9 @@ def test_this_numba_needs_no_fallback(monkeypatch):
 
 
 def test_the_digest_covers_every_kernel_and_all_that_kernels_import():
-    covered = {source.resolve() for source in cache.sources()}
+    # The package may be installed, and then its files are copies of those here.
+    installed = Path(cache.__file__).resolve().parents[2]
+    covered = {source.resolve().relative_to(installed) for source in cache.sources()}
     for file in [*ROOT.glob("edp_model/**/*.py"), *ROOT.glob("solvers/**/*.py")]:
         tree = ast.parse(file.read_text("utf-8"))
         kernels = [
@@ -132,7 +134,7 @@ def test_the_digest_covers_every_kernel_and_all_that_kernels_import():
         ]
         if not kernels:
             continue
-        assert file.resolve() in covered, f"{file} holds a kernel, so it belongs in edp_model/curves"
+        assert file.relative_to(ROOT) in covered, f"{file} holds a kernel, so it belongs in edp_model/curves"
         named = {node.id for kernel in kernels for node in ast.walk(kernel) if isinstance(node, ast.Name)}
         depth = len(file.relative_to(ROOT).parts) - 2
         for line in tree.body:

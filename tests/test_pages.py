@@ -160,7 +160,7 @@ def a_year_of_minutes():
     times = pd.date_range("2025-01-01", periods=525_600, freq="min", tz="Europe/Amsterdam")
     columns = result.to_frame().columns
     noise = np.random.default_rng(0).random((len(times), len(columns)))
-    return dataclasses.replace(result, _series=pd.DataFrame(noise, times, columns))
+    return dataclasses.replace(result, _series=pd.DataFrame(noise, times, columns), scenario=None)
 
 
 # A page allows no script, so this one looks at each from outside, in a frame as wide as a phone.
