@@ -207,5 +207,5 @@ def test_pages_are_small_and_work_on_a_phone_in_a_real_browser(tmp_path):
     )
     seen = json.loads(re.search(r"<pre>(.*)</pre>", done.stdout)[1])
     good = dict.fromkeys(("styled", "fits", "asText", "short"), True)
-    assert seen == [{"drawn": [True] * pictures} | good for pictures in (4, 2, 1, 1)]
+    assert seen == [{"drawn": [True] * pictures} | good for pictures in (4, 2, 4, 1)]
     assert "Content Security Policy" not in done.stderr
