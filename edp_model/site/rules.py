@@ -48,7 +48,8 @@ def _fuses(site: "Compiled", n: int) -> Iterator[Rule]:
             )
 
 
-def _weights(given: Any) -> Mapping[str, float]:
+def weights_of(given: Any) -> Mapping[str, float]:
+    """A constraint's `flows` or `running` as weights by name."""
     return given if isinstance(given, Mapping) else dict.fromkeys(given, 1.0)
 
 
@@ -59,7 +60,7 @@ def rules_of(site: "Compiled") -> tuple[Rule, ...]:
     ]
     for rule in site.stated[0].get("constraints", ()):
         flows, running = (
-            {site.index[name]: w for name, w in _weights(rule.get(key, ())).items() if name in site.index}
+            {site.index[name]: w for name, w in weights_of(rule.get(key, ())).items() if name in site.index}
             for key in ("flows", "running")
         )
         rules += [

@@ -17,7 +17,7 @@ from ...solving.results import EXTRA, Solution
 from ...solving.solve import non_negative, solve
 from .margins import limit_worth, marginal_prices
 from .reasons import moves
-from .resolving import RememberingResolver
+from .resolving import Resolver
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ def explain(
         return Explanation(solution, reasons, broken, [], solution.status == "infeasible")
     if EXTRA in solution.breakdown:  # Variants of the site would lack what was added to the model.
         return Explanation(solution, reasons, [], [], solution.status == "optimal")
-    resolver, limits = RememberingResolver(solution, is_best, engine, seconds), []
+    resolver, limits = Resolver(solution, is_best, engine, seconds), []
     if resolver.cost == np.inf:
         return Explanation(solution, reasons, [], [], False)
     for (name, key), is_tight in _room(site, flows).items():

@@ -3,57 +3,17 @@
 Solvers give no duals for non-convex sites, so every figure here comes from solving again.
 """
 
-import math
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...curves.layout import Ledger, Table
-from ...curves.pricing import price
 from ...site.rules import KW_PER_AMPERE
 from ...site.site import Site, compiled
-from ...solving.interface import Settings
-from ...solving.registry import find
-from ...solving.solve import answer_for
+from .resolving import NUDGES, Resolver
 
-# Slopes are measured over the first of these kW, and over the next ones if a corner lies within that.
-_NUDGES = (1e-3, 2e-5)
 _STEP_PRECISION = 1e-7
-
-
-class Resolver:
-    """Finds the least cost of variants of a site, and notes whether all of those were proven."""
-
-    def __init__(self, site: Site, seconds: float) -> None:
-        self._site, self._seconds, self.proven = site, seconds, True
-        self._is_curved = bool(len(compiled(site).ledger.terms.rows) or compiled(site).ledger.functions)
-        self.cost = self.least_cost(compiled(site).ledger)
-        # Differences in cost that are smaller than this are rounding.
-        self.noise = 1e-9 + 1e-13 * abs(self.cost)
-
-    def least_cost(self, ledger: Ledger) -> float:
-        """The optimum; infinite if there is none."""
-        settings = Settings(0.0, time.perf_counter() + self._seconds)
-        answer = answer_for(self._site.names, ledger, find("auto"), settings)
-        cost = (
-            math.inf if answer.flows is None else float(price(ledger, np.asarray(answer.flows)).parts.sum())
-        )
-        self.proven &= answer.bound == math.inf or settings.proves(cost, answer.bound)
-        return cost
-
-    def slope(self, change: Callable[[float], float]) -> float | None:
-        """The one-sided derivative at 0 of a change in cost; None where it jumps or has no value."""
-        for nudge in _NUDGES:
-            whole, half = change(nudge) / nudge, 2 * change(nudge / 2) / nudge
-            if not math.isfinite(whole + half):
-                continue
-            if self._is_curved and abs(whole - half) <= 1e-3 * abs(whole) + 1e-5:
-                return round(2 * half - whole, 7) + 0.0  # This removes the error that a bend makes.
-            if abs(whole - half) <= 4 * self.noise / nudge:
-                return round(whole, 7) + 0.0
-        return None
 
 
 def _first(holds: Callable[[float], bool], low: float, high: float) -> float:
@@ -97,11 +57,11 @@ def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str
 
     if widest <= 0 or not pays(widest):
         return None
-    if worth := resolver.slope(saving) if widest > _NUDGES[0] else None:
+    if worth := resolver.slope(saving) if widest > NUDGES[0] else None:
         return {"worth": worth}
     step = _first(pays, 0.0, widest)
     onset = saving(step)
-    rate = (saving(step + _NUDGES[0]) - onset) / _NUDGES[0]
+    rate = (saving(step + NUDGES[0]) - onset) / NUDGES[0]
     if onset <= 200 * resolver.noise + 2 * rate * _STEP_PRECISION * max(1.0, step):
         # It only breaks even there, so report the end of the first stretch that pays.
         def bends(kw: float) -> bool:

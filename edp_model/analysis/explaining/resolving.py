@@ -3,6 +3,7 @@
 import hashlib
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from ...solving.interface import Settings
 from ...solving.registry import Engine
 from ...solving.results import Solution
 from ...solving.solve import answer_for
-from .margins import Resolver
+
+# Slopes are measured over the first of these kW, and over the next ones if a corner lies within that.
+NUDGES = (1e-3, 2e-5)
 
 
 def _fingerprint(ledger: Ledger) -> bytes:
@@ -29,16 +32,23 @@ def _fingerprint(ledger: Ledger) -> bytes:
     return digest.digest()
 
 
-class RememberingResolver(Resolver):
-    """Remembers every least cost. If `is_best`, that of the site itself is the cost of `solution`."""
+class Resolver:
+    """Finds and remembers the least cost of variants of a site, and notes whether all were proven.
+
+    If `is_best`, that of the site itself is the cost of `solution`.
+    """
 
     def __init__(self, solution: Solution, is_best: bool, engine: Engine, seconds: float) -> None:
-        self._engine, self._costs = engine, dict[bytes, float]()
+        self._site, self._engine, self._seconds = solution.site, engine, seconds
+        self._costs, ledger = dict[bytes, float](), compiled(solution.site).ledger
+        self._is_curved = bool(len(ledger.terms.rows) or ledger.functions)
+        self.proven = not is_best or solution.status == "optimal"
         if is_best:
-            ledger, flows = compiled(solution.site).ledger, np.array(list(solution.imports.values()))
+            flows = np.array(list(solution.imports.values()))
             self._costs[_fingerprint(ledger)] = float(price(ledger, flows).parts.sum())
-        super().__init__(solution.site, seconds)
-        self.proven &= not is_best or solution.status == "optimal"
+        self.cost = self.least_cost(ledger)
+        # Differences in cost that are smaller than this are rounding.
+        self.noise = 1e-9 + 1e-13 * abs(self.cost)
 
     def least_cost(self, ledger: Ledger) -> float:
         """The optimum; infinite if there is none."""
@@ -49,3 +59,15 @@ class RememberingResolver(Resolver):
             self._costs[key] = cost = float(bill.parts.sum()) if bill and bill.valid else math.inf
             self.proven &= answer.bound == math.inf or settings.proves(cost, answer.bound)
         return self._costs[key]
+
+    def slope(self, change: Callable[[float], float]) -> float | None:
+        """The one-sided derivative at 0 of a change in cost; None where it jumps or has no value."""
+        for nudge in NUDGES:
+            whole, half = change(nudge) / nudge, 2 * change(nudge / 2) / nudge
+            if not math.isfinite(whole + half):
+                continue
+            if self._is_curved and abs(whole - half) <= 1e-3 * abs(whole) + 1e-5:
+                return round(2 * half - whole, 7) + 0.0  # This removes the error that a bend makes.
+            if abs(whole - half) <= 4 * self.noise / nudge:
+                return round(whole, 7) + 0.0
+        return None

@@ -7,6 +7,7 @@ from ...devices.keys import keys_of
 from ...errors import SiteError, suggest
 from ...io.text import quote, shorten
 from ...site.nodes import LISTED_AS
+from ...site.rules import weights_of
 from ...site.site import Site, compiled
 
 # An asset with 0 for one of these is left out.
@@ -71,10 +72,9 @@ def _rules_without(rules: Any, absent: Collection[str]) -> list[dict[str, Any]]:
     """An asset that is not there adds nothing to a sum, and a rule on such assets alone lapses."""
     kept = []
     for rule in rules:
-        parts = {key: rule[key] for key in ("flows", "running") if key in rule}
-        weights = {k: p if isinstance(p, Mapping) else dict.fromkeys(p, 1) for k, p in parts.items()}
+        weights = {key: weights_of(rule[key]) for key in ("flows", "running") if key in rule}
         left = {k: rest for k, p in weights.items() if (rest := {n: p[n] for n in p if n not in absent})}
-        kept += [{key: rule[key] for key in rule if key not in parts} | left] if left else []
+        kept += [{key: rule[key] for key in rule if key not in weights} | left] if left else []
     return kept
 
 
