@@ -22,7 +22,7 @@ def outside():
     """The folder of public data, which is not part of the repository."""
     folder = os.environ.get("EDP_OUTSIDE_DATA")
     if not folder:
-        pytest.skip("set EDP_OUTSIDE_DATA to the folder of public data (see docs/architecture.md)")
+        pytest.skip("set EDP_OUTSIDE_DATA to the folder of public data (see docs/contributing.md)")
     return Path(folder)
 
 

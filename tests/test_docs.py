@@ -1,9 +1,12 @@
-"""The code, sites and commands in the README and the docs work as printed."""
+"""The code, files and commands in the README and the docs work, and print what the page shows.
+
+docs/contributing.md says which kinds of block there are.
+"""
 
 import contextlib
+import doctest
 import io
 import re
-import runpy
 import shlex
 import sys
 from pathlib import Path
@@ -15,38 +18,81 @@ from edp_model.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+DURATION = re.compile(r"\b\d[\d.,]*(?:e-\d+)? m?s\b")
 
 
-def run_command(line, monkeypatch):
-    """Run an `edp` line, which may end in `> FILE`, and return its exit code."""
+def assert_shown(shown, printed, place):
+    """Durations and the width of white space may differ, and `...` stands for any text."""
+    want, got = (DURATION.sub("1 s", text) for text in (shown, printed))
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert doctest.OutputChecker().check_output(want, got, flags), f"{place} printed:\n{printed}"
+
+
+def run_command(line, shown, monkeypatch):
+    """Run an `edp` line, which may end in `> FILE` or in `# exits with CODE`."""
     words, target = shlex.split(line, comments=True), None
+    assert words[0] == "edp", "other commands go in a block of sh"
     if words[-2:-1] == [">"]:
         words, target = words[:-2], words[-1]
     monkeypatch.setattr(sys, "argv", words)
-    with contextlib.redirect_stdout(io.StringIO()) as out, pytest.raises(SystemExit) as stop:
+    terminal, file = io.StringIO(), io.StringIO()
+    with (
+        contextlib.redirect_stdout(file if target else terminal),
+        contextlib.redirect_stderr(terminal),
+        pytest.raises(SystemExit) as stop,
+    ):
         main()
+    code = re.search(r"# exits with (\d+)$", line)
+    assert stop.value.code == (int(code[1]) if code else 0), f"{line} printed:\n{terminal.getvalue()}"
     if target:
-        Path(target).write_text(out.getvalue(), "utf-8")
-    return stop.value.code
+        Path(target).write_text(file.getvalue(), "utf-8")
+    if shown:
+        assert_shown(shown, terminal.getvalue(), line)
+
+
+def run_page(page, monkeypatch):
+    text, namespace, printed = page.read_text("utf-8"), {"__name__": "__main__"}, io.StringIO()
+    assert text.count("\n```") == 2 * len(BLOCK.findall(text)), "a block is not closed, or has no language"
+    for block in BLOCK.finditer(text):
+        language, title, body = block.groups()
+        # Blank lines in front make errors point at the page's own lines.
+        placed = "\n" * text.count("\n", 0, block.start(3)) + body
+        if title:
+            Path(title).write_text(body, "utf-8")
+        if language == "python":
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                exec(compile(placed, str(page), "exec"), namespace)
+        elif language == "output":
+            assert_shown(body, printed.getvalue(), "The Python before an output block")
+        elif language == "yaml" and body.startswith("version:") and not title:
+            assert edp.Site.from_text(placed, page.name).names
+        elif language == "console":
+            assert body.startswith("$ ")
+            for line, shown in COMMAND.findall(body):
+                run_command(line, shown, monkeypatch)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_blocks_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
-    assert text.count("\n```") % 2 == 0, "a block is not closed"
-    for block in BLOCK.finditer(text):
-        language, body = block.groups()
-        # Blank lines in front make errors point at the page's own lines.
-        placed = "\n" * text.count("\n", 0, block.start(2)) + body
-        if language == "python":
-            exec(compile(placed, str(page), "exec"), namespace)
-        elif language == "yaml" and body.startswith("version:"):
-            assert edp.Site.from_text(placed, page.name).names
-        elif language == "console":
-            for line in re.findall(r"^\$ (edp\b.*)", body, re.MULTILINE):
-                assert run_command(line, monkeypatch) == 0, line
+    run_page(page, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        "```console\n$ edp --version\nedp-model 0.0.0\n```",
+        "```console\n$ edp solve missing.yaml\n```",
+        "```console\n$ edp --version  # exits with 2\n```",
+        "```python\nprint(1 + 1)\n```\n```output\n3\n```",
+    ],
+)
+def test_a_page_that_shows_another_output_or_exit_code_fails(blocks, tmp_path, monkeypatch):
+    (tmp_path / "page.md").write_text(f"# A page\n{blocks}\n")
+    with pytest.raises(AssertionError, match="printed:"):
+        run_page(tmp_path / "page.md", monkeypatch)
 
 
 def test_links_lead_to_files():
@@ -56,11 +102,8 @@ def test_links_lead_to_files():
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_readme_links_every_page():
-    readme = PAGES[0].read_text("utf-8")
+def test_the_readme_and_the_menu_have_every_page():
+    readme, menu = PAGES[0].read_text("utf-8"), (ROOT / "mkdocs.yml").read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-
-
-def test_the_api_reference_is_that_of_the_code():
-    page = runpy.run_path(str(ROOT / "docs" / "api.py"))["page"]()
-    assert page == (ROOT / "docs" / "api.md").read_text("utf-8"), "run: python docs/api.py > docs/api.md"
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in (ROOT / "docs").rglob("*.md")}
+    assert set(re.findall(r"\S+\.md$", menu, re.MULTILINE)) == pages

@@ -12,7 +12,7 @@ from edp_model import conformance
 # The library makes these, so their docstrings list attributes and not parameters.
 RESULTS = {"Decision", "Evaluation", "Explanation", "FlexCurve", "Piece", "Problem", "Simulation", "Solution"}
 RESULTS |= {"PeriodProblem", "Plan", "RollingPlan"}
-# Members of these without a docstring are internal. The API reference, which a test pins, lists the others.
+# Members of these without a docstring are internal. docs/reference lists the others.
 PARTLY_INTERNAL = {"PeriodProblem", "Plan", "Scenario"}
 INTERNAL_FIELDS = {"flat", "is_faulty"}
 PUBLIC = {name: getattr(module, name) for module in (edp, conformance) for name in module.__all__}
@@ -81,7 +81,7 @@ def test_a_users_device_lists_its_own_keys_first_and_then_those_that_it_inherits
     listed = section(Pump, "Parameters")
     assert Pump.__doc__.startswith("A pump.\n\nParameters")
     assert list(listed)[:3] == ["name", "hours", "power"]
-    assert listed["hours"] == "hours : hours, required\n    How long it must run."
+    assert listed["hours"] == "hours : hours\n    How long it must run."
     assert listed["power"] == "power : kW, default 2.5\n    What it takes while it runs."
     check_parameters(Pump, Pump.__init__)
 

@@ -1,5 +1,6 @@
 """Scenario files as people type them."""
 
+import json
 import re
 
 import pytest
@@ -94,3 +95,16 @@ def test_a_battery_starts_as_its_series_and_forecasts_on_a_fixed_price(simulate,
     )
     assert list(result.to_frame()["soc:b"]) == pytest.approx([0.5, 0.5, left, left])
     assert result.breakdown["supplier"] == pytest.approx(-20 * (0.5 - left) * 0.4)
+
+
+def test_an_example_scenario_loads_by_name_unless_a_file_has_that_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert str(edp.load_scenario("example:june-week").index[0].date()) == "2025-06-02"
+    data = edp.load_scenario("example:tomorrow").to_dict()
+    assert data["name"] == "bakery"
+    with pytest.raises(edp.SiteError, match='Did you mean "tomorrow"'):
+        edp.load_scenario("example:tomorow")
+    with pytest.raises(edp.SiteError, match="is a scenario"):
+        edp.example("tomorrow")
+    (tmp_path / "example:tomorrow").write_text(json.dumps(data | {"name": "mine"}))
+    assert edp.load_scenario("example:tomorrow").to_dict()["name"] == "mine"

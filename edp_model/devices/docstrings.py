@@ -7,6 +7,7 @@ from typing import Any
 
 HEADING = "\n\nParameters\n----------\n"
 _UNITS = {"share": "share, 0 to 1", "switch": "bool", "h": "hours", "min": "minutes"}
+_WITHOUT_UNIT = {"name": "str", "constraints": "list", "quarter": "mapping", "lookahead": "mapping"}
 
 
 def _declared(node: type) -> dict[str, "Field[Any]"]:
@@ -24,7 +25,8 @@ def _entry(name: str, field: "Field[Any]") -> str:
         form, meaning, default = _UNITS.get(key.unit, key.unit), key.meaning, key.default
     else:
         form, meaning, default = "list", field.metadata["meaning"], field.default
-    need = "required" if default is MISSING else "optional" if default is None else f"default {default!r}"
+    form = form or _WITHOUT_UNIT.get(name, "object")
+    need = "" if default is MISSING else "optional" if default is None else f"default {default!r}"
     text = textwrap.fill(meaning, 100, initial_indent="    ", subsequent_indent="    ")
     return f"{name} : {', '.join(filter(None, (form, need)))}\n{text}"
 

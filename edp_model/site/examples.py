@@ -33,6 +33,11 @@ def scenario_texts() -> dict[str, str]:
 
 def example_text(name: str) -> str:
     """The text of one example site."""
+    if isinstance(name, str) and name in _files(scenarios=True):
+        raise SiteError(
+            f"The example {name} is a scenario, not the site of one moment. "
+            f'Give "example:{name}" to plan or simulate.'
+        )
     return _find(name, _files(scenarios=False), "example").read_text("utf-8")
 
 

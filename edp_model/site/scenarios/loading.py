@@ -13,6 +13,7 @@ from ...io.decode import decode, read_bytes
 from ...io.document import Document, parse
 from ...io.frozen import plain
 from ...io.text import printable, quote
+from ..examples import scenario_file
 from ..nodes import LISTED_AS
 from ..site import Site, compiled
 from .reading import read_scenario
@@ -39,8 +40,8 @@ def load_scenario(
     Parameters
     ----------
     scenario
-        A file, or its content, in which any number may be a pandas Series; or a `Site`. A `Scenario` is
-        returned as it is.
+        A file, or its content, in which any number may be a pandas Series; or a `Site`. A shipped example is
+        named like "example:tomorrow". A `Scenario` is returned as it is.
     period
         Keys that add to or change the scenario's `period`; none by default.
     series
@@ -73,7 +74,10 @@ def load_scenario(
     elif series:
         raise SiteError("series goes with a Site. In a dict, put each series in the place of its number.")
     elif isinstance(scenario, str | os.PathLike):
-        source, folder = printable(str(scenario)), Path(scenario).parent
+        source = printable(str(scenario))
+        if isinstance(scenario, str) and scenario.startswith("example:") and not os.path.exists(scenario):
+            scenario = scenario_file(scenario.removeprefix("example:"))
+        folder = Path(scenario).parent
         document = parse(decode(read_bytes(scenario), source), source)
     else:
         document = Document(scenario, lambda path: None)
