@@ -23,6 +23,10 @@ COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 DURATION = re.compile(r"\b\d[\d.,]*(?:e-\d+)? m?s\b")
 
 
+class Terminal(io.StringIO):
+    encoding = "utf-8"
+
+
 def assert_shown(shown, printed, place):
     """Durations and the width of white space may differ, and `...` stands for any text."""
     want, got = (DURATION.sub("1 s", text) for text in (shown, printed))
@@ -37,7 +41,7 @@ def run_command(line, shown, monkeypatch):
     if words[-2:-1] == [">"]:
         words, target = words[:-2], words[-1]
     monkeypatch.setattr(sys, "argv", words)
-    terminal, file = io.StringIO(), io.StringIO()
+    terminal, file = Terminal(), Terminal()
     with (
         contextlib.redirect_stdout(file if target else terminal),
         contextlib.redirect_stderr(terminal),
