@@ -77,7 +77,7 @@ plugins:
             force_inspection: true
             docstring_style: numpy
             docstring_options: {warn_missing_types: false}
-            docstring_section_style: table
+            docstring_section_style: list
             heading_level: 2
             members: false # A page names the members that are public.
             merge_init_into_class: true

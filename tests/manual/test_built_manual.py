@@ -41,9 +41,9 @@ def entries():
     return found
 
 
-def rows(name):
-    """The names that have a row in the tables of an entry."""
-    return set(re.findall(r"<tr[^>]*>\s*<td>\s*<code>(?:<[^>]+>)*\**(\w+)", entries()[name]))
+def listed(name):
+    """The names that an entry lists as parameters or attributes."""
+    return set(re.findall(r"<b><code>(?:<[^>]+>)*\**(\w+)", entries()[name]))
 
 
 def parameters(function):
@@ -55,12 +55,12 @@ def is_ours(thing):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_each_public_name_has_a_row_for_every_parameter_or_key(name):
+def test_each_public_name_lists_every_parameter_or_key(name):
     thing = PUBLIC[name]
     if name in MADE_BY_THE_LIBRARY:
-        assert rows(name)
+        assert listed(name)
     elif inspect.isfunction(thing) or is_ours(thing.__init__):
-        assert parameters(thing if inspect.isfunction(thing) else thing.__init__) <= rows(name)
+        assert parameters(thing if inspect.isfunction(thing) else thing.__init__) <= listed(name)
     else:
         assert name in entries()
 
@@ -72,14 +72,14 @@ def test_each_documented_method_and_property_is_listed(name):
         function = getattr(thing, "fget", None) or getattr(thing, "func", thing)
         if member[0] == "_" or member in INTERNAL or not (inspect.isroutine(function) and is_ours(function)):
             continue
-        if inspect.getdoc(function) and member not in rows(name):
+        if inspect.getdoc(function) and member not in listed(name):
             home = "Device" if hasattr(edp.Device, member) and hasattr(cls, "stated") else name
-            assert parameters(function) <= rows(f"{home}.{member}")
+            assert parameters(function) <= listed(f"{home}.{member}")
 
 
 def test_a_devices_keys_come_with_their_unit_and_default():
     text = " ".join(html.unescape(re.sub("<[^>]+>", " ", entries()["Charger"])).split())
-    assert "max_current A Its greatest current on each phase. 16.0" in text
+    assert "max_current ( A , default: 16.0 ) \N{EN DASH} Its greatest current on each phase." in text
 
 
 def test_every_command_is_listed_with_all_its_flags():
