@@ -84,13 +84,16 @@ def _from_text(text: str, source: str) -> Table:
     text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
     declared = _DECLARED.match(text)
     table = Table(source, [], [], declared[1] if declared else _separator(text))
-    lines = io.StringIO(text[declared.end() :] if declared else text, newline="")
+    # A StringIO would hold four bytes for each letter.
+    body = io.BytesIO(text[declared.end() if declared else 0 :].encode())
+    lines = io.TextIOWrapper(body, "utf-8", newline="")
     reader = csv.reader(lines, delimiter=table.separator, skipinitialspace=table.separator != " ")
     number = 0
     try:
         for number, row in enumerate(reader, 1):
-            if any(cells := list(map(str.strip, row))):
-                table.rows.append(cells)
+            row[:] = map(str.strip, row)
+            if any(row):
+                table.rows.append(row)
                 table.numbers.append(number)
     except (csv.Error, ValueError) as error:
         raise SiteError.listing(source, [f"row {number + 1}: {error}. Check its quotes."]) from None

@@ -1,15 +1,15 @@
 """Walking a site's data once, to read every value and find every problem."""
 
-import gc
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ..devices.keys import Node
 from ..devices.protocol import Device
 from ..devices.registry import find_device, is_built_in
 from ..errors import SiteError
+from ..io.collector import without_collecting
 from ..io.document import Document
 from ..io.frozen import FrozenDict
 from ..io.text import quote, shorten
@@ -178,22 +178,10 @@ def _contents(site: Compiled) -> Iterator[tuple[int, str]]:
                 yield n, fault
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """A large site makes millions of objects and no garbage. Looking for some takes a quarter of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def read_tree(document: Document, source: str) -> tuple[SiteGraph, Compiled]:
     """The tree in `document` and its compiled form, or a `SiteError` that lists all its problems."""
     walk = _Walk(document)
-    with _without_collecting(), suppress(_GiveUp):
+    with without_collecting(), suppress(_GiveUp):
         walk.root(document.data)
         if walk.places:
             site, faults = Compiled.of(walk.graph, walk.classes)

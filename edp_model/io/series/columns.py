@@ -6,6 +6,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import SiteError
 from .. import numerals
 from ..text import quote
 from . import units
@@ -21,50 +22,82 @@ _PRICE_WORDS = {"price", "prijs", "preis", "tariff", "tarief", "prix", "precio",
 UNIT_WORDS = {"unit", "units", "eenheid", "einheit", "uom", "unité"}
 _CURRENCY_WORDS = {"currency", "valuta", "währung", "munt"}
 _SAMPLE_ROWS = 2000
+_BLOCK_ROWS = 512
+_PLAIN = {
+    mark: re.compile(f"[-0-9{sign}]*") for mark, sign in ((".", "."), ("?", "."), (",", ","), (None, ""))
+}
 
 
 def _mark(layout: Layout, cells: list[str]) -> str | None:
     """The decimal sign that the column shows first, or else the one of the other columns."""
     for cell in cells:
-        if marks := numerals.shown_marks([cell]):
+        is_typed = ("." in cell or "," in cell) and not isinstance(cell, numerals.Exact)
+        if is_typed and (marks := numerals.shown_marks([cell])):
             return marks.pop()
     times = time_columns(layout)
     others = {c for row in layout.table.rows[:_SAMPLE_ROWS] for k, c in enumerate(row) if k not in times}
     return numerals.decimal_mark(others, layout.table.separator)
 
 
+def _plain(cells: list[str], mark: str | None) -> Floats | None:
+    """The values of cells that have only digits, a sign and the decimal sign, or nothing; or else None."""
+    if not _PLAIN[mark].fullmatch("".join(cells)):
+        return None
+    texts = [cell.replace(",", ".") or "nan" for cell in cells] if mark == "," or "" in cells else cells
+    try:
+        values = np.fromiter(map(float, texts), np.float64, len(cells))
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
+def _number(cell: str, mark: str | None, carried: str) -> tuple[float, str]:
+    """A typed cell's value and its unit, or a `ValueError`. `carried` is the unit of the cells above it."""
+    if cell.lower() in EMPTY:
+        return math.nan, ""
+    digits, unit = numerals.split(cell) or ("?", "")
+    if math.isinf(value := numerals.number(digits, mark)):
+        raise ValueError("which is too large")
+    if unit not in ("", "EUR", "%") and not units.known(unit):
+        raise ValueError(f"and {quote(unit)} is not a known unit")
+    if unit and carried and unit != carried:
+        raise ValueError(f"but a row above it is in {carried}")
+    return value, unit
+
+
+def _refusal(layout: Layout, column: int, row: int, cell: str, cause: str) -> SiteError:
+    remedy = "Correct the cell, or empty it."
+    if "may mean" in cause or "decimal sign" in cause:
+        remedy = f'Correct the cell, or set {setting("decimal", ",")} or ".".'
+    error = layout.table.error(row, f"{quote(layout.names[column])} is {quote(cell)}, {cause}. {remedy}")
+    return asking(error, decimal=["."]) if "may mean" in cause else error
+
+
 def numbers(layout: Layout, column: int, decimal: str | None, notes: list[str]) -> tuple[Floats, str]:
     """The column's values, NaN where empty, and the unit that its cells carry."""
-    cells, name = layout.cells(column), quote(layout.names[column])
-    # An exact 1.234 and a typed one are equal as text, so they are kept apart.
-    typed = list(dict.fromkeys(cell for cell in cells if not isinstance(cell, numerals.Exact)))
-    mark = decimal or _mark(layout, typed)
-    known, carried = {}, ""
-    for cell in typed:
-        if cell.lower() in EMPTY:
-            known[cell] = math.nan
+    cells = layout.cells(column)
+    mark, values, carried = decimal or _mark(layout, cells), np.empty(len(cells)), ""
+    known: dict[str, float] = {}
+    for first in range(0, len(cells), _BLOCK_ROWS):
+        block = cells[first : first + _BLOCK_ROWS]
+        if (plain := _plain(block, mark)) is not None:
+            values[first : first + len(block)] = plain
             continue
-        digits, unit = numerals.split(cell) or ("?", "")
-        try:
-            known[cell] = numerals.number(digits, mark)
-            if math.isinf(known[cell]):
-                raise ValueError("which is too large")
-            if unit not in ("", "EUR", "%") and not units.known(unit):
-                raise ValueError(f"and {quote(unit)} is not a known unit")
-            if unit and carried and unit != carried:
-                raise ValueError(f"but a row above it is in {carried}")
-        except ValueError as error:
-            remedy = "Correct the cell, or empty it."
-            if numerals.readings(digits) and cell not in known:
-                remedy = f'Correct the cell, or set {setting("decimal", ",")} or ".".'
-            row = next(k for k, c in enumerate(cells) if c == cell and not isinstance(c, numerals.Exact))
-            refusal = layout.table.error(row, f"{name} is {quote(cell)}, {error}. {remedy}")
-            raise (asking(refusal, decimal=["."]) if "may mean" in str(error) else refusal) from None
-        carried = carried or unit
+        for row, cell in enumerate(block, first):
+            # An exact 1.234 and a typed one are equal as text, so they are kept apart.
+            if isinstance(cell, numerals.Exact):
+                values[row] = float(cell)
+                continue
+            if cell not in known:
+                try:
+                    known[cell], unit = _number(cell, mark, carried)
+                except ValueError as error:
+                    raise _refusal(layout, column, row, cell, str(error)) from None
+                carried = carried or unit
+            values[row] = known[cell]
     if mark == "," and not decimal:
         notes.append("Numbers have a decimal comma.")
-    values = [float(cell) if isinstance(cell, numerals.Exact) else known[cell] for cell in cells]
-    return np.array(values, np.float64), carried
+    return values, carried
 
 
 def _from_unit_column(layout: Layout, column: int) -> Unit | None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
+from operator import itemgetter
 
 from ...errors import SiteError, suggest
 from .. import numerals
@@ -58,7 +59,10 @@ class Layout:
 
     def cells(self, column: int) -> list[str]:
         """A column from top to bottom."""
-        return [row[column] if column < len(row) else "" for row in self.table.rows]
+        try:
+            return list(map(itemgetter(column), self.table.rows))
+        except IndexError:
+            return [row[column] if column < len(row) else "" for row in self.table.rows]
 
     def stamp(self, column: int, cell: str) -> stamps.Stamp | None:
         """The time in a cell. A bare number is one only under a name that says so."""
@@ -146,14 +150,15 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
     if not first:
         notes.append("There is no header, so the columns go by their numbers.")
     header = rows[first - 1] if first else None
-    kept = [index for index in range(first, last) if rows[index] != header]
-    body = Table(table.source, [rows[k] for k in kept], [numbers[k] for k in kept], table.separator)
+    body = Table(table.source, rows[first:last], numbers[first:last], table.separator)
+    if header in body.rows:
+        body = Layout(body, []).only([k for k, row in enumerate(body.rows) if row != header]).table
     width = max(map(len, body.rows))
     names = _names(rows[:first], width, dates)
-    if table.separator:
-        body.require_width(len(names))
-    else:
+    if not table.separator:
         names += [f"column {number + 1}" for number in range(len(names), width)]
+    elif width > len(names):
+        body.require_width(len(names))
     return Layout(body, names, notes, " ".join(" ".join(row) for row in rows[: max(first - 1, 0)]))
 
 

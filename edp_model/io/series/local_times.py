@@ -13,6 +13,7 @@ from ..text import quote
 from . import periods, stamps
 from .layout import Layout, words
 from .settings import Caution, Timing, asking, setting
+from .stamp_columns import StampColumn, read_stamps
 from .stamps import DAY, Stamp
 
 Seconds = NDArray[np.int64]
@@ -23,11 +24,23 @@ _START = {"start", "from", "begin", "van", "von"}
 _HEADER_ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+]\d\d?(?::\d\d)?)?|ces?t)(?![a-z])")
 
 
+class Texts:
+    """The time of each row as the file writes it, in one column or in two."""
+
+    def __init__(self, dates: list[str], clocks: list[str] | None = None, between: str = " ") -> None:
+        self.dates, self._clocks, self._between = dates, clocks, between
+
+    def __getitem__(self, row: int) -> str:
+        if self._clocks is None:
+            return self.dates[row]
+        return self.dates[row].removesuffix(" 00:00:00") + self._between + self._clocks[row]
+
+
 @dataclass
 class Walls:
     """Each row's time in seconds since 1970 on the file's own clock, and what the file says of that clock."""
 
-    texts: list[str]
+    texts: Texts
     seconds: Seconds
     offsets: Seconds | None
     lengths: Seconds | None
@@ -83,30 +96,27 @@ def candidates(layout: Layout) -> list[tuple[int, ...]]:
     return [*whole, *pairs] or [(day,) for day in days]
 
 
-def _stamps(layout: Layout, columns: tuple[int, ...]) -> tuple[list[str], list[Stamp]]:
-    read = []
-    for column in columns:
-        cells = layout.cells(column)
-        known = {cell: stamps.split(cell) or layout.stamp(column, cell) for cell in set(cells)}
-        needs_date = column == columns[0]
-        needs_clock = len(columns) == 2 and not needs_date
-        for row, cell in enumerate(cells):
-            stamp = known[cell]
-            if not stamp or (needs_date and not stamp.date) or (needs_clock and not stamp.clock):
-                example = "13:15" if needs_clock else "2024-01-31 13:15"
-                where = f"{quote(layout.names[column])} is {quote(cell)}"
-                raise layout.table.error(row, f"{where}, which is not a time. Write it like {example}.")
-        read.append((cells, [stamp for cell in cells if (stamp := known[cell])]))
-    if len(read) == 1:
-        return read[0]
-    (dates, days), (times, clocks) = read
-    texts = [f"{date.removesuffix(' 00:00:00')} {time}" for date, time in zip(dates, times, strict=True)]
-    return texts, [Stamp(day.date, *clock[1:]) for day, clock in zip(days, clocks, strict=True)]
+def _stamps(layout: Layout, columns: tuple[int, ...]) -> tuple[Texts, StampColumn]:
+    texts, read = [layout.cells(column) for column in columns], []
+    for column, cells in zip(columns, texts, strict=True):
+        read.append(found := read_stamps(layout, column, cells))
+        if len(read) == 1:
+            example, is_time = "2024-01-31 13:15", np.array(list(map(bool, found.dates)))[found.date_of]
+        else:
+            example, is_time = "13:15", found.of_clocks(lambda stamp: stamp.clock)
+        if not is_time[row := int(is_time.argmin())]:
+            where = f"{quote(layout.names[column])} is {quote(cells[row])}"
+            raise layout.table.error(row, f"{where}, which is not a time. Write it like {example}.")
+    days, clocks = read[0], read[-1]
+    return (
+        Texts(texts[0], texts[1] if texts[1:] else None),
+        StampColumn(days.dates, days.date_of, clocks.clocks, clocks.clock_of),
+    )
 
 
-def _dayfirst(layout: Layout, texts: list[str], parts: list[Stamp], notes: list[str]) -> bool:
+def _dayfirst(layout: Layout, texts: Texts, parts: StampColumn, notes: list[str]) -> bool:
     """Whether the day comes first, where the dates themselves show it."""
-    dates = list(dict.fromkeys(stamp.date for stamp in parts))
+    dates = parts.dates
     days = {first: [stamps.day_number(date, first) for date in dates] for first in (True, False)}
     if days[True] == days[False]:
         return True
@@ -116,12 +126,11 @@ def _dayfirst(layout: Layout, texts: list[str], parts: list[Stamp], notes: list[
         return days[True].count(None) <= days[False].count(None)
     if len(fits) == 2 and all("." in date for date in dates):
         fits, reason = [True], "they are written with points"
-    elif len(fits) == 2 and len(parts) > len(dates):
+    elif len(fits) == 2 and len(parts.date_of) > len(dates):
         fits = [k for k in fits if all(abs((a or 0) - (b or 0)) == 1 for a, b in pairwise(days[k]))]
         reason = "only then do the days follow each other"
     if len(fits) != 1:
-        date = next(d for d, a, b in zip(dates, days[True], days[False], strict=True) if a != b)
-        row = next(row for row, stamp in enumerate(parts) if stamp.date == date)
+        row = int((np.array(days[True]) != np.array(days[False]))[parts.date_of].argmax())
         remedy = f"Set {setting('dayfirst', True)} or {setting('dayfirst', False)}."
         error = layout.table.error(row, f"{quote(texts[row])} may have the day or the month first. {remedy}")
         raise asking(error, dayfirst=[True, False])
@@ -129,17 +138,16 @@ def _dayfirst(layout: Layout, texts: list[str], parts: list[Stamp], notes: list[
     return fits[0]
 
 
-def _seconds(layout: Layout, texts: list[str], moments: list[tuple[str, str]], dayfirst: bool) -> Seconds:
-    days = {date: stamps.day_number(date, dayfirst) for date in {date for date, _ in moments}}
-    seconds = []
-    for row, (date, time) in enumerate(moments):
-        day, clock = days[date], stamps.clock_seconds(time)
-        if day is None or clock is None:
-            other = day is None and stamps.day_number(date, not dayfirst) is not None
-            hint = f", or set {setting('dayfirst', not dayfirst)}" if other else ""
-            raise layout.table.error(row, f"there is no such time as {quote(texts[row])}. Correct it{hint}.")
-        seconds.append(day * DAY + clock)
-    return np.array(seconds, np.int64)
+def _seconds(layout: Layout, texts: Texts, parts: StampColumn, dayfirst: bool) -> Seconds:
+    days = np.array([stamps.day_number(date, dayfirst) for date in parts.dates], float)[parts.date_of]
+    seconds = days * DAY + parts.of_clocks(lambda stamp: stamps.clock_seconds(stamp.clock), float)
+    if np.isnan(seconds[row := int(np.isnan(seconds).argmax())]):
+        date = parts.dates[parts.date_of[row]]
+        other = np.isnan(days[row]) and stamps.day_number(date, not dayfirst) is not None
+        hint = f", or set {setting('dayfirst', not dayfirst)}" if other else ""
+        raise layout.table.error(row, f"there is no such time as {quote(texts[row])}. Correct it{hint}.")
+    found: Seconds = seconds.astype(np.int64)
+    return found
 
 
 def read_columns(
@@ -151,18 +159,17 @@ def read_columns(
     notes = [f"Times are taken from {' and '.join(map(quote, names))}."]
     if dayfirst is None:
         dayfirst = _dayfirst(layout, texts, parts, notes)
-    seconds = _seconds(layout, texts, [stamp[:2] for stamp in parts], dayfirst)
+    seconds = _seconds(layout, texts, parts, dayfirst)
     offsets = lengths = None
-    if all(stamp.offset for stamp in parts):
-        offsets = np.array([stamps.offset_seconds(stamp.offset) for stamp in parts], np.int64)
-    if all(stamp.end_clock for stamp in parts):
-        ends = [(stamp.end_date or stamp.date, stamp.end_clock) for stamp in parts]
-        lengths = _seconds(layout, texts, ends, dayfirst) - seconds
-    zone = _header_zone(" ".join(names))
-    marked = {stamp.offset for stamp in parts}
-    if offsets is None and not all(re.fullmatch(r"\(?ces?t\)?|", offset) for offset in marked):
-        row = next(row for row, stamp in enumerate(parts) if not stamp.offset)
+    marked = {stamp.offset for stamp in parts.clocks}
+    if "" not in marked:
+        offsets = parts.of_clocks(lambda stamp: stamps.offset_seconds(stamp.offset), np.int64)
+    elif not all(stamps.is_zone_name(offset) for offset in marked if offset):
+        row = int(parts.of_clocks(lambda stamp: stamp.offset).argmin())
         raise layout.table.error(row, f"{quote(texts[row])} has no UTC offset, but other rows do. Add it.")
+    if all(stamp.end_clock for stamp in parts.clocks):
+        lengths = _seconds(layout, texts, parts.ends(), dayfirst) - seconds
+    zone = _header_zone(" ".join(names))
     is_end = _is_end(names[-1]) and lengths is None
     if in_order and lengths is None and _ends_day(seconds):
         seconds[seconds % DAY == 0] += DAY
@@ -198,7 +205,7 @@ def _numbered(layout: Layout, options: list[tuple[int, ...]], timing: Timing) ->
     walls = read_columns(layout, dates, timing.dayfirst)
     walls.header_zone = walls.header_zone or _header_zone(layout.names[column])
     walls.seconds, step = periods.clock_times(layout, column, walls.seconds, walls.zone(timing), walls.notes)
-    walls.texts = [f"{day}, number {n}" for day, n in zip(walls.texts, layout.cells(column), strict=True)]
+    walls.texts = Texts(walls.texts.dates, layout.cells(column), ", number ")
     walls.lengths, walls.is_end = np.full(len(walls.seconds), step), False
     return walls
 

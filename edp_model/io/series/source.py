@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from ..atomic import PathLike, as_path
+from ..collector import without_collecting
 from ..decode import read_bytes
 from ..text import printable
 from . import formats, selection, wide
@@ -46,7 +47,7 @@ class Source:
 @lru_cache(maxsize=4)
 def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
     # A guess at the encoding becomes a note, which every later use of the cached file repeats.
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, without_collecting():
         warnings.simplefilter("always", UnicodeWarning)
         tables = formats.tables(data, name, sheet)
     layout = find_layout(tables)

@@ -15,6 +15,7 @@ _MONTHS = {
     )
     for name in names.split()
 }
+_NAMED_OFFSETS = {"cet": 3600, "cest": 7200}
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|(?:19|20)\d\d[01]\d[0-3]\d"
     r"|\d\d?\.?[- ][a-zä]{3,9}\.?[- ](?:\d{4}|\d\d)|[a-z]{3,9}\.? \d\d?,? \d{4}"
@@ -118,9 +119,14 @@ def clock_seconds(clock: str) -> int | None:
     return total if minute < 60 and second < 60 and total <= DAY else None
 
 
+def is_zone_name(offset: str) -> bool:
+    """Whether an offset is a name like CEST, which some files write only where the clocks change."""
+    return offset.strip("()") in _NAMED_OFFSETS
+
+
 @lru_cache(maxsize=256)
 def offset_seconds(offset: str) -> int:
     """How far a clock with this offset is ahead of UTC."""
     if match := re.search(r"([-+])(\d\d?):?(\d\d)?\)?$", offset):
         return int(match[1] + "1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
-    return {"cet": 3600, "cest": 7200}.get(offset.strip("()"), 0)
+    return _NAMED_OFFSETS.get(offset.strip("()"), 0)

@@ -11,7 +11,7 @@ from .. import numerals
 from ..text import quote
 from .instants import instants, skipped_times
 from .layout import EMPTY, Layout
-from .local_times import Seconds, Walls, read_walls, time_columns
+from .local_times import Seconds, Texts, Walls, read_walls, time_columns
 from .settings import Caution, Timing, asking, setting
 from .stamps import DAY, offset_seconds
 
@@ -26,7 +26,7 @@ class Timeline:
     lengths: Seconds
     rows: Seconds
     places: Seconds
-    texts: list[str]
+    texts: Texts
     notes: list[str]
     layout: Layout  # without the rows that `left_out` lists
     left_out: list[int]
@@ -106,7 +106,8 @@ def _stated(lengths: Seconds, apart: Seconds, shifts: Seconds) -> Seconds:
 
 def _runs_to_midnight(walls: Walls, timing: Timing) -> bool:
     """Whether the times are ends, as they run from one step after midnight to midnight."""
-    seconds = np.unique(walls.seconds)
+    seconds = np.sort(walls.seconds)
+    seconds = seconds[np.append(True, np.diff(seconds) > 0)]
     if len(seconds) < 3 or walls.is_start:
         return False
     first, last, step = int(seconds[0]), int(seconds[-1]), int(np.diff(seconds[:5]).min())
@@ -162,7 +163,7 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     if left_out := _placeholders(layout, walls, timing, is_end):
         first = layout.table.numbers[left_out[0]]
         notes.append(Caution(f"Empty rows in the hour that the clocks skip are left out, from row {first}."))
-        layout = layout.only(np.delete(np.arange(len(walls.texts)), left_out).tolist())
+        layout = layout.only(np.delete(np.arange(len(walls.seconds)), left_out).tolist())
         walls = read_walls(layout, timing)
     table = layout.table
     stamped = instants(table, walls, timing, is_end, notes)

@@ -1,0 +1,76 @@
+"""A whole column of times. A file has few dates and few times of day, so each is read only once."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from itertools import count
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import stamps
+from .layout import Layout
+from .stamps import Stamp
+
+Codes = NDArray[np.int32]
+
+_ANY_DATE = "2000-01-01"
+_NO_STAMP = Stamp("", "", "", "", "", "")
+
+
+class StampColumn(NamedTuple):
+    """Row k has the date `dates[date_of[k]]`, and the other parts of the stamp `clocks[clock_of[k]]`."""
+
+    dates: list[str]
+    date_of: Codes
+    clocks: list[Stamp]
+    clock_of: Codes
+
+    def of_clocks(self, read: Callable[[Stamp], object], kind: type = bool) -> NDArray[Any]:
+        """What `read` gives for the clock of each row."""
+        return np.array([read(clock) for clock in self.clocks], kind)[self.clock_of]
+
+    def ends(self) -> "StampColumn":
+        """The ends of a column of ranges. An end without a date is on the date of its start."""
+        later, codes = _coded(clock.end_date for clock in self.clocks)
+        has_date = self.of_clocks(lambda clock: clock.end_date)
+        date_of = np.where(has_date, len(self.dates) + codes[self.clock_of], self.date_of)
+        clocks = [Stamp("", clock.end_clock, clock.end_offset, "", "", "") for clock in self.clocks]
+        return StampColumn([*self.dates, *later], date_of, clocks, self.clock_of)
+
+
+def _coded(texts: Iterable[str]) -> tuple[list[str], Codes]:
+    """The different texts in the order in which they appear, and the place of each text among them."""
+    places: defaultdict[str, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(places.__getitem__, texts), np.int32)
+    return list(places), codes
+
+
+def _in_halves(cells: list[str]) -> StampColumn | None:
+    """The column, if each cell is a date with a time after it."""
+    if not (first := stamps.split(cells[0])) or not first.date or not first.clock or first.end_date:
+        return None
+    if cells[0][10:11] in (" ", "T") and len(first.date) == 10 and len(set(map(len, cells))) == 1:
+        heads: Iterable[str] = map(itemgetter(slice(10)), cells)
+        tails: Iterable[str] = map(itemgetter(slice(10, None)), cells)
+    else:
+        heads = (cell.partition(" ")[0] for cell in cells)
+        tails = (" " + cell.partition(" ")[2] for cell in cells)
+    dates, date_of = _coded(heads)
+    if len(dates) > 100_000 or any(stamps.split(date) != _NO_STAMP._replace(date=date) for date in dates):
+        return None
+    rests, clock_of = _coded(tails)
+    clocks = [stamps.split(_ANY_DATE + rest.rstrip()) or _NO_STAMP for rest in rests]
+    is_read = all(clock.date == _ANY_DATE for clock in clocks)
+    return StampColumn(dates, date_of, clocks, clock_of) if is_read else None
+
+
+def read_stamps(layout: Layout, column: int, cells: list[str]) -> StampColumn:
+    """The stamps in a column's cells. A cell that holds none has neither a date nor a clock."""
+    if halves := _in_halves(cells):
+        return halves
+    different, cell_of = _coded(cells)
+    found = [stamps.split(cell) or layout.stamp(column, cell) or _NO_STAMP for cell in different]
+    dates, date_of = _coded(stamp.date for stamp in found)
+    return StampColumn(dates, date_of[cell_of], found, cell_of)
