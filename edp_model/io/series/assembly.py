@@ -1,23 +1,22 @@
 """From a file's columns and times to a series in kW or EUR/kWh."""
 
-from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...errors import SiteError
 from ..text import quote
-from . import columns, repairs, resampling, selection, totals, wide
+from . import columns, neighbours, repairs, resampling, selection, totals, value_checks, wide
 from .columns import Floats
 from .layout import Layout
 from .local_times import Seconds, time_columns
 from .request import Request
-from .settings import Caution, Timing, Unsettled, asking, setting
+from .settings import Caution, Timing, Unsettled, all_of, asking, setting
 from .source import Source
 from .timeline import Timeline
 from .units import Unit
-
-_SAMPLE_ROWS = 5000
 
 
 def timeline(source: Source, timing: Timing, read: list[int]) -> Timeline:
@@ -29,58 +28,13 @@ def timeline(source: Source, timing: Timing, read: list[int]) -> Timeline:
             raise
         layout = source.layout
         times = list(zip(*map(layout.cells, time_columns(layout)), strict=True))
-        is_common = len(set(times)) < 0.75 * len(times)
+        is_common = len(times) - len(set(times)) > min(len(times) / 4, 200)
         raise (is_common and selection.mixed_rows(layout, times, read)) or error from None
 
 
 def _sum(parts: list[Floats]) -> Floats:
     """A cell that is empty beside a filled one counts as 0."""
     return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
-
-
-def _beside_totals(line: Timeline, read: list[int], level: float, decimal: str | None) -> bool:
-    """Whether another column of energy is a running total whose rises are far below `level`."""
-    rows = line.rows[:_SAMPLE_ROWS].tolist()
-    layout = line.layout.only(rows)
-    for other in set(range(len(layout.names))) - set(read):
-        with suppress(SiteError):
-            if (unit := columns.stated_unit(layout, other)) and unit.base == "kWh":
-                values = columns.numbers(layout, other, decimal, [])[0] * 10.0**unit.power
-                is_total = totals.judge(line.moments[: len(rows)], values) == "total"
-                rises = np.diff(values[np.isfinite(values)])
-                if is_total and level >= totals.FAR_ABOVE * np.median(rises[rises > 0]):
-                    return True
-    return False
-
-
-def _is_total(
-    line: Timeline, parts: list[Floats], read: list[int], request: Request, notes: list[str]
-) -> bool:
-    """Whether energy values are a meter's running total."""
-    if request.cumulative is not None:
-        return request.cumulative
-    kinds = [totals.judge(line.moments, part) for part in parts]
-    yes, no = setting("cumulative", True), setting("cumulative", False)
-    if "total" in kinds and "intervals" not in kinds:
-        notes.append(
-            Caution(f"The values keep rising, so they are a meter's running total. If not, set {no}.")
-        )
-        return True
-    if "total" in kinds or "unclear" in kinds:
-        problem = (
-            f"the values keep rising. Set {yes} if they are a meter's running total, "
-            f"or {no} if each is the energy of its interval."
-        )
-        raise asking(line.layout.table.error(0, problem), cumulative=[True])
-    level = float(np.nan_to_num(parts).max())
-    if "intervals" not in kinds and level and _beside_totals(line, read, level, request.decimal):
-        notes.append(
-            Caution(f"Like the columns beside it, it is taken as a running total. If not, set {no}.")
-        )
-        return True
-    if "rising" in kinds:
-        notes.append(Caution(f"The values never fall. If they are a meter's running total, set {yes}."))
-    return False
 
 
 def _from_totals(
@@ -94,7 +48,7 @@ def _from_totals(
     if len(times) < 2:
         raise table.error(0, "a running total needs two readings or more. Export a longer period.")
     if step:
-        edges = resampling.grid(table.source, int(times[0]), int(times[-1]), step, line.offset, notes)
+        edges = resampling.grid(line, int(times[0]), int(times[-1]), step, notes)
     elif overlap := line.overlap():
         raise overlap
     else:
@@ -132,12 +86,11 @@ def _from_intervals(
         edges = np.append(starts, starts[-1] + line.lengths[-1])
     if not request.step:
         return edges, values
-    source = line.layout.table.source
-    new = resampling.grid(source, int(edges[0]), int(edges[-1]), request.step, line.offset, notes)
+    new = resampling.grid(line, int(edges[0]), int(edges[-1]), request.step, notes)
     return new, resampling.means(edges, values, new)
 
 
-def _chosen(source: Source, request: Request) -> tuple[Source, list[int]]:
+def _chosen(source: Source, request: Request, notes: list[str]) -> tuple[Source, list[int]]:
     """The rows and the columns to read."""
     if request.columns == ("*",) and "*" not in source.layout.names:
         return source.view(request.where, is_wide=True), [2]
@@ -148,7 +101,11 @@ def _chosen(source: Source, request: Request) -> tuple[Source, list[int]]:
     if set(read) & set(wide.interval_columns(layout)):
         problem = f"it has a column for each interval of a day. Read them all with {setting('column', '*')}."
         raise asking(SiteError.listing(layout.table.source, [problem]), column=["*"])
-    return source.view(request.where), read
+    if set(read) & set(wide.interval_columns(layout, any_word=True)):
+        doubt = f"If the numbered columns are the intervals of a day, set {setting('column', '*')}."
+        notes.append(Caution(f"Each row is read as a day. {doubt}"))
+    block = selection.block_of(layout, read) if request.timing.time_column is None else None
+    return source.view(request.where, block=block), read
 
 
 def _column(layout: Layout, index: int, request: Request, notes: list[str]) -> tuple[Floats, Unit]:
@@ -158,25 +115,16 @@ def _column(layout: Layout, index: int, request: Request, notes: list[str]) -> t
     return (values * 10**unit.power if unit.power >= 0 else values / 10**-unit.power), unit
 
 
-def assemble(source: Source, request: Request) -> "pd.Series[float]":
-    """The series, or an error with the first problem of its times and of each of its columns."""
-    source, read = _chosen(source, request)
+def _read(
+    source: Source, request: Request, read: list[int], notes: list[str]
+) -> tuple[Timeline, list[Floats], Unit]:
+    """The intervals, and the numbers of each column by row; or the first problem of each of those."""
     layout, table = source.layout, source.layout.table
-    errors: list[SiteError] = []
-    notes: list[str] = []
-    found = []
-    try:
-        line = timeline(source, request.timing, read)
-    except SiteError as error:
-        errors.append(error)
-    for index in read:
-        try:
-            found.append(_column(layout, index, request, notes))
-        except SiteError as error:
-            errors.append(error)
-    if errors:
-        trials = {k: v for each in errors if isinstance(each, Unsettled) for k, v in each.trials.items()}
-        raise asking(SiteError.listing(table.source, [p for each in errors for p in each.problems]), **trials)
+    line, *found = all_of(
+        table.source,
+        partial(timeline, source, request.timing, read),
+        *(partial(_column, layout, index, request, notes) for index in read),
+    )
     name, unit = " + ".join(layout.names[index] for index in read), found[0][1]
     if len({held.base for _, held in found}) > 1:
         said = " and ".join(held.name for _, held in found)
@@ -187,22 +135,56 @@ def assemble(source: Source, request: Request) -> "pd.Series[float]":
             0, f"{quote(name)} is in {unit.name or 'no unit'}, so it is no running total. {remedy}"
         )
 
-    by_row = [np.delete(values, line.left_out) for values, _ in found]
+    return line, [np.delete(values, line.left_out) for values, _ in found], unit
+
+
+def _tell_empty(line: Timeline, values: Floats, read: list[int], notes: list[str]) -> list[str]:
+    """Warn of empty cells. Returns the columns to add up instead, if another one fills those rows."""
+    if not (empty := np.flatnonzero(np.isnan(values))).size:
+        return []
+    layout = line.layout
+    notes.append(
+        Caution(f"Empty cells are NaN: {empty.size:,}, the first in row {layout.table.numbers[empty[0]]}.")
+    )
+    if (other := neighbours.other_tariff(layout, values)) is None:
+        return []
+    notes.append(
+        Caution(f"{quote(layout.names[other])} is filled in those rows. To add it, give column a list.")
+    )
+    return [layout.names[column] for column in (*read, other)]
+
+
+def assemble(whole: Source, request: Request) -> "pd.Series[float]":
+    """The series, or an error with the first problem of its times and of each of its columns."""
+    notes: list[str] = []
+    source, read = _chosen(whole, request, notes)
+    line, by_row, unit = _read(source, request, read, notes)
+    layout, name = source.layout, " + ".join(source.layout.names[index] for index in read)
     parts = [repairs.one_each(line, values, read, request.duplicates, notes) for values in by_row]
     decided: list[str] = []
+    together: list[str] = []
     is_energy = unit.base == "kWh"
     if line.is_irregular() and (mixed := selection.mixed_meters(line.layout, line.places.tolist(), read)):
         raise mixed
-    if is_energy and _is_total(line, parts, read, request, decided):
+    value_checks.check_unit(line, parts, unit, request, notes)
+    notes += selection.taking_turns(layout, read)
+    if is_energy and value_checks.is_total(line, parts, read, request, decided):
         if mixed := selection.mixed_meters(line.layout, line.places.tolist(), read):
             raise mixed
         notes += [Caution(f"The {unit.name} between two readings becomes the mean kW."), *decided]
         edges, values = _from_totals(line, parts, request.step, notes)
         timing = [note for note in line.notes if not note.startswith(("Each time is", "The times run"))]
     else:
-        if (empty := np.flatnonzero(np.isnan(_sum(by_row)))).size:
-            first = line.layout.table.numbers[empty[0]]
-            notes.append(Caution(f"Empty cells are NaN: {empty.size:,}, the first in row {first}."))
+        is_open = unit.base in ("kW", "kWh") and not (request.timing.stamp or line.is_end or line.is_stated)
+        if (
+            is_open
+            and (total := neighbours.total_before(line, _sum(parts), read, request.decimal)) is not None
+        ):
+            series = assemble(whole, replace(request, timing=replace(request.timing, stamp="end")))
+            cause = f"Each value follows the rise of {quote(layout.names[total])} since the row before."
+            series.attrs["assumed"].append(cause)
+            return series
+        together = _tell_empty(line, _sum(by_row), read, notes)
         if is_energy:
             notes.append(Caution(f"Each value is the {unit.name} of its interval, and becomes the mean kW."))
         notes += decided
@@ -219,4 +201,6 @@ def assemble(source: Source, request: Request) -> "pd.Series[float]":
         "assumed": [str(note) for note in notes],
         "warnings": [str(note) for note in notes if isinstance(note, Caution)],
     }
+    if together:
+        series.attrs["add_up"] = together
     return series

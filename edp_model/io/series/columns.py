@@ -100,29 +100,57 @@ def numbers(layout: Layout, column: int, decimal: str | None, notes: list[str]) 
     return values, carried
 
 
+def _unit_in_cell(cell: str) -> Unit | None:
+    """The unit that a cell is, or has in brackets, as "Import (kW)" does."""
+    return units.known(cell) or (units.known(cell.rpartition("(")[2]) if cell.endswith(")") else None)
+
+
+def _is_only_measure(layout: Layout, column: int) -> bool:
+    """Whether no other column holds numbers, apart from times and the codes of meters."""
+    head, times = layout.only(range(min(len(layout.table.rows), 50))), time_columns(layout)
+    return not any(
+        numerals.split(cell) and not (cell.isdigit() and len(cell) > 4 and len(set(head.cells(other))) == 1)
+        for other in range(len(layout.names))
+        if other != column and other not in times
+        for cell in head.cells(other)[:3]
+    )
+
+
+def _unit_columns(layout: Layout) -> dict[int, list[str]]:
+    """The different cells of each column of units or currencies."""
+    # A lone W may be a status, so it is a unit only under a header that says so.
+    first = dict(enumerate(layout.table.rows[0]))
+    return {
+        other: [cell for cell in dict.fromkeys(layout.cells(other)) if cell]
+        for other, name in enumerate(layout.names)
+        if words(name) & (UNIT_WORDS | _CURRENCY_WORDS)
+        or (len(cell := first.get(other, "")) > 1 and not cell[0].isdigit() and _unit_in_cell(cell))
+    }
+
+
 def _from_unit_column(layout: Layout, column: int) -> Unit | None:
     """The unit in a column of its own. With a column of currencies beside it, it is that of the prices."""
-    said = {}
-    for other, name in enumerate(layout.names):
-        if words(name) & (UNIT_WORDS | _CURRENCY_WORDS):
-            said[other] = [cell for cell in dict.fromkeys(layout.cells(other)) if cell]
-    found = [other for other, cells in said.items() if any(map(units.known, cells))]
+    said = _unit_columns(layout)
+    found = [other for other, cells in said.items() if any(map(_unit_in_cell, cells))]
+    found = [other for other in found if words(layout.names[other]) & UNIT_WORDS] or found
     if len(found) != 1:
         return None
-    first, *more = said.pop(found[0])
-    if changed := [cell for cell in more if units.known(cell) != units.known(first)]:
+    cells = said.pop(found[0])
+    first = next(filter(_unit_in_cell, cells))
+    unit = _unit_in_cell(first)
+    if changed := [cell for cell in cells if _unit_in_cell(cell) != _unit_in_cell(cells[0])]:
         name = layout.names[found[0]]
-        remedy = f"Keep the rows of one with {where_setting(name, first)}."
-        problem = f"the unit changes from {quote(first)} to {quote(changed[0])}. {remedy}"
+        remedy = f"Keep the rows of one, like {where_setting(layout, name, first)}."
+        problem = f"the unit changes from {quote(cells[0])} to {quote(changed[0])}. {remedy}"
         error = layout.table.error(layout.cells(found[0]).index(changed[0]), problem)
         raise asking(error, where=[{name: first}])
     is_price = bool(words(layout.names[column]) & _PRICE_WORDS)
-    if said:
-        return units.known(f"EUR/{first}") if is_price and list(said.values()) == [["EUR"]] else None
-    unit = units.known(first)
-    return (
-        unit if unit and found[0] in (column - 1, column + 1) and (not is_price or "/" in unit.name) else None
-    )
+    if others := [
+        cells for other, cells in said.items() if words(layout.names[other]) & (UNIT_WORDS | _CURRENCY_WORDS)
+    ]:
+        return units.known(f"EUR/{first}") if is_price and others == [["EUR"]] else None
+    is_beside = abs(found[0] - column) == 1 or _is_only_measure(layout, column)
+    return unit if unit and is_beside and (not is_price or "/" in unit.name) else None
 
 
 def stated_unit(layout: Layout, column: int) -> Unit | None:
@@ -135,24 +163,34 @@ def stated_unit(layout: Layout, column: int) -> Unit | None:
     return unit or _from_unit_column(layout, column)
 
 
-def _refuse_other_units(layout: Layout, column: int, given: Unit | None) -> None:
+def _refuse_other_units(layout: Layout, column: int, given: Unit | None, stated: Unit | None) -> None:
     """Refuse another currency or quantity, which no unit setting may turn into euros or electricity."""
     name = layout.names[column]
-    said = [name]
-    for other, header in enumerate(layout.names):
-        if words(header) & _CURRENCY_WORDS or (words(header) & UNIT_WORDS and abs(other - column) == 1):
-            said += list(dict.fromkeys(layout.cells(other)))[:20]
-    plain = f"Set {setting('unit', 'none')}, and scale (--scale) to"
+    said, is_alone = [name], _is_only_measure(layout, column)
+    for other, cells in _unit_columns(layout).items():
+        is_currency = bool(words(layout.names[other]) & _CURRENCY_WORDS)
+        if is_alone or (not stated and (is_currency or abs(other - column) == 1)):
+            said += cells[:20]
+    plain, unit = f"set {setting('unit', 'none')}", stated or given
     if quantity := next(filter(None, map(units.other_quantity, said)), None):
-        if not any(map(units.known, said)):
-            problem = f"{quote(name)} is in {quantity}, which is no unit of electricity. {plain} convert it."
-            raise layout.table.error(0, problem)
-    elif given is None or given.base == "EUR/kWh":
-        if given and not re.search(r"eur|\u20ac", " ".join([*said, layout.titles]).lower()):
-            said.append(layout.titles)
+        if not stated and not any(map(units.known, said)):
+            remedy = f"Choose another column, or {plain} for its numbers as they stand."
+            raise layout.table.error(
+                0, f"{quote(name)} is in {quantity}, which is no unit of electricity. {remedy}"
+            )
+    elif unit is None or unit.base == "EUR/kWh":
+        titles = " ".join(map(" ".join, layout.titles))
+        if given and not stated and not re.search(r"eur|\u20ac", " ".join([*said, titles]).lower()):
+            said.append(titles)
         if currency := next(filter(None, map(units.foreign, said)), None):
-            remedy = f"{plain} what 1 of it is in EUR/kWh: for a price per MWh, the exchange rate / 1000."
-            raise layout.table.error(0, f"{quote(name)} has no unit in euros: it is in {currency}. {remedy}")
+            remedy = (
+                f"To convert it, {plain}, and scale (--scale) to what 1 of it is in EUR/kWh: for a price per "
+                "MWh, the exchange rate / 1000."
+            )
+            error = layout.table.error(
+                0, f"{quote(name)} has no unit in euros: it is in {currency}. {remedy}"
+            )
+            raise asking(error, unit=["none"], scale=[1.0])
 
 
 def choose_unit(layout: Layout, column: int, carried: str, given: Unit | None, notes: list[str]) -> Unit:
@@ -161,8 +199,8 @@ def choose_unit(layout: Layout, column: int, carried: str, given: Unit | None, n
         return given
     name = quote(layout.names[column])
     stated = stated_unit(layout, column)
-    if not stated:
-        _refuse_other_units(layout, column, given)
+    if not stated or stated.base == "EUR/kWh":
+        _refuse_other_units(layout, column, given, stated)
     claims = {
         "the file": stated,
         "its cells": units.known(carried),
@@ -172,8 +210,8 @@ def choose_unit(layout: Layout, column: int, carried: str, given: Unit | None, n
     if not made:
         error = layout.table.error(
             0,
-            f"{name} has no unit. Set {setting('unit', 'kW')}, or MW, kWh (per interval), EUR/kWh, EUR/MWh, "
-            'or "none" for plain numbers.',
+            f"{name} has no unit. Set {setting('unit', 'UNIT')} to what the file holds: W, kW or MW for "
+            'power; Wh, kWh or MWh for energy; EUR/kWh, EUR/MWh or ct/kWh; or "none" for plain numbers.',
         )
         raise asking(error, unit=["EUR/MWh" if words(layout.names[column]) & _PRICE_WORDS else "kWh"])
     if len(set(made.values())) > 1:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..table import Table
 from ..text import quote
 from . import stamps
-from .local_times import Seconds, Walls
+from .local_times import REGIONS, Seconds, Walls
 from .settings import Caution, Timing, asking, setting
 
 _NO_TIME = np.iinfo(np.int64).min
@@ -32,8 +32,19 @@ def skipped_times(seconds: Seconds, zone: ZoneInfo) -> Seconds:
     return np.flatnonzero(index.tz_localize(zone, np.ones(len(index), bool), "NaT").isna())
 
 
+def repeats_an_hour(seconds: Seconds, zone: ZoneInfo) -> bool:
+    """Whether a time that the clocks show twice is there twice."""
+    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    return index[index.tz_localize(zone, "NaT", "shift_forward").isna()].has_duplicates
+
+
 def _localised(seconds: Seconds, zone: ZoneInfo) -> Seconds:
     """UTC for times in the file's order. A time that the clock shows twice is summer time the first time."""
+    if len(seconds) > 1 and np.median(np.diff(seconds)) < 0:
+        try:
+            return _localised(seconds[::-1], zone)[::-1]
+        except _Unplaced as failure:
+            raise _Unplaced(len(seconds) - 1 - failure.args[0], *failure.args[1:]) from None
     index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
     both = [
         index.tz_localize(zone, ambiguous=np.full(len(index), summer), nonexistent="NaT")
@@ -46,16 +57,12 @@ def _localised(seconds: Seconds, zone: ZoneInfo) -> Seconds:
     if (skipped := np.flatnonzero(early == _NO_TIME)).size:
         raise _Unplaced(int(skipped[0]), f"is skipped by the clocks in {zone}")
     twice = np.flatnonzero(early != late)
-    descending = len(seconds) > 1 and np.median(np.diff(seconds)) < 0
     for day in np.unique(seconds[twice] // stamps.DAY):
         rows = twice[seconds[twice] // stamps.DAY == day]
         if rows[-1] - rows[0] >= len(rows) and not _is_appended(seconds, rows):
             raise _Unplaced(int(rows[0]), f"occurs twice in {zone}, and the rows are not in order of time")
-        seen: set[int] = set()
-        for row in rows[::-1] if descending else rows:
-            if seen and seconds[row] <= max(seen):
-                early[row] = late[row]
-            seen.add(int(seconds[row]))
+        again = rows[1:][seconds[rows[1:]] <= np.maximum.accumulate(seconds[rows[:-1]])]
+        early[again] = late[again]
     result: Seconds = early
     return result
 
@@ -97,8 +104,9 @@ def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: li
     if zone:
         notes.append(f"Times are in {zone}.")
     elif walls.header_zone:
-        zone = ZoneInfo("Europe/Brussels")
-        notes.append("Times are Central European, with summer time, as the header says.")
+        region, key = REGIONS[walls.header_zone[0]]
+        zone = ZoneInfo(key)
+        notes.append(f"Times are {region} European, with summer time, as the header says.")
     else:
         remedy = f'Set {setting("timezone", "Europe/Amsterdam")}, "UTC" or another.'
         error = table.error(0, f"{quote(walls.texts[0])} has no time zone. {remedy}")
@@ -111,7 +119,10 @@ def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: li
             raise _Unplaced(row, f"is out of step where the clocks change in {zone}")
     except _Unplaced as failure:
         row, cause = failure.args
-        remedy = f'Check the zone: {setting("timezone", "UTC")}, or "Etc/GMT-1" for winter time all year.'
+        remedy = (
+            f'If the file keeps one offset all year, set {setting("timezone", "UTC")}, or "Etc/GMT-1" for '
+            f"UTC+1. If it is in local time, {'remove that hour' if 'skipped' in cause else 'sort its rows'}."
+        )
         if may_be_ends and _fits_ends(walls.seconds, zone):
             remedy = f"The times fit as ends of intervals: set {setting('stamp', 'end')}."
             error = table.error(row, f"{quote(walls.texts[row])} {cause}. {remedy}")

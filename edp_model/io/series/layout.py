@@ -47,9 +47,9 @@ class Layout:
     table: Table
     names: list[str]
     notes: list[str] = field(default_factory=list)
-    titles: str = ""  # the text above the header
+    titles: list[list[str]] = field(default_factory=list)  # the rows above the header
     is_stacked: bool = False  # whether the file has a column for each interval
-    is_selected: bool = False  # whether `where` left rows out
+    selected: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the `where` that chose its rows
 
     def only(self, kept: Sequence[int]) -> "Layout":
         """The layout with these rows."""
@@ -90,6 +90,16 @@ class Layout:
                 raise SiteError.listing(self.table.source, [problem])
         if re.fullmatch(r"[0-9]{1,6}", text) and 1 <= int(text) <= len(self.names):
             return int(text) - 1
+        # Some headers have many rows, of which the last gives only the units.
+        above = {
+            k
+            for row in self.titles
+            if len(row) == len(self.names)
+            for k, cell in enumerate(row)
+            if cell and folded(cell) == folded(text)
+        }
+        if len(above) == 1 and above != {0}:
+            return above.pop()
         hint = printable(suggest(text, self.names))
         raise SiteError.listing(self.table.source, [f"there is no column {quote(name)}. {hint}"])
 
@@ -159,7 +169,7 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
         names += [f"column {number + 1}" for number in range(len(names), width)]
     elif width > len(names):
         body.require_width(len(names))
-    return Layout(body, names, notes, " ".join(" ".join(row) for row in rows[: max(first - 1, 0)]))
+    return Layout(body, names, notes, rows[: max(first - 1, 0)])
 
 
 def _is_data(rows: list[list[str]], index: int, dates: int) -> bool:

@@ -19,9 +19,15 @@ from .stamps import DAY, Stamp
 Seconds = NDArray[np.int64]
 
 _END = {"end", "ending", "to", "until", "till", "stop", "tm", "tot", "eind", "einde", "eindtijd"}
-_END |= {"einddatum", "endtime", "bis", "ende"}
-_START = {"start", "from", "begin", "van", "von"}
-_HEADER_ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+]\d\d?(?::\d\d)?)?|ces?t)(?![a-z])")
+_END |= {"einddatum", "endtime", "bis", "ende", "endzeit", "til", "till", "fin"}
+_START = {"start", "from", "begin", "van", "von", "fra"}
+_HEADER_ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+]\d\d?(?::\d\d)?)?|[cew]es?t)(?![a-z])")
+# By the first letter of CET, EET and WET.
+REGIONS = {
+    "c": ("Central", "Europe/Brussels"),
+    "e": ("Eastern", "Europe/Athens"),
+    "w": ("Western", "Europe/Lisbon"),
+}
 
 
 class Texts:
@@ -53,7 +59,7 @@ class Walls:
         """The zone that the times must be placed in, if they need one and it is known."""
         if self.offsets is not None or self.header_zone.startswith(("utc", "gmt")):
             return None
-        return timing.timezone or (ZoneInfo("Europe/Brussels") if self.header_zone else None)
+        return timing.timezone or (ZoneInfo(REGIONS[self.header_zone[0]][1]) if self.header_zone else None)
 
 
 def _header_zone(name: str) -> str:
@@ -179,6 +185,8 @@ def read_columns(
 
 def _ends_day(seconds: Seconds) -> bool:
     """Whether 00:00 stands for the end of its date, as it does when it comes after that date's other rows."""
+    if len(seconds) > 1 and np.median(np.diff(seconds)) < 0:
+        seconds = seconds[::-1]
     steps = np.diff(seconds)
     late = (seconds[1:] % DAY == 0) & (steps < 0) & (steps > -DAY) & (seconds[:-1] % DAY >= DAY - 3600)
     return bool(late.any() and seconds[0] % DAY and np.median(steps) > 0)

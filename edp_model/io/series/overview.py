@@ -11,7 +11,7 @@ import pandas as pd
 from ...errors import SiteError
 from .. import numerals
 from ..atomic import PathLike
-from . import selection, wide
+from . import selection, sessions, wide
 from .columns import stated_unit
 from .layout import EMPTY, Layout
 from .local_times import has_only_dates, time_columns
@@ -53,6 +53,8 @@ def scenario_line(path: PathLike, settings: Mapping[str, Any], asked: Mapping[st
     line = {"file": os.fspath(path)}
     line |= {key: value for key, value in settings.items() if value not in (None, _DEFAULTS.get(key))}
     blanks: dict[str, Any] = dict.fromkeys(asked, _BLANK)
+    if asked.get("column") == ["*"]:
+        blanks["column"] = "*"
     if "where" in asked:
         blanks["where"] = {**(settings.get("where") or {}), **dict.fromkeys(asked["where"][0], _BLANK)}
     return _yaml(line | blanks)
@@ -79,6 +81,18 @@ def _columns(layout: Layout) -> list[dict[str, Any]]:
     return columns
 
 
+def _as_log(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What a log of charging sessions leaves open, and its line for a charger's `sessions`."""
+    settings = {key: value for key, value in settings.items() if key in sessions.KEYS}
+    assumed, unresolved, asked = ["This is a log of charging sessions, for a charger's sessions key."], [], {}
+    try:
+        log = sessions.read_log(path, settings, None)
+        assumed += [*log.assumed, *log.warnings]
+    except SiteError as error:
+        unresolved, asked = list(error.problems), error.trials if isinstance(error, Unsettled) else {}
+    return {"assumed": assumed, "open": unresolved, "scenario": scenario_line(path, settings, asked)}
+
+
 def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     """A file's columns, and its period if that can be told. `open` lists all that still needs a setting.
 
@@ -89,6 +103,8 @@ def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     layout = source.view(where).layout
     columns, is_wide = _columns(layout), bool(wide.interval_columns(layout))
     found: dict[str, Any] = {"rows": len(layout.table.rows), "columns": columns, "assumed": layout.notes}
+    if sessions.is_log(layout):
+        return found | _as_log(path, settings)
     numeric = sorted((c for c in columns if c["holds"] == "numbers"), key=lambda c: not c["unit"])
     numeric = numeric or [c for c in columns if c["holds"] != "time"] or columns
     is_unique = layout.names.count(numeric[0]["name"]) == 1

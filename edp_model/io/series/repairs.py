@@ -27,13 +27,22 @@ def _repeated(line: Timeline, row: int, problem: str) -> SiteError:
     if np.median(line.lengths) >= DAY - 3600:
         remedy = f"Name the column of times or interval numbers: {setting('time_column', 'NAME')}."
         return table.error(row, f"{problem} The rows have only a date. {remedy}")
-    repeats = np.count_nonzero(np.bincount(line.places) > 1)
+    is_repeated = np.bincount(line.places) > 1
+    repeats = np.count_nonzero(is_repeated)
+    if not line.has_zone and not np.ptp(line.offsets):
+        times = pd.DatetimeIndex((line.moments + line.offsets)[is_repeated].astype("datetime64[s]"))
+        if ((times.day_of_week == 6) & (times.hour < 5) & times.month.isin((10, 11))).all():
+            remedy = f"Set {setting('timezone', 'ZONE')} to the file's local zone, like Europe/Amsterdam."
+            return table.error(row, f"{problem} Clocks go back in that night. {remedy}")
+    several = "If the file holds several series, add a column that names them, or give each a file."
     if repeats > max(len(line.rows) / 2, 1):
-        remedy = "If the file holds several series, add a column that names them, or give each a file."
-        return table.error(row, f"{problem} Most times are repeated. {remedy}")
+        return table.error(row, f"{problem} Most times are repeated. {several}")
+    if repeats > max(len(line.rows) / 100, 4):
+        remedy = f"Only if the later rows correct the earlier ones, set {setting('duplicates', 'last')}."
+        error = table.error(row, f"{problem} {repeats:,} times are repeated. {several} {remedy}")
+        return asking(error, duplicates=["last"])
     remedy = f'Remove one, or set {setting("duplicates", "first")}, "last" or "mean".'
-    error = table.error(row, f"{problem} {remedy} If clocks went back, check the timezone.")
-    return asking(error, duplicates=["first"])
+    return asking(table.error(row, f"{problem} {remedy}"), duplicates=["first"])
 
 
 def one_each(line: Timeline, values: Floats, read: list[int], duplicates: str, notes: list[str]) -> Floats:
@@ -48,6 +57,10 @@ def one_each(line: Timeline, values: Floats, read: list[int], duplicates: str, n
         return firsts
     row = int(clashes[0])
     mixed = mixed_rows(line.layout, line.places.tolist(), read)
+    # Times are rounded to seconds, so a logger's quick readings can share one.
+    if duplicates == "error" and not mixed and line.is_irregular():
+        pairs = zip(clashes.tolist(), line.rows[line.places[clashes]].tolist(), strict=True)
+        duplicates = "error" if any(line.texts[a] == line.texts[b] for a, b in pairs) else "last"
     if duplicates == "error":
         raise mixed or _repeated(
             line,
@@ -74,8 +87,11 @@ def gapless(line: Timeline, values: Floats, gaps: str, notes: list[str]) -> tupl
     if gaps == "error" or total > MAX_FILLED:
         before, after = line.rows[at], line.rows[at + 1]
         more = f" The file has {len(holes):,} gaps." if len(holes) > 1 else ""
-        remedy = f'Add the rows, or set {setting("gaps", "hold")}, "interpolate", "zero" or "empty".'
-        if line.layout.is_selected:
+        remedy = (
+            f'Add the rows, or set {setting("gaps", "empty")} to leave them unknown, or "zero", "hold" or '
+            '"interpolate" to fill them.'
+        )
+        if line.layout.selected:
             remedy = f"If they are in rows that where leaves out, widen it with *. Otherwise: {remedy}"
         if line.is_irregular():
             remedy += f" For readings at irregular times, set {setting('step_minutes', 15)}."

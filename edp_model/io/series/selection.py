@@ -3,9 +3,11 @@
 import fnmatch
 import json
 import re
+from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from operator import ne
 
 from ...errors import SiteError
 from .. import numerals
@@ -14,12 +16,13 @@ from ..text import printable, quote
 from . import units
 from .layout import Layout, words
 from .local_times import time_columns
-from .settings import asking
+from .settings import Caution, asking
 
 # For each column, the patterns of which one must match.
 Where = tuple[tuple[str, tuple[str, ...]], ...]
 
 _METER_WORDS = {"entity", "sensor", "meter", "ean", "device", "channel", "register", "series", "name"}
+_DIRECTION_WORDS = ("direction", "richting", "richtung", "energierichtung", "flow")
 _REPORT_WORDS = {"status", "state", "quality", "tariff", "reading", "value"}
 _SHOWN = 8
 
@@ -37,9 +40,15 @@ def checked(where: object) -> Where:
     )
 
 
-def where_setting(name: str, value: str) -> str:
-    """The setting as a message names it."""
-    return f"where={printable(json.dumps({name: value}, ensure_ascii=False))} (--where)"
+def where_setting(layout: Layout, name: str, value: str) -> str:
+    """The setting as a message names it: the conditions that chose the layout's rows, and one more."""
+    kept = {key: items[0] if len(items) == 1 else items for key, items in layout.selected.items()}
+    return f"where={printable(json.dumps(kept | {name: value}, ensure_ascii=False))} (--where)"
+
+
+def _commonest(cells: Sequence[str]) -> str:
+    """The label of the most rows. Gas is read less often than electricity, so it is not the example."""
+    return Counter(cells).most_common(1)[0][0]
 
 
 def listed(cells: Sequence[str]) -> str:
@@ -68,18 +77,37 @@ def select(layout: Layout, where: Where) -> Layout:
         layout = layout.only([row for row, cell in enumerate(cells) if cell in matching])
         kept = listed(layout.cells(column))
         note = f"Only the rows with {kept} under {quote(layout.names[column])} are read."
-        layout = replace(layout, notes=[*layout.notes, note], is_selected=True)
+        layout = replace(layout, notes=[*layout.notes, note], selected={**layout.selected, name: patterns})
     return layout
+
+
+def block_of(layout: Layout, read: Collection[int]) -> range | None:
+    """The columns of the table that holds `read`, if several stand side by side, each with its own times."""
+    firsts = [column for column, name in enumerate(layout.names) if name == layout.names[0]]
+    if len(firsts) < 2 or not set(firsts) <= set(time_columns(layout)):
+        return None
+    blocks = [range(*ends) for ends in pairwise([*firsts, len(layout.names)])]
+    return next((block for block in blocks if len(block) > 1 and all(k in block for k in read)), None)
+
+
+def within(layout: Layout, block: range) -> Layout:
+    """The rows that have cells in these columns, without the times of the other tables."""
+    layout = layout.only([k for k, row in enumerate(layout.table.rows) if any(row[block.start : block.stop])])
+    others = set(time_columns(layout)) - set(block)
+    rows = [["" if k in others else cell for k, cell in enumerate(row)] for row in layout.table.rows]
+    note = f"The file has tables side by side. That of columns {block.start + 1} to {block.stop} is read."
+    return replace(layout, table=replace(layout.table, rows=rows), notes=[*layout.notes, note])
 
 
 def choose_rows(layout: Layout, column: int, row: int, cause: str, pattern: str = "") -> SiteError:
     """The error that asks which of a column's rows to read."""
     name, cells = layout.names[column], layout.cells(column)
+    pattern = pattern or _commonest(cells).strip("=\"'")
     problem = (
         f"{cause} {quote(name)} tells the rows apart: it has {listed(cells)}. "
-        f"Choose with {where_setting(name, pattern or cells[0])}, in which * stands for any text."
+        f"Choose one, like {where_setting(layout, name, pattern)}, in which * stands for any text."
     )
-    return asking(layout.table.error(row, problem), where=[{name: pattern or cells[0]}])
+    return asking(layout.table.error(row, problem), where=[{name: pattern}])
 
 
 def _names_meters(header: str, *more: str) -> bool:
@@ -89,8 +117,8 @@ def _names_meters(header: str, *more: str) -> bool:
 
 
 def _family(cells: list[str], times: Sequence[Hashable]) -> str:
-    """A pattern for the labels that take turns with the first, as a day and a night register do, or ""."""
-    word = cells[0].partition(" ")[0] + " "
+    """A pattern for the labels that take turns with the commonest, as day and night registers do, or ""."""
+    word = _commonest(cells).partition(" ")[0] + " "
     rows = [(time, cell) for time, cell in zip(times, cells, strict=True) if cell.startswith(word)]
     take_turns = len(set(rows)) == len({time for time, _ in rows})
     return f"{word}*" if take_turns and len({cell for _, cell in rows}) > 1 else ""
@@ -106,7 +134,10 @@ def mixed_rows(layout: Layout, times: Sequence[Hashable], read: Collection[int])
         labels = set(cells)
         is_number = all(numerals.split(label) for label in labels if label)
         is_meter = _names_meters(layout.names[column], "id")
-        if is_number and not (is_meter or all(len(label) > 5 and label.isdigit() for label in labels)):
+        is_code = len(labels) <= 4 < len(times) - distinct
+        if is_number and not (
+            is_meter or all(label.isdigit() and (is_code or len(label) > 5) for label in labels)
+        ):
             continue
         gained = len(set(zip(times, cells, strict=True))) - distinct
         if gained * 4 > len(times) - distinct and (is_meter or len(labels) <= max(len(times) / 2, 2)):
@@ -120,6 +151,21 @@ def mixed_rows(layout: Layout, times: Sequence[Hashable], read: Collection[int])
     return choose_rows(
         layout, column, row, "several rows have this time.", _family(layout.cells(column), times)
     )
+
+
+def taking_turns(layout: Layout, read: Collection[int]) -> list[str]:
+    """A warning if the rows of several registers, which never share a time, are read as one series."""
+    chosen = {*read, *map(layout.find, layout.selected)}
+    for column, name in enumerate(layout.names):
+        if column not in chosen and _names_meters(name, *_DIRECTION_WORDS):
+            cells = layout.cells(column)
+            labels = set(cells) - {""}
+            is_label = 1 < len(labels) <= _SHOWN and not any(map(numerals.split, labels))
+            if is_label and sum(map(ne, cells, cells[1:])) > 2 * len(labels):
+                choice = where_setting(layout, name, _commonest(cells))
+                found = f"{quote(name)} has {listed(cells)}, and all are read as one series."
+                return [Caution(f"{found} To read only some, set {choice}.")]
+    return []
 
 
 def mixed_meters(layout: Layout, times: Sequence[int], read: Collection[int]) -> SiteError | None:

@@ -1,12 +1,13 @@
 """A log of charging sessions: when each vehicle came and left, and the energy that it took."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from ...errors import SiteError
+from .. import numerals
 from ..atomic import PathLike
 from ..text import quote
 from . import columns, selection, stamps, units
@@ -14,30 +15,20 @@ from .layout import EMPTY, Layout, words
 from .local_times import Walls, candidates, read_columns, time_columns
 from .open_points import everything_open
 from .request import decimal_sign
-from .settings import Caution, Timing, asking, setting
+from .settings import Caution, Timing, all_of, asking, setting
 from .source import open_source
 
 KEYS = ("file", "arrive", "depart", "energy", "where", "timezone", "unit", "dayfirst", "decimal", "sheet")
 
 _WORDS = {
-    "arrive": {
-        "arrive",
-        "arrival",
-        "start",
-        "started",
-        "starttijd",
-        "begin",
-        "beginn",
-        "connection",
-        "connect",
-    }
-    | {"connected", "in", "from", "van", "von", "aankomst"},
-    "depart": {"depart", "departure", "end", "ended", "stop", "stopped", "eind", "einde", "eindtijd", "ende"}
-    | {"disconnect", "disconnection", "disconnected", "unplug", "out", "to", "tot", "bis", "vertrek"},
-    "energy": {"energy", "energie", "verbruik", "volume", "consumption", "delivered"},
+    "arrive": "arrive arrival start started starttijd startzeit begin beginn created connection connect connected "
+    "in from van von aankomst",
+    "depart": "depart departure end ended stop stopped finished eind einde eindtijd ende endzeit disconnect "
+    "disconnection disconnected unplug out to tot bis vertrek",
+    "energy": "energy energie verbruik volume consumption delivered",
 }
 _POINT_WORDS = {"station", "charger", "point", "chargepoint", "evse", "connector", "socket", "port", "space"}
-_POINT_WORDS |= {"cp", "cpid", "laadpunt", "laadpaal", "ladepunkt", "outlet"}
+_POINT_WORDS |= {"cp", "cpid", "laadpunt", "laadpaal", "ladepunkt", "outlet", "loadpoint"}
 
 
 class Log(NamedTuple):
@@ -48,12 +39,17 @@ class Log(NamedTuple):
     warnings: list[str]
 
 
-def _one(layout: Layout, key: str, found: list[int]) -> int:
+def _named(layout: Layout, key: str, among: Iterable[int]) -> list[int]:
+    return [column for column in among if words(layout.names[column]) & set(_WORDS[key].split())]
+
+
+def _one(layout: Layout, key: str, found: list[int], possible: list[int]) -> int:
     if len(found) == 1:
         return found[0]
-    names = selection.listed([layout.names[column] for column in found] or layout.names)
+    names = selection.listed([layout.names[column] for column in found or possible] or layout.names)
     problem = f"it is not clear which column is {key}. Set {key} to one of {names}."
-    raise SiteError.listing(layout.table.source, [problem])
+    trials = {key: [column + 1 for column in (found or possible)[:3]]} if possible else {}
+    raise asking(SiteError.listing(layout.table.source, [problem]), **trials)
 
 
 def _time_columns(layout: Layout, key: str, given: object) -> tuple[int, ...]:
@@ -62,16 +58,56 @@ def _time_columns(layout: Layout, key: str, given: object) -> tuple[int, ...]:
     if given is not None:
         column = layout.find(given)
         return next((option for option in options.values() if column in option), (column,))
-    named = [last for last in options if words(layout.names[last]) & _WORDS[key]]
-    return options[_one(layout, key, named)]
+    return options[_one(layout, key, _named(layout, key, options), list(options))]
 
 
 def _energy_column(layout: Layout, given: object) -> int:
+    """The only column of energy. Beside the meter's readings at both ends, it is the one named so."""
     if given is not None:
         return layout.find(given)
-    others = [k for k in range(len(layout.names)) if k not in time_columns(layout)]
+    times = time_columns(layout)
+    others = [k for k in range(len(layout.names)) if k not in times]
     in_kwh = [k for k in others if (unit := _unit_in(layout.names[k])) and unit.base == "kWh"]
-    return _one(layout, "energy", in_kwh or [k for k in others if words(layout.names[k]) & _WORDS["energy"]])
+    named = _named(layout, "energy", in_kwh or others)
+    numeric = [k for k in others if any(map(numerals.split, layout.cells(k)[:20]))]
+    return _one(layout, "energy", named if len(named) == 1 else in_kwh or named, numeric)
+
+
+def _columns(layout: Layout, settings: Mapping[str, Any]) -> list[Any]:
+    """The columns of the arrival, the departure and the energy."""
+    return all_of(
+        layout.table.source,
+        lambda: _time_columns(layout, "arrive", settings.get("arrive")),
+        lambda: _time_columns(layout, "depart", settings.get("depart")),
+        lambda: _energy_column(layout, settings.get("energy")),
+    )
+
+
+def is_log(layout: Layout) -> bool:
+    """Whether the rows have a start, an end and an energy, and mostly differ in length."""
+    head = layout.only(range(min(len(layout.table.rows), 50)))
+    try:
+        arrive, depart, _ = _columns(head, {})
+        head = head.only([row for row, cell in enumerate(head.cells(depart[-1])) if _is_given(cell)])
+        # Only the times of day count, which are the same whether the day or the month comes first.
+        lengths = {
+            (_time_of_day(end) - _time_of_day(start)) % stamps.DAY
+            for start, end in zip(head.cells(arrive[-1]), head.cells(depart[-1]), strict=True)
+        }
+    except SiteError:
+        return False
+    is_stepped = all(length % 900 in (0, 840, 899) and length <= 7200 for length in lengths)
+    return len(lengths) > max(len(head.table.rows) / 4, 1) and not is_stepped
+
+
+def _time_of_day(cell: str) -> int:
+    stamp = stamps.split(cell) or stamps.from_number(cell)
+    return (stamp and stamps.clock_seconds(stamp.clock)) or 0
+
+
+def _is_given(cell: str) -> bool:
+    """Whether a cell holds something. Some loggers give a running session an end in the year 1."""
+    return cell.lower() not in EMPTY and not cell.startswith("0001-")
 
 
 def _unit_in(name: str) -> units.Unit | None:
@@ -111,27 +147,34 @@ def _check_points(layout: Layout, stays: list[tuple[float, float, float, int]], 
         warnings.append(f"{found}, and all their sessions go to one charger. Choose with where.")
 
 
+def _energies(layout: Layout, column: int, settings: Mapping[str, Any]) -> tuple[columns.Floats, units.Unit]:
+    amounts, carried = columns.numbers(layout, column, decimal_sign(settings.get("decimal")), [])
+    given = _unit_in(layout.names[column]) if settings.get("unit") is None else units.named(settings["unit"])
+    unit = columns.choose_unit(layout, column, carried, given, [])
+    if unit.base != "kWh":
+        raise layout.table.error(0, f"{quote(layout.names[column])} is not an energy. Set energy, or unit.")
+    return amounts, unit
+
+
 def _read(layout: Layout, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:
     get, warnings = settings.get, list[str]()
     timing = Timing.checked(get("timezone"), None, get("dayfirst"), None)
     layout = selection.select(layout, selection.checked(get("where")))
-    arrive, depart = (_time_columns(layout, key, get(key)) for key in ("arrive", "depart"))
-    energy = _energy_column(layout, get("energy"))
+    arrive, depart, energy = _columns(layout, settings)
     needed = zip(*map(layout.cells, (*depart, energy)), strict=True)
-    ended = [row for row, cells in enumerate(needed) if not any(cell.lower() in EMPTY for cell in cells)]
+    ended = [row for row, cells in enumerate(needed) if all(map(_is_given, cells))]
     if not ended:
         raise layout.table.error(0, "no session has both a departure and an energy. Check the columns.")
     count, layout = len(layout.table.rows), layout.only(ended)
-    came, left = (read_columns(layout, k, timing.dayfirst, in_order=False) for k in (arrive, depart))
+    (came, left), (amounts, unit) = all_of(
+        layout.table.source,
+        lambda: [read_columns(layout, k, timing.dayfirst, in_order=False) for k in (arrive, depart)],
+        lambda: _energies(layout, energy, settings),
+    )
     if len(depart) == 2 and depart[0] == arrive[0]:  # With one date for both, a stay may pass midnight.
         left.seconds += stamps.DAY * (left.seconds < came.seconds)
     starts, ends = (_instants(layout, walls, timing, zone, 0) for walls in (came, left))
     later = _instants(layout, left, timing, zone, 1)
-    amounts, carried = columns.numbers(layout, energy, decimal_sign(get("decimal")), [])
-    given = _unit_in(layout.names[energy]) if get("unit") is None else units.named(get("unit"))
-    unit = columns.choose_unit(layout, energy, carried, given, [])
-    if unit.base != "kWh":
-        raise layout.table.error(0, f"{quote(layout.names[energy])} is not an energy. Set energy, or unit.")
     stays = []
     for row, (start, end, amount) in enumerate(zip(starts, ends, amounts * 10.0**unit.power, strict=True)):
         end = later[row] if end < start else end  # It left in the second pass of the repeated hour.

@@ -1,5 +1,6 @@
 """The settings that resolve what a file leaves open, and how messages name them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -27,6 +28,21 @@ def asking(error: SiteError, **trials: list[Any]) -> Unsettled:
     asked = Unsettled(str(error), error.problems)
     asked.trials = trials
     return asked
+
+
+def all_of(source: str, *steps: Callable[[], Any]) -> list[Any]:
+    """What each step returns, or one error with the problems of all that fail."""
+    found, errors = [], []
+    for step in steps:
+        try:
+            found.append(step())
+        except SiteError as error:
+            errors.append(error)
+    if errors:
+        trials = {k: v for each in errors if isinstance(each, Unsettled) for k, v in each.trials.items()}
+        problems = [problem for each in errors for problem in each.problems or [str(each)]]
+        raise asking(SiteError.listing(source, problems), **trials)
+    return found
 
 
 def setting(name: str, value: str | bool | int) -> str:

@@ -24,16 +24,21 @@ class Source:
 
     layout: Layout
     _last: tuple[Timing, Timeline] | None = field(default=None, repr=False)
-    _view: "tuple[tuple[selection.Where, bool], Source] | None" = field(default=None, repr=False)
+    _view: "tuple[tuple[selection.Where, bool, range | None], Source] | None" = field(
+        default=None, repr=False
+    )
 
-    def view(self, where: selection.Where, is_wide: bool = False) -> "Source":
-        """The rows that `where` selects; if `is_wide`, with a row for each of their intervals."""
-        if not where and not is_wide:
+    def view(self, where: selection.Where, is_wide: bool = False, block: range | None = None) -> "Source":
+        """The rows that `where` selects; if `is_wide`, with a row for each of their intervals.
+
+        `block` has the columns of one of several tables that stand side by side.
+        """
+        if not (where or is_wide or block):
             return self
         view = self._view
-        if view is None or view[0] != (where, is_wide):
-            layout = selection.select(self.layout, where)
-            self._view = view = ((where, is_wide), Source(wide.stacked(layout) if is_wide else layout))
+        if view is None or view[0] != (where, is_wide, block):
+            layout = selection.select(selection.within(self.layout, block) if block else self.layout, where)
+            self._view = view = ((where, is_wide, block), Source(wide.stacked(layout) if is_wide else layout))
         return view[1]
 
     def timeline(self, timing: Timing) -> Timeline:

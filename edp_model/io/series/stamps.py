@@ -15,14 +15,15 @@ _MONTHS = {
     )
     for name in names.split()
 }
-_NAMED_OFFSETS = {"cet": 3600, "cest": 7200}
+_NAMED_OFFSETS = {"wet": 0, "west": 3600, "cet": 3600, "cest": 7200, "eet": 7200, "eest": 10_800}
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|(?:19|20)\d\d[01]\d[0-3]\d"
+    r"|\d\d?\. \d\d?\. \d{4}|\d{4}\. ?\d\d?\. ?\d\d?\."
     r"|\d\d?\.?[- ][a-zä]{3,9}\.?[- ](?:\d{4}|\d\d)|[a-z]{3,9}\.? \d\d?,? \d{4}"
 )
 _CLOCK = r"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=t)\d{4}(?:\d\d)?|(?<=\d )\d\d?\.\d\d)(?:\s?[ap]m)?"
 # In 00:00-00:15 the minus joins a range. It starts an offset only after seconds or in the form with a T.
-_OFFSET = r"z|\(?(?:utc|gmt)(?:[-+]\d\d?(?::?\d\d)?)?\)?|\(?ces?t\)?|\+\d\d(?::?\d\d)?|-\d{4}"
+_OFFSET = r"z|\(?(?:utc|gmt)(?:[-+]\d\d?(?::?\d\d)?)?\)?|\(?[cew]es?t\)?|\+\d\d(?::?\d\d)?|-\d{4}"
 _BEHIND = r"(?:(?<=:\d\d:\d\d)|(?<=t\d\d:\d\d)|(?<=\.\d{3})|(?<=\.\d{6}))-\d\d(?::\d\d)?"
 _MOMENT = rf"({_DATE})?(?:(?:t|,?\s+|^|(?<=[-\u2013\s]))({_CLOCK})\s?({_OFFSET}|{_BEHIND})?)?"
 _STAMP = re.compile(rf"{_MOMENT}(?:\s*(?:[-\u2013/]|to|tot|bis)\s*{_MOMENT})?", re.ASCII)

@@ -1,7 +1,6 @@
 """The intervals of a file in order of time: their lengths, and the rows that are missing or repeated."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from itertools import zip_longest
 
 import numpy as np
@@ -9,11 +8,12 @@ import numpy as np
 from ...errors import SiteError
 from .. import numerals
 from ..text import quote
-from .instants import instants, skipped_times
+from .end_stamps import are_ends
+from .instants import instants, repeats_an_hour, skipped_times
 from .layout import EMPTY, Layout
 from .local_times import Seconds, Texts, Walls, read_walls, time_columns
 from .settings import Caution, Timing, asking, setting
-from .stamps import DAY, offset_seconds
+from .stamps import DAY
 
 _HOUR = 3600
 
@@ -33,7 +33,8 @@ class Timeline:
     moments: Seconds  # each interval's stamp
     is_end: bool
     is_stated: bool  # whether the file gives both ends
-    offset: int  # of the file's clock from UTC, at the first row
+    offsets: Seconds  # of the file's clock from UTC, at each of the moments
+    has_zone: bool  # whether the file itself says how its times relate to UTC
 
     def overlap(self) -> SiteError | None:
         """The error for the first interval that starts within another."""
@@ -101,70 +102,55 @@ def _stated(lengths: Seconds, apart: Seconds, shifts: Seconds) -> Seconds:
     lengths = lengths + (lengths % 60 == 59)
     lengths = lengths + 60 * (lengths % 900 == 840)
     across = (shifts != 0) & ((lengths[:-1] - shifts - apart) % DAY == 0)
+    # A quarter that is an hour from the next row lacks the second pass of the repeated hour.
+    across &= (lengths[:-1] >= _HOUR) | (apart < lengths[:-1])
     return np.append(np.where(across, apart, lengths[:-1]), lengths[-1])
 
 
-def _runs_to_midnight(walls: Walls, timing: Timing) -> bool:
-    """Whether the times are ends, as they run from one step after midnight to midnight."""
-    seconds = np.sort(walls.seconds)
-    seconds = seconds[np.append(True, np.diff(seconds) > 0)]
-    if len(seconds) < 3 or walls.is_start:
-        return False
-    first, last, step = int(seconds[0]), int(seconds[-1]), int(np.diff(seconds[:5]).min())
-    if first % DAY != step or last % DAY:
-        return False
-    if walls.offsets is not None:
-        ahead = [int(walls.offsets[k]) for k in (walls.seconds.argmin(), walls.seconds.argmax())]
-    elif zone := walls.zone(timing):
-        clocks = (datetime.fromtimestamp(0, UTC) + timedelta(seconds=k) for k in (first, last))
-        ahead = [int((zone.utcoffset(k.replace(tzinfo=None)) or timedelta()).total_seconds()) for k in clocks]
-    else:
-        ahead = [offset_seconds(walls.header_zone)] * 2
-    if ahead == [step, step]:
-        note = (
-            "The times run from one step after midnight to midnight. They are taken as the starts of whole "
-            f"UTC days. If they are the ends of local days, set {setting('stamp', 'end')}."
-        )
-        walls.notes.append(Caution(note))
-        return False
-    walls.notes.append(
-        "The times run from one step after midnight to midnight, so they are ends. "
-        f"If they are starts, set {setting('stamp', 'start')}."
-    )
-    return True
+def _hold_nothing(layout: Layout, skipped: list[int], zero_too: bool) -> bool:
+    """Whether these rows are empty wherever they differ from the row above them."""
+    times, rows, usual = time_columns(layout), layout.table.rows, list[str]()
+    for previous, row in zip([-2, *skipped], skipped, strict=False):
+        usual = usual if row == previous + 1 else rows[row - 1]
+        # A file with a column for each interval has one for this hour too, and may put 0 in it.
+        if layout.is_stacked and set(rows[row][2]) <= set("0.,"):
+            continue
+        pairs = [pair for k, pair in enumerate(zip_longest(rows[row], usual, fillvalue="")) if k not in times]
+        filled = [
+            (cell, other)
+            for cell, other in pairs
+            if cell.lower() not in EMPTY and not (zero_too and set(cell) <= set("0.,"))
+        ]
+        if len(filled) == len(pairs) or any(cell != other and numerals.split(cell) for cell, other in filled):
+            return False
+    return len(skipped) < len(rows)
 
 
 def _placeholders(layout: Layout, walls: Walls, timing: Timing, is_end: bool) -> list[int]:
     """The rows without values that some files keep for the hour that the clocks skip."""
-    if not (zone := walls.zone(timing)):
+    if not (zone := walls.zone(timing)) or not (starts := skipped_times(walls.seconds, zone).tolist()):
         return []
-    skipped, rows = skipped_times(walls.seconds - is_end, zone).tolist(), layout.table.rows
-    times, usual = time_columns(layout), list[str]()
-    for previous, row in zip([-2, *skipped], skipped, strict=False):
-        usual = usual if row == previous + 1 else rows[row - 1]
-        pairs = [pair for k, pair in enumerate(zip_longest(rows[row], usual, fillvalue="")) if k not in times]
-        # A file with a column for each interval has one for this hour too, and may put 0 in it.
-        if layout.is_stacked and set(rows[row][2]) <= set("0.,"):
-            continue
-        if not any(cell.lower() in EMPTY for cell, _ in pairs) or any(
-            cell != other and numerals.split(cell) for cell, other in pairs
-        ):
-            return []
-    return skipped if len(skipped) < len(rows) else []
+    # A real interval may end at 02:00 or at 03:00. Only a file with both has a row too many.
+    ends = skipped_times(walls.seconds - 1, zone).tolist()
+    if len(ends) != len(starts) and walls.lengths is None:
+        return []
+    # A 0 is no reading only if the file is surely in local time, which the repeated hour shows.
+    zero_too = repeats_an_hour(walls.seconds, zone)
+    options = (ends, starts) if is_end else (starts,)
+    return next((rows for rows in options if _hold_nothing(layout, rows, zero_too)), [])
 
 
 def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     """The interval that each row stands for."""
     walls = read_walls(layout, timing)
     notes = walls.notes
-    is_end = walls.lengths is None and (
-        timing.stamp == "end" or walls.is_end or (timing.stamp is None and _runs_to_midnight(walls, timing))
-    )
+    is_end = are_ends(walls, timing)
     if left_out := _placeholders(layout, walls, timing, is_end):
         first = layout.table.numbers[left_out[0]]
         notes.append(Caution(f"Empty rows in the hour that the clocks skip are left out, from row {first}."))
         layout = layout.only(np.delete(np.arange(len(walls.seconds)), left_out).tolist())
         walls = read_walls(layout, timing)
+        are_ends(walls, timing)
     table = layout.table
     stamped = instants(table, walls, timing, is_end, notes)
     moments, rows, places = np.unique(stamped, return_index=True, return_inverse=True)
@@ -188,5 +174,5 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
         other = "" if is_end else f" If it is the end, set {setting('stamp', 'end')}."
         notes.append(f"Each time is the {'end' if is_end else 'start'} of its interval.{other}")
     starts = moments - lengths if is_end else moments
-    shape = (is_end, walls.lengths is not None, int(walls.seconds[rows[0]] - moments[0]))
+    shape = (is_end, walls.lengths is not None, walls.seconds[rows] - moments, not walls.zone(timing))
     return Timeline(starts, lengths, rows, places, walls.texts, notes, layout, left_out, moments, *shape)

@@ -11,44 +11,73 @@ from .local_times import Seconds
 from .settings import Caution
 from .stamps import DAY
 
+Flags = NDArray[np.bool_]
+Kind = Literal["total", "unclear", "drifting", "rising", "flat", "intervals"]
+
 # A total starts at this many times its usual rise, or more.
 FAR_ABOVE = 50
 # A change of this many times the meter's highest usual power is not a flow.
 _LEAP = 100
 
 
-def _sound(values: Floats) -> NDArray[np.bool_]:
+def _highest(sizes: Floats) -> float:
+    """The highest of the sizes above 0, leaving out the top hundredth."""
+    return float(np.quantile(sizes[sizes > 0], 0.99, method="lower")) if (sizes > 0).any() else np.inf
+
+
+def _sound(values: Floats) -> Flags:
     """Which readings are neither a dip, often to 0, nor a spike, after which the total goes on."""
     rises, sound = np.diff(values), np.ones(len(values), bool)
     if not (rises > 0).any():
         return sound
     far = 20 * np.quantile(rises[rises > 0], 0.25, method="lower")
-    jumps = np.flatnonzero(abs(rises) > far)
+    jumps, faults = np.flatnonzero(abs(rises) > far), list[tuple[int, int]]()
     for out, back in pairwise(jumps.tolist()):
-        if not sound[out]:
-            continue
         is_dip = rises[out] < 0 < rises[back] and rises[back] >= -0.9 * rises[out]
         is_spike = back == out + 1 and rises[back] < 0 < rises[out] and -rises[back] >= 0.9 * rises[out]
-        if (is_dip or is_spike) and values[back + 1] >= values[out]:
-            sound[out + 1 : back + 1] = False
+        is_free = not faults or out > faults[-1][1]
+        if is_free and (is_dip or is_spike) and values[back + 1] >= values[out]:
+            faults.append((out, back))
+    others = np.delete(rises, [row for fault in faults for row in fault])
+    # A counter that starts again each day can pass a dull day's total in one step, which is no dip.
+    is_daily = np.count_nonzero(others < -far) > max(len(faults), 2)
+    least = others.max() if is_daily else 0.0
+    for out, back in faults:
+        sound[out + 1 : back + 1] = abs(rises[back]) <= least
+    # Some exports have 0 before the first reading, or after the last.
+    if values.min() <= 0 < len(read := np.flatnonzero(values > 0)) - 2:
+        first, last = int(read[0]), int(read[-1])
+        inner = np.diff(values[first : last + 1][sound[first : last + 1]])
+        lone = max(5 * _highest(inner), 10 * float(inner[:1].sum()))
+        sound[:first] &= values[first] <= lone
+        sound[last + 1 :] &= values[last] <= lone or is_daily
     return sound
 
 
-def judge(times: Seconds, values: Floats) -> Literal["total", "unclear", "rising", "flat", "intervals"]:
-    """What energy values are. "unclear" must be asked, and "rising" is too short to tell."""
+def judge(times: Seconds, values: Floats) -> Kind:
+    """What energy values are.
+
+    "unclear" values rise from near zero, and "drifting" ones also fall but are far above their changes. Both
+    must be asked about. "rising" values are too few to tell.
+    """
     known = np.isfinite(values)
     times, values = times[known], values[known]
     changes = np.diff(values)
     if not np.count_nonzero(changes):
         return "flat"
+    sizes = abs(changes[changes != 0])
+    is_drifting = len(sizes) >= 20 and np.median(abs(values)) > max(
+        2000 * np.median(sizes), 200 * _highest(sizes)
+    )
+    otherwise: Kind = "drifting" if is_drifting else "intervals"
     # The energy of intervals falls about as often as it rises.
-    if np.count_nonzero(changes < 0) > max(np.count_nonzero(changes > 0) / 3, 1) or values.min() < 0:
-        return "intervals"
+    if np.count_nonzero(changes < 0) > max(np.count_nonzero(changes > 0) / 3, 1):
+        return otherwise
     values = values[_sound(values)]
     changes = np.diff(values)
     rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
-    if not len(rises) or len(falls) > len(rises) / 4:
-        return "intervals"
+    if not len(rises) or len(falls) > len(rises) / 4 or values.min() < 0:
+        return otherwise
     usual = np.quantile(rises, 0.5, method="lower")
     drops = -changes[falls]
     is_new = (values[falls + 1] < values[falls] / 2) | (drops > 1000 * usual)
@@ -57,8 +86,54 @@ def judge(times: Seconds, values: Floats) -> Literal["total", "unclear", "rising
     if is_far and (is_new | is_rounding).all():
         return "total" if len(rises) > 1 or len(values) == 2 or values[0] > 1000 * usual else "rising"
     if times[-1] - times[0] > DAY and len(rises) >= 8 * max(len(falls), 1):
-        return "unclear" if is_new.all() or len(falls) <= len(rises) / 50 else "intervals"
-    return "rising" if not len(falls) and len(rises) >= 6 else "intervals"
+        return "unclear" if is_new.all() or len(falls) <= len(rises) / 50 else otherwise
+    return "rising" if not len(falls) and len(rises) >= 6 else otherwise
+
+
+def _moving(times: Seconds, values: Floats) -> Flags:
+    """Which readings are not those of a logger that repeats its last one, and then catches up at once."""
+    energy, moving = np.diff(values), np.ones(len(values), bool)
+    power = energy / np.diff(times)
+    highest, moves = _highest(abs(power)), np.flatnonzero(energy)
+    is_lone = power[moves] > 20 * np.maximum(highest, np.append(power[1:], 0)[moves])
+    for move in np.flatnonzero(is_lone):
+        since, at = moves[move - 1] + 1 if move else 0, moves[move]
+        if energy[at] <= highest * (times[at + 1] - times[since]):
+            moving[since + 1 : at + 1] = False
+    return moving
+
+
+def _beyond_any_stretch(times: Seconds, energy: Floats, is_new: Flags, highest: float) -> Flags:
+    """The gaps over which the total rises three times as much as in any other stretch of their length."""
+    lengths, found = np.diff(times), np.zeros(len(energy), bool)
+    is_gap = (lengths >= 8 * np.median(lengths)) & (10 * lengths < times[-1] - times[0])
+    suspects = np.flatnonzero(is_gap & ~is_new & (energy > highest * lengths))
+    if len(suspects) > 10:  # A meter is not changed that often.
+        return found
+    others = np.where(is_new, 0, energy)
+    others[suspects] = 0
+    so_far = np.append(0, np.cumsum(others))
+    for at in suspects:
+        found[at] = energy[at] > 3 * (np.interp(times + lengths[at], times, so_far) - so_far).max()
+    return found
+
+
+def _breaks(times: Seconds, values: Floats) -> tuple[Flags, Flags]:
+    """Between which readings the total is reset, and between which it goes on from another number."""
+    energy, lengths = np.diff(values), np.diff(times)
+    power = energy / lengths
+    is_halved = (energy < 0) & (values[1:] >= 0) & (values[1:] < values[:-1] / 2)
+    falls = np.count_nonzero((energy < 0) & ~is_halved)
+    runs_back = falls > max(np.count_nonzero(energy > 0) / 20, 4)
+    highest = _highest(abs(power) if runs_back else power)
+    around = np.maximum(np.append(0, abs(power[:-1])), np.append(abs(power[1:]), 0))
+    # A charger makes the total rise fast too, but not for a single reading.
+    is_new = (abs(power) > _LEAP * highest) & ((power < 0) | (power > _LEAP * around))
+    if not runs_back:
+        is_new |= is_halved | (-energy > 10 * highest * np.median(lengths))
+    is_new |= _beyond_any_stretch(times, energy, is_new, highest)
+    is_reset = is_new & is_halved & (values[1:] <= 2 * highest * lengths)
+    return is_reset, is_new & ~is_reset
 
 
 def energy_so_far(times: Seconds, values: Floats, rows: Seconds, notes: list[str]) -> tuple[Seconds, Floats]:
@@ -68,23 +143,20 @@ def energy_so_far(times: Seconds, values: Floats, rows: Seconds, notes: list[str
         if len(found):
             notes.append(Caution(f"{what}: {len(found):,}, the first in row {found[0]}."))
 
-    known = np.isfinite(values)
-    tell("Empty readings, over which the energy is spread evenly", rows[~known])
-    times, values, rows = times[known], values[known], rows[known]
-    sound = _sound(values)
-    tell("Readings that dip or spike and then return are left out", rows[~sound])
-    times, values, rows = times[sound], values[sound], rows[sound]
+    def keep(kept: Flags, others: str) -> tuple[Seconds, Floats, Seconds]:
+        tell(others, rows[~kept])
+        return times[kept], values[kept], rows[kept]
+
+    times, values, rows = keep(np.isfinite(values), "Empty readings, over which the energy is spread evenly")
+    times, values, rows = keep(_sound(values), "Readings that dip or spike and then return are left out")
     if len(values) < 2:
         return times, np.zeros(len(values))
+    times, values, rows = keep(
+        _moving(times, values), "Readings that stand still and then catch up are left out"
+    )
     energy, lengths = np.diff(values), np.diff(times)
-    power = energy / lengths
-    highest = np.quantile(power[power > 0], 0.99, method="lower") if (power > 0).any() else np.inf
-    around = np.maximum(np.append(0, abs(power[:-1])), np.append(abs(power[1:]), 0))
-    # A charger makes the total rise fast too, but not for a single reading.
-    is_leap = (abs(power) > _LEAP * highest) & ((power < 0) | (power > _LEAP * around))
-    is_new = is_leap | ((energy < 0) & (values[1:] >= 0) & (values[1:] < values[:-1] / 2))
-    is_reset = is_new & (energy < 0) & (values[1:] <= 2 * highest * lengths)
-    is_changed = is_new & ~is_reset
+    is_reset, is_changed = _breaks(times, values)
+    is_new = is_reset | is_changed
     tell("Resets, after which the total counts from 0", rows[1:][is_reset])
     tell("Jumps, taken as a changed meter and given the power around them", rows[1:][is_changed])
     tell("Small falls of the total, which count as negative energy", rows[1:][(energy < 0) & ~is_new])

@@ -42,7 +42,8 @@ _SPELLINGS = (
 _IN_HEADER = re.compile(r"(?<![a-z/])(?:(?:eur|ct)/)?(?:[kmg]wh?|wh|(?<=[(\[_])w(?=[)\]]|$))(?![a-z/])")
 _FOREIGN = re.compile(
     r"(?<![a-z])(?:gbp|usd|chf|pln|sek|nok|dkk|isk|czk|huf|ron|bgn|hrk|uah|cad|aud|nzd|jpy|cny|inr|kr|pence"
-    r"|pounds?|crowns?|kron(?:e|er|or)|dollars?|z\u0142|k\u010d|[\u00f8\u00f6]re|(?:p|rp\.?|ore|ft)(?=/[km]wh)"
+    r"|pounds?|crowns?|kron(?:e|er|or)|dollars?|z\u0142|k\u010d|[\u00f8\u00f6]re|"
+    r"(?:p|rp\.?|ore|ft|zl|tl|try|lei|fr\.?|rsd|mkd|bam|mdl|brl|mxn|zar|krw|rub)(?=/[km]wh)"
     r"|(?<=\()p(?=\)))(?![a-z])|[$\u00a3\u00a5\u00a2]"
 )
 _NOT_ELECTRICITY = re.compile(r"(?<![a-z0-9])(?:n?m3|[km]varh?|[mg]j)(?![a-z0-9])")

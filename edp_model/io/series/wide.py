@@ -10,6 +10,19 @@ from .layout import EMPTY, Layout, words
 from .local_times import candidates, has_only_dates, time_columns
 
 _NUMBERED = re.compile(r"([^\W\d]*)[ _]?([0-9]{1,3})[ab]?", re.IGNORECASE)
+_INTERVAL_WORDS = {
+    "",
+    *periods.PERIOD_WORDS,
+    "value",
+    "val",
+    "wert",
+    "waarde",
+    "kwh",
+    "kw",
+    "wh",
+    "mwh",
+    "mw",
+}
 
 
 def _labels(layout: Layout) -> list[str]:
@@ -25,7 +38,7 @@ def interval_columns(layout: Layout, any_word: bool = False) -> dict[int, str]:
             k: str(int(match[2]))
             for k, label in labels.items()
             if (match := _NUMBERED.fullmatch(label))
-            and (any_word or match[1].lower().strip("_") in {"", *periods.PERIOD_WORDS})
+            and (any_word or match[1].lower().strip("_") in _INTERVAL_WORDS)
         }
         numbers = set(map(int, found.values()))
         if not numbers or not periods.step_for(len(numbers)) or max(numbers) > len(numbers):

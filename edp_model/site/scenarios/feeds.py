@@ -47,7 +47,11 @@ class RollingForecast:
         def prices(value: object) -> Source | float:
             if values.as_list(value) is not None:
                 raise BadValue("is a list, beside a series. Give one price, or a series too.")
-            return _source(read, "EUR/kWh")(value) if is_series(value) else values.price(value)
+            if not is_series(value):
+                return values.price(value)
+            source = _source(read, "EUR/kWh")(value)
+            source.at_steps(period, delayed=True)
+            return source
 
         readers: dict[str, Any] = dict.fromkeys(("import_prices", "export_prices", "end_value"), prices)
         times = {
@@ -71,7 +75,6 @@ class RollingForecast:
             key: np.full(len(starts), price) for key, price in ahead.items() if key not in self.sources
         }
         for key, source in self.sources.items():
-            source.at_steps(period, delayed=True)
             self._prices[key] = source.over(starts - source.delay, self._length)
             self._prices[key][starts < period.edges[-1]] = np.nan_to_num(
                 self._prices[key][starts < period.edges[-1]]
@@ -202,7 +205,14 @@ class BalanceFeed:
     def read(cls, given: object, read: Read, period: Period) -> "BalanceFeed":
         """The feed that a scenario's `balance` describes."""
         powers = dict.fromkeys(("activated_up", "activated_down"), _source(read, "kW"))
-        prices = dict.fromkeys(("up", "down", "mid"), _source(read, "EUR/kWh"))
+        prices = dict.fromkeys(("up", "down"), _source(read, "EUR/kWh"))
+
+        def mid(value: object) -> Source:
+            source = prices["up"](value)
+            source.at_steps(period, mean=False)
+            return source
+
+        prices["mid"] = mid
         stated = Record("Balance", powers | prices | {"delay_minutes": values.minutes}, (*powers, *prices))(
             given
         )
@@ -212,7 +222,6 @@ class BalanceFeed:
                 raise BadValue(
                     f"{key} has delay_minutes or decide_on. Give delay_minutes for the whole balance."
                 )
-        stated["mid"].at_steps(period, mean=False)
         first = clock.quarter_start(period.edges[0]) - 60 - delay // 60 * 60
         rows = np.unique(np.concatenate([source.row_times() for source in stated.values()]))
         # A row that lasts longer than a minute is repeated every minute, so that each quarter has rows.

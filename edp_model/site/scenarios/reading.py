@@ -21,8 +21,9 @@ from ..nodes import KINDS, LISTED_AS
 from ..site import compiled, from_document
 from ..validate import MAX_DEPTH, MAX_NODES
 from .feeds import BalanceFeed, RollingForecast, Session, logged_sessions, read_sessions
+from .further_problems import inner_problems, lacking_values
 from .period import Period
-from .plausibility import far_beyond_limits
+from .plausibility import far_beyond_chargers, far_beyond_limits
 from .scenario import Scenario, Slot, Track
 from .sources import Source, is_series, read_source
 
@@ -59,6 +60,13 @@ def _declared(node: Mapping[Any, Any]) -> dict[str, Key]:
         if "type" in node:
             return keys_of(find_device(node["type"]))
     return {name: key for kind in KINDS.values() for name, key in keys_of(kind).items()}
+
+
+def _is_plain(track: Track, path: tuple[Any, ...]) -> bool:
+    """Whether a series for this part of a key needs no unit."""
+    part = path[-1] if path else None
+    is_number = part == "weight" or "polynomial" in path or (track.key, part) == ("cost_points", 1)
+    return is_number or bool(track.declared and track.declared.unit not in _STATED_UNITS)
 
 
 def _tells(source: Source, settled: Floats, period: Period) -> bool:
@@ -151,41 +159,48 @@ class _Reader:
 
     def _value(self, value: Any, path: tuple[Any, ...], track: Track) -> Any:
         if is_series(value):
-            declared, part = track.declared, path[-1] if path else None
-            if advice := (declared and declared.constant) or _CONSTANT_PARTS.get(str(part)):
-                raise BadValue(f"cannot be a series. {advice}")
-            is_plain = part == "weight" or "polynomial" in path or (track.key, part) == ("cost_points", 1)
-            source = self.source(value, is_plain or bool(declared and declared.unit not in _STATED_UNITS))
-            # The simulation carries these from step to step itself, so a series only says where they start.
-            if part == "reached" or (declared and declared.role == "state"):
-                return self._start(source, track, path)
-            if track.key == "imbalance" and path and np.isnan(source.levels).any():
-                prices = source.over(self._period.slice_edges[:-1], 3600 * self._period.slice_hours)
-                self.empty.append((track.name, path[0], np.isnan(prices)))
-                source = source.filled()
-            # A mean of states, of switches or of phases is none.
-            mean = not declared or not (
-                track.key == "quarter"
-                or declared.unit == "switch"
-                or isinstance(declared.read, readers.Choice)
-            )
-            settled = source.at_steps(self._period, mean)
-            sliced, period = settled, self._period
-            if len(period.slice_step) > period.steps:
-                sliced = source.over(period.slice_edges[:-1], 3600 * period.slice_hours * mean)
-            plan_on = None if source.plan_on is None else self.source(source.plan_on, not source.unit)
-            decided, seen = self._decided(source, settled, track)
-            if plan_on and track.key in PRICES and _tells(plan_on, settled, period):
-                self.foreseen.append(f"{shorten(track.name)}: {track.key}")
-            track.slots.append(
-                Slot(path, {"decided": decided, "settled": settled, "sliced": sliced}, seen, plan_on, mean)
-            )
-            return _stated(settled[0], source)
+            try:
+                return self._series(value, path, track)
+            except BadValue as bad:
+                read = partial(self.source, plain=_is_plain(track, path), delayed=True)
+                # An imbalance price may be empty.
+                lacking = [] if track.key == "imbalance" else lacking_values(bad, value, read, self._period)
+                inner = inner_problems(value, read, self._period)
+                raise BadValue(*dict.fromkeys([*bad.args, *lacking, *inner])) from None
         if isinstance(value, Mapping) and len(path) < 4:
             return self._parts(value.items(), path, track)
         if isinstance(value, list | tuple) and len(path) < 4:
             return list(self._parts(enumerate(value), path, track).values())
         return value
+
+    def _series(self, value: Any, path: tuple[Any, ...], track: Track) -> float | str:
+        declared, part = track.declared, path[-1] if path else None
+        if advice := (declared and declared.constant) or _CONSTANT_PARTS.get(str(part)):
+            raise BadValue(f"cannot be a series. {advice}")
+        source = self.source(value, _is_plain(track, path))
+        # The simulation carries these from step to step itself, so a series only says where they start.
+        if part == "reached" or (declared and declared.role == "state"):
+            return self._start(source, track, path)
+        if track.key == "imbalance" and path and np.isnan(source.levels).any():
+            prices = source.over(self._period.slice_edges[:-1], 3600 * self._period.slice_hours)
+            self.empty.append((track.name, path[0], np.isnan(prices)))
+            source = source.filled()
+        # A mean of states, of switches or of phases is none.
+        mean = not declared or not (
+            track.key == "quarter" or declared.unit == "switch" or isinstance(declared.read, readers.Choice)
+        )
+        settled = source.at_steps(self._period, mean)
+        sliced, period = settled, self._period
+        if len(period.slice_step) > period.steps:
+            sliced = source.over(period.slice_edges[:-1], 3600 * period.slice_hours * mean)
+        plan_on = None if source.plan_on is None else self.source(source.plan_on, not source.unit)
+        decided, seen = self._decided(source, settled, track)
+        if plan_on and track.key in PRICES and _tells(plan_on, settled, period):
+            self.foreseen.append(f"{shorten(track.name)}: {track.key}")
+        track.slots.append(
+            Slot(path, {"decided": decided, "settled": settled, "sliced": sliced}, seen, plan_on, mean)
+        )
+        return _stated(settled[0], source)
 
     def _start(self, source: Source, track: Track, path: KeyPath) -> float | str:
         what = " ".join(map(str, (track.key, *path)))
@@ -321,7 +336,7 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
         if (store := compiled(site).arrays.nodes[n])["target"] and content not in reader.given[name]:
             # Nothing is due before the first session.
             site = site.replace({name: {content: float(store["target"] / store["kwh_per_unit"])}})
-    reader.warnings += far_beyond_limits(site, reader.tracks)
+    reader.warnings += [*far_beyond_limits(site, reader.tracks), *far_beyond_chargers(site, reader.sessions)]
     parts = (reader.tracks, reader.forecasts, reader.sessions, reader.balance)
     scenario = Scenario.of(site, period, *parts, *_knowledge(reader), list(dict.fromkeys(reader.warnings)))
     if lacking := list(_lacking_prices(scenario, reader)):

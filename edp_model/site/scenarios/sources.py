@@ -18,6 +18,7 @@ from ...errors import SiteError, suggest
 from ...io import values
 from ...io.series.open_points import resolve
 from ...io.series.reading import read_series
+from ...io.series.settings import Unsettled
 from ...io.text import printable, quote, shorten
 from ...io.values import BadValue
 from . import inline
@@ -128,6 +129,7 @@ class Source:
     published: time | None = None  # the local time from which the next day's values are known
     plan_on: Any = None
     is_daily: bool = False
+    add_up: tuple[str, ...] = ()  # the columns whose sum has no empty cells, as those of two tariffs
 
     def _own_time(self, seconds: Floats) -> Floats:
         return _moved(seconds, self.years)
@@ -197,8 +199,9 @@ class Source:
         if not np.isfinite(found).all():
             lacking = np.flatnonzero(~np.isfinite(found))
             is_inside = np.isfinite(self.filled().over(starts[lacking[:1]], 60 * period.step_minutes * mean))
+            columns = f"column: [{', '.join(map(quote, self.add_up))}]"
             why = (
-                "is empty there. Fill it in,"
+                f"is empty there. {f'Add up both tariffs with {columns},' if self.add_up else 'Fill it in,'}"
                 if is_inside[0]
                 else f"runs from {self._span(period)}. Change the period, move the series with from_year,"
             )
@@ -221,10 +224,18 @@ def in_scenario_terms(message: str) -> str:
     return SETTING.sub(r"\1: \2", printable(message))
 
 
-def unreadable(file: str | Path, error: SiteError) -> BadValue:
+class Unreadable(BadValue):
+    """The problems of a file. `tried` has a value for each open setting, with which it might be read."""
+
+    tried: dict[str, Any]
+
+
+def unreadable(file: str | Path, error: SiteError) -> Unreadable:
     """The problems of a file, as those of the key that names it."""
     name = shorten(Path(file).name)
-    return BadValue(*(f"cannot be read from {name}: {in_scenario_terms(p)}" for p in error.problems))
+    bad = Unreadable(*(f"cannot be read from {name}: {in_scenario_terms(p)}" for p in error.problems))
+    bad.tried = {key: tried[0] for key, tried in error.trials.items()} if isinstance(error, Unsettled) else {}
+    return bad
 
 
 def _from_file(path: Path, settings: dict[str, Any], period: Period) -> "pd.Series[float]":
@@ -301,6 +312,7 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
     )
     source = Source(label, unit, edges, levels, years, False, delay, spec.get("decide_on"), assumed, warnings)
     source = replace(source, published=published, plan_on=spec.get("plan_on"), is_daily=form == "daily")
+    source = replace(source, add_up=tuple(about.get("add_up", ())))
     if "missing" not in spec:
         return source
     if spec["missing"] == "hold":
