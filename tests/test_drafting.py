@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from scenarios import quarters
 from test_docs import run_command
@@ -52,3 +53,69 @@ def test_mistakes_are_refused(line, words, monkeypatch, capsys):
     quarters(1, 2, start="2019-01-01T00:00+01:00").rename("EUR/MWh").rename_axis("time").to_csv("old.csv")
     assert run_command(f"edp scenario {line}", monkeypatch) == 2
     assert words in capsys.readouterr().err
+
+
+def drafted(monkeypatch, table, flags="", start="2025-06-02", freq="h"):
+    """The baseline's flow in each hour, and the scenario's text, from a meter file with these columns."""
+    frame = pd.DataFrame(table)
+    frame.set_axis(pd.date_range(start, periods=len(frame), freq=freq, name="time")).to_csv("meter.csv")
+    assert run_command(f"edp scenario meter.csv prices.csv {flags} --out s.yaml", monkeypatch) == 0
+    flows = edp.simulate("s.yaml").to_frame()["baseline_kw:site"]
+    return flows.tolist()[::4], Path("s.yaml").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("table", "flags"),
+    [
+        ({"Import (kWh)": [5, 0, 2], "Export (kWh)": [0, 3, 0]}, ""),
+        ({"Verbruik (kWh)": [5, 0, 2], "Teruglevering (kWh)": [0, -3, 0]}, ""),
+        ({"Consumption_kW": [5, 1, 2], "Generation_kW": [0, 4, 0]}, ""),
+        (
+            {"Grid_Supply_kW": [5, 0, 2], "Feed-In_kW": [0, 3, 0], "PV_kW": [0, 4, 0], "Load_kW": [5, 1, 2]},
+            "",
+        ),
+        ({"Import T1 kWh": [5, 0, 0], "Import T2 kWh": [0, 0, 2], "Export T1 kWh": [0, 3, 0]}, ""),
+        ({"a": [5, 0, 2], "b": [0, 3, 0]}, "--use column=2 --use unit=kW --export column=3"),
+        (
+            {"import (kWh)": [9000, 9005, 9005, 9007], "export (kWh)": [70, 70, 73, 73]},
+            "--use cumulative=true",
+        ),
+        ({"net (kW)": [5, -3, 2]}, ""),
+    ],
+)
+def test_a_meter_files_columns_add_up_to_the_sites_flow(table, flags, monkeypatch):
+    assert drafted(monkeypatch, table, flags)[0] == pytest.approx([5, -3, 2])
+
+
+def test_readings_of_another_year_are_moved_and_gaps_are_asked_about(monkeypatch):
+    flows, text = drafted(monkeypatch, {"use (kW)": [9, 5, None, 2, 9]}, start="2021-06-01 23:00")
+    assert flows == [5, 5, 2]
+    assert "from_year: 2021" in text
+    assert "stand in for the 1 missing" in text
+
+
+def test_times_that_only_fit_as_ends_of_intervals_are_read_so(monkeypatch):
+    # The clock skips from 02:00 to 03:00, so the quarter that ends at 02:00 is followed by that of 03:15.
+    times = ("01:30", "01:45", "02:00", "03:15")
+    Path("meter.csv").write_text(
+        "time,use (kW)\n" + "".join(f"2025-03-30 {t},{k}\n" for k, t in enumerate(times))
+    )
+    quarters(0.1, 0.2, 0.3, 0.4, 0.5, start="2025-03-30T01:00+01:00").rename("DA_price").rename_axis(
+        "time"
+    ).to_frame().assign(imbalance=0.5).to_csv("prices.csv")
+    assert run_command("edp scenario meter.csv prices.csv --out s.yaml", monkeypatch) == 0
+    assert edp.simulate("s.yaml").baseline_cost == pytest.approx((1 * 0.3 + 2 * 0.4 + 3 * 0.5) / 4)
+    assert "ASK: are the prices in EUR/kWh?" in Path("s.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"use (kW)": [1, 1], "export (kW)": [1, 1], "solar (kW)": [1, 1]},
+        {"import hall (kW)": [1, 1], "import total (kW)": [1, 1]},
+    ],
+)
+def test_columns_that_leave_doubt_are_not_guessed(table, monkeypatch, capsys):
+    pd.DataFrame(table, quarters(1, 1).index).rename_axis("time").to_csv("meter.csv")
+    assert run_command("edp scenario meter.csv prices.csv", monkeypatch) == 2
+    assert "Which column?" in capsys.readouterr().err

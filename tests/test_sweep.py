@@ -2,6 +2,9 @@
 
 import json
 import math
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
@@ -9,6 +12,8 @@ from scenarios import battery, load, priced, quarters, scenario
 from test_docs import run_command
 
 import edp_model as edp
+from edp_model.analysis.parallel.alongside import alongside
+from edp_model.reporting.text.sweep import sweep_text, verdict
 from edp_model.site.scenarios import sources
 
 PRICES = priced(quarters(0.1, 0.1, 0.5, 0.5))
@@ -96,6 +101,8 @@ def test_a_file_is_read_once_and_workers_give_the_same(tmp_path, monkeypatch):
     here = sweep(data, vary)
     assert len(reads) == 1
     pd.testing.assert_frame_equal(here, edp.sweep(data, vary, workers=2))
+    with ThreadPoolExecutor(2) as threads:
+        pd.testing.assert_frame_equal(here, edp.sweep(data, vary, executor=threads))
     scaled = sweep(data, {"load": {"power.scale": [1, 2]}})
     assert scaled["gain"].tolist() == pytest.approx([-2.2, -4.4], abs=0.01)
 
@@ -129,3 +136,47 @@ def test_the_command_keeps_names_as_text(tmp_path, monkeypatch):
     assert [row["=<b>.x.capacity"] for row in printed["rows"]] == [0, 10]
     assert (tmp_path / "t.csv").read_text().startswith("\"'=<b>")
     assert ("<b>" in page, "&lt;b&gt;" in page, "<img" in page) == (False, True, True)
+
+
+def test_a_months_peak_charge_counts_twelve_times_a_year_however_short_the_period():
+    data = scenario(load(quarters(4, 4, 4, 8)), peak={"price": 3}, ean={"import_price": 0.2})
+    data["eans"][0]["assets"] += ({"name": "roof", "type": "solar", "available": 1},)
+    row = sweep(data, {"roof.available": [1]}).iloc[0]
+    assert row["gain"] == pytest.approx(0.2 + 3)
+    assert row["yearly_gain"] == pytest.approx(0.2 * HOURS_A_YEAR + 3 * 12)
+
+
+def test_only_a_size_of_0_leaves_an_asset_out():
+    assert sweep(SITE, {"battery.capacity": ["0 kWh"]})["gain"].tolist() == [0]
+    data = scenario(load({"values": [4] * 4}), ean=PRICES)
+    assert sweep(data, {"load": {"power.offset": [0]}})["cost"].tolist() == pytest.approx([1.2])
+
+
+def test_a_charger_is_judged_by_its_bill_and_not_against_having_none():
+    van = {"name": "van", "type": "charger", "energy_needed": 2.76, "hours_left": 1}
+    table = sweep(scenario(van, ean=PRICES), {"van.max_current": [0, 6, 8]})
+    # In the cheap half hour, 6 A delivers 2.07 kWh and 8 A all 2.76.
+    assert table["cost"].tolist() == pytest.approx([0, 0.207 + 0.69 * 0.5, 0.276], abs=0.005)
+    assert verdict(table) == "The lowest bill is 0.28 EUR, with van greatest current 8 A."
+    assert "gain" not in sweep_text(table).plain
+
+
+def test_the_bar_counts_the_back_tests(capsys):
+    sweep(SITE, {"battery.capacity": [0, 5, 10]}, progress=True)
+    assert "3/3" in capsys.readouterr().err
+
+
+def test_workers_join_in_and_an_item_that_kills_one_is_lost_alone(tmp_path):
+    here, flag = os.getpid(), tmp_path / "taken"
+
+    def work(item):
+        if os.getpid() != here:
+            flag.touch()
+            os._exit(1)
+        while not flag.exists():
+            time.sleep(0.01)
+        return item
+
+    first = dict(alongside(work, "abc", lambda item, why: f"{item}: {why}", 2))
+    assert (first[0], first[2]) == ("a", "c")
+    assert first[1].startswith("b: Its worker failed twice")

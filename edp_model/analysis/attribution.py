@@ -1,24 +1,76 @@
 """A back-test's saving, split by asset."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..operation.simulate import Simulation
+from ..curves.clocks import clock
+from ..devices.battery import Battery
+from ..devices.load import Load
+from ..errors import SiteError, UnsupportedSite
+from ..operation.simulate import Simulation, back_test
+from ..site.scenarios.scenario import Scenario
 from ..site.scenarios.terms import terms_of
-from ..site.site import compiled
+from ..site.site import Site, compiled
 from ..solving import billing
 from ..solving.replay import replayed
+from .sizing.variants import variant
 
 # Each share takes two bills of the whole period, so the assets beyond these count as one.
 _MOST_SHARES = 8
 
 
-def saving_by_asset(result: Simulation) -> list[tuple[list[str], float]]:
+class BatteryGain(NamedTuple):
+    """The batteries' `names`, the EUR that they add to the saving, and the back-test `without` them."""
+
+    names: list[str]
+    eur: float
+    without: Simulation
+
+
+def batteries_beside_others(scenario: Scenario | None) -> list[str]:
+    """The names of a site's batteries, if it also has other assets that can be steered."""
+    if scenario is None:
+        return []
+    site = compiled(scenario.site)
+    steerable = [n for n in site.of_kind("asset") if not issubclass(site.classes[n], Load)]
+    batteries = [site.names[n] for n in steerable if issubclass(site.classes[n], Battery)]
+    return batteries if len(batteries) < len(steerable) else []
+
+
+def _without(scenario: Scenario, names: list[str]) -> Scenario:
+    """The scenario without these assets, from the series that it has already read."""
+    rest = Scenario.of(*(getattr(scenario, field) for field in Scenario.__annotations__))
+    rest.site = Site.from_dict(variant(scenario.site, scenario.site.to_dict(), [], names))
+    rest.tracks = [track for track in scenario.tracks if track.name not in names]
+    rest.forecasts = {name: window for name, window in scenario.forecasts.items() if name not in names}
+    return rest
+
+
+def battery_gain(result: Simulation) -> BatteryGain | None:
+    """What the batteries add to what the other assets save. This takes a back-test without the batteries.
+
+    None if there is nothing to tell apart, or if the site cannot run without them.
+    """
+    if result.scenario is None or not (names := batteries_beside_others(result.scenario)):
+        return None
+    try:
+        without = back_test(_without(result.scenario, names), "auto", False, False, clock())
+    except (SiteError, UnsupportedSite):
+        return None
+    return BatteryGain(names, result.saving - without.saving, without)
+
+
+def saving_by_asset(result: Simulation, gain: BatteryGain | None = None) -> list[tuple[list[str], float]]:
     """The names of the assets in each share, and its EUR. The shares add up to the saving.
 
     The assets go from their baseline flows to their controlled flows one at a time, and each is credited with
     the fall in the bill. Its share is the mean of that over one order and its reverse. With two assets this
-    is the Shapley value.
+    is the Shapley value. With the batteries' `gain`, that is their share, and the other assets share what
+    they save without the batteries.
     """
+    if gain:
+        return [(gain.names, gain.eur), *saving_by_asset(gain.without)]
     if (scenario := result.scenario) is None:
         return []
     site, frame = compiled(scenario.site), result.to_frame()

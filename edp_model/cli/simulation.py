@@ -30,7 +30,7 @@ def simulate(
 ) -> None:
     """Back-test a site over a period: what would a controller have saved?"""
     from ..operation.simulate import simulate
-    from ..reporting.text.simulation import check_series_path, simulation_text, write_series
+    from ..reporting.text.simulation import check_series_path, simulation_text, split_text, write_series
     from .plugins import read_solver
 
     if out:
@@ -45,7 +45,9 @@ def simulate(
     if as_json:
         common.show_json(result.to_dict())
     else:
-        common.show(simulation_text(result))
+        with common.prints_to_stderr():
+            split = split_text(result)
+        common.show(simulation_text(result, split))
     if out:
         write_series(result.to_frame(), out)
     common.write_report(result, report)

@@ -100,7 +100,7 @@ def scenario(
     meter_file: Annotated[str, typer.Argument(metavar="METER", help="A file of meter readings.")],
     price_file: Annotated[str, typer.Argument(metavar="PRICES", help="A file of day-ahead prices.")],
     use: Annotated[list[str] | None, _settings("--use", "what the site takes")] = None,
-    export: Annotated[list[str] | None, _settings("--export", "what it gives, if that has a column")] = None,
+    export: Annotated[list[str] | None, _settings("--export", "what it gives")] = None,
     prices: Annotated[list[str] | None, _settings("--prices", "the prices")] = None,
     timezone: Annotated[str, typer.Option(metavar="ZONE", help="The site's time zone.")] = "Europe/Amsterdam",
     out: Annotated[
@@ -109,8 +109,12 @@ def scenario(
 ) -> None:
     """Write a first scenario, with a battery, from a meter file and a price file."""
     from ..io.atomic import write_text
-    from ..site.scenarios.drafting import Wanted, draft
+    from ..io.writable import check_writable
+    from ..site.scenarios.drafting import draft
+    from ..site.scenarios.first_files import Wanted
 
+    if out:
+        check_writable(out)
     if out and out.exists():
         raise SiteError(
             f"{printable(str(out))} exists, and may hold your answers. Remove it, or give another name."
@@ -124,5 +128,8 @@ def scenario(
     )
     if out:
         write_text(out, text)
+        common.warn(
+            f"Wrote {out}, which runs as it is. Its lines marked ASK have what the files do not tell."
+        )
     else:
         common.write(text.rstrip("\n"))

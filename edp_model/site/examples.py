@@ -49,7 +49,7 @@ def scenario_file(name: str) -> Path:
 def example_files(name: str) -> list[Path]:
     """The file of an example site or scenario, and those that it reads."""
     path = _find(name, _files(scenarios=False) | _files(scenarios=True), "example")
-    return [path, *path.parent.glob(f"{name}.csv")]
+    return [path, *sorted(path.parent.glob(f"{name}*.csv"))]
 
 
 def example(name: str = "depot") -> Site:

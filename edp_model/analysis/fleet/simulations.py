@@ -3,6 +3,7 @@
 import os
 from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -33,11 +34,18 @@ def _attempt(solver: SolverLike, bound: bool, scenario: Scenario | SiteError) ->
     if isinstance(scenario, SiteError):
         return scenario
     try:
-        return back_test(scenario, solver, bound, False, clock())
+        # The caller has the scenario, which is larger than the result, so a worker does not send it back.
+        return replace(back_test(scenario, solver, bound, False, clock()), scenario=None)
     except (SiteError, UnsupportedSite) as error:
         return error
     except (Exception, SystemExit) as error:
         return _failed(scenario, f"The simulation crashed ({cause(error)}).")
+
+
+def _completed(result: Simulation | Exception, scenario: Scenario | SiteError) -> Simulation | Exception:
+    if isinstance(result, Simulation) and isinstance(scenario, Scenario):
+        return replace(result, scenario=scenario)
+    return result
 
 
 def simulate_many(
@@ -82,4 +90,4 @@ def simulate_many(
     find(solver)
     read = (_read(scenario, period) for scenario in scenarios)
     pairs = spread(partial(_attempt, solver, bound), read, _failed, Where(workers, executor), "several")
-    return (result for _, result in pairs)
+    return (_completed(result, scenario) for scenario, result in pairs)

@@ -3,59 +3,31 @@
 import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from functools import partial
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from ...curves.clocks import clock
-from ...errors import SiteError, UnsupportedSite
+from ...errors import SiteError
 from ...io.document import Document
 from ...io.progress import tracked
-from ...io.text import cause
-from ...operation.simulate import back_test
+from ...io.text import shorten
 from ...site.scenarios.loading import ScenarioLike, load_scenario
 from ...site.scenarios.reading import read_scenario
 from ...site.scenarios.scenario import Scenario
 from ...site.scenarios.sources import files_read_once
 from ...solving.interface import SolverLike
 from ...solving.registry import find
-from ..parallel.spread import Where, spread
-from .investment import Terms, size_of
-from .variants import SIZES, Axis, axes_of, variant
+from ..describing.key_names import notes_in_words, words
+from ..describing.site_facts import facts_of
+from ..parallel.spread import Where
+from .investment import Terms
+from .runs import Job, days_of, outcomes
+from .variants import Axis, axes_of, variant
 
 MAX_COMBINATIONS = 10_000
-_DAYS_A_YEAR, _FEWEST_DAYS = 365.25, 360
+_FEWEST_DAYS = 360
 _FIGURES = ("cost", "saving", "gain", "yearly_gain", "hindsight_saving", "breaches", "shortfall", "cycles")
-
-
-def _failed(job: object, why: str) -> dict[str, Any]:
-    return {"error": " ".join(why.split())}
-
-
-def _attempt(solver: SolverLike, job: tuple[Scenario | str, bool, list[str]]) -> dict[str, Any]:
-    scenario, bound, bought = job
-    if isinstance(scenario, str):
-        return _failed(job, scenario)
-    try:
-        run = back_test(scenario, solver, bound, False, clock())
-        kw, kwh = size_of(scenario.site, bought)
-    except (SiteError, UnsupportedSite) as error:
-        return _failed(job, str(error))
-    except (Exception, SystemExit) as error:
-        return _failed(job, f"The simulation crashed ({cause(error)}).")
-    return {
-        "cost": run.cost,
-        "saving": run.saving,
-        "hindsight_saving": math.nan if run.bound is None else run.baseline_cost - run.bound,
-        "breaches": sum(breach["quarters"] for breach in run.breaches),
-        "shortfall": run.breakdown["shortfall"],
-        "cycles": max((run.cycles[name] for name in bought or run.cycles if name in run.cycles), default=0.0),
-        "kw": kw,
-        "kwh": kwh,
-        "assumptions": run.assumptions,
-    }
 
 
 def _without(axes: list[Axis], picks: tuple[int, ...], absent: set[str]) -> tuple[int | None, ...]:
@@ -64,44 +36,68 @@ def _without(axes: list[Axis], picks: tuple[int, ...], absent: set[str]) -> tupl
 
 
 def _of_size_0(axes: list[Axis], picks: tuple[int, ...]) -> set[str]:
-    chosen = ((axis, axis.values[k]) for axis, k in zip(axes, picks, strict=True))
-    return {a.node for a, x in chosen if a.path[0] in SIZES and pd.api.types.is_number(x) and x == 0}
+    return {axis.node for axis, k in zip(axes, picks, strict=True) if axis.is_size_0(k)}
 
 
 def _jobs(
     base: Scenario, axes: list[Axis], assets: set[str], runs: dict[tuple[int | None, ...], bool]
-) -> Iterator[tuple[Scenario | str, bool, list[str]]]:
+) -> Iterator[Job]:
     for picks, bound in runs.items():
         chosen = [(axis, axis.values[k]) for axis, k in zip(axes, picks, strict=True) if k is not None]
         absent = assets - {axis.node for axis, _ in chosen}
         try:
             data = Document(variant(base.site, base.origin.data, chosen, absent), lambda path: None)
-            yield read_scenario(data, "The scenario", base.origin.folder), bound, sorted(assets - absent)
+            yield Job(read_scenario(data, "The scenario", base.origin.folder), bound, sorted(assets - absent))
         except SiteError as error:
-            yield " ".join(error.problems) or str(error), bound, []
+            yield Job(" ".join(error.problems) or str(error), bound, [])
 
 
-def _row(own: dict[str, Any], bare: dict[str, Any], days: float, terms: Terms | None) -> dict[str, Any]:
+def _row(own: dict[str, Any], bare: dict[str, Any], terms: Terms | None) -> dict[str, Any]:
     """A combination's figures, from its run and that of the same site without the varied assets."""
     if "error" in own or "error" in bare:
         return own | {"error": own.get("error") or f"Without the varied assets: {bare['error']}"}
-    gain = bare["cost"] - own["cost"]
-    row: dict[str, Any] = own | {"gain": gain, "yearly_gain": gain * _DAYS_A_YEAR / days, "error": ""}
+    row: dict[str, Any] = own | {"error": ""}
+    row |= {"gain": bare["cost"] - own["cost"], "yearly_gain": bare["yearly_cost"] - own["yearly_cost"]}
     row["is_sound"] = own["breaches"] <= bare["breaches"]
     return row | (terms.figures(own["kw"], own["kwh"], row["yearly_gain"]) if terms else {})
 
 
+def _consumers(rows: list[dict[str, Any]]) -> list[str]:
+    return sorted({name for row in rows for name in row.get("consumers", ())})
+
+
 def _warnings(rows: list[dict[str, Any]], bare: list[dict[str, Any]], days: float) -> Iterator[str]:
+    is_priced, consumers = any("npv" in row for row in rows), _consumers(rows)
     if days < _FEWEST_DAYS:
         yield (
             f"The period is {days:.3g} day{'s' * (days != 1)} long, too short to stand for a year: "
-            "prices, sun and loads change "
-            "with the season. The figures for a year only scale it up."
-        )
-    if any(run.get("breaches") for run in bare):
+            "prices, sun and loads change with the season."
+        ) + " The figures for a year only scale it up." * is_priced
+    if any(run.get("breaches") for run in bare) and any(row.get("gain") for row in rows) and not consumers:
         yield "Without the varied assets the site breaks a limit. The gain puts no price on mending that."
+    if consumers and is_priced:
+        yield (
+            f"The gain counts the energy for {', '.join(map(shorten, consumers))} as a loss, because the "
+            "site without the varied assets does not buy it. Compare the bills instead."
+        )
     if any(row.get("investment") == 0 and abs(row["gain"]) > 1e-6 for row in rows):
         yield "Some sizes cost nothing to buy, because the asset has no rating or capacity with a price."
+
+
+def _about(
+    base: Scenario, axes: list[Axis], rows: list[dict[str, Any]], assumptions: list[str]
+) -> dict[str, Any]:
+    """What a report needs besides the figures, as plain data."""
+    consumers = _consumers(rows)
+    return {
+        **facts_of(base, [(axis.node, axis.path[0]) for axis in axes]),
+        "period": [base.period.label(base.period.edges[k]) for k in (0, -1)],
+        "labels": {axis.column: f"{shorten(axis.node)} {shorten(words(*axis.path))}" for axis in axes},
+        "units": {axis.column: axis.unit for axis in axes},
+        "has_gain": any(axis.node in base.site.assets for axis in axes) and not consumers,
+        "unserved": [k for k, row in enumerate(rows) if row.get("consumers", consumers) != consumers],
+        "assumptions": notes_in_words(assumptions, base),
+    }
 
 
 def sweep(
@@ -143,7 +139,8 @@ def sweep(
     bound
         Whether to find what hindsight would save too; True by default.
     workers
-        The number of processes; 1 is this process. By default, this machine's cores are used.
+        The number of processes that do the work; 1 is only this process. By default, this machine's cores
+        are used.
     executor
         An executor, a Dask client or the address of its scheduler, to do the work; none by default.
     progress
@@ -180,11 +177,10 @@ def sweep(
         own = [_without(axes, picks, _of_size_0(axes, picks) & assets) for picks in combinations]
         bare = [_without(axes, picks, assets) for picks in combinations]
         runs = dict.fromkeys(bare, False) | dict.fromkeys(own, bound)
-        done = spread(partial(_attempt, solver), _jobs(base, axes, assets, runs), _failed, where, "several")
-        results = (result for _, result in tracked(done, "Back-tests", progress, len(runs)))
-        found = dict(zip(runs, results, strict=True))
-    days = float(base.period.edges[-1] - base.period.edges[0]) / 86_400
-    rows = [_row(found[a], found[b], days, terms) for a, b in zip(own, bare, strict=True)]
+        done = outcomes(_jobs(base, axes, assets, runs), len(runs), solver, where)
+        numbered = dict(tracked(done, "Back-tests", progress, len(runs)))
+    found, days = {picks: numbered[k] for k, picks in enumerate(runs)}, days_of(base)
+    rows = [_row(found[a], found[b], terms) for a, b in zip(own, bare, strict=True)]
     frame = pd.DataFrame(
         {a.column: [a.values[picks[k]] for picks in combinations] for k, a in enumerate(axes)}
     )
@@ -192,6 +188,7 @@ def sweep(
         frame[column] = [float(row.get(column, math.nan)) for row in rows]
     frame["error"] = [row["error"] for row in rows]
     paying = [k for k, row in enumerate(rows) if row.get("npv", 0.0) > 0.005 and row["is_sound"]]
+    assumptions = list(dict.fromkeys(text for row in rows for text in row.get("assumptions", ())))
     frame.attrs = {
         "site": base.site.name,
         "varied": [axis.column for axis in axes],
@@ -199,7 +196,8 @@ def sweep(
         "terms": vars(terms).copy() if terms else None,
         "best": max(paying, key=lambda k: rows[k]["npv"], default=None),
         "warnings": [*_warnings(rows, [found[picks] for picks in bare], days), *base.warnings],
-        "assumptions": list(dict.fromkeys(text for row in rows for text in row.get("assumptions", ()))),
+        "assumptions": assumptions,
+        "about": _about(base, axes, rows, assumptions),
     }
     return frame
 

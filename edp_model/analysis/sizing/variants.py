@@ -1,6 +1,8 @@
 """A scenario's data with other values, or without some assets."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 from ...devices.keys import keys_of
@@ -11,7 +13,7 @@ from ...site.rules import weights_of
 from ...site.site import Site, compiled
 
 # An asset with 0 for one of these is left out.
-SIZES = ("capacity", "power", "max_current")
+_SIZES = ("capacity", "power", "max_current")
 
 
 class Axis(NamedTuple):
@@ -20,10 +22,19 @@ class Axis(NamedTuple):
     node: str
     path: tuple[str, ...]
     values: list[Any]
+    unit: str
 
     @property
     def column(self) -> str:
         return ".".join((self.node, *self.path))
+
+    def is_size_0(self, k: int) -> bool:
+        """Whether value number `k` means no asset at all, as a capacity of 0 or "0 kWh" does."""
+        if len(self.path) > 1 or self.path[0] not in _SIZES:
+            return False
+        if isinstance(value := self.values[k], str):
+            return bool(re.fullmatch(r"0+(\.0*)? *([kM]?Wh?|A)?", value.strip()))
+        return isinstance(value, Real) and float(value) == 0
 
 
 def _axis(site: Site, node: str, key: str, values: Any) -> Axis:
@@ -37,7 +48,8 @@ def _axis(site: Site, node: str, key: str, values: Any) -> Axis:
         raise SiteError(
             f"The values of {shorten(node)}.{key} are {quote(values)}. Give a list, like [50, 100]."
         )
-    return Axis(node, path, listed)
+    is_in_its_unit = path[1:] in ((), ("price",), ("offset",))
+    return Axis(node, path, listed, keys[path[0]].unit if is_in_its_unit else "")
 
 
 def axes_of(site: Site, vary: Any) -> list[Axis]:

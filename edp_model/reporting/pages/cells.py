@@ -19,7 +19,10 @@ def cell(result: object) -> str:
         found = result if isinstance(result, Solution) else result.solution
         content = [solution.verdict(found), solution.set_points(found, brief=True)]
         if isinstance(result, Explanation) and found.imports:
-            content += [solution.reasons(result.moves, brief=True), solution.margins(result, brief=True)]
+            content += [
+                solution.reasons(found.site, result.moves, brief=True),
+                solution.margins(result, brief=True),
+            ]
         return fragment(f"{shorten(found.site.name)}: {found.status} ({found.solver})", content)
     from ...operation.simulate import Simulation  # These load pandas, which the others can do without.
     from ...solving.planning.results import Plan

@@ -5,6 +5,8 @@ from base64 import b64encode
 
 import pandas as pd
 
+from ...analysis.attribution import battery_gain
+from ...analysis.describing.site_facts import facts_of
 from ...analysis.explaining.explain import Explanation, explain, moves_of
 from ...analysis.sizing.sweep import is_sweep
 from ...errors import SiteError
@@ -17,7 +19,8 @@ from ...solving.planning.results import Plan
 from ...solving.results import EXTRA, Solution
 from ..pictures.periods import Time, hardest_day, typical_week
 from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
-from . import comparison, plan, simulation, site_facts, solution, sweep
+from ..text.one_off import has_one_off_costs
+from . import comparison, plan, simulation, site, solution, sweep
 from .frame import page
 from .markup import Html, section, tag
 
@@ -26,6 +29,7 @@ _MOST_STUDIED = 30
 # Each gap in an asset's allowed flows can double the pieces of a combined curve.
 _MOST_GAPS = 12
 _SECONDS_A_SOLVE = 1.0
+_SPREAD = "In these curves, a one-off cost is spread over the time for which it holds."
 _DESCRIPTIONS = {
     "tree": "The site's tree, with its flows and the limits that bind",
     "assets": "The cost curve of each asset, with its set-point",
@@ -68,41 +72,52 @@ def _of_solution(found: Solution, explanation: Explanation | None) -> list[Html]
     left_out = (
         "" if len(kinds) > 1 else " The combined curves are drawn only for small sites, at their optimum."
     )
+    stated = site.sections(facts_of(found.site))
     terms = "A set-point is the power to run at. An asset's optimum is where it would run if left to itself."
     return [
         solution.verdict(found),
         tag("p", terms, class_="small"),
         _picture(found, "tree"),
-        solution.reasons(explanation.moves if explanation else moves_of(found)),
+        solution.reasons(found.site, explanation.moves if explanation else moves_of(found)),
         solution.margins(explanation) if explanation else Html(),
         section("What the cost is made of", solution.costs(found)),
         section("All set-points", solution.set_points(found)),
         section("The curves behind the answer", *(_picture(found, kind) for kind in kinds)),
+        tag("p", _SPREAD, class_="small") if can_draw() and has_one_off_costs(found.site) else Html(),
+        stated
+        if len(found.site.assets) <= _MOST_STUDIED
+        else tag("details", tag("summary", "The site"), stated),
         tag("p", f"Solved by {found.solver}, and checked against the site.{left_out}", class_="small"),
     ]
 
 
 def _close_ups(result: Simulation) -> list[Html]:
     """What the means over a long period hide."""
-    if not can_draw() or (week := typical_week(result)) is None:
+    if not can_draw():
         return []
-    day = hardest_day(result)
+    curve = section("The load against the limit", _picture(result, "duration"))
+    if (week := typical_week(result)) is None:
+        return [curve]
+    day, why = hardest_day(result)
     typical = f"The week from Monday {week[0]} has the median saving of all whole weeks."
-    hardest = f"On {day[0]} the site, left to itself, has its greatest flow in either direction."
+    hardest = f"On {day[0]} the site, left to itself, {why}."
     return [
         section("A typical week", tag("p", typical), _picture(result, "simulation", *week)),
         section("The hardest day", tag("p", hardest), _picture(result, "simulation", *day)),
-        section("The load against the limit", _picture(result, "duration")),
+        curve,
     ]
 
 
 def _page(result: Result) -> str:
     if isinstance(result, Plan):
         content = [plan.verdict(result), _picture(result, "plan"), plan.details(result)]
+        content.append(site.sections(facts_of(result.scenario)))
         return page(f"Plan for {shorten(result.name)}", content)
     if isinstance(result, Simulation):
-        content = [simulation.verdict(result), _picture(result, "simulation"), simulation.details(result)]
-        content += [*_close_ups(result), *(site_facts.sections(result.scenario) if result.scenario else ())]
+        gain = battery_gain(result)
+        content = [simulation.verdict(result, gain), _picture(result, "simulation")]
+        content += [simulation.details(result, gain=gain), *_close_ups(result)]
+        content += [site.sections(facts_of(result.scenario), result.warnings)] if result.scenario else []
         return page(f"Back-test of {shorten(result.name)}", content)
     if isinstance(result, pd.DataFrame) and is_sweep(result):
         return page(

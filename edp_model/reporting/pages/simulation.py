@@ -1,57 +1,66 @@
 """A back-test in plain words."""
 
-from ...analysis.attribution import saving_by_asset
+from ...analysis.attribution import BatteryGain, batteries_beside_others, saving_by_asset
+from ...analysis.describing.key_names import notes_in_words
 from ...io.text import shorten
 from ...operation.simulate import Simulation
-from ..text.simulation import findings, money_cells, money_rows, month_rows
+from ..text.simulation import findings, gain_text, money_cells, money_rows, month_rows
 from ..text.terminal import number
 from ..text.wording import PARTS, count, plainly
 from .markup import Html, bullets, join, section, table, tag
 
-_ALWAYS = (
+ALWAYS_ASSUMED = (
     "This is a simulation of a past period, not a forecast.",
     "The controller knows each step's loads and sunshine as it begins, and is followed exactly.",
     "Left to itself, the site's batteries are idle, its vehicles charge on arrival "
     "and its heat pumps keep their buffers full.",
 )
 _COLUMNS = ("controlled", "left to itself", "saving")
+_OF_BATTERIES = "A battery is credited only with what it adds: the site was also back-tested without it. "
 _METHOD = (
-    "The assets are put under control one at a time, and each is credited with the fall in the whole bill. "
-    "Its share is the mean over one order and its reverse. An asset that is never steered has none. "
-    "A share is not what the site would lose without that asset, since the others would then act differently."
+    "assets are put under control one at a time, and each is credited with the fall in the whole bill. "
+    "Its share is the mean over one order and its reverse. An asset that is never steered has no share."
 )
 
 
-def verdict(result: Simulation) -> Html:
-    """The saving, and right below it all that it rests on."""
-    outcome = "saved" if result.saving >= 0 else "cost an extra"
+def verdict(result: Simulation, gain: BatteryGain | None = None) -> Html:
+    """The saving and the batteries' part in it, and right below that all that it rests on."""
+    outcome = "saved" if result.saving > -0.005 else "cost an extra"
     lead = f"A controller would have {outcome} {number(abs(result.saving))} EUR."
+    lead += f" {gain_text(gain)}" if gain else ""
     start, end = (time[:16].replace("T", " ") for time in (result.start, result.end))
     costs = (
-        f"From {start} to {end}, in {count(result.steps, 'step')}, the site would have cost "
+        f"From {start} to {end}, the site would have cost "
         f"{number(result.cost)} EUR, against {number(result.baseline_cost)} EUR left to itself."
     )
     costs += " A negative cost is income." * (min(result.cost, result.baseline_cost) < 0)
     costs += " Left to itself, it would also have broken a limit." * bool(result.baseline_breaches)
-    assumed = tag(
-        "div", tag("strong", "What this assumes"), bullets([*result.assumptions, *_ALWAYS]), class_="notice"
-    )
+    if not gain and batteries_beside_others(result.scenario):
+        costs += " The saving is that of all assets together."
+    notes = bullets([*notes_in_words(result.assumptions, result.scenario), *ALWAYS_ASSUMED])
+    assumed = tag("div", tag("strong", "What this assumes"), notes, class_="notice")
     return join([tag("p", lead, class_="lead"), tag("p", costs), assumed])
 
 
-def _by_asset(result: Simulation) -> Html:
-    shares = sorted(saving_by_asset(result), key=lambda share: -share[1])
+def _by_asset(result: Simulation, gain: BatteryGain | None) -> Html:
+    shares = sorted(saving_by_asset(result, gain), key=lambda share: -share[1])
     if not shares:
         return Html()
-    rows = [
-        (shorten(names[0]) if len(names) == 1 else count(len(names), "other asset"), number(eur))
-        for names, eur in shares
-    ]
+
+    def named(names: list[str]) -> str:
+        if len(names) == 1:
+            return shorten(names[0])
+        return (
+            f"{len(names):,} batteries" if gain and names == gain.names else count(len(names), "other asset")
+        )
+
+    rows = [(named(names), number(eur)) for names, eur in shares]
     rows.append((tag("strong", "total"), number(result.saving)))
-    return join([table(("asset", "saving, EUR"), rows, "<>"), tag("p", _METHOD, class_="small")])
+    method = f"{_OF_BATTERIES}The other {_METHOD}" if gain else f"The {_METHOD}"
+    return join([table(("asset", "saving, EUR"), rows, "<>"), tag("p", method, class_="small")])
 
 
-def details(result: Simulation, brief: bool = False) -> Html:
+def details(result: Simulation, brief: bool = False, gain: BatteryGain | None = None) -> Html:
     """The money by part and by month, and what else happened."""
     parts = [(PARTS.get(part, part), cost, baseline) for part, cost, baseline in money_rows(result)]
     parts.append((tag("strong", "total"), result.cost, result.baseline_cost))
@@ -61,7 +70,7 @@ def details(result: Simulation, brief: bool = False) -> Html:
     return join(
         [
             section("Where the saving comes from", money, months),
-            section("The saving by asset", Html() if brief else _by_asset(result)),
+            section("The saving by asset", Html() if brief else _by_asset(result, gain)),
             section("What else happened", events),
         ]
     )

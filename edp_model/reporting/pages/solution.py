@@ -9,7 +9,7 @@ from ...site.site import Site, compiled
 from ...solving.evaluation import evaluate
 from ...solving.results import Solution
 from ..text.explanation import price_rows, worth_in_words
-from ..text.one_off import peak_charge
+from ..text.one_off import PEAK, SWITCHING, Split, reason_with_amounts, split_costs
 from ..text.terminal import TREE_HEADER, branches, number, tree_rows
 from ..text.wording import PARTS, plainly
 from .markup import Html, bullets, join, section, table, tag
@@ -32,17 +32,22 @@ def site_table(site: Site) -> Html:
     return table(("node", "kind", "in kW and EUR/kWh"), rows, "<<<", brief=True)
 
 
+def _lead_with_amounts(ours: Split, baseline: Split) -> str:
+    """The saving by the hour, after each amount that is avoided or added."""
+    phrases, rate = [], baseline.rate - ours.rate
+    for part, name in ((PEAK, "a one-off peak charge"), (SWITCHING, "one-off starting and stopping costs")):
+        if abs(saved := baseline.once.get(part, 0.0) - ours.once.get(part, 0.0)) > 1e-6:
+            phrases.append(f"{'avoid' if saved > 0 else 'add'} {name} of {number(abs(saved))} EUR")
+    hourly = f"{'save' if rate > -1e-6 else 'cost'} {number(abs(rate))} EUR an hour"
+    return f"These set-points {', '.join(phrases)}, and {hourly} besides." if phrases else ""
+
+
 def _lead(solution: Solution, cost: float) -> str:
     saving = solution.baseline_cost - cost
     if solution.violations:
         return "These set-points cannot keep the site within its limits."
-    if (peak := peak_charge(solution)) and abs(peak.saving) > 1e-6:
-        rate = saving - peak.saving / peak.hours
-        return (
-            f"These set-points {'avoid' if peak.saving > 0 else 'add'} a one-off peak charge of "
-            f"{number(abs(peak.saving))} EUR, and {'save' if rate > -1e-6 else 'cost'} "
-            f"{number(abs(rate))} EUR an hour besides."
-        )
+    if (split := split_costs(solution)) and (lead := _lead_with_amounts(*split)):
+        return lead
     if saving > 1e-6:
         return f"These set-points save {number(saving)} EUR an hour."
     if saving > -1e-6:
@@ -71,14 +76,16 @@ def verdict(solution: Solution) -> Html:
         f"The site costs {number(solution.cost)} EUR an hour at these set-points. "
         f"Left to itself it would cost {number(solution.baseline_cost)}{unchecked}. "
     )
-    if peak := peak_charge(solution):
-        costs = (
-            f"The site costs {number(solution.cost - peak.cost / peak.hours)} EUR an hour at these "
-            f"set-points, and {number(peak.cost)} EUR once for its peak. Left to itself it would cost "
-            f"{number(solution.baseline_cost - peak.baseline / peak.hours)} an hour and "
-            f"{number(peak.baseline)} once{unchecked}. The peak charge assumes that the flows hold for the "
-            "rest of this quarter-hour. "
+    if split := split_costs(solution):
+        ours, baseline = (
+            f"{number(cost.rate)} EUR an hour" + f" and {number(cost.amount)} EUR once" * bool(cost.once)
+            for cost in split
         )
+        costs = (
+            f"The site costs {ours} at these set-points. Left to itself it would cost {baseline}{unchecked}. "
+        )
+        if any(PEAK in cost.once for cost in split):
+            costs += "The peak charge assumes that the flows hold for the rest of this quarter-hour. "
     costs += "A negative cost is income. " * (min(solution.cost, solution.baseline_cost) < 0)
     broken = [
         f"{plainly(v.limit).capitalize()} of {shorten(v.node)} is broken by {number(v.by)}{unit_of(v.limit)}."
@@ -106,18 +113,21 @@ def set_points(solution: Solution, brief: bool = False) -> Html:
 def costs(solution: Solution) -> Html:
     """The cost by part."""
     rows = [(PARTS.get(part, part), number(eur)) for part, eur in solution.breakdown.items() if eur]
-    if (peak := peak_charge(solution)) and solution.cost is not None:
-        rows = [row for row in rows if row[0] != PARTS["peak"]]
-        rows.append((tag("strong", "total"), number(solution.cost - peak.cost / peak.hours)))
-        once = table(("", "EUR once"), [(PARTS["peak"], number(peak.cost))], "<>")
-        return join([table(("", "EUR an hour"), rows, "<>"), once])
+    if (split := split_costs(solution)) and (ours := split[0]).once:
+        both = [(PARTS.get(part, part), number(eur), "") for part, eur in ours.rates.items()]
+        both += [(PARTS.get(part, part), "", number(eur)) for part, eur in ours.once.items()]
+        both.append((tag("strong", "total"), number(ours.rate), number(ours.amount)))
+        return table(("", "EUR an hour", "EUR once"), both, "<>>")
     return table(("", "EUR an hour"), [*rows, (tag("strong", "total"), number(solution.cost))], "<>")
 
 
-def reasons(moves: list[dict[str, Any]], brief: bool = False) -> Html:
+def reasons(site: Site, moves: list[dict[str, Any]], brief: bool = False) -> Html:
     """Why each asset moved, the largest move first."""
     largest = sorted(moves, key=lambda move: -abs(move["move"]))
-    rows = [(shorten(m["node"]), number(m["move"], signed=True), plainly(m["because"])) for m in largest]
+    rows = [
+        (shorten(m["node"]), number(m["move"], signed=True), plainly(reason_with_amounts(site, m)))
+        for m in largest
+    ]
     none = tag("p", "Nothing: every asset runs at its optimum.")
     return section("What changes, and why", table(("asset", "kW", "why"), rows, "<><", brief) or none)
 

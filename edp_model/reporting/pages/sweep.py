@@ -3,24 +3,33 @@
 import pandas as pd
 
 from ..text import sweep
+from . import site
 from .markup import Html, bullets, section, table, tag
+from .simulation import ALWAYS_ASSUMED
 
 
 def content(frame: pd.DataFrame, picture: Html) -> list[Html]:
-    """The verdict, the picture, the table, and what the figures rest on."""
-    notices, terms = sweep.notices(frame), frame.attrs["terms"]
-    basis = [f"Each row is a back-test over {frame.attrs['days']:,.4g} days."]
+    """The verdict, the picture, the tables, what the figures rest on, and the site."""
+    notices, terms, about = sweep.notices(frame), frame.attrs["terms"], frame.attrs.get("about")
+    basis = []
     if terms:
         basis.append(
             f"The assets cost {terms['price_per_kw']:,g} EUR for each kW and "
-            f"{terms['price_per_kwh']:,g} EUR for "
-            "each kWh. Their gain is the same every year, and payback leaves interest out."
+            f"{terms['price_per_kwh']:,g} EUR for each kWh. Their gain is the same every year: ageing, "
+            "upkeep and changing prices are left out. Payback leaves interest out too."
         )
-    basis += [text for text in frame.attrs["assumptions"] if text not in notices]
+    assumed = about["assumptions"] if about else frame.attrs["assumptions"]
+    basis += [text for text in (*assumed, *ALWAYS_ASSUMED) if text not in notices]
+    tables = [
+        section(title, table(*grid), tag("p", legend, class_="small"))
+        for title, grid, legend in sweep.tables(frame)
+    ]
     return [
         tag("p", sweep.verdict(frame), class_="lead"),
+        tag("p", sweep.period_text(frame)),
         tag("div", bullets(notices), class_="notice") if notices else Html(),
         picture,
-        section("All combinations", table(*sweep.grid(frame)), tag("p", sweep.LEGEND, class_="small")),
-        section("What this rests on", bullets(basis)),
+        *tables,
+        section("What this assumes", bullets(basis)),
+        site.sections(about) if about else Html(),
     ]

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ...curves.layout import Floats
 from ...errors import SiteError
 from ...io.text import quote
 from ...operation.simulate import Simulation
-from ...site.scenarios.terms import terms_of
+from ...site.scenarios.terms import Limit, Terms, terms_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,11 +66,30 @@ def typical_week(result: Simulation) -> tuple[date, date] | None:
     return monday.date(), (monday + pd.Timedelta(days=7)).date()
 
 
-def hardest_day(result: Simulation) -> tuple[date, date]:
-    """The day on which the site, left to itself, has its greatest flow in either direction."""
-    frame = result.to_frame()
-    day = _days(frame)[int(np.abs(frame[f"baseline_kw:{result.name}"].to_numpy()).argmax())]
-    return day.date(), (day + pd.Timedelta(days=1)).date()
+def _at_steps(terms: Terms, limit: Limit) -> Floats:
+    """How far a limit lets the flow go to its side, at each step."""
+    levels = limit.level if limit.nets is None else limit.level[terms.period.step_quarter]
+    return limit.side * levels
+
+
+def hardest_day(result: Simulation) -> tuple[tuple[date, date], str]:
+    """The day that asks most of the connection, and what the site does on it when left to itself.
+
+    That is the day on which it passes a limit furthest. If it keeps its limits, it is the day of the highest
+    import where a peak tariff bills that, and else of the greatest flow in either direction.
+    """
+    frame, terms = result.to_frame(), None if result.scenario is None else terms_of(result.scenario)
+    flows = frame[f"baseline_kw:{result.name}"].to_numpy()
+    limits = [limit for limit in terms.limits if limit.node == 0] if terms else []
+    over = [limit.side * flows - _at_steps(terms, limit) for limit in limits] if terms else []
+    if over and np.max(over) > 0:
+        strain, why = np.max(over, axis=0), "passes a limit furthest"
+    elif terms and terms.peaks:
+        strain, why = flows, "has its highest import"
+    else:
+        strain, why = np.abs(flows), "has its greatest flow in either direction"
+    day = _days(frame)[int(strain.argmax())]
+    return (day.date(), (day + pd.Timedelta(days=1)).date()), why
 
 
 def duration_curve(result: Simulation, node: str | None) -> "Figure":
@@ -95,7 +115,8 @@ def duration_curve(result: Simulation, node: str | None) -> "Figure":
         tightest = limit.side * float(np.min(limit.side * limit.level))
         if np.isfinite(tightest):
             is_fuse = limit.key.startswith("fuse")
-            name = "fuse" if is_fuse else "import limit" if limit.side > 0 else "lower limit"
+            name = "fuse" if is_fuse else "import limit" if limit.side > 0 else "export limit"
+            name = "lower limit" if limit.side < 0 < tightest else name
             name += " at its tightest" * bool(np.min(limit.level) != np.max(limit.level))
             line = axes.axhline(tightest, color=RED, lw=1, ls=":" if is_fuse else "--")
             keys.append((line, f"{name}, {tightest:,.6g} kW"))

@@ -107,9 +107,17 @@ def _stairs(axes: Axes, lines: list[Line], edges: pd.DatetimeIndex, at_ends: boo
     axes.margins(x=0)
 
 
+def heading(times: pd.DatetimeIndex, shown: slice, what: str) -> str:
+    """The title of a picture of `what`, with its dates if only a part of the period is shown."""
+    if len(part := times[shown]) == len(times):
+        return f"{what} over time"
+    first, last = (f"{time:%a} {time.day} {time:%b %Y}" for time in (part[0], part[-1]))
+    return f"{what} on {first}" if first == last else f"{what} from {first} to {last}"
+
+
 def over_time(
     name: str,
-    heading: str,
+    subject: str,
     panels: dict[str, list[Line]],
     times: pd.DatetimeIndex,
     step: pd.Timedelta | None = None,
@@ -127,7 +135,7 @@ def over_time(
     note += f" A line is the mean of each {words}; its shade runs from the lowest to the highest step." * (
         steps > 1
     )
-    figure = new_figure(name, heading, 1 + 1.55 * len(panels), note)
+    figure = new_figure(name, subject, 1 + 1.55 * len(panels), note)
     column = figure.subplots(len(panels), sharex=True)
     for axes, (title, lines) in zip(column, panels.items(), strict=True):
         if step is None or steps > 1:
@@ -145,6 +153,11 @@ def draw(result: Simulation, node: str | None, start: Time = None, end: Time = N
     """Panels over one time axis. The first has the flow of `node`, or of the whole site."""
     frame = result.to_frame()
     panels = panels_of(frame, result.name if node is None else node, "controlled")
-    panels["Saving so far, EUR"] = [(f"{number(result.saving)} in all", frame["saving"])]
     times = pd.DatetimeIndex(frame.index)
-    return over_time(result.name, "the back-test over time", panels, times, shown=within(times, start, end))
+    shown = within(times, start, end)
+    # In a part of the period, the running saving starts again at 0.
+    saving = frame["saving"] - (frame["saving"].iloc[shown.start - 1] if shown.start else 0.0)
+    title = heading(times, shown, "the back-test")
+    total = "in all" if len(times[shown]) == len(times) else "in this time"
+    panels["Saving so far, EUR"] = [(f"{number(saving.iloc[shown.stop - 1])} {total}", saving)]
+    return over_time(result.name, title, panels, times, shown=shown)

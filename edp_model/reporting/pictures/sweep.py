@@ -7,16 +7,28 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...errors import SiteError
-from ..text.sweep import in_words, value_text
+from ..text.sweep import has_gain, in_words, unit_of, value_text
 from .canvas import COLOURS, GREY, legend, new_figure
 
 _TITLES = {
+    "cost": "Bill, EUR",
     "saving": "Saving against the site left to itself, EUR",
     "gain": "Gain of the varied assets, EUR",
+    "breaches": "Quarter-hours with a broken limit",
+    "shortfall": "Cost of demand that was not met, EUR",
     "payback_years": "Payback, years",
     "npv": "Net present value, EUR",
 }
 _MOST_LINES = len(COLOURS)
+
+
+def _panels(ran: pd.DataFrame) -> list[str]:
+    """The columns to draw: those that have something to tell."""
+    left_out = {"cost" if has_gain(ran) else "gain"}
+    left_out |= {key for key in ("breaches", "shortfall") if ran[key].max() < 0.005}
+    if "payback_years" in ran and not np.isfinite(ran["payback_years"]).any():
+        left_out.add("payback_years")
+    return [key for key in _TITLES if key in ran and key not in left_out]
 
 
 def draw(frame: pd.DataFrame) -> Figure:
@@ -24,16 +36,20 @@ def draw(frame: pd.DataFrame) -> Figure:
     ran, varied = frame[frame["error"] == ""], frame.attrs["varied"]
     if ran.empty:
         raise SiteError("No combination could be run, so there is nothing to draw.")
-    texts = ran[varied].map(value_text)
+    texts = pd.DataFrame(
+        {key: [value_text(frame, key, x) for x in ran[key].tolist()] for key in varied}, ran.index
+    )
     along = max(varied, key=lambda key: texts[key].nunique())
     xs = pd.to_numeric(ran[along].infer_objects(), errors="coerce")
     is_numeric = xs.notna().all()
     others = [key for key in varied if key != along]
-    names = [", ".join(f"{in_words(key)} {row[key]}" for key in others) for _, row in texts.iterrows()]
+    names = [", ".join(f"{in_words(frame, key)} {row[key]}" for key in others) for _, row in texts.iterrows()]
     lines = list(ran.groupby(np.array(names), sort=False))
-    panels = [key for key in _TITLES if key in ran and (key != "gain" or ran[key].any())]
+    panels = _panels(ran)
     note = f"Only the first {_MOST_LINES} of {len(lines)} lines are drawn." * (len(lines) > _MOST_LINES)
-    figure = new_figure(frame.attrs["site"], f"by {in_words(along)}", 1.0 + 1.9 * len(panels), note)
+    figure = new_figure(
+        frame.attrs["site"], f"results by {in_words(frame, along)}", 1.0 + 1.9 * len(panels), note
+    )
     all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, key in zip(all_axes, panels, strict=True):
         keys = []
@@ -45,13 +61,14 @@ def draw(frame: pd.DataFrame) -> Figure:
         if key == "payback_years":
             years = frame.attrs["terms"]["years"]
             axes.axhline(years, color=GREY, ls="--", lw=1)
-            axes.set_ylim(0, min(1.1 * axes.get_ylim()[1], 4 * years))
+            axes.set_ylim(0, min(1.1 * axes.get_ylim()[1], max(4 * years, 2 * ran[key].min())))
             title += " (dashed: the lifetime)"
-        else:
+        elif key != "cost":
             axes.axhline(0, color=GREY, lw=0.8)
         axes.set_title(title)
-        axes.yaxis.set_major_formatter("{x:,g}")
+        axes.yaxis.set_major_formatter("{x:,.10g}")
         if others and key == panels[0]:
             legend(axes, keys)
-    all_axes[-1].set_xlabel(in_words(along))
+    unit = unit_of(frame, along) if is_numeric else ""
+    all_axes[-1].set_xlabel(in_words(frame, along) + f", {unit}" * (unit not in ("", "number", "switch")))
     return figure

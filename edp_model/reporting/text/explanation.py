@@ -7,6 +7,7 @@ from rich.text import Text
 from ...curves.rules import unit_of
 from ...io.text import shorten
 from ...solving.results import EXTRA
+from .one_off import reason_with_amounts
 from .terminal import number, solution_text, table
 
 if TYPE_CHECKING:
@@ -42,7 +43,11 @@ def price_rows(explanation: "Explanation") -> list[tuple[str, ...]]:
 
 def explanation_text(explanation: "Explanation", plain: bool = False) -> Text:
     """The solution, then the reasons."""
-    moves = [(shorten(m["node"]), number(m["move"], signed=True), m["because"]) for m in explanation.moves]
+    site = explanation.solution.site
+    moves = [
+        (shorten(m["node"]), number(m["move"], signed=True), reason_with_amounts(site, m))
+        for m in explanation.moves
+    ]
     limits = [(f"{v['limit']} of {shorten(v['node'])}", worth_in_words(v)) for v in explanation.limits]
     is_extended = EXTRA in explanation.solution.breakdown
     no_limits = (

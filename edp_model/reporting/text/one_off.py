@@ -1,31 +1,95 @@
-"""The peak charge of a solution: an amount that is paid once, though the cost holds it as a rate."""
+"""The amounts in a solution that are paid once, though its cost holds them as rates.
 
-from typing import NamedTuple
+A peak charge is spread over the rest of the quarter-hour. The cost of a start or a switch is spread over a
+quarter-hour, or over the asset's least time in its new state if that is longer.
+"""
 
-from ...site.site import compiled
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...curves.rows import QUARTER_MINUTES, is_on
+from ...site.site import Site, compiled
 from ...solving.evaluation import evaluate
 from ...solving.results import Solution
 
+PEAK, SWITCHING = "peak", "starts and stops"
 
-class PeakCharge(NamedTuple):
-    """The peak charge in EUR with the set-points and without, and the hours left of the quarter."""
 
-    cost: float
-    baseline: float
-    hours: float
+class Split(NamedTuple):
+    """A cost as `rates` in EUR/h and amounts that are paid `once` in EUR, each by part and without zeros."""
+
+    rates: dict[str, float]
+    once: dict[str, float]
 
     @property
-    def saving(self) -> float:
-        return self.baseline - self.cost
+    def rate(self) -> float:
+        return sum(self.rates.values())
+
+    @property
+    def amount(self) -> float:
+        return sum(self.once.values())
 
 
-def peak_charge(solution: Solution) -> PeakCharge | None:
-    """What this quarter adds to the peak tariff's bill, if it adds anything either way."""
-    site = solution.site
-    if not any(values.get("peak") for values in compiled(site).stated):
+def has_one_off_costs(site: Site) -> bool:
+    """Whether the site has a peak tariff, or an asset that costs money to start or to switch."""
+    nodes = compiled(site).arrays.nodes
+    return bool((nodes["peak_price"] > 0).any() or nodes["startup_cost"].any() or nodes["switch_cost"].any())
+
+
+def _hours_left(site: Site) -> float:
+    elapsed: float = (site.values(site.name).get("quarter") or {}).get("elapsed_minutes", 0.0)
+    return (QUARTER_MINUTES - elapsed) / 60
+
+
+def _switch_hours(node: Any, turns_on: bool) -> float:
+    return float(np.fmax(node["min_on_minutes" if turns_on else "min_off_minutes"], QUARTER_MINUTES)) / 60
+
+
+def _switches(site: Site, imports: Mapping[str, float]) -> Iterator[tuple[float, float]]:
+    """The EUR of each start and switch at these flows, and the hours over which the cost spreads it."""
+    form = compiled(site)
+    nodes = form.arrays.nodes
+    for n in np.flatnonzero((nodes["startup_cost"] != 0) | (nodes["switch_cost"] != 0)).tolist():
+        node, bands = nodes[n], form.ledger.bands.node(n)
+        on, was_on = is_on(imports[form.names[n]]), is_on(node["last_import"])
+        if on and not was_on:
+            yield float(node["startup_cost"]), _switch_hours(node, on)
+        can_be_off = ((bands["lo"] == 0) & (bands["hi"] == 0)).any()
+        if on != was_on and can_be_off and not np.isnan(node["last_import"]):
+            yield float(node["switch_cost"]), _switch_hours(node, on)
+
+
+def _split(site: Site, imports: Mapping[str, float], breakdown: Mapping[str, float]) -> Split:
+    rates, switches = dict(breakdown), list(_switches(site, imports))
+    once = {PEAK: rates.pop(PEAK, 0.0) * _hours_left(site), SWITCHING: sum(eur for eur, _ in switches)}
+    rates["deviation"] -= sum(eur / hours for eur, hours in switches)
+    return Split(*({part: eur for part, eur in parts.items() if abs(eur) > 1e-7} for parts in (rates, once)))
+
+
+def split_costs(solution: Solution) -> tuple[Split, Split] | None:
+    """The cost with the set-points and that of the baseline, if either has an amount that is paid once."""
+    if solution.cost is None or not has_one_off_costs(site := solution.site):
         return None
-    ours, baseline = solution.breakdown.get("peak", 0.0), evaluate(site, {}).breakdown["peak"]
-    if max(abs(ours), abs(baseline)) < 1e-6:
-        return None
-    hours = (15 - (site.values(site.name).get("quarter") or {}).get("elapsed_minutes", 0.0)) / 60
-    return PeakCharge(ours * hours, baseline * hours, hours)
+    left = evaluate(site, {})
+    ours = _split(site, solution.imports, solution.breakdown)
+    baseline = _split(site, left.imports, left.breakdown)
+    # The baseline of an extended model has terms that the site does not know.
+    baseline.rates["rest"] = solution.baseline_cost - left.cost
+    return (ours, baseline) if ours.once or baseline.once else None
+
+
+def reason_with_amounts(site: Site, move: Mapping[str, Any]) -> str:
+    """Why an asset moved, with what that saves once given in EUR rather than as a rate."""
+    form, because = compiled(site), str(move["because"])
+    node = form.arrays.nodes[form.index[move["node"]]]
+    hours = {("peak", "peak tariff"): _hours_left(site)}
+    if not node["move_cost"]:
+        hours["deviation", "switching"] = _switch_hours(node, not is_on(node["last_import"]))
+    for (part, name), length in hours.items():
+        if rate := move["saves"].get(part):
+            because = because.replace(
+                f"{rate:.4g} EUR/h on {name}", f"{rate * length:,.2f} EUR once on {name}"
+            )
+    return because

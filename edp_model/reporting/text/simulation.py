@@ -11,11 +11,14 @@ from ...errors import SiteError
 from ...io.atomic import PathLike, replacing
 from ...io.text import printable, shorten
 from ...io.writable import check_writable
+from ...site.site import compiled
 from .terminal import number, table
+from .wording import count
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ...analysis.attribution import BatteryGain
     from ...operation.simulate import Simulation
     from ...solving.planning.results import Plan
 
@@ -53,7 +56,7 @@ def findings(result: "Simulation") -> list[str]:
         for breach in breaches:
             limit = f"{breach['limit']} of {shorten(breach['node'])}"
             lines.append(
-                f"{who} broke {limit} in {breach['quarters']:,} quarters, "
+                f"{who} broke {limit} in {count(breach['quarters'], 'quarter')}, "
                 f"by up to {number(breach['worst'])} kW."
             )
     if not result.breaches:
@@ -68,8 +71,19 @@ def findings(result: "Simulation") -> list[str]:
     return lines
 
 
-def simulation_text(result: "Simulation") -> Text:
-    """The cost by part and by month, and the assumptions."""
+def gain_text(gain: "BatteryGain") -> str:
+    """What the batteries add to the saving, and what the site would save without them."""
+    who, them = (shorten(gain.names[0]), "it") if len(gain.names) == 1 else ("the batteries", "them")
+    rest = gain.without.saving
+    return (
+        f"Of the saving, {number(gain.eur)} EUR is due to {who}. Without {them}, control would "
+        f"{'save' if rest > -0.005 else 'cost an extra'} {number(abs(rest))} EUR"
+        + (", and the site would break a limit." if gain.without.breaches else ".")
+    )
+
+
+def simulation_text(result: "Simulation", split: str = "") -> Text:
+    """The cost by part and by month, a sentence on how the saving is `split`, and the assumptions."""
 
     def money(title: str, rows: list[tuple[str, float, float]]) -> Text:
         return table((title, "cost", "baseline", "saving"), money_cells(rows), "<>>>")
@@ -80,7 +94,19 @@ def simulation_text(result: "Simulation") -> Text:
     ]
     if months := month_rows(result):
         parts.append(money("month", months))
+    parts += [Text(split)] if split else []
     return Text("\n\n").join([*parts, Text("\n".join(map(printable, findings(result) + result.assumptions)))])
+
+
+def split_text(result: "Simulation") -> str:
+    """What the batteries add, where a back-test without them is quick: if no other store needs a plan."""
+    from ...analysis.attribution import batteries_beside_others, battery_gain
+
+    if result.scenario is None or not (names := batteries_beside_others(result.scenario)):
+        return ""
+    if len(compiled(result.scenario.site).state_keys) == len(names) and (gain := battery_gain(result)):
+        return gain_text(gain)
+    return "The saving is that of all assets together. A report (--report) splits it by asset."
 
 
 def check_series_path(path: PathLike) -> None:

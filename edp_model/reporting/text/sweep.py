@@ -1,48 +1,75 @@
-"""A sweep in words and as a table."""
+"""A sweep in words and as tables."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
 from rich.text import Text
 
+from ...analysis.describing.key_names import value_in_words
 from ...io.text import printable, shorten
 from .export import records
+from .studies import Grid
 from .terminal import number, table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Each column's heading, and its decimals.
-_COLUMNS = {
+_OF_THE_RUNS = {
+    "cost": ("bill", 2),
     "saving": ("saving", 2),
     "hindsight_saving": ("with hindsight", 2),
     "gain": ("gain", 2),
     "breaches": ("breaches", 0),
     "shortfall": ("shortfall", 2),
     "cycles": ("cycles", 1),
-    "investment": ("investment", 0),
-    "payback_years": ("payback", 1),
-    "npv": ("present value", 0),
 }
-LEGEND = (
-    "Money is in EUR, payback in years, and breaches in quarter-hours. The saving is against the same site "
-    "left to itself. The gain is against the site, controlled, without the assets that are varied."
-)
+_OF_THE_INVESTMENT = {
+    "investment": ("investment", 0),
+    "yearly_gain": ("gain a year", 0),
+    "payback_years": ("payback", 1),
+    "npv": ("net present value", 0),
+}
 
 
-def in_words(column: str) -> str:
+def _about(frame: "pd.DataFrame") -> dict[str, Any]:
+    """What `sweep` noted for reports. A table from an older version has none of it."""
+    about: dict[str, Any] = frame.attrs.get("about", {})
+    return about
+
+
+def in_words(frame: "pd.DataFrame", column: str) -> str:
     """A varied key, like "battery capacity"."""
-    node, _, key = column.rpartition(".")
-    return f"{shorten(node)} {shorten(key.replace('_', ' '))}"
+    return str(_about(frame).get("labels", {}).get(column) or shorten(column))
 
 
-def value_text(value: Any) -> str:
-    """One of the values that a key was given."""
-    return f"{value:,g}" if isinstance(value, int | float) else shorten(str(value))
+def unit_of(frame: "pd.DataFrame", column: str) -> str:
+    """The unit of a varied key, or nothing."""
+    return str(_about(frame).get("units", {}).get(column, ""))
+
+
+def value_text(frame: "pd.DataFrame", column: str, value: Any) -> str:
+    """One of the values that a key was given, like "50 kWh"."""
+    if isinstance(value, int | float) and not 0 < abs(value) < 0.01:
+        return value_in_words(value, unit_of(frame, column))
+    return shorten(str(value))
+
+
+def has_gain(frame: "pd.DataFrame") -> bool:
+    """Whether the gain tells what the varied assets earn. That of a limit or a charger does not."""
+    return bool(frame.attrs["terms"] or _about(frame).get("has_gain", True))
 
 
 def _named(frame: "pd.DataFrame", row: dict[str, Any]) -> str:
-    return " and ".join(f"{in_words(key)} {value_text(row[key])}" for key in frame.attrs["varied"])
+    keys = frame.attrs["varied"]
+    return " and ".join(f"{in_words(frame, key)} {value_text(frame, key, row[key])}" for key in keys)
+
+
+def period_text(frame: "pd.DataFrame") -> str:
+    """The period that each row covers."""
+    days, ends = frame.attrs["days"], _about(frame).get("period")
+    dates = f", from {ends[0][:16]} to {ends[1][:16]}" if ends else ""
+    return f"Each row is a back-test over {days:,.4g} day{'s' * (days != 1)}{dates}."
 
 
 def verdict(frame: "pd.DataFrame") -> str:
@@ -51,7 +78,10 @@ def verdict(frame: "pd.DataFrame") -> str:
     if ran.empty:
         return "No combination could be run."
     if terms is None:
-        row = records(ran.sort_values(["breaches", "cost"]))[0]
+        # A site without its charger has a low bill only because no vehicle is charged.
+        served = ran.drop(_about(frame).get("unserved", []), errors="ignore")
+        ran = ran if served.empty else served
+        row = records(ran.round({"cost": 2}).sort_values(["breaches", "cost"], kind="stable"))[0]
         among = ", among those with the fewest breaches," * bool(ran["breaches"].any())
         return f"The lowest bill{among} is {number(row['cost'])} EUR, with {_named(frame, row)}."
     basis = f"over {terms['years']:g} years at {100 * terms['interest']:g}% interest"
@@ -62,29 +92,47 @@ def verdict(frame: "pd.DataFrame") -> str:
         return "The best size is not among these rows."
     row = records(frame.loc[[best]])[0]
     back = f"pays back in {row['payback_years']:.1f} years, and " if row["payback_years"] else ""
-    return f"Best is {_named(frame, row)}: it {back}has a net present value of {row['npv']:,.0f} EUR {basis}."
+    return (
+        f"The best size is {_named(frame, row)}. It {back}has a net present value of "
+        f"{row['npv']:,.0f} EUR {basis}."
+    )
 
 
-def grid(frame: "pd.DataFrame") -> tuple[list[str], list[list[str]], str]:
-    """The table's header, rows and alignment."""
+def _grid(frame: "pd.DataFrame", columns: dict[str, tuple[str, int]]) -> Grid:
     varied = frame.attrs["varied"]
-    shown = {key: how for key, how in _COLUMNS.items() if key in frame and frame[key].notna().any()}
+    shown = {key: how for key, how in columns.items() if key in frame and frame[key].notna().any()}
 
-    def cell(value: float | None, digits: int) -> str:
-        return (
+    def cells(row: dict[str, Any]) -> list[str]:
+        if row["error"]:
+            return ["" if k else "error" for k in range(len(shown))]
+        return [
             ""
-            if value is None
+            if row[key] is None
             else "never"
-            if value == math.inf
-            else f"{round(value, digits) + 0.0:,.{digits}f}"
-        )
+            if row[key] == math.inf
+            else f"{round(row[key], n) + 0.0:,.{n}f}"
+            for key, (_, n) in shown.items()
+        ]
 
-    rows = [
-        [*(value_text(row[key]) for key in varied), *(cell(row[key], n) for key, (_, n) in shown.items())]
-        for row in records(frame)
-    ]
-    header = [*map(in_words, varied), *(heading for heading, _ in shown.values())]
+    rows = [[*(value_text(frame, key, row[key]) for key in varied), *cells(row)] for row in records(frame)]
+    header = [*(in_words(frame, key) for key in varied), *(heading for heading, _ in shown.values())]
     return header, rows, ">" * len(header)
+
+
+def tables(frame: "pd.DataFrame") -> list[tuple[str, Grid, str]]:
+    """The back-tests and, with prices, the investments: each a title, a table, and how to read it."""
+    columns = {key: how for key, how in _OF_THE_RUNS.items() if key != "gain" or has_gain(frame)}
+    legend = "Money is in EUR over the period. The saving is against the same site left to itself."
+    if has_gain(frame):
+        legend += " The gain is what the varied assets add to a site that is controlled without them."
+    legend += (
+        " Breaches are quarter-hours with a broken limit. Shortfall is the cost of demand that was not met."
+    )
+    found = [("What each would have saved", _grid(frame, columns), legend)]
+    if frame.attrs["terms"] and frame["npv"].notna().any():
+        legend = "Money is in EUR, and payback in years."
+        found.append(("What each would pay back", _grid(frame, _OF_THE_INVESTMENT), legend))
+    return found
 
 
 def notices(frame: "pd.DataFrame") -> list[str]:
@@ -94,6 +142,7 @@ def notices(frame: "pd.DataFrame") -> list[str]:
 
 
 def sweep_text(frame: "pd.DataFrame") -> Text:
-    """The table, the verdict and the warnings."""
-    lines = [Text(LEGEND), Text(verdict(frame), "bold"), *(Text(printable(line)) for line in notices(frame))]
-    return Text("\n\n").join([table(*grid(frame)), *lines])
+    """The tables, the verdict and the warnings."""
+    parts = [part for _, grid, legend in tables(frame) for part in (table(*grid), Text(legend))]
+    parts += [Text(verdict(frame), "bold"), *(Text(printable(line)) for line in notices(frame))]
+    return Text("\n\n").join(parts)

@@ -11,7 +11,7 @@ from ...curves.rules import rule_excess
 from ...io.text import printable, shorten
 from ...site.site import compiled
 from ...solving.results import Solution
-from .one_off import peak_charge
+from .one_off import Split, split_costs
 
 TREE_HEADER = ("kW, import positive", "set-point", "optimum", "move", "")
 _ON_AVERAGE = " on the quarter's average"
@@ -97,7 +97,33 @@ def tree_rows(solution: Solution, plain: bool = False) -> list[tuple[str, str, s
     return rows
 
 
+def _costs_and_amounts(solution: Solution, ours: Split, baseline: Split) -> Text:
+    """The rates, and beside them the amounts that are paid once."""
+    rows = [(f"  {part}", number(eur), "", "") for part, eur in ours.rates.items()]
+    rows += [(f"  {part}", "", number(ours.once.get(part, 0.0)), "") for part in ours.once | baseline.once]
+    is_dearer = solution.status != "feasible" and (solution.cost or 0.0) > solution.baseline_cost + 1e-6
+    rows += [
+        ("cost", number(ours.rate), number(ours.amount), ""),
+        ("baseline", number(baseline.rate), number(baseline.amount), ""),
+        (
+            "saving",
+            number(baseline.rate - ours.rate),
+            number(baseline.amount - ours.amount),
+            "the baseline ignores the limits" * is_dearer,
+        ),
+    ]
+    text = table(("", "EUR/h", "EUR once", ""), rows, "<>><")
+    if solution.status == "feasible" and solution.bound is not None:
+        text.append(
+            f"\nWith one-off amounts as rates, the cost is {number(solution.cost)} EUR/h "
+            f"and its lower bound {number(solution.bound)}."
+        )
+    return text
+
+
 def _costs(solution: Solution, cost: float) -> Text:
+    if split := split_costs(solution):
+        return _costs_and_amounts(solution, *split)
     rows = [(f"  {part}", number(value), "") for part, value in solution.breakdown.items() if value]
     saving, baseline = solution.baseline_cost - cost, solution.baseline_cost
     note = f"{saving / baseline:.1%}" if baseline > 0 and 0 <= saving <= baseline else ""
@@ -107,22 +133,7 @@ def _costs(solution: Solution, cost: float) -> Text:
     if solution.status == "feasible" and solution.bound is not None:
         rows += [("lower bound", number(solution.bound), "")]
     rows += [("baseline", number(baseline), ""), ("saving", number(saving), note)]
-    text = table(("", "EUR/h", ""), rows, "<><")
-    if peak := peak_charge(solution):
-        once = [
-            (name, number(eur), number(rate - eur / peak.hours))
-            for name, eur, rate in (
-                ("cost", peak.cost, cost),
-                ("baseline", peak.baseline, baseline),
-                ("saving", peak.saving, saving),
-            )
-        ]
-        text.append(
-            "\n\nThe peak charge is paid once. The rates above spread it over the "
-            f"{60 * peak.hours:.3g} minutes left of this quarter.\n"
-        )
-        text.append(table(("", "peak, EUR once", "the rest, EUR/h"), once, "<>>"))
-    return text
+    return table(("", "EUR/h", ""), rows, "<><")
 
 
 def solution_text(solution: Solution, plain: bool = False) -> Text:

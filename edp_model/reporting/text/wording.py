@@ -17,6 +17,7 @@ PARTS = {
     "transport": "grid transport",
     "peak": "peak tariff",
     "wear": "battery wear",
+    "energy left": "change in stored energy",
     "extra": "terms added to the model",
 }
 

@@ -1,132 +1,214 @@
 """A first scenario, with comments, from a meter file and a price file."""
 
-import json
+import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from textwrap import wrap
+from typing import Any, TypeVar
 
 import pandas as pd
 
-from ...errors import SiteError, suggest
+from ...errors import SiteError
 from ...io.document import parse
-from ...io.series import overview
-from ...io.series.reading import read_series
+from ...io.dump import dump
 from ...io.text import printable, quote
+from . import first_files
+from .first_files import Found, Wanted
 from .reading import read_scenario
-from .sources import READER_KEYS, SETTING
+from .sources import SETTING, in_scenario_terms
+
+T = TypeVar("T")
 
 _TEMPLATE = """\
-# From {days:g} days of meter readings and prices. Answer the lines marked ASK, or leave them as they are.
+# A first scenario for edp simulate and edp sweep, over the {days:g} days that both files cover.
+# It runs as it is. Each ASK marks what the files do not tell: to answer one, remove the # before
+# the key below it and fill in the value.
 version: 1
 name: site
-period: {{start: "{start}", end: "{end}", timezone: {zone}}}
-# ASK: what does the connection allow, in kW? The meter shows {least:.4g} to {most:.4g}, with export negative.
-# max_import: {most:.4g}
-# min_import: {least:.4g}
-# ASK: what does the grid charge in EUR for each kWh, and for each kW of the month's peak?
+period: {{start: {start}, end: {end}, timezone: {zone}}}
+
+# ASK: how many kW does the contract allow? The readings reach {reach}.
+# max_import: {most:g}
+{export_limit}
+# ASK: what does the grid charge, in EUR for each kWh and for each kW of the month's peak?
 # transport_cost: 0.02
 # peak: {{price: 3.00}}
+
 eans:
   - name: meter
-    # ASK: what does the supplier add for each kWh, and what is the tax on it, in EUR?
+    # ASK: what do the supplier and the tax add, in EUR for each kWh?
     # supplier_cost: 0.01
     # energy_tax: 0.04
-{price_notes}    # Day-ahead prices, which are known from 13:00 on the day before.
-    import_price: &prices {prices}
-    # ASK: is export paid at the same price?
-    export_price: *prices
-    assets:
-{assets}      # ASK: which battery? This one is only a start, and edp sweep compares sizes.
-      - {{name: battery, type: battery, power: {power:g}, capacity: {capacity:g}, soc: 0, efficiency: 0.9}}
+
+{price_notes}    import_price: &prices
+{prices}      published: "13:00" # when the next day's prices are known
+    export_price: *prices # ASK: is export paid at the same price?
+
+{meter_notes}    assets:
+{assets}      # ASK: which battery? This size is only a start, and edp sweep compares others.
+      - name: battery
+        type: battery
+        power: {power:g} # kW
+        capacity: {capacity:g} # kWh
+        soc: 0 # empty at the start
+        efficiency: 0.9 # of a round trip
+        # wear_cost: 0.02 # EUR for each kWh that it delivers
 """
+_DAY, _WIDTH = pd.Timedelta(days=1), 100
 
 
-class Wanted(NamedTuple):
-    """A series to find in a file. `flag` is the option that gives its `settings`."""
-
-    flag: str
-    path: str
-    settings: Mapping[str, Any]
-    unit: str
-
-
-def _column(wanted: Wanted, settings: Mapping[str, Any]) -> str | int:
-    """The only column of numbers that may have the wanted unit."""
-    columns = overview.contents(
-        wanted.path, {key: settings[key] for key in ("timezone", "sheet") if key in settings}
-    )["columns"]
-    numbers = [column for column in columns if column["holds"] == "numbers"]
-    fitting = [c for c in numbers if c["unit"] and ("/" in c["unit"]) == ("/" in wanted.unit)] or numbers
-    if len(fitting) != 1:
-        names = ", ".join(f"{c['number']} for {quote(c['name'])}" for c in fitting) or "none has numbers"
-        raise SiteError(f"Which column? Add {wanted.flag} column=NUMBER: {names}.")
-    name: str = fitting[0]["name"]
-    return name if [c["name"] for c in columns].count(name) == 1 else int(fitting[0]["number"])
+def _value(value: Any) -> str:
+    """A value as YAML, in quotes only where it needs them."""
+    is_plain = isinstance(value, str) and re.fullmatch(r"(?:[^\W\d]|\.*/)[\w./()+ -]*(?<! )", value)
+    if is_plain and not re.fullmatch(r"true|false|null|yes|no|on|off|y|n", value, re.IGNORECASE):
+        return str(value)
+    return dump({"key": value}).removeprefix("key: ").rstrip("\n")
 
 
-def _read(wanted: Wanted, zone: str, folder: Path) -> tuple["pd.Series[float]", dict[str, Any]]:
-    """The series, and how a scenario in `folder` names it."""
-    known = (*READER_KEYS, "scale")
-    if unknown := [key for key in wanted.settings if key not in known]:
-        raise SiteError(f"{wanted.flag} has no setting {quote(unknown[0])}. {suggest(unknown[0], known)}")
-    settings = {"timezone": zone, **wanted.settings}
-    settings = {"column": settings.get("column") or _column(wanted, settings), **settings}
-    series = read_series(wanted.path, **settings)
-    if series.attrs["unit"] != wanted.unit:
+def _keys(found: Found, folder: Path) -> dict[str, str]:
+    """The keys that name a series, for a scenario in `folder`, with their values as YAML."""
+    file = found.path if os.path.isabs(found.path) else os.path.relpath(found.path, folder)
+    return {key: _value(value) for key, value in {"file": Path(file).as_posix(), **found.settings}.items()}
+
+
+def _lines(keys: dict[str, str], indent: int) -> str:
+    return "".join(f"{' ' * indent}{key}: {value}\n" for key, value in keys.items())
+
+
+def _comments(notes: list[str], indent: int) -> str:
+    """What was found as one paragraph, and then each question."""
+    questions = [note for note in notes if note.startswith("ASK")]
+    paragraphs = [" ".join(note for note in notes if note not in questions), *questions]
+    # A line that began with a setting would look like a key to uncomment, so a setting keeps to its verb.
+    texts = (re.sub(r" (?=\w+: )", "\N{NO-BREAK SPACE}", in_scenario_terms(text)) for text in paragraphs)
+    lines = (line for text in texts for line in wrap(text, _WIDTH - indent - 2, break_on_hyphens=False))
+    return "".join(f"{' ' * indent}# {line}\n" for line in lines).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _about(found: Found) -> str:
+    start, end = found.span
+    days, minutes = round((end - start) / _DAY, 1), found.series.attrs["step_minutes"]
+    return f"{days:g} days in steps of {minutes:g} minutes"
+
+
+def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tuple[list[Found], Found]:
+    """The meter's one or two series, and the prices. All open points are raised at once."""
+    problems: dict[str, str] = {}
+
+    def attempt(wanted: Wanted, step: Callable[[], T]) -> T | None:
+        try:
+            return step()
+        except SiteError as error:
+            for text in error.problems or [str(error)]:
+                told = SETTING.sub(rf"{wanted.flag} \1=\2", text)
+                problems.setdefault(wanted.path + text, f"{printable(wanted.path)}: {told}")
+            return None
+
+    def read(wanted: Wanted) -> Found | None:
+        return attempt(wanted, lambda: first_files.read(wanted, zone))
+
+    takes, gives, rest = attempt(use, lambda: first_files.meter_columns(use, export, zone)) or (
+        None,
+        None,
+        [],
+    )
+    meter = [found for wanted in (takes, gives) if wanted and (found := read(wanted))]
+    price = attempt(prices, lambda: first_files.read(first_files.price_column(prices, zone), zone))
+    if problems or price is None:
+        raise SiteError.listing("The scenario", list(problems.values()))
+    if rest:
+        meter[0].notes.append(f"Columns that are not used: {', '.join(map(quote, rest[:8]))}.")
+    for found in meter[1:]:
+        if found.series.mean() < 0:
+            found.series, found.settings["scale"] = -found.series, -found.settings.get("scale", 1)
+            found.notes.append("The file counts this as negative, so scale turns its sign.")
+    return meter, price
+
+
+def _common(meter: list[Found], price: Found, years: int) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The time that all series cover, once the readings are moved `years` later."""
+    spans = [price.span, *([time + pd.DateOffset(years=years) for time in found.span] for found in meter)]
+    return max(span[0] for span in spans).ceil("15min"), min(span[1] for span in spans).floor("15min")
+
+
+def _years_to_move(meter: list[Found], price: Found) -> int:
+    """By how many years the readings must move to meet the prices; 0 if they have a fair time in common."""
+
+    def length(years: int) -> pd.Timedelta:
+        start, end = _common(meter, price, years)
+        return end - start
+
+    (first, last), (start, end) = meter[0].span, price.span
+    best = max(sorted(range(start.year - last.year - 1, end.year - first.year + 2), key=abs), key=length)
+    if length(best) <= pd.Timedelta(0):
         raise SiteError(
-            f"{quote(series.name)} cannot become {wanted.unit}. Give {wanted.flag} column=NUMBER."
+            "The readings and the prices have no time in common, not even in another year: they run from "
+            f"{first:%Y-%m-%d} to {last:%Y-%m-%d} and from {start:%Y-%m-%d} to {end:%Y-%m-%d}."
         )
-    if series.isna().all():
-        raise SiteError(f"{quote(series.name)} is empty. Give {wanted.flag} column=NUMBER.")
-    file = Path(wanted.path) if os.path.isabs(wanted.path) else Path(os.path.relpath(wanted.path, folder))
-    return series, {"file": file.as_posix(), **settings} | ({"missing": "hold"} if series.hasnans else {})
+    return 0 if length(0) > length(best) / 4 else best
 
 
-def _notes(series: "pd.Series[float]", indent: int) -> str:
-    return "".join(f"{' ' * indent}# {printable(note)}\n" for note in series.attrs["assumed"])
+def _time(time: pd.Timestamp) -> str:
+    """A date for midnight, and else a time with its offset, which no clock change puts in doubt."""
+    return f"{time:%Y-%m-%d}" if time.hour == time.minute == 0 else f'"{time.isoformat(timespec="minutes")}"'
+
+
+def _assets(meter: list[Found], shared: list[str], folder: Path) -> str:
+    """A load for what the site takes, and a solar asset for what it gives. They share their settings."""
+
+    def asset(found: Found, about: str, head: dict[str, str], keys: dict[str, str]) -> str:
+        notes = [about, *(note for note in found.notes if note not in shared)]
+        return f"{_comments(notes, 6)}      - {_lines(head, 8).lstrip()}{_lines(keys, 10)}".replace(
+            ": \n", ":\n"
+        )
+
+    takes, gives = _keys(meter[0], folder), _keys(meter[-1], folder)
+    is_merged = len(meter) > 1 and takes.keys() <= gives.keys()
+    head = {"name": "use", "type": "load", "power": "&readings" * is_merged}
+    text = asset(meter[0], "What the site takes, which cannot be controlled.", head, takes)
+    if len(meter) == 1:
+        return text
+    if is_merged:
+        gives = {"<<": "*readings"} | {key: value for key, value in gives.items() if takes.get(key) != value}
+    is_generated = first_files.role_of(meter[1].series.name) == "generation"
+    about = f"What the site {'generates' if is_generated else 'exports'}, which can be curtailed."
+    head = {"name": "panels" if is_generated else "surplus", "type": "solar", "available": ""}
+    return text + asset(meter[1], about, head, gives)
 
 
 def draft(use: Wanted, export: Wanted | None, prices: Wanted, zone: str, folder: Path) -> str:
-    """The text of a scenario that runs as it is, for a file in `folder`.
-
-    All open points are raised at once.
-    """
-    found, problems = {}, []
-    for wanted in filter(None, (use, export, prices)):
-        try:
-            found[wanted.flag] = _read(wanted, zone, folder)
-        except SiteError as error:
-            texts = (SETTING.sub(rf"{wanted.flag} \1=\2", text) for text in error.problems or [str(error)])
-            problems += [f"{printable(wanted.path)}: {text}" for text in texts]
-    if problems:
-        raise SiteError.listing("The scenario", problems)
-    spans = [
-        (s.index[0], s.index[-1] + pd.Timedelta(minutes=s.attrs["step_minutes"])) for s, _ in found.values()
-    ]
-    start, end = max(span[0] for span in spans).ceil("15min"), min(span[1] for span in spans).floor("15min")
-    if start >= end:
-        both = " and ".join(f"{first:%Y-%m-%d} to {last:%Y-%m-%d}" for first, last in (spans[0], spans[-1]))
-        raise SiteError(f"The readings and the prices have no time in common: they run from {both}.")
-    (kw, spec), (price, price_spec) = found[use.flag], found[prices.flag]
-    assets = f"{_notes(kw, 6)}      - {{name: use, type: load, power: {json.dumps(spec)}}}\n"
-    if export:
-        surplus, spec = found[export.flag]
-        assets += (
-            f"{_notes(surplus, 6)}      - {{name: surplus, type: solar, available: {json.dumps(spec)}}}\n"
+    """The text of a scenario that runs as it is, for a file in `folder`."""
+    meter, price = _find(use, export, prices, zone)
+    years = _years_to_move(meter, price)
+    start, end = (time.tz_convert(zone) for time in _common(meter, price, years))
+    shared = [f"The meter file has {_about(meter[0])}."]
+    shared += [note for note in meter[0].notes if all(note in other.notes for other in meter)]
+    if meter[0].series.attrs["step_minutes"] > 60:
+        shared.append("ASK: are there readings for each quarter-hour? These are too coarse to show peaks.")
+    if years:
+        shared.append(
+            f"ASK: may the readings of {start.year - years} stand for {start.year}, the year of the prices? "
+            "from_year moves them by date, so their weekdays and their weather do not match the prices."
         )
-        kw = kw.sub(surplus, fill_value=0)
+        for found in meter:
+            found.settings["from_year"] = start.year - years
+    kw = meter[0].series.sub(meter[1].series, fill_value=0) if len(meter) > 1 else meter[0].series
+    most, least = math.ceil(max(kw.max(), 0.0)), math.floor(min(kw.min(), 0.0))
     power = float(f"{max(kw.abs().max() / 2, 1):.1g}")
     text = _TEMPLATE.format(
-        days=round((end - start) / pd.Timedelta(days=1), 1),
-        start=start.tz_convert(zone).isoformat(timespec="minutes"),
-        end=end.tz_convert(zone).isoformat(timespec="minutes"),
-        zone=json.dumps(zone),
-        least=min(kw.min(), 0.0),
-        most=kw.max(),
-        price_notes=_notes(price, 4),
-        prices=json.dumps(price_spec | {"published": "13:00"}),
-        assets=assets,
+        days=round((end - start) / _DAY, 1),
+        start=_time(start),
+        end=_time(end),
+        zone=_value(zone),
+        reach=f"{most:,} kW of import" + f" and {-least:,} kW of export" * (least < 0),
+        most=most,
+        export_limit=f"# min_import: {least:g} # export is negative\n" * (least < 0),
+        price_notes=_comments([f"The price file has {_about(price)}.", *price.notes], 4),
+        prices=_lines(_keys(price, folder), 6),
+        meter_notes=_comments(shared, 4),
+        assets=_assets(meter, shared, folder),
         power=power,
         capacity=2 * power,
     )

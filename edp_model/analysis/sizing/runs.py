@@ -1,0 +1,90 @@
+"""The back-tests of a sweep, each reduced to the few figures that its row needs."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from ...curves.clocks import clock
+from ...errors import SiteError, UnsupportedSite
+from ...io.text import cause
+from ...operation.simulate import Simulation, back_test
+from ...site.scenarios.scenario import Scenario
+from ...site.scenarios.terms import terms_of
+from ...solving.interface import SolverLike
+from ..parallel.alongside import alongside
+from ..parallel.pools import cores
+from ..parallel.spread import Where, spread
+from .investment import size_of
+
+_DAYS_A_YEAR = 365.25
+_PERIODS_A_YEAR = {"week": _DAYS_A_YEAR / 7, "month": 12.0, "year": 1.0}
+
+
+class Job(NamedTuple):
+    """A scenario, or why there is none; whether to find its bound; and the varied assets that it has."""
+
+    scenario: Scenario | str
+    bound: bool
+    bought: list[str]
+
+
+def days_of(scenario: Scenario) -> float:
+    """The length of its period."""
+    return float(scenario.period.edges[-1] - scenario.period.edges[0]) / 86_400
+
+
+def _yearly_cost(scenario: Scenario, run: Simulation) -> float:
+    """The bill, scaled to a year.
+
+    A peak tariff bills a whole month for any part of one. So the peak charge of a week in June counts 12
+    times, and the rest of that week's bill 52.2 times.
+    """
+    terms, peak = terms_of(scenario), run.breakdown["peak"]
+    times = (
+        _PERIODS_A_YEAR[terms.site.stated[n]["peak"].get("per", "month")] / len(tariff.prices)
+        for n, tariff in terms.peaks.items()
+    )
+    return (run.cost - peak) * _DAYS_A_YEAR / days_of(scenario) + peak * min(times, default=0.0)
+
+
+def _failed(job: Job, why: str) -> dict[str, Any]:
+    return {"error": " ".join(why.split())}
+
+
+def _attempt(solver: SolverLike, job: Job) -> dict[str, Any]:
+    scenario, bound, bought = job
+    if isinstance(scenario, str):
+        return _failed(job, scenario)
+    try:
+        run = back_test(scenario, solver, bound, False, clock())
+        kw, kwh = size_of(scenario.site, bought)
+    except (SiteError, UnsupportedSite) as error:
+        return _failed(job, str(error))
+    except (Exception, SystemExit) as error:
+        return _failed(job, f"The simulation crashed ({cause(error)}).")
+    return {
+        "cost": run.cost,
+        "yearly_cost": _yearly_cost(scenario, run),
+        "saving": run.saving,
+        "hindsight_saving": math.nan if run.bound is None else run.baseline_cost - run.bound,
+        "breaches": sum(breach["quarters"] for breach in run.breaches),
+        "shortfall": run.breakdown["shortfall"],
+        "cycles": max((run.cycles[name] for name in bought or run.cycles if name in run.cycles), default=0.0),
+        "kw": kw,
+        "kwh": kwh,
+        # The varied assets that take energy when left to themselves, such as chargers.
+        "consumers": [name for name in bought if run.to_frame()[f"baseline_kw:{name}"].sum() > 1e-6],
+        "assumptions": run.assumptions,
+    }
+
+
+def outcomes(
+    jobs: Iterable[Job], count: int, solver: SolverLike, where: Where
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The number of each of `count` jobs with its figures or its `error`, in any order."""
+    work = partial(_attempt, solver)
+    if where.executor is None and solver == "auto":
+        return alongside(work, jobs, _failed, min(where.workers or cores(), count))
+    # A user's solver may take its process down, so that process is not this one.
+    return enumerate(result for _, result in spread(work, jobs, _failed, where, "several"))
