@@ -2,9 +2,9 @@
 
 import pandas as pd
 import pytest
+from commands import run_command
 from scenarios import battery, priced, scenario
 from shown import Page
-from test_docs import run_command
 
 import edp_model as edp
 from edp_model.analysis.attribution import battery_gain, saving_by_asset
@@ -93,7 +93,7 @@ def test_starts_and_stops_are_shown_as_paid_once(tmp_path):
 
 @pytest.fixture(scope="module")
 def with_battery():
-    """Curtailing saves 2 EUR in the first half hour. A battery adds 4, by taking 10 kWh then to sell later."""
+    """Curtailing saves 2 EUR in the first half hour. A battery adds 4, by storing 10 kWh to sell later."""
     roof, prices = {"name": "roof", "type": "solar", "available": 20}, {"values": [-0.2, -0.2, 0.2, 0.2]}
     rule = {"name": "cable", "flows": {"battery": 1, "roof": -2}, "max": 90}
     ean = priced(prices | {"published": "13:00"})

@@ -7,24 +7,18 @@ import contextlib
 import doctest
 import io
 import re
-import shlex
-import sys
 from pathlib import Path
 
 import pytest
+from commands import Terminal, run_command
 
 import edp_model as edp
-from edp_model.cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 DURATION = re.compile(r"\b\d[\d.,]*(?:e-\d+)? m?s\b")
-
-
-class Terminal(io.StringIO):
-    encoding = "utf-8"
 
 
 def assert_shown(shown, printed, place):
@@ -34,24 +28,11 @@ def assert_shown(shown, printed, place):
     assert doctest.OutputChecker().check_output(want, got, flags), f"{place} printed:\n{printed}"
 
 
-def run_command(line, shown, monkeypatch):
-    """Run an `edp` line, which may end in `> FILE` or in `# exits with CODE`."""
-    words, target = shlex.split(line, comments=True), None
-    assert words[0] == "edp", "other commands go in a block of sh"
-    if words[-2:-1] == [">"]:
-        words, target = words[:-2], words[-1]
-    monkeypatch.setattr(sys, "argv", words)
-    terminal, file = Terminal(), Terminal()
-    with (
-        contextlib.redirect_stdout(file if target else terminal),
-        contextlib.redirect_stderr(terminal),
-        pytest.raises(SystemExit) as stop,
-    ):
-        main()
-    code = re.search(r"# exits with (\d+)$", line)
-    assert stop.value.code == (int(code[1]) if code else 0), f"{line} printed:\n{terminal.getvalue()}"
-    if target:
-        Path(target).write_text(file.getvalue(), "utf-8")
+def check_command(line, shown, monkeypatch):
+    """Run an `edp` line, which may end in `# exits with CODE`."""
+    terminal, stated = Terminal(), re.search(r"# exits with (\d+)$", line)
+    code = run_command(line, monkeypatch, terminal)
+    assert code == (int(stated[1]) if stated else 0), f"{line} printed:\n{terminal.getvalue()}"
     if shown:
         assert_shown(shown, terminal.getvalue(), line)
 
@@ -75,7 +56,7 @@ def run_page(page, monkeypatch):
         elif language == "console":
             assert body.startswith("$ ")
             for line, shown in COMMAND.findall(body):
-                run_command(line, shown, monkeypatch)
+                check_command(line, shown, monkeypatch)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

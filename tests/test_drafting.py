@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from commands import run_command
 from scenarios import quarters
-from test_docs import run_command
 
 import edp_model as edp
 

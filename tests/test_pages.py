@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from commands import run_command
 from shown import HEATER, NAMES, PUMP, SITE, Page, scenario_data, site_data, svg_text
-from test_docs import run_command
 
 import edp_model as edp
 from edp_model.cli import main

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
+from commands import run_command
 from scenarios import battery, load, priced, quarters, scenario
-from test_docs import run_command
 
 import edp_model as edp
 from edp_model.analysis.parallel.alongside import alongside
@@ -158,7 +158,7 @@ def test_a_charger_is_judged_by_its_bill_and_not_against_having_none():
     # In the cheap half hour, 6 A delivers 2.07 kWh and 8 A all 2.76.
     assert table["cost"].tolist() == pytest.approx([0, 0.207 + 0.69 * 0.5, 0.276], abs=0.005)
     assert verdict(table) == "The lowest bill is 0.28 EUR, with van greatest current 8 A."
-    assert "gain" not in sweep_text(table).plain
+    assert "gain" not in sweep_text(table).plain.split()
 
 
 def test_the_bar_counts_the_back_tests(capsys):

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..curves.clocks import clock
-from ..devices.battery import Battery
-from ..devices.load import Load
 from ..errors import SiteError, UnsupportedSite
 from ..operation.simulate import Simulation, back_test
 from ..site.scenarios.scenario import Scenario
@@ -28,14 +26,20 @@ class BatteryGain(NamedTuple):
     without: Simulation
 
 
-def batteries_beside_others(scenario: Scenario | None) -> list[str]:
-    """The names of a site's batteries, if it also has other assets that can be steered."""
+def batteries_of(scenario: Scenario | None) -> list[str]:
+    """The names of the assets that only shift energy: stores that can deliver, and have no deadline."""
     if scenario is None:
         return []
     site = compiled(scenario.site)
-    steerable = [n for n in site.of_kind("asset") if not issubclass(site.classes[n], Load)]
-    batteries = [site.names[n] for n in steerable if issubclass(site.classes[n], Battery)]
-    return batteries if len(batteries) < len(steerable) else []
+    stores = (n for n, (_, deadline) in site.state_keys.items() if deadline is None)
+    return [site.names[n] for n in stores if site.arrays.nodes[n]["most_out"] > 0]
+
+
+def steered_assets(result: Simulation) -> list[str]:
+    """The assets that the controller moved from their baseline, those that moved most first."""
+    frame, assets = result.to_frame(), result.scenario.site.assets if result.scenario else ()
+    moved = {name: (frame[f"kw:{name}"] - frame[f"baseline_kw:{name}"]).abs().sum() for name in assets}
+    return sorted((name for name in moved if moved[name] > 1e-6), key=lambda name: (-moved[name], name))
 
 
 def _without(scenario: Scenario, names: list[str]) -> Scenario:
@@ -52,13 +56,14 @@ def battery_gain(result: Simulation) -> BatteryGain | None:
 
     None if there is nothing to tell apart, or if the site cannot run without them.
     """
-    if result.scenario is None or not (names := batteries_beside_others(result.scenario)):
+    if result.scenario is None or not (names := batteries_of(result.scenario)):
         return None
     try:
         without = back_test(_without(result.scenario, names), "auto", False, False, clock())
     except (SiteError, UnsupportedSite):
         return None
-    return BatteryGain(names, result.saving - without.saving, without)
+    is_shared = bool(steered_assets(without)) or abs(without.saving) > 0.005
+    return BatteryGain(names, result.saving - without.saving, without) if is_shared else None
 
 
 def saving_by_asset(result: Simulation, gain: BatteryGain | None = None) -> list[tuple[list[str], float]]:
@@ -77,8 +82,7 @@ def saving_by_asset(result: Simulation, gain: BatteryGain | None = None) -> list
     ours, baseline = (
         frame[[prefix + name for name in site.names]].to_numpy() for prefix in ("kw:", "baseline_kw:")
     )
-    moved = {n: np.abs(ours[:, n] - baseline[:, n]).sum() for n in site.of_kind("asset")}
-    steered = sorted((n for n in moved if moved[n] > 1e-6), key=lambda n: (-moved[n], site.names[n]))
+    steered = [site.index[name] for name in steered_assets(result)]
     groups = [[n] for n in steered[:_MOST_SHARES]]
     if groups:
         groups[-1] += steered[_MOST_SHARES:]

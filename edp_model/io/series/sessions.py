@@ -21,8 +21,8 @@ from .source import open_source
 KEYS = ("file", "arrive", "depart", "energy", "where", "timezone", "unit", "dayfirst", "decimal", "sheet")
 
 _WORDS = {
-    "arrive": "arrive arrival start started starttijd startzeit begin beginn created connection connect connected "
-    "in from van von aankomst",
+    "arrive": "arrive arrival start started starttijd startzeit begin beginn created connection connect "
+    "connected in from van von aankomst",
     "depart": "depart departure end ended stop stopped finished eind einde eindtijd ende endzeit disconnect "
     "disconnection disconnected unplug out to tot bis vertrek",
     "energy": "energy energie verbruik volume consumption delivered",

@@ -1,6 +1,6 @@
 """A back-test in plain words."""
 
-from ...analysis.attribution import BatteryGain, batteries_beside_others, saving_by_asset
+from ...analysis.attribution import BatteryGain, saving_by_asset, steered_assets
 from ...analysis.describing.key_names import notes_in_words
 from ...io.text import shorten
 from ...operation.simulate import Simulation
@@ -35,7 +35,7 @@ def verdict(result: Simulation, gain: BatteryGain | None = None) -> Html:
     )
     costs += " A negative cost is income." * (min(result.cost, result.baseline_cost) < 0)
     costs += " Left to itself, it would also have broken a limit." * bool(result.baseline_breaches)
-    if not gain and batteries_beside_others(result.scenario):
+    if not gain and len(steered_assets(result)) > 1:
         costs += " The saving is that of all assets together."
     notes = bullets([*notes_in_words(result.assumptions, result.scenario), *ALWAYS_ASSUMED])
     assumed = tag("div", tag("strong", "What this assumes"), notes, class_="notice")

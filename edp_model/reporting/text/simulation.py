@@ -100,13 +100,14 @@ def simulation_text(result: "Simulation", split: str = "") -> Text:
 
 def split_text(result: "Simulation") -> str:
     """What the batteries add, where a back-test without them is quick: if no other store needs a plan."""
-    from ...analysis.attribution import batteries_beside_others, battery_gain
+    from ...analysis.attribution import batteries_of, battery_gain, steered_assets
 
-    if result.scenario is None or not (names := batteries_beside_others(result.scenario)):
+    if result.scenario is None or not (names := batteries_of(result.scenario)):
         return ""
     if len(compiled(result.scenario.site).state_keys) == len(names) and (gain := battery_gain(result)):
         return gain_text(gain)
-    return "The saving is that of all assets together. A report (--report) splits it by asset."
+    together = "The saving is that of all assets together. A report (--report) splits it by asset."
+    return together * (len(steered_assets(result)) > 1)
 
 
 def check_series_path(path: PathLike) -> None:

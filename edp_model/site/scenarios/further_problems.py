@@ -28,7 +28,7 @@ def lacking_values(bad: BadValue, given: Any, read: Callable[[Any], Source], per
 
 def inner_problems(given: Any, read: Callable[[Any], Source], period: Period) -> list[str]:
     """The problems of the series under `decide_on` and `plan_on`."""
-    faults = []
+    faults: list[str] = []
     for key in ("decide_on", "plan_on") if isinstance(given, Mapping) else ():
         if is_series(inner := given.get(key)):
             try:

@@ -46,7 +46,8 @@ def _passed(site: Site, peak: float, limits: dict[str, dict[str, float]]) -> str
         if not key and "max_import" in sizes and not any("min_import" in each for each in limits.values()):
             key, factor = "max_import", _FAR_BEYOND_IMPORT
         if key and abs(peak) > factor * max(sizes.values()):
-            return f"{key} of {shorten(name)} is {site.values(name)[key]:g} {'A' if key == 'fuse_current' else 'kW'}"
+            unit = "A" if key == "fuse_current" else "kW"
+            return f"{key} of {shorten(name)} is {site.values(name)[key]:g} {unit}"
     ratings = float(np.nansum(compiled(site).arrays.nodes["rating"]))
     if not any(limits.values()) and abs(peak) > _FAR_BEYOND_RATINGS * ratings > 0:
         return f"the site's devices are rated at {ratings:,.4g} kW in all"
@@ -80,6 +81,6 @@ def far_beyond_chargers(site: Site, sessions: Mapping[str, list[Session]]) -> It
         needs = [stay.energy / stay.hours for stay in stays if stay.hours and stay.state is None]
         if needs and (usual := float(np.median(needs))) > _FAR_BEYOND * rating > 0:
             yield (
-                f"{shorten(name)}: its usual session needs {usual:,.6g} kW, but it is rated at {rating:.4g} kW. "
-                "Is the unit right? Check the energy and its unit."
+                f"{shorten(name)}: its usual session needs {usual:,.6g} kW, but it is rated at "
+                f"{rating:.4g} kW. Is the unit right? Check the energy and its unit."
             )
