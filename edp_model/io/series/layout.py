@@ -145,21 +145,30 @@ def _names(above: list[list[str]], width: int, dates: int) -> list[str]:
     return [name or f"column {number}" for number, name in enumerate(names, 1)]
 
 
+def _footer_start(rows: list[list[str]], header: list[str], dates: int) -> int:
+    """The row after the last with a date. Of tables that stand side by side, any may be the longest."""
+    columns = [k for k, name in enumerate(header) if name and [name] == header[dates : dates + 1]] or [dates]
+    last = len(rows)
+    while not any(
+        _dated(rows[last - 1], k) or re.match(r"\d", "".join(rows[last - 1][k : k + 1])) for k in columns
+    ):
+        last -= 1
+    return last
+
+
 def _layout(table: Table, first: int, dates: int) -> Layout:
     rows, numbers, notes = table.rows, table.numbers, list[str]()
     # A row with a broken date just below the header is data, to be reported, and not the header.
     while first > 1 and _is_data(rows, first - 1, dates):
         first -= 1
-    last = len(rows)
-    while not _dated(rows[last - 1], dates) and not re.match(r"\d", "".join(rows[last - 1][dates:][:1])):
-        last -= 1
+    header = rows[first - 1] if first else None
+    last = _footer_start(rows, header or [], dates)
     if last < len(rows):
         notes.append(
             Caution(f"Row {numbers[last]} and any below it have no date, and are left out as a footer.")
         )
     if not first:
         notes.append("There is no header, so the columns go by their numbers.")
-    header = rows[first - 1] if first else None
     body = Table(table.source, rows[first:last], numbers[first:last], table.separator)
     if header in body.rows:
         body = Layout(body, []).only([k for k, row in enumerate(body.rows) if row != header]).table
