@@ -184,6 +184,12 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
             cause = f"Each value follows the rise of {quote(layout.names[total])} since the row before."
             series.attrs["assumed"].append(cause)
             return series
+        if is_energy and (rows := neighbours.coarser_rows(line, _sum(parts))):
+            stamp = "end" if line.is_end else "start"
+            sparse = replace(request, where=(), timing=replace(request.timing, stamp=stamp))
+            cause = f"{quote(name)} is filled at a longer step than the rows have, and is read at that step."
+            kept = replace(line.layout.only(rows), notes=[*layout.notes, Caution(cause)])
+            return assemble(Source(kept), sparse)
         together = _tell_empty(line, _sum(by_row), read, notes)
         if is_energy:
             notes.append(Caution(f"Each value is the {unit.name} of its interval, and becomes the mean kW."))

@@ -65,6 +65,20 @@ def total_before(line: Timeline, values: Floats, read: list[int], decimal: str |
     return None
 
 
+def coarser_rows(line: Timeline, values: Floats) -> list[int]:
+    """The filled rows, if they keep to a longer step of their own, as hourly sums among quarters do."""
+    filled = np.flatnonzero(np.isfinite(values))
+    if line.is_stated or line.layout.is_stacked or not 2 < len(filled) < len(values):
+        return []
+    apart = np.diff(line.moments[filled])
+    step = int(apart.min())
+    is_regular = line.lengths.max() < step <= 3600 and np.mean(apart == step) > 0.9
+    is_on_the_clock = not ((line.moments + line.offsets)[filled] % step).any()
+    is_throughout = np.ptp(line.moments) - apart.sum() < 2 * step
+    rows: list[int] = np.flatnonzero(np.isin(line.places, filled)).tolist()
+    return rows if is_regular and is_on_the_clock and is_throughout else []
+
+
 def other_tariff(layout: Layout, values: Floats) -> int | None:
     """The column that has numbers in just the rows where `values` has none, as a second tariff does."""
     is_empty = np.isnan(values)
