@@ -78,11 +78,15 @@ def _steps(apart: Seconds) -> Seconds:
     ]
     # Two odd distances in a row come from one stray stamp.
     finest = min((step for _, count, step in runs if count > 2), default=int(apart.min()))
+    # Where rows are missing elsewhere, a few long distances at either end are missing rows too.
+    has_gaps = any(
+        step > finest and 0 < first < len(apart) - count and count == 1 for first, count, step in runs
+    )
 
     def lasts(first: int, count: int, step: int) -> bool:
         at_edge = first == 0 or first + count == len(apart)
         is_usual = step in (300, 600, 900, 1800, _HOUR)
-        is_long = count * step >= DAY or (at_edge and count >= (2 if step == _HOUR else 4))
+        is_long = count * step >= DAY or (at_edge and not has_gaps and count >= (2 if step == _HOUR else 4))
         return (
             step == finest or (is_usual and is_long) or (step < finest and count > 1 and is_usual and at_edge)
         )
