@@ -121,7 +121,7 @@ def _unit_columns(layout: Layout) -> dict[int, list[str]]:
     # A lone W may be a status, so it is a unit only under a header that says so.
     first = dict(enumerate(layout.table.rows[0]))
     return {
-        other: [cell for cell in dict.fromkeys(layout.cells(other)) if cell]
+        other: [cell for cell in dict.fromkeys(layout.cells(other)) if cell.lower() not in EMPTY]
         for other, name in enumerate(layout.names)
         if words(name) & (UNIT_WORDS | _CURRENCY_WORDS)
         or (len(cell := first.get(other, "")) > 1 and not cell[0].isdigit() and _unit_in_cell(cell))
@@ -133,6 +133,10 @@ def _from_unit_column(layout: Layout, column: int) -> Unit | None:
     said = _unit_columns(layout)
     found = [other for other, cells in said.items() if any(map(_unit_in_cell, cells))]
     found = [other for other in found if words(layout.names[other]) & UNIT_WORDS] or found
+    if len(found) > 1 and column + 1 in found and len({layout.names[other] for other in found}) == 1:
+        # Each column of values is followed by its own column of units.
+        said = {other: cells for other, cells in said.items() if other == column + 1 or other not in found}
+        found = [column + 1]
     if len(found) != 1:
         return None
     cells = said.pop(found[0])
