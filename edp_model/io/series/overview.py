@@ -11,7 +11,7 @@ import pandas as pd
 from ...errors import SiteError
 from .. import numerals
 from ..atomic import PathLike
-from . import selection, sessions, wide
+from . import selection, sessions, units, wide
 from .columns import stated_unit
 from .layout import EMPTY, Layout
 from .local_times import has_only_dates, time_columns
@@ -60,6 +60,13 @@ def scenario_line(path: PathLike, settings: Mapping[str, Any], asked: Mapping[st
     return _yaml(line | blanks)
 
 
+def _is_code(name: str, cells: list[str]) -> bool:
+    """Whether digits name a meter or a product: there are 13 or more, or 7 or more that never change."""
+    different = set(cells)
+    least = 7 if len(different) == 1 < len(cells) else 13
+    return all(cell.isdigit() and len(cell) >= least for cell in different) and not units.in_header(name)
+
+
 def _columns(layout: Layout) -> list[dict[str, Any]]:
     times, columns = set(time_columns(layout)), []
     if (
@@ -70,7 +77,9 @@ def _columns(layout: Layout) -> list[dict[str, Any]]:
         times.add(number)
     for index, name in enumerate(layout.names):
         filled = [cell for cell in layout.cells(index) if cell.lower() not in EMPTY]
-        is_number = index not in times and any(map(numerals.split, filled[:20]))
+        is_number = (
+            index not in times and any(map(numerals.split, filled[:20])) and not _is_code(name, filled)
+        )
         holds = "time" if index in times else "numbers" if is_number else "text" if filled else "nothing"
         try:
             unit = stated_unit(layout, index) if is_number else None
