@@ -105,7 +105,8 @@ def _as_log(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
 def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     """A file's columns, and its period if that can be told. `open` lists all that still needs a setting.
 
-    That is found by reading one column: the first with a unit, or else the first with numbers.
+    That is found by reading one column: the first with a unit, or else the first with numbers. One in
+    another currency comes last.
     """
     timing = Timing.checked(*map(settings.get, ("timezone", "stamp", "dayfirst", "time_column")))
     source, where = open_source(path, settings.get("sheet")), selection.checked(settings.get("where"))
@@ -114,7 +115,10 @@ def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {"rows": len(layout.table.rows), "columns": columns, "assumed": layout.notes}
     if sessions.is_log(layout):
         return found | _as_log(path, settings)
-    numeric = sorted((c for c in columns if c["holds"] == "numbers"), key=lambda c: not c["unit"])
+    numeric = sorted(
+        (c for c in columns if c["holds"] == "numbers"),
+        key=lambda c: (not c["unit"], bool(units.foreign(c["name"]))),
+    )
     numeric = numeric or [c for c in columns if c["holds"] != "time"] or columns
     is_unique = layout.names.count(numeric[0]["name"]) == 1
     settings = {"column": "*" if is_wide else numeric[0]["name" if is_unique else "number"], **settings}
