@@ -127,6 +127,18 @@ def _instants(layout: Layout, walls: Walls, timing: Timing, zone: ZoneInfo | Non
     return [clock.replace(tzinfo=zone, fold=fold).timestamp() for clock in clocks]
 
 
+def _separating_id(layout: Layout, stays: list[tuple[float, float, float, int]]) -> int | None:
+    """The column of ids, with several sessions for each, under which the fewest sessions overlap."""
+    found = []
+    for column, name in enumerate(layout.names):
+        cells = layout.cells(column)
+        if "id" in words(name) and 1 < len(set(cells)) <= len(cells) / 2:
+            by_id = sorted((cells[row], start, end) for start, end, _, row in stays)
+            overlaps = sum(a[0] == b[0] and b[1] < a[2] for a, b in pairwise(by_id))
+            found.append((overlaps, len(set(cells)), column))
+    return min(found)[2] if found else None
+
+
 def _check_points(layout: Layout, stays: list[tuple[float, float, float, int]], warnings: list[str]) -> None:
     """Refuse sessions that overlap, and name the column of charge points if there is one."""
     points = [
@@ -137,7 +149,8 @@ def _check_points(layout: Layout, stays: list[tuple[float, float, float, int]], 
     for before, after in pairwise(stays):
         if after[0] < before[1]:
             cause = f"this session overlaps that of row {layout.table.numbers[before[3]]}."
-            for column in points:
+            ids = [] if points or (found_id := _separating_id(layout, stays)) is None else [found_id]
+            for column in points or ids:
                 if (cells := layout.cells(column))[before[3]] != cells[after[3]]:
                     raise selection.choose_rows(layout, column, after[3], cause)
             remedy = "A charger serves one vehicle at a time: correct the times, or choose rows with where."
