@@ -17,6 +17,9 @@ from . import cluster, worker
 from .worker import Done
 
 _WATCH_SECONDS = 0.2
+# loky restarts a worker that has grown by this many bytes, with a warning of a leak. Its default is 300 MB,
+# which the kernels and the back-test of a year take.
+_GROWTH = "LOKY_MAX_MEMORY_LEAK_SIZE"
 
 
 def cores() -> int:
@@ -99,8 +102,9 @@ class Pool:
             future.set_result(worker.run(self._work, items))
             return future
         if not self._given and not self._own:
+            growth = {_GROWTH: os.environ.get(_GROWTH, "4e9")}
             self._own = loky.ProcessPoolExecutor(
-                self.width, initializer=worker.start, initargs=(os.getpid(),)
+                self.width, initializer=worker.start, initargs=(os.getpid(),), env=growth
             )
         return (self._given or self._own).submit(worker.run_packed, self._packed, chunk)
 
