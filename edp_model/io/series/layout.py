@@ -205,8 +205,8 @@ def find_layout(tables: list[Table]) -> Layout:
         shown = quote((table.separator or " ").join(table.rows[row]))
         raise table.error(
             row,
-            f"found {shown}, and no rows with a date and a number. Write times like 2024-01-31 13:15, "
-            "and split the columns by commas, semicolons or tabs.",
+            f"found {shown}, and no rows with a date and a number. The file needs a header, and "
+            "below it a row for each time or day, like 2024-01-31 13:15, split by commas or semicolons.",
         )
     table, (first, dates) = found[0]
     layout = _layout(table, first, dates)

@@ -129,7 +129,8 @@ def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
         unresolved, asked = list(error.problems), error.trials if isinstance(error, Unsettled) else {}
     if len(numeric) > 1 and not is_wide:
         asked = {"column": [], **asked}
-        if lacking := [c["name"] for c in numeric[1:] if c["holds"] == "numbers" and not c["unit"]]:
+        lacking = [c["name"] for c in numeric[1:] if c["holds"] == "numbers" and not c["unit"]]
+        if lacking and settings.get("unit") is None:
             unresolved.append(
                 f"The file gives no unit for {selection.listed(lacking)}. Set unit (--unit) to read one."
             )
