@@ -1,6 +1,7 @@
 """The Pyomo model, solved by any solver that Pyomo knows."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -78,8 +79,18 @@ class AnyPyomo:
         values = [flow.value for flow in model.flow.values()]
         return finish(problem, settings, None if None in values else np.array(values, float), bound, why)
 
-    def run(self, model: Any, settings: Settings, most: float = math.inf) -> tuple[str, float | None, str]:
-        """Solve a model and load its solution. Return how that ended, a bound that is trusted, and why."""
+    def run(
+        self,
+        model: Any,
+        settings: Settings,
+        most: float = math.inf,
+        defaults: Mapping[str, Any] | None = None,
+        remedy: str = "Use highs.",
+    ) -> tuple[str, float | None, str]:
+        """Solve a model and load its solution. Return how that ended, a bound that is trusted, and why.
+
+        `defaults` are native options that the user's replace. `remedy` ends the error if the solver refuses.
+        """
         import pyomo.environ as pyo
 
         from edp_model.solving.formulations.model import quiet_pyomo
@@ -93,7 +104,7 @@ class AnyPyomo:
                 model._has_integer = pyo.Constraint(expr=model._integer <= 0)
             is_lp = not any(variable.is_integer() for variable in model.component_data_objects(pyo.Var))
             scale = scale_objective(model, self.family, most)
-            options = native_options(settings, self.family, scale)
+            options = {**(defaults or {}), **native_options(settings, self.family, scale)}
             try:
                 if self._interface.endswith("_persistent") and hasattr(solver, "set_instance"):
                     solver.set_instance(model)
@@ -107,7 +118,7 @@ class AnyPyomo:
                         f"{self._interface} failed ({cause(error)}). Check its options."
                     ) from error
                 raise UnsupportedSite(
-                    f"{self._interface} cannot take this site ({cause(error)}). Use highs."
+                    f"{self._interface} cannot take this site ({cause(error)}). {remedy}"
                 ) from error
         condition = str(results.solver.termination_condition)
         why = f"{self._interface} stopped: {condition}."

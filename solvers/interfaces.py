@@ -11,7 +11,8 @@ class Family:
     options whose value is a cost. `cutoffs` are options that prune better solutions unless they are 0.
     The solver may overlook the share `resolution` of the cost, and any term below the share `least_term` of
     the largest coefficient. Both are measured against brute force, with a margin.
-    Scaling raises no coefficient of the objective above `largest_coefficient`.
+    Scaling raises no coefficient of the objective above `largest_coefficient`. `row_tolerance` names the
+    option for how far a row may be broken.
     """
 
     install: str
@@ -25,6 +26,7 @@ class Family:
     resolution: float = 0.0
     least_term: float = 1e-13
     largest_coefficient: float = 1e10
+    row_tolerance: str | None = None
 
 
 FAMILIES = {
@@ -37,6 +39,7 @@ FAMILIES = {
         "limits/(absgap|primal|dual|objectivestop)",
         has_sos2=True,
         largest_coefficient=1e6,  # Above this, its LP solver fails on some sites.
+        row_tolerance="numerics/feastol",
     ),
     "gurobi": Family(
         "Run `pip install gurobipy`; large sites need a licence.",
@@ -48,6 +51,7 @@ FAMILIES = {
         "mipgapabs|cutoff|best(obj|bd)stop|poolgapabs",
         has_sos2=True,
         resolution=1e-9,
+        row_tolerance="FeasibilityTol",
     ),
     "cplex": Family(
         "Run `pip install cplex` and use pyomo:cplex_direct.",

@@ -106,6 +106,15 @@ def test_additions_that_are_not_linear_go_to_a_solver_that_takes_them():
             edp.solve(model, solver)
 
 
+@pytest.mark.parametrize("squares", [100, 150, 200, 250])
+def test_a_curved_constraint_beside_a_binding_limit_is_proven(squares):
+    model = edp.to_pyomo(edp.example("depot"))
+    model.circle = pyo.Constraint(expr=model.flow["van-1"] ** 2 + model.flow["van-2"] ** 2 <= squares)
+    solution = edp.solve(model)
+    assert solution.status == "optimal"
+    assert solution.imports["van-1"] ** 2 + solution.imports["van-2"] ** 2 <= squares + 1e-5
+
+
 def test_a_special_ordered_set_is_never_dropped():
     model = edp.to_pyomo(yard())
     model.one = pyo.SOSConstraint(var=model.flow, index=["a", "b"], sos=1)

@@ -12,6 +12,7 @@ from .general import solved, with_relaxation
 
 # The first two prove global optima, and no bound of the others is trusted. CBC would drop quadratic terms.
 _NOT_ONLY_LINEAR = (FAMILIES["scip"].install, FAMILIES["gurobi"].install, OTHER.install)
+_MAKE_LINEAR = "Write the additions with sums and products: abs(x) <= 1 is x <= 1 and -x <= 1."
 
 
 def _is_linear(model: Any) -> bool:
@@ -26,11 +27,18 @@ class AnyPyomo(any_pyomo.AnyPyomo):
 
     def solve_model(self, model: Any, settings: Settings) -> tuple[float | None, str]:
         """Solve a user's model in place. Return a bound, and why it stopped if that was early."""
-        if self.family.install not in _NOT_ONLY_LINEAR and not _is_linear(model):
+        is_linear = _is_linear(model)
+        if self.family.install not in _NOT_ONLY_LINEAR and not is_linear:
             raise UnsupportedSite(
                 f"{self._interface} cannot take additions that are not linear. Use pyomo:scip_direct."
             )
-        condition, bound, why = self.run(model, with_own_time_limit(settings, self.family), most=1e4)
+        settings = with_own_time_limit(settings, self.family)
+        if is_linear:
+            condition, bound, why = self.run(model, settings, most=1e4)
+        else:
+            # An answer that is no vertex uses up the solver's tolerance, which is wider than our check's.
+            strict = {self.family.row_tolerance: 1e-9} if self.family.row_tolerance else {}
+            condition, bound, why = self.run(model, settings, 1e4, strict, _MAKE_LINEAR)
         if condition in ("infeasible", "unbounded"):
             return math.inf if condition == "infeasible" else -math.inf, ""
         bound = bound if bound is not None and abs(bound) < 1e15 else None  # Some write infinity as 1e20.
