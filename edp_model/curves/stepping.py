@@ -15,7 +15,7 @@ from .measure import locate, run_starts
 from .merge import merge
 from .pricing import price_flows
 from .rows import ASSET, EAN, LOCATION, QUARTER_HOURS, has_store, is_on, stated
-from .stores import carry_store
+from .stores import can_rest, carry_store
 from .tabulate import Tables
 
 QUARTER = 3600 * QUARTER_HOURS
@@ -40,10 +40,11 @@ def advance(
     """Bring a site from `start` (NaN at first) to `now`: meters count, peaks rise and stores fill.
 
     `flows` has every node's mean since `start`. A new quarter begins in the regulation `state`. Assets are
-    told their last set-point, and whether their least time on or off still runs.
+    told their last set-point, and whether their least time on or off still runs. A store is also kept on if
+    its least time off would leave it short.
     """
     seconds, quarter = now - start, now // QUARTER * QUARTER
-    is_turned, held = quarter > start, seconds <= LONG_GAP
+    is_turned, held, step_minutes = quarter > start, seconds <= LONG_GAP, nodes[0]["step_minutes"]
     for n in range(len(nodes)):
         node, past = nodes[n], history[n]
         if node["is_steadied"] and not np.isnan(past["set_point"]):
@@ -58,6 +59,9 @@ def advance(
             past["owed"] = past["cut_kwh"] if is_turned else past["owed"]
             if has_store(node):
                 carry_store(node, flows[n], seconds / 3600 * held, seconds / 3600)
+                rest = np.ceil(node["min_off_minutes"] / step_minutes - 1e-9) * step_minutes
+                if rest > step_minutes and is_on(past["set_point"]) and not can_rest(node, rest / 60):
+                    node["locked"] = True
         elif node["kind"] == LOCATION or node["kind"] == EAN:
             if is_turned:
                 # Whole quarters without a step are guesswork, and do not raise the peak.

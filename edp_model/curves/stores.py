@@ -43,6 +43,22 @@ def carry_store(store: Any, flow: float, hours: float, hours_passed: float) -> f
 
 
 @step
+def _floor(store: Any, hours: float) -> float:
+    """The content that a store needs after `hours`. A kWh that it lacks then will be missed."""
+    floor = store["empty"] if store["drain"] > 0 else -np.inf
+    if not np.isnan(store["hours_left"]):
+        rise = store["most_in"] * store["efficiency_in"] - store["drain"]
+        floor = max(floor, store["target"] - rise * max(store["hours_left"] - hours, 0.0))
+    return float(floor)
+
+
+@step
+def can_rest(store: Any, hours: float) -> bool:
+    """Whether a store can be off for `hours` and still meet its drain and its target."""
+    return content_after(store, 0.0, hours) >= _floor(store, hours) - DUST
+
+
+@step
 def keep_to_room(store: Any, hours: float, bands: Rows, first: int, end: int) -> tuple[int, float]:
     """Cut `bands[first:end]` to the flows that the content allows. Return their end, and a running power.
 
@@ -72,11 +88,7 @@ def worth_of_flows(
     """
     idle, last = content_after(store, 0.0, hours), int(store["worth_count"]) - 1
     gain, loss = hours * store["efficiency_in"], hours / store["efficiency_out"]
-    # A kWh of content that is lacking below `floor` at the end of this step will be missed.
-    floor = store["empty"] if store["drain"] > 0 else -np.inf
-    if not np.isnan(store["hours_left"]):
-        rise = store["most_in"] * store["efficiency_in"] - store["drain"]
-        floor = max(floor, store["target"] - rise * max(store["hours_left"] - hours, 0.0))
+    floor = _floor(store, hours)
     flow, k, edge, below, count = low, 0, stated(store["worth_origin"], store["empty"]) + worth[0, 0], 0, 0
     if not np.isnan(store["hours_left"]):  # This rate runs on below the flows that are allowed.
         out[0, 0], out[0, 1], below, count = 0.0, store["miss_cost"] / store["efficiency_out"], 1, 1

@@ -56,7 +56,8 @@ class Quantity:
             raise self._not_a_number(value)
         if not -self.largest <= cast(float, number) <= self.largest:
             hint = " For no limit on a location, EAN or group, leave the key out." if self is power else ""
-            raise BadValue(f"is {quote(value)}, beyond {self.largest:g} {self.unit}. Check the unit.{hint}")
+            largest = f"{self.largest:g} {self.unit}".strip()
+            raise BadValue(f"is {quote(value)}, beyond {largest}. Check the unit.{hint}")
         return float(number) + 0.0
 
     def _not_a_number(self, value: object) -> BadValue:

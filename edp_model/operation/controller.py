@@ -26,11 +26,12 @@ from ..solving.solve import non_negative
 from . import deciding, elapsed_time, freshness, meters
 from .balance import from_balance, merged
 from .deciding import Decision, Outcome
+from .departures import shortfalls
 from .feedback import Feedback, assumed_flows
 from .following import tolerance
 from .forecasts import following_forecasts
 from .inputs import Changes, Inputs
-from .lookahead.live import Lookahead
+from .lookahead.live import Lookahead, Seen
 from .lookahead.planner import horizon_of
 from .memory import Memory, read_memory
 from .phases import note_currents, with_currents
@@ -237,8 +238,11 @@ class Controller:
         step_end = now + self._step_seconds()
         self._site = following_forecasts(self._site, memory.forecast_start, step_end, taken, starts, warnings)
         seconds = _PLAN_SHARE * (self._deadline - (clocks.clock() - started))
-        unexplained = feedback.unexplained(self._site) if feedback else {}
-        self._site = self._lookahead.steered(self._site, now, taken, unexplained, max(seconds, 0.0), warnings)
+        seen = Seen({}, {})
+        if feedback:
+            seen = Seen(feedback.unexplained(self._site), feedback.powers(self._site))
+        self._site = self._lookahead.steered(self._site, now, taken, seen, max(seconds, 0.0), warnings)
+        warnings += shortfalls(self._site, seen.powers)
         if feedback:
             care = feedback.precautions(self._site, self._stale_after, warnings)
         if self._stale_after < math.inf:

@@ -6,7 +6,7 @@ from ..curves.layout import FLOW_TOLERANCE, LIMITS
 from ..io.text import shorten
 from ..site.compiled import Compiled
 from ..solving.surges import upward
-from .following import AssetHistory, tolerance
+from .following import AssetHistory, Powers, tolerance
 from .inputs import Changes
 from .memory import Memory
 from .other_load import MeterHistory, Reading
@@ -14,6 +14,9 @@ from .precautions import Precautions, is_fixed, limit_rows, nearest_allowed
 
 # An asset that is no longer measured is doubted for this long.
 _DOUBT_SECONDS = 900.0
+# A store without a deadline that fell short of a set-point, as a nearly full battery may, is planned at that
+# power for this long.
+_SLOW_SECONDS = 3600.0
 # Of a limit whose meter is stale, this share is kept free.
 _SILENT_MARGIN = 0.2
 
@@ -169,6 +172,25 @@ class Feedback:
             if is_fixed(site.draft, n := site.index[name]) and n not in site.state_keys:
                 parent, off = int(site.parent[n]), seen.runs_at - float(site.draft.baseline[n])
                 found[parent] = found.get(parent, 0.0) + off * (seen.stuck_at is not None)
+        return found
+
+    def powers(self, site: Compiled) -> dict[int, Powers]:
+        """The stores that have shown less power than they declare, with what a plan may count on."""
+        found = {}
+        for name, seen in self._memory.assets.items():
+            if (n := site.index[name]) not in site.state_keys:
+                continue
+            store = site.arrays.nodes[n]
+            if site.state_keys[n][1]:  # The next vehicle may be a faster one.
+                is_over = not store["hours_left"] or store["target"] <= store["state"] * store["kwh_per_unit"]
+                is_over |= store["hours_left"] > self._before.arrays.nodes[n]["hours_left"] + 1
+            else:
+                is_over = seen.stuck_at is None and self._now - seen.lagged > _SLOW_SECONDS
+            if is_over:
+                seen.most_in = seen.most_out = None
+            if seen.most_in is not None or seen.most_out is not None:
+                pairs = ((store["most_in"], seen.most_in), (store["most_out"], seen.most_out))
+                found[n] = Powers(*(float(kw if shown is None else min(kw, shown)) for kw, shown in pairs))
         return found
 
     def precautions(self, site: Compiled, stale_after: float, warnings: list[str]) -> Precautions:

@@ -1,9 +1,17 @@
 """Whether a measured asset follows its set-points."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 # An asset may take this long to reach a set-point, and longer while each step closes this share of the gap.
 _GRACE_SECONDS, _CLOSING_SHARE = 120.0, 0.25
+
+
+class Powers(NamedTuple):
+    """The kW at which a store can be counted on to fill, and to empty."""
+
+    most_in: float
+    most_out: float
 
 
 def tolerance(set_point: float) -> float:
@@ -20,6 +28,10 @@ class AssetHistory:
     time: float = 0.0  # of that measurement
     stuck_at: float | None = None  # its flow when it was found not to follow; None while it follows
     runs_at: float = 0.0  # its flow since then, without the noise of the measurements
+    # The kW that it took, and gave, when it was last asked for more; None if it has since done better.
+    most_in: float | None = None
+    most_out: float | None = None
+    lagged: float = 0.0  # when it last fell short like that
 
     def note(self, end: float, set_point: float) -> None:
         """Remember the set-point of the step up to `end`."""
@@ -45,3 +57,13 @@ class AssetHistory:
         if self.stuck_at == flow or abs(flow - self.runs_at) > min(2 * tolerance(flow), abs(flow - last)):
             self.runs_at = flow
         self.flow, self.time = flow, end
+        self.most_in = self._most(self.most_in, 1.0)
+        self.most_out = self._most(self.most_out, -1.0)
+
+    def _most(self, known: float | None, side: float) -> float | None:
+        """The most that it does on one side of zero, after the last measurement."""
+        (end, asked), flow = self.asked[-1], side * (self.flow or 0.0)
+        if self.stuck_at is not None and side * asked > max(flow, 0.0) + tolerance(asked):
+            self.lagged = end
+            return max(side * self.runs_at, 0.0)
+        return None if known is None or flow > known + tolerance(known) else known

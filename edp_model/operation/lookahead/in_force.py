@@ -19,6 +19,9 @@ from .planner import Course, NoPlan, solved
 if TYPE_CHECKING:
     import pandas as pd
 
+# A smaller flow is not worth a sentence.
+_LEAST_KW = 0.01
+
 
 class RollingPlan:
     """A controller's plan for the quarter-hours ahead, from its forecasts and with its reserves.
@@ -81,28 +84,29 @@ class RollingPlan:
     def _reason(self, course: Course, store: PlannedStore) -> str:
         n, flows, contents = store.node, course.flows[:, store.node], course.contents[store.node]
         if (due := np.flatnonzero(store.steps["due"])).size:
-            if not (running := np.flatnonzero(flows > 1e-6)).size:
+            if not (running := np.flatnonzero(flows > _LEAST_KW)).size:
                 return ""
-            kwh, start, end = (
-                flows[: due[0] + 1] @ store.steps["gain"][: due[0] + 1],
-                self._time(running[0]),
-                self._time(running[-1] + 1),
-            )
-            return f"takes {kwh:.3g} kWh by {end:%H:%M}" + (
-                f", and waits until {start:%H:%M}, when that costs less" if running[0] else ""
-            )
+            kwh = flows[: due[0] + 1] @ store.steps["gain"][: due[0] + 1]
+            leaves = self.made.timestamp() + 3600 * self._site.arrays.nodes[n]["hours_left"]
+            end = local_time(min(self._time(running[-1] + 1).timestamp(), round(leaves)), self._zone)
+            text = f"takes {kwh:.3g} kWh by {end:%H:%M}"
+            if running[0]:
+                text += f", and waits until {self._time(running[0]):%H:%M}, when that costs less"
+            short = store.steps["target"][due[0]] - contents[due[0]]
+            is_short = short >= 0.1 and leaves <= self._time(due[0] + 1).timestamp() + 1
+            return text + f"; it will leave {short:.3g} kWh short" * bool(is_short)
         for what, pressed in self._pressed(course, n):
-            if (later := np.flatnonzero(pressed[1:] & (flows[1:] < -1e-6)) + 1).size:
+            if (later := np.flatnonzero(pressed[1:] & (flows[1:] < -_LEAST_KW)) + 1).size:
                 run = later[: np.argmax(np.diff(later, append=0) != 1) + 1]
                 return f"keeps {-flows[run].sum() / 4:.3g} kWh for {what} at {self._time(run[0]):%H:%M}"
-        emptying = np.flatnonzero(np.diff(contents) < -1e-6) + 1
+        emptying = np.flatnonzero(np.diff(contents) < -_LEAST_KW / 4) + 1
         if emptying.size and contents[0] > store.steps["least"][0] + 1e-6:
             worth = course.worths[n][emptying[0]]
             return (
                 f"keeps {contents[0]:.3g} kWh for use from {self._time(emptying[0]):%H:%M}, at "
                 f"{worth:.3g} EUR/kWh"
             )
-        filling = np.flatnonzero(np.diff(contents) > 1e-6) + 1
+        filling = np.flatnonzero(np.diff(contents) > _LEAST_KW / 4) + 1
         return f"leaves room to fill up from {self._time(filling[0]):%H:%M}" if filling.size else ""
 
     @cached_property

@@ -17,6 +17,7 @@ from ...io.clock import QUARTER
 from ...io.text import cause, quote, shorten
 from ...io.values import BadValue
 from ...site.compiled import Compiled
+from ..following import Powers
 from .forecasting import HISTORY, Forecast, forecast
 from .in_force import RollingPlan
 from .learnt import Learnt, Worth, can_change
@@ -26,6 +27,19 @@ from .records import KeyHistory, read_forecast
 
 # A plan that is late goes on in the background, but its solver stops after this many seconds.
 _MOST_SECONDS = 60.0
+# A store that does nothing is planned at this many kW, so that its content still has a worth.
+_TRICKLE = 1e-3
+
+
+class Seen(NamedTuple):
+    """What measurements show beyond the site's values, by node.
+
+    `unexplained` has the kW under each measured node that its `other_load` leaves out, and `powers` the
+    stores that do less than they declare.
+    """
+
+    unexplained: Mapping[int, float]
+    powers: Mapping[int, Powers]
 
 
 def _stands_for_imbalance(site: Compiled, name: str, key: str) -> bool:
@@ -83,6 +97,7 @@ class Lookahead:
         self._made: _Made | None = None
         self._is_resumed = True  # A restart goes on with the saved worths, until a new plan is due.
         self._job: tuple[Thread, list[_Made | Exception]] | None = None
+        self._powers: Mapping[int, Powers] = {}  # as the last plan had them
         self._usual: dict[tuple[str, str], tuple[int, Forecast, Any]] = {}
 
     @property
@@ -107,9 +122,9 @@ class Lookahead:
                 self._take(site, now, name, key, given)
                 self._quarter, self._is_resumed = -1, False
             except BadValue as bad:
-                warnings.append(
-                    f"{shorten(name)}: the forecast of {shorten(key)} {bad.args[0]} It is left out."
-                )
+                is_of_a_part = bad.args[0].split()[0] not in ("is", "has", "does", "lacks")
+                problem = f"has a problem: {bad.args[0]}" if is_of_a_part else bad.args[0]
+                warnings.append(f"{shorten(name)}: the forecast of {shorten(key)} {problem} It is left out.")
 
     def unreported(self, site: Compiled, now: float) -> dict[str, dict[str, Any]]:
         """The present values of the readings that have only ever come as a forecast."""
@@ -138,7 +153,7 @@ class Lookahead:
             except SiteError as error:
                 raise BadValue(f"does not fit ({error.problems[0]})") from None
         if key in known:
-            new.square_error, new.errors_seen = known[key].square_error, known[key].errors_seen
+            new = known[key].renewed(new, now)
         known[key] = new
 
     def _note(
@@ -201,10 +216,13 @@ class Lookahead:
         if any("imbalance" in values for values in site.stated):  # The state is not foreseen.
             yield Expected(0, ("quarter", "regulation_state"), nothing, nothing.usual)
 
-    def _make(self, site: Compiled, learnt: Learnt, now: float, unexplained: Mapping[int, float]) -> _Made:
+    def _make(self, site: Compiled, learnt: Learnt, now: float, seen: Seen) -> _Made:
         quarter, horizon, arrays = int(now // QUARTER), max(horizon_of(site), 2), site.arrays.copy()
-        for n, kw in unexplained.items():
+        for n, kw in seen.unexplained.items():
             arrays.nodes[n]["other_load"] += kw
+        for n, powers in seen.powers.items():
+            for side, kw in powers._asdict().items():
+                arrays.nodes[n][side] = min(arrays.nodes[n][side], max(kw, _TRICKLE))
         expected = list(self._expected(site, learnt, quarter, horizon))
         outlook = outlook_of(site, arrays, expected, HISTORY + horizon + 1)
         planner = Planner(site, arrays, outlook, quarter - HISTORY, self._zone, learnt.peaks)
@@ -231,9 +249,7 @@ class Lookahead:
             self.learnt.peaks = made.peaks
         return None
 
-    def _replan(
-        self, site: Compiled, now: float, unexplained: Mapping[int, float], seconds: float
-    ) -> str | None:
+    def _replan(self, site: Compiled, now: float, seen: Seen, seconds: float) -> str | None:
         """Make a plan within `seconds`, or say why there is none. A late one counts once it is ready."""
         if self._job and (why := self._collect(0.0)) and self._job:
             return why
@@ -241,7 +257,7 @@ class Lookahead:
 
         def work() -> None:
             try:
-                outcome.append(self._make(site, learnt, now, unexplained))
+                outcome.append(self._make(site, learnt, now, seen))
             except Exception as error:  # Whatever goes wrong, the site must get set-points.
                 outcome.append(error)
 
@@ -259,21 +275,20 @@ class Lookahead:
         site: Compiled,
         now: float,
         taken: Mapping[str, Any],
-        unexplained: Mapping[int, float],
+        seen: Seen,
         seconds: float,
         warnings: list[str],
     ) -> Compiled:
         """The site with the worths of the plan in force, which is made anew each quarter, and on any news.
 
-        `taken` has the keys that have just come, and `unexplained` the kW under each measured node that its
-        `other_load` leaves out. A plan is waited for for at most `seconds`.
+        `taken` has the keys that have just come. A plan is waited for for at most `seconds`.
         """
         quarter, learnt = int(now // QUARTER), self.learnt
         if not horizon_of(site):
             self._made, learnt.worths = None, {}
             return site
-        self._note(site, now, taken, unexplained)
-        is_news = any(
+        self._note(site, now, taken, seen.unexplained)
+        is_news = seen.powers != self._powers or any(
             keys_of(site.classes[site.index[name]])[key].role != "reading"
             for name, keys in taken.items()
             for key in keys
@@ -282,7 +297,7 @@ class Lookahead:
         if is_news or {worth.quarter for worth in learnt.worths.values()} != {quarter}:
             self._is_resumed = False
         if quarter != self._quarter or is_news:
-            why = self._replan(site, now, unexplained, seconds)
+            why, self._powers = self._replan(site, now, seen, seconds), seen.powers
             self._quarter = -1 if why else quarter
             if why and self.plan:
                 warnings.append(

@@ -152,6 +152,8 @@ def solved(problem: PeriodProblem, first: int, seconds: float = np.inf) -> Cours
     for n, steps, _, _ in problem.stores:
         contents[n] = np.empty(problem.steps)
         follow_store(steps, flows[:, n].copy(), problem.ranges[1][:, n].copy(), contents[n])
+        # At a negative price the relaxation may charge and discharge at once. A real store stops when full.
+        contents[n] -= np.maximum.accumulate(np.maximum(contents[n] - steps["ceiling"], 0.0))
     return Course(first, problem, flows, contents, lp.worths().content)
 
 
@@ -250,7 +252,8 @@ class Planner:
         steps = min(now - int(outlook.traits["blind"].max(initial=DAY)) + DAY, now, 28 * DAY)
         if period != guess.period:
             guess.period, guess.made, guess.past, guess.planned = period, 0, 0.0, 0.0
-        if abs(quarter - guess.made) >= (7 * DAY if steps >= 7 * DAY else DAY) and steps >= DAY:
+        has_past = steps >= DAY and len(outlook.traits)
+        if has_past and abs(quarter - guess.made) >= (7 * DAY if steps >= 7 * DAY else DAY):
             guess.made, past = quarter, self._arrays.copy()
             days = next(d for d in range(1, 400) if peak_period(time + 86_400 * d, self._zone, per) != period)
             past.nodes["peak_price"] *= steps / (days * DAY)

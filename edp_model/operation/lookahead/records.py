@@ -1,7 +1,7 @@
 """What a live controller keeps of a key for its plans: its recent past, and a forecast that it was given."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -104,6 +104,14 @@ class GivenForecast:
             )
         )
         return mean_or_nan(total, covered).round(9)
+
+    def renewed(self, new: "GivenForecast", now: float) -> "GivenForecast":
+        """The new forecast, after what this one says from `now` until it starts; and with these errors."""
+        first = max(bisect_right(self.edges, now - clock.QUARTER) - 1, 0)
+        end = bisect_left(self.edges, new.edges[0]) if new.edges[0] > now else 0
+        before = [*self.levels, None][first:end]
+        edges, levels = [*self.edges[first:end], *new.edges], [*before, *new.levels]
+        return GivenForecast(edges, levels, self.square_error, self.errors_seen)
 
     def note(self, quarter: int, level: float) -> None:
         """Count how far it was off."""
