@@ -155,6 +155,104 @@ def test_a_european_zone_in_the_header_counts(tmp_path, zone, hour):
     assert edp.read_series(tmp_path / "f.csv", "kW").index[0].hour == hour
 
 
+def charger_total(every=5, restart=None):
+    """Twenty weeks of hours, in which a car takes 11, 11 and 5 kWh or more every few days."""
+    energy = np.zeros(24 * 140)
+    for k, hour in enumerate(range(40, len(energy) - 3, 24 * every)):
+        energy[hour : hour + 3] = 11, 11, 5 + k / 10
+    before = np.append(0, energy[:-1])
+    blocks = np.arange(len(energy)) // (restart or len(energy))
+    return pd.Series(before).groupby(blocks).cumsum().round(3).to_numpy(), energy[:-1]
+
+
+@pytest.mark.parametrize(("every", "restart", "start"), [(70, None, 480), (5, 24, 0), (30, 720, 0)])
+def test_a_chargers_total_that_mostly_rests_is_asked_about(read, every, restart, start):
+    readings, energy = charger_total(every, restart)
+    hours = pd.date_range("2025-01-13", periods=len(readings), freq="h", tz="UTC")
+    with pytest.raises(edp.SiteError, match="cumulative=True"):
+        read({"kWh": readings + start}, times=hours)
+    np.testing.assert_allclose(
+        read({"kWh": readings + start}, times=hours, cumulative=True), energy, atol=1e-6
+    )
+    np.testing.assert_allclose(read({"counter (kWh)": readings + start}, times=hours), energy, atol=1e-6)
+
+
+def test_lights_that_are_on_or_off_are_no_total_and_a_contracts_blocks_are_asked_about(read):
+    lights = np.tile([0] * 40 + [1.2] + [2.5] * 55, 7)
+    np.testing.assert_allclose(read({"kWh": lights}), 4 * lights)
+    with pytest.raises(edp.SiteError, match="cumulative=False"):
+        read({"kWh": np.repeat([250, 251, 253], 96)})
+    assert warned(read({"kWh": [5123.4] * 96}), "never change")
+
+
+def test_a_meter_that_starts_from_0_after_a_long_gap_leaves_no_idle_weeks(read):
+    readings = total(energy := kwh(4 * WEEK))
+    readings[2000:] -= readings[2000]
+    readings[1000:2000] = np.nan
+    assert read({"kWh": readings}).sum() / 4 == pytest.approx(energy.sum(), rel=0.02)
+
+
+def test_a_sum_of_totals_is_unknown_until_each_has_begun(read):
+    late = total(kwh(50))
+    late[:10] = np.nan
+    series = read({"a (kWh)": total(kwh(50)), "b (kWh)": late, "c (kWh)": np.nan}, [2, 3, 4])
+    np.testing.assert_allclose(series, np.where(np.arange(50) < 10, np.nan, 8 * kwh(50)), atol=1e-6)
+
+
+def test_market_days_on_a_finnish_clock_are_starts_for_prices_and_ends_for_a_meter(read):
+    times = pd.date_range("2025-01-13 01:00", periods=48, freq="h", tz="Europe/Helsinki")
+    prices, use = (read({header: kwh(48)}, times=times) for header in ("EUR/MWh", "kW"))
+    assert (prices.index[0], use.index[1]) == (times[0], times[0])
+    assert warned(prices, "market days")
+    assert warned(use, "so they are ends")
+
+
+def test_each_month_has_its_own_length(read):
+    months = pd.date_range("2025-01-01", periods=3, freq="MS", tz="UTC")
+    assert read({"kWh": [744, 2 * 672, 744]}, times=months).tolist() == pytest.approx([1, 2, 1])
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["{h:02}:00 kWh", "kWh {h:02}:00", "{h:02}00", "{h:02}h00", "{h}-{next} uur", "{next}h", "{twelve} {m}"],
+)
+def test_a_column_for_each_hour_is_found_under_any_label(tmp_path, label):
+    names = [
+        label.format(h=h, next=h + 1, twelve=h % 12 or 12, m="AM" if h < 12 else "PM") for h in range(24)
+    ]
+    days = pd.DataFrame(kwh(48).reshape(2, 24), pd.Index(["2025-01-13", "2025-01-14"], name="date"), names)
+    days.to_csv(tmp_path / "f.csv")
+    series = edp.read_series(tmp_path / "f.csv", "*", "kWh", "UTC")
+    assert (series.tolist(), series.index[0].hour) == (kwh(48).tolist(), 0)
+
+
+@pytest.mark.parametrize(("header", "kw"), [("K.W.H.", 4), ("k-Wh", 4), ("x1000 kWh", None), ("mWh", None)])
+def test_an_odd_prefix_is_understood_or_asked_about(read, header, kw):
+    if kw:
+        assert read({f"Crown Hotel ({header})": [1, 3, 2]}).iloc[0] == kw
+    else:
+        with pytest.raises(edp.SiteError, match="has no unit"):
+            read({f"use ({header})": [1, 3, 2]})
+
+
+@pytest.mark.parametrize("header", ["NKr/MWh", "koruna/MWh", "DKKPrice", "pricegbp", "Price (Sterling)"])
+def test_more_names_of_other_currencies_are_not_euros(read, header):
+    with pytest.raises(edp.SiteError, match="no unit in euros"):
+        read({header: [50, 70, 60]}, unit="EUR/MWh")
+
+
+def test_no_advice_adds_export_to_import(read):
+    day, night = [1, 1, None, None], [None, None, 2, 2]
+    columns = {"levering_normaal": day, "levering_laag": night, "teruglevering_normaal": day}
+    assert "add_up" not in read(columns, 4, unit="kWh").attrs
+    assert read(columns, 2, unit="kWh").attrs["add_up"] == ["levering_normaal", "levering_laag"]
+    times = pd.date_range("2025-01-13", periods=4, freq="15min", tz="UTC").repeat(2)
+    registers = ["Active export", "Reactive", "Active import", "Reactive"] * 2
+    with pytest.raises(edp.SiteError) as refused:
+        read({"kWh": kwh(8), "Register": registers}, times=times)
+    assert "Active *" not in str(refused.value)
+
+
 def written(path, header, *rows):
     times = pd.date_range("2025-06-02", periods=len(rows), freq="15min", tz=NL)
     path.write_text("\n".join([f"time,{header}", *(f"{t},{r}" for t, r in zip(times, rows, strict=True))]))

@@ -11,7 +11,7 @@ from ..text import quote
 from . import columns, neighbours, repairs, resampling, selection, totals, value_checks, wide
 from .columns import Floats
 from .layout import Layout
-from .local_times import Seconds, time_columns
+from .local_times import Seconds, is_start, time_columns
 from .request import Request
 from .settings import Caution, Timing, Unsettled, all_of, asking, setting
 from .source import Source
@@ -38,13 +38,16 @@ def _sum(parts: list[Floats]) -> Floats:
 
 
 def _from_totals(
-    line: Timeline, parts: list[Floats], step: int | None, notes: list[str]
+    line: Timeline, parts: list[Floats], read: list[int], step: int | None, notes: list[str]
 ) -> tuple[Seconds, Floats]:
     """The edges of the intervals between readings, and the mean power in each."""
     table = line.layout.table
-    times = line.starts + line.lengths if line.is_stated else line.moments
+    at_ends = line.is_stated and not all(is_start(line.layout.names[column]) for column in read)
+    times = line.starts + line.lengths if at_ends else line.moments
     if line.is_stated:
-        notes.append("Each total is taken as read at the end of its row's interval.")
+        notes.append(
+            f"Each total is taken as read at the {'end' if at_ends else 'start'} of its row's interval."
+        )
     if len(times) < 2:
         raise table.error(0, "a running total needs two readings or more. Export a longer period.")
     if step:
@@ -53,7 +56,7 @@ def _from_totals(
         raise overlap
     else:
         starts = repairs.gapless(line, np.zeros(len(times)), "empty", [])[0]
-        edges = np.append(starts[1:], times[-1]) if line.is_end or line.is_stated else starts
+        edges = np.append(starts[1:], times[-1]) if line.is_end or at_ends else starts
         if missing := len(edges) - len(times):
             notes.append(Caution(f"Missing readings, over which the energy is spread evenly: {missing:,}."))
     rows, powers = np.array(table.numbers)[line.rows], []
@@ -62,7 +65,8 @@ def _from_totals(
         so_far = np.interp(edges, read_at, energy, np.nan, np.nan) if len(read_at) else edges * np.nan
         # The difference of two large totals has digits that no meter gave.
         powers.append(np.round(np.diff(so_far), 9) * (3600 / np.diff(edges)))
-    return edges, _sum(powers)
+    # A register without any reading is not in use. One that starts late leaves the sum unknown until then.
+    return edges, np.sum([kw for kw in powers if not np.isnan(kw).all()] or powers, axis=0)
 
 
 def _from_intervals(
@@ -77,6 +81,10 @@ def _from_intervals(
         notes.append(
             Caution(f"The times are irregular. Each value holds {how}: up to {longest:,.6g} minutes.")
         )
+        if is_energy:
+            notes.append(
+                Caution(f"The {'first' if line.is_end else 'last'} row has no length, and is left out.")
+            )
     elif overlap := line.overlap():
         raise overlap
     else:
@@ -101,8 +109,8 @@ def _chosen(source: Source, request: Request, notes: list[str]) -> tuple[Source,
     if set(read) & set(wide.interval_columns(layout)):
         problem = f"it has a column for each interval of a day. Read them all with {setting('column', '*')}."
         raise asking(SiteError.listing(layout.table.source, [problem]), column=["*"])
-    if set(read) & set(wide.interval_columns(layout, any_word=True)):
-        doubt = f"If the numbered columns are the intervals of a day, set {setting('column', '*')}."
+    if wide.may_hold_days(layout):
+        doubt = f"If the columns are the intervals of a day, set {setting('column', '*')}."
         notes.append(Caution(f"Each row is read as a day. {doubt}"))
     block = selection.block_of(layout, read) if request.timing.time_column is None else None
     return source.view(request.where, block=block), read
@@ -146,7 +154,7 @@ def _tell_empty(line: Timeline, values: Floats, read: list[int], notes: list[str
     notes.append(
         Caution(f"Empty cells are NaN: {empty.size:,}, the first in row {layout.table.numbers[empty[0]]}.")
     )
-    if (other := neighbours.other_tariff(layout, values)) is None:
+    if (other := neighbours.other_tariff(layout, values, read[0])) is None:
         return []
     notes.append(
         Caution(f"{quote(layout.names[other])} is filled in those rows. To add it, give column a list.")
@@ -172,7 +180,7 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
         if mixed := selection.mixed_meters(line.layout, line.places.tolist(), read):
             raise mixed
         notes += [Caution(f"The {unit.name} between two readings becomes the mean kW."), *decided]
-        edges, values = _from_totals(line, parts, request.step, notes)
+        edges, values = _from_totals(line, parts, read, request.step, notes)
         timing = [note for note in line.notes if not note.startswith(("Each time is", "The times run"))]
     else:
         is_open = unit.base in ("kW", "kWh") and not (request.timing.stamp or line.is_end or line.is_stated)

@@ -10,6 +10,8 @@ from .settings import Caution, Timing, setting
 from .stamps import DAY, offset_seconds
 
 _HOUR = 3600
+# The day-ahead market's days are Central European, also where the clocks are an hour ahead of that.
+_UTC, _MARKET = ZoneInfo("UTC"), ZoneInfo("Europe/Brussels")
 
 
 def _ahead(zone: ZoneInfo, seconds: int, is_utc: bool) -> int:
@@ -17,6 +19,11 @@ def _ahead(zone: ZoneInfo, seconds: int, is_utc: bool) -> int:
     time = datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)
     offset = (time.astimezone(zone) if is_utc else time.replace(tzinfo=zone)).utcoffset()
     return int(offset.total_seconds()) if offset else 0
+
+
+def _are_whole_days(utc: list[int], step: int, zone: ZoneInfo) -> bool:
+    """Whether steps that start from the first to the last of these times fill whole days of a zone."""
+    return not any((time + _ahead(zone, time, is_utc=True)) % DAY for time in (utc[0], utc[1] + step))
 
 
 def _to_whole_ends(walls: Walls, step: int) -> bool:
@@ -38,7 +45,7 @@ def _offsets(walls: Walls, timing: Timing, span: list[int]) -> list[int]:
     return [offset_seconds(walls.header_zone)] * 2
 
 
-def are_ends(walls: Walls, timing: Timing) -> bool:
+def are_ends(walls: Walls, timing: Timing, has_prices: bool) -> bool:
     """Whether each time ends its interval: by the setting, else by the header, else by the period covered."""
     if walls.lengths is not None or timing.stamp == "start":
         return False
@@ -55,18 +62,19 @@ def are_ends(walls: Walls, timing: Timing) -> bool:
         setting("stamp", "end"),
         setting("stamp", "start"),
     )
-    spans = {"": span}
+    spans, utc = {"": span}, [time - offset for time, offset in zip(span, ahead, strict=True)]
     if timing.timezone and not walls.zone(timing):
-        utc = [time - offset for time, offset in zip(span, ahead, strict=True)]
         spans[f" in {timing.timezone}"] = [time + _ahead(timing.timezone, time, is_utc=True) for time in utc]
     for place, (first, last) in spans.items():
         if first % DAY != step or last % DAY:
             continue
         said = f"The times run from one step after midnight to midnight{place}"
-        if (span[0] - ahead[0]) % DAY or (span[1] - ahead[1] + step) % DAY:
-            walls.notes.append(f"{said}, so they are ends. If they are starts, set {as_starts}.")
+        whole = "UTC" if _are_whole_days(utc, step, _UTC) else "market" * _are_whole_days(utc, step, _MARKET)
+        if not whole or (whole == "market" and not has_prices):
+            note = f"{said}, so they are ends. If they are starts, set {as_starts}."
+            walls.notes.append(Caution(note) if whole else note)
             return True
-        doubt = "They are taken as the starts of whole UTC days. If they are the ends of local days, set"
+        doubt = f"They are taken as the starts of whole {whole} days. If they are the ends of local days, set"
         walls.notes.append(Caution(f"{said}. {doubt} {as_ends}."))
         return False
     first, last = span

@@ -29,7 +29,7 @@ def words(header: str) -> set[str]:
 
 
 def _without_units(name: str) -> str:
-    return re.split(r" ?[\[(]", folded(name))[0]
+    return re.split(r" ?[\[(]| (?:eur/)?[km]?wh?$", folded(name))[0]
 
 
 def _lower_header(name: str) -> str:

@@ -71,6 +71,25 @@ def _is_end(name: str) -> bool:
     return bool(words(name) & _END) and not words(name) & _START
 
 
+def is_start(name: str) -> bool:
+    """Whether a header speaks of the start of an interval."""
+    return bool(words(name) & _START)
+
+
+def _zone_in_column(layout: Layout) -> str:
+    """UTC, with any offset, if a column of time zones has that in every row."""
+    for column, name in enumerate(layout.names):
+        if words(name) & {"timezone", "tz", "tijdzone", "zeitzone"} or words(name) == {"time", "zone"}:
+            first, *others = set(layout.cells(column))
+            if (
+                not others
+                and _HEADER_ZONE.fullmatch(first.lower())
+                and first.lower().startswith(("utc", "gmt"))
+            ):
+                return _header_zone(first)
+    return ""
+
+
 def time_columns(layout: Layout) -> dict[int, Stamp]:
     """The first stamp of each column that holds dates or times."""
     found = {}
@@ -175,12 +194,12 @@ def read_columns(
         raise layout.table.error(row, f"{quote(texts[row])} has no UTC offset, but other rows do. Add it.")
     if all(stamp.end_clock for stamp in parts.clocks):
         lengths = _seconds(layout, texts, parts.ends(), dayfirst) - seconds
-    zone = _header_zone(" ".join(names))
+    zone = _header_zone(" ".join(names)) or _zone_in_column(layout)
     is_end = _is_end(names[-1]) and lengths is None
     if in_order and lengths is None and _ends_day(seconds):
         seconds[seconds % DAY == 0] += DAY
         notes.append(Caution("00:00 comes last on its date, so it is read as 24:00."))
-    return Walls(texts, seconds, offsets, lengths, zone, is_end, notes, bool(words(" ".join(names)) & _START))
+    return Walls(texts, seconds, offsets, lengths, zone, is_end, notes, is_start(" ".join(names)))
 
 
 def _ends_day(seconds: Seconds) -> bool:

@@ -10,6 +10,7 @@ from ...errors import SiteError
 from .. import numerals
 from . import columns, totals
 from .columns import Floats
+from .directions import is_export, plain
 from .layout import EMPTY, Layout
 from .timeline import Timeline
 
@@ -55,7 +56,9 @@ def _misfit(values: Floats, rises: Floats) -> float:
 
 def total_before(line: Timeline, values: Floats, read: list[int], decimal: str | None) -> int | None:
     """The running total whose rise since the row before is `values`. Each time is then an interval's end."""
-    layout, values = line.layout.only(line.rows[:500].tolist()), values[:500]
+    # Rounding hides the pattern where little flows, so the rows around the highest value are compared.
+    first = max(int(np.nan_to_num(values).argmax()) - 250, 0)
+    layout, values = line.layout.only(line.rows[first : first + 500].tolist()), values[first : first + 500]
     for other in islice(_rising_columns(layout, read), _MOST_COLUMNS):
         with suppress(SiteError):
             total = columns.numbers(layout, other, decimal, [])[0]
@@ -79,14 +82,20 @@ def coarser_rows(line: Timeline, values: Floats) -> list[int]:
     return rows if is_regular and is_on_the_clock and is_throughout else []
 
 
-def other_tariff(layout: Layout, values: Floats) -> int | None:
-    """The column that has numbers in just the rows where `values` has none, as a second tariff does."""
+def other_tariff(layout: Layout, values: Floats, column: int) -> int | None:
+    """The column that has numbers in just the rows where `values` has none, as a second tariff does.
+
+    Its header differs from that of `column` in one word or number, and not in the way that the energy goes.
+    """
     is_empty = np.isnan(values)
     if not 0.05 < is_empty.mean() < 0.95:
         return None
     empty, filled = (layout.only(np.flatnonzero(rows)[:200].tolist()) for rows in (is_empty, ~is_empty))
-    for other in range(len(layout.names)):
-        if all(cell.lower() in EMPTY for cell in filled.cells(other)):
+    name = layout.names[column]
+    for other, header in enumerate(layout.names):
+        is_twin = len(set(plain(header).split()) ^ set(plain(name).split())) <= 2
+        is_twin &= is_export(header) == is_export(name)
+        if is_twin and all(cell.lower() in EMPTY for cell in filled.cells(other)):
             found = list(map(bool, map(numerals.split, empty.cells(other))))
             if sum(found) > 0.9 * len(found):
                 return other

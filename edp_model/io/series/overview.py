@@ -17,6 +17,7 @@ from .layout import EMPTY, Layout
 from .local_times import has_only_dates, time_columns
 from .open_points import resolve
 from .periods import number_column
+from .session_columns import is_log
 from .settings import Timing, Unsettled
 from .source import open_source
 
@@ -113,7 +114,7 @@ def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     layout = source.view(where).layout
     columns, is_wide = _columns(layout), bool(wide.interval_columns(layout))
     found: dict[str, Any] = {"rows": len(layout.table.rows), "columns": columns, "assumed": layout.notes}
-    if sessions.is_log(layout):
+    if is_log(layout):
         return found | _as_log(path, settings)
     numeric = sorted(
         (c for c in columns if c["holds"] == "numbers"),

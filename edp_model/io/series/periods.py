@@ -28,8 +28,10 @@ def number_column(layout: Layout) -> int | None:
     """The column that numbers the intervals of each day."""
     for column, name in enumerate(layout.names):
         if words(name) & PERIOD_WORDS:
+            # A few other cells are faults, which are reported with their rows.
             cells = set(layout.cells(column))
-            if len(cells) > 1 and all(map(_NUMBER.fullmatch, cells)):
+            numbers = sum(map(bool, map(_NUMBER.fullmatch, cells)))
+            if numbers > max(len(cells) / 2, 1):
                 return column
     return None
 

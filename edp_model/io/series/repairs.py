@@ -91,6 +91,13 @@ def gapless(line: Timeline, values: Floats, gaps: str, notes: list[str]) -> tupl
             f'Add the rows, or set {setting("gaps", "empty")} to leave them unknown, or "zero", "hold" or '
             '"interpolate" to fill them.'
         )
+        if total > len(line.rows) and not line.layout.selected:
+            remedy = (
+                f"Most intervals have no row. Set {setting('gaps', 'hold')} if a row is written only when "
+                'the value changes, "zero" if it is left out when nothing flows, or else "empty".'
+            )
+        if missing[at] == 3600 == line.offsets[at] - line.offsets[min(at + 8, len(line.offsets) - 1)]:
+            remedy = f"The clocks go back there, and the file has that hour only once. {remedy}"
         if line.layout.selected:
             remedy = f"If they are in rows that where leaves out, widen it with *. Otherwise: {remedy}"
         if line.is_irregular():

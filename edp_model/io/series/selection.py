@@ -14,6 +14,7 @@ from .. import numerals
 from ..table import folded
 from ..text import printable, quote
 from . import units
+from .directions import is_export
 from .layout import Layout, words
 from .local_times import time_columns
 from .settings import Caution, asking
@@ -47,8 +48,9 @@ def where_setting(layout: Layout, name: str, value: str) -> str:
 
 
 def _commonest(cells: Sequence[str]) -> str:
-    """The label of the most rows. Gas is read less often than electricity, so it is not the example."""
-    return Counter(cells).most_common(1)[0][0]
+    """The label of the most rows, as the example to choose. That is gas or export only if nothing else is."""
+    counts = Counter(cells)
+    return min(counts, key=lambda cell: ("gas" in words(cell), is_export(cell), -counts[cell]))
 
 
 def listed(cells: Sequence[str]) -> str:
@@ -99,13 +101,15 @@ def within(layout: Layout, block: range) -> Layout:
     return replace(layout, table=replace(layout.table, rows=rows), notes=[*layout.notes, note])
 
 
-def choose_rows(layout: Layout, column: int, row: int, cause: str, pattern: str = "") -> SiteError:
+def choose_rows(
+    layout: Layout, column: int, row: int, cause: str, pattern: str = "", more: str = ""
+) -> SiteError:
     """The error that asks which of a column's rows to read."""
     name, cells = layout.names[column], layout.cells(column)
     pattern = pattern or _commonest(cells).strip("=\"'")
     problem = (
         f"{cause} {quote(name)} tells the rows apart: it has {listed(cells)}. "
-        f"Choose one, like {where_setting(layout, name, pattern)}, in which * stands for any text."
+        f"Choose one, like {where_setting(layout, name, pattern)}, in which * stands for any text.{more}"
     )
     return asking(layout.table.error(row, problem), where=[{name: pattern}])
 
@@ -120,8 +124,8 @@ def _family(cells: list[str], times: Sequence[Hashable]) -> str:
     """A pattern for the labels that take turns with the commonest, as day and night registers do, or ""."""
     word = _commonest(cells).partition(" ")[0] + " "
     rows = [(time, cell) for time, cell in zip(times, cells, strict=True) if cell.startswith(word)]
-    take_turns = len(set(rows)) == len({time for time, _ in rows})
-    return f"{word}*" if take_turns and len({cell for _, cell in rows}) > 1 else ""
+    labels, take_turns = {cell for _, cell in rows}, len(set(rows)) == len({time for time, _ in rows})
+    return f"{word}*" if take_turns and len(labels) > 1 == len(set(map(is_export, labels))) else ""
 
 
 def mixed_rows(layout: Layout, times: Sequence[Hashable], read: Collection[int]) -> SiteError | None:
@@ -148,18 +152,22 @@ def mixed_rows(layout: Layout, times: Sequence[Hashable], read: Collection[int])
     seen: dict[Hashable, int] = {}
     row = next(row for row, time in enumerate(times) if seen.setdefault(time, row) != row)
     column = min(found)[2]
-    return choose_rows(
-        layout, column, row, "several rows have this time.", _family(layout.cells(column), times)
-    )
+    cells = layout.cells(column)
+    # The registers of two tariffs, such as 1.8.1 and 1.8.2, may both have a row at every time.
+    has_twins = sum(not is_export(label) for label in set(cells)) > 1 and not _family(cells, times)
+    more = " If several are tariffs of one flow, give each an asset of its own." * has_twins
+    return choose_rows(layout, column, row, "several rows have this time.", _family(cells, times), more)
 
 
 def taking_turns(layout: Layout, read: Collection[int]) -> list[str]:
     """A warning if the rows of several registers, which never share a time, are read as one series."""
-    chosen = {*read, *map(layout.find, layout.selected)}
+    chosen = set(map(layout.find, layout.selected))
     for column, name in enumerate(layout.names):
-        if column not in chosen and _names_meters(name, *_DIRECTION_WORDS):
+        if column not in read and _names_meters(name, *_DIRECTION_WORDS):
             cells = layout.cells(column)
             labels = set(cells) - {""}
+            if column in chosen and len(set(map(is_export, labels))) < 2:
+                continue
             is_label = 1 < len(labels) <= _SHOWN and not any(map(numerals.split, labels))
             if is_label and sum(map(ne, cells, cells[1:])) > 2 * len(labels):
                 choice = where_setting(layout, name, _commonest(cells))

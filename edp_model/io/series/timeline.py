@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import SiteError
 from .. import numerals
 from ..text import quote
+from . import units
 from .end_stamps import are_ends
 from .instants import instants, repeats_an_hour, skipped_times
 from .layout import EMPTY, Layout
@@ -111,6 +112,17 @@ def _stated(lengths: Seconds, apart: Seconds, shifts: Seconds) -> Seconds:
     return np.append(np.where(across, apart, lengths[:-1]), lengths[-1])
 
 
+def _months(clocks: Seconds, apart: Seconds, is_end: bool) -> Seconds | None:
+    """The length of each row's month, if the rows are at the first midnight of one month after another."""
+    months = clocks[:1].astype("datetime64[s]").astype("datetime64[M]") + np.arange(
+        -1, min(len(clocks), 9999) + 1
+    )
+    firsts = months.astype("datetime64[s]").astype(np.int64)
+    if not np.array_equal(firsts[1:-1], clocks):
+        return None
+    return np.append(np.diff(firsts)[0], apart) if is_end else np.append(apart, np.diff(firsts)[-1])
+
+
 def _hold_nothing(layout: Layout, skipped: list[int], zero_too: bool) -> bool:
     """Whether these rows are empty wherever they differ from the row above them."""
     times, rows, usual = time_columns(layout), layout.table.rows, list[str]()
@@ -148,13 +160,14 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     """The interval that each row stands for."""
     walls = read_walls(layout, timing)
     notes = walls.notes
-    is_end = are_ends(walls, timing)
+    has_prices = any(map(units.is_of_prices, layout.names))
+    is_end = are_ends(walls, timing, has_prices)
     if left_out := _placeholders(layout, walls, timing, is_end):
         first = layout.table.numbers[left_out[0]]
         notes.append(Caution(f"Empty rows in the hour that the clocks skip are left out, from row {first}."))
         layout = layout.only(np.delete(np.arange(len(walls.seconds)), left_out).tolist())
         walls = read_walls(layout, timing)
-        are_ends(walls, timing)
+        are_ends(walls, timing, has_prices)
     table = layout.table
     stamped = instants(table, walls, timing, is_end, notes)
     moments, rows, places = np.unique(stamped, return_index=True, return_inverse=True)
@@ -175,6 +188,8 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     else:
         steps = _steps(apart)
         lengths = np.concatenate([steps[:1], steps] if is_end else [steps, steps[-1:]])
+        if (months := _months(walls.seconds[rows], apart, is_end)) is not None:
+            lengths = months
         other = "" if is_end else f" If it is the end, set {setting('stamp', 'end')}."
         notes.append(f"Each time is the {'end' if is_end else 'start'} of its interval.{other}")
     starts = moments - lengths if is_end else moments

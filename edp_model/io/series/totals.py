@@ -18,6 +18,7 @@ Kind = Literal["total", "unclear", "drifting", "rising", "flat", "intervals"]
 FAR_ABOVE = 50
 # A change of this many times the meter's highest usual power is not a flow.
 _LEAP = 100
+_MANY_RISES = 20
 
 
 def _highest(sizes: Floats) -> float:
@@ -50,15 +51,29 @@ def _sound(values: Floats) -> Flags:
         inner = np.diff(values[first : last + 1][sound[first : last + 1]])
         lone = max(5 * _highest(inner), 10 * float(inner[:1].sum()))
         sound[:first] &= values[first] <= lone
-        sound[last + 1 :] &= values[last] <= lone or is_daily
+        restarts = np.count_nonzero(values[1:] < values[:-1] / 2) > 2 * len(faults) + 2
+        sound[last + 1 :] &= values[last] <= lone or is_daily or restarts
     return sound
+
+
+def _rests_like_a_total(values: Floats) -> bool:
+    """Whether the values mostly stand still above 0, and fall only to start again, as a charger's meter does.
+
+    A load that is either on or off stands still too, but at one or two levels.
+    """
+    changes = np.diff(values)
+    rests, falls = values[1:][(changes == 0) & (values[1:] > 0)], np.flatnonzero(changes < 0)
+    if 2 * len(rests) < np.count_nonzero(values > 0) or np.count_nonzero(changes > 0) < 1.2 * len(falls):
+        return False
+    others = np.count_nonzero(values[falls + 1] >= values[falls] / 2)
+    return not len(falls) or (len(np.unique(rests)) > 2 and int(others) <= max(2, len(falls) / 10))
 
 
 def judge(times: Seconds, values: Floats) -> Kind:
     """What energy values are.
 
-    "unclear" values rise from near zero, and "drifting" ones also fall but are far above their changes. Both
-    must be asked about. "rising" values are too few to tell.
+    "unclear" values rise from near zero or only a few times, and "drifting" ones also fall but are far above
+    their changes. Both must be asked about. "rising" values are too few to tell.
     """
     known = np.isfinite(values)
     times, values = times[known], values[known]
@@ -69,7 +84,9 @@ def judge(times: Seconds, values: Floats) -> Kind:
     is_drifting = len(sizes) >= 20 and np.median(abs(values)) > max(
         2000 * np.median(sizes), 200 * _highest(sizes)
     )
-    otherwise: Kind = "drifting" if is_drifting else "intervals"
+    is_long = times[-1] - times[0] > DAY
+    may_rest = is_long and _rests_like_a_total(values)
+    otherwise: Kind = "drifting" if is_drifting else "unclear" if may_rest else "intervals"
     # The energy of intervals falls about as often as it rises.
     if np.count_nonzero(changes < 0) > max(np.count_nonzero(changes > 0) / 3, 1):
         return otherwise
@@ -84,10 +101,13 @@ def judge(times: Seconds, values: Floats) -> Kind:
     is_rounding = (drops <= usual) & (len(falls) <= len(rises) / 20)
     is_far = values[0] >= FAR_ABOVE * usual
     if is_far and (is_new | is_rounding).all():
+        # A contract's blocks also rise a few times, and a week's daily use may fall once.
+        if is_long and len(rises) < _MANY_RISES and (len(falls) or 2 * len(rises) < len(changes)):
+            return "unclear"
         return "total" if len(rises) > 1 or len(values) == 2 or values[0] > 1000 * usual else "rising"
-    if times[-1] - times[0] > DAY and len(rises) >= 8 * max(len(falls), 1):
+    if is_long and len(rises) >= 8 * max(len(falls), 1):
         return "unclear" if is_new.all() or len(falls) <= len(rises) / 50 else otherwise
-    return "rising" if not len(falls) and len(rises) >= 6 else otherwise
+    return "rising" if otherwise == "intervals" and not len(falls) and len(rises) >= 6 else otherwise
 
 
 def _moving(times: Seconds, values: Floats) -> Flags:
@@ -118,21 +138,32 @@ def _beyond_any_stretch(times: Seconds, energy: Floats, is_new: Flags, highest: 
     return found
 
 
+def _mean_power(energy: Floats, lengths: Seconds, kept: Flags) -> float:
+    """In kWh a second, over the intervals that are `kept`."""
+    return float(energy[kept].sum() / max(lengths[kept].sum(), 1))
+
+
 def _breaks(times: Seconds, values: Floats) -> tuple[Flags, Flags]:
     """Between which readings the total is reset, and between which it goes on from another number."""
     energy, lengths = np.diff(values), np.diff(times)
     power = energy / lengths
     is_halved = (energy < 0) & (values[1:] >= 0) & (values[1:] < values[:-1] / 2)
-    falls = np.count_nonzero((energy < 0) & ~is_halved)
-    runs_back = falls > max(np.count_nonzero(energy > 0) / 20, 4)
+    falls = int(np.count_nonzero((energy < 0) & ~is_halved))
+    runs_back = falls > max(int(np.count_nonzero(energy > 0)) / 20, 4)
     highest = _highest(abs(power) if runs_back else power)
+    is_near_0 = (values[1:] >= 0) & (values[1:] <= 2 * highest * lengths)
+    if np.count_nonzero(is_halved) >= max(4 * falls, 3):  # It starts again each day or month.
+        is_halved |= is_near_0 & (-energy > values[:-1] / 10)
+        highest, runs_back = _highest(power), False
     around = np.maximum(np.append(0, abs(power[:-1])), np.append(abs(power[1:]), 0))
     # A charger makes the total rise fast too, but not for a single reading.
     is_new = (abs(power) > _LEAP * highest) & ((power < 0) | (power > _LEAP * around))
     if not runs_back:
         is_new |= is_halved | (-energy > 10 * highest * np.median(lengths))
     is_new |= _beyond_any_stretch(times, energy, is_new, highest)
-    is_reset = is_new & is_halved & (values[1:] <= 2 * highest * lengths)
+    # What a total has counted since a reset during a long gap may be only a small part of that gap's energy.
+    is_late = (lengths > DAY) & (values[1:] < _mean_power(energy, lengths, ~is_new) * lengths / 2)
+    is_reset = is_new & is_halved & is_near_0 & ~is_late
     return is_reset, is_new & ~is_reset
 
 
@@ -165,7 +196,10 @@ def energy_so_far(times: Seconds, values: Floats, rows: Seconds, notes: list[str
     energy[is_reset] = values[1:][is_reset]
     if not is_changed.all():
         at, rest = np.flatnonzero(is_changed), np.flatnonzero(~is_changed)
-        energy[at] = np.interp(at, rest, (energy / lengths)[rest]) * lengths[at]
+        around = np.interp(at, rest, (energy / lengths)[rest])
+        energy[at] = (
+            np.where(lengths[at] > DAY, _mean_power(energy, lengths, ~is_changed), around) * lengths[at]
+        )
     else:
         energy[:] = np.nan
     return times, np.append(0, np.cumsum(energy))

@@ -31,7 +31,7 @@ _UNITS = {
 }
 _SPELLINGS = (
     (r"(?<![a-z])(?:(k)ilo|(m)ega|(g)iga)[ -]?watts?", r"\1\2\3w"),
-    (r"(?<![a-z])([kmg])[ _]+(?=w ?h?(?![a-z]))", r"\1"),
+    (r"(?<![a-z])([kmg])[ _.-]+(?=w[ .]?h?(?![a-z]))", r"\1"),
     (r"(?<![a-z])([kmg]?w)[ .*\u00b7\u22c5-]?(?:h|hrs?|hours?|uur)(?![a-z])", r"\1h"),
     (r"(?<![a-z])(?:(?:euro?|\u20ac) ?)?(?:cents?|ct|c(?=/))(?=[\s_/]+(?:per[\s_]+)?[km]wh)", "ct"),
     (r"\u20ac|(?<![a-z])euros?(?![a-z])", " eur"),
@@ -42,7 +42,8 @@ _SPELLINGS = (
 _IN_HEADER = re.compile(r"(?<![a-z/])(?:(?:eur|ct)/)?(?:[kmg]wh?|wh|(?<=[(\[_])w(?=[)\]]|$))(?![a-z/])")
 _FOREIGN = re.compile(
     r"(?<![a-z])(?:gbp|usd|chf|pln|sek|nok|dkk|isk|czk|huf|ron|bgn|hrk|uah|cad|aud|nzd|jpy|cny|inr|kr|pence"
-    r"|pounds?|crowns?|kron(?:e|er|or)|dollars?|z\u0142|k\u010d|[\u00f8\u00f6]re|"
+    r"|pounds?|sterling|crowns?|kron(?:a|e|er|or)|[dns]kr|korun[ay]?|forints?|francs?|zlotys?|dollars?"
+    r"|z\u0142|k\u010d|[\u00f8\u00f6]re|"
     r"(?:p|rp\.?|ore|ft|zl|tl|try|lei|fr\.?|rsd|mkd|bam|mdl|brl|mxn|zar|krw|rub)(?=/[km]wh)"
     r"|(?<=\()p(?=\)))(?![a-z])|[$\u00a3\u00a5\u00a2]"
 )
@@ -75,7 +76,9 @@ def named(text: object) -> Unit:
 
 def foreign(text: str) -> str | None:
     """The currency in `text`, if it is not the euro."""
-    found = _FOREIGN.search(_normal(re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", text)))
+    text = re.sub(r"\b(Ron|Cad|Aud|Crown|Sterling)\b(?=\s+\w|\s*$)", "", text)  # These are names too.
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[A-Z][a-z])|(?<=[Pp]rice)(?=[a-z]{3})", " ", text)
+    found = _FOREIGN.search(_normal(text))
     return found[0].upper() if found and len(found[0]) == 3 else found[0] if found else None
 
 
@@ -89,4 +92,16 @@ def in_header(header: str) -> Unit | None:
     """The unit in a column's name, like "Power [MW]" or "price_eur_per_mwh", if there is just one."""
     text = _normal(header)
     found = set(_IN_HEADER.findall(text))
-    return _UNITS.get(found.pop()) if len(found) == 1 and not _FOREIGN.search(text) else None
+    # mWh may mean milli or mega, and "x 1000 kWh" is not kWh.
+    is_doubtful = re.search(r"(?<![A-Za-z/])mW|(?<![\d.,])1[., ]?000 ?[kM]?W", header)
+    return _UNITS.get(found.pop()) if len(found) == 1 and not (is_doubtful or foreign(header)) else None
+
+
+def is_of_prices(header: str) -> bool:
+    """Whether a column's name speaks of a price."""
+    unit = in_header(header)
+    return (
+        unit.base == "EUR/kWh"
+        if unit
+        else bool(foreign(header) or re.search(r"pri[cjs]|eur", _normal(header)))
+    )

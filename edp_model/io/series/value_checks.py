@@ -5,6 +5,7 @@ import numpy as np
 from ..text import quote
 from . import neighbours, totals
 from .columns import Floats
+from .layout import words
 from .request import Request
 from .settings import Caution, asking, setting
 from .stamps import DAY
@@ -13,6 +14,7 @@ from .units import Unit
 
 # Even in a crisis, the usual price in EUR/kWh stays far below this.
 _HIGHEST_PRICE = 5
+_TOTAL_WORDS = {"cumulative", "cumulatief", "counter", "meterstand", "stand", "zählerstand", "zaehlerstand"}
 
 
 def _check_price(values: Floats, unit: Unit, notes: list[str]) -> None:
@@ -63,6 +65,13 @@ def is_total(
             f"own, or set {yes} if both are totals."
         )
         raise line.layout.table.error(0, problem)
+    level, said = float(np.nan_to_num(parts).max()), [words(line.layout.names[column]) for column in read]
+    if not {"intervals", "drifting"} & set(kinds) and level:
+        is_named = all(own & _TOTAL_WORDS for own in said)
+        if is_named or neighbours.beside_totals(line, read, level, request.decimal):
+            sign = "Going by its name" if is_named else "Like the columns beside it"
+            notes.append(Caution(f"{sign}, it is taken as a running total. If not, set {no}."))
+            return True
     if "unclear" in kinds or "drifting" in kinds:
         sign = "keep rising" if "unclear" in kinds else "are far larger than their changes"
         problem = (
@@ -70,12 +79,10 @@ def is_total(
             f"or {no} if each is the energy of its interval."
         )
         raise asking(line.layout.table.error(0, problem), cumulative=[True])
-    level = float(np.nan_to_num(parts).max())
-    if "intervals" not in kinds and level and neighbours.beside_totals(line, read, level, request.decimal):
-        notes.append(
-            Caution(f"Like the columns beside it, it is taken as a running total. If not, set {no}.")
-        )
-        return True
+    if any(
+        kind == "flat" and np.count_nonzero(part > 0) >= 24 for kind, part in zip(kinds, parts, strict=True)
+    ):
+        notes.append(Caution(f"The values never change. If they are a total that stood still, set {yes}."))
     if "rising" in kinds:
         notes.append(Caution(f"The values never fall. If they are a meter's running total, set {yes}."))
     return False

@@ -1,9 +1,11 @@
 """Files with a row for each day and a column for each interval."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ...errors import SiteError
+from .. import numerals
 from . import periods, stamps, units
 from .columns import UNIT_WORDS
 from .layout import EMPTY, Layout, words
@@ -23,16 +25,41 @@ _INTERVAL_WORDS = {
     "mwh",
     "mw",
 }
+_WORD = "|".join(sorted(_INTERVAL_WORDS - {""} | {"uhr"}))
+_SPELLINGS = (
+    (r"^(\d\d)h?(\d\d)$|^(\d\d?)h(\d\d)$", r"\1\3:\2\4"),
+    (rf"^(?:{_WORD})[ _]+(?=\d)|(?<=\d)[ _]*(?:{_WORD})$", ""),
+    (r"^(\d\d?) ?([ap]m)$", r"\1:00 \2"),
+    (r"^(\d\d?) ?- ?(\d\d?)$", r"\1:00-\2:00"),
+)
 
 
 def _labels(layout: Layout) -> list[str]:
     return [re.sub(r" ?[\[(].*", "", name) for name in layout.names]
 
 
+def _clocks(labels: Iterable[str]) -> dict[int, str]:
+    return {k: label for k, label in enumerate(labels) if (stamp := stamps.split(label)) and not stamp.date}
+
+
+def _respelt(label: str) -> str:
+    """A label like "kWh 00h15", "0015", "1 AM" or "0-1 uur" as a time, and one like "1h" as a number."""
+    for pattern, replacement in _SPELLINGS:
+        label = re.sub(pattern, replacement, label, flags=re.IGNORECASE)
+    return label
+
+
+def may_hold_days(layout: Layout) -> bool:
+    """Whether the rows have only dates, and a column of numbers for each hour or more."""
+    return sum(map(bool, map(numerals.split, layout.table.rows[0]))) >= 23 and has_only_dates(layout)
+
+
 def interval_columns(layout: Layout, any_word: bool = False) -> dict[int, str]:
     """The columns that are named after a time of day or an interval's number, with that time or number."""
-    labels = dict(enumerate(_labels(layout)))
-    found = {k: label for k, label in labels.items() if (stamp := stamps.split(label)) and not stamp.date}
+    labels = dict(enumerate(map(_respelt, _labels(layout))))
+    found = _clocks(labels.values())
+    if not periods.step_for(len(found)):  # Only a whole day shows that such labels are times.
+        found = _clocks(_labels(layout))
     if len(found) < 4:
         found = {
             k: str(int(match[2]))
@@ -85,8 +112,9 @@ def stacked(layout: Layout) -> Layout:
         rest = [cells[k] for k in others]
         rows += [[cells[date], slots[k], cells[k], *rest] for k in order if k not in unused]
         numbers += [number] * (len(order) - len(unused))
-    suffix = layout.names[order[0]].removeprefix(_labels(layout)[order[0]])
-    name = "values" + (suffix if units.in_header(suffix) or units.foreign(suffix) else "")
+    first = layout.names[order[0]]
+    suffix, unit = first.removeprefix(_labels(layout)[order[0]]), units.in_header(first)
+    name = "values" + (suffix if units.foreign(suffix) else f" ({unit.name})" if unit else "")
     names = [layout.names[date], header, name, *(layout.names[k] for k in others)]
     return replace(
         layout, table=replace(layout.table, rows=rows, numbers=numbers), names=names, is_stacked=True

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import SiteError, suggest
 from ...io.series import overview, wide
+from ...io.series.directions import EXPORT, plain
 from ...io.series.open_points import resolve
 from ...io.series.settings import Unsettled
 from ...io.series.source import open_source
@@ -17,7 +18,7 @@ from .sources import READER_KEYS
 
 # What a header may say, in English, Dutch or German. The first role that matches counts.
 _ROLES = {
-    "export": r"export|feed ?in|terug ?(ge)?lever|invoed|injec|einspeis|\b2 8 \d",
+    "export": EXPORT,
     "generation": r"generat|produc|opwek|solar|\bpv\b|\bsun\b|\bzon\b|erzeug",
     "import": r"import|grid supply|afname|\b(ge)?lever(ing|d)|offtake|bezug|\b1 8 \d",
     "consumption": r"consum|\bload\b|\bus(ag)?e\b|verbruik|verbrauch",
@@ -64,13 +65,9 @@ class Found:
         return times[0], times[-1] + pd.Timedelta(minutes=self.series.attrs["step_minutes"])
 
 
-def _plain(header: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", header.lower()))
-
-
 def role_of(header: object) -> str:
     """What a column holds, going by its header; empty if that does not tell."""
-    return next((role for role, words in _ROLES.items() if re.search(words, _plain(str(header)))), "")
+    return next((role for role, words in _ROLES.items() if re.search(words, plain(str(header)))), "")
 
 
 def _candidates(wanted: Wanted, zone: str) -> list[Column]:
@@ -91,7 +88,7 @@ def _with_role(columns: list[Column], role: str) -> Any:
     fitting = [column for column in columns if role_of(column["name"]) == role]
     if len(fitting) == 1:
         return fitting[0]["key"]
-    headers = {_plain(column["name"]) for column in fitting}
+    headers = {plain(column["name"]) for column in fitting}
     is_one_flow = len(headers) == len(fitting) and len({re.sub(_TARIFF, "", h) for h in headers}) == 1
     return [column["key"] for column in fitting] if is_one_flow else None
 
