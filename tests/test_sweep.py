@@ -146,6 +146,57 @@ def test_a_months_peak_charge_counts_twelve_times_a_year_however_short_the_perio
     assert row["yearly_gain"] == pytest.approx(0.2 * HOURS_A_YEAR + 3 * 12)
 
 
+def test_each_locations_peak_counts_by_its_own_period():
+    def location(name, per, *assets):
+        meter = {
+            "name": f"{name}-meter",
+            "assets": [{"name": f"{name}-load", "type": "load", "power": 4}, *assets],
+        }
+        return {"name": name, "peak": {"price": 3, "per": per}, "eans": [meter]}
+
+    locations = [
+        location("a", "month", {"name": "roof", "type": "solar", "available": 1}),
+        location("b", "year"),
+    ]
+    data = {"version": 1, "name": "both", "period": SITE["period"], "locations": locations}
+    assert sweep(data, {"roof.available": [1]})["yearly_gain"][0] == pytest.approx(3 * 12)
+
+
+def test_under_each_limit_a_size_is_best_and_the_cheapest_leads():
+    table = sweep(SITE, {"site.max_import": [8, 50], "battery.capacity": [0, 10]}, price_per_kwh=1)
+    assert table.attrs["best"] == 3
+    assert verdict(table).startswith(
+        "With site import limit 50 kW, the best size is battery capacity 10 kWh."
+    )
+    assert "With site import limit 8 kW, the best size is" in sweep_text(table).plain
+    assert "No larger battery capacity was tried" in sweep_text(table).plain
+
+
+def test_a_best_size_that_breaks_a_limit_says_so():
+    data = scenario(load(quarters(4, 4, 30, 30)), battery(), ean=PRICES, max_import=20)
+    assert "still breaks a limit in" in verdict(sweep(data, {"battery.capacity": [2]}, price_per_kwh=1))
+
+
+@pytest.mark.parametrize(
+    ("key", "words"), [("load.power", "as a loss"), ("roof.available", "no price is paid")]
+)
+def test_no_size_is_best_if_the_gain_is_also_that_of_another_asset(key, words):
+    data = scenario(load(4), battery(), {"name": "roof", "type": "solar", "available": 1}, ean=PRICES)
+    table = sweep(data, {key: [2], "battery.capacity": [10]}, price_per_kwh=1)
+    assert (table.attrs["best"], words in verdict(table)) == (None, True)
+
+
+def test_a_gain_from_avoided_shortfall_is_told_apart_and_cycles_are_the_batterys(tmp_path):
+    # The limit lets 6 of the 8 kWh through. The battery has the other 2, each worth the default 2 EUR.
+    van = {"name": "van", "type": "charger", "energy_needed": 8, "hours_left": 1}
+    data = scenario(van, battery(soc=1), ean={"import_price": 0.2}, max_import=6)
+    table = sweep(data, {"battery.capacity": [10]})
+    assert any(text.startswith("Up to 4.00 EUR of the gain") for text in table.attrs["warnings"])
+    edp.write_report(table, tmp_path / "page.html")
+    assert "cost of unmet demand 2 EUR/kWh" in (tmp_path / "page.html").read_text("utf-8")
+    assert sweep(data, {"van.max_current": [16]})["cycles"][0] > 0
+
+
 def test_only_a_size_of_0_leaves_an_asset_out():
     assert sweep(SITE, {"battery.capacity": ["0 kWh"]})["gain"].tolist() == [0]
     data = scenario(load({"values": [4] * 4}), ean=PRICES)

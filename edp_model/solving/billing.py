@@ -28,7 +28,7 @@ def _energy(terms: Terms, n: int, flows: Floats, paid: Floats, received: Floats)
     return net * np.where(net > 0, period.quarter_mean(paid), period.quarter_mean(received))
 
 
-def _peak(terms: Terms, n: int, flows: Floats) -> Floats:
+def peak_charges(terms: Terms, n: int, flows: Floats) -> Floats:
     """Each period's charge, in the quarters that raise its peak."""
     peak = terms.peaks[n]
     weighted, charges = (
@@ -85,7 +85,7 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
                 terms, n, run.flows[n], terms.sliced(n, "energy_tax"), np.zeros_like(paid)
             )
         if n in terms.peaks:
-            parts["peak"] += _peak(terms, n, run.flows[n])
+            parts["peak"] += peak_charges(terms, n, run.flows[n])
     for n in site.of_kind("asset"):
         if (tax := terms.tax(n)) is not None:
             add_rate("tax", tax * np.maximum(run.flows[n], 0.0))

@@ -11,15 +11,11 @@ from ...io.text import quote
 from ...site.site import Site, compiled
 
 
-def size_of(site: Site, assets: Iterable[str]) -> tuple[float, float]:
-    """The kW and kWh of these assets together: their ratings, and their `capacity`."""
-    form, kw, kwh = compiled(site), 0.0, 0.0
-    for name in assets:
-        node, values = form.classes[form.index[name]], site.values(name)
-        if issubclass(node, Device):
-            kw += float(node.resolved(values).rating() or 0.0)
-        kwh += values.get("capacity", 0.0)
-    return kw, kwh
+def size_of(site: Site, name: str) -> tuple[float, float]:
+    """An asset's kW and kWh: its rating, and its `capacity`."""
+    node, values = compiled(site).classes[compiled(site).index[name]], site.values(name)
+    kw = node.resolved(values).rating() if issubclass(node, Device) else None
+    return float(kw or 0.0), values.get("capacity", 0.0)
 
 
 @dataclass(frozen=True)
@@ -40,13 +36,22 @@ class Terms:
         if self.interest >= 1:
             raise SiteError(f"interest is {self.interest:g}, which is 100% or more. Give 0.05 for 5%.")
 
-    def figures(self, kw: float, kwh: float, yearly_gain: float) -> dict[str, float]:
-        """The investment, paid at once, against a gain at the end of each year."""
-        investment, rate = self.price_per_kw * kw + self.price_per_kwh * kwh, self.interest
-        annuity = -math.expm1(-self.years * math.log1p(rate)) / rate if rate else self.years
+    @property
+    def annuity(self) -> float:
+        """What 1 EUR at the end of each year of the lifetime is worth now."""
+        rate = self.interest
+        return -math.expm1(-self.years * math.log1p(rate)) / rate if rate else self.years
+
+    def price_of(self, kw: float, kwh: float) -> float:
+        """What an asset of this size costs to buy."""
+        return self.price_per_kw * kw + self.price_per_kwh * kwh
+
+    def figures(self, sizes: Iterable[tuple[float, float]], yearly_gain: float) -> dict[str, float]:
+        """The investment in assets of these kW and kWh, paid at once, against a gain at each year's end."""
+        investment = sum(self.price_of(*size) for size in sizes)
         payback = investment / yearly_gain if yearly_gain > 1e-9 else math.inf
         return {
             "investment": investment,
             "payback_years": payback if investment else math.nan,
-            "npv": annuity * yearly_gain - investment,
+            "npv": self.annuity * yearly_gain - investment,
         }

@@ -11,6 +11,7 @@ from ...io.text import cause
 from ...operation.simulate import Simulation, back_test
 from ...site.scenarios.scenario import Scenario
 from ...site.scenarios.terms import terms_of
+from ...solving.billing import peak_charges
 from ...solving.interface import SolverLike
 from ..parallel.alongside import alongside
 from ..parallel.pools import cores
@@ -40,12 +41,14 @@ def _yearly_cost(scenario: Scenario, run: Simulation) -> float:
     A peak tariff bills a whole month for any part of one. So the peak charge of a week in June counts 12
     times, and the rest of that week's bill 52.2 times.
     """
-    terms, peak = terms_of(scenario), run.breakdown["peak"]
-    times = (
-        _PERIODS_A_YEAR[terms.site.stated[n]["peak"].get("per", "month")] / len(tariff.prices)
-        for n, tariff in terms.peaks.items()
-    )
-    return (run.cost - peak) * _DAYS_A_YEAR / days_of(scenario) + peak * min(times, default=0.0)
+    terms = terms_of(scenario)
+    yearly = (run.cost - run.breakdown["peak"]) * _DAYS_A_YEAR / days_of(scenario)
+    for n, tariff in terms.peaks.items():
+        charge = peak_charges(terms, n, run.to_frame()[f"kw:{terms.site.names[n]}"].to_numpy()).sum()
+        yearly += (
+            charge * _PERIODS_A_YEAR[terms.site.stated[n]["peak"].get("per", "month")] / len(tariff.prices)
+        )
+    return float(yearly)
 
 
 def _failed(job: Job, why: str) -> dict[str, Any]:
@@ -58,7 +61,7 @@ def _attempt(solver: SolverLike, job: Job) -> dict[str, Any]:
         return _failed(job, scenario)
     try:
         run = back_test(scenario, solver, bound, False, clock())
-        kw, kwh = size_of(scenario.site, bought)
+        sizes = {name: size_of(scenario.site, name) for name in bought}
     except (SiteError, UnsupportedSite) as error:
         return _failed(job, str(error))
     except (Exception, SystemExit) as error:
@@ -70,9 +73,8 @@ def _attempt(solver: SolverLike, job: Job) -> dict[str, Any]:
         "hindsight_saving": math.nan if run.bound is None else run.baseline_cost - run.bound,
         "breaches": sum(breach["quarters"] for breach in run.breaches),
         "shortfall": run.breakdown["shortfall"],
-        "cycles": max((run.cycles[name] for name in bought or run.cycles if name in run.cycles), default=0.0),
-        "kw": kw,
-        "kwh": kwh,
+        "cycles": max((run.cycles[name] for name in run.cycles.keys() & bought or run.cycles), default=0.0),
+        "sizes": sizes,
         # The varied assets that take energy when left to themselves, such as chargers.
         "consumers": [name for name in bought if run.to_frame()[f"baseline_kw:{name}"].sum() > 1e-6],
         "assumptions": run.assumptions,

@@ -21,12 +21,12 @@ from ...solving.registry import find
 from ..describing.key_names import notes_in_words, words
 from ..describing.site_facts import facts_of
 from ..parallel.spread import Where
+from . import judging
 from .investment import Terms
 from .runs import Job, days_of, outcomes
 from .variants import Axis, axes_of, variant
 
 MAX_COMBINATIONS = 10_000
-_FEWEST_DAYS = 360
 _FIGURES = ("cost", "saving", "gain", "yearly_gain", "hindsight_saving", "breaches", "shortfall", "cycles")
 
 
@@ -59,40 +59,19 @@ def _row(own: dict[str, Any], bare: dict[str, Any], terms: Terms | None) -> dict
     row: dict[str, Any] = own | {"error": ""}
     row |= {"gain": bare["cost"] - own["cost"], "yearly_gain": bare["yearly_cost"] - own["yearly_cost"]}
     row["is_sound"] = own["breaches"] <= bare["breaches"]
-    return row | (terms.figures(own["kw"], own["kwh"], row["yearly_gain"]) if terms else {})
-
-
-def _consumers(rows: list[dict[str, Any]]) -> list[str]:
-    return sorted({name for row in rows for name in row.get("consumers", ())})
-
-
-def _warnings(rows: list[dict[str, Any]], bare: list[dict[str, Any]], days: float) -> Iterator[str]:
-    is_priced, consumers = any("npv" in row for row in rows), _consumers(rows)
-    if days < _FEWEST_DAYS:
-        yield (
-            f"The period is {days:.3g} day{'s' * (days != 1)} long, too short to stand for a year: "
-            "prices, sun and loads change with the season."
-        ) + " The figures for a year only scale it up." * is_priced
-    if any(run.get("breaches") for run in bare) and any(row.get("gain") for row in rows) and not consumers:
-        yield "Without the varied assets the site breaks a limit. The gain puts no price on mending that."
-    if consumers and is_priced:
-        yield (
-            f"The gain counts the energy for {', '.join(map(shorten, consumers))} as a loss, because the "
-            "site without the varied assets does not buy it. Compare the bills instead."
-        )
-    if any(row.get("investment") == 0 and abs(row["gain"]) > 1e-6 for row in rows):
-        yield "Some sizes cost nothing to buy, because the asset has no rating or capacity with a price."
+    return row | (terms.figures(own["sizes"].values(), row["yearly_gain"]) if terms else {})
 
 
 def _about(
     base: Scenario, axes: list[Axis], rows: list[dict[str, Any]], assumptions: list[str]
 ) -> dict[str, Any]:
     """What a report needs besides the figures, as plain data."""
-    consumers = _consumers(rows)
+    consumers = judging.consumers_in(rows)
     return {
         **facts_of(base, [(axis.node, axis.path[0]) for axis in axes]),
         "period": [base.period.label(base.period.edges[k]) for k in (0, -1)],
         "labels": {axis.column: f"{shorten(axis.node)} {shorten(words(*axis.path))}" for axis in axes},
+        "bought": [axis.column for axis in axes if axis.node in base.site.assets],
         "units": {axis.column: axis.unit for axis in axes},
         "has_gain": any(axis.node in base.site.assets for axis in axes) and not consumers,
         "unserved": [k for k, row in enumerate(rows) if row.get("consumers", consumers) != consumers],
@@ -152,7 +131,8 @@ def sweep(
         A row for each combination, with a column like `battery.capacity` for each key; `cost`, `saving`,
         `gain`, `yearly_gain`, `hindsight_saving` and `shortfall` in EUR; `breaches` in quarters; `cycles`;
         with prices also `investment`, `payback_years` and `npv`; and `error`, which is empty if it ran. Its
-        `attrs` have `best`, the label of the row that pays most or None, and `warnings`.
+        `attrs` have `best`, the label of the row that pays most or None, and `warnings`. Where limits or
+        prices are varied too, each of their combinations has a best size, and `best` is the cheapest.
 
     Raises
     ------
@@ -187,17 +167,18 @@ def sweep(
     for column in (*_FIGURES, *(("investment", "payback_years", "npv") if terms else ())):
         frame[column] = [float(row.get(column, math.nan)) for row in rows]
     frame["error"] = [row["error"] for row in rows]
-    paying = [k for k, row in enumerate(rows) if row.get("npv", 0.0) > 0.005 and row["is_sound"]]
+    doubt = judging.why_none_is_best(rows, terms)
+    best = judging.best_rows(rows, bare, terms) if terms and not doubt else []
     assumptions = list(dict.fromkeys(text for row in rows for text in row.get("assumptions", ())))
     frame.attrs = {
         "site": base.site.name,
         "varied": [axis.column for axis in axes],
         "days": days,
         "terms": vars(terms).copy() if terms else None,
-        "best": max(paying, key=lambda k: rows[k]["npv"], default=None),
-        "warnings": [*_warnings(rows, [found[picks] for picks in bare], days), *base.warnings],
+        "best": best[0] if best else None,
+        "warnings": [*judging.warnings(rows, [found[picks] for picks in bare], days), *base.warnings],
         "assumptions": assumptions,
-        "about": _about(base, axes, rows, assumptions),
+        "about": _about(base, axes, rows, assumptions) | {"best": best, "doubt": doubt},
     }
     return frame
 

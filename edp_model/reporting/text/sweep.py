@@ -10,6 +10,7 @@ from ...io.text import printable, shorten
 from .export import records
 from .studies import Grid
 from .terminal import number, table
+from .wording import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,8 +61,8 @@ def has_gain(frame: "pd.DataFrame") -> bool:
     return bool(frame.attrs["terms"] or _about(frame).get("has_gain", True))
 
 
-def _named(frame: "pd.DataFrame", row: dict[str, Any]) -> str:
-    keys = frame.attrs["varied"]
+def _named(frame: "pd.DataFrame", row: dict[str, Any], keys: list[str] | None = None) -> str:
+    keys = keys or frame.attrs["varied"]
     return " and ".join(f"{in_words(frame, key)} {value_text(frame, key, row[key])}" for key in keys)
 
 
@@ -69,7 +70,7 @@ def period_text(frame: "pd.DataFrame") -> str:
     """The period that each row covers."""
     days, ends = frame.attrs["days"], _about(frame).get("period")
     dates = f", from {ends[0][:16]} to {ends[1][:16]}" if ends else ""
-    return f"Each row is a back-test over {days:,.4g} day{'s' * (days != 1)}{dates}."
+    return f"Each row is a back-test over {days:,.{3 if days < 999 else 5}g} day{'s' * (days != 1)}{dates}."
 
 
 def verdict(frame: "pd.DataFrame") -> str:
@@ -85,17 +86,45 @@ def verdict(frame: "pd.DataFrame") -> str:
         among = ", among those with the fewest breaches," * bool(ran["breaches"].any())
         return f"The lowest bill{among} is {number(row['cost'])} EUR, with {_named(frame, row)}."
     basis = f"over {terms['years']:g} years at {100 * terms['interest']:g}% interest"
+    if doubt := _about(frame).get("doubt"):
+        return str(doubt)
     if best is None:
         but = " without breaking a limit" * bool((ran["npv"] > 0.005).any())
         return f"None of these sizes pays{but}, {basis}."
     if best not in frame.index:
         return "The best size is not among these rows."
-    row = records(frame.loc[[best]])[0]
+    row, bought = records(frame.loc[[best]])[0], _about(frame).get("bought", frame.attrs["varied"])
+    given = [key for key in frame.attrs["varied"] if key not in bought]
     back = f"pays back in {row['payback_years']:.1f} years, and " if row["payback_years"] else ""
     return (
-        f"The best size is {_named(frame, row)}. It {back}has a net present value of "
-        f"{row['npv']:,.0f} EUR {basis}."
+        (f"With {_named(frame, row, given)}, the" if given else "The")
+        + f" best size is {_named(frame, row, bought)}. It {back}has a net present value of "
+        + f"{row['npv']:,.0f} EUR {basis}."
+        + f" It still breaks a limit in {count(int(row['breaches']), 'quarter-hour')}."
+        * bool(row["breaches"])
     )
+
+
+def _about_the_best(frame: "pd.DataFrame") -> list[str]:
+    """Whether a larger size may pay more, and the best size under each of the other limits and prices."""
+    best, bought = (
+        [k for k in _about(frame).get("best", []) if k in frame.index],
+        _about(frame).get("bought", []),
+    )
+    rows, given = records(frame.loc[best]), [key for key in frame.attrs["varied"] if key not in bought]
+    largest = [
+        in_words(frame, key)
+        for key in (bought if rows else ())
+        if frame[key].dtype.kind in "if" and frame[key].min() < rows[0][key] == frame[key].max()
+    ]
+    return [
+        *(f"No larger {name} was tried, and one may pay more." for name in largest),
+        *(
+            f"With {_named(frame, row, given)}, the best size is {_named(frame, row, bought)}, with a "
+            f"net present value of {row['npv']:,.0f} EUR."
+            for row in rows[1:]
+        ),
+    ]
 
 
 def _grid(frame: "pd.DataFrame", columns: dict[str, tuple[str, int]]) -> Grid:
@@ -138,7 +167,7 @@ def tables(frame: "pd.DataFrame") -> list[tuple[str, Grid, str]]:
 def notices(frame: "pd.DataFrame") -> list[str]:
     """The warnings, and why combinations could not be run."""
     failed = [f"With {_named(frame, row)}: {row['error']}" for row in records(frame) if row["error"]]
-    return [*frame.attrs["warnings"], *failed]
+    return [*_about_the_best(frame), *frame.attrs["warnings"], *failed]
 
 
 def sweep_text(frame: "pd.DataFrame") -> Text:
