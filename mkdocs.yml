@@ -4,6 +4,8 @@ site_description: Exact set-points, plans and back-tests for energy sites
 site_dir: build/manual
 exclude_docs: "*.py"
 
+extra_css: [manual.css]
+
 theme:
   font: false # The site loads nothing from elsewhere.
   features: [content.code.copy, navigation.footer, navigation.indexes, navigation.sections, search.highlight]

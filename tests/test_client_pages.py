@@ -108,6 +108,14 @@ def test_a_battery_is_not_credited_with_what_curtailing_saves(with_battery, tmp_
     assert said in page_text(with_battery, tmp_path)
 
 
+def test_a_battery_that_does_more_than_the_saving_is_not_called_a_part_of_it(tmp_path):
+    # Left to itself the van takes 8 kWh and breaks the limit. Without the battery it gets 6.
+    van = {"name": "van", "type": "charger", "energy_needed": 8, "hours_left": 1}
+    run = edp.simulate(scenario(van, battery(soc=1), ean={"import_price": 0.2}, max_import=6))
+    assert "cost an extra 3.60 EUR, counting 4.00 EUR for demand that is not met" in page_text(run, tmp_path)
+    assert "Of the saving" not in page_text(run, tmp_path)
+
+
 def test_the_shares_add_up_with_a_battery_that_has_no_energy_value(with_battery):
     assert sum(eur for _, eur in saving_by_asset(with_battery)) == pytest.approx(6, abs=0.005)
 
@@ -125,7 +133,7 @@ def test_assumptions_rules_and_series_in_place_are_told_in_words(with_battery):
 def test_the_command_draws_a_time_range_with_its_own_title_and_total(with_battery, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with_battery.scenario.save("s.yaml")
-    line = "edp plot s.yaml --kind simulation --out p.svg --end 2025-06-02T00:30 --start"
+    line = "edp plot s.yaml --out p.svg --end 2025-06-02T00:30 --start"
     assert run_command(f"{line} 2025-06-02T00:15", monkeypatch) == 0
     saved = with_battery.to_frame()["saving"].diff().iloc[1]
     picture = (tmp_path / "p.svg").read_text("utf-8")

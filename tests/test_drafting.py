@@ -87,6 +87,18 @@ def test_a_meter_files_columns_add_up_to_the_sites_flow(table, flags, monkeypatc
     assert drafted(monkeypatch, table, flags)[0] == pytest.approx([5, -3, 2])
 
 
+def test_export_that_is_left_out_or_cannot_be_curtailed_is_asked_about(monkeypatch, capsys):
+    assert "ASK: can the export be curtailed?" in drafted(monkeypatch, {"net (kW)": [5, -3, 2]})[1]
+    rows = pd.DataFrame(
+        {"Register": ["Afname", "Injectie"] * 2, "kWh": [1, 2, 4, 3]}, quarters(1, 1).index.repeat(2)
+    )
+    rows.rename_axis("time").to_csv("meter.csv")
+    assert run_command("edp scenario meter.csv prices.csv", monkeypatch) == 2
+    advice = re.search(r"--use '.*?'", " ".join(capsys.readouterr().err.split()))[0]
+    assert run_command(f"edp scenario meter.csv prices.csv {advice} --out rows.yaml", monkeypatch) == 0
+    assert "ASK: do other rows" in Path("rows.yaml").read_text("utf-8")
+
+
 def test_readings_of_another_year_are_moved_and_gaps_are_asked_about(monkeypatch):
     flows, text = drafted(monkeypatch, {"use (kW)": [9, 5, None, 2, 9]}, start="2021-06-01 23:00")
     assert flows == [5, 5, 2]

@@ -21,13 +21,14 @@ def plot(
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it, as .png, .svg or .pdf.")],
     kind: Annotated[
-        str,
+        str | None,
         typer.Option(
             "--kind",
             metavar="KIND",
-            help="tree, assets, combined, order, plan, comparison, simulation or duration.",
+            help="tree, assets, combined, order, plan, comparison, simulation or duration. "
+            "By default tree, or simulation with --start or --end.",
         ),
-    ] = "tree",
+    ] = None,
     node: Annotated[str | None, typer.Option(metavar="NAME", help="Only this part of the site.")] = None,
     solver: Annotated[
         list[str] | None,
@@ -46,6 +47,9 @@ def plot(
         from ..reporting.pictures.plot import Result, check_range, check_request
         from .plugins import read_solver
 
+        kind = kind or ("simulation" if start or end else "tree")
+        if kind == "sweep":
+            raise SiteError("A sweep is drawn on its page. Run edp sweep with --report.")
         check_request(kind, node, out)
         check_range(kind, start, end)
         solvers = {name: read_solver(name) for name in solver or ()}

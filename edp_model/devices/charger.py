@@ -15,7 +15,11 @@ _SESSIONS = "Give the charger sessions."
 
 @dataclass(frozen=True, kw_only=True)
 class Charger(Device):
-    """A charge point. It is off, or runs from its least current."""
+    """A charge point. It is off, or runs from its least current.
+
+    In a scenario, `sessions` takes the place of `energy_needed` and `hours_left`: a list of
+    `{arrive, depart, energy}`, or a log as `{file: ...}`.
+    """
 
     type = "charger"
     accepts_arrays = True
@@ -42,9 +46,8 @@ class Charger(Device):
     def curve(self) -> Curve:
         least, most = self.min_current * (_VOLTS * self.phases) / 1000, self.rating()
         if np.count_nonzero(least > most):
-            raise ValueError(
-                "its min_current (6 A unless given) is above its max_current (16 A unless given)."
-            )
+            low, high = np.max(self.min_current), np.min(self.max_current)
+            raise ValueError(f"its min_current ({low:g} A) is above its max_current ({high:g} A).")
         return Curve(optimum=most, allowed=[0.0, (least, most)], taxed=True)
 
     def store(self) -> Store:

@@ -7,7 +7,7 @@ from typing import Any
 
 HEADING = "\n\nParameters\n----------\n"
 _UNITS = {"share": "share, 0 to 1", "switch": "bool", "h": "hours", "min": "minutes"}
-_WITHOUT_UNIT = {"name": "str", "constraints": "list", "quarter": "mapping", "lookahead": "mapping"}
+_WITHOUT_UNIT = {"name": "str", "constraints": "list"}
 
 
 def _declared(node: type) -> dict[str, "Field[Any]"]:
@@ -23,6 +23,8 @@ def _declared(node: type) -> dict[str, "Field[Any]"]:
 def _entry(name: str, field: "Field[Any]") -> str:
     if key := field.metadata.get("key"):
         form, meaning, default = _UNITS.get(key.unit, key.unit), key.meaning, key.default
+        if parts := getattr(key.read, "readers", None):
+            form, meaning = "mapping", f"{meaning} Its keys: {', '.join(f'`{part}`' for part in parts)}."
     else:
         form, meaning, default = "list", field.metadata["meaning"], field.default
     form = form or _WITHOUT_UNIT.get(name, "object")

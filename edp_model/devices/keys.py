@@ -78,7 +78,7 @@ def key(
         Users may write other units of the same kind, such as "1.2 MW".
     meaning
         A sentence for messages, the schema and the docs.
-    default
+    default : Any, default none
         The value if the key is left out, which may be None. Without a default, the key is required.
     role
         A "parameter" (the default) says what the device is. A "reading" comes anew at each step, and a

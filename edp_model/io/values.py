@@ -19,6 +19,12 @@ MAX_NAME = 500
 class BadValue(Exception):
     """A value that cannot be used. Each argument is one fault, as it reads after the key's name."""
 
+    def about(self, subject: str) -> str:
+        """The first fault as a sentence. One of a part of a mapping begins with that part's name."""
+        fault: str = self.args[0]
+        is_of_the_whole = fault.split()[0] in ("is", "has", "does", "lacks")
+        return f"{subject} {fault}" if is_of_the_whole else f"{subject} is wrong, as {fault}"
+
 
 _TYPED = re.compile(r"([-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?)(.*)")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")

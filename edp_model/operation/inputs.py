@@ -159,7 +159,7 @@ class Inputs:
                 )
                 read = _BALANCE_ROW(filled)
             except readers.BadValue as bad:
-                self.warnings.append(f"A row of the balance delta is left out: it {bad.args[0]}")
+                self.warnings.append(f"A row of the balance delta is left out: {bad.about('it')}")
                 continue
             if (time := self._stamp(read["time"], "A row of the balance delta")) is not None:
                 minutes.append(Minute(time, read["delta"], read.get("up"), read.get("down"), read["mid"]))

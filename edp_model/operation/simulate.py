@@ -197,7 +197,9 @@ def back_test(
     if bound:
         least, is_optimum = lower_bound(terms, flows)
         share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None
-        assumptions += [] if is_optimum else ["The bound is relaxed: even hindsight may not quite reach it."]
+        assumptions += (
+            [] if is_optimum else ["The saving with hindsight is an upper estimate, as its bound is relaxed."]
+        )
     return Simulation(
         name=scenario.site.name,
         start=terms.period.label(terms.period.edges[0]),

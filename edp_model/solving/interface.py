@@ -31,7 +31,7 @@ class Settings:
     deadline
         When to stop, in seconds of `time.perf_counter`; never by default. Prefer `seconds_left`, which adds
         the time that has since gone to compiling or interpreting kernels.
-    options
+    options : Mapping, default {}
         The solver's options by name; none by default.
     """
 

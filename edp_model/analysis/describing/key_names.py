@@ -10,7 +10,7 @@ from ...site.scenarios.scenario import Scenario
 # A key that is not here reads well enough with spaces for its underscores.
 _WORDS = {
     "max_import": "import limit",
-    "min_import": "lower limit",
+    "min_import": "lowest import",
     "fuse_limit": "fuse",
     "fuse_current": "fuse on each phase",
     "transport_cost": "grid transport",
@@ -34,6 +34,7 @@ _WORDS = {
     "optimum": "preferred power",
     "deviation": "cost of leaving the preferred power",
     "curtail_cost": "cost of curtailing",
+    "shortfall_cost": "cost of unmet demand",
     "later_price": "price of charging later",
     "balance": "balance delta",
     "plan_on": "for planning",

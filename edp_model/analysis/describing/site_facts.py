@@ -28,7 +28,7 @@ _LEFT_OUT = (
 )
 _OF_A_STAY = ("energy_needed", "hours_left", "soc")
 # Defaults that decide the result, and so are told even if the site does not state them.
-_TOLD_DEFAULTS = ("efficiency", "max_current", "phases")
+_TOLD_DEFAULTS = ("efficiency", "max_current", "phases", "shortfall_cost")
 _TREATMENTS = {
     "from_year": "moved from the year {}",
     "scale": "multiplied by {}",
@@ -85,7 +85,7 @@ def _nodes(site: Site, scenario: Scenario | None, varied: Collection[tuple[str, 
             kwh = f" for {sum(s.energy for s in stays):,.0f} kWh" * all(s.state is None for s in stays)
             facts.append(f"{len(stays):,} session{'s' * (len(stays) != 1)}{kwh}")
         values = site.values(name)
-        values |= {key: getattr(node, key, None) for key in _TOLD_DEFAULTS if key not in values}
+        values |= {key: keys[key].default for key in _TOLD_DEFAULTS if key in keys and key not in values}
         values |= {key: None for owner, key in varied if owner == name and key not in values}
         for key, value in values.items():
             if (name, key) in varied:

@@ -130,7 +130,7 @@ class Foresight:
             yield (
                 "The plan knows the actual loads and sun ahead."
                 if self._sees_loads
-                else "The plan forecasts loads and sun from their past."
+                else "The controller's plan forecasts loads and sun from earlier days."
             )
         for track, slot in slots:
             if slot.plan_on:

@@ -122,9 +122,8 @@ class Lookahead:
                 self._take(site, now, name, key, given)
                 self._quarter, self._is_resumed = -1, False
             except BadValue as bad:
-                is_of_a_part = bad.args[0].split()[0] not in ("is", "has", "does", "lacks")
-                problem = f"has a problem: {bad.args[0]}" if is_of_a_part else bad.args[0]
-                warnings.append(f"{shorten(name)}: the forecast of {shorten(key)} {problem} It is left out.")
+                problem = bad.about(f"the forecast of {shorten(key)}")
+                warnings.append(f"{shorten(name)}: {problem} It is left out.")
 
     def unreported(self, site: Compiled, now: float) -> dict[str, dict[str, Any]]:
         """The present values of the readings that have only ever come as a forecast."""

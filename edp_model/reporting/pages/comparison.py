@@ -29,9 +29,10 @@ def parts(frame: pd.DataFrame) -> tuple[Html, Html]:
     else:
         lead = "No solver always found the optimum." if proven else "No optimum was proven."
     about = f"{count(len(summary), 'solver')} ran on {count(sites, 'scenario' if planning else 'site')}"
-    about += f", {proven:,} with a proven optimum"
     if sites == proven == 1:
-        about += f" of {number(rows[0]['optimum'])} EUR" + " an hour" * (not planning)
+        about += f". The proven optimum is {number(rows[0]['optimum'])} EUR" + " an hour" * (not planning)
+    else:
+        about += f". The optimum is proven for {proven:,}"
     about += ". The gap is how much more than the optimum an answer costs. Times are in milliseconds."
     grid = studies.site_grid(rows, planning) if sites == 1 else studies.summary_grid(summary)
     # The table counts the refusals, so one of each solver will do as an example.

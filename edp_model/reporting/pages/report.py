@@ -14,6 +14,7 @@ from ...io.atomic import PathLike, write_text
 from ...io.text import shorten
 from ...io.writable import check_writable
 from ...operation.simulate import Simulation
+from ...site.scenarios.terms import terms_of
 from ...site.site import compiled
 from ...solving.planning.results import Plan
 from ...solving.results import EXTRA, Solution
@@ -95,7 +96,9 @@ def _close_ups(result: Simulation) -> list[Html]:
     """What the means over a long period hide."""
     if not can_draw():
         return []
-    curve = section("The load against the limit", _picture(result, "duration"))
+    has_limit = result.scenario and any(limit.node == 0 for limit in terms_of(result.scenario).limits)
+    title = "The load against the limit" if has_limit else "The load, from highest to lowest"
+    curve = section(title, _picture(result, "duration"))
     if (week := typical_week(result)) is None:
         return [curve]
     day, why = hardest_day(result)

@@ -2,24 +2,21 @@
 
 from ...analysis.attribution import BatteryGain, saving_by_asset, steered_assets
 from ...analysis.describing.key_names import notes_in_words
+from ...analysis.describing.site_facts import facts_of
 from ...io.text import shorten
 from ...operation.simulate import Simulation
 from ..text.simulation import findings, gain_text, money_cells, money_rows, month_rows
 from ..text.terminal import number
 from ..text.wording import PARTS, count, plainly
 from .markup import Html, bullets, join, section, table, tag
+from .site import general_assumptions
 
-ALWAYS_ASSUMED = (
-    "This is a simulation of a past period, not a forecast.",
-    "The controller knows each step's loads and sunshine as it begins, and is followed exactly.",
-    "Left to itself, the site's batteries are idle, its vehicles charge on arrival "
-    "and its heat pumps keep their buffers full.",
-)
 _COLUMNS = ("controlled", "left to itself", "saving")
 _OF_BATTERIES = "A battery is credited only with what it adds: the site was also back-tested without it. "
 _METHOD = (
     "assets are put under control one at a time, and each is credited with the fall in the whole bill. "
-    "Its share is the mean over one order and its reverse. An asset that is never steered has no share."
+    "This is done in one order and in reverse, and the two results are averaged. "
+    "An asset that is never steered has no share."
 )
 
 
@@ -37,9 +34,16 @@ def verdict(result: Simulation, gain: BatteryGain | None = None) -> Html:
     costs += " Left to itself, it would also have broken a limit." * bool(result.baseline_breaches)
     if not gain and len(steered_assets(result)) > 1:
         costs += " The saving is that of all assets together."
-    notes = bullets([*notes_in_words(result.assumptions, result.scenario), *ALWAYS_ASSUMED])
-    assumed = tag("div", tag("strong", "What this assumes"), notes, class_="notice")
-    return join([tag("p", lead, class_="lead"), tag("p", costs), assumed])
+    unmet = (result.breakdown["shortfall"], result.baseline_breakdown["shortfall"])
+    if max(unmet) > 0.005:
+        costs += (
+            " These costs include a price on energy that vehicles or heat buffers go without: "
+            f"{number(unmet[0])} EUR with control, and {number(unmet[1])} EUR without."
+        )
+    facts = facts_of(result.scenario) if result.scenario else None
+    notes = bullets([*notes_in_words(result.assumptions, result.scenario), *general_assumptions(facts)])
+    notice = tag("div", tag("strong", "What this assumes"), notes, class_="notice")
+    return join([tag("p", lead, class_="lead"), tag("p", costs), notice])
 
 
 def _by_asset(result: Simulation, gain: BatteryGain | None) -> Html:

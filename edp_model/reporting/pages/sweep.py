@@ -5,7 +5,6 @@ import pandas as pd
 from ..text import sweep
 from . import site
 from .markup import Html, bullets, section, table, tag
-from .simulation import ALWAYS_ASSUMED
 
 
 def content(frame: pd.DataFrame, picture: Html) -> list[Html]:
@@ -19,7 +18,7 @@ def content(frame: pd.DataFrame, picture: Html) -> list[Html]:
             "upkeep and changing prices are left out. Payback leaves interest out too."
         )
     assumed = about["assumptions"] if about else frame.attrs["assumptions"]
-    basis += [text for text in (*assumed, *ALWAYS_ASSUMED) if text not in notices]
+    basis += [text for text in (*assumed, *site.general_assumptions(about)) if text not in notices]
     tables = [
         section(title, table(*grid), tag("p", legend, class_="small"))
         for title, grid, legend in sweep.tables(frame)

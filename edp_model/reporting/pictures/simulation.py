@@ -159,5 +159,6 @@ def draw(result: Simulation, node: str | None, start: Time = None, end: Time = N
     saving = frame["saving"] - (frame["saving"].iloc[shown.start - 1] if shown.start else 0.0)
     title = heading(times, shown, "the back-test")
     total = "in all" if len(times[shown]) == len(times) else "in this time"
-    panels["Saving so far, EUR"] = [(f"{number(saving.iloc[shown.stop - 1])} {total}", saving)]
+    stored = " (stored energy counts)" * bool(result.cycles)
+    panels[f"Saving so far, EUR{stored}"] = [(f"{number(saving.iloc[shown.stop - 1])} {total}", saving)]
     return over_time(result.name, title, panels, times, shown=shown)

@@ -74,10 +74,14 @@ def findings(result: "Simulation") -> list[str]:
 def gain_text(gain: "BatteryGain") -> str:
     """What the batteries add to the saving, and what the site would save without them."""
     who, them = (shorten(gain.names[0]), "it") if len(gain.names) == 1 else ("the batteries", "them")
-    rest = gain.without.saving
+    rest, unmet = gain.without.saving, gain.without.breakdown["shortfall"]
+    is_a_part = min(rest, gain.eur) > -0.005
+    outcome = "save" if rest > -0.005 else "cost an extra"
+    share = f"Of the saving, {number(gain.eur)} EUR is due to {who}."
     return (
-        f"Of the saving, {number(gain.eur)} EUR is due to {who}. Without {them}, control would "
-        f"{'save' if rest > -0.005 else 'cost an extra'} {number(abs(rest))} EUR"
+        f"{share if is_a_part else f'The effect of {who} is {number(gain.eur, signed=True)} EUR.'} "
+        f"Without {them}, control would {outcome} {number(abs(rest))} EUR"
+        + f", counting {number(unmet)} EUR for demand that is not met" * (unmet > 0.005)
         + (", and the site would break a limit." if gain.without.breaches else ".")
     )
 

@@ -4,7 +4,7 @@ import re
 
 _LIMITS = {
     "max_import": "the import limit",
-    "min_import": "the lower limit",
+    "min_import": "the export limit",
     "fuse_limit": "the fuse limit",
     "fuse_current": "the fuse on a phase",
 }

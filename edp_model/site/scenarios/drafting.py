@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from textwrap import wrap
@@ -22,11 +23,11 @@ from .sources import SETTING, in_scenario_terms
 T = TypeVar("T")
 
 _TEMPLATE = """\
-# A first scenario for edp simulate and edp sweep, over the {days:g} days that both files cover.
+# A first scenario for edp simulate and edp sweep, over the {length} that both files cover.
 # It runs as it is. Each ASK marks what the files do not tell: to answer one, remove the # before
 # the key below it and fill in the value.
 version: 1
-name: site
+name: site # ASK: what should reports call the site?
 period: {{start: {start}, end: {end}, timezone: {zone}}}
 
 # ASK: how many kW does the contract allow? The readings reach {reach}.
@@ -87,10 +88,19 @@ def _comments(notes: list[str], indent: int) -> str:
     return "".join(f"{' ' * indent}# {line}\n" for line in lines).replace("\N{NO-BREAK SPACE}", " ")
 
 
+def _length(start: pd.Timestamp, end: pd.Timestamp) -> str:
+    days = (end - start) / _DAY
+    return f"{round(days, 1):g} days" if days >= 2 else f"{round(24 * days, 2):g} hours"
+
+
 def _about(found: Found) -> str:
     start, end = found.span
-    days, minutes = round((end - start) / _DAY, 1), found.series.attrs["step_minutes"]
-    return f"{days:g} days in steps of {minutes:g} minutes"
+    return f"{_length(start, end)} in steps of {found.series.attrs['step_minutes']:g} minutes"
+
+
+def _for_a_shell(key: str, value: str) -> str:
+    """A setting as one word of a command line."""
+    return shlex.quote(f"{key}={value}") if value.startswith("{") else f"{key}={value}"
 
 
 def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tuple[list[Found], Found]:
@@ -102,7 +112,7 @@ def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tupl
             return step()
         except SiteError as error:
             for text in error.problems or [str(error)]:
-                told = SETTING.sub(rf"{wanted.flag} \1=\2", text)
+                told = SETTING.sub(lambda found: f"{wanted.flag} {_for_a_shell(*found.groups())}", text)
                 problems.setdefault(wanted.path + text, f"{printable(wanted.path)}: {told}")
             return None
 
@@ -120,6 +130,16 @@ def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tupl
         raise SiteError.listing("The scenario", list(problems.values()))
     if rest:
         meter[0].notes.append(f"Columns that are not used: {', '.join(map(quote, rest[:8]))}.")
+    if len(meter) == 1 and "where" in meter[0].settings:
+        meter[0].notes.append(
+            "ASK: do other rows of the file have what the site exports? Then run edp scenario again, and "
+            "choose them with --export where=..."
+        )
+    if len(meter) == 1 and meter[0].series.min() < 0:
+        meter[0].notes.append(
+            "ASK: can the export be curtailed? It is part of this load, so it cannot be here. To count what "
+            "curtailing saves, give import and export a column each."
+        )
     for found in meter[1:]:
         if found.series.mean() < 0:
             found.series, found.settings["scale"] = -found.series, -found.settings.get("scale", 1)
@@ -198,7 +218,7 @@ def draft(use: Wanted, export: Wanted | None, prices: Wanted, zone: str, folder:
     most, least = math.ceil(max(kw.max(), 0.0)), math.floor(min(kw.min(), 0.0))
     power = float(f"{max(kw.abs().max() / 2, 1):.1g}")
     text = _TEMPLATE.format(
-        days=round((end - start) / _DAY, 1),
+        length=_length(start, end),
         start=_time(start),
         end=_time(end),
         zone=_value(zone),
