@@ -17,9 +17,11 @@ TIME_LIMIT = 10
 
 def plain_table(weights, profits, capacity):
     """The best profit, by the textbook's table. It does not even say which items give it."""
-    best = np.zeros(capacity + 1)
+    # New arrays for each item would time the allocator, which can take ten times as long as the sums.
+    best, with_item = np.zeros(capacity + 1), np.empty(capacity + 1)
     for weight, profit in zip(weights, profits, strict=True):
-        best[weight:] = np.maximum(best[weight:], best[:-weight] + profit)
+        np.add(best[:-weight], profit, out=with_item[weight:])
+        np.maximum(best[weight:], with_item[weight:], out=best[weight:])
     return best[-1]
 
 

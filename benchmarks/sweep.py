@@ -1,5 +1,7 @@
 """25 batteries over a year, against one back-test with its bound: python -m benchmarks.sweep"""
 
+from statistics import fmean
+
 import numpy as np
 import pandas as pd
 
@@ -31,12 +33,16 @@ def main():
         year(),
         {"battery": {"capacity": [50, 100, 150, 200, 250], "power": [20, 40, 60, 80, 100]}},
     )
-    one = min(timed(edp.simulate, scenario, bound=True)[0] for _ in range(2))
+    edp.simulate(scenario, bound=True)  # This loads the kernels.
+    # A machine's speed drifts, so single back-tests are timed on both sides of the sweep.
+    singles = [timed(edp.simulate, scenario, bound=True)[0] for _ in range(4)]
     seconds, table = timed(edp.sweep, scenario, sizes, workers=2)
+    singles += [timed(edp.simulate, scenario, bound=True)[0] for _ in range(4)]
     if (errors := table["error"][table["error"] != ""]).size:
         raise SystemExit(errors.iloc[0])
-    heading("A sweep on two cores", "one back-test, s", "25 sizes, s", "ratio")
-    row(one, seconds, seconds / one)
+    columns = ("25 sizes, s", "mean back-test, s", "times as long", "fastest back-test, s", "times as long")
+    heading("A sweep on two cores", *columns)
+    row(seconds, fmean(singles), seconds / fmean(singles), min(singles), seconds / min(singles))
 
 
 if __name__ == "__main__":
