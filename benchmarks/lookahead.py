@@ -1,7 +1,7 @@
 """The speed of looking ahead: python -m benchmarks.lookahead [table ...]
 
-The tables are year, vans and live, and sites for the savings on public data. Back-tests are in CPU time, and
-live steps by the clock, as a deadline is.
+The tables are year, vans and live, and sites and months for the savings on public data. Back-tests are in CPU
+time, and live steps by the clock, as a deadline is.
 """
 
 import inspect
@@ -136,12 +136,16 @@ def without_battery(data, baseline_cost):
     return edp.simulate(data | {"eans": [meter | {"assets": others}]}).cost
 
 
-def sites():
+def public_paths():
     if not os.environ.get("EDP_OUTSIDE_DATA"):
         raise SystemExit("Set EDP_OUTSIDE_DATA to the folder of public data.")
+    return sorted(Path(os.environ["EDP_OUTSIDE_DATA"]).resolve().glob("sites/*.scenario.yaml"))
+
+
+def sites():
     columns = ("start, EUR", "hindsight, EUR", "all known", "from history", "quarters over a limit")
     heading("The share of the way to hindsight", "site", *columns, "shortfall, EUR")
-    for path in sorted(Path(os.environ["EDP_OUTSIDE_DATA"]).resolve().glob("sites/*.scenario.yaml")):
+    for path in public_paths():
         known = public_site(path, True)
         runs = edp.simulate(known), edp.simulate(public_site(path, False))
         start, optimum = without_battery(known, runs[0].baseline_cost), edp.plan(known).cost
@@ -150,7 +154,24 @@ def sites():
         row(path.name.split(".")[0], f"{start:,.2f}", f"{optimum:,.2f}", *shares, over, short)
 
 
+def months():
+    """The sites with a battery, from history, over 28 days of each month that the data has."""
+    firsts = pd.date_range("2024-03-01", "2024-11-01", freq="MS") + pd.Timedelta(days=1)
+    heading("From history, by month", "site", *firsts.strftime("%b"), "quarters over a limit")
+    for path in public_paths():
+        data, shares, over = public_site(path, False), [], 0
+        if not any(asset.get("type") == "battery" for asset in data["eans"][0]["assets"]):
+            continue
+        for first in firsts:
+            data["period"] |= {"start": first.isoformat(), "end": (first + pd.Timedelta(days=28)).isoformat()}
+            run = edp.simulate(data)
+            start, optimum = without_battery(data, run.baseline_cost), edp.plan(data).cost
+            shares.append(f"{(start - run.cost) / (start - optimum):.0%}")
+            over += quarters_over(run)
+        row(path.name.split(".")[0], *shares, over)
+
+
 if __name__ == "__main__":
-    for table in (year, vans, live, sites):
+    for table in (year, vans, live, sites, months):
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table()
