@@ -10,6 +10,7 @@ from edp_model import Answer, Problem, Settings, SiteError, SolverUnavailable, U
 from edp_model.errors import suggest
 from edp_model.io.text import cause, quote
 
+from .ctrl_c import heeding_ctrl_c, raise_if_interrupted
 from .general import finish
 from .interfaces import OTHER, family_of
 from .outer import with_tangents
@@ -96,7 +97,7 @@ class AnyPyomo:
         from edp_model.solving.formulations.model import quiet_pyomo
 
         solver = self._open()
-        with quiet_pyomo():
+        with quiet_pyomo(), heeding_ctrl_c(self._interface):
             has_sets = pyo.SOSConstraint in model.collect_ctypes(active=True)
             if has_sets and model.component("_integer") is None:
                 # Several interfaces take a model without an integer for an LP, and call its cost the bound.
@@ -109,6 +110,7 @@ class AnyPyomo:
                 if self._interface.endswith("_persistent") and hasattr(solver, "set_instance"):
                     solver.set_instance(model)
                 results = solver.solve(model, load_solutions=False, options=options)
+                raise_if_interrupted(results)
                 # CPLEX's interfaces report an error when time runs out before the first solution.
                 if len(results.solution) and str(results.solver.status) != "error":
                     model.solutions.load_from(results)

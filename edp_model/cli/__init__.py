@@ -22,8 +22,9 @@ from . import (
     sizing,
     studies,
 )
-from .common import prints_to_stderr, results_only, warn, write
+from .common import prints_to_stderr, results_only, warn, with_status_line, write
 from .outputs import guarded
+from .stopping import stoppable
 
 app = typer.Typer(
     name="edp",
@@ -54,7 +55,9 @@ for command in (
     sites.schema,
     compiling.compile,
 ):
-    app.command()(results_only(guarded(prints_to_stderr()(command))))
+    # A controller waits for its input for as long as it runs, which is no progress.
+    watched = command if command is operation.control else with_status_line(command)
+    app.command()(stoppable(results_only(guarded(prints_to_stderr()(watched)))))
 
 
 def _version(wanted: bool) -> None:

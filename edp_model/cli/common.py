@@ -4,7 +4,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 from ..errors import SiteError
+from ..io import status_line
 from ..io.outputs import check_input
 from ..io.text import printable, quote
 from ..io.writable import check_writable
@@ -121,7 +122,20 @@ def read_options(pairs: list[str] | None) -> dict[str, Any]:
 
 def warn(message: str) -> None:
     """Write to standard error."""
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    with status_line.hidden():
+        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def with_status_line(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with its progress on standard error if that is a terminal."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        is_typed_in = "-" in arguments.values() and sys.stdin is not None and sys.stdin.isatty()
+        with nullcontext() if is_typed_in else status_line.shown(f"edp {command.__name__}"):
+            command(**arguments)
+
+    return run
 
 
 _NAMES_OF_STDOUT = (Path("/dev/stdout"), Path("/dev/fd/1"), Path("/proc/self/fd/1"))
@@ -169,8 +183,11 @@ def write(text: str) -> None:
     """Write a result to standard output. A reader that has left, such as `head`, is not an error."""
     if _stdout() is None:
         return
+    # Results that stream to a file or a program would otherwise keep their own count off the screen.
+    is_streamed = status_line.has_stage() and not _stdout().isatty()
     try:
-        print(text, file=_stdout(), flush=True)
+        with nullcontext() if is_streamed else status_line.hidden():
+            print(text, file=_stdout(), flush=True)
     except OSError as error:
         # Python flushes again as it exits, which would fail in the same way.
         os.dup2(os.open(os.devnull, os.O_WRONLY), _stdout().fileno())
@@ -185,7 +202,8 @@ def show(text: "Text") -> None:
         return
     from rich.console import Console
 
-    Console(file=_stdout(), highlight=False).print(text, soft_wrap=True)
+    with status_line.hidden():
+        Console(file=_stdout(), highlight=False).print(text, soft_wrap=True)
 
 
 def show_json(data: Any) -> None:

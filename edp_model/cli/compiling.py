@@ -5,6 +5,8 @@ from collections.abc import Callable
 import edp_model as edp
 
 from ..errors import SiteError
+from ..io import status_line
+from ..io.progress import tracked
 from . import common
 
 
@@ -104,7 +106,8 @@ def compile() -> None:
 
     if not (folder := cache.folder()):
         raise SiteError("No cache folder can be written. Set NUMBA_CACHE_DIR to a writable folder.")
-    for _, failure in spread(_run, WORKLOADS, lambda _, why: why, Where(), "several"):
+    outcomes = spread(_run, WORKLOADS, lambda _, why: why, Where(), "several")
+    for _, failure in tracked(outcomes, "Groups of kernels", status_line.is_shown(), len(WORKLOADS)):
         if failure:
             raise SiteError(f"The kernels cannot be compiled. {failure}")
     if not any(folder.rglob("*.nbi")):

@@ -10,6 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import SiteError
+from ..io import status_line
+from ..io.progress import tracked
 from ..io.text import printable
 from . import common
 from .common import Gap, Options, SolverName, TimeLimit
@@ -46,7 +48,6 @@ def batch(
     Exit 0: every site has an answer. 1: some have none, or an error. 2: the run cannot start or go on.
     """
     from ..analysis.fleet.batch import solve_many
-    from ..io.progress import tracked
     from .plugins import read_solver
 
     if sites == "-" and sys.stdin is None:
@@ -58,14 +59,15 @@ def batch(
         how: dict[str, Any] = {"options": common.read_options(option), "workers": workers, "executor": dask}
         try:
             with closing(solve_many(source, read_solver(solver), time_limit, gap, out=out, **how)) as results:
-                for record in tracked(results, "Sites", bool(out) and sys.stderr.isatty()):
+                for record in tracked(results, "Sites", status_line.is_shown()):
                     counts[record.get("status", "error")] += 1
                     if not out:
                         with redirect_stdout(stdout):
                             common.write(json.dumps(record))
         except KeyboardInterrupt:
-            common.warn("Interrupted." + " Run the same command to resume." * bool(out))
-            raise typer.Exit(130) from None
+            if out:
+                raise KeyboardInterrupt("Run the same command to resume.") from None
+            raise
     if not counts:
         raise SiteError("The input has no sites. Give each site a line of JSON.")
     parts = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
@@ -83,7 +85,9 @@ def simulate_several(names: list[str], paths: list[Any], as_json: bool, solver: 
 
     failures, stdout = 0, sys.stdout
     with common.prints_to_stderr():
-        for name, result in zip(names, simulate_many(paths, solver=read_solver(solver), **how), strict=True):
+        results = simulate_many(paths, solver=read_solver(solver), **how)
+        counted = tracked(results, "Scenarios", status_line.is_shown(), len(paths))
+        for name, result in zip(names, counted, strict=True):
             failures += isinstance(result, Exception)
             with redirect_stdout(stdout):
                 if as_json:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import SiteError
+from ..io import status_line
 from ..io.text import printable, quote
 from ..io.writable import check_writable
 from . import common
@@ -248,7 +249,7 @@ def reproduce(
     from ..analysis.research.reproduction import reproduce
     from ..reporting.text.studies import reproduction_text
 
-    records = reproduce(table, iterations, seed, progress=True)
+    records = reproduce(table, iterations, seed, progress=status_line.is_shown())
     if as_json:
         common.show_json(records)
     else:

@@ -1,7 +1,6 @@
 """Writing a file whole or not at all."""
 
 import os
-import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import SiteError
+from .scratch import scratch_path
 from .text import printable, quote
 
 PathLike = str | os.PathLike[str]
@@ -30,23 +30,20 @@ def replacing(path: PathLike) -> Iterator[Path]:
     stream = os.path.exists(given) and not os.path.isfile(given) and not os.path.isdir(given)
     target = given if stream else Path(os.path.realpath(given))
     folder = Path(tempfile.gettempdir()) if stream else target.parent
-    scratch = folder / f".edp-{secrets.token_hex(6)}{given.suffix}"
     try:
-        yield scratch
-        if stream:
-            target.write_bytes(scratch.read_bytes())
-            return
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.is_file():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
+        with scratch_path(folder, given.suffix) as scratch:
+            yield scratch
+            if stream:
+                target.write_bytes(scratch.read_bytes())
+                return
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            if target.is_file():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
     except OSError as error:
         cause = error.strerror if os.path.isdir(folder) else "its folder does not exist"
         raise SiteError(f"Cannot write {printable(str(path))}: {cause or error}.") from error
-    finally:
-        if os.path.lexists(scratch):
-            scratch.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:

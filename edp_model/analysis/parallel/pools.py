@@ -1,17 +1,21 @@
 """The places where chunks of work can go."""
 
 import os
+import signal
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any
 
 import cloudpickle
 import loky
 
 from ...errors import SiteError
+from ...io.interrupts import cleaning_up
 from ...io.text import cause
 from . import cluster, worker
 from .worker import Done
@@ -33,6 +37,20 @@ def packed(value: object) -> bytes | Exception:
         return bytes(cloudpickle.dumps(value))
     except Exception as error:
         return error
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Processes that start in the block never get Ctrl-C, which would end their imports in a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it lets Ctrl-C through again.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @dataclass
@@ -101,12 +119,16 @@ class Pool:
         if isinstance(chunk := packed(items), Exception):
             future.set_result(worker.run(self._work, items))
             return future
-        if not self._given and not self._own:
+        if self._given:
+            return self._given.submit(worker.run_packed, self._packed, chunk)
+        if not self._own:
             growth = {_GROWTH: os.environ.get(_GROWTH, "4e9")}
             self._own = loky.ProcessPoolExecutor(
                 self.width, initializer=worker.start, initargs=(os.getpid(),), env=growth
             )
-        return (self._given or self._own).submit(worker.run_packed, self._packed, chunk)
+        with _ctrl_c_held_back():
+            future = self._own.submit(worker.run_packed, self._packed, chunk)
+        return future
 
     def check(self) -> None:
         """Stop the run if the executor cannot do even an empty chunk, as no item is to blame for that."""
@@ -128,8 +150,8 @@ class Pool:
 
     def close(self) -> None:
         """End our own processes, busy or not."""
-        if self._own:
-            self._own.shutdown(kill_workers=True)
+        if own := self._own:
+            own.shutdown(kill_workers=True)
             self._own = None
 
 
@@ -143,6 +165,6 @@ def opened(work: Callable[[Any], Any], workers: int | None, executor: Any) -> It
         if hasattr(executor, "get_executor"):
             width, executor = cluster.threads(executor), executor.get_executor(pure=False)
         pool = Pool(work, workers or width or cores(), executor)
-        stack.callback(pool.close)
+        stack.enter_context(cleaning_up(pool.close))
         pool.check()
         yield pool

@@ -1,8 +1,10 @@
 """What runs in a worker."""
 
+import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -11,18 +13,28 @@ from typing import Any
 
 Done = tuple[list[Any], float]
 
+_WATCH_SECONDS = 0.5
+
+
+def _end_with(parent: int) -> None:
+    """Wait for the parent process to end, and end this one."""
+    if sys.platform == "win32":
+        # There `os.getppid` goes on giving the id of a parent that has ended, and `os.kill` is no test, as it
+        # ends the process. But loky gives a worker a handle of its parent, which can be waited for.
+        parent_process = multiprocessing.parent_process()
+        assert parent_process
+        parent_process.join()
+    else:  # Here loky gives no handle, but an orphan gets another parent.
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+    os._exit(1)
+
 
 def start(parent: int) -> None:
     """Set up one of our processes: it leaves Ctrl-C and standard output to its parent, and ends with it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
 
 
 @lru_cache(maxsize=4)

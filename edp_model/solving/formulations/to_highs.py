@@ -4,7 +4,6 @@ Pyomo's own interfaces capture the process's output while they solve, which can 
 This one passes the matrix and then leaves Pyomo alone, so that solves can run side by side.
 """
 
-import threading
 from typing import Any
 
 import highspy
@@ -13,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from ...curves.layout import Floats
+from ..highs_run import run_highs
 from .model import PYOMO_LOCK
 
 
@@ -73,23 +73,5 @@ class LoadedModel:
         return np.array(self.highs.getSolution().row_dual)[[self._row[id(row)] for row in constraints]]
 
     def run(self) -> None:
-        """Solve in a thread of its own, so that Ctrl-C gets through and stops it."""
-        done = threading.Event()
-
-        def work() -> None:
-            try:
-                self.highs.run()
-            finally:
-                # HiGHS keeps a pool of workers for each thread that has called it.
-                highspy.Highs.resetGlobalScheduler(False)
-                done.set()
-
-        self.highs.HandleUserInterrupt = self.has_binaries
-        threading.Thread(target=work, daemon=True).start()
-        try:
-            while not done.wait(0.1):
-                pass
-        except KeyboardInterrupt:
-            self.highs.cancelSolve()
-            done.wait(2.0)
-            raise
+        """Solve, until Ctrl-C at most."""
+        run_highs(self.highs)

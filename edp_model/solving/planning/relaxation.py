@@ -12,6 +12,7 @@ import numpy as np
 from ...curves.layout import Floats, Ints
 from ...curves.rows import QUARTER_HOURS
 from ...curves.rules import Rule
+from ..highs_run import run_highs
 from .problem import PeriodProblem, PlannedStore
 
 
@@ -204,7 +205,7 @@ class Relaxation:
     def solve(self, seconds: float = np.inf) -> float | None:
         """The optimum in EUR: infinite if there is none, and None if it was not found in time."""
         self.highs.setOptionValue("time_limit", self.highs.getRunTime() + min(seconds, 1e30))
-        self.highs.run()
+        run_highs(self.highs, is_simplex=True)
         status = self.highs.getModelStatus().name
         if status in ("kInfeasible", "kUnboundedOrInfeasible"):
             return np.inf
