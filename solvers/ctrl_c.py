@@ -38,6 +38,50 @@ def _interruptible_scip() -> Any:
     return _set(pyscipopt, "Model", Model)
 
 
+def _interruptible_highs() -> Any:
+    """Under Pyomo the interrupt is raised in a callback, which HiGHS takes for a failed solve."""
+    import highspy
+
+    class Highs(highspy.Highs):
+        def run(self) -> Any:
+            return run_interruptibly(self._run_and_end_workers, self.cancelSolve)
+
+        def _run_and_end_workers(self) -> Any:
+            try:
+                return super().run()
+            finally:
+                self.resetGlobalScheduler(False)
+
+    return _set(highspy, "Highs", Highs)
+
+
+def _interruptible_cplex() -> Any:
+    """CPLEX catches Ctrl-C itself, and Pyomo reports that like any error."""
+    import cplex
+
+    class Cplex(cplex.Cplex):  # type: ignore[misc]
+        def solve(self, *arguments: Any) -> None:
+            super().solve(*arguments)
+            status = self.solution.status
+            aborted = (status.abort_user, status.MIP_abort_feasible, status.MIP_abort_infeasible)
+            if self.solution.get_status() in aborted:
+                raise KeyboardInterrupt
+
+    return _set(cplex, "Cplex", Cplex)
+
+
+# Pyomo makes the solver's object out of our reach, so for one solve its class is replaced by a subclass.
+_SUBCLASSES = {
+    "scip_direct": _interruptible_scip,
+    "scip_persistent": _interruptible_scip,
+    "highs": _interruptible_highs,
+    "appsi_highs": _interruptible_highs,
+    "cplex_direct": _interruptible_cplex,
+    "cplex_persistent": _interruptible_cplex,
+    "appsi_cplex": _interruptible_cplex,
+}
+
+
 @contextmanager
 def heeding_ctrl_c(interface: str) -> Iterator[None]:
     """For a solve with this interface. The caller holds `PYOMO_LOCK`, as this changes globals meanwhile."""
@@ -48,8 +92,8 @@ def heeding_ctrl_c(interface: str) -> Iterator[None]:
             folder = stack.enter_context(scratch_folder())
             stack.enter_context(_set(TempfileManager, "tempdir", str(folder)))
         stack.enter_context(TempfileManager)  # It closes the contexts that an interrupt leaves open.
-        if interface in ("scip_direct", "scip_persistent"):
-            stack.enter_context(_interruptible_scip())
+        if interface in _SUBCLASSES:
+            stack.enter_context(_SUBCLASSES[interface]())
         yield
 
 

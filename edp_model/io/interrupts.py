@@ -5,6 +5,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
+from typing import TypeVar
+
+T = TypeVar("T")
 
 # On Windows a wait is not interrupted, so each is kept this short.
 _POLL_SECONDS = 0.1
@@ -15,16 +18,14 @@ _cleanups: list[Callable[[], None]] = []
 
 
 def run_interruptibly(
-    work: Callable[[], object], stop: Callable[[], object], poll: Callable[[], object] = lambda: None
-) -> None:
+    work: Callable[[], T], stop: Callable[[], object], poll: Callable[[], object] = lambda: None
+) -> T:
     """Do `work`, a long call that releases the GIL, so that Ctrl-C calls `stop` and is then raised.
 
+    The work gets a new thread, also because HiGHS fixes its option `threads` for each thread that calls it.
     `poll` is called ten times a second in the meantime.
     """
-    if threading.current_thread() is not threading.main_thread():  # No other thread gets Ctrl-C.
-        work()
-        return
-    outcome: Future[object] = Future()
+    outcome: Future[T] = Future()
 
     def run() -> None:
         try:
@@ -41,7 +42,7 @@ def run_interruptibly(
         stop()
         wait([outcome], _STOPPING_SECONDS)
         raise
-    outcome.result()
+    return outcome.result()
 
 
 @contextmanager

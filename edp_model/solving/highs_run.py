@@ -10,6 +10,7 @@ from ..io.interrupts import run_interruptibly
 
 # An LP with fewer entries takes well under a second. A back-test solves thousands, so they get no thread.
 _ENTRIES_OF_A_QUICK_LP = 20_000
+_Kind = highspy.cb.HighsCallbackType
 
 
 class _Run:
@@ -30,14 +31,15 @@ class _Run:
         ]
 
     def _called_back(self, event: Any) -> None:
+        kind = _Kind(event.callback_type)
+        data = event.data_out
         event.interrupt(self._is_stopped)
         if not self._is_stopped:
-            self._highs.stopCallback(event.callback_type)
-        data = event.data_out
-        if event.callback_type == self._highs.cbSimplexInterrupt.callback_type:
+            self._highs.stopCallback(kind)
+        if kind == _Kind.kCallbackSimplexInterrupt:
             self._progress = f"HiGHS at iteration {data.simplex_iteration_count:,}"
-        elif event.callback_type == self._highs.cbMipInterrupt.callback_type and math.isfinite(data.mip_gap):
-            self._progress = f"HiGHS at node {data.mip_node_count:,}, gap {data.mip_gap:.2%}"
+        elif kind == _Kind.kCallbackMipInterrupt and math.isfinite(data.mip_gap):
+            self._progress = f"HiGHS at node {data.mip_node_count:,}, gap {100 * data.mip_gap:.3g}%"
 
     def describe(self) -> str:
         return self._progress

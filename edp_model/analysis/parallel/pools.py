@@ -127,8 +127,8 @@ class Pool:
                 self.width, initializer=worker.start, initargs=(os.getpid(),), env=growth
             )
         with _ctrl_c_held_back():
-            future = self._own.submit(worker.run_packed, self._packed, chunk)
-        return future
+            submitted: Future[Done] = self._own.submit(worker.run_packed, self._packed, chunk)
+        return submitted
 
     def check(self) -> None:
         """Stop the run if the executor cannot do even an empty chunk, as no item is to blame for that."""
