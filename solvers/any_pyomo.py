@@ -58,16 +58,17 @@ class AnyPyomo:
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         return with_tangents(self._solve_straight, problem, with_own_time_limit(settings, self.family))
 
+    @property
+    def has_sos2(self) -> bool:
+        """Whether it may take special ordered sets. A solver that is not known here gets to try."""
+        return self.family is OTHER or self.family.has_sos2
+
     def formulation(self, settings: Settings) -> str:
         """The form of non-convex curves that the settings ask for, and this solver takes."""
         from edp_model.solving.formulations.model import choose_formulation
 
         form = choose_formulation(settings.options.get("formulation", "auto"), self.family.has_sos2)
-        return (
-            "incremental"
-            if form == "sos2" and self.family is not OTHER and not self.family.has_sos2
-            else form
-        )
+        return "incremental" if form == "sos2" and not self.has_sos2 else form
 
     def _solve_straight(self, problem: Problem, settings: Settings) -> Answer:
         from edp_model.solving.formulations.model import build

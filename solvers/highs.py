@@ -83,6 +83,7 @@ class Highs:
     exact = True
     takes = ("non-convex", "curved", "constraints")
     options: ClassVar[None] = None
+    has_sos2 = False
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         return with_tangents(self._solve_straight, problem, with_own_time_limit(settings, _FAMILY))

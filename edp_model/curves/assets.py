@@ -132,8 +132,8 @@ def _payback_hours(least_minutes: float) -> float:
 
 
 @routine
-def add_startup(node: Any, pieces: Rows, first: int, end: int, high: float) -> int:
-    """Raise the cost of running by that of a start. `high` is the asset's greatest flow."""
+def add_startup(node: Any, pieces: Rows, first: int, end: int, high: float, start_cost: float) -> int:
+    """Raise the cost of running by the EUR of a start. `high` is the asset's greatest flow."""
     k = first
     while pieces[k]["hi"] < 0:
         k += 1
@@ -146,7 +146,7 @@ def add_startup(node: Any, pieces: Rows, first: int, end: int, high: float) -> i
         pieces[k]["hi"], pieces[k + 2]["lo"], end = 0.0, 0.0, end + moved
     for j in range(first, end):
         if j <= k or (j > k + 1 and high > 0):
-            pieces[j]["value"] += node["startup_cost"] / _payback_hours(node["min_on_minutes"])
+            pieces[j]["value"] += start_cost / _payback_hours(node["min_on_minutes"])
     return end
 
 

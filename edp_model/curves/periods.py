@@ -10,7 +10,7 @@ from .jit import bare_kernel, kernel, step
 from .layout import FLOW_SHARE, Flags, Floats, Ints, Rows
 from .rows import ASSET, SiteArrays, has_store, is_on
 from .stepping import QUARTER, advance, decide_convex, note_set_points
-from .stores import carry_store
+from .stores import carry_store, restart_cost
 from .tabulate import STEERED, Tables, tabulate, tabulate_assets
 
 # A schedule's flow is snapped to an allowed one within this many kW, since rounding builds up in a store.
@@ -19,6 +19,8 @@ SNAP = 1e-5
 PLAN, SOLVER, CHECK = range(3)
 # The rows of a replay's costs.
 DEVIATION, WEAR, SHORTFALL = range(3)
+# Which flows a replay runs: those that it is given, the baseline, or the lowest with every store idle.
+GIVEN, BASELINE, LOWEST = range(3)
 
 
 class Feed(NamedTuple):
@@ -108,13 +110,13 @@ def replay(
     site: SiteArrays,
     out: Tables,
     feed: Feed,
-    is_baseline: bool,
+    which: int,
     flows: Floats,
     beyond: Floats,
     costs: Floats,
     contents: Floats,
 ) -> None:
-    """Run the assets at their `flows` through the feed's steps; for the baseline, find those flows first.
+    """Run the assets at their `flows` through the feed's steps. Unless they are GIVEN, find them first.
 
     Write the EUR/h that the assets themselves cost at each step, and each store's kWh at the step's end.
     If `beyond` has rows, check the flows, and snap those that are nearly allowed.
@@ -126,7 +128,9 @@ def replay(
         stores = 0
         for n in range(len(site.nodes)):
             node = site.nodes[n]
-            if is_baseline:
+            if which == LOWEST and node["kind"] == ASSET:
+                flows[t, n] = 0.0 if has_store(node) else out.bands.rows[out.bands.start[n]]["lo"]
+            elif which != GIVEN:
                 flows[t, n] = out.baseline[n] + out.other_load[n]
             elif len(beyond) and node["kind"] != ASSET:
                 flows[t, n] = out.other_load[n]
@@ -141,6 +145,8 @@ def replay(
                         out.running_power[n] > 0
                     )
             if node["kind"] == ASSET:
+                if is_on(flows[t, n]) and flows[t, n] < out.running_power[n] - SNAP:
+                    costs[DEVIATION, t] += restart_cost(node, out.running_power[n]) / hours
                 node["last_import"] = flows[t, n]
                 costs[WEAR if node["wears"] else DEVIATION, t] += own_cost(out, n, flows[t, n])
             if has_store(node):
@@ -148,7 +154,7 @@ def replay(
                     carry_store(node, flows[t, n], hours, hours) * node["miss_cost"] / hours
                 )
                 contents[stores, t], stores = node["state"] * node["kwh_per_unit"], stores + 1
-        for n in range(len(site.nodes) - 1 if is_baseline or len(beyond) else 0, 0, -1):
+        for n in range(len(site.nodes) - 1 if which != GIVEN or len(beyond) else 0, 0, -1):
             flows[t, site.parent[n]] += flows[t, n]
             if len(beyond) and not out.is_asset[n]:
                 beyond[t, site.parent[n]] += beyond[t, n]

@@ -70,6 +70,7 @@ class NodeRow(NamedTuple):
     state: float = nan  # the content, in the unit of its key
     kwh_per_unit: float = 1.0
     hours_left: float = nan
+    hours_away: float = 0.0  # in a scenario, how far into this step a vehicle arrives
     most_in: float = 0.0  # kW
     most_out: float = 0.0
     least: float = 0.0

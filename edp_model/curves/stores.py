@@ -6,7 +6,7 @@ import numpy as np
 
 from .jit import routine, step
 from .layout import Floats, Rows
-from .rows import stated
+from .rows import is_on, stated
 
 # kWh or hours below this count as none.
 DUST = 1e-9
@@ -59,13 +59,40 @@ def can_rest(store: Any, hours: float) -> bool:
 
 
 @step
+def presence(store: Any, hours: float) -> float:
+    """The share of a step of `hours` for which the device is there. Rounding in its deadline is no stay."""
+    there = min(stated(store["hours_left"], hours), hours) - store["hours_away"]
+    if there <= DUST:
+        return 0.0
+    return 1.0 if there >= hours - DUST else float(there / hours)
+
+
+@step
+def leaks(store: Any) -> bool:
+    """Whether its content falls while it is off."""
+    return bool(store["drain"] > 0 or store["standing_loss"] > 0)
+
+
+@step
+def restart_cost(store: Any, running_power: float) -> float:
+    """The EUR for a step in which a store that was on has room for less than its `running_power`.
+
+    A store that leaks can end such a step full only by resting first. So it stops, and starts again.
+    """
+    if running_power > 0 and leaks(store) and is_on(store["last_import"]):
+        return float(2 * store["switch_cost"] + store["startup_cost"])
+    return 0.0
+
+
+@step
 def keep_to_room(store: Any, hours: float, bands: Rows, first: int, end: int) -> tuple[int, float]:
     """Cut `bands[first:end]` to the flows that the content allows. Return their end, and a running power.
 
     A flow is a mean over the step. So a device that fills up, or meets its deadline, can have one below its
     least power: it runs at that power, and stops early.
     """
-    idle, share = content_after(store, 0.0, hours), min(stated(store["hours_left"], hours) / hours, 1.0)
+    idle = content_after(store, 0.0, hours)
+    share = presence(store, hours)
     high = min(store["most_in"] * share, max(store["most"] - idle, 0.0) / (hours * store["efficiency_in"]))
     low = -min(store["most_out"] * share, max(idle - store["least"], 0.0) * store["efficiency_out"] / hours)
     kept, running_power = first, 0.0

@@ -33,7 +33,7 @@ from .rows import (
     is_on,
     stated,
 )
-from .stores import keep_to_room, worth_from_forecast, worth_of_flows
+from .stores import keep_to_room, restart_cost, worth_from_forecast, worth_of_flows
 from .tariffs import TAX, add_charge, add_charges, add_limits, meter_of
 
 # Why an asset's keys do not fit together. Only a series can make them DISORDERED.
@@ -167,8 +167,10 @@ def _asset(site: SiteArrays, n: int, out: Tables, tax: float, view: int) -> None
 
     if tax and node["taxed"]:
         charge = add_charge(charges, charge, 0.0, 0.0, 0.0, tax, TAX)
-    if view == STEERED and node["startup_cost"] and not is_on(node["last_import"]):
-        piece_end = add_startup(node, pieces, piece, piece_end, high)
+    if view == STEERED:
+        start_cost = restart_cost(node, running_power) if is_on(node["last_import"]) else node["startup_cost"]
+        if start_cost:
+            piece_end = add_startup(node, pieces, piece, piece_end, high, start_cost)
     if view != TIMELESS and not np.isnan(node["last_import"]):
         if view == STEERED:
             charge = add_steadiness(node, charges, charge, bands, band, band_end)

@@ -65,7 +65,7 @@ def _looking_ahead(scenario: Scenario, line: Timeline) -> tuple[Planner | None, 
         return None, plans, []
     mids = {n: line.level(n, "mid") for n in site.of_kind("ean")} if scenario.balance else {}
     foresight = Foresight(scenario, horizon, mids)
-    outlook = outlook_of(site, line.start, list(foresight.expected()), len(foresight.starts))
+    outlook = outlook_of(site, line.start, list(foresight.expected()), len(foresight.starts), horizon)
     plans[np.flatnonzero(np.diff(period.step_quarter, prepend=-1))] = True
     plans[[stay.first for sessions in scenario.sessions.values() for stay in sessions]] = True
     nodes = line.start.nodes

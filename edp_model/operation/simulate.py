@@ -11,6 +11,7 @@ from ..curves.clocks import clock
 from ..curves.layout import Floats
 from ..notebook import ShownInNotebooks
 from ..site.scenarios.loading import ScenarioLike, load_scenario
+from ..site.scenarios.period import PeriodLike
 from ..site.scenarios.scenario import Scenario
 from ..site.scenarios.terms import Terms, terms_of
 from ..site.site import Site
@@ -138,7 +139,7 @@ def _cycles(terms: Terms, ours: Run) -> dict[str, float]:
 def simulate(
     scenario: ScenarioLike | Site,
     *,
-    period: Mapping[str, Any] | None = None,
+    period: PeriodLike | None = None,
     series: Mapping[str, Mapping[str, Any]] | None = None,
     solver: SolverLike = "auto",
     bound: bool = False,
@@ -151,7 +152,8 @@ def simulate(
     scenario
         A `Scenario`, or what `load_scenario` takes.
     period
-        Keys that add to or change the scenario's `period`; none by default.
+        Keys that add to or change the scenario's `period`, or a `DatetimeIndex` of the steps' starts; none by
+        default.
     series
         For a `Site`, the series by node and key, each in its key's unit; none by default.
     solver

@@ -28,6 +28,11 @@ def _stored(ledger: Ledger, n: int) -> dict[str, Any]:
     return keys | {"running_power": ledger.running_power.item(n)}
 
 
+def _has_jump(ledger: Ledger, n: int) -> bool:
+    pieces = ledger.deviation.node(n)
+    return bool((pieces["lo"] == pieces["hi"]).any())
+
+
 def _points(ledger: Ledger, n: int) -> list[tuple[float, float]]:
     low, high = ledger.bands.node(n)[0]["lo"].item(), ledger.bands.node(n)[-1]["hi"].item()
     pieces = [Piece(*row) for row in ledger.deviation.node(n).tolist()]
@@ -53,7 +58,7 @@ def ordinary_assets(site: Compiled) -> list[Values]:
             curve, store, _ = described(node, nodes[n])
             keys = {field.name: getattr(curve, field.name) for field in fields(curve) if field.name != "part"}
             keys |= _stored(free.ledger, n) if store else {}
-            if keys.pop("startup_cost"):
+            if keys.pop("startup_cost") or (store and _has_jump(free.ledger, n)):
                 keys |= {"deviation": None, "cost_points": _points(free.ledger, n)}
             keys = {
                 k: v for k, v in keys.items() if (v if k in ("taxed", "running_power") else v is not None)

@@ -42,6 +42,14 @@ class Engine:
     description: str
     # Solves a Pyomo model in place. Gives a bound (inf: infeasible, -inf: unbounded), and why it stopped.
     solve_model: Callable[[Any, Settings], tuple[float | None, str]] | None = None
+    # False for a solver of Pyomo models that takes no special ordered sets.
+    has_sos2: bool = True
+
+    def with_remark(self, message: str, options: Mapping[str, Any]) -> str:
+        """A result's message, which also says if the solver had to replace the formulation in `options`."""
+        if self.has_sos2 or options.get("formulation") != "sos2":
+            return message
+        return f"{message} {self.name} cannot take the formulation sos2, so it got incremental."
 
     def run(self, problem: Problem, settings: Settings) -> Answer:
         """The solver's unchecked answer, or its refusal."""
@@ -99,6 +107,7 @@ def _engine(solver: Any, name: str | None = None, kind: str = "solver") -> Engin
         getattr(solver, "options", None),
         (inspect.getdoc(solver) or "").partition("\n")[0],
         getattr(solver, "solve_model", None),
+        not is_ours or getattr(solver, "has_sos2", True),
     )
 
 

@@ -10,8 +10,8 @@ from ..curves import jit, periods
 from ..curves.bends import function_bend
 from ..curves.layout import Floats
 from ..curves.tabulate import Tables
-from ..site.scenarios.feeds import Session
 from ..site.scenarios.scenario import Scenario
+from ..site.scenarios.sessions import Session
 from ..site.scenarios.timeline import Timeline, timed
 from ..site.site import compiled
 
@@ -75,11 +75,14 @@ def replayed(
     flows: Floats | None,
     beyond: Floats | None = None,
     kept: dict[str, Any] | None = None,
+    *,
+    lowest: bool = False,
 ) -> Run:
     """The run with these flows, which have a row for each step; or, without any, the site left to itself.
 
     Left to itself, each asset is as near to its optimum as it can be, and no least time locks it.
-    Nothing locks a device with a deadline: it sets to work at once.
+    Nothing locks a device with a deadline: it sets to work at once. With `lowest`, the stores are idle and
+    the other assets at their lowest flows instead.
 
     With `beyond`, the flows are a schedule to be checked, in which locks play no part. It gets the kW by
     which each asset is off its allowed flows, and by which the assets below another node draw more than their
@@ -91,14 +94,15 @@ def replayed(
         if "replay" not in kept:
             kept["replay"] = _unlocked(scenario, line, True)
         line, missed = kept["replay"][0].rerun(), kept["replay"][1]
-    site, is_baseline = compiled(scenario.site), flows is None
+    site = compiled(scenario.site)
+    which = periods.GIVEN if flows is not None else periods.LOWEST if lowest else periods.BASELINE
     flows = np.zeros((line.steps, len(site.names))) if flows is None else flows
     costs, contents = np.zeros((3, line.steps)), np.zeros((len(site.state_keys), line.steps))
     costs[periods.SHORTFALL] = missed
     jit.prepare(periods.replay, seconds=SECONDS_A_NODE * flows.size)
     tables, beyond = borrow_tables(kept, line), flows[:0] if beyond is None else beyond
     for feed in line.feeds():
-        periods.replay(line.start, tables, feed, is_baseline, flows, beyond, costs, contents)
+        periods.replay(line.start, tables, feed, which, flows, beyond, costs, contents)
     kept["tables"] = tables
     for n, sides in site.functions.items():
         costs[periods.DEVIATION] += [

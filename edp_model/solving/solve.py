@@ -246,7 +246,7 @@ def solve(
         violations=found.violations if found else [],
         solver=name,
         seconds=clock() - started,
-        message=message,
+        message=engine.with_remark(message, settings.options),
         site=site,
         is_faulty=faulty,
     )

@@ -73,6 +73,7 @@ def _general(site: OneStore, may_fill_up: Flags, settings: Settings) -> Answer:
         np.zeros((len(problem.names), 8), np.int64),
         kept,
         offset,
+        site.is_eager,
     )
     budget, near = np.array([0, np.iinfo(np.int64).max, 0]), 1e-12 * (1 + float(np.abs(problem.ranges).max()))
     most = settings.positive("memory_mb") * 2**20 / SPAN.itemsize

@@ -45,6 +45,7 @@ class Highs:
 
     exact = True
     options: ClassVar[None] = None
+    has_sos2 = False
 
     def solve_model(self, model: Any, settings: Settings) -> tuple[float | None, str]:
         """Solve a user's linear model in place. Return a bound, and why it stopped if that was early."""

@@ -24,6 +24,8 @@ class OneStore:
             self.node, self.rows, lost, gained = 0, np.zeros(steps, STORE_STEP), 0.0, 0.0
             self.rows[["keep", "gain", "loss"]] = 1.0
         self.store, self.ends = self.node or -1, convex.Ends(float(self.rows["reset"][0]), lost, gained)
+        # Of equal plans, a store with a deadline charges early, and any other rests.
+        self.is_eager = bool(np.count_nonzero(self.rows["due"]))
         self.path = np.array([*problem.above(self.node)[::-1], self.node])
         firsts, depth = self.curves.start[:: len(problem.names)], [0]
         widest = int((firsts[1:] - firsts[:-1]).max()) + 4
@@ -64,9 +66,7 @@ class OneStore:
             np.zeros(len(self.problem.names) + 1, np.int64),
             self._local,
         )
-        cost, given, contents, is_exact = convex.best_course(
-            self.costs, self.rows, self.ends, bool(np.count_nonzero(self.rows["due"]))
-        )
+        cost, given, contents, is_exact = convex.best_course(self.costs, self.rows, self.ends, self.is_eager)
         return cost, given, contents, is_convex and is_exact
 
     def flows(self, given: Floats) -> Floats:

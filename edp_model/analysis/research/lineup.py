@@ -11,6 +11,7 @@ from ...io.text import printable, quote
 from ...site.scenarios.loading import load_scenario, states_a_period
 from ...site.scenarios.scenario import Scenario
 from ...site.site import Site, compiled, load
+from ...solving.evaluation import is_model
 from ...solving.interface import SolverLike
 from ...solving.planning.plan import plan
 from ...solving.registry import find, find_planner, installed
@@ -60,6 +61,10 @@ def is_scenario_data(given: object) -> bool:
 
 
 def _subject(given: Any) -> Subject:
+    if is_model(given):
+        raise SiteError(
+            "This is a Pyomo model, and most solvers cannot take one. Compare on its site or scenario."
+        )
     if isinstance(given, Scenario) or is_scenario_data(given):
         return load_scenario(given)
     compiled(given)  # It refuses anything but a Site.
@@ -86,7 +91,7 @@ def named_sites(sites: Sites) -> dict[str, Subject]:
     """Every site by a name of its own. All files are read first, so that bad ones are reported together."""
     named: dict[str, Subject] = {}
     problems: list[str] = []
-    if is_scenario_data(sites):
+    if is_scenario_data(sites) or is_model(sites):
         sites = _subject(sites)
     if isinstance(sites, Mapping):
         named = {str(name): _subject(site) for name, site in sites.items()}

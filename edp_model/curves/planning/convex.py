@@ -42,8 +42,26 @@ class Ends(NamedTuple):
 
 
 @step
+def _split_at(segments: Floats, end: int, distance: float) -> int:
+    """Cut the segment that spans `distance` from the first one's start in two. Return the new end."""
+    for k in range(end):
+        if 1e-9 < distance < segments[k, 0] - 1e-9:
+            for j in range(end, k, -1):
+                segments[j, 0] = segments[j - 1, 0]
+                segments[j, 1] = segments[j - 1, 1]
+            segments[k, 0] = distance
+            segments[k + 1, 0] -= distance
+            return end + 1
+        distance -= segments[k, 0]
+    return end
+
+
+@step
 def note_cost(costs: StepCosts, t: int, pool: Floats, f: Convex, row: Any, hours: float) -> bool:
-    """Keep a cost in EUR/h of the kW exported, or its hull, as step t's. Say if it is convex in w too."""
+    """Keep a cost in EUR/h of the kW exported, or its hull, as step t's. Say if it is convex in w too.
+
+    A segment ends at w = 0, so that the store can rest there when charging and discharging are tied.
+    """
     out, end, y, is_convex = costs.segments[t], 0, f.lo, True
     for k in range(f.first, f.end):
         charging = clamp(-y, 0.0, pool[k, 0])
@@ -53,6 +71,7 @@ def note_cost(costs: StepCosts, t: int, pool: Floats, f: Convex, row: Any, hours
                 is_convex = False
             end = push(out, 0, end, length * rate, slope)
         y += pool[k, 0]
+    end = _split_at(out, end, -f.lo * row["gain"])
     costs.lo[t], costs.value[t], costs.used[t] = (
         f.lo * (row["gain"] if f.lo < 0 else row["loss"]),
         f.value * hours,

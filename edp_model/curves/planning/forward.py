@@ -8,6 +8,9 @@ from ..layout import Floats, Rows
 from .convex import NEAR
 from .general import ABOVE, BEFORE, CHILDREN, WHOLE, Course, least_near, site_cost, write_way
 
+# More kWh than any step can take.
+_FAR = 1e9
+
 
 @routine
 def _split(
@@ -49,11 +52,12 @@ def work_forward(
             0.0,
             np.inf,
         )
+        wanted = -_FAR if course.is_eager else 0.0
         for way in range(4):
             middle, far = write_way(space, course, t, way, first, end, end)
-            given, cost = _split(pool, end, middle, middle, far, idle, 0.0)
+            given, cost = _split(pool, end, middle, middle, far, idle, wanted)
             if cost < least - 10 * noise(cost) or (
-                cost <= least + 10 * noise(cost) < np.inf and abs(given) < abs(w)
+                cost <= least + 10 * noise(cost) < np.inf and abs(given - wanted) < abs(w - wanted)
             ):
                 w, least = given, cost
         if space.budget[FULL]:

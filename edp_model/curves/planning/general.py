@@ -35,6 +35,7 @@ class Course(NamedTuple):
     ranges: Ints
     kept: Ints
     offset: Floats
+    is_eager: bool  # whether, of equal plans, the store charges early; if not, it rests
 
 
 @routine

@@ -35,7 +35,8 @@ LAST_HOURS, LAST_PRICE = range(9, 11)
 LIMIT_PRICE = 100.0  # EUR/kWh
 
 # How a series goes on. Before the quarter `blind` nothing is known of it, so it stays as it is now.
-TRAITS = np.dtype([("slot", "i8"), ("owner", "i8"), ("blind", "i8"), ("is_flow", "i8"), ("is_price", "i8")])
+# The spread of a forecast that `is_given` is that of its errors so far, so a plan reads it in its own quarter.
+TRAITS = np.dtype([(name, "i8") for name in ("slot", "owner", "blind", "is_flow", "is_price", "is_given")])
 
 
 class Outlook(NamedTuple):
@@ -92,12 +93,10 @@ def expect(desk: Desk, outlook: Outlook, now: int, ahead: int) -> None:
     for n in range(len(desk.variance)):
         desk.variance[n] = 0.0
     for k in range(len(outlook.traits)):
-        traits, present, level, spread = (
-            outlook.traits[k],
-            desk.present[k],
-            outlook.usual[then, k],
-            outlook.spread[then, k],
-        )
+        traits = outlook.traits[k]
+        present = desk.present[k]
+        level = outlook.usual[then, k]
+        spread = outlook.spread[now if traits["is_given"] else then, k]
         if ahead == 0:
             level = present
         elif then < outlook.known[now, k]:

@@ -80,6 +80,7 @@ def fill_horizon(
                 premiums[n] = (t > 0) * (tuning[LATER] + 2e-5 * t)
                 leaving[n] = row["least_power"] * (t > 0 and node["hours_left"] <= tuning[LAST_HOURS] + DUST)
                 node["hours_left"] -= part * QUARTER_HOURS
+                node["hours_away"] = 0.0
                 node["state"] = (
                     node["target"] / node["kwh_per_unit"] if node["hours_left"] <= DUST else np.inf
                 )
@@ -158,6 +159,7 @@ def plan_one_store(
     rows, slots, paid, received = np.empty(steps, kept.rows.dtype), np.empty(steps, np.int64), 0.0, 0.0
     floor, ceiling, premiums[n] = content, content, tuning[LATER]
     clear_desk(desk, outlook, numbers, site.pairs)
+    desk.site.nodes[n]["hours_away"] = 0.0
     for t in range(steps):
         place = slots[t] = (now + t) % places
         notes, hours_left = kept.notes[place], left - (t - 1) * QUARTER_HOURS

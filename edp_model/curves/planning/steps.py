@@ -9,7 +9,7 @@ from ..jit import bare_kernel, kernel, routine, step
 from ..layout import FLOW, Floats, Ints, Rows, Table
 from ..periods import SNAP, Feed, write_step
 from ..rows import SiteArrays, has_store, stated
-from ..stores import DUST
+from ..stores import DUST, leaks, presence
 from ..tabulate import TIMELESS, Tables, tabulate
 from ..tariffs import add_charge
 
@@ -19,7 +19,7 @@ STORE_STEP = np.dtype(
         (name, "f8")
         for name in (
             *("reset", "keep", "drain", "gain", "loss", "least", "most", "floor", "ceiling"),
-            *("empty", "miss_cost", "target", "due", "least_power", "scale"),
+            *("empty", "miss_cost", "target", "due", "least_power", "scale", "leaks"),
         )
     ]
 )
@@ -40,7 +40,7 @@ class StepCurves(NamedTuple):
 def describe_store(node: Any, row: Any, hours: float, out: Tables, n: int) -> None:
     """Fill a store's row, and make its bands those of this step, with no gap below its least power."""
     bands, first, end = out.bands.rows, out.bands.start[n], out.bands.start[n + 1]
-    share = min(max(stated(node["hours_left"], hours), 0.0) / hours, 1.0)
+    share = presence(node, hours)
     high, low, row["least_power"] = node["most_in"] * share, -node["most_out"] * share, 0.0
     for b in range(first + 1, end):
         if bands[b - 1]["hi"] == 0 and high > 0:
@@ -59,6 +59,7 @@ def describe_store(node: Any, row: Any, hours: float, out: Tables, n: int) -> No
     row["gain"], row["loss"] = hours * node["efficiency_in"], hours / node["efficiency_out"]
     row["least"], row["most"], row["empty"] = node["least"], node["most"], node["empty"]
     row["miss_cost"], row["target"], row["scale"] = node["miss_cost"], node["target"], node["kwh_per_unit"]
+    row["leaks"] = leaks(node)
     row["due"] = node["miss_cost"] if node["hours_left"] - hours <= DUST else 0.0
 
 

@@ -1,5 +1,6 @@
 """Forecasting a series from its own past, in quarter-hours."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from ...curves.layout import Floats
 DAY = 96
 # The quarters of history that a forecast and the record of its errors draw on.
 HISTORY = 42 * DAY
+# The weight of a given forecast's errors falls by this factor each quarter: it halves in a day and a half.
+ERROR_MEMORY = 0.995
 
 
 class Forecast(NamedTuple):
@@ -64,3 +67,20 @@ def forecast(levels: Floats, horizon: int) -> Forecast:
     squares = _mean_of_window((levels - usual) ** 2, 3)
     spread = np.sqrt(_mean_of_earlier(squares, range(days * DAY, (days + 14) * DAY, DAY)))
     return Forecast(usual, np.where(np.isnan(spread), np.abs(usual) / 5, spread))
+
+
+def with_error(square_error: float, weight: float, error: float) -> tuple[float, float]:
+    """A forecast's mean square error, and the weight of the errors in that mean, after one more error."""
+    weight = ERROR_MEMORY * weight + 1
+    return square_error + (error**2 - square_error) / weight, weight
+
+
+def errors_so_far(errors: Floats) -> Floats:
+    """For each quarter, the root mean square of the errors up to and including it. NaN is not known."""
+    squares = np.empty(len(errors))
+    square_error = weight = 0.0
+    for quarter, error in enumerate(errors.tolist()):
+        if not math.isnan(error):
+            square_error, weight = with_error(square_error, weight, error)
+        squares[quarter] = square_error
+    return np.sqrt(squares)

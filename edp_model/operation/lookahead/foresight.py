@@ -13,7 +13,7 @@ from ...site.scenarios.period import Period, utc_index
 from ...site.scenarios.scenario import Scenario, Slot, Track
 from ...site.scenarios.sources import Source
 from ...site.site import compiled
-from .forecasting import HISTORY, Forecast, forecast
+from .forecasting import HISTORY, Forecast, errors_so_far, forecast
 from .outlook import Expected, is_unforeseen
 
 
@@ -64,6 +64,20 @@ class Foresight:
         )
 
     def _expected(self, track: Track, slot: Slot, is_imbalance_known: bool) -> Expected | None:
+        expected = self._foreseen(track, slot, is_imbalance_known)
+        if not expected or not slot.plan_on or slot.plan_on.delay or not slot.seen:
+            return expected
+        if not is_unforeseen(compiled(self._scenario.site), expected.n, expected.path):
+            return expected
+        # A live controller judges a forecast that it is given by the first reading of each quarter.
+        period = self._scenario.period
+        first_steps = period.slice_step[np.append(0, period.quarter_end[:-1] + 1)]
+        readings = self._levels(slot.seen)
+        readings[self._inside] = slot.views["decided"][first_steps]
+        spread = errors_so_far(readings - expected.actual)
+        return expected._replace(forecast=Forecast(expected.forecast.usual, spread), is_given=True)
+
+    def _foreseen(self, track: Track, slot: Slot, is_imbalance_known: bool) -> Expected | None:
         site, seen, path = compiled(self._scenario.site), slot.seen, (track.key, *slot.path)
         n = site.index[track.name]
         decided: Floats | None = slot.views["decided"]

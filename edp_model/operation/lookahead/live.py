@@ -121,18 +121,28 @@ class Lookahead:
             try:
                 self._take(site, now, name, key, given)
                 self._quarter, self._is_resumed = -1, False
+                if given is not None and not (horizon_of(site) or self._follows_forecast(site, name, key)):
+                    warnings.append(
+                        f"{shorten(name)}: the forecast of {shorten(key)} has no effect, as no store is left "
+                        "to a plan. Give its present value in values."
+                    )
             except BadValue as bad:
                 problem = bad.about(f"the forecast of {shorten(key)}")
                 warnings.append(f"{shorten(name)}: {problem} It is left out.")
 
+    def _follows_forecast(self, site: Compiled, name: str, key: str) -> bool:
+        """Whether a key is a reading that has never come, so that its forecast gives its present value."""
+        declared = keys_of(site.classes[site.index[name]])
+        if key not in declared or declared[key].role != "reading":
+            return False
+        return key not in self.learnt.history.get(name, {}) and not _stands_for_imbalance(site, name, key)
+
     def unreported(self, site: Compiled, now: float) -> dict[str, dict[str, Any]]:
         """The present values of the readings that have only ever come as a forecast."""
         found: dict[str, dict[str, Any]] = {}
-        for name, forecasts in self.learnt.forecasts.items() if horizon_of(site) else ():
-            declared, reported = keys_of(site.classes[site.index[name]]), self.learnt.history.get(name, {})
+        for name, forecasts in self.learnt.forecasts.items():
             for key, given in forecasts.items():
-                is_reading = key in declared and declared[key].role == "reading"
-                if is_reading and key not in reported and not _stands_for_imbalance(site, name, key):
+                if self._follows_forecast(site, name, key):
                     for level in given.at(now):
                         found.setdefault(name, {})[key] = level
         return found
@@ -155,17 +165,20 @@ class Lookahead:
             new = known[key].renewed(new, now)
         known[key] = new
 
-    def _note(
-        self, site: Compiled, now: float, arrived: Mapping[str, Any], unexplained: Mapping[int, float]
+    def _note_reported(
+        self, site: Compiled, arrived: Mapping[str, Any], unexplained: Mapping[int, float]
     ) -> None:
-        """Add the present value of every reading that has ever come to its history."""
-        history = self.learnt.history
+        """Give each reading that has come a history, which stays empty while there is no plan to use it."""
         for name, keys in [*arrived.items(), *((site.names[n], ["other_load"]) for n in unexplained)]:
             declared = keys_of(site.classes[site.index[name]])
             for key in (key for key in keys if key == "other_load" or declared[key].role == "reading"):
-                history.setdefault(name, {}).setdefault(
+                self.learnt.history.setdefault(name, {}).setdefault(
                     "imbalance.mid" if key == "imbalance" else key, KeyHistory()
                 )
+
+    def _note(self, site: Compiled, now: float, unexplained: Mapping[int, float]) -> None:
+        """Add the present value of every reading that has ever come to its history."""
+        history = self.learnt.history
         for name, records in history.items():
             for key, record in records.items():
                 if (level := _value(site, n := site.index[name], key)) is not None:
@@ -283,10 +296,11 @@ class Lookahead:
         `taken` has the keys that have just come. A plan is waited for for at most `seconds`.
         """
         quarter, learnt = int(now // QUARTER), self.learnt
+        self._note_reported(site, taken, seen.unexplained)
         if not horizon_of(site):
             self._made, learnt.worths = None, {}
             return site
-        self._note(site, now, taken, seen.unexplained)
+        self._note(site, now, seen.unexplained)
         is_news = seen.powers != self._powers or any(
             keys_of(site.classes[site.index[name]])[key].role != "reading"
             for name, keys in taken.items()

@@ -35,6 +35,7 @@ class Expected(NamedTuple):
     forecast: Forecast
     actual: Floats
     known: Ints | int = 0
+    is_given: bool = False  # whether the spread in each quarter is that of the forecast's errors so far
 
 
 def is_unforeseen(site: Compiled, n: int, path: Path) -> bool:
@@ -70,7 +71,9 @@ def _numbers(site: Compiled, n: int, series: dict[Path, Floats]) -> list[Any]:
     ]
 
 
-def _columns(site: Compiled, arrays: SiteArrays, keys: list[Expected]) -> Iterator[tuple[Any, ...]]:
+def _columns(
+    site: Compiled, arrays: SiteArrays, keys: list[Expected], horizon: int
+) -> Iterator[tuple[Any, ...]]:
     """For each slot that some keys of one node move: its traits, and its columns of the outlook."""
     n, is_price = (
         keys[0].n,
@@ -90,11 +93,12 @@ def _columns(site: Compiled, arrays: SiteArrays, keys: list[Expected]) -> Iterat
     }
     spread = {key.path: np.nan_to_num(key.forecast.spread) for key in keys}
     if n in site.state_keys:  # A store has no limit to keep room under, so it plans for a higher drain.
-        usual |= {
-            path: usual[path] + spread[path]
-            for path in usual
-            if keys_of(site.classes[n])[path[0]].unit == "kW"
-        }
+        for key in keys:
+            if keys_of(site.classes[n])[key.path[0]].unit == "kW":
+                # The errors of a given forecast count only once every plan that uses them has seen them.
+                lag = horizon * key.is_given
+                seen = np.append(np.zeros(lag), spread[key.path])[: len(key.actual)]
+                usual[key.path] = usual[key.path] + seen
     actual = {key.path: np.where(np.isnan(key.actual), usual[key.path], key.actual) for key in keys}
     try:
         views = [
@@ -104,13 +108,14 @@ def _columns(site: Compiled, arrays: SiteArrays, keys: list[Expected]) -> Iterat
     except (BadValue, ValueError):
         return  # The forecasts do not fit the node's other keys, so it is taken to stay as it is.
     first, end = 2 * arrays.start[LISTS * n], 2 * arrays.start[LISTS * (n + 1)]
+    is_given = any(key.is_given for key in keys)
     fades = any(np.isfinite(key.forecast.spread).any() for key in keys)
     for k, (middle, high, true) in enumerate(zip(*views, strict=False)):
         if (np.ndim(middle) or np.ndim(true)) and all(len(view) == WIDTH + end - first for view in views):
             slot = WIDTH * n + k if k < WIDTH else ~(first + k - WIDTH)
             errors = np.abs(high - middle) if fades and np.isfinite(middle).all() else np.nan
             yield (
-                (slot, n, blind, k in _FLOWS and n not in site.state_keys, is_price),
+                (slot, n, blind, k in _FLOWS and n not in site.state_keys, is_price, is_given),
                 middle,
                 errors,
                 true,
@@ -118,7 +123,9 @@ def _columns(site: Compiled, arrays: SiteArrays, keys: list[Expected]) -> Iterat
             )
 
 
-def outlook_of(site: Compiled, arrays: SiteArrays, expected: Sequence[Expected], quarters: int) -> Outlook:
+def outlook_of(
+    site: Compiled, arrays: SiteArrays, expected: Sequence[Expected], quarters: int, horizon: int = 0
+) -> Outlook:
     """The outlook for `arrays`, which are the site's.
 
     An asset's keys are taken together, as its curve needs.
@@ -126,7 +133,7 @@ def outlook_of(site: Compiled, arrays: SiteArrays, expected: Sequence[Expected],
     groups = defaultdict[Any, list[Expected]](list)
     for key in expected:
         groups[key.n if site.kinds[key.n] == "asset" else (key.n, key.path)].append(key)
-    columns = [column for keys in groups.values() for column in _columns(site, arrays, keys)]
+    columns = [column for keys in groups.values() for column in _columns(site, arrays, keys, horizon)]
     levels, known = np.empty((3, quarters, len(columns))), np.empty((quarters, len(columns)), np.int64)
     for k, (_, *series, until) in enumerate(columns):
         (levels[0, :, k], levels[1, :, k], levels[2, :, k]), known[:, k] = series, until

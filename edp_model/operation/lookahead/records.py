@@ -15,9 +15,8 @@ from ...errors import SiteError
 from ...io import clock, values
 from ...io.text import quote
 from ...io.values import BadValue
-from .forecasting import DAY, HISTORY, mean_or_nan
+from .forecasting import DAY, HISTORY, mean_or_nan, with_error
 
-_ERROR_MEMORY = 0.995  # The weight of a forecast's errors halves in about a day and a half.
 _LARGEST = 1e18
 
 
@@ -116,8 +115,9 @@ class GivenForecast:
     def note(self, quarter: int, level: float) -> None:
         """Count how far it was off."""
         if math.isfinite(error := level - self.over(np.array([quarter * clock.QUARTER]))[0]):
-            self.errors_seen = _ERROR_MEMORY * self.errors_seen + 1
-            self.square_error += float(error**2 - self.square_error) / self.errors_seen
+            self.square_error, self.errors_seen = with_error(
+                self.square_error, self.errors_seen, float(error)
+            )
 
 
 def _level(value: object) -> float | None:

@@ -1,31 +1,21 @@
-"""What a controller is told besides plain values: forecasts, vehicles that arrive, and the balance delta."""
+"""What a controller is told besides plain values: forecasts, and the balance delta."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...curves.layout import Floats
 from ...curves.periods import imbalance_estimates
-from ...devices import shapes
-from ...devices.keys import Reader
 from ...devices.shapes import Record
-from ...errors import SiteError, suggest
 from ...io import clock, values
-from ...io.series.sessions import KEYS as LOG_KEYS
-from ...io.series.sessions import Log, read_log
 from ...io.text import quote
 from ...io.values import BadValue
-from .inline import time_of_day
-from .period import Period, seconds_of
-from .sources import Source, is_series, unreadable
+from .period import Period
+from .sources import Source, is_series
 
 Read = Callable[[Any], Source]
-
-_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 def _source(read: Read, unit: str) -> Read:
@@ -101,96 +91,6 @@ class RollingForecast:
         return self.whole(int(first["forecast_end"])) | {
             key: first[key] for key in first.keys() & {"end_value"}
         }
-
-
-class Session(NamedTuple):
-    """A vehicle's stay: from the start of step `first`, for `hours`, to take `energy` kWh.
-
-    For a device that counts its need in another unit, `state` may give it in that unit instead.
-    """
-
-    first: int
-    hours: float
-    energy: float
-    state: float | None = None
-
-
-def _day(value: object) -> int:
-    if not isinstance(value, str) or value[:3].lower() not in _DAYS:
-        raise BadValue(f"is {quote(value)}. Choose from: {', '.join(_DAYS)}.")
-    return _DAYS.index(value[:3].lower())
-
-
-_SESSION: dict[str, Reader] = {
-    "arrive": lambda moment: moment,
-    "depart": lambda moment: moment,
-    "energy": values.energy,
-    "days": lambda days: shapes.each(days, "day", "a list like [mon, tue]", _day),
-}
-
-
-def _stays(given: object, period: Period, need: Mapping[str, Reader]) -> list[tuple[float, float, Any]]:
-    key = next((key for key in need if isinstance(given, Mapping) and key in given), "energy")
-    readers = {
-        (key if name == "energy" else name): need.get(key, read) if name == "energy" else read
-        for name, read in _SESSION.items()
-    }
-    stated, zone = Record("Session", readers, ("arrive", "depart", key))(given), period.zone
-    amount = (stated[key], None if key == "energy" else stated[key])
-    arrive, depart = time_of_day(stated["arrive"]), time_of_day(stated["depart"])
-    if arrive is None or depart is None:
-        try:
-            start, end = seconds_of(stated["arrive"], zone), seconds_of(stated["depart"], zone)
-        except SiteError as error:
-            raise BadValue(f"needs two times of day, or two full times. {error}") from None
-        if end <= start:
-            raise BadValue("departs before it arrives. Swap them?")
-        return [(start, end, amount)]
-    first, last = (clock.local_time(period.edges[k], zone).date() for k in (0, -1))
-    days = (first + timedelta(days=k) for k in range((last - first).days + 1))
-    return [
-        (
-            datetime.combine(day, arrive, zone).timestamp(),
-            datetime.combine(day + timedelta(days=depart <= arrive), depart, zone).timestamp(),
-            amount,
-        )
-        for day in days
-        if day.weekday() in stated.get("days", range(7))
-    ]
-
-
-def logged_sessions(given: Mapping[str, Any], period: Period, folder: Path) -> Log:
-    """The sessions in the file that `given` names."""
-    if unknown := [key for key in given if key not in LOG_KEYS]:
-        raise BadValue(*(f"has the unknown key {quote(key)}. {suggest(key, LOG_KEYS)}" for key in unknown))
-    if not isinstance(given["file"], str | Path):
-        raise BadValue(f"file is {quote(given['file'])}. Give the name of a file.")
-    try:
-        return read_log(folder / given["file"], given, period.zone if period.states_zone else None)
-    except SiteError as error:
-        raise unreadable(given["file"], error) from None
-
-
-def read_sessions(given: object, period: Period, need: Mapping[str, Reader]) -> list[Session]:
-    """A charger's sessions that start within the period. A vehicle is seen from the next step's start.
-
-    `need` has the device's own keys that may stand in for `energy`.
-    """
-    form = '[{arrive: "18:00", depart: "07:00", energy: 30}]'
-    entries: Iterable[list[tuple[float, float, Any]]]
-    if isinstance(given, Log):
-        entries = [[(start, end, (energy, None)) for start, end, energy in given.stays]]
-    else:
-        entries = shapes.each(given, "session", form, lambda entry: _stays(entry, period, need))
-    stays = sorted((stay for entry in entries for stay in entry), key=lambda stay: stay[:2])
-    sessions, free = [], -np.inf
-    for start, end, amount in stays:
-        if start < free:
-            raise BadValue(f"overlap at {period.label(start)}. A charger serves one vehicle at a time.")
-        first, free = int(np.searchsorted(period.edges, start)), end
-        if start >= period.edges[0] and first < period.steps:
-            sessions.append(Session(first, max(end - float(period.edges[first]), 0.0) / 3600, *amount))
-    return sessions
 
 
 @dataclass(frozen=True)

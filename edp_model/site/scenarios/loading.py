@@ -16,6 +16,7 @@ from ...io.text import printable, quote
 from ..examples import scenario_file
 from ..nodes import LISTED_AS
 from ..site import Site, compiled
+from .period import PeriodLike, period_keys
 from .reading import read_scenario
 from .scenario import Origin, Scenario
 
@@ -32,7 +33,7 @@ def _with_series(node: dict[str, Any], series: Mapping[str, Any]) -> dict[str, A
 def load_scenario(
     scenario: ScenarioLike | Site,
     *,
-    period: Mapping[str, Any] | None = None,
+    period: PeriodLike | None = None,
     series: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Scenario:
     """Read a scenario and its series, to plan or back-test it any number of times.
@@ -43,7 +44,8 @@ def load_scenario(
         A file, or its content, in which any number may be a pandas Series; or a `Site`. A shipped example is
         named like "example:tomorrow". A `Scenario` is returned as it is.
     period
-        Keys that add to or change the scenario's `period`; none by default.
+        Keys that add to or change the scenario's `period`, or a `DatetimeIndex` of the steps' starts; none by
+        default.
     series
         For a `Site`, the series by node and key, each in its key's unit; none by default.
 
@@ -57,6 +59,12 @@ def load_scenario(
     SiteError
         With every problem of the scenario and its series.
     """
+    period = {} if period is None else period_keys(period)
+    if series is not None and not isinstance(series, Mapping):
+        raise SiteError(
+            f"The series are a {type(series).__name__}. Give them by node and key, like "
+            '{"meter": {"import_price": prices}}.'
+        )
     if isinstance(scenario, Scenario):
         if period or series:
             raise SiteError("A Scenario has its period and series already. Give them to load_scenario.")

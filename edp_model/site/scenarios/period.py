@@ -1,8 +1,10 @@
 """The steps of a simulation, and the quarter-hours and months in which they are billed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -41,6 +43,49 @@ def seconds_of(time: object, zone: ZoneInfo) -> float:
 def utc_index(seconds: Floats) -> pd.DatetimeIndex:
     """Seconds since 1970 as a pandas index."""
     return pd.DatetimeIndex(pd.to_datetime(np.round(seconds * 1000).astype(np.int64), unit="ms", utc=True))
+
+
+PeriodLike = Mapping[str, Any] | pd.DatetimeIndex
+
+
+def _zone_name(index: pd.DatetimeIndex) -> str:
+    """The name of an index's time zone. A fixed offset of whole hours has one too."""
+    name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
+    if name:
+        return str(name)
+    offsets = {time.utcoffset() for time in index}
+    hours = offsets.pop().total_seconds() / 3600  # type: ignore[union-attr]
+    if offsets or hours % 1:
+        raise SiteError(
+            'The period\'s time zone has no name. Convert it, like index.tz_convert("Europe/Amsterdam").'
+        )
+    # The names of these zones count westward.
+    return f"Etc/GMT{-int(hours):+}" if hours else "UTC"
+
+
+def period_keys(period: object) -> Mapping[str, Any]:
+    """The keys of a period that is given as a mapping, or as an index of its steps' starts."""
+    if isinstance(period, Mapping):
+        return period
+    if not isinstance(period, pd.DatetimeIndex):
+        raise SiteError(
+            f'The period is {quote(period)}. Give {{"start": ..., "end": ...}}, or a DatetimeIndex of the '
+            "steps' starts."
+        )
+    lengths = (period[1:] - period[:-1]).unique()
+    if len(period) == 1 and period.freq is not None:
+        lengths = (period.shift(1) - period).unique()
+    if len(lengths) != 1 or period.hasnans or lengths[0] <= pd.Timedelta(0):
+        raise SiteError(
+            "The period's index must rise in equal steps. Make it with pandas.date_range, or give "
+            '{"start": ..., "end": ...}.'
+        )
+    keys = {
+        "start": period[0].isoformat(),
+        "end": (period[-1] + lengths[0]).isoformat(),
+        "step_minutes": lengths[0] / pd.Timedelta(minutes=1),
+    }
+    return keys if period.tz is None else keys | {"timezone": _zone_name(period)}
 
 
 @dataclass(frozen=True, eq=False)

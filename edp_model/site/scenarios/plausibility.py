@@ -8,8 +8,8 @@ import numpy as np
 from ...io.text import shorten
 from ..rules import KW_PER_AMPERE
 from ..site import Site, compiled
-from .feeds import Session
 from .scenario import Track
+from .sessions import Session
 
 # A load may well pass a limit that the controller is there to keep. A wrong prefix is a factor of 1000.
 _FAR_BEYOND = 10

@@ -20,11 +20,12 @@ from ...io.values import BadValue, as_list
 from ..nodes import KINDS, LISTED_AS
 from ..site import compiled, from_document
 from ..validate import MAX_DEPTH, MAX_NODES
-from .feeds import BalanceFeed, RollingForecast, Session, logged_sessions, read_sessions
+from .feeds import BalanceFeed, RollingForecast
 from .further_problems import inner_problems, lacking_values
 from .period import Period
 from .plausibility import far_beyond_chargers, far_beyond_limits
 from .scenario import Scenario, Slot, Track
+from .sessions import Stay, logged_sessions, on_steps, read_stays
 from .sources import Source, is_series, read_source
 
 # The keys whose value may differ between deciding and settling. Of `quarter`, that is the regulation state.
@@ -71,7 +72,7 @@ def _is_plain(track: Track, path: tuple[Any, ...]) -> bool:
 
 def _tells(source: Source, settled: Floats, period: Period) -> bool:
     """Whether a series gives away the prices that settle, any time ahead."""
-    is_open = source.published is None and not source.delay
+    is_open = source.published is None and not source.delay and not source.is_daily
     return is_open and np.array_equal(source.over(period.edges[:-1], 60 * period.step_minutes), settled)
 
 
@@ -82,7 +83,7 @@ class _Reader:
         self.problems: list[str] = []
         self.tracks: list[Track] = []
         self.forecasts: dict[str, RollingForecast] = {}
-        self.sessions: dict[str, list[Session]] = {}
+        self.stays: dict[str, list[Stay]] = {}
         self.balance: BalanceFeed | None = None
         self.assumptions: list[str] = []
         self.readings: list[str] = []  # how the series were read, where the scenario leaves that open
@@ -123,7 +124,7 @@ class _Reader:
                     ]
                 elif key == "sessions" and states:
                     node = dict.fromkeys(states, 0) | {k: v for k, v in node.items() if k != key}
-                    self.sessions[name] = read_sessions(self._log(name, value), self._period, states)
+                    self.stays[name] = read_stays(self._log(name, value), self._period, states)
                     self.given[name] = given
                 elif key == "forecast" and isinstance(value, Mapping) and any(map(is_series, value.values())):
                     read = partial(self.source, delayed=True)
@@ -219,7 +220,8 @@ class _Reader:
                     "bill. Remove it."
                 )
             return settled, source
-        self.settling.add(source.label)
+        if not source.is_daily:
+            self.settling.add(source.label)
         if self.balance and track.key in ("imbalance", "quarter"):
             return np.zeros_like(settled), None
         if source.decide_on is not None and not is_series(source.decide_on):
@@ -233,7 +235,8 @@ class _Reader:
         if seen.published is not None and not seen.delay and np.array_equal(decided, settled):
             self.assumptions.append(f"{what} is known from {seen.published:%H:%M} on the day before.")
         elif not seen.delay and np.array_equal(decided, settled):
-            self.foreseen.append(what)
+            # A daily table is in the contract, so anyone knows it ahead.
+            self.foreseen += [] if seen.is_daily else [what]
         else:
             late = f", {seen.delay / 60:g} minutes late" if seen.delay else ""
             self.assumptions.append(f"{what} is decided on {seen.label}{late}.")
@@ -248,7 +251,6 @@ def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
         notes.append(
             f"Imbalance prices follow the balance delta, {reader.balance.delay / 60:g} minutes late."
         )
-    is_perfect = not notes
     for name, forecast in reader.forecasts.items():
         for source in forecast.sources.values():
             ahead = forecast.hours - source.delay / 3600
@@ -256,12 +258,12 @@ def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
                 foreseen.append(f"{shorten(name)}: forecast, {ahead:g} hours ahead")
             elif ahead > 0:
                 notes.append(f"{shorten(name)} knows {source.label} {ahead:g} hours ahead.")
-    if foreseen or is_perfect:
-        which = f" ({'; '.join(dict.fromkeys(foreseen))})" if foreseen else ""
+    if foreseen:
+        which = "; ".join(dict.fromkeys(foreseen))
         notes.insert(
-            0, f"This assumes perfect knowledge: the prices that decide are those that settle{which}."
+            0, f"This assumes perfect knowledge: the prices that decide are those that settle ({which})."
         )
-    return list(dict.fromkeys(notes + reader.readings)), bool(foreseen) or is_perfect
+    return list(dict.fromkeys(notes + reader.readings)), bool(foreseen)
 
 
 def _lacking_prices(scenario: Scenario, reader: _Reader) -> Iterator[str]:
@@ -325,7 +327,8 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
         raise SiteError.listing(
             source, [f"{shorten(names[0])}: with a fuse_current, phases cannot be a series. Give a number."]
         )
-    for name in reader.sessions:
+    sessions = {}
+    for name in reader.stays:
         content, deadline = compiled(site).state_keys[n := compiled(site).index[name]]
         if not deadline:
             raise SiteError.listing(
@@ -336,8 +339,10 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
         if (store := compiled(site).arrays.nodes[n])["target"] and content not in reader.given[name]:
             # Nothing is due before the first session.
             site = site.replace({name: {content: float(store["target"] / store["kwh_per_unit"])}})
-    reader.warnings += [*far_beyond_limits(site, reader.tracks), *far_beyond_chargers(site, reader.sessions)]
-    parts = (reader.tracks, reader.forecasts, reader.sessions, reader.balance)
+        sessions[name], notes = on_steps(reader.stays[name], period, store)
+        reader.warnings += [f"{shorten(name)}: {note}" for note in notes]
+    reader.warnings += [*far_beyond_limits(site, reader.tracks), *far_beyond_chargers(site, sessions)]
+    parts = (reader.tracks, reader.forecasts, sessions, reader.balance)
     scenario = Scenario.of(site, period, *parts, *_knowledge(reader), list(dict.fromkeys(reader.warnings)))
     if lacking := list(_lacking_prices(scenario, reader)):
         raise SiteError.listing(source, lacking)

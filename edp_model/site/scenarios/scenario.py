@@ -16,9 +16,10 @@ from ...io.dump import dump
 from ...io.frozen import plain
 from ...io.text import printable
 from ..site import Site, compiled
-from .feeds import BalanceFeed, RollingForecast, Session
-from .period import Period
+from .feeds import BalanceFeed, RollingForecast
+from .period import Period, PeriodLike
 from .saving import as_data
+from .sessions import Session
 from .sources import Source
 
 # A series is seen in three ways: by the controller, and as it turns out for each step or for each slice.
@@ -72,7 +73,8 @@ class Scenario:
     site
         The site as the period begins.
     period
-        `start` and `end`, and optionally `step_minutes` (15) and `timezone` ("Europe/Amsterdam").
+        `start` and `end`, and optionally `step_minutes` (15) and `timezone` ("Europe/Amsterdam"); or a
+        `DatetimeIndex` of the steps' starts.
     series
         By node and key, a pandas Series or a series as a scenario file writes it; none by default.
 
@@ -102,7 +104,7 @@ class Scenario:
     warnings: list[str]
 
     def __init__(
-        self, site: Site, *, period: Mapping[str, Any], series: Mapping[str, Mapping[str, Any]] | None = None
+        self, site: Site, *, period: PeriodLike, series: Mapping[str, Mapping[str, Any]] | None = None
     ) -> None:
         from .loading import load_scenario
 

@@ -156,6 +156,8 @@ class Timeline:
                 line.events += [
                     (session.first, slot_of(n, "state"), state),
                     (session.first, slot_of(n, "hours_left"), session.hours),
+                    (session.first, slot_of(n, "hours_away"), session.hours_away),
+                    (session.first + 1, slot_of(n, "hours_away"), 0.0),
                 ]
         return line
 

@@ -9,8 +9,10 @@ import pyomo.environ as pyo
 
 from ...errors import SiteError
 from ...io.atomic import PathLike, replacing
-from ...io.text import printable
-from .model import quiet_pyomo
+from ...io.text import printable, quote
+from ...site.site import Site
+from ..evaluation import is_model, is_scenario
+from .model import quiet_pyomo, to_pyomo
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_]+")
 
@@ -46,7 +48,7 @@ def write_model(model: Any, path: PathLike) -> None:
     Parameters
     ----------
     model
-        A Pyomo model, such as `to_pyomo` gives.
+        A Pyomo model, such as `to_pyomo` gives; or a `Site` or a `Scenario`, whose model is then written.
     path
         The file, which is replaced if it exists.
 
@@ -58,6 +60,10 @@ def write_model(model: Any, path: PathLike) -> None:
     form = Path(path).suffix.lower().lstrip(".")
     if form not in ("lp", "mps"):
         raise SiteError(f"Cannot tell the format of {printable(str(path))}. End its name in .lp or .mps.")
+    if isinstance(model, Site) or is_scenario(model):
+        model = to_pyomo(model)
+    if not is_model(model):
+        raise SiteError(f"Cannot write {quote(model)}. Give a Site, a Scenario, or a model from to_pyomo.")
     if any(
         o.expr.polynomial_degree() not in (0, 1, 2)
         for o in model.component_data_objects(pyo.Objective, active=True)

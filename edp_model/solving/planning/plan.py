@@ -16,7 +16,9 @@ from ...curves.tangents import curved_ranges, under
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import shorten
 from ...site.scenarios.loading import ScenarioLike, load_scenario
+from ...site.scenarios.period import PeriodLike
 from ...site.scenarios.terms import Terms, terms_of
+from ...site.site import Site
 from ..evaluation import is_model
 from ..interface import Answer, Settings, SolverLike
 from ..registry import Engine, find_planner
@@ -175,12 +177,14 @@ def _judged(outcome: Outcome, settings: Settings) -> tuple[Status, Outcome]:
 
 
 def plan(
-    scenario: "ScenarioLike | ConcreteModel",
+    scenario: "ScenarioLike | Site | ConcreteModel",
     solver: SolverLike = "auto",
     time_limit: float | None = None,
     gap: float | None = None,
     *,
     options: Mapping[str, Any] | None = None,
+    period: PeriodLike | None = None,
+    series: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Plan:
     """The cheapest flows over a period in which every series is known, replayed and billed.
 
@@ -199,6 +203,11 @@ def plan(
         Without a `gap`, "auto" does not search on a large problem once its plan is within 0.5% of the bound.
     options
         Options for the planner; none by default.
+    period
+        Keys that add to or change the scenario's `period`, or a `DatetimeIndex` of the steps' starts; none by
+        default.
+    series
+        For a `Site`, the series by node and key, each in its key's unit; none by default.
 
     Returns
     -------
@@ -214,12 +223,15 @@ def plan(
         If the planner cannot take this scenario.
     """
     started = clock()
+    settings = settings_for(time_limit, gap, options)
     if is_model(scenario):
         from ..extended.period import plan_model
 
-        return plan_model(scenario, solver, settings_for(time_limit, gap, options), started)
+        if period is not None or series is not None:
+            raise SiteError("A model has its period and series already. Give them to load_scenario.")
+        return plan_model(scenario, solver, settings, started)
     engine = find_planner(solver)
-    terms, settings = terms_of(load_scenario(scenario)), settings_for(time_limit, gap, options)
+    terms = terms_of(load_scenario(scenario, period=period, series=series))
     engine.check_options(settings.options)
     check_size(terms)
     if gap is not None and solver == "auto":
@@ -259,7 +271,7 @@ def plan(
         outcome.found,
         outcome.bound,
         outcome.solver,
-        outcome.message,
+        engine.with_remark(outcome.message, settings.options),
         clock() - started,
         bool(outcome.fault),
     )
