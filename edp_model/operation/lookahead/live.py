@@ -97,6 +97,7 @@ class Lookahead:
         self._made: _Made | None = None
         self._is_resumed = True  # A restart goes on with the saved worths, until a new plan is due.
         self._job: tuple[Thread, list[_Made | Exception]] | None = None
+        self._job_quarter = -1  # the quarter that the job plans from, until news makes its plan old
         self._powers: Mapping[int, Powers] = {}  # as the last plan had them
         self._usual: dict[tuple[str, str], tuple[int, Forecast, Any]] = {}
 
@@ -120,7 +121,8 @@ class Lookahead:
         for name, key, given in offered:
             try:
                 self._take(site, now, name, key, given)
-                self._quarter, self._is_resumed = -1, False
+                self._quarter = self._job_quarter = -1
+                self._is_resumed = False
                 if given is not None and not (horizon_of(site) or self._follows_forecast(site, name, key)):
                     warnings.append(
                         f"{shorten(name)}: the forecast of {shorten(key)} has no effect, as no store is left "
@@ -263,8 +265,12 @@ class Lookahead:
 
     def _replan(self, site: Compiled, now: float, seen: Seen, seconds: float) -> str | None:
         """Make a plan within `seconds`, or say why there is none. A late one counts once it is ready."""
+        quarter = int(now // QUARTER)
+        if self._job and self._job_quarter == quarter:  # A new plan would be as late, and no better.
+            return self._collect(0.0)
         if self._job and (why := self._collect(0.0)) and self._job:
             return why
+        self._job_quarter = quarter
         learnt, outcome = self.learnt.copy(), list[_Made | Exception]()
 
         def work() -> None:
@@ -307,6 +313,8 @@ class Lookahead:
             for key in keys
             if key not in ("metered", "quarter")
         )
+        if is_news:
+            self._job_quarter = -1
         if is_news or {worth.quarter for worth in learnt.worths.values()} != {quarter}:
             self._is_resumed = False
         if quarter != self._quarter or is_news:

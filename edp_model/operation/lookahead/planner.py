@@ -1,8 +1,10 @@
 """The rolling plan, which gives each store the worth of its content. Controller and back-test both use it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from time import monotonic
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -25,6 +27,12 @@ from .forecasting import DAY
 # Content up to the planned one is worth this much more than its price in the plan, and content beyond it this
 # much less. That settles ties, such as which vehicle goes first, and leaves the rest to the moment.
 _PULL, _FINISH = 2e-3, 0.05
+# The time of an LP grows with the square of its stores times its quarters. This many take a few seconds, and
+# are four weeks of five batteries. A vehicle is idle in a plan of the past, so it counts as part of a store.
+_MOST_STORE_QUARTERS = 14_000
+_IDLE_STORE = 0.1
+# The share of a plan's time that may go to the peaks of the past.
+_SHARE_FOR_THE_PAST = 0.25
 
 
 class NoPlan(Exception):
@@ -157,6 +165,44 @@ def solved(problem: PeriodProblem, first: int, seconds: float = np.inf) -> Cours
     return Course(first, problem, flows, contents, lp.worths().content)
 
 
+def _peak_weights(problem: PeriodProblem, n: int) -> Floats:
+    return next(peak.weights for peak in problem.peaks if peak.node == n)
+
+
+def _hardest_days(site: Compiled, arrays: SiteArrays, outlook: Outlook, n: int, rows: range) -> range:
+    """These rows of the outlook, or as many days around node n's highest load as are quick to plan."""
+    is_vehicle = np.isfinite(arrays.nodes["hours_left"][list(site.state_keys)])
+    stores = np.where(is_vehicle, _IDLE_STORE, 1.0).sum()
+    if stores * len(rows) <= _MOST_STORE_QUARTERS:
+        return rows
+    loads = []
+    for first in rows[::DAY]:  # A day at a time, which takes little memory.
+        day = _problem(site, arrays, outlook, first, 1.0, min(DAY, rows.stop - first))
+        loads.append(_peak_weights(day, n) * _load(day, n))
+    highest = int(np.concatenate(loads).argmax())
+    length = DAY * max(int(_MOST_STORE_QUARTERS / stores / DAY), 1)
+    start = min(max(highest - length // 2, 0), len(rows) - length)
+    return rows[start : start + length]
+
+
+def _load(problem: PeriodProblem, n: int) -> Floats:
+    """Node n's flow in each step if its stores rest, and its other assets are left to themselves."""
+    flows = problem.baseline.copy()
+    flows[:, [store.node for store in problem.stores]] = 0.0
+    return problem.totals(flows)[:, n]
+
+
+def _peak_with_hindsight(
+    site: Compiled, arrays: SiteArrays, outlook: Outlook, n: int, rows: range, seconds: float
+) -> float:
+    """Node n's peak in the best plan for these rows of the outlook. Raises `NoPlan`."""
+    planned = _hardest_days(site, arrays, outlook, n, rows)
+    arrays.nodes["peak_price"] *= len(planned) / len(rows)
+    course = solved(_problem(site, arrays, outlook, planned.start, 1e-3, len(planned)), 0, seconds)
+    flows = _peak_weights(course.problem, n) * course.flows[:, n]
+    return max(float(flows[1:].max()), 0.0)
+
+
 class Planner:
     """Plans for a site whose arrays keep their layout.
 
@@ -260,9 +306,10 @@ class Planner:
             past.nodes[["peak_reached", "peak_expected"]] = 0.0
             past.nodes["hours_left"] *= 0.0
             known = outlook._replace(known=np.full_like(outlook.known, len(outlook.known)))
-            course = solved(_problem(self._site, past, known, now - steps, 1e-3, steps), 0, seconds)
-            weights = next(peak.weights for peak in course.problem.peaks if peak.node == n)
-            guess.past = max(float((weights * course.flows[:, n])[1:].max()), 0.0)
+            with suppress(NoPlan):  # The day's plan can do with the last guess.
+                guess.past = _peak_with_hindsight(
+                    self._site, past, known, n, range(now - steps, now), seconds
+                )
 
     def _raise_peaks(self, course: Course) -> None:
         """Take as paid for the peaks that the plan needs, with room for a running store's least power."""
@@ -280,8 +327,10 @@ class Planner:
     def plan(self, time: float, seconds: float = np.inf) -> None:
         """Plan from `time` on, and write the worths and the peaks into the arrays. Raises `NoPlan`."""
         quarter, share, arrays = int(time // QUARTER), 1 - time % QUARTER / QUARTER, self._arrays
+        until = monotonic() + seconds
         for name, guess in self._guesses.items():
-            self._guess_peak(self._site.index[name], guess, time, seconds / 2)
+            allowed = _SHARE_FOR_THE_PAST * seconds / len(self._guesses)
+            self._guess_peak(self._site.index[name], guess, time, allowed)
         expect_peaks(self._site, arrays, self._guesses)
         if not (steps := self._steps(share)):
             return
@@ -296,9 +345,8 @@ class Planner:
                 return
         expect_peaks(self._site, arrays, self._guesses, planned=False)
         try:
-            course = solved(
-                _problem(self._site, arrays, self._outlook, now, share, steps), quarter, seconds / 2
-            )
+            problem = _problem(self._site, arrays, self._outlook, now, share, steps)
+            course = solved(problem, quarter, max(until - monotonic(), 0.0))
             self._raise_peaks(course)
         finally:
             expect_peaks(self._site, arrays, self._guesses)
