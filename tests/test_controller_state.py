@@ -105,3 +105,11 @@ def test_a_restart_does_not_bring_back_a_register_of_the_site():
     control = controller(TRUCK, **keys)
     control.step(at(2), {"site": {"metered": {"export_kwh": 1}}})
     assert imported(controller(TRUCK, settings={"state": control.state()}, **keys)) == 0
+
+
+def test_a_meter_with_no_misses_in_the_state_is_followed():
+    state = {"state_version": 1, "meters": {"meter": {"misses": []}}}
+    control = controller(edp.Load("hall", power=5), settings={"state": state})
+    for minute in (3, 4):
+        decision = control.step(at(minute), measured={"meter": 6})
+    assert decision.imports["meter"] == pytest.approx(6)

@@ -203,8 +203,8 @@ class Controller:
             return self._decision(
                 memory.time, self._fallback(deciding.unlocked(self._site)), Precautions(), warnings, started
             )
-        if memory.time is not None and now < memory.time:
-            self._go_back(memory.time, now, warnings)
+        if memory.time is not None:
+            self._follow_jump(memory.time, now, warnings)
         flows = plausible(self._site, memory, flows, given, (now - (memory.time or now)) / 3600, warnings)
         elapsed = min((now - clock.quarter_start(now)) / 60, 15 - 1e-4)
         if memory.time is None and meters.are_of_another_minute(self._site, elapsed):
@@ -272,15 +272,24 @@ class Controller:
             self._site = applied(self._site, so_far, warnings)
         return decision
 
-    def _go_back(self, last: float, now: float, warnings: list[str]) -> None:
-        warnings.append("The clock has gone back by more than a quarter-hour. The quarter starts afresh.")
-        memory, site = self._memory, self._site
-        back = elapsed_time.returned(site, memory, now) | elapsed_time.turned_peaks(
-            site, memory, last, now, self._zone
-        )
+    def _follow_jump(self, last: float, now: float, warnings: list[str]) -> None:
+        """Start afresh if the clock has gone back, or has been put right after that."""
+        memory = self._memory
+        if now < last:
+            warnings.append("The clock has gone back by more than a quarter-hour. The quarter starts afresh.")
+            self._start_afresh(last, now, elapsed_time.returned(self._site, memory, now), warnings)
+            memory.went_back = (last, now)
+        elif (seconds := elapsed_time.seconds_if_put_right(memory, now)) is not None:
+            warnings.append("The clock has undone its jump back. The quarter starts afresh.")
+            self._start_afresh(last, now, elapsed_time.deadlines_after(self._site, seconds), warnings)
+            memory.went_back = None
+
+    def _start_afresh(self, last: float, now: float, stores: Changes, warnings: list[str]) -> None:
+        memory = self._memory
+        changes = stores | elapsed_time.turned_peaks(self._site, memory, last, now, self._zone)
         memory.time, memory.seen, memory.balance, memory.meters, memory.assets = None, {}, [], {}, {}
         self._history["switched"] = math.nan
-        self._site = applied(meters.cleared(site), back, warnings)
+        self._site = applied(meters.cleared(self._site), changes, warnings)
 
     def _update(
         self, own: Changes, given: Changes, measured: Mapping[str, float], elapsed: float, warnings: list[str]

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ..curves.layout import Floats
+from ..curves.stepping import LONG_GAP
 from ..io.clock import peak_period, quarter_start
 from ..site.compiled import Compiled
 from ..site.nodes import METERS
@@ -13,6 +14,8 @@ from .inputs import Changes
 from .memory import Memory
 
 _PERIODS_KEPT = 6
+# A clock that has gone back and then runs for this many seconds is taken to be right.
+_DOUBT_SECONDS = 86_400.0
 
 
 def flows_between(site: Compiled, set_points: Mapping[str, float], measured: Mapping[str, float]) -> Floats:
@@ -69,4 +72,24 @@ def returned(site: Compiled, memory: Memory, now: float) -> Changes:
             store = site.arrays.nodes[n]
             at_rest = store["state"] * store["kwh_per_unit"] == store["target"]
             changes[name] = {deadline: (due - now) / 3600} | ({content: state} if at_rest else {})
+    return changes
+
+
+def seconds_if_put_right(memory: Memory, now: float) -> float | None:
+    """If `now` undoes the clock's last jump back: the seconds that the two jumps have hidden."""
+    if memory.went_back is None or memory.time is None:
+        return None
+    left, landed = memory.went_back
+    is_in_doubt = memory.time < left and memory.time - landed <= _DOUBT_SECONDS
+    hidden = (now - memory.time) - (left - landed)
+    return hidden if is_in_doubt and 0 <= hidden <= LONG_GAP else None
+
+
+def deadlines_after(site: Compiled, seconds: float) -> Changes:
+    """The stores' deadlines, `seconds` nearer."""
+    changes = Changes()
+    for n, (_, deadline) in site.state_keys.items():
+        hours = float(site.arrays.nodes[n]["hours_left"])
+        if deadline and hours > 0:
+            changes[site.names[n]] = {deadline: max(hours - seconds / 3600, 0.0)}
     return changes

@@ -52,6 +52,7 @@ class Memory:
     # What a clock that was wrong must find again: recent periods' peaks, and the vehicles that it sent away.
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)
     departed: dict[str, tuple[_Time, float]] = field(default_factory=dict)  # when it is due, and its need
+    went_back: tuple[_Time, _Time] | None = None  # the clock's last jump back: from when, and to when
 
     uneven: Uneven = field(default_factory=dict)
     lookahead: Learnt = field(default_factory=Learnt)
@@ -74,8 +75,9 @@ class Memory:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the format's version."""
         data = {"state_version": STATE_VERSION, **plain(asdict(replace(self, lookahead=Learnt())))}
-        if not self.uneven:
-            del data["uneven"]
+        for key in ("uneven", "went_back"):
+            if not data[key]:
+                del data[key]
         return data | {"lookahead": self.lookahead.to_dict()}
 
 

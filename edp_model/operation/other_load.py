@@ -40,6 +40,9 @@ class MeterHistory:
     extremes: list[tuple[float, float, float]] = field(default_factory=list)  # each hour's lowest and highest
     time: float = 0.0  # of the last measurement
 
+    def __post_init__(self) -> None:
+        self.misses = [*[0.0] * _MISSES_KEPT, *self.misses][-_MISSES_KEPT:]  # A state may have fewer.
+
     def note(self, end: float, explained: float) -> None:
         """Remember what was explained in the step up to `end`."""
         self.explained = [row for row in self.explained if row[0] > end - 2 * _PATIENT_SECONDS]

@@ -18,15 +18,32 @@ from ...io.values import BadValue
 from .forecasting import DAY, HISTORY, mean_or_nan, with_error
 
 _LARGEST = 1e18
+_WEEK = 7 * DAY
+# The clock has jumped if it moves by more than this many quarters.
+_JUMP = 8
+# If a jump ahead is undone, its readings are dropped, as long as they fill no more than this many quarters.
+_STRAY_QUARTERS = 4
 
 
 def _are_sound(levels: list[float | None]) -> bool:
     return all(level is None or abs(level) <= _LARGEST for level in levels)
 
 
+def _known(means: list[float | None]) -> int:
+    return sum(mean is not None for mean in means)
+
+
+def _rounded(mean: float) -> float:
+    return float(f"{mean:.6g}")
+
+
 @dataclass
 class KeyHistory:
-    """A key's mean in each quarter up to `last`, counted from 1970; None where it is not known."""
+    """A key's mean in each quarter up to `last`, counted from 1970; None where it is not known.
+
+    Neither a wrong date nor a long stop may wipe it. So it moves along with the whole weeks of a jump, which
+    keeps its weekdays. While the clock is behind `last`, readings only fill the quarters that are not known.
+    """
 
     last: int = 0
     means: list[float | None] = field(default_factory=list)
@@ -36,28 +53,52 @@ class KeyHistory:
         if not (0 <= self.samples < 2**31 and abs(self.last) < 2**31 and _are_sound(self.means)):
             raise ValueError("a number in this history is out of range")
 
-    def _gap(self, quarter: int) -> int:
-        """The quarters to move on by, or to take back.
+    def _offset(self, quarter: int) -> int:
+        """The quarters from `last` to this one, without whole weeks. Nearly a week counts as a whole one."""
+        distance = abs(quarter - self.last)
+        rest = (distance + _JUMP) % _WEEK - _JUMP
+        return rest if quarter > self.last else -rest
 
-        Whole weeks of a jump are left out, so that neither a wrong date nor a long stop wipes the history.
-        """
-        if not self.means or -DAY <= quarter - self.last <= 0:
-            return min(quarter - self.last, 0)
-        on = (quarter - self.last) % (7 * DAY)
-        lost = sum(mean is not None for mean in self.means[on - 7 * DAY :]) if quarter < self.last else DAY
-        return on - 7 * DAY if lost <= 4 else on
+    def _ends_in_stray_readings(self, quarters: int) -> bool:
+        """Whether the last `quarters` hold only a gap and a few readings, as a date too far ahead leaves."""
+        earlier = self.means[:-quarters]
+        later = self.means[-quarters:]
+        is_little = _known(later) <= _STRAY_QUARTERS and _known(later) < _known(earlier)
+        return is_little and later[0] is None
+
+    def _move_on(self, quarters: int) -> None:
+        """Add quarters, or take them back. A jump pushes nothing out yet, as it may be undone."""
+        if quarters < 0:
+            self.means = self.means[:quarters]
+        else:
+            room = HISTORY + 1 + (quarters if quarters > _JUMP else 0)
+            self.means = [*self.means, *[None] * quarters][-room:]
+        self.last += quarters
+        self.samples = 0
+
+    def _fill(self, quarter: int, level: float) -> None:
+        """Take a reading for a quarter before `last`, unless that has a mean."""
+        needed = self.last - quarter + 1
+        means = [*[None] * (needed - len(self.means)), *self.means]
+        if means[-needed] is None:
+            means[-needed] = _rounded(level)
+        self.means = means
 
     def note(self, quarter: int, level: float) -> None:
         """Count a value."""
-        if quarter != self.last or not self.means:
-            gap = self._gap(quarter)
-            self.means = (
-                [*self.means, *[None] * gap] if gap > 0 else self.means[: max(len(self.means) + gap, 0)]
-            )
-            self.last, self.means, self.samples = quarter, self.means[-HISTORY - 1 :] or [None], 0
+        if not self.means:
+            self.last = quarter - 1
+            self._move_on(1)
+        offset = self._offset(quarter)
+        self.last = quarter - offset
+        if offset < 0 and not self._ends_in_stray_readings(-offset):
+            self._fill(quarter, level)
+            return
+        if offset:
+            self._move_on(offset)
         self.samples += 1
         before = self.means[-1] or 0.0
-        self.means[-1] = float(f"{before + (level - before) / self.samples:.6g}")
+        self.means[-1] = _rounded(before + (level - before) / self.samples)
 
     def before(self, quarter: int, length: int) -> Floats:
         """`length` quarters, of which the first `HISTORY` are those before `quarter`. The others are NaN."""
