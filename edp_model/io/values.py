@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, cast
+from typing import Any, SupportsFloat, cast
 
 import numpy as np
 
@@ -194,6 +194,14 @@ def name(value: object) -> str:
     if not value.isascii() and any("\ud800" <= character <= "\udfff" for character in value):
         raise BadValue(f"is {quote(value)}, which is not valid Unicode. Remove the broken character.")
     return str(value)
+
+
+def as_float(number: SupportsFloat) -> float:
+    """`float(number)`, but infinite for a whole number that is too large for a float."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if cast(int, number) > 0 else -math.inf
 
 
 def as_list(value: object) -> list[Any] | tuple[Any, ...] | None:

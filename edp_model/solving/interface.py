@@ -14,6 +14,7 @@ from ..curves.layout import COST_TOLERANCE
 from ..curves.problem import Problem
 from ..errors import SiteError
 from ..io.text import quote
+from ..io.values import as_float
 
 DEFAULT_GAP = 1e-6
 
@@ -69,7 +70,11 @@ class Settings:
             If the value is not a finite number above 0.
         """
         value = self.options[option]
-        if isinstance(value, bool) or not isinstance(value, (int, Real)) or not 0 < float(value) < math.inf:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, (int, Real))
+            or not 0 < as_float(value) < math.inf
+        ):
             raise SiteError(f"The option {option} is {quote(value)}. Give a number above 0.")
         return float(value)
 

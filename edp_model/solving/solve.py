@@ -18,6 +18,7 @@ from ..curves.problem import Problem
 from ..curves.rules import unit_of
 from ..errors import SiteError, UnsupportedSite
 from ..io.text import quote, shorten
+from ..io.values import as_float
 from ..site.site import Site, compiled
 from . import surges
 from .best_effort import best_effort
@@ -166,9 +167,9 @@ def non_negative(what: str, value: Any, default: float, example: str) -> float:
     """An argument that must be a number of at least 0, or None for its default."""
     if value is None:
         return default
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= 0:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not as_float(value) >= 0:
         raise SiteError(f"The {what} is {quote(value)}. Give a number that is not negative, like {example}.")
-    return float(value)
+    return as_float(value)
 
 
 def settings_for(time_limit: float | None, gap: float | None, options: Mapping[str, Any] | None) -> Settings:

@@ -21,6 +21,7 @@ R = TypeVar("R")
 
 # About what it takes to start a worker and load the kernels in it.
 _POOL_SECONDS = 1.5
+_MOST_WORKERS = 10_000
 _CHUNK_SECONDS, _LARGEST_CHUNK, _CHUNKS_PER_WORKER = 0.1, 256, 4
 
 
@@ -35,6 +36,8 @@ class Where:
         count, executor = self.workers, self.executor
         if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
             raise SiteError(f"The number of workers is {quote(count)}. Give a whole number from 1.")
+        if count is not None and count > _MOST_WORKERS:
+            raise SiteError(f"The number of workers is {quote(count)}. Give at most {_MOST_WORKERS:,}.")
         is_address = isinstance(executor, str) and executor.strip()
         if not (executor is None or is_address or hasattr(executor, "submit")):
             raise SiteError(

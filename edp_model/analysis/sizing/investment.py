@@ -8,6 +8,7 @@ from numbers import Real
 from ...devices.protocol import Device
 from ...errors import SiteError
 from ...io.text import quote
+from ...io.values import as_float
 from ...site.site import Site, compiled
 
 
@@ -29,7 +30,7 @@ class Terms:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= as_float(value) < math.inf:
                 raise SiteError(f"{name} is {quote(value)}. Give a number that is not negative.")
         if not self.years:
             raise SiteError("years is 0. Give the lifetime, like 15.")

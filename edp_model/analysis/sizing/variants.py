@@ -1,5 +1,6 @@
 """A scenario's data with other values, or without some assets."""
 
+import math
 import re
 from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 from ...devices.keys import keys_of
 from ...errors import SiteError, suggest
 from ...io.text import quote, shorten
+from ...io.values import as_float
 from ...site.nodes import LISTED_AS
 from ...site.rules import weights_of
 from ...site.site import Site, compiled
@@ -48,6 +50,9 @@ def _axis(site: Site, node: str, key: str, values: Any) -> Axis:
         raise SiteError(
             f"The values of {shorten(node)}.{key} are {quote(values)}. Give a list, like [50, 100]."
         )
+    for value in listed:
+        if isinstance(value, int) and math.isinf(as_float(value)):
+            raise SiteError(f"A value of {shorten(node)}.{key} is {quote(value)}. Check the unit.")
     is_in_its_unit = path[1:] in ((), ("price",), ("offset",))
     return Axis(node, path, listed, keys[path[0]].unit if is_in_its_unit else "")
 

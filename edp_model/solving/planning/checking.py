@@ -65,7 +65,7 @@ def flows_of(terms: Terms, schedule: Any) -> Floats:
                 _check_times(terms, site.names[n], kw)
                 try:
                     flows[:, n] = np.asarray(kw, np.float64)
-                except (TypeError, ValueError):
+                except (TypeError, ValueError, OverflowError):
                     raise SiteError(
                         f"{shorten(site.names[n])}: its flows are {quote(kw)}. Give {shape[0]} "
                         "numbers, in kW."
