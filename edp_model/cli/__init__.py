@@ -55,7 +55,7 @@ for command in (
     sites.schema,
     compiling.compile,
 ):
-    # A controller waits for its input for as long as it runs, which is no progress.
+    # A controller mostly waits for its input, so it shows the line only while it has work.
     watched = command if command is operation.control else with_status_line(command)
     app.command()(stoppable(results_only(guarded(prints_to_stderr()(watched)))))
 

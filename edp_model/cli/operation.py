@@ -5,14 +5,16 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
 import typer
 
 from ..errors import SiteError, suggest
+from ..io import status_line
 from ..io.outputs import check_input, reading_back
+from ..io.progress import tracked
 from ..io.text import printable, quote
 from . import common
 from .common import Json, SiteArgument, SolverName
@@ -94,6 +96,20 @@ def _saver(state: Path | None) -> Iterator[Callable[["Controller"], None]]:
         yield save
 
 
+def _serve(
+    controller: "Controller", lines: Iterator[bytes | None], save: Callable[["Controller"], None]
+) -> None:
+    for line in lines:
+        with common.prints_to_stderr():
+            answer = _answer(controller, line)
+        if "error" not in answer:
+            try:
+                save(controller)
+            except SiteError as error:
+                answer["warnings"].append(f"The state was not saved. {error}")
+        common.write(json.dumps(answer, allow_nan=False))
+
+
 def control(
     site: SiteArgument,
     state: Annotated[
@@ -125,18 +141,11 @@ def control(
                 "timezone": timezone,
             }
             chosen, saved = read_solver(solver), state if state and state.exists() else None
-            with reading_back():
+            with reading_back(), status_line.shown("edp control"):
                 controller = Controller(loaded, solver=chosen, state=saved, **settings)
         save(controller)  # A file that cannot be written shows now, not in mid-quarter.
         common.warn("Ready.")
-        for line in _lines(sys.stdin.buffer):
-            if line is not None and not line.strip():
-                continue
-            with common.prints_to_stderr():
-                answer = _answer(controller, line)
-            if "error" not in answer:
-                try:
-                    save(controller)
-                except SiteError as error:
-                    answer["warnings"].append(f"The state was not saved. {error}")
-            common.write(json.dumps(answer, allow_nan=False))
+        is_replay = sys.stdin.seekable() and not sys.stdin.isatty()
+        with status_line.shown("edp control") if is_replay else nullcontext():
+            lines = (line for line in _lines(sys.stdin.buffer) if line is None or line.strip())
+            _serve(controller, tracked(lines, "Steps", status_line.is_shown()), save)

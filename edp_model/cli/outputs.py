@@ -2,15 +2,13 @@
 
 import os
 import sys
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any
 
 from ..io.outputs import File, writing
-from ..io.scratch import clear_leftovers
+from ..io.scratch import clear_leftovers, clear_temporary_leftovers
 
 _STANDARD_OUTPUT = (Path("/dev/stdout"), Path("/dev/fd/1"))
 
@@ -18,8 +16,7 @@ _STANDARD_OUTPUT = (Path("/dev/stdout"), Path("/dev/fd/1"))
 def _clear_after_killed_runs(outputs: list[Path]) -> None:
     for folder in {Path(), *(Path(os.path.realpath(output)).parent for output in outputs)}:
         clear_leftovers(folder)
-    with suppress(OSError):  # There is no folder for temporary files.
-        clear_leftovers(Path(tempfile.gettempdir()))
+    clear_temporary_leftovers()
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

@@ -38,6 +38,12 @@ def _clean_up() -> None:
     atexit._run_exitfuncs()  # Those of multiprocessing remove the workers' semaphores.
 
 
+def _report_unless_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python prints the traceback of an interrupt that it drops, as it does in a callback from LLVM."""
+    if not isinstance(unraisable.exc_value, KeyboardInterrupt):
+        sys.__unraisablehook__(unraisable)
+
+
 class _Watchdog:
     """From its start until the process ends, it sees to it that Ctrl-C ends the process."""
 
@@ -49,6 +55,7 @@ class _Watchdog:
         self._wakeup.setblocking(False)
         signal.set_wakeup_fd(self._wakeup.fileno(), warn_on_full_buffer=False)
         signal.signal(signal.SIGINT, self._interrupt)
+        sys.unraisablehook = _report_unless_interrupt
         threading.Thread(target=self._watch, daemon=True).start()
 
     def _interrupt(self, *_: object) -> None:

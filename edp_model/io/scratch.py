@@ -66,6 +66,12 @@ def clear_leftovers(folder: Path) -> None:
             _remove_unless_in_use(folder / match[0], folder / (match[1] + _IN_USE))
 
 
+def clear_temporary_leftovers() -> None:
+    """`clear_leftovers` in the system's folder for temporary files, if it has one."""
+    with suppress(OSError):
+        clear_leftovers(Path(tempfile.gettempdir()))
+
+
 # Listing a folder for each of many files that are written to it would take quadratic time.
 _clear_once = lru_cache(maxsize=64)(clear_leftovers)
 

@@ -16,6 +16,7 @@ import loky
 
 from ...errors import SiteError
 from ...io.interrupts import cleaning_up
+from ...io.scratch import clear_temporary_leftovers
 from ...io.text import cause
 from . import cluster, worker
 from .worker import Done
@@ -153,6 +154,7 @@ class Pool:
         if own := self._own:
             own.shutdown(kill_workers=True)
             self._own = None
+            clear_temporary_leftovers()  # A worker that is killed cannot remove its own.
 
 
 @contextmanager

@@ -34,6 +34,8 @@ def start(parent: int) -> None:
     """Set up one of our processes: it leaves Ctrl-C and standard output to its parent, and ends with it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
+    # Under loky's start method, Pyomo's lock has a name, and Python warns of a leak when the worker is ended.
+    multiprocessing.set_start_method(None, force=True)
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
 
 
