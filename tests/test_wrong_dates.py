@@ -16,7 +16,7 @@ WRONG = 999.0
 SLIPS = [
     side * quarters
     for side in (1, -1)
-    for quarters in (12, DAY, 3 * DAY, 6 * DAY + 48, 7 * DAY - 5, 7 * DAY, 7 * DAY + 5, 365 * DAY, 400 * DAY)
+    for quarters in (12, 7 * DAY - 5, 7 * DAY + 5, *(days * DAY for days in (1, 3, 5, 7, 30, 365, 404)))
 ]
 
 

@@ -278,7 +278,8 @@ class Controller:
         if now < last:
             warnings.append("The clock has gone back by more than a quarter-hour. The quarter starts afresh.")
             self._start_afresh(last, now, elapsed_time.returned(self._site, memory, now), warnings)
-            memory.went_back = (last, now)
+            if last - now > LONG_GAP:
+                memory.went_back = (last, now)
         elif (seconds := elapsed_time.seconds_if_put_right(memory, now)) is not None:
             warnings.append("The clock has undone its jump back. The quarter starts afresh.")
             self._start_afresh(last, now, elapsed_time.deadlines_after(self._site, seconds), warnings)

@@ -52,7 +52,7 @@ class Memory:
     # What a clock that was wrong must find again: recent periods' peaks, and the vehicles that it sent away.
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)
     departed: dict[str, tuple[_Time, float]] = field(default_factory=dict)  # when it is due, and its need
-    went_back: tuple[_Time, _Time] | None = None  # the clock's last jump back: from when, and to when
+    went_back: tuple[_Time, _Time] | None = None  # the clock's last long jump back: from when, to when
 
     uneven: Uneven = field(default_factory=dict)
     lookahead: Learnt = field(default_factory=Learnt)

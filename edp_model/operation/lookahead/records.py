@@ -21,8 +21,8 @@ _LARGEST = 1e18
 _WEEK = 7 * DAY
 # The clock has jumped if it moves by more than this many quarters.
 _JUMP = 8
-# If a jump ahead is undone, its readings are dropped, as long as they fill no more than this many quarters.
-_STRAY_QUARTERS = 4
+# If a jump is undone, its readings are dropped, as long as they fill no more than this many quarters.
+_STRAY_QUARTERS = 8
 
 
 def _are_sound(levels: list[float | None]) -> bool:
@@ -54,13 +54,16 @@ class KeyHistory:
             raise ValueError("a number in this history is out of range")
 
     def _offset(self, quarter: int) -> int:
-        """The quarters from `last` to this one, without whole weeks. Nearly a week counts as a whole one."""
-        distance = abs(quarter - self.last)
-        rest = (distance + _JUMP) % _WEEK - _JUMP
-        return rest if quarter > self.last else -rest
+        """The quarters from `last` to this one, give or take whole weeks."""
+        ahead = (quarter - self.last) % _WEEK
+        behind = _WEEK - ahead
+        if ahead <= _JUMP:
+            return ahead
+        is_set_back = quarter < self.last and behind < ahead
+        return -behind if behind <= _JUMP or is_set_back or self._ends_in_stray_readings(behind) else ahead
 
     def _ends_in_stray_readings(self, quarters: int) -> bool:
-        """Whether the last `quarters` hold only a gap and a few readings, as a date too far ahead leaves."""
+        """Whether the last `quarters` hold only a gap and a few readings, as a wrong date leaves."""
         earlier = self.means[:-quarters]
         later = self.means[-quarters:]
         is_little = _known(later) <= _STRAY_QUARTERS and _known(later) < _known(earlier)
