@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .devices.solar import Solar, Wind
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
     from .io.series.reading import read_series
+    from .model.period_problem import PeriodProblem
     from .operation.controller import Controller
     from .operation.deciding import Decision
     from .operation.lookahead.in_force import RollingPlan
@@ -53,7 +54,6 @@ if TYPE_CHECKING:
     from .solving.formulations.writing import write_model
     from .solving.interface import Answer, Settings, Solver
     from .solving.planning.plan import plan
-    from .solving.planning.problem import PeriodProblem
     from .solving.planning.results import Plan
     from .solving.registry import solvers
     from .solving.results import Evaluation, Solution, Violation
@@ -95,7 +95,7 @@ _HOMES = {
     "site.examples": ("example",),
     "site.nodes": ("EAN", "Group", "Location", "Portfolio"),
     "solving.planning.plan": ("plan",),
-    "solving.planning.problem": ("PeriodProblem",),
+    "model.period_problem": ("PeriodProblem",),
     "solving.planning.results": ("Plan",),
     "site.scenarios.loading": ("load_scenario",),
     "site.scenarios.scenario": ("Scenario",),

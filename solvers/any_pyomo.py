@@ -37,7 +37,7 @@ class AnyPyomo:
     def _open(self) -> Any:
         import pyomo.environ as pyo
 
-        from edp_model.solving.formulations.model import quiet_pyomo
+        from edp_model.solving.formulations.components import quiet_pyomo
 
         if not self._interface:
             raise SolverUnavailable("Name the solver that Pyomo should use, like pyomo:scip_direct.")
@@ -66,7 +66,7 @@ class AnyPyomo:
 
     def formulation(self, settings: Settings) -> str:
         """The form of non-convex curves that the settings ask for, and this solver takes."""
-        from edp_model.solving.formulations.model import choose_formulation
+        from edp_model.solving.formulations.components import choose_formulation
 
         form = choose_formulation(settings.options.get("formulation", "auto"), self.family.has_sos2)
         return "incremental" if form == "sos2" and not self.has_sos2 else form
@@ -95,7 +95,7 @@ class AnyPyomo:
         """
         import pyomo.environ as pyo
 
-        from edp_model.solving.formulations.model import quiet_pyomo
+        from edp_model.solving.formulations.components import quiet_pyomo
 
         solver = self._open()
         with quiet_pyomo(), heeding_ctrl_c(self._interface):

@@ -89,7 +89,8 @@ class Highs:
         return with_tangents(self._solve_straight, problem, with_own_time_limit(settings, _FAMILY))
 
     def _solve_straight(self, problem: Problem, settings: Settings) -> Answer:
-        from edp_model.solving.formulations.model import PYOMO_LOCK, build, choose_formulation
+        from edp_model.solving.formulations.components import PYOMO_LOCK, choose_formulation
+        from edp_model.solving.formulations.model import build
         from edp_model.solving.formulations.to_highs import LoadedModel
 
         formulation = choose_formulation(settings.options.get("formulation", "auto"))

@@ -32,9 +32,9 @@ class Maker:
         self.rng, self.names = random.Random(f"period {seed}"), Counter()
         self.lone, self.tame = seed % 2 == 1, seed % 3 == 1
         self.pick = self.rng.choice
-        self.minutes, self.steps = self.pick((*[15] * 8, 5, 5, 7, 1)), self.rng.randint(1, 7)
+        self.minutes, self.steps = self.pick((*[15] * 5, 5, 5, 10, 10, 7, 1)), self.rng.randint(1, 7)
         late = self.pick((*[0] * 10, 5, 13)) if self.minutes == 15 else self.pick((0, 5, 13))
-        self.minutes, late = (15, 0) if self.lone else (self.minutes, late)
+        self.minutes, late = (15, 0) if self.lone and self.chance(0.8) else (self.minutes, late)
         self.start = MIDNIGHT + timedelta(minutes=late - self.pick((0, 15, 30, 45)))
         self.prices = PRICES if self.chance(0.8 if self.tame else 0.5) else (*PRICES, -0.05, -0.3, -0.6)
 
@@ -60,7 +60,7 @@ class Maker:
         if self.tame or self.lone or not self.chance(share):
             return {}
         times = (self.minutes, 2 * self.minutes, 2.5 * self.minutes)
-        keys = self.some(0.35, switch_cost=(0, 0.05, 0.4))
+        keys = self.some(0.6, switch_cost=(0, 0.05, 0.4))
         keys |= self.some(0.35, min_on_minutes=times, min_off_minutes=times)
         if self.chance(0.2):
             keys["locked"] = {"values": [self.pick((0, 0, 1)) for _ in range(self.steps)]}
@@ -82,16 +82,16 @@ class Maker:
             0.3, max_current=(6, 10, 16), shortfall_cost=(0.1, 0.5, 2)
         )
         keys |= {"min_current": 0} if self.tame else self.some(0.3, min_current=(0, 6))
-        kwh, at, sessions = self.minutes / 15, self.pick((0, 0, 1, 0.4)), []
+        kwh, at, sessions = self.minutes / 15, self.pick((0, 0, 1, 0.4, 1.7, -0.6, self.steps - 0.5)), []
         if self.chance(0.15):
             keys |= {"energy_needed": kwh * self.pick((0.4, 3)), "hours_left": self.pick((0.1, 0.5, 9))}
         while at < self.steps and len(sessions) < 3 and ("hours_left" not in keys or self.chance(0.5)):
-            leaves = at + self.pick((1, 1.4, 2, 3, 4.6, 9))
+            leaves = at + self.pick((1, 1.4, 2, 3, 4.6, 9, self.steps - at + 1))
             energy = kwh * self.pick((0.2, 0.9, 1.5, 3, 7))
             sessions.append({"arrive": self.time(at), "depart": self.time(leaves), "energy": energy})
-            at = leaves + self.pick((0, 0, 1))
+            at = leaves + self.pick((0, 0, 1, 0.3))
         keys |= {"sessions": sessions} if sessions else {"energy_needed": 1, "hours_left": 0.6}
-        return {"type": "charger", **keys, **self.steadiness(0.15)}
+        return {"type": "charger", **keys, **self.steadiness(0.5)}
 
     def heat_pump(self):
         keys = {
@@ -102,7 +102,7 @@ class Maker:
         keys |= {"heat_demand": self.series(0, 2, 6, 20, share=0.6), "soc": self.pick((0, 0.3, 1))}
         keys |= self.some(0.4, standing_loss=(0, 0.1, 0.6))
         keys |= {} if self.tame else self.some(0.4, min_power=(0, 1, 3), shortfall_cost=(0, 0.03, 0.2, 2))
-        return {"type": "heat_pump", "energy_value": 0.05, **keys, **self.steadiness(0.15)}
+        return {"type": "heat_pump", "energy_value": 0.05, **keys, **self.steadiness(0.5)}
 
     def other(self):
         kind = self.rng.randrange(4 if self.tame else 11)
@@ -136,6 +136,8 @@ class Maker:
         keys = self.some(share, max_import=(3, 6, 9, 14, 20), min_import=(-9, -4, -1, 0))
         if self.chance(share / 10) and not self.tame:
             keys["min_import"] = self.series(-3, 1, 2)
+        if self.chance(share / 8):  # A pinned limit
+            keys["min_import"] = keys["max_import"] = self.pick((0, 4))
         return keys | self.some(share / 2, fuse_limit=(8, 12, 25), other_load=(-3, 0, 1.5, 4))
 
     def meter(self, share):
@@ -166,6 +168,22 @@ class Maker:
         eans = [self.ean() for _ in range(self.pick((1, 1, 1, 2)))]
         return {"name": self.name("location"), **keys, "eans": eans}
 
+    def rule(self, assets):
+        """A bound on a weighted sum of flows, or on how many of the assets with a gap beside 0 run."""
+        gapped = [
+            asset["name"]
+            for asset in assets
+            if asset.get("type") == "machine"
+            or (asset.get("type") == "charger" and "min_current" not in asset)
+        ]
+        rule = {"name": self.name("rule")}
+        if gapped and self.chance(0.6):
+            weights = {name: self.pick((1, 1, -1)) for name in gapped}
+            return rule | {"running": weights, **self.pick(({"max": 0}, {"max": 1}, {"min": 0}))}
+        names = self.rng.sample([asset["name"] for asset in assets], min(2, len(assets)))
+        weights = {name: self.pick((1, 1, 2, -1)) for name in names}
+        return rule | {"flows": weights, **self.pick(({"max": 4}, {"max": 9}, {"min": -3}))}
+
     def scenario(self):
         locations = [self.location() for _ in range(self.pick((1, 1, 1, 1, 1, 2)))]
         root = locations[0]
@@ -189,6 +207,10 @@ class Maker:
         for place in places:
             if "assets" not in place and "groups" not in place:
                 place["assets"] = [{"name": self.name("asset"), **self.other()}]
+        if not self.lone and self.chance(0.3):
+            root["constraints"] = [
+                self.rule([asset for place in places for asset in place.get("assets", [])])
+            ]
         period = {"start": self.time(0), "end": self.time(self.steps), "step_minutes": self.minutes}
         return {"version": 1, "period": period | {"timezone": "UTC"}, **root}
 
@@ -227,6 +249,23 @@ def _plan_faults(scenario, plan):
             yield f"has another cost in its problem: {own}, not {plan.cost}"
 
 
+def _worth_faults(given, plan):
+    """A limit at the root is worth what a plan saves with a little more room, where the scenario is convex."""
+    problem = plan._problem
+    if not problem.flat.is_convex or problem.switched or problem.least_powers.any() or "fuse_limit" in given:
+        return
+    if any(store.steps["gain"][0] != store.steps["loss"][0] for store in problem.stores) or problem.others:
+        return
+    if any((netting.received > netting.paid).any() for netting in problem.nettings):
+        return
+    for key, more in (("max_import", 0.01), ("min_import", -0.01)):
+        if isinstance(given.get(key), int):
+            wider = edp.plan(given | {key: given[key] + more}, gap=1e-9)
+            worth = plan.worth()[f"{key}:{given['name']}"].sum()
+            if wider._problem.flat.is_convex and abs((plan.cost - wider.cost) / 0.01 - worth) > 1e-3:
+                yield f"{key} is worth {(plan.cost - wider.cost) / 0.01}, not {worth}"
+
+
 def faults(given, solvers=("dynamic", "highs", "auto"), is_thorough=True, counts=None):
     """What is wrong with a scenario's plans and relaxation; if thorough, also its model and back-test."""
     scenario, plans, counts = edp.load_scenario(given), {}, Counter() if counts is None else counts
@@ -257,6 +296,8 @@ def faults(given, solvers=("dynamic", "highs", "auto"), is_thorough=True, counts
             yield f"the relaxation is no bound: {relaxed} > {best}"
     if not is_thorough:
         return
+    if valid and not is_curved and near(relaxed, best):
+        yield from _worth_faults(given, valid[0])
     if not is_curved and (cost := model_cost(scenario)) != best and not (valid and near(cost, best)):
         yield f"the model differs: {cost}, not {best}"
     run = edp.simulate(scenario, bound=True)

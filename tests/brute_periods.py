@@ -131,6 +131,13 @@ def _choices(asset, t, state):
     return {"battery": _battery, "charger": _charger, "heat_pump": _heat_pump}[asset["type"]](asset, t, state)
 
 
+def _room(node, assets, steps):
+    """The mean kW that the assets without a store can leave under a node's limit."""
+    others = [asset for asset in assets if asset["type"] in ("load", "solar", "machine", "generator")]
+    lowest = sum(min(kw for kw, *_ in _choices(asset, t, None)) for asset in others for t in range(steps))
+    return max((sum(_at(node["max_import"], t) for t in range(steps)) - lowest) / steps, 0)
+
+
 def least_cost(site):
     """The least EUR of a scenario from `on_a_grid`; infinite if its limits cannot be met."""
     [meter], steps = site["eans"], len(site["max_import"]["values"])
@@ -159,7 +166,14 @@ def least_cost(site):
 
     def left(asset, began, ended):
         if asset["type"] == "charger":
-            return HOURS * ended * lost
+            # What its own power and the room that the limits had on average cannot give is a shortfall.
+            later = (datetime.fromisoformat(asset["sessions"][0]["depart"]) - START) / timedelta(
+                hours=HOURS
+            ) - steps
+            above = [(site, assets), (cable, cable["assets"])][: 1 + (asset in cable["assets"])]
+            out_of_reach = max(ended - max(later, 0) * min(3, *(_room(*pair, steps) for pair in above)), 0)
+            price = asset["shortfall_cost"]
+            return HOURS * ((ended - out_of_reach) * min(lost, price) + out_of_reach * price)
         return HOURS * (began - ended) * (lost if ended < began else gained) if "soc" in asset else 0
 
     return min(

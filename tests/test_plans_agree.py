@@ -202,7 +202,7 @@ def test_keys_that_only_steer_play_no_part():
     plain["eans"][0]["assets"] = [*plain["eans"][0]["assets"], van, pump(heat_demand=2)]
     steered = copy.deepcopy(plain)
     cell, _, van, heat = steered["eans"][0]["assets"]
-    cell |= {"forecast": {"import_prices": [9, 0], "export_prices": [9, 0]}, "move_cost": 3, "last_import": 5}
+    cell |= {"forecast": {"import_prices": [9, 0], "export_prices": [9, 0]}, "last_import": 5}
     van["later_price"], heat["energy_value"], steered["peak"]["expected"] = 0.01, 5, 99
     steered["eans"][0]["import_price"] |= {"delay_minutes": 30}
     for ours, theirs in zip(plans(plain), plans(steered), strict=True):

@@ -1,5 +1,6 @@
 """The command that plans a period."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -36,11 +37,14 @@ def plan(
 
     if out:
         check_series_path(out)
+    started = time.perf_counter()
     # Every input is read before anything is written.
     loaded, options = edp.load_scenario(common.scenario_path(scenario)), common.read_options(option)
     chosen = read_solver(solver)
     if write_model:
         edp.write_model(edp.to_pyomo(loaded, options.get("formulation", "auto")), write_model)
+    if time_limit is not None and time_limit > 0:
+        time_limit = max(time_limit - (time.perf_counter() - started), 0.0)
     result = edp.plan(loaded, chosen, time_limit, gap, options=options)
     if as_json:
         common.show_json(result.to_dict())

@@ -17,7 +17,8 @@ from ..site.scenarios.terms import Terms, terms_of
 from ..site.site import Site
 from ..solving import billing
 from ..solving.interface import SolverLike
-from ..solving.planning.plan import check_size, lower_bound
+from ..solving.planning.plan import lower_bound
+from ..solving.planning.size import check_size
 from ..solving.replay import Run, replayed
 from ..solving.timetables import by_step
 from .back_test import controlled_flows
@@ -182,9 +183,9 @@ def back_test(
     scenario: Scenario, solver: SolverLike, bound: bool, progress: bool, started: float
 ) -> Simulation:
     """Run and bill a scenario. Its `seconds` count from `started`."""
-    terms = terms_of(scenario)
     if bound:
-        check_size(terms)
+        check_size(scenario, "A bound", way_out="leave the bound out")
+    terms = terms_of(scenario)
     flows, foresight = controlled_flows(scenario, solver, progress)
     ours = replayed(scenario, terms.line, flows)
     runs = ours, (baseline := replayed(scenario, terms.line, None))
@@ -192,7 +193,7 @@ def back_test(
     breakdown, baseline_breakdown = map(billing.totals, bills)
     cost, baseline_cost = sum(breakdown.values()), sum(baseline_breakdown.values())
     assumptions, least, share = (
-        scenario.assumptions + foresight + terms.assumptions() + scenario.warnings,
+        scenario.assumptions + foresight + terms.assumptions() + terms.warnings(),
         None,
         None,
     )
@@ -223,6 +224,6 @@ def back_test(
         seconds=clock() - started,
         months=_months(terms, bills),
         _series=by_step(terms, runs, bills),
-        warnings=list(scenario.warnings),
+        warnings=terms.warnings(),
         scenario=scenario,
     )

@@ -9,6 +9,7 @@ from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
 from ..curves.rows import QUARTER_HOURS
 from ..curves.rules import rule_excess, rule_tolerance
 from ..site.scenarios.terms import Limit, Terms
+from .after_the_end import late_stays
 from .replay import Run
 
 PARTS = ("supplier", "transport", "tax", "peak", "deviation", "wear", "shortfall", "stored")
@@ -95,6 +96,8 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
             add_rate("stored", _content_cost(terms, n, run))
     for part, rate in rates.items():
         parts[part] += period.per_quarter(rate)
+    if late := late_stays(terms):
+        parts["shortfall"][-1] += late.shortfall_cost([run.contents[stay.node][-1] for stay in late.stays])
     return parts
 
 

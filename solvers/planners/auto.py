@@ -10,8 +10,11 @@ import numpy as np
 
 from edp_model import Answer, PeriodProblem, Settings, UnsupportedSite
 from edp_model.curves.measure import run_starts
+from edp_model.solving.planning.breaks import without_breaks
+from edp_model.solving.planning.calm import calm_fills
 from edp_model.solving.planning.relaxation import Relaxation
 from edp_model.solving.planning.rounding import rounded
+from edp_model.solving.planning.size import fits_as_lp, why_it_does_not_fit
 
 from .dynamic import Dynamic, obstacle
 from .highs import Highs
@@ -27,12 +30,30 @@ def _binaries(problem: PeriodProblem) -> int:
     return runs + least_powers + problem.steps * len(problem.switching)
 
 
+def _rounded_relaxation(problem: PeriodProblem, settings: Settings) -> Answer:
+    lp = Relaxation(problem)
+    bound = lp.solve(settings.seconds_left())
+    if bound is None or bound == math.inf:
+        return Answer(bound=bound, solver="highs")
+    is_calm = settings.options["calm"]
+    flows = rounded(lp, calm_fills(lp, settings) if is_calm else lp.fills(), settings)
+    if flows is not None and is_calm:
+        flows = without_breaks(problem, flows, settings)
+    return Answer(flows, bound, solver="highs")
+
+
 class Auto:
     """`dynamic` where it can; else the LP relaxation, rounded; and if that is not good enough, `highs`."""
 
     exact = True
-    # The gap at which a large problem is left alone, and limits on the binaries and the nodes of a search.
-    options: ClassVar[Mapping[str, Any]] = {"enough": 0.005, "binaries": math.inf, "nodes": None}
+    # The gap at which a large problem is left alone, and limits on the binaries and the nodes of a search, and
+    # whether the relaxation looks for the calmest of equally cheap plans.
+    options: ClassVar[Mapping[str, Any]] = {
+        "enough": 0.005,
+        "binaries": math.inf,
+        "nodes": None,
+        "calm": True,
+    }
 
     def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
         answers: list[Answer] = []
@@ -51,10 +72,12 @@ class Auto:
                 )
                 if not answers[0].message or not settings.seconds_left():
                     return answers[0]
-        lp, binaries = Relaxation(problem), _binaries(problem)
-        if (bound := lp.solve(settings.seconds_left())) == math.inf:
-            return Answer(bound=math.inf, solver="highs")
-        answers.append(Answer(None if bound is None else rounded(lp, settings), bound, solver="highs"))
+        if not fits_as_lp(problem, settings):
+            return _best(problem, [*answers, Answer(solver="highs")], why_it_does_not_fit(settings))[0]
+        answers.append(_rounded_relaxation(problem, settings))
+        if answers[-1].bound == math.inf:
+            return answers[-1]
+        binaries = _binaries(problem)
         best, cost = _best(problem, answers, "The time limit was reached.")
         if settings.proves(cost, best.bound) or not settings.seconds_left():
             return replace(best, message="") if settings.proves(cost, best.bound) else best

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,8 +14,11 @@ from edp_model.curves.layout import Flags, Floats
 from edp_model.curves.planning.forward import work_forward
 from edp_model.curves.planning.general import Course, work_back
 from edp_model.io.text import quote
-from edp_model.solving.planning import binaries
-from edp_model.solving.planning.costing import crowded
+from edp_model.model.couplings.late_stays import LateStays
+from edp_model.model.couplings.peak import PeakTariff
+from edp_model.model.couplings.running_power import RunningPower
+from edp_model.model.couplings.store import PlannedStore
+from edp_model.solving.planning.breaks import without_breaks
 
 from .one_store import OneStore
 from .peaks import search_peaks
@@ -30,24 +34,24 @@ def obstacle(problem: PeriodProblem) -> str:
             f"{quote(names[problem.stores[0].node])} and {quote(names[problem.stores[1].node])} both have "
             "a store"
         )
-    if problem.rules:
-        return f"{quote(problem.rules[0].name)} is a rule that cuts across the tree"
-    if problem.switching:
-        return (
-            f"{quote(names[problem.switching[0].node])} has a start-up cost, a switching cost, a least "
-            "time or a lock"
-        )
-    for n in problem.running_powers:
-        if problem.ceilings.keys() & problem.above(n):
-            return f"{quote(names[n])} has a running_power, for which a limit needs room"
-    meters = [m.node for kind in (problem.nettings, problem.averages, problem.peaks) for m in kind]
-    if meters and not problem.is_aligned:
-        return (
-            f"{quote(names[meters[0]])} is billed or limited by the quarter-hour, and the steps are not "
-            "quarter-hours"
-        )
-    if any(peak.node for peak in problem.peaks):
-        return f"{quote(names[problem.peaks[0].node])} has a peak tariff, and is part of a portfolio"
+    for coupling in problem.couplings:
+        match coupling:
+            case PlannedStore() | LateStays():
+                pass
+            case RunningPower(assets=[asset]) if problem.store_of(asset):
+                pass
+            case RunningPower(assets=assets):
+                return coupling._replace(assets=[n for n in assets if not problem.store_of(n)]).describe(
+                    names
+                )
+            case PeakTariff() if not problem.is_aligned:
+                return f"{coupling.describe(names)}, and the steps are not quarter-hours"
+            case PeakTariff(node=0):
+                pass
+            case PeakTariff():
+                return f"{coupling.describe(names)}, and is part of a portfolio"
+            case _:
+                return coupling.describe(names)
     return ""
 
 
@@ -57,7 +61,10 @@ def _refuse(why: str) -> UnsupportedSite:
 
 def _surges(site: OneStore, flows: Floats) -> Flags:
     """The steps at which the store runs below its least power, and the limits have no room for that power."""
-    return np.asarray(crowded(site.problem, site.problem.totals(flows)).any(axis=1))
+    problem = site.problem
+    totals = problem.totals(flows)
+    crowded = [limit.is_crowded(problem, totals) for limit in problem.running_limits]
+    return np.asarray(np.any([np.zeros(problem.steps, bool), *crowded], axis=0))
 
 
 def _general(site: OneStore, may_fill_up: Flags, settings: Settings) -> Answer:
@@ -124,17 +131,16 @@ class Dynamic:
     def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
         if why := obstacle(problem):
             raise _refuse(why)
+        answer = self._cheapest(problem, settings)
+        if answer.flows is None:
+            return answer
+        return replace(answer, flows=without_breaks(problem, np.asarray(answer.flows), settings))
+
+    def _cheapest(self, problem: PeriodProblem, settings: Settings) -> Answer:
         site = OneStore(problem)
         is_simple = problem.flat.is_convex and not np.count_nonzero(site.rows["least_power"])
-        if (
-            problem.stores
-            and (
-                np.minimum(site.rows["floor"] - site.rows["least"], site.rows["most"] - site.rows["ceiling"])
-                < site.rows["drain"]
-            ).any()
-        ):
-            lo, hi = (ends[:, site.node] for ends in problem.ranges)
-            is_simple &= not binaries.outside_its_range(problem.stores[0], lo, hi).any()
+        for store in problem.stores:
+            is_simple &= not (store.may_be_below_least(problem) | store.may_be_above_most(problem)).any()
         if problem.peaks:
             if not is_simple:
                 raise _refuse("it has a peak tariff, and curves that are not convex")

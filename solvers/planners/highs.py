@@ -14,7 +14,7 @@ _FAMILY = family_of("highs")
 
 
 def _run(model: Any, settings: Settings) -> tuple[float | None, str]:
-    from edp_model.solving.formulations.model import PYOMO_LOCK
+    from edp_model.solving.formulations.components import PYOMO_LOCK
     from edp_model.solving.formulations.to_highs import LoadedModel
 
     with PYOMO_LOCK:
@@ -52,7 +52,7 @@ class Highs:
         return _run(model, with_own_time_limit(settings, _FAMILY))
 
     def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
-        from edp_model.solving.formulations.model import choose_formulation
+        from edp_model.solving.formulations.components import choose_formulation
 
         form, settings = (
             choose_formulation(settings.options.get("formulation", "auto")),

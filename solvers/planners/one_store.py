@@ -8,6 +8,7 @@ from edp_model.curves.layout import PIECE, Floats
 from edp_model.curves.planning import convex
 from edp_model.curves.planning.segments import Scratch
 from edp_model.curves.planning.steps import STORE_STEP
+from edp_model.model.couplings.late_stays import LateStays
 
 
 class OneStore:
@@ -26,6 +27,9 @@ class OneStore:
         self.store, self.ends = self.node or -1, convex.Ends(float(self.rows["reset"][0]), lost, gained)
         # Of equal plans, a store with a deadline charges early, and any other rests.
         self.is_eager = bool(np.count_nonzero(self.rows["due"]))
+        for late in problem.others:
+            assert isinstance(late, LateStays)
+            self._end_within_reach(late)
         self.path = np.array([*problem.above(self.node)[::-1], self.node])
         firsts, depth = self.curves.start[:: len(problem.names)], [0]
         widest = int((firsts[1:] - firsts[:-1]).max()) + 4
@@ -50,6 +54,15 @@ class OneStore:
         jit.prepare(
             convex.step_costs, convex.best_course, convex.flows_around, seconds=1e-4 * problem.baseline.size
         )
+
+    def _end_within_reach(self, late: LateStays) -> None:
+        """Give the end two prices: one for all that the store lacks, and more for what is out of reach."""
+        [stay] = late.stays
+        self.ends = convex.Ends(stay.target, float(self.rows["due"][-1]), 0.0)
+        self.rows = self.rows.copy()
+        self.rows["target"][-1] = stay.target - late.reach(0)
+        self.rows["due"][-1] = stay.price
+        self.is_eager = True
 
     def best_course(self) -> tuple[float, Floats, Floats, bool]:
         """Under `caps`: the least EUR (NaN if none), the kWh given up and left at each step, and if it is

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...errors import SiteError
 from ...io.document import Document
+from ...io.memory import available_bytes
 from ...io.progress import tracked
 from ...io.text import shorten
 from ...site.scenarios.loading import ScenarioLike, load_scenario
@@ -17,9 +18,11 @@ from ...site.scenarios.reading import read_scenario
 from ...site.scenarios.scenario import Scenario
 from ...site.scenarios.sources import files_read_once
 from ...solving.interface import SolverLike
+from ...solving.planning.size import bytes_to_plan, check_size
 from ...solving.registry import find
 from ..describing.key_names import notes_in_words, words
 from ..describing.site_facts import facts_of
+from ..parallel.pools import cores
 from ..parallel.spread import Where
 from . import judging
 from .investment import Terms
@@ -77,6 +80,13 @@ def _about(
         "unserved": [k for k, row in enumerate(rows) if row.get("consumers", consumers) != consumers],
         "assumptions": notes_in_words(assumptions, base),
     }
+
+
+def _within_memory(base: Scenario, where: Where) -> Where:
+    """As many workers as can each hold a bound. Refuses a scenario of which not even one fits."""
+    check_size(base, "A sweep's bound", way_out="leave the bounds out with --no-bound or bound=False")
+    fitting = max(available_bytes() // bytes_to_plan(base), 1)
+    return where if fitting >= (where.workers or cores()) else Where(fitting, None)
 
 
 def sweep(
@@ -153,6 +163,8 @@ def sweep(
             raise SiteError(
                 "The prices are those of the assets that are varied, but none is. Leave them out."
             )
+        if bound and executor is None:
+            where = _within_memory(base, where)
         combinations = list(product(*(range(len(axis.values)) for axis in axes)))
         own = [_without(axes, picks, _of_size_0(axes, picks) & assets) for picks in combinations]
         bare = [_without(axes, picks, assets) for picks in combinations]

@@ -12,8 +12,9 @@ import numpy as np
 from ...curves.layout import Floats
 from ...curves.planning.outlook import LIMIT_PRICE
 from ...io.clock import QUARTER, local_time
+from ...model.couplings.store import PlannedStore
+from ...model.period_problem import PeriodProblem
 from ...site.compiled import Compiled
-from ...solving.planning.problem import PeriodProblem, PlannedStore
 from .planner import Course, NoPlan, solved
 
 if TYPE_CHECKING:

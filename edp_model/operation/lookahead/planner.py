@@ -18,8 +18,10 @@ from ...curves.problem import Problem
 from ...curves.rows import LISTS, QUARTER_HOURS, WORTH, SiteArrays
 from ...curves.tabulate import Tables
 from ...io.clock import QUARTER, peak_period
+from ...model.couplings.peak import PeakTariff
+from ...model.couplings.store import PlannedStore
+from ...model.period_problem import PeriodProblem, Slices
 from ...site.compiled import Compiled
-from ...solving.planning.problem import PeakTariff, PeriodProblem, PlannedStore, Slices
 from .forecasting import DAY
 
 # Content up to the planned one is worth this much more than its price in the plan, and content beyond it this
@@ -154,7 +156,7 @@ def solved(problem: PeriodProblem, first: int, seconds: float = np.inf) -> Cours
         follow_store(steps, flows[:, n].copy(), problem.ranges[1][:, n].copy(), contents[n])
         # At a negative price the relaxation may charge and discharge at once. A real store stops when full.
         contents[n] -= np.maximum.accumulate(np.maximum(contents[n] - steps["ceiling"], 0.0))
-    return Course(first, problem, flows, contents, lp.worths().content)
+    return Course(first, problem, flows, contents, lp.content_worths())
 
 
 class Planner:

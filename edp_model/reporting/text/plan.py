@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 25  # the hours of the day on which the clock goes back
 _MOST_ASSETS = 4
+_LEAST_SECONDS_FOR_WORTHS = 2.0
 _ROW_MINUTES = (15, 30, 60, 120, 180, 360, 720, 1440, 10080)
 _STATE_UNITS = {"soc": ("% full", 100.0), "energy_needed": ("kWh to go", 1.0)}
 
@@ -31,7 +32,10 @@ def is_valid(plan: "Plan") -> bool:
 
 def worths(plan: "Plan") -> pd.DataFrame:
     """The worths of a valid plan. Those of a best effort would only show the penalty on its limits."""
-    return plan.worth() if is_valid(plan) else pd.DataFrame()
+    if not is_valid(plan):
+        return pd.DataFrame()
+    # One who gave the plan a time limit does not want to wait without end for its worths.
+    return plan.worth(None if plan._time_limit is None else max(plan._time_limit, _LEAST_SECONDS_FOR_WORTHS))
 
 
 def with_worths(plan: "Plan") -> pd.DataFrame:
@@ -128,7 +132,7 @@ def findings(plan: "Plan") -> list[str]:
             f"The baseline breaks {breach['limit']} of {shorten(breach['node'])} in "
             f"{count(breach['quarters'], 'quarter')}, by up to {number(breach['worst'])} kW."
         )
-    return lines + plan.warnings
+    return lines + plan.warnings + plan.assumptions
 
 
 def plan_text(plan: "Plan") -> Text:

@@ -96,6 +96,8 @@ class Terms:
             for prices in (paid, self.prices[ean][1])
         )
         lost = buy / float(self.level(n, "efficiency_in")[-1])
+        if not np.isnan(self.line.start.nodes[n]["hours_left"]):  # It can leave without that energy.
+            lost = min(lost, float(self.level(n, "miss_cost")[-1]))
         gained = min(sell * float(self.level(n, "efficiency_out")[-1]), lost)
         return self._end_values.setdefault(n, EndValue(lost, gained))
 
@@ -125,6 +127,18 @@ class Terms:
             for n, peak in self.peaks.items()
             if peak.is_averaged
         ]
+
+    def warnings(self) -> list[str]:
+        """The scenario's own, and one for each bound on a store's content that tightens."""
+        found = list(self.scenario.warnings)
+        for track in self.scenario.tracks:
+            side = {"min_soc": 1.0, "max_soc": -1.0}.get(track.key)
+            if side and (side * np.diff(track.value(slice(None), "settled")) > 0).any():
+                found.append(
+                    f"{shorten(track.name)}: its {track.key} tightens, but the store is not made to reach it. "
+                    "It only keeps the content from moving further out."
+                )
+        return found
 
     def tax(self, n: int) -> Floats | None:
         """The tax on an asset's import, if it pays any."""

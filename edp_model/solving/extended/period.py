@@ -8,14 +8,16 @@ import numpy as np
 
 from ...curves.clocks import clock
 from ...errors import SiteError
+from ...model.period_problem import PeriodProblem
 from ...site.scenarios.scenario import Scenario
 from ...site.scenarios.terms import Terms, terms_of
 from ..interface import Settings, SolverLike
-from ..planning.checking import checked
-from ..planning.plan import in_words, plan
-from ..planning.posing import pose
-from ..planning.problem import PeriodProblem
+from ..planning.checking import checked, in_words
+from ..planning.outcome import Outcome
+from ..planning.plan import plan
+from ..planning.posing import pose, pose_without_limits
 from ..planning.results import Plan
+from ..planning.unheeded import moves_left_out
 from ..results import EXTRA
 from .search import Billed, Search, subject_of
 from .working_copy import WorkingCopy
@@ -63,12 +65,10 @@ def plan_model(model: Any, solver: SolverLike, settings: Settings, started: floa
     if not isinstance(scenario := subject_of(model), Scenario):
         raise SiteError("This model is of a site at one moment. Use edp.solve(model).")
     strict = pose(terms := terms_of(scenario))
-    problem = strict or pose(terms, penalty=1e-300)
-    assert problem is not None
+    problem = strict or pose_without_limits(terms)
     search = Search(model, solver, partial(_bill, terms, problem), partial(_forbid_waste, problem))
     status, found, bound, message, faulty = search.run(settings)
-    # The model of a scenario whose limits are out of reach lacks those on averages.
-    if (status == "infeasible" and found is None) or (strict is None and status == "unknown"):
+    if status == "infeasible" and found is None:
         alone = plan(scenario, time_limit=min(settings.seconds_left(), 1e9))
         if alone.status == "infeasible":
             search.forget()
@@ -88,4 +88,6 @@ def plan_model(model: Any, solver: SolverLike, settings: Settings, started: floa
         run = run._replace(
             totals=run.totals | {EXTRA: found.extra}, cost=found.cost, faults=run.faults + broken
         )
-    return Plan.of(terms, problem, status, run, bound, search.engine.name, message, clock() - started, faulty)
+    outcome = Outcome(run, bound, message, search.engine.name, message if faulty else "")
+    outcome = outcome._replace(warnings=(*moves_left_out(terms, "a Pyomo model does not have it"),))
+    return Plan.of(terms, problem, status, outcome, clock() - started)

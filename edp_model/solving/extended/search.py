@@ -10,12 +10,13 @@ import pyomo.environ as pyo
 
 from ...errors import SiteError, SolverUnavailable, UnsupportedSite
 from ...io.text import quote, shorten
-from ..formulations.model import quiet_pyomo
+from ..formulations.components import quiet_pyomo
 from ..formulations.origin import origin_of
 from ..interface import Settings, SolverLike
 from ..registry import Engine, find_planner
 from ..results import Status, Violation
 from .additions import check_additions
+from .suffixes import fill_suffixes, wanted_suffixes
 from .working_copy import WorkingCopy
 
 _MOST_ROUNDS = 60
@@ -111,6 +112,7 @@ class Search:
             check_additions(model, origin)
             self._copy = WorkingCopy(model)
             self.engine = _engine(solver, self._copy)
+        self._model = model
         self._bill, self._tighten = bill, tighten
         self._cost, self._site_cost = self._copy.model.cost.expr, self._copy.model._edp_origin.cost
 
@@ -200,6 +202,8 @@ class Search:
     def forget(self) -> None:
         """Take the values out of the user's model."""
         self._copy.give_back(None)
+        for suffix in wanted_suffixes(self._model).values():
+            suffix.clear()
 
     def run(self, settings: Settings) -> Result:
         """The checked answer. The user's model gets its values, or none."""
@@ -208,4 +212,15 @@ class Search:
             raise SiteError("A model has its formulation already. Give that option to to_pyomo.")
         result = self._judged(settings)
         self._copy.give_back(result.found.values if result.found else None)
-        return result
+        return result._replace(message=result.message + self._fill_suffixes(result, settings))
+
+    def _fill_suffixes(self, result: Result, settings: Settings) -> str:
+        """Give the model the duals that it asks for. Return a sentence on those that it does not get."""
+        if not wanted_suffixes(self._model):
+            return ""
+        if result.found is None or result.bound is None:
+            return " Without a valid answer and a bound, suffixes such as dual stay empty."
+        with quiet_pyomo():
+            self._copy.take(result.found.values)
+            self._copy.model.cost.set_value(self._cost)
+            return fill_suffixes(self._model, self._copy, settings)

@@ -1,6 +1,8 @@
 """The copy of an extended model that a solver gets. The user's model receives only its values."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,8 @@ class WorkingCopy:
         assert origin is not None
         theirs, ours = (list(m.component_data_objects(pyo.Var)) for m in (original, model))
         self._pairs = list(zip(theirs, ours, strict=True))
+        constraints = (list(m.component_data_objects(pyo.Constraint, active=True)) for m in (original, model))
+        self._constraint_pairs = list(zip(*constraints, strict=True))
         self._rows = added_rows(model, origin)
         for constraint in added_constraints(model, origin):
             constraint.deactivate()
@@ -48,18 +52,32 @@ class WorkingCopy:
         block.bend, block.binary = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
         block.slack = pyo.VarList(domain=pyo.NonNegativeReals)
         self._zero = block.zero = pyo.Var(bounds=(0, 0))  # A row of fixed variables is then still a row.
+        # The rows that stand for each of the user's constraints and narrowed variables, by its name.
+        self._stand_ins: dict[str, list[Any]] = defaultdict(list)
         for row in self._rows:
-            if row.lo is not None or row.hi is not None:
-                self._require(row.lo, row.body + self._zero, row.hi)
+            self._stand_ins[row.name] += self._require(row.lo, row.body + self._zero, row.hi)
         self._bends: list[tuple[Any, Any, list[Any]]] = []
         for node_cost in model.node_cost.values():
             self._straighten(node_cost)
 
-    def _require(self, lo: float | None, body: Any, hi: float | None) -> None:
-        if lo is not None:
-            self.block.rows.add(body >= lo)
-        if hi is not None:
-            self.block.rows.add(body <= hi)
+    def _require(self, lo: float | None, body: Any, hi: float | None) -> list[Any]:
+        rows = [] if lo is None else [self.block.rows.add(body >= lo)]
+        return rows if hi is None else [*rows, self.block.rows.add(body <= hi)]
+
+    def rows_of_constraints(self) -> Iterator[tuple[Any, list[Any]]]:
+        """Each active constraint of the user's model, with the rows that stand for it here."""
+        for theirs, ours in self._constraint_pairs:
+            yield theirs, [ours] if ours.active else self._stand_ins[ours.name]
+
+    def rows_of_variables(self) -> Iterator[tuple[Any, Any, list[Any]]]:
+        """Each variable of the user's model, with its clone and the rows that stand for its new bounds."""
+        for theirs, ours in self._pairs:
+            yield theirs, ours, self._stand_ins.get(ours.name, [])
+
+    def take(self, values: list[float | None]) -> None:
+        """Go back to values that `values` gave."""
+        for (_, ours), value in zip(self._pairs, values, strict=True):
+            ours.set_value(value, skip_validation=True)
 
     def _straighten(self, node_cost: Any) -> None:
         if node_cost.polynomial_degree() in (0, 1):

@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ...curves.rules import Rule
+from ...model.couplings.rule import rule_owner
 from .forms import Runs
 
 
@@ -34,27 +35,13 @@ def is_running(model: Any, name: str, runs: Runs) -> Any:
     return on
 
 
-def add_rule(
-    model: Any,
-    rule: Rule,
-    step: tuple[int, ...],
-    bound: float,
-    flow: Callable[[int], Any],
-    on: Callable[[int], Any],
-    surge: Any = 0.0,
-) -> Any:
-    """Add one rule at one moment, and return its penalty."""
-    key = (
-        rule.name,
-        f"phase {rule.phase} {'max' if rule.side > 0 else 'min'}" if rule.phase else rule.limit,
-        *step,
-    )
-    total = (
-        pyo.quicksum(
-            [*(w * flow(n) for n, w in rule.flows.items()), *(w * on(n) for n, w in rule.running.items())]
-        )
-        + surge
-    )
+def add_rule(model: Any, rule: Rule, flow: Callable[[int], Any], on: Callable[[int], Any]) -> Any:
+    """Add one rule, and return its penalty."""
+    bound = rule.bound
+    key = rule_owner(rule)
+    flows = [weight * flow(n) for n, weight in rule.flows.items()]
+    running = [weight * on(n) for n, weight in rule.running.items()]
+    total = pyo.quicksum([*flows, *running])
     over = model.broken_by[key]
     most = sum(abs(w) * max(-flow(n).lb, flow(n).ub) for n, w in rule.flows.items()) + sum(
         map(abs, rule.running.values())

@@ -4,6 +4,7 @@ Pyomo's own interfaces capture the process's output while they solve, which can 
 This one passes the matrix and then leaves Pyomo alone, so that solves can run side by side.
 """
 
+from functools import cached_property
 from typing import Any
 
 import highspy
@@ -13,7 +14,7 @@ from pyomo.repn import generate_standard_repn
 
 from ...curves.layout import Floats
 from ..highs_run import run_highs
-from .model import PYOMO_LOCK
+from .components import PYOMO_LOCK
 
 
 def _limits(components: list[Any]) -> tuple[Floats, Floats]:
@@ -70,8 +71,18 @@ class LoadedModel:
 
     def duals(self, constraints: Any) -> Floats:
         """The constraints' duals in the last solution of an LP."""
-        return np.array(self.highs.getSolution().row_dual)[[self._row[id(row)] for row in constraints]]
+        return np.asarray(self._solution[0][[self._row[id(row)] for row in constraints]])
+
+    def reduced_cost(self, variable: Any) -> float:
+        """A variable's reduced cost in the last solution of an LP."""
+        return float(self._solution[1][self._column[id(variable)]])
+
+    @cached_property
+    def _solution(self) -> tuple[Floats, Floats]:
+        solution = self.highs.getSolution()
+        return np.array(solution.row_dual), np.array(solution.col_dual)
 
     def run(self) -> None:
         """Solve, until Ctrl-C at most."""
+        vars(self).pop("_solution", None)
         run_highs(self.highs)

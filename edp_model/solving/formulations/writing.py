@@ -12,7 +12,8 @@ from ...io.atomic import PathLike, replacing
 from ...io.text import printable, quote
 from ...site.site import Site
 from ..evaluation import is_model, is_scenario
-from .model import quiet_pyomo, to_pyomo
+from .components import quiet_pyomo
+from .model import to_pyomo
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_]+")
 

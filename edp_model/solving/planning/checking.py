@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ...curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
+from ...curves.rules import unit_of
 from ...errors import SiteError
 from ...io.text import quote, shorten
+from ...model.couplings.running_power import surges_of
+from ...model.period_problem import PeriodProblem
 from ...site.scenarios.terms import Terms
 from .. import billing
 from ..replay import Run, replayed
-from .costing import surges_of, too_soon
-from .problem import PeriodProblem
 
 
 class Checked(NamedTuple):
@@ -89,6 +90,7 @@ def baseline_of(terms: Terms) -> Run:
 
 def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
     """What comes of the assets' `flows`, which have a row for each step and are snapped in place."""
+    flows[:] = problem.without_trickles(flows)
     beyond, period, names = np.zeros(flows.shape), terms.period, terms.site.names
     run = replayed(terms.scenario, terms.line, flows, beyond, terms.kept)
     bill, faults = billing.bill(terms, run), list[dict[str, Any]]()
@@ -114,7 +116,7 @@ def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
                 float(over.max()),
             )
     for asset in problem.switching:
-        found = list(too_soon(problem, asset, run.flows[asset.node], run.contents.get(asset.node)))
+        found = list(asset.too_soon(problem, run.flows[asset.node], run.contents.get(asset.node)))
         for limit in dict(found):
             note(asset.node, limit, [t for key, t in found if key == limit], 0.0)
     totals = billing.totals(bill)
@@ -126,3 +128,16 @@ def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
         billing.breaches(terms, run, True, surges_of(problem, run.flows) if terms.site.rules else None),
         faults,
     )
+
+
+def in_words(broken: list[dict[str, Any]], most: int = 5) -> str:
+    """Broken limits, each with when and by how much, as part of a sentence."""
+    words = []
+    for one in broken[:most]:
+        count, unit = (one["quarters"], "quarter") if "quarters" in one else (one["steps"], "step")
+        size = f" by up to {one['worst']:.6g}{unit_of(one['limit'])}" if one["worst"] else ""
+        words.append(
+            f"{one['limit']} of {shorten(one['node'])}{size} in {count:,} {unit}{'s' * (count > 1)} "
+            f"from {one['first']}"
+        )
+    return ", ".join(words) + (f" and {len(broken) - most} more" if len(broken) > most else "")

@@ -10,13 +10,23 @@ from ...curves.planning.steps import STORE_STEP, StepCurves, fill_steps
 from ...curves.problem import Problem
 from ...curves.rows import QUARTER_HOURS, TERMS
 from ...curves.rules import Rule, rule_excess
+from ...model.couplings.blocks import Coupling
+from ...model.couplings.limit import Average, FlowLimit
+from ...model.couplings.moves import Moves
+from ...model.couplings.netting import Netting
+from ...model.couplings.peak import PeakTariff
+from ...model.couplings.running_power import surges_of
+from ...model.couplings.store import PlannedStore
+from ...model.couplings.switching import Switching
+from ...model.period_problem import PeriodProblem, Slices
 from ...site.scenarios.terms import Terms
 from ...site.scenarios.timeline import Timeline, numbers_over_time
+from ..after_the_end import late_stays
 from ..billing import excess
 from ..replay import SECONDS_A_NODE, borrow_tables, for_replay
-from .costing import surges_of
-from .problem import Average, Netting, PeakTariff, PeriodProblem, PlannedStore, Slices, Switching
 
+# A penalty that frees the limits, and changes no cost.
+_NEXT_TO_NOTHING = 1e-300
 _PRICES = (
     "import_price",
     "export_price",
@@ -138,6 +148,22 @@ def _priority(rule: Rule) -> float:
     return 0.1 / (scale or 1.0)
 
 
+def _late_stays(terms: Terms, stores: dict[int, PlannedStore]) -> tuple[Coupling, ...]:
+    """The stays that outlast the period, unless they can all be completed whatever the plan does."""
+    late = late_stays(terms)
+    if late and late.shortfall_cost([stores[stay.node].steps["floor"][-1] for stay in late.stays]) > 0:
+        return (late,)
+    return ()
+
+
+def moves_of(terms: Terms) -> list[Moves]:
+    """The assets that have a `move_cost`."""
+    nodes = terms.line.start.nodes
+    steadied = np.flatnonzero(nodes["is_steadied"]).tolist()
+    moves = (Moves(n, terms.level(n, "move_cost"), float(nodes[n]["last_import"])) for n in steadied)
+    return [one for one in moves if one.move_cost.any()]
+
+
 def pose(
     terms: Terms, met: Floats | None = None, penalty: float = 0.0, holds: bool = True
 ) -> PeriodProblem | None:
@@ -213,6 +239,8 @@ def pose(
             if "running_power" in site.stated[n] or line.start.nodes[n]["running_power"]
         },
     )
+    if others := _late_stays(terms, stores):
+        problem = replace(problem, others=others)
     rules = [rule for rule in site.rules if not rule.is_implied]
     if met is not None:
         overs = (np.maximum(rule_excess(rule, met.T, surges_of(problem, met.T)), 0.0) for rule in rules)
@@ -223,3 +251,29 @@ def pose(
     if penalty:
         rules = [rule._replace(penalty=penalty * period.hours * _priority(rule)) for rule in rules]
     return replace(problem, rules=tuple(rules)) if rules else problem
+
+
+def pose_without_limits(terms: Terms, met: Floats | None = None) -> PeriodProblem:
+    """The problem in which every shared limit and rule may be broken, at no cost."""
+    problem = pose(terms, met, penalty=_NEXT_TO_NOTHING)
+    assert problem is not None  # It has no limits to miss.
+    return problem
+
+
+def pose_with_limits_as_rows(terms: Terms, met: Floats | None = None) -> PeriodProblem:
+    """The problem in which no shared limit is the end of a curve. Limits are widened to the flows in `met`.
+
+    Each limit then has duals of its own, and one that is out of reach can still be stated.
+    """
+    free = pose_without_limits(terms, met)
+    limits = []
+    for limit in terms.limits:
+        if limit.nets is None or terms.period.is_in_quarters:
+            over = 0.0 if met is None else np.maximum(limit.side * (met[:, limit.node] - limit.level), 0.0)
+            limits.append(FlowLimit(limit.node, limit.key, limit.side, limit.level + limit.side * over))
+    return replace(
+        free,
+        averages=[average._replace(penalty=np.inf) for average in free.averages],
+        rules=tuple(rule._replace(penalty=np.inf) for rule in free.rules),
+        others=(*free.others, *limits),
+    )

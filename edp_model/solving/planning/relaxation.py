@@ -1,204 +1,120 @@
 """The LP relaxation of a period, handed to HiGHS as a matrix: a quick bound, a near plan, and worths.
 
 Curves are replaced by their hulls, stores may charge and discharge at once and have no least power, and
-switching is left out. A node's flow is the flow nearest to 0 that it can have, plus a column for each piece.
+switching is left out. A node's flow is its anchor, the flow nearest to 0 that it can have, plus a column for
+each piece of its curve.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
 
 from ...curves.layout import Floats, Ints
-from ...curves.rows import QUARTER_HOURS
-from ...curves.rules import Rule
+from ...model.couplings.blocks import Entries, Quantity
+from ...model.couplings.store import ENERGY_BALANCE
+from ...model.period_problem import PeriodProblem
 from ..highs_run import run_highs
-from .problem import PeriodProblem, PlannedStore
 
-
-class Worths(NamedTuple):
-    """By step: EUR/kWh of each store's content, and the EUR for a kW more of each node's least and greatest
-    flow.
-    """
-
-    content: dict[int, Floats]
-    limits: dict[float, Floats]  # by side, step and node
-    averages: list[Floats]  # EUR for a kW more of each limit on averages, by quarter
+# A column or row whose dual is below this many EUR can move at no cost.
+_NO_COST = 1e-10
+_BY_COLUMN = 1
+_MINIMISE = 1
 
 
 class Relaxation:
-    """`highs` holds the LP. Its first columns are the pieces, and `owner` has each one's step and node."""
+    """`highs` holds the LP. Its first columns are the pieces: those below their anchor, and then those above.
+
+    By piece, `step` and `node` say whose it is, `owner` has both as one number, and `length` its signed kW.
+    """
 
     def __init__(self, problem: PeriodProblem) -> None:
-        self.problem, count = problem, len(problem.names)
-        self._columns, self._rows, self._entries = list[Any](), list[Any](), list[Any]()
-        self._width = self._height = 0
+        self.problem = problem
+        self.program = program = problem.program(is_relaxed=True)
+        piece_costs, at_anchors = self._lay_out_pieces()
+        blocks = program.variables
+        # HiGHS calls a model without columns empty, not optimal. So there is one to spare.
+        self._cost = np.concatenate([piece_costs, *(block.cost for block in blocks), [0.0]])
+        self._lower = np.concatenate([np.minimum(self.length, 0), *(block.lower for block in blocks), [0.0]])
+        self._upper = np.concatenate([np.maximum(self.length, 0), *(block.upper for block in blocks), [0.0]])
+        self.row_lower = np.concatenate([block.lower for block in program.constraints])
+        self.row_upper = np.concatenate([block.upper for block in program.constraints])
+        matrix = self._substituted(program.entries())
+        self.highs = self._loaded(matrix, problem.constant + program.constant + at_anchors)
+
+    def _lay_out_pieces(self) -> tuple[Floats, float]:
+        """Find the anchors and the pieces. Return the EUR for a kW of each piece, and those of the anchors."""
+        problem = self.problem
         curves = problem.step_curves(convex=True)
-        owner, pieces = np.repeat(np.arange(len(curves.start) - 1), np.diff(curves.start)), curves.pieces
-        lo, hi, slope = pieces["lo"], pieces["hi"], pieces["slope"]
-        self.anchor = np.clip(0.0, lo[curves.start[:-1]], hi[curves.start[1:] - 1])
-        near = np.clip(self.anchor[owner], lo, hi)
-        first = np.maximum.reduceat(
-            np.where(near == self.anchor[owner], np.arange(len(lo)), 0), curves.start[:-1]
-        )
-        at_anchors = pieces["value"][first] + slope[first] * (self.anchor - pieces["at"][first])
-        self._offset = problem.constant + problem.hours * float(at_anchors.sum())
-        (down,), (up,) = np.nonzero(lo < near), np.nonzero(hi > near)
-        used, self.is_up = np.append(down, up), np.arange(len(down) + len(up)) >= len(down)
-        self.owner, self.length = owner[used], np.where(self.is_up, hi[used], lo[used]) - near[used]
-        self.step, self.node = np.divmod(self.owner, count)
-        self._add_columns(problem.hours * slope[used], np.minimum(self.length, 0), np.maximum(self.length, 0))
-        self._add_balance()
-        self._content_rows = {store.node: self._add_store(store) for store in problem.stores}
-        self._add_meters()
-        for rule in problem.rules:
-            self._add_rule(rule)
-        self.highs = self._loaded()
+        pieces = curves.pieces
+        firsts = curves.start[:-1]
+        owner = np.repeat(np.arange(len(firsts)), np.diff(curves.start))
+        self.anchor = np.clip(0.0, pieces["lo"][firsts], pieces["hi"][curves.start[1:] - 1])
+        near = np.clip(self.anchor[owner], pieces["lo"], pieces["hi"])
+        down = np.flatnonzero(pieces["lo"] < near)
+        up = np.flatnonzero(pieces["hi"] > near)
+        used = np.append(down, up)
+        self._first_up = len(down)
+        self.is_up = np.arange(len(used)) >= len(down)
+        self.owner = owner[used]
+        self.step, self.node = np.divmod(self.owner, len(problem.names))
+        self.near = near[used]  # the flow at which each piece begins
+        self.length = np.where(self.is_up, pieces["hi"][used], pieces["lo"][used]) - self.near
+        home = np.maximum.reduceat(np.where(near == self.anchor[owner], np.arange(len(owner)), 0), firsts)
+        at_anchors = pieces["value"][home] + pieces["slope"][home] * (self.anchor - pieces["at"][home])
+        return problem.hours * pieces["slope"][used], problem.hours * float(at_anchors.sum())
 
-    def _add_columns(self, cost: Any, lo: Any, hi: Any) -> Ints:
-        self._columns.append(block := np.empty((3, np.broadcast(cost, lo, hi).size)))
-        block[0], block[1], block[2] = cost, lo, hi
-        self._width += block.shape[1]
-        return np.arange(self._width - block.shape[1], self._width)
-
-    def _add_rows(self, lo: Any, hi: Any) -> Ints:
-        self._rows.append(block := np.empty((2, np.broadcast(lo, hi).size)))
-        block[0], block[1] = lo, hi
-        self._height += block.shape[1]
-        return np.arange(self._height - block.shape[1], self._height)
-
-    def _add(self, rows: Ints, columns: Ints, values: Any) -> None:
-        self._entries.append((rows, columns, np.full(len(rows), values)))
-
-    def _add_balance(self) -> None:
-        problem, junctions = self.problem, np.flatnonzero(~self.problem.is_asset)
-        anchors = self.anchor.reshape(problem.steps, -1)
-        rest = anchors - problem.other_load
-        np.subtract.at(rest.T, problem.parent[1:], anchors.T[1:])
-        self._balance = np.zeros(anchors.shape, np.int64)
-        self._balance[:, junctions] = self._add_rows(*[rest[:, junctions].ravel()] * 2).reshape(
-            problem.steps, -1
-        )
-        (below,), (own,) = np.nonzero(self.node), np.nonzero(~problem.is_asset[self.node])
-        self._add(self._balance[self.step[below], problem.parent[self.node[below]]], below, 1.0)
-        self._add(self._balance[self.step[own], self.node[own]], own, -1.0)
-
-    def _add_store(self, store: PlannedStore) -> Ints:
-        """The row of each step's energy balance. A stay in which the content only rises is one row."""
-        steps, (own,) = store.steps, np.nonzero(self.node == store.node)
-        anchor, is_reset = self.anchor[store.node :: len(self.problem.names)], ~np.isnan(steps["reset"])
-        only_rises = self.is_up[own].all() and not steps["drain"].any() and (steps["keep"] == 1).all()
-        begins = is_reset | (not only_rises)
-        begins[1:] |= steps["most"][1:] != steps["most"][:-1]
-        group, (firsts,) = np.cumsum(begins) - 1, np.nonzero(begins)
-        first, last = steps.take(firsts), steps.take(np.append(firsts[1:], len(steps)) - 1)
-        fixed = np.bincount(
-            group, anchor * np.where(anchor > 0, steps["gain"], steps["loss"]) - steps["drain"]
-        )
-        rows = self._add_rows(*[fixed + np.where(is_reset[firsts], first["reset"] * first["keep"], 0.0)] * 2)
-        rates = np.where(
-            self.is_up[own] & (anchor[self.step[own]] >= 0) | (anchor[self.step[own]] > 0),
-            steps["gain"][self.step[own]],
-            steps["loss"][self.step[own]],
-        )
-        self._add(rows[group[self.step[own]]], own, -rates)
-        # The content is a column up to where its price changes, and one for what lies above that.
-        kink, below, above = (
-            np.where(last["due"] > 0, last["target"], last["ceiling"]),
-            -last["due"],
-            np.zeros(len(rows)),
-        )
-        if store.lost or store.gained:
-            kink[-1], below[-1], above[-1] = steps["reset"][0], -store.lost, -store.gained
-        split = np.clip(kink, last["floor"], last["ceiling"])
-        self._offset += float(-below @ split + np.where(kink > split, below, above) @ (split - kink))
-        (higher,), goes_on = np.nonzero(last["ceiling"] > split), np.append(~is_reset[firsts[1:]], False)
-        columns = self._add_columns(below, last["floor"], split)
-        more = self._add_columns(above[higher], 0.0, (last["ceiling"] - split)[higher])
-        for which, numbers in ((np.arange(len(rows)), columns), (higher, more)):
-            linked = goes_on[which]
-            self._add(rows[which], numbers, 1.0)
-            self._add(rows[which[linked] + 1], numbers[linked], -first["keep"][which[linked] + 1])
-        if (dry := np.flatnonzero((last["drain"] > 0) & (last["floor"] <= last["empty"]))).size:
-            self._add(rows[dry], self._add_columns(last["miss_cost"][dry], 0.0, last["drain"][dry]), -1.0)
-        return np.asarray(rows[group])
-
-    def _add_average(self, n: int, sides: Any, factor: Any, level: Any, is_equal: bool = False) -> Ints:
-        """For each quarter: `factor` times node n's average kW, net or on one side, is at most `level`."""
-        slices, count = self.problem.slices, len(self.problem.names)
-        side, weight = (np.broadcast_to(x, slices.quarter[-1] + 1)[slices.quarter] for x in (sides, factor))
-        anchor, weight = self.anchor[slices.step * count + n], weight * slices.hours / QUARTER_HOURS
-        rest = level - np.bincount(slices.quarter, weight * anchor * (side * anchor >= 0))
-        rows, (own,) = self._add_rows(rest if is_equal else -np.inf, rest), np.nonzero(self.node == n)
-        for k in (
-            np.searchsorted(slices.step, self.step[own]),
-            np.searchsorted(slices.step, self.step[own], "right") - 1,
-        ):
-            counts = side[k] * (self.length[own] + anchor[k]) >= 0
-            self._add(rows[slices.quarter[k[counts]]], own[counts], weight[k[counts]])
-            side = np.where(
-                np.diff(slices.step, prepend=-1) > 0, np.nan, side
-            )  # Only a second slice is left.
-        return rows
-
-    def _add_meters(self) -> None:
-        problem, slices = self.problem, self.problem.slices
-        for n, paid, received in problem.nettings:
-            rows = self._add_average(n, 0.0, QUARTER_HOURS, 0.0, True)
-            lo, hi = (
-                np.bincount(slices.quarter, ends[slices.step, n] * slices.hours) for ends in problem.ranges
+    def _substituted(self, entries: Entries) -> Entries:
+        """The program's matrix on this LP's columns. What is constant moves into the rows' bounds."""
+        is_own = entries.columns >= self.program.tree_width
+        own_columns = entries.columns[is_own] - self.program.tree_width + len(self.owner)
+        parts = [Entries(entries.rows[is_own], own_columns, entries.weights[is_own])]
+        quantity, owner = np.divmod(entries.columns, len(self.anchor))
+        is_flow = quantity == Quantity.FLOW
+        for side, own_side in ((1.0, Quantity.IMPORTED), (-1.0, Quantity.EXPORTED)):
+            (used,) = np.nonzero(is_flow | (quantity == own_side))
+            weights = entries.weights[used] * np.where(is_flow[used], 1.0, side)
+            parts.append(self._on_pieces(entries.rows[used], owner[used], weights, side))
+            anchor = self.anchor[owner[used]]
+            fixed = np.bincount(
+                entries.rows[used], weights * anchor * (side * anchor > 0), self.program.height
             )
-            bought, sold = np.maximum(hi, 0.0), np.maximum(-lo, 0.0)
-            # Where export pays more than import, both at once up to these bounds is below the hull, and true.
-            self._add(rows, self._add_columns(paid, 0.0, bought), -1.0)
-            self._add(rows, self._add_columns(-received, 0.0, sold), 1.0)
-        self._average_rows = []
-        for n, side, level, nets, penalty in problem.averages:
-            self._average_rows.append(
-                rows := self._add_average(n, np.where(nets, 0.0, side), side, side * level)
-            )
-            if penalty < np.inf:
-                self._add(rows, self._add_columns(np.full(len(rows), penalty), 0.0, np.inf), -1.0)
-        for n, is_net, periods, weights, prices, reached in problem.peaks:
-            peaks = self._add_columns(prices, np.append(reached, np.zeros(len(prices) - 1)), np.inf)
-            self._add(
-                self._add_average(n, 0.0 if is_net or problem.is_aligned else 1.0, weights, 0.0),
-                peaks[periods],
-                -1.0,
-            )
-            self._offset -= float(prices[0]) * reached
+            self.row_lower -= fixed
+            self.row_upper -= fixed
+        # A quantity that needs a binary counts as 0 or as 1, whichever leaves more room.
+        is_binary = (quantity >= Quantity.ON) & ~is_own
+        np.subtract.at(self.row_lower, entries.rows[is_binary], np.maximum(entries.weights[is_binary], 0.0))
+        np.subtract.at(self.row_upper, entries.rows[is_binary], np.minimum(entries.weights[is_binary], 0.0))
+        return Entries(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _add_rule(self, rule: Rule) -> None:
-        """A rule's flows. Each asset in `running` counts as on or as off, whichever leaves more room."""
-        weights = np.zeros(len(self.problem.names))
-        weights[list(rule.flows)] = rule.side * np.array(list(rule.flows.values()))
-        least = sum(min(rule.side * weight, 0.0) for weight in rule.running.values())
-        rows = self._add_rows(
-            -np.inf, rule.side * rule.bound - least - self.anchor.reshape(self.problem.steps, -1) @ weights
-        )
-        (own,) = np.nonzero(weights[self.node])
-        self._add(rows[self.step[own]], own, weights[self.node[own]])
-        if rule.penalty < np.inf:
-            self._add(rows, self._add_columns(np.full(len(rows), rule.penalty), 0.0, np.inf), -1.0)
+    def _on_pieces(self, rows: Ints, owners: Ints, weights: Floats, side: float) -> Entries:
+        """Each entry, once for each piece that its owner has on this side of its anchor."""
+        pieces = self.owner[self._first_up :] if side > 0 else self.owner[: self._first_up]
+        counts = np.bincount(pieces, minlength=len(self.anchor))
+        firsts = np.cumsum(counts) - counts + self._first_up * (side > 0)
+        repeats = counts[owners]
+        entry = np.repeat(np.arange(len(owners)), repeats)
+        shift = firsts[owners] - (np.cumsum(repeats) - repeats)
+        return Entries(rows[entry], np.arange(len(entry)) + shift[entry], weights[entry])
 
-    def _loaded(self) -> Any:
-        self._add_columns(0.0, 0.0, 0.0)  # HiGHS calls a model without columns empty, not optimal.
-        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+    def _loaded(self, matrix: Entries, constant: float) -> Any:
+        width = len(self._cost)
+        height = self.program.height
+        places = matrix.columns * height + matrix.rows
+        order = np.argsort(places, kind="stable")
+        # HiGHS takes each place of the matrix only once.
+        firsts = np.flatnonzero(np.diff(places[order], prepend=-1))
+        weights = np.add.reduceat(matrix.weights[order], firsts)
+        start = np.searchsorted(matrix.columns[order[firsts]], np.arange(width))
         highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        order = np.argsort(columns, kind="stable")
-        start = np.searchsorted(columns[order], np.arange(self._width))
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")  # It finds little here, and takes longer than it saves.
         highs.passModel(
-            *(self._width, self._height, len(order), 1, 1, self._offset),  # by column, and to be minimised
-            *np.hstack(self._columns),
-            *np.hstack(self._rows),
-            *(
-                start.astype(np.int32),
-                rows[order].astype(np.int32),
-                values[order],
-                np.zeros(self._width, np.int32),
-            ),
+            *(width, height, len(weights), _BY_COLUMN, _MINIMISE, constant),
+            *(self._cost, self._lower, self._upper),
+            *(self.row_lower, self.row_upper),
+            *(start.astype(np.int32), matrix.rows[order[firsts]].astype(np.int32), weights),
+            np.zeros(width, np.int32),
         )
         return highs
 
@@ -217,19 +133,41 @@ class Relaxation:
 
     def flows(self, fills: Floats) -> Floats:
         """The flows that such fills add up to, with a row for each step."""
-        return np.asarray(self.anchor + np.bincount(self.owner, fills, len(self.anchor))).reshape(
-            self.problem.steps, -1
-        )
+        flows = self.anchor + np.bincount(self.owner, fills, len(self.anchor))
+        return np.asarray(flows).reshape(self.problem.steps, -1)
 
-    def worths(self) -> Worths:
-        """The duals of the last solution."""
-        solution, limits = self.highs.getSolution(), {}
-        duals, reduced = np.array(solution.row_dual), np.array(solution.col_dual[: len(self.owner)])
-        for side in (-1.0, 1.0):  # The outermost piece is the one that gains least.
-            gains = np.full(len(self.anchor), np.inf)
-            np.minimum.at(gains, self.owner, -side * reduced)
-            limits[side] = np.where(gains < np.inf, np.maximum(gains, 0.0), 0.0).reshape(
-                self.problem.steps, -1
-            )
-        content = {n: 0.0 - duals[rows] for n, rows in self._content_rows.items()}
-        return Worths(content, limits, [0.0 - duals[rows] for rows in self._average_rows])
+    def preferred_fills(self, dislike: Floats, seconds: float) -> Floats:
+        """Of the optimal fills, those with the least `dislike`, which is by piece and kW.
+
+        The LP must be solved. Every column and row that has a dual stays where it is, so the cost does too.
+        """
+        highs = self.highs
+        solution = highs.getSolution()
+        values = np.array(solution.col_value)
+        columns = np.flatnonzero(np.abs(solution.col_dual) > _NO_COST).astype(np.int32)
+        is_held = (np.abs(solution.row_dual) > _NO_COST) & (self.row_lower < self.row_upper)
+        rows = np.flatnonzero(is_held).astype(np.int32)
+        sums = np.array(solution.row_value)[rows]
+        every = np.arange(len(values), dtype=np.int32)
+        highs.changeColsBounds(len(columns), columns, values[columns], values[columns])
+        highs.changeRowsBounds(len(rows), rows, sums, sums)
+        highs.changeColsCost(len(every), every, np.append(dislike, np.zeros(len(every) - len(dislike))))
+        fills = values[: len(dislike)] if self.solve(seconds) in (None, np.inf) else self.fills()
+        highs.changeColsCost(len(every), every, self._cost)
+        highs.changeRowsBounds(len(rows), rows, self.row_lower[rows], self.row_upper[rows])
+        highs.changeColsBounds(len(columns), columns, self._lower[columns], self._upper[columns])
+        return fills
+
+    def duals(self) -> Floats:
+        """By row, the EUR that the last solution's cost rises by if the row's bounds rise by 1."""
+        return np.array(self.highs.getSolution().row_dual)
+
+    def content_worths(self) -> dict[int, Floats]:
+        """By store and step, the EUR that a kWh more would save, in the last solution."""
+        duals = self.duals()
+        balances = [block for block in self.program.constraints if block.component == ENERGY_BALANCE]
+        worths = {}
+        for store, block in zip(self.problem.stores, balances, strict=True):
+            assert block.index is not None
+            worths[store.node] = 0.0 - duals[block.rows][np.searchsorted(block.index, self.program.steps)]
+        return worths

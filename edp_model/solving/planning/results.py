@@ -8,28 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ...curves.layout import Floats
+from ...model.period_problem import PeriodProblem
 from ...notebook import PrintedAsText
 from ...site.scenarios.scenario import Scenario
 from ...site.scenarios.terms import Terms
 from .. import billing, timetables
 from ..results import EXTRA, Status
+from ..solve import settings_for
 from .checking import Checked, baseline_of
-from .problem import PeriodProblem
-from .relaxation import Relaxation
-
-
-def _limit_worths(terms: Terms, problem: PeriodProblem, flows: Floats, lp: Relaxation) -> dict[str, Floats]:
-    """EUR for a kW more of each limit during one step."""
-    worths, columns = lp.worths(), dict[str, Floats]()
-    for limit in terms.limits:
-        n, name = limit.node, f"{limit.key}:{terms.site.names[limit.node]}"
-        if limit.nets is not None and problem.averages:
-            k = next(k for k, average in enumerate(problem.averages) if average[:2] == (n, limit.side))
-            worth = worths.averages[k][terms.period.step_quarter] * 4 * problem.hours
-        else:
-            worth = worths.limits[limit.side][:, n] * (np.abs(flows[n] - limit.level) <= 1e-5)
-        columns[name] = columns.get(name, 0.0) + worth
-    return columns
+from .outcome import Outcome
+from .size import fits_as_lp
+from .unheeded import assumptions_of, least_times_left_out
+from .worths import worths
 
 
 @dataclass(frozen=True)
@@ -56,7 +46,9 @@ class Plan(PrintedAsText):
     solver, seconds, message
         Who made the plan, how long that took, and why it has this status.
     warnings
-        About the series' data.
+        About the series' data, and about keys that this plan could not heed.
+    assumptions
+        What a plan takes for granted where the scenario says otherwise, such as the keys that it has no use for.
     scenario
         What was planned.
     """
@@ -80,6 +72,11 @@ class Plan(PrintedAsText):
     _problem: PeriodProblem = field(repr=False, compare=False)
     _found: Checked | None = field(repr=False, compare=False)
     is_faulty: bool = field(repr=False, compare=False)
+    assumptions: list[str] = field(default_factory=list)
+    _time_limit: float | None = field(default=None, repr=False, compare=False)
+    _worths: list[pd.DataFrame] = field(
+        default_factory=list, repr=False, compare=False
+    )  # once they are found
 
     @classmethod
     def of(
@@ -87,13 +84,11 @@ class Plan(PrintedAsText):
         terms: Terms,
         problem: PeriodProblem,
         status: Status,
-        found: Checked | None,
-        bound: float | None,
-        solver: str,
-        message: str,
+        outcome: Outcome,
         seconds: float,
-        faulty: bool,
+        time_limit: float | None = None,
     ) -> "Plan":
+        found = outcome.found
         period, scenario = terms.period, terms.scenario
         return cls(
             name=problem.names[0],
@@ -103,18 +98,20 @@ class Plan(PrintedAsText):
             status=status,
             cost=found.cost if found else None,
             breakdown=dict(found.totals) if found else {},
-            bound=bound,
+            bound=outcome.bound,
             breaches=found.breaches if found else [],
             violations=found.faults if found else [],
-            solver=solver,
+            solver=outcome.solver,
             seconds=seconds,
-            message=message,
-            warnings=list(scenario.warnings),
+            message=outcome.message,
+            warnings=[*terms.warnings(), *least_times_left_out(terms, problem), *outcome.warnings],
             scenario=scenario,
             _terms=terms,
             _problem=problem,
             _found=found,
-            is_faulty=faulty,
+            is_faulty=bool(outcome.fault),
+            assumptions=assumptions_of(terms),
+            _time_limit=time_limit,
         )
 
     @cached_property
@@ -154,30 +151,29 @@ class Plan(PrintedAsText):
         runs = (self._found.run, baseline_of(self._terms))
         return timetables.by_step(self._terms, runs, [self._found.bill, self._baseline_bill])
 
-    def worth(self) -> pd.DataFrame:
+    def worth(self, time_limit: float | None = None) -> pd.DataFrame:
         """A row for each step: `kwh:STORE`, the EUR that a kWh more in that store would save; and a column
         like `max_import:NODE` for each limit, the EUR that a kW more of it during that step would save.
 
         They are the duals of the LP relaxation, so they are exact where the scenario is convex.
 
+        Parameters
+        ----------
+        time_limit
+            The most seconds to spend on that LP; no limit by default.
+
         Returns
         -------
         pandas.DataFrame
-            Indexed by the start of each step. It is empty if there is no plan, or if the plan is of a Pyomo
-            model, whose additions the relaxation does not have.
+            Indexed by the start of each step. It is empty if there is no plan, if the time limit is reached,
+            or if the plan is of a Pyomo model, whose additions the relaxation does not have.
         """
-        return self._worth.copy()
-
-    @cached_property
-    def _worth(self) -> pd.DataFrame:
-        if EXTRA in self.breakdown:
-            return pd.DataFrame()
-        lp = Relaxation(self._problem)
-        if self._found is None or lp.solve() in (None, np.inf):
-            return pd.DataFrame()
-        columns = {f"kwh:{self._problem.names[n]}": worth for n, worth in lp.worths().content.items()}
-        columns |= _limit_worths(self._terms, self._problem, self._found.run.flows, lp)
-        return pd.DataFrame(columns, self._terms.period.index) + 0.0
+        if not self._worths and self._found is not None and EXTRA not in self.breakdown:
+            settings = settings_for(time_limit, None, None)
+            is_in_reach = fits_as_lp(self._problem, settings)
+            if columns := is_in_reach and worths(self._terms, np.array(self._found.run.flows.T), settings):
+                self._worths.append(pd.DataFrame(columns, self._terms.period.index) + 0.0)
+        return self._worths[0].copy() if self._worths else pd.DataFrame()
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the time series as plain data.

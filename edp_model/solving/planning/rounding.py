@@ -11,9 +11,9 @@ from .relaxation import Relaxation
 _MOST_ROUNDS, _NEAR = 40, 1e-7
 
 
-def rounded(lp: Relaxation, settings: Settings) -> Floats | None:
-    """Flows in which no store runs both ways at once, or below its least power. `lp` must be solved."""
-    problem, fills = lp.problem, lp.fills()
+def rounded(lp: Relaxation, fills: Floats, settings: Settings) -> Floats | None:
+    """Flows in which no store runs both ways at once, or below its least power, from optimal `fills`."""
+    problem = lp.problem
     if not problem.stores:
         return lp.flows(fills)
     nodes, records = [store.node for store in problem.stores], problem.stores[0].steps.dtype

@@ -12,10 +12,11 @@ import numpy as np
 
 from ...curves.layout import FLOW_TOLERANCE, Floats, Table
 from ...curves.rows import QUARTER_HOURS
+from ...model.couplings.limit import Average
+from ...model.period_problem import PeriodProblem
 from ...site.scenarios.terms import Limit, Terms
 from ..billing import excess
 from .checking import Checked
-from .problem import Average, PeriodProblem
 
 _ROUNDS, _STEPS = 3, 8
 

@@ -1,9 +1,9 @@
-"""Where a store needs binaries, because an LP would use it in a way that no device can."""
+"""Where a store needs binaries, because an LP would charge and discharge it at once."""
 
 import numpy as np
 
 from ...curves.layout import Flags, Floats
-from .problem import PeriodProblem, PlannedStore
+from ...model.period_problem import PeriodProblem
 
 
 def _least_slopes(problem: PeriodProblem) -> Floats:
@@ -41,7 +41,7 @@ def _meets_floors(problem: PeriodProblem, assets: Floats) -> Flags:
     return meets
 
 
-def wasting(problem: PeriodProblem) -> dict[int, Flags]:
+def wasting_steps(problem: PeriodProblem) -> dict[int, Flags]:
     """For each store, the steps at which charging and discharging at once could pay.
 
     That turns energy into losses, which helps only if a lower flow costs more or breaks a limit. If an idle
@@ -65,23 +65,3 @@ def wasting(problem: PeriodProblem) -> dict[int, Flags]:
         is_safe &= not any(rule.flows.keys() & {n, *above} for rule in problem.rules)
         found[n] = (lo[:, n] < 0) & (hi[:, n] > 0) & ~is_safe & (steps["gain"] != steps["loss"])
     return found
-
-
-def outside_its_range(store: PlannedStore, lo: Floats, hi: Floats) -> Flags:
-    """The steps at which the content may lie beyond `least` or `most`, so that only one way is open."""
-    steps = store.steps
-    return (lo < 0) & ((steps["floor"] < steps["least"]) | (steps["drain"] > 0)) | (hi > 0) & (
-        steps["ceiling"] > steps["most"]
-    )
-
-
-def holding_back(store: PlannedStore) -> Flags:
-    """The steps at which it could pay to leave a drain unmet while the store still has content.
-
-    That pays if content is worth more later. With a least power it may also let the store fill up sooner.
-    """
-    steps = store.steps
-    later = np.append(steps["miss_cost"][1:] * (steps["drain"][1:] > 0), store.lost) + steps["due"]
-    is_free = bool((steps["floor"] == steps["ceiling"]).all())
-    pays = (np.maximum.accumulate(later[::-1])[::-1] > steps["miss_cost"]) | steps["least_power"].any()
-    return np.asarray((steps["drain"] > 0) & pays & (not is_free))

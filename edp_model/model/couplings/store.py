@@ -1,0 +1,237 @@
+"""A store carries energy from step to step.
+
+    content[t] = keep * content[t - 1] - drain + gain * imported[t] - loss * exported[t] + unmet[t]
+
+Its effect on the curve of one moment is compiled, in `curves.stores`.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...curves.layout import Flags, Floats, Ints, Rows
+from ...curves.planning.steps import follow_store
+from ...io.text import quote
+from .blocks import Component, Program, Quantity, Term
+
+if TYPE_CHECKING:
+    from ..period_problem import PeriodProblem
+
+CONTENT = Component("content", "kWh in the store after the step")
+ENERGY_BALANCE = Component("energy_balance", "The content follows from the one before, and from the flow")
+UNMET = Component("unmet", "kWh of the drain that the store cannot give")
+IS_EMPTY = Component("is_empty", "1 if the store ends the step empty")
+UNMET_IF_EMPTY = Component("unmet_if_empty", "Only an empty store leaves its drain unmet")
+HOLDS_NOTHING = Component("holds_nothing", "An empty store is at its least content")
+MISSED = Component("missed", "kWh that are lacking at a deadline")
+TARGET = Component("target", "Content and missed kWh reach the target")
+LOST = Component("lost", "kWh that the store ends with less than it began")
+GAINED = Component("gained", "kWh that the store ends with more than it began")
+END_CONTENT = Component("end_content", "The change in content over the period")
+ABOVE_LEAST = Component("above_least", "It discharges only down to its least content")
+BELOW_MOST = Component("below_most", "It charges only up to its most content")
+FILLS_UP = Component("fills_up", "It runs below its least power only in the step that fills it")
+
+
+class PlannedStore(NamedTuple):
+    """A store over the period. Contents are in kWh.
+
+    Step t starts from `steps["reset"][t]`, or where that is NaN from the content after the step before. At a
+    flow of x kW, the content becomes `keep * content - drain + x * (gain if x > 0 else loss)`.
+
+    Attributes
+    ----------
+    node
+        The number of its asset.
+    steps
+        A record for each step, with the fields above and these. It charges only up to `most`, and discharges
+        only down to `least`; so the content stays from `floor` to `ceiling`. Each kWh that the drain would
+        take below `empty` costs `miss_cost` EUR, and each that is lacking to `target` costs `due`. A flow
+        between 0 and `least_power` must be its greatest or take the content to `most`, and needs room for
+        `least_power` under the `ceilings` above it.
+    lost, gained
+        EUR that each kWh costs, or earns, which it ends with less, or more, than it began.
+    """
+
+    node: int
+    steps: Rows
+    lost: float
+    gained: float
+
+    def describe(self, names: Sequence[str]) -> str:
+        return f"{quote(names[self.node])} has a store"
+
+    def add_to(self, program: Program) -> None:
+        last_steps = _span_ends(self, program)
+        content = program.add_variables(
+            CONTENT,
+            program.owner(self.node),
+            last_steps,
+            lower=self.steps["floor"][last_steps],
+            upper=self.steps["ceiling"][last_steps],
+        )
+        unmet = _add_unmet(self, program)
+        _add_balance(self, program, last_steps, content, unmet)
+        _add_targets(self, program, last_steps, content)
+        _add_end(self, program, content[-1:])
+        if not program.is_relaxed:
+            _add_ranges(self, program, content, unmet)
+            _add_emptiness(self, program, content, unmet)
+
+    def follow(self, problem: "PeriodProblem", flows: Floats) -> tuple[Floats, float]:
+        """Its content after each step at these flows, and the EUR that it misses; infinite if it cannot."""
+        contents = np.empty(problem.steps)
+        highest = problem.ranges[1][:, self.node].copy()
+        return contents, follow_store(self.steps, flows.copy(), highest, contents)
+
+    def cost(self, problem: "PeriodProblem", totals: Floats) -> float:
+        contents, missed = self.follow(problem, totals[:, self.node])
+        lost = float(self.steps["reset"][0] - contents[-1])
+        return missed + lost * (self.lost if lost > 0 else self.gained)
+
+    @property
+    def has_deadline(self) -> bool:
+        """Whether it is due to reach a target, as a vehicle is."""
+        return bool(np.count_nonzero(self.steps["due"]))
+
+    def may_be_below_least(self, problem: "PeriodProblem") -> Flags:
+        """The steps at which it can discharge, but only if its content allows."""
+        steps = self.steps
+        can_discharge = problem.ranges[0][:, self.node] < 0
+        return np.asarray(can_discharge & (steps["floor"] - steps["drain"] < steps["least"]))
+
+    def may_be_above_most(self, problem: "PeriodProblem") -> Flags:
+        """The steps at which it can charge, but only if its content allows."""
+        can_charge = problem.ranges[1][:, self.node] > 0
+        return np.asarray(can_charge & (self.steps["ceiling"] > self.steps["most"]))
+
+
+def _span_ends(store: PlannedStore, program: Program) -> Ints:
+    """The steps after which the content is a variable.
+
+    In the LP, a stay in which the content only rises needs just one, at its end. That makes a fleet's LP
+    several times smaller.
+    """
+    steps = store.steps
+    if not program.is_relaxed or steps["drain"].any() or (steps["keep"] != 1).any():
+        return program.steps
+    if program.problem.ranges[0][:, store.node].min() < 0:
+        return program.steps
+    begins = ~np.isnan(steps["reset"][1:]) | (steps["most"][1:] != steps["most"][:-1])
+    return np.flatnonzero(np.append(begins, True))
+
+
+def _add_unmet(store: PlannedStore, program: Program) -> Term:
+    """The drain that it may leave unmet, with the row of each entry. Such a store has a row for each step."""
+    steps = store.steps
+    dry = np.flatnonzero((steps["drain"] > 0) & (steps["floor"] <= steps["empty"]))
+    unmet = program.add_variables(
+        UNMET, program.owner(store.node), dry, upper=steps["drain"][dry], cost=steps["miss_cost"][dry]
+    )
+    return Term(-1.0, unmet, dry)
+
+
+def _add_balance(store: PlannedStore, program: Program, last_steps: Ints, content: Ints, unmet: Term) -> None:
+    steps = store.steps
+    span = np.searchsorted(last_steps, program.steps)
+    first_steps = np.append(0, last_steps[:-1] + 1)
+    reset = steps["reset"][first_steps]
+    keep = steps["keep"][first_steps]
+    is_carried = np.isnan(reset)
+    carried = np.flatnonzero(is_carried)
+    level = np.where(is_carried, 0.0, keep * reset) - np.bincount(span, steps["drain"])
+    terms = [
+        Term(1.0, content),
+        Term(-keep[carried], content[carried - 1], carried),
+        Term(-steps["gain"], program.of(Quantity.IMPORTED, store.node), span),
+        Term(steps["loss"], program.of(Quantity.EXPORTED, store.node), span),
+        unmet,
+    ]
+    program.add_constraints(
+        ENERGY_BALANCE, program.owner(store.node), last_steps, terms, lower=level, upper=level
+    )
+
+
+def _add_targets(store: PlannedStore, program: Program, last_steps: Ints, content: Ints) -> None:
+    steps = store.steps
+    owner = program.owner(store.node)
+    can_miss = ((steps["due"] > 0) & (steps["floor"] < steps["target"]))[last_steps]
+    due = last_steps[can_miss]
+    if not len(due):
+        return
+    target = steps["target"][due]
+    missed = program.add_variables(
+        MISSED, owner, due, upper=target - steps["floor"][due], cost=steps["due"][due]
+    )
+    terms = [Term(1.0, content[can_miss]), Term(1.0, missed)]
+    program.add_constraints(TARGET, owner, due, terms, lower=target)
+
+
+def _add_end(store: PlannedStore, program: Program, last_content: Ints) -> None:
+    if not (store.lost or store.gained):
+        return
+    owner = program.owner(store.node)
+    began = store.steps["reset"][0]
+    last = store.steps[-1]
+    lost = program.add_variables(LOST, owner, None, upper=max(began - last["floor"], 0.0), cost=store.lost)
+    gained = program.add_variables(
+        GAINED, owner, None, upper=max(last["ceiling"] - began, 0.0), cost=-store.gained
+    )
+    terms = [Term(1.0, last_content), Term(1.0, lost), Term(-1.0, gained)]
+    program.add_constraints(END_CONTENT, owner, None, terms, lower=began, upper=began)
+
+
+def _add_ranges(store: PlannedStore, program: Program, content: Ints, unmet: Term) -> None:
+    """Bounds on the content that hold only while it charges, discharges or tops up."""
+    steps = store.steps
+    problem = program.problem
+    owner = program.owner(store.node)
+    lowest = steps["floor"] - steps["drain"]
+    assert unmet.rows is not None
+    dry = unmet.rows
+
+    def at_least_if(component: Component, quantity: Quantity, level: Floats, where: Flags) -> None:
+        at = np.flatnonzero(where)
+        is_dry = where[dry]
+        terms = [
+            Term(1.0, content[at]),
+            Term(-1.0, unmet.columns[is_dry], np.searchsorted(at, dry[is_dry])),
+            Term((lowest - level)[at], program.of(quantity, store.node)[at]),
+        ]
+        program.add_constraints(component, owner, at, terms, lower=lowest[at])
+
+    at_least_if(ABOVE_LEAST, Quantity.DISCHARGES, steps["least"], store.may_be_below_least(problem))
+    can_top_up = (steps["least_power"] > 0) & (problem.ranges[1][:, store.node] > 0)
+    at_least_if(FILLS_UP, Quantity.TOPS_UP, steps["most"], can_top_up)
+    at = np.flatnonzero(store.may_be_above_most(problem))
+    terms = [
+        Term(1.0, content[at]),
+        Term((steps["ceiling"] - steps["most"])[at], program.of(Quantity.CHARGES, store.node)[at]),
+    ]
+    program.add_constraints(BELOW_MOST, owner, at, terms, upper=steps["ceiling"][at])
+
+
+def _could_hold_back(store: PlannedStore) -> Flags:
+    """The steps at which it could pay to leave a drain unmet while the store still has content.
+
+    That pays if content is worth more later. With a least power it may also let the store fill up sooner.
+    """
+    steps = store.steps
+    worth_next = np.append(steps["miss_cost"][1:] * (steps["drain"][1:] > 0), store.lost) + steps["due"]
+    worth_later = np.maximum.accumulate(worth_next[::-1])[::-1]
+    pays = (worth_later > steps["miss_cost"]) | steps["least_power"].any()
+    return np.asarray(pays & (steps["floor"] != steps["ceiling"]).any())
+
+
+def _add_emptiness(store: PlannedStore, program: Program, content: Ints, unmet: Term) -> None:
+    assert unmet.rows is not None
+    could_pay = _could_hold_back(store)[unmet.rows]
+    at = unmet.rows[could_pay]
+    steps = store.steps[at]
+    owner = program.owner(store.node)
+    is_empty = program.add_variables(IS_EMPTY, owner, at, is_binary=True)
+    terms = [Term(1.0, unmet.columns[could_pay]), Term(-steps["drain"], is_empty)]
+    program.add_constraints(UNMET_IF_EMPTY, owner, at, terms, upper=0.0)
+    terms = [Term(1.0, content[at]), Term(steps["ceiling"] - steps["floor"], is_empty)]
+    program.add_constraints(HOLDS_NOTHING, owner, at, terms, upper=steps["ceiling"])
