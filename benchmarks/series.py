@@ -1,61 +1,134 @@
-"""Reading years of minutes, against pandas.read_csv with its times: python -m benchmarks.series"""
+"""Reading a year of minutes, against pandas.read_csv with parsed dates: python -m benchmarks.series"""
 
 import json
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import edp_model as edp
+from edp_model.io.series import source
 
-from .measure import heading, peak_mb, row, timed
+from .measure import heading, row, settle
 
 ZONE = "Europe/Amsterdam"
+MINUTES = 525_600
+REPEATS = 7
 
 
-def minutes(years):
+class Shape(NamedTuple):
+    """How a file is written, and what pandas must be told to read it."""
+
+    time_format: str = "%Y-%m-%d %H:%M:%S"
+    zone: str = ZONE
+    separator: str = ","
+    decimal: str = "."
+    is_total: bool = False
+
+
+SHAPES = {
+    "Energy, local times": Shape(),
+    "Energy, times in UTC": Shape("%Y-%m-%dT%H:%M:%SZ", zone="UTC"),
+    "Energy, day first, decimal commas": Shape("%d-%m-%Y %H:%M", separator=";", decimal=","),
+    "Running totals, local times": Shape(is_total=True),
+}
+
+
+def energy():
     """The kWh of each minute."""
-    return np.random.default_rng(0).integers(0, 100, years * 525_600) / 1000
+    return np.random.default_rng(0).integers(0, 100, MINUTES) / 1000
 
 
-def write(path, years):
-    """A logger's file: local times, and running totals of import and export."""
-    total = 1000 + np.append(0, minutes(years).cumsum())
-    times = pd.date_range("2014-01-01", periods=len(total), freq="min", tz=ZONE).tz_localize(None)
-    frame = pd.DataFrame({"time": times, "Import kWh": total, "Export kWh": total / 2})
-    frame.to_csv(path, index=False, float_format="%.3f")
+def write(path, shape):
+    """A logger's file, with import and export."""
+    kwh = 1000 + np.append(0, energy().cumsum()) if shape.is_total else energy()
+    times = pd.date_range("2014-01-01", periods=len(kwh), freq="min", tz=shape.zone).tz_localize(None)
+    frame = pd.DataFrame({"time": times, "Import kWh": kwh, "Export kWh": kwh / 2})
+    frame.to_csv(
+        path,
+        index=False,
+        float_format="%.3f",
+        date_format=shape.time_format,
+        sep=shape.separator,
+        decimal=shape.decimal,
+    )
 
 
-def measure(path, years):
-    read, before = edp.read_series, peak_mb()
-    seconds, series = timed(read, path, "Import kWh", timezone=ZONE)
-    added = peak_mb() - before
-    if not np.allclose(series, 60 * minutes(years), atol=1e-3):
-        raise SystemExit("The series differs from what was written.")
-    print(json.dumps([timed(pd.read_csv, path, parse_dates=["time"])[0], seconds, added]))
+def with_pandas(path, shape):
+    is_iso = shape.time_format.startswith("%Y")
+    time_format = "ISO8601" if is_iso else shape.time_format
+    frame = pd.read_csv(
+        path, sep=shape.separator, decimal=shape.decimal, parse_dates=["time"], date_format=time_format
+    )
+    if frame["time"].dtype.kind != "M":
+        raise SystemExit("pandas has not parsed the times.")
+    return frame
+
+
+def with_read_series(path, shape):
+    source.forget()
+    return edp.read_series(path, "Import kWh", timezone=shape.zone)
+
+
+READERS = {"pandas": with_pandas, "read_series": with_read_series}
+
+
+def cpu_seconds(read, path, shape):
+    settle()
+    started = time.process_time()
+    read(path, shape)
+    return time.process_time() - started
+
+
+def resident_mb(field):
+    """A figure of this process from Linux: VmRSS for its memory now, and VmHWM for its peak."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+def added_mb(reader, path, name):
+    """How far one read raises the memory of this process. A read of its first rows has loaded the code."""
+    head = Path(path).with_name("head.csv")
+    with open(path) as file:
+        head.write_text("".join(next(file) for _ in range(3000)))
+    READERS[reader](head, SHAPES[name])
+    before = resident_mb("VmRSS")
+    READERS[reader](path, SHAPES[name])
+    return resident_mb("VmHWM") - before
 
 
 def in_new_process(*words):
     command = [sys.executable, "-m", "benchmarks.series", *map(str, words)]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def compare(path, name):
+    shape = SHAPES[name]
+    write(path, shape)
+    if not np.allclose(with_read_series(path, shape), 60 * energy(), atol=1e-3):
+        raise SystemExit("The series differs from what was written.")
+    rounds = [[cpu_seconds(read, path, shape) for read in READERS.values()] for _ in range(REPEATS)]
+    their_seconds, our_seconds = np.median(rounds, axis=0)
+    their_mb, our_mb = (in_new_process(reader, path, name) for reader in READERS)
+    row(name, their_seconds, our_seconds, our_seconds / their_seconds, their_mb, our_mb, our_mb / their_mb)
 
 
 def main():
-    columns = ("years", "file, MB", "pandas, s", "read_series, s", "s a year", "added to the peak, MB a year")
-    heading("Running totals for each minute", *columns)
+    times = ("pandas, s", "read_series, s", "ratio")
+    memory = ("pandas, MB", "read_series, MB", "ratio")
+    heading("A year of minutes", "file", *times, *memory)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "meter.csv"
-        for years in (1, 3, 10):
-            in_new_process("write", path, years)
-            plain, seconds, added = json.loads(in_new_process("measure", path, years))
-            row(years, path.stat().st_size / 2**20, plain, seconds, seconds / years, added / years)
+        for name in SHAPES:
+            compare(Path(folder) / "meter.csv", name)
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        {"write": write, "measure": measure}[sys.argv[1]](sys.argv[2], int(sys.argv[3]))
+        print(added_mb(*sys.argv[1:]))
     else:
         main()

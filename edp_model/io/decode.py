@@ -11,6 +11,7 @@ from .outputs import check_input
 from .text import printable, quote
 
 MAX_BYTES = 64 * 2**20
+_BLOCK = 2**18
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -83,4 +84,23 @@ def decode(data: bytes, source: str) -> str:
         text = _legacy(error.object, source, error.start) if is_text else None
     if text is None or "\0" in text:
         raise SiteError(f"{source} is not a text file. Save it as UTF-8.")
+    return text
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Whether the bytes are UTF-8, found without holding them all as text."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _BLOCK):
+            decoder.decode(data[start : start + _BLOCK], final=start + _BLOCK >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def as_utf8(data: bytes, source: str) -> bytes:
+    """The text that `decode` gives, in UTF-8 and without a byte order mark."""
+    text = data if 0 not in data and _is_utf8(data) else decode(data, source).encode()
+    while text.startswith(codecs.BOM_UTF8):
+        text = text.removeprefix(codecs.BOM_UTF8)
     return text

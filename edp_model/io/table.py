@@ -5,11 +5,16 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
+import numpy as np
+
 from ..errors import SiteError
-from .decode import decode
+from . import splitting
+from .cells import Chosen, Places, Rows
+from .decode import as_utf8
 from .text import quote
 from .workbook import is_workbook, sheets
 
@@ -19,6 +24,7 @@ SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t]*(?=[\r\n])', re.IGNORECASE)
 _QUOTED = re.compile(r'(?<![^,;|\t\r\n])"(?:[^"\r\n]|"")*+"(?![^,;|\t\r\n])')
+_SAMPLE_BYTES = 100_000
 _SAMPLE_ROWS = 200
 _UNIT = re.compile(r"[(\[]?(?:[-%$a]|min|(?:(?:eur|\u20ac|ct)/?)?(?:[kmg]?wh?|h)?)[)\]]?", re.IGNORECASE)
 
@@ -28,9 +34,23 @@ class Table:
     """The rows that are not empty, with their cells trimmed. `separator` is empty for a sheet."""
 
     source: str
-    rows: list[list[str]]
-    numbers: list[int]
+    rows: Rows
+    numbers: Places
     separator: str = ""
+
+    @classmethod
+    def of(cls, source: str, rows: Mapping[int, Sequence[str]]) -> "Table":
+        """The table of a sheet's rows, by their numbers."""
+        return cls(source, Rows.of(list(rows.values())), np.array(list(rows), np.int64))
+
+    def only(self, rows: Chosen) -> "Table":
+        """The table with these rows."""
+        kept = rows if isinstance(rows, slice | np.ndarray) else np.array(rows, np.int64)
+        return replace(self, rows=self.rows.only(kept), numbers=self.numbers[kept])
+
+    def without(self, rows: Sequence[int]) -> "Table":
+        """The table without these rows."""
+        return self.only(np.delete(np.arange(len(self.rows)), rows)) if len(rows) else self
 
     def error(self, row: int, problem: str) -> SiteError:
         """The error for a problem in `rows[row]`."""
@@ -38,8 +58,13 @@ class Table:
 
     def require_width(self, width: int) -> None:
         """Refuse a row with cells beyond the header's, as its other cells may have moved too."""
-        for index, row in enumerate(self.rows):
-            if len(row) > width and any(row[width:]):
+        longer = self.rows.widths > width
+        if not longer.any():
+            return
+        # Many exports end each row with a separator, which leaves one empty cell.
+        longer &= (self.rows.widths > width + 1) | (self.rows.column(width).lengths > 0)
+        for index in np.flatnonzero(longer).tolist():
+            if any((row := self.rows[index])[width:]):
                 remedy = "Put quotes around a cell with a separator in it, or name the column."
                 raise self.error(index, f"it has {len(row)} cells, but the header has {width}. {remedy}")
 
@@ -62,7 +87,7 @@ def with_units(header: list[str], units: list[str]) -> list[str]:
 
 def _separator(text: str) -> str:
     """The separator that splits the most rows into the same number of cells."""
-    sample = _QUOTED.sub("x", text[:100_000])
+    sample = _QUOTED.sub("x", text)
 
     def split_by(separator: str) -> Counter[int]:
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=separator)
@@ -80,24 +105,19 @@ def _separator(text: str) -> str:
     return max(_SEPARATORS, key=score)
 
 
-def _from_text(text: str, source: str) -> Table:
-    text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
-    declared = _DECLARED.match(text)
-    table = Table(source, [], [], declared[1] if declared else _separator(text))
-    # A StringIO would hold four bytes for each letter.
-    body = io.BytesIO(text[declared.end() if declared else 0 :].encode())
-    lines = io.TextIOWrapper(body, "utf-8", newline="")
-    reader = csv.reader(lines, delimiter=table.separator, skipinitialspace=table.separator != " ")
-    number = 0
-    try:
-        for number, row in enumerate(reader, 1):
-            row[:] = map(str.strip, row)
-            if any(row):
-                table.rows.append(row)
-                table.numbers.append(number)
-    except (csv.Error, ValueError) as error:
-        raise SiteError.listing(source, [f"row {number + 1}: {error}. Check its quotes."]) from None
-    if text.count('"') % 2 and table.rows and "\n" in table.rows[-1][-1]:
+def _from_text(text: bytes, source: str) -> Table:
+    text = text.rstrip(b"\x1a")
+    sample = text[:_SAMPLE_BYTES].decode(errors="ignore")
+    declared = _DECLARED.match(sample)
+    separator = declared[1] if declared else _separator(sample)
+    text = text[len(declared[0].encode()) :] if declared else text
+    if not text:
+        return Table.of(source, {})
+    lines = splitting.split_at_once(text, separator)
+    rows = lines or splitting.split_by_row(text, separator, source)
+    table = Table(source, rows, np.arange(1, len(rows) + 1, dtype=np.int32), separator)
+    table = table.without(splitting.empty_rows(rows))
+    if not lines and text.count(b'"') % 2 and table.rows and "\n" in table.rows[-1][-1]:
         raise table.error(-1, "a quote is opened and never closed. Close or remove it.")
     return table
 
@@ -106,13 +126,13 @@ def read_tables(data: bytes, source: str, sheet: str | None = None) -> list[Tabl
     """The one table of a CSV file, or each sheet of a workbook that is not empty, or only `sheet`."""
     if is_workbook(data):
         tables = [
-            Table(f"{source}, sheet {quote(name)},", list(rows.values()), list(rows))
+            Table.of(f"{source}, sheet {quote(name)},", rows)
             for name, rows in sheets(data, source, sheet).items()
         ]
     elif sheet is not None:
         raise SiteError(f"{source} is not a workbook, so it has no sheet {quote(sheet)}. Leave sheet out.")
     else:
-        tables = [_from_text(decode(data, source), source)]
+        tables = [_from_text(as_utf8(data, source), source)]
     if filled := [table for table in tables if table.rows]:
         return filled
     raise SiteError(f"{source} is empty.")

@@ -83,11 +83,12 @@ def from_file(data: bytes, source: str, sheet: str | None) -> AssetList:
     first = top + 1
     if first < len(table.rows) and only_units(table.rows[first]):
         header, first = with_units(header, table.rows[first]), first + 1
-    body = Table(table.source, table.rows[first:], table.numbers[first:])
+    body = table.only(slice(first, None))
     body.require_width(len(header))
-    pairs = zip(body.numbers, body.rows, strict=True)
-    rows = {number: [cell or None for cell in row] for number, row in pairs if row != table.rows[top]}
-    return AssetList(table.source, header, table.numbers[top], rows, table.separator)
+    pairs = zip(body.numbers.tolist(), body.rows, strict=True)
+    repeated = table.rows[top]
+    rows = {number: [cell or None for cell in row] for number, row in pairs if row != repeated}
+    return AssetList(table.source, header, int(table.numbers[top]), rows, table.separator)
 
 
 class _Builder:

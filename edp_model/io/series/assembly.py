@@ -59,7 +59,7 @@ def _from_totals(
         edges = np.append(starts[1:], times[-1]) if line.is_end or at_ends else starts
         if missing := len(edges) - len(times):
             notes.append(Caution(f"Missing readings, over which the energy is spread evenly: {missing:,}."))
-    rows, powers = np.array(table.numbers)[line.rows], []
+    rows, powers = table.numbers[line.rows], []
     for part in parts:
         read_at, energy = totals.energy_so_far(times, part, rows, notes)
         so_far = np.interp(edges, read_at, energy, np.nan, np.nan) if len(read_at) else edges * np.nan

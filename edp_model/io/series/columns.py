@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from ...errors import SiteError
 from .. import numerals
+from ..cells import Cells
 from ..text import quote
 from . import units
 from .layout import EMPTY, Layout, words
 from .local_times import time_columns
+from .plain_numbers import PlainNumbers, plain_numbers
 from .selection import where_setting
 from .settings import asking, setting
 from .units import Unit
@@ -22,37 +24,28 @@ _PRICE_WORDS = {"price", "prijs", "preis", "tariff", "tarief", "prix", "precio",
 UNIT_WORDS = {"unit", "units", "eenheid", "einheit", "uom", "unité"}
 _CURRENCY_WORDS = {"currency", "valuta", "währung", "munt"}
 _SAMPLE_ROWS = 2000
-_BLOCK_ROWS = 512
-_PLAIN = {
-    mark: re.compile(f"[-0-9{sign}]*") for mark, sign in ((".", "."), ("?", "."), (",", ","), (None, ""))
-}
 
 
-def _mark(layout: Layout, cells: list[str]) -> str | None:
+def _mark(layout: Layout, cells: Cells, plain: PlainNumbers) -> str | None:
     """The decimal sign that the column shows first, or else the one of the other columns."""
-    for cell in cells:
-        is_typed = ("." in cell or "," in cell) and not isinstance(cell, numerals.Exact)
-        if is_typed and (marks := numerals.shown_marks([cell])):
+    is_plain = ~np.isnan(plain.values)
+    shows = is_plain & (plain.marks > 0) & ~plain.may_be_thousands & ~cells.is_exact
+    first = int(shows.argmax()) if shows.any() else len(cells)
+    for cell in cells.only(np.flatnonzero(~is_plain[:first])).coded()[0]:
+        if ("." in cell or "," in cell) and (marks := numerals.shown_marks([cell])):
             return marks.pop()
+    if first < len(cells):
+        return chr(plain.marks[first])
+    head = layout.head(_SAMPLE_ROWS)
     times = time_columns(layout)
-    others = {c for row in layout.table.rows[:_SAMPLE_ROWS] for k, c in enumerate(row) if k not in times}
+    others = {cell for k in range(len(layout.names)) if k not in times for cell in head.different(k)}
     return numerals.decimal_mark(others, layout.table.separator)
 
 
-def _plain(cells: list[str], mark: str | None) -> Floats | None:
-    """The values of cells that have only digits, a sign and the decimal sign, or nothing; or else None."""
-    if not _PLAIN[mark].fullmatch("".join(cells)):
-        return None
-    texts = [cell.replace(",", ".") or "nan" for cell in cells] if mark == "," or "" in cells else cells
-    try:
-        values = np.fromiter(map(float, texts), np.float64, len(cells))
-    except ValueError:
-        return None
-    return None if np.isinf(values).any() else values
-
-
 def _number(cell: str, mark: str | None, carried: str) -> tuple[float, str]:
-    """A typed cell's value and its unit, or a `ValueError`. `carried` is the unit of the cells above it."""
+    """A cell's value and its unit, or a `ValueError`. `carried` is the unit of the cells above it."""
+    if isinstance(cell, numerals.Exact):
+        return float(cell), ""
     if cell.lower() in EMPTY:
         return math.nan, ""
     digits, unit = numerals.split(cell) or ("?", "")
@@ -75,26 +68,24 @@ def _refusal(layout: Layout, column: int, row: int, cell: str, cause: str) -> Si
 
 def numbers(layout: Layout, column: int, decimal: str | None, notes: list[str]) -> tuple[Floats, str]:
     """The column's values, NaN where empty, and the unit that its cells carry."""
-    cells = layout.cells(column)
-    mark, values, carried = decimal or _mark(layout, cells), np.empty(len(cells)), ""
-    known: dict[str, float] = {}
-    for first in range(0, len(cells), _BLOCK_ROWS):
-        block = cells[first : first + _BLOCK_ROWS]
-        if (plain := _plain(block, mark)) is not None:
-            values[first : first + len(block)] = plain
-            continue
-        for row, cell in enumerate(block, first):
-            # An exact 1.234 and a typed one are equal as text, so they are kept apart.
-            if isinstance(cell, numerals.Exact):
-                values[row] = float(cell)
-                continue
-            if cell not in known:
-                try:
-                    known[cell], unit = _number(cell, mark, carried)
-                except ValueError as error:
-                    raise _refusal(layout, column, row, cell, str(error)) from None
-                carried = carried or unit
-            values[row] = known[cell]
+    cells = layout.column(column)
+    plain = plain_numbers(cells)
+    mark = decimal or _mark(layout, cells, plain)
+    is_as_read = (plain.marks == 0) | cells.is_exact
+    if mark:
+        is_as_read |= plain.marks == ord(mark.replace("?", "."))
+    values = plain.values
+    others = np.flatnonzero(np.isnan(values) | ~is_as_read)
+    texts, codes = cells.only(others).coded()
+    found = np.empty(len(texts))
+    carried = ""
+    for code, cell in enumerate(texts):
+        try:
+            found[code], unit = _number(cell, mark, carried)
+        except ValueError as error:
+            raise _refusal(layout, column, int(others[codes == code][0]), cell, str(error)) from None
+        carried = carried or unit
+    values[others] = found[codes]
     if mark == "," and not decimal:
         notes.append("Numbers have a decimal comma.")
     return values, carried
@@ -107,7 +98,7 @@ def _unit_in_cell(cell: str) -> Unit | None:
 
 def _is_only_measure(layout: Layout, column: int) -> bool:
     """Whether no other column holds numbers, apart from times and the codes of meters."""
-    head, times = layout.only(range(min(len(layout.table.rows), 50))), time_columns(layout)
+    head, times = layout.head(50), time_columns(layout)
     return not any(
         numerals.split(cell) and not (cell.isdigit() and len(cell) > 4 and len(set(head.cells(other))) == 1)
         for other in range(len(layout.names))
@@ -121,7 +112,7 @@ def _unit_columns(layout: Layout) -> dict[int, list[str]]:
     # A lone W may be a status, so it is a unit only under a header that says so.
     first = dict(enumerate(layout.table.rows[0]))
     return {
-        other: [cell for cell in dict.fromkeys(layout.cells(other)) if cell.lower() not in EMPTY]
+        other: [cell for cell in layout.different(other) if cell.lower() not in EMPTY]
         for other, name in enumerate(layout.names)
         if words(name) & (UNIT_WORDS | _CURRENCY_WORDS)
         or (len(cell := first.get(other, "")) > 1 and not cell[0].isdigit() and _unit_in_cell(cell))

@@ -26,12 +26,8 @@ def _text(value: object) -> str:
 
 
 def _table(source: str, rows: Iterable[Iterable[object]]) -> Table:
-    table = Table(source, [], [])
-    for number, row in enumerate(rows, 1):
-        if any(cells := [_text(value) for value in row]):
-            table.rows.append(cells)
-            table.numbers.append(number)
-    return table
+    texts = ([_text(value) for value in row] for row in rows)
+    return Table.of(source, {number: row for number, row in enumerate(texts, 1) if any(row)})
 
 
 def _parquet(data: bytes, source: str, sheet: str | None) -> list[Table]:

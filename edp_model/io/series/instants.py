@@ -1,5 +1,6 @@
 """From the clock on the wall to UTC, through the hours that daylight saving skips and repeats."""
 
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from ..table import Table
 from ..text import quote
 from . import stamps
-from .local_times import REGIONS, Seconds, Walls
+from .local_times import REGIONS, Seconds, Walls, runs_backwards
 from .settings import Caution, Timing, asking, setting
 
 _NO_TIME = np.iinfo(np.int64).min
@@ -26,49 +27,65 @@ def _is_appended(seconds: Seconds, rows: Seconds) -> bool:
     return is_repeat and bool((np.diff(around) > 0).all())
 
 
+def _in_utc(seconds: Seconds, zone: ZoneInfo, is_summer: bool, skipped: Any = "NaT") -> Seconds:
+    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    placed = index.tz_localize(zone, np.full(len(index), is_summer), skipped)
+    return placed.tz_convert(None).to_numpy("datetime64[s]").view(np.int64)
+
+
+def _by_day(seconds: Seconds, zone: ZoneInfo) -> tuple[Seconds, Seconds]:
+    """UTC by the offset at noon of each time's day, and the rows near a change of the clocks.
+
+    Placing a time in a zone is slow, and on nearly all days one offset holds throughout.
+    """
+    days = seconds // stamps.DAY
+    first = int(days.min())
+    days -= first
+    noons = (first - 1 + np.arange(days.max() + 3)) * stamps.DAY + stamps.DAY // 2
+    offsets = noons - _in_utc(noons, zone, True, "shift_forward")
+    is_near_change = (offsets[:-2] != offsets[1:-1]) | (offsets[1:-1] != offsets[2:])
+    return seconds - offsets[1:-1].take(days), np.flatnonzero(is_near_change.take(days))
+
+
 def skipped_times(seconds: Seconds, zone: ZoneInfo) -> Seconds:
     """The rows whose time the clocks skip."""
-    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
-    return np.flatnonzero(index.tz_localize(zone, np.ones(len(index), bool), "NaT").isna())
+    near = _by_day(seconds, zone)[1]
+    return near[_in_utc(seconds[near], zone, True) == _NO_TIME]
 
 
 def repeats_an_hour(seconds: Seconds, zone: ZoneInfo) -> bool:
     """Whether a time that the clocks show twice is there twice."""
-    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    index = pd.DatetimeIndex(seconds[_by_day(seconds, zone)[1]].astype("datetime64[s]"))
     return index[index.tz_localize(zone, "NaT", "shift_forward").isna()].has_duplicates
 
 
 def _localised(seconds: Seconds, zone: ZoneInfo) -> Seconds:
     """UTC for times in the file's order. A time that the clock shows twice is summer time the first time."""
-    if len(seconds) > 1 and np.median(np.diff(seconds)) < 0:
+    if runs_backwards(seconds):
         try:
             return _localised(seconds[::-1], zone)[::-1]
         except _Unplaced as failure:
             raise _Unplaced(len(seconds) - 1 - failure.args[0], *failure.args[1:]) from None
-    index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
-    both = [
-        index.tz_localize(zone, ambiguous=np.full(len(index), summer), nonexistent="NaT")
-        .tz_convert(None)
-        .to_numpy("datetime64[s]")
-        .view(np.int64)
-        for summer in (True, False)
-    ]
-    early, late = np.minimum(*both), np.maximum(*both)
-    if (skipped := np.flatnonzero(early == _NO_TIME)).size:
+    found, near = _by_day(seconds, zone)
+    both = [_in_utc(seconds[near], zone, is_summer) for is_summer in (True, False)]
+    early = np.minimum(*both)
+    late = np.maximum(*both)
+    if (skipped := near[early == _NO_TIME]).size:
         raise _Unplaced(int(skipped[0]), f"is skipped by the clocks in {zone}")
-    twice = np.flatnonzero(early != late)
+    found[near] = early
+    twice = near[early != late]
     for day in np.unique(seconds[twice] // stamps.DAY):
         rows = twice[seconds[twice] // stamps.DAY == day]
         if rows[-1] - rows[0] >= len(rows) and not _is_appended(seconds, rows):
             raise _Unplaced(int(rows[0]), f"occurs twice in {zone}, and the rows are not in order of time")
         again = rows[1:][seconds[rows[1:]] <= np.maximum.accumulate(seconds[rows[:-1]])]
-        early[again] = late[again]
-    result: Seconds = early
-    return result
+        found[again] = late[np.searchsorted(near, again)]
+    return found
 
 
 def _irregularity(instants: Seconds) -> int:
-    return int(np.count_nonzero(np.diff(np.sort(instants), 2)))
+    apart = np.diff(np.sort(instants, kind="stable"))
+    return int(np.count_nonzero(apart[1:] != apart[:-1]))
 
 
 def _ends(seconds: Seconds, zone: ZoneInfo) -> Seconds:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from operator import itemgetter
 
 from ...errors import SiteError, suggest
 from .. import numerals
+from ..cells import Cells, Chosen
 from ..table import Table, folded, only_units, with_units
 from ..text import printable, quote
 from . import split_dates, stamps, units
@@ -51,18 +51,25 @@ class Layout:
     is_stacked: bool = False  # whether the file has a column for each interval
     selected: dict[str, tuple[str, ...]] = field(default_factory=dict)  # the `where` that chose its rows
 
-    def only(self, kept: Sequence[int]) -> "Layout":
+    def only(self, kept: Chosen) -> "Layout":
         """The layout with these rows."""
-        rows, numbers = self.table.rows, self.table.numbers
-        table = replace(self.table, rows=[rows[k] for k in kept], numbers=[numbers[k] for k in kept])
-        return replace(self, table=table)
+        return replace(self, table=self.table.only(kept))
+
+    def head(self, count: int) -> "Layout":
+        """The layout with its first rows."""
+        return self.only(slice(count))
+
+    def column(self, column: int) -> Cells:
+        """A column, to be read at once."""
+        return self.table.rows.column(column)
 
     def cells(self, column: int) -> list[str]:
         """A column from top to bottom."""
-        try:
-            return list(map(itemgetter(column), self.table.rows))
-        except IndexError:
-            return [row[column] if column < len(row) else "" for row in self.table.rows]
+        return self.column(column).texts()
+
+    def different(self, column: int) -> list[str]:
+        """The different cells of a column, in order of appearance."""
+        return list(dict.fromkeys(self.column(column).coded()[0]))
 
     def stamp(self, column: int, cell: str) -> stamps.Stamp | None:
         """The time in a cell. A bare number is one only under a name that says so."""
@@ -110,7 +117,7 @@ def _dated(row: list[str], column: int) -> bool:
     return bool(stamp and stamp.date)
 
 
-def _first_row(rows: list[list[str]]) -> tuple[int, int] | None:
+def _first_row(rows: Sequence[list[str]]) -> tuple[int, int] | None:
     """The first row of data and a column of dates. A title may hold a date too, but a header follows it."""
     for index, row in enumerate(rows[:_HEAD_ROWS]):
         dated = [column for column in range(len(row)) if _dated(row, column)]
@@ -145,7 +152,7 @@ def _names(above: list[list[str]], width: int, dates: int) -> list[str]:
     return [name or f"column {number}" for number, name in enumerate(names, 1)]
 
 
-def _footer_start(rows: list[list[str]], header: list[str], dates: int) -> int:
+def _footer_start(rows: Sequence[list[str]], header: list[str], dates: int) -> int:
     """The row after the last with a date. Of tables that stand side by side, any may be the longest."""
     columns = [k for k, name in enumerate(header) if name and [name] == header[dates : dates + 1]] or [dates]
     last = len(rows)
@@ -169,19 +176,18 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
         )
     if not first:
         notes.append("There is no header, so the columns go by their numbers.")
-    body = Table(table.source, rows[first:last], numbers[first:last], table.separator)
-    if header in body.rows:
-        body = Layout(body, []).only([k for k, row in enumerate(body.rows) if row != header]).table
-    width = max(map(len, body.rows))
-    names = _names(rows[:first], width, dates)
+    body = table.only(slice(first, last))
+    body = body.without([k for k, row in enumerate(body.rows) if row == header])
+    width = int(body.rows.widths.max())
+    names = _names(list(rows[:first]), width, dates)
     if not table.separator:
         names += [f"column {number + 1}" for number in range(len(names), width)]
     elif width > len(names):
         body.require_width(len(names))
-    return Layout(body, names, notes, rows[: max(first - 1, 0)])
+    return Layout(body, names, notes, list(rows[: max(first - 1, 0)]))
 
 
-def _is_data(rows: list[list[str]], index: int, dates: int) -> bool:
+def _is_data(rows: Sequence[list[str]], index: int, dates: int) -> bool:
     """Whether a row has a date, or has numbers and resembles the rows around it."""
     if not _dated(rows[index], dates) and ",".join(map(str, range(1, 24))) in ",".join(rows[index]):
         return False  # It numbers the intervals of a day.

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import SiteError
+from ..cells import Cells, Flags
 from ..text import quote
 from . import periods, stamps
 from .layout import Layout, words
@@ -16,6 +17,7 @@ from .settings import Caution, Timing, asking, setting
 from .stamp_columns import StampColumn, read_stamps
 from .stamps import DAY, Stamp
 
+Floats = NDArray[np.float64]
 Seconds = NDArray[np.int64]
 
 _END = {"end", "ending", "to", "until", "till", "stop", "tm", "tot", "eind", "einde", "eindtijd"}
@@ -33,7 +35,7 @@ REGIONS = {
 class Texts:
     """The time of each row as the file writes it, in one column or in two."""
 
-    def __init__(self, dates: list[str], clocks: list[str] | None = None, between: str = " ") -> None:
+    def __init__(self, dates: Cells, clocks: Cells | None = None, between: str = " ") -> None:
         self.dates, self._clocks, self._between = dates, clocks, between
 
     def __getitem__(self, row: int) -> str:
@@ -80,7 +82,7 @@ def _zone_in_column(layout: Layout) -> str:
     """UTC, with any offset, if a column of time zones has that in every row."""
     for column, name in enumerate(layout.names):
         if words(name) & {"timezone", "tz", "tijdzone", "zeitzone"} or words(name) == {"time", "zone"}:
-            first, *others = set(layout.cells(column))
+            first, *others = layout.different(column)
             if (
                 not others
                 and _HEADER_ZONE.fullmatch(first.lower())
@@ -93,8 +95,9 @@ def _zone_in_column(layout: Layout) -> str:
 def time_columns(layout: Layout) -> dict[int, Stamp]:
     """The first stamp of each column that holds dates or times."""
     found = {}
+    head = list(layout.table.rows[:3])
     for column in range(len(layout.names)):
-        cells = [row[column] for row in layout.table.rows[:3] if column < len(row) and row[column] != "0"]
+        cells = [row[column] for row in head if column < len(row) and row[column] != "0"]
         if stamp := next(filter(None, (layout.stamp(column, cell) for cell in cells)), None):
             found[column] = stamp
     return found
@@ -122,7 +125,7 @@ def candidates(layout: Layout) -> list[tuple[int, ...]]:
 
 
 def _stamps(layout: Layout, columns: tuple[int, ...]) -> tuple[Texts, StampColumn]:
-    texts, read = [layout.cells(column) for column in columns], []
+    texts, read = [layout.column(column) for column in columns], []
     for column, cells in zip(columns, texts, strict=True):
         read.append(found := read_stamps(layout, column, cells))
         if len(read) == 1:
@@ -163,15 +166,27 @@ def _dayfirst(layout: Layout, texts: Texts, parts: StampColumn, notes: list[str]
     return fits[0]
 
 
+def _days_and_clocks(parts: StampColumn, dayfirst: bool) -> tuple[Floats, Floats]:
+    """The day of each different date, and the seconds of each different clock; NaN if there is none."""
+    days = [stamps.day_number(date, dayfirst) for date in parts.dates]
+    clocks = [stamps.clock_seconds(stamp.clock) for stamp in parts.clocks]
+    return np.array(days, float), np.array(clocks, float)
+
+
+def _exist(parts: StampColumn, days: Floats, clocks: Floats) -> Flags:
+    return np.isfinite(days).take(parts.date_of) & np.isfinite(clocks).take(parts.clock_of)
+
+
 def _seconds(layout: Layout, texts: Texts, parts: StampColumn, dayfirst: bool) -> Seconds:
-    days = np.array([stamps.day_number(date, dayfirst) for date in parts.dates], float)[parts.date_of]
-    seconds = days * DAY + parts.of_clocks(lambda stamp: stamps.clock_seconds(stamp.clock), float)
-    if np.isnan(seconds[row := int(np.isnan(seconds).argmax())]):
+    days, clocks = _days_and_clocks(parts, dayfirst)
+    if not (exists := _exist(parts, days, clocks)).all():
+        row = int(exists.argmin())
         date = parts.dates[parts.date_of[row]]
-        other = np.isnan(days[row]) and stamps.day_number(date, not dayfirst) is not None
+        other = np.isnan(days[parts.date_of[row]]) and stamps.day_number(date, not dayfirst) is not None
         hint = f", or set {setting('dayfirst', not dayfirst)}" if other else ""
         raise layout.table.error(row, f"there is no such time as {quote(texts[row])}. Correct it{hint}.")
-    found: Seconds = seconds.astype(np.int64)
+    found: Seconds = (np.nan_to_num(days).astype(np.int64) * DAY).take(parts.date_of)
+    found += np.nan_to_num(clocks).astype(np.int64).take(parts.clock_of)
     return found
 
 
@@ -202,20 +217,28 @@ def read_columns(
     return Walls(texts, seconds, offsets, lengths, zone, is_end, notes, is_start(" ".join(names)))
 
 
+def runs_backwards(seconds: Seconds) -> bool:
+    """Whether the latest rows come first."""
+    has_many_falls = 2 * np.count_nonzero(seconds[1:] < seconds[:-1]) >= max(len(seconds) - 1, 1)
+    return bool(has_many_falls and np.median(np.diff(seconds)) < 0)
+
+
 def _ends_day(seconds: Seconds) -> bool:
     """Whether 00:00 stands for the end of its date, as it does when it comes after that date's other rows."""
-    if len(seconds) > 1 and np.median(np.diff(seconds)) < 0:
+    if runs_backwards(seconds):
         seconds = seconds[::-1]
-    steps = np.diff(seconds)
-    late = (seconds[1:] % DAY == 0) & (steps < 0) & (steps > -DAY) & (seconds[:-1] % DAY >= DAY - 3600)
-    return bool(late.any() and seconds[0] % DAY and np.median(steps) > 0)
+    falls = np.flatnonzero(seconds[1:] < seconds[:-1])
+    before = seconds[falls]
+    after = seconds[falls + 1]
+    late = (after % DAY == 0) & (before - after < DAY) & (before % DAY >= DAY - 3600)
+    return bool(late.any() and seconds[0] % DAY and np.median(np.diff(seconds)) > 0)
 
 
 def has_only_dates(layout: Layout) -> bool:
     """Whether the rows have a date, and no time of day."""
     options, found = candidates(layout), time_columns(layout)
     return bool(options) and all(
-        len(option) == 1 and (not found[option[0]].clock or all(map(_is_day, layout.cells(option[0])[:100])))
+        len(option) == 1 and (not found[option[0]].clock or all(map(_is_day, layout.head(100).cells(option[0]))))
         for option in options
     )
 
@@ -232,7 +255,7 @@ def _numbered(layout: Layout, options: list[tuple[int, ...]], timing: Timing) ->
     walls = read_columns(layout, dates, timing.dayfirst)
     walls.header_zone = walls.header_zone or _header_zone(layout.names[column])
     walls.seconds, step = periods.clock_times(layout, column, walls.seconds, walls.zone(timing), walls.notes)
-    walls.texts = Texts(walls.texts.dates, layout.cells(column), ", number ")
+    walls.texts = Texts(walls.texts.dates, layout.column(column), ", number ")
     walls.lengths, walls.is_end = np.full(len(walls.seconds), step), False
     return walls
 

@@ -9,8 +9,11 @@ from dataclasses import replace
 from itertools import pairwise
 from operator import ne
 
+import numpy as np
+
 from ...errors import SiteError
 from .. import numerals
+from ..cells import Rows
 from ..table import folded
 from ..text import printable, quote
 from . import units
@@ -64,20 +67,20 @@ def select(layout: Layout, where: Where) -> Layout:
     """The rows whose cells match."""
     for name, patterns in where:
         column = layout.find(name)
-        cells = layout.cells(column)
+        cells, codes = layout.column(column).coded()
         globs = [re.sub(r"([?\[])", r"[\1]", folded(pattern)) for pattern in patterns]
         # A long number is often written as ="5414", or after an apostrophe, to keep it whole in Excel.
         matching = {
             cell
-            for cell in set(cells)
+            for cell in cells
             for text in (folded(cell), folded(cell).strip("=\"'"))
             if any(fnmatch.fnmatchcase(text, glob) for glob in globs)
         }
         if not matching:
             problem = f"no row has {listed(patterns)} under {quote(name)}. It has {listed(cells)}."
             raise SiteError.listing(layout.table.source, [problem])
-        layout = layout.only([row for row, cell in enumerate(cells) if cell in matching])
-        kept = listed(layout.cells(column))
+        layout = layout.only(np.array([cell in matching for cell in cells])[codes])
+        kept = listed([cell for cell in cells if cell in matching])
         note = f"Only the rows with {kept} under {quote(layout.names[column])} are read."
         layout = replace(layout, notes=[*layout.notes, note], selected={**layout.selected, name: patterns})
     return layout
@@ -98,7 +101,7 @@ def within(layout: Layout, block: range) -> Layout:
     others = set(time_columns(layout)) - set(block)
     rows = [["" if k in others else cell for k, cell in enumerate(row)] for row in layout.table.rows]
     note = f"The file has tables side by side. That of columns {block.start + 1} to {block.stop} is read."
-    return replace(layout, table=replace(layout.table, rows=rows), notes=[*layout.notes, note])
+    return replace(layout, table=replace(layout.table, rows=Rows.of(rows)), notes=[*layout.notes, note])
 
 
 def choose_rows(

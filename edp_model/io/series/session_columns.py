@@ -105,7 +105,7 @@ def _energy_like(layout: Layout) -> tuple[list[int], list[int]]:
     """The columns of numbers, and those of them that are in kWh or are called energy."""
     times, names = time_columns(layout), layout.names
     numeric = [
-        k for k in range(len(names)) if k not in times and any(map(numerals.split, layout.cells(k)[:20]))
+        k for k in range(len(names)) if k not in times and any(map(numerals.split, layout.head(20).cells(k)))
     ]
     return numeric, [
         k
@@ -146,7 +146,7 @@ def _time_of_day(cell: str) -> int:
 
 def is_log(layout: Layout) -> bool:
     """Whether the rows have a start, an end and an energy, and mostly differ in length."""
-    head, lengths = layout.only(range(min(len(layout.table.rows), 50))), set[int]()
+    head, lengths = layout.head(50), set[int]()
     with suppress(SiteError):
         arrive, depart = (_time_columns(head, key, None)[-1] for key in _WORDS)
         head = head.only([row for row, cell in enumerate(head.cells(depart)) if is_given(cell)])

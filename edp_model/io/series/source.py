@@ -64,3 +64,8 @@ def open_source(path: PathLike, sheet: object) -> Source:
     """The parsed file. Its content is the key, as a quick rewrite can keep both its size and its time."""
     name = printable(os.fspath(as_path(path)))
     return _parsed(read_bytes(path, MAX_BYTES), name, None if sheet is None else str(sheet))
+
+
+def forget() -> None:
+    """Drop the parsed files that are kept."""
+    _parsed.cache_clear()

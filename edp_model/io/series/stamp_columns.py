@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from itertools import count
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cells import Cells, Places
 from . import stamps
 from .layout import Layout
 from .stamps import Stamp
@@ -16,6 +16,8 @@ from .stamps import Stamp
 Codes = NDArray[np.int32]
 
 _ANY_DATE = "2000-01-01"
+_SHORTEST_DATE = len("1/1/25")
+_LONGEST_DATE = len(_ANY_DATE)
 _NO_STAMP = Stamp("", "", "", "", "", "")
 
 
@@ -47,30 +49,40 @@ def _coded(texts: Iterable[str]) -> tuple[list[str], Codes]:
     return list(places), codes
 
 
-def _in_halves(cells: list[str]) -> StampColumn | None:
+def _date_lengths(cells: Cells) -> Places:
+    """How many bytes of each cell come before its first space, or before a T in the place of that."""
+    head = cells.padded(_LONGEST_DATE + 1)
+    lengths = np.minimum(cells.lengths, _LONGEST_DATE + 1)
+    for place in range(_LONGEST_DATE, _SHORTEST_DATE - 1, -1):
+        lengths[head[:, place] == ord(" ")] = place
+    lengths[head[:, _LONGEST_DATE] == ord("T")] = _LONGEST_DATE
+    return lengths
+
+
+def _in_halves(cells: Cells) -> StampColumn | None:
     """The column, if each cell is a date with a time after it."""
     if not (first := stamps.split(cells[0])) or not first.date or not first.clock or first.end_date:
         return None
-    if cells[0][10:11] in (" ", "T") and len(first.date) == 10 and len(set(map(len, cells))) == 1:
-        heads: Iterable[str] = map(itemgetter(slice(10)), cells)
-        tails: Iterable[str] = map(itemgetter(slice(10, None)), cells)
-    else:
-        heads = (cell.partition(" ")[0] for cell in cells)
-        tails = (" " + cell.partition(" ")[2] for cell in cells)
-    dates, date_of = _coded(heads)
+    lengths = _date_lengths(cells)
+    if lengths.max() > _LONGEST_DATE:
+        return None
+    # A tail keeps its T, but loses its space.
+    heads, tails = cells.cut(lengths)
+    dates, date_of = heads.coded()
     if len(dates) > 100_000 or any(stamps.split(date) != _NO_STAMP._replace(date=date) for date in dates):
         return None
-    rests, clock_of = _coded(tails)
-    clocks = [stamps.split(_ANY_DATE + rest.rstrip()) or _NO_STAMP for rest in rests]
+    rests, clock_of = tails.coded()
+    whole = (_ANY_DATE + (rest if rest[:1] in ("T", "") else f" {rest}") for rest in rests)
+    clocks = [stamps.split(text) or _NO_STAMP for text in whole]
     is_read = all(clock.date == _ANY_DATE for clock in clocks)
     return StampColumn(dates, date_of, clocks, clock_of) if is_read else None
 
 
-def read_stamps(layout: Layout, column: int, cells: list[str]) -> StampColumn:
+def read_stamps(layout: Layout, column: int, cells: Cells) -> StampColumn:
     """The stamps in a column's cells. A cell that holds none has neither a date nor a clock."""
     if halves := _in_halves(cells):
         return halves
-    different, cell_of = _coded(cells)
+    different, cell_of = cells.coded()
     found = [stamps.split(cell) or layout.stamp(column, cell) or _NO_STAMP for cell in different]
     dates, date_of = _coded(stamp.date for stamp in found)
     return StampColumn(dates, date_of[cell_of], found, cell_of)

@@ -54,9 +54,10 @@ class Timeline:
     def is_irregular(self) -> bool:
         """Whether the rows keep to no step: some are off it, or over a quarter precede a gap."""
         missing = np.diff(self.starts) - self.lengths[:-1]
-        holes = np.count_nonzero(missing)
-        is_off = (missing < 0) | ((missing % self.lengths[:-1] != 0) & (self.lengths[:-1] < DAY - _HOUR))
-        return not self.is_stated and bool(is_off.any() or holes > max(len(missing) / 4, 1))
+        holes = np.flatnonzero(missing)
+        lengths = self.lengths[holes]
+        is_off = (missing[holes] < 0) | ((missing[holes] % lengths != 0) & (lengths < DAY - _HOUR))
+        return not self.is_stated and bool(is_off.any() or len(holes) > max(len(missing) / 4, 1))
 
     def step_changes(self) -> list[str]:
         """A warning for each of the first changes of step."""
@@ -94,7 +95,9 @@ def _steps(apart: Seconds) -> Seconds:
 
     lasting = [(first, step) for first, count, step in runs if lasts(first, count, step)]
     firsts, steps = np.array(lasting, np.int64).T
-    found: Seconds = steps[np.maximum(np.searchsorted(firsts, np.arange(len(apart)), "right") - 1, 0)]
+    found: Seconds = np.repeat(steps, np.diff(firsts[1:], prepend=0, append=len(apart)))
+    if DAY not in steps:
+        return found
     # A day on which the clocks change is an hour shorter or longer.
     return np.where((found == DAY) & (abs(apart - DAY) == _HOUR), apart, found)
 
@@ -156,6 +159,14 @@ def _placeholders(layout: Layout, walls: Walls, timing: Timing, is_end: bool) ->
     return next((rows for rows in options if _hold_nothing(layout, rows, zero_too)), [])
 
 
+def _distinct(times: Seconds) -> tuple[Seconds, Seconds, Seconds]:
+    """The different times in rising order, the first row with each, and each row's place among them."""
+    if (times[1:] > times[:-1]).all():
+        rows = np.arange(len(times))
+        return times, rows, rows
+    return np.unique(times, return_index=True, return_inverse=True)
+
+
 def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     """The interval that each row stands for."""
     walls = read_walls(layout, timing)
@@ -170,7 +181,7 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
         are_ends(walls, timing, has_prices)
     table = layout.table
     stamped = instants(table, walls, timing, is_end, notes)
-    moments, rows, places = np.unique(stamped, return_index=True, return_inverse=True)
+    moments, rows, places = _distinct(stamped)
     apart = np.diff(moments)
     if (np.diff(rows) < 0).any():
         notes.append(Caution("The rows are not in order of time, and are sorted."))

@@ -4,14 +4,13 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..cells import Flags, Places
 from .columns import Floats
 from .local_times import Seconds
 from .settings import Caution
 from .stamps import DAY
 
-Flags = NDArray[np.bool_]
 Kind = Literal["total", "unclear", "drifting", "rising", "flat", "intervals"]
 
 # A total starts at this many times its usual rise, or more.
@@ -167,14 +166,16 @@ def _breaks(times: Seconds, values: Floats) -> tuple[Flags, Flags]:
     return is_reset, is_new & ~is_reset
 
 
-def energy_so_far(times: Seconds, values: Floats, rows: Seconds, notes: list[str]) -> tuple[Seconds, Floats]:
+def energy_so_far(times: Seconds, values: Floats, rows: Places, notes: list[str]) -> tuple[Seconds, Floats]:
     """The times of the sound readings, and the energy since the first. `rows` has their row numbers."""
 
-    def tell(what: str, found: Seconds) -> None:
+    def tell(what: str, found: Places) -> None:
         if len(found):
             notes.append(Caution(f"{what}: {len(found):,}, the first in row {found[0]}."))
 
-    def keep(kept: Flags, others: str) -> tuple[Seconds, Floats, Seconds]:
+    def keep(kept: Flags, others: str) -> tuple[Seconds, Floats, Places]:
+        if kept.all():
+            return times, values, rows
         tell(others, rows[~kept])
         return times[kept], values[kept], rows[kept]
 

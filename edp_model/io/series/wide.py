@@ -4,8 +4,11 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from ...errors import SiteError
 from .. import numerals
+from ..cells import Rows
 from . import periods, stamps, units
 from .columns import UNIT_WORDS
 from .layout import EMPTY, Layout, words
@@ -105,7 +108,7 @@ def stacked(layout: Layout) -> Layout:
         last_hour = usual[-3600 // step :]
     spare = set(order) - set(usual)
     rows, numbers = [], []
-    for row, number in zip(layout.table.rows, layout.table.numbers, strict=True):
+    for row, number in zip(layout.table.rows, layout.table.numbers.tolist(), strict=True):
         cells = row + [""] * (len(layout.names) - len(row))
         empty = {k for k in order if cells[k].lower() in EMPTY}
         unused = empty if empty - spare == set(last_hour) else empty & spare
@@ -116,6 +119,5 @@ def stacked(layout: Layout) -> Layout:
     suffix, unit = first.removeprefix(_labels(layout)[order[0]]), units.in_header(first)
     name = "values" + (suffix if units.foreign(suffix) else f" ({unit.name})" if unit else "")
     names = [layout.names[date], header, name, *(layout.names[k] for k in others)]
-    return replace(
-        layout, table=replace(layout.table, rows=rows, numbers=numbers), names=names, is_stacked=True
-    )
+    table = replace(layout.table, rows=Rows.of(rows), numbers=np.array(numbers))
+    return replace(layout, table=table, names=names, is_stacked=True)
