@@ -101,8 +101,8 @@ def test_energy_that_is_the_rise_of_a_total_beside_it_has_end_stamps(read):
 def test_utc_times_that_end_whole_local_days_are_ends(read):
     times = pd.date_range("2025-01-12 23:15", periods=96, freq="15min", tz="UTC")
     assert read({"kW": kwh(96)}, times=times, timezone=NL).index[0] == pd.Timestamp("2025-01-13", tz=NL)
-    unsure = read({"kW": kwh(96)}, times=times)
-    assert (unsure.index[0], warned(unsure, "as the ends of intervals do")) == (times[0], True)
+    with pytest.raises(edp.SiteError, match=r'as the ends of intervals do\. Set stamp="end"'):
+        read({"kW": kwh(96)}, times=times)
 
 
 @pytest.mark.parametrize("first", ["00:14", "00:14:59"])

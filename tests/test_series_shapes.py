@@ -146,8 +146,8 @@ def test_hours_from_one_to_midnight_may_be_a_utc_day(read):
             *(f"{t:%Y-%m-%d %H:%M},1" for t in pd.date_range(f"{day} 01:00", periods=24, freq="h")),
         ]
 
-    winter = read(hours("2025-01-14"), "kW", timezone=NL)
-    assert (winter.index[0].hour, "UTC days" in winter.attrs["warnings"][0]) == (0, True)
+    with pytest.raises(edp.SiteError, match="whole UTC days"):
+        read(hours("2025-01-14"), "kW", timezone=NL)
     assert read(hours("2025-07-14"), "kW", timezone=NL).index[0].hour == 22
     assert read(hours("2025-07-14"), "kW", timezone=NL, stamp="start").index[0].hour == 23
 

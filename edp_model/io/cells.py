@@ -70,6 +70,11 @@ class Cells:
             words &= _FIRST_BYTES.take(self.lengths - offset, mode="clip")
         return words
 
+    def first_bytes(self) -> Bytes:
+        """The first byte of each cell, or 0 for an empty one."""
+        found: Bytes = np.frombuffer(self.data, np.uint8).take(self.starts, mode="clip") * (self.lengths > 0)
+        return found
+
     def padded(self, width: int) -> Bytes:
         """A row of the first `width` bytes for each cell, filled up with zeros."""
         words = [self._words(offset) for offset in range(0, max(width, 1), _WORD)]
@@ -105,7 +110,7 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Rows(Sequence[list[str]]):
-    """Row k has `widths[k]` cells from cell `firsts[k]`. Cell n lies between `bounds[n]` and the next bound."""
+    """Row k has `widths[k]` cells from cell `firsts[k]`. Cell n lies between bounds n and n + 1."""
 
     data: bytes
     bounds: Places

@@ -1,5 +1,6 @@
 """From a file's columns and times to a series in kW or EUR/kWh."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -10,11 +11,13 @@ from ...errors import SiteError
 from ..text import quote
 from . import columns, neighbours, repairs, resampling, selection, totals, value_checks, wide
 from .columns import Floats
+from .end_stamps import REMEDY
 from .layout import Layout
 from .local_times import Seconds, is_start, time_columns
 from .request import Request
 from .settings import Caution, Timing, Unsettled, all_of, asking, setting
-from .source import Source
+from .source import Source, View
+from .stamp_evidence import Evidence, shown_stamp
 from .timeline import Timeline
 from .units import Unit
 
@@ -34,6 +37,8 @@ def timeline(source: Source, timing: Timing, read: list[int]) -> Timeline:
 
 def _sum(parts: list[Floats]) -> Floats:
     """A cell that is empty beside a filled one counts as 0."""
+    if len(parts) == 1:
+        return parts[0]
     return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
 
 
@@ -101,7 +106,7 @@ def _from_intervals(
 def _chosen(source: Source, request: Request, notes: list[str]) -> tuple[Source, list[int]]:
     """The rows and the columns to read."""
     if request.columns == ("*",) and "*" not in source.layout.names:
-        return source.view(request.where, is_wide=True), [2]
+        return source.view(View(request.where, is_wide=True)), [2]
     layout = source.layout
     read = [layout.find(column) for column in request.columns]
     if len(set(read)) < len(read):
@@ -113,7 +118,8 @@ def _chosen(source: Source, request: Request, notes: list[str]) -> tuple[Source,
         doubt = f"If the columns are the intervals of a day, set {setting('column', '*')}."
         notes.append(Caution(f"Each row is read as a day. {doubt}"))
     block = selection.block_of(layout, read) if request.timing.time_column is None else None
-    return source.view(request.where, block=block), read
+    filled = tuple(read) if layout.is_joined else ()
+    return source.view(View(request.where, block=block, filled=filled)), read
 
 
 def _column(layout: Layout, index: int, request: Request, notes: list[str]) -> tuple[Floats, Unit]:
@@ -162,6 +168,18 @@ def _tell_empty(line: Timeline, values: Floats, read: list[int], notes: list[str
     return [layout.names[column] for column in (*read, other)]
 
 
+def _stamp_by_values(
+    line: Timeline, values: Floats, read: list[int], unit: Unit, request: Request
+) -> Evidence | None:
+    """What the values show about starts and ends. A doubt that they do not settle is an error."""
+    is_flow = unit.base in ("kW", "kWh")
+    shown = shown_stamp(line, values, read, request.decimal) if is_flow and line.may_be_ends else None
+    if line.doubt and not shown:
+        problem = f"{line.doubt[0].lower()}{line.doubt[1:]}. {REMEDY}"
+        raise asking(line.layout.table.error(int(line.rows[0]), problem), stamp=["start", "end"])
+    return shown
+
+
 def assemble(whole: Source, request: Request) -> "pd.Series[float]":
     """The series, or an error with the first problem of its times and of each of its columns."""
     notes: list[str] = []
@@ -181,17 +199,14 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
             raise mixed
         notes += [Caution(f"The {unit.name} between two readings becomes the mean kW."), *decided]
         edges, values = _from_totals(line, parts, read, request.step, notes)
-        timing = [note for note in line.notes if not note.startswith(("Each time is", "The times run"))]
+        timing = [note for note in line.notes if not re.search("^Each time is|^The times run|stamp=", note)]
     else:
-        is_open = unit.base in ("kW", "kWh") and not (request.timing.stamp or line.is_end or line.is_stated)
-        if (
-            is_open
-            and (total := neighbours.total_before(line, _sum(parts), read, request.decimal)) is not None
-        ):
-            series = assemble(whole, replace(request, timing=replace(request.timing, stamp="end")))
-            cause = f"Each value follows the rise of {quote(layout.names[total])} since the row before."
-            series.attrs["assumed"].append(cause)
-            return series
+        if shown := _stamp_by_values(line, _sum(parts), read, unit, request):
+            if shown.stamp == "end":
+                series = assemble(whole, replace(request, timing=replace(request.timing, stamp="end")))
+                series.attrs["assumed"].append(shown.cause)
+                return series
+            notes.append(shown.cause)
         if is_energy and (rows := neighbours.coarser_rows(line, _sum(parts))):
             stamp = "end" if line.is_end else "start"
             sparse = replace(request, where=(), timing=replace(request.timing, stamp=stamp))

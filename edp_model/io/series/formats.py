@@ -1,4 +1,4 @@
-"""The formats that only series come in: .xls, .ods and Parquet, as rows of text."""
+"""The formats that only series come in: .xls, .ods, Parquet and JSON, as rows of text."""
 
 import datetime
 import decimal
@@ -11,6 +11,7 @@ from ..numerals import Exact
 from ..table import Table, read_tables
 from ..text import printable, quote, shorten
 from ..workbook import cell_text
+from .json_tables import is_json, json_tables
 
 
 def _text(value: object) -> str:
@@ -62,6 +63,8 @@ def tables(data: bytes, source: str, sheet: str | None) -> list[Table]:
         read, package = _parquet, "pyarrow"
     elif data.startswith(b"\xd0\xcf\x11\xe0") or (data[:2] == b"PK" and b"opendocument" in data[:200]):
         read, package = _workbook, "python-calamine"
+    elif is_json(data):
+        return json_tables(data, source, sheet)
     else:
         return read_tables(data, source, sheet)
     try:

@@ -22,7 +22,8 @@ Seconds = NDArray[np.int64]
 
 _END = {"end", "ending", "to", "until", "till", "stop", "tm", "tot", "eind", "einde", "eindtijd"}
 _END |= {"einddatum", "endtime", "bis", "ende", "endzeit", "til", "till", "fin"}
-_START = {"start", "from", "begin", "van", "von", "fra"}
+_START = {"start", "from", "begin", "van", "von", "fra", "starting", "beginning", "beginn", "vanaf"}
+_START |= {"starttime", "starttijd", "startzeit", "begintijd", "startdatum", "begindatum"}
 _HEADER_ZONE = re.compile(r"(?<![a-z])(?:(?:utc|gmt)(?: ?[-+]\d\d?(?::\d\d)?)?|[cew]es?t)(?![a-z])")
 # By the first letter of CET, EET and WET.
 REGIONS = {
@@ -56,6 +57,8 @@ class Walls:
     is_end: bool
     notes: list[str]
     is_start: bool = False  # whether the header says so
+    columns: tuple[int, ...] = ()  # that the times come from
+    midnight_ends_day: bool = False  # whether it is 24:00, or 00:00 on the date of the day before
 
     def zone(self, timing: Timing) -> ZoneInfo | None:
         """The zone that the times must be placed in, if they need one and it is known."""
@@ -190,6 +193,17 @@ def _seconds(layout: Layout, texts: Texts, parts: StampColumn, dayfirst: bool) -
     return found
 
 
+def have_times(layout: Layout, columns: tuple[int, ...], dayfirst: bool | None) -> Flags:
+    """Which rows have a time that exists; in either order of day and month, unless the rows show one."""
+    days, clocks = (
+        read_stamps(layout, column, layout.column(column)) for column in (columns[0], columns[-1])
+    )
+    parts = StampColumn(days.dates, days.date_of, clocks.clocks, clocks.clock_of)
+    orders = (True, False) if dayfirst is None else (dayfirst,)
+    found = max((_exist(parts, *_days_and_clocks(parts, order)) for order in orders), key=np.count_nonzero)
+    return found & parts.of_clocks(lambda stamp: stamp.clock) if len(columns) > 1 else found
+
+
 def read_columns(
     layout: Layout, columns: tuple[int, ...], dayfirst: bool | None, in_order: bool = True
 ) -> Walls:
@@ -211,10 +225,14 @@ def read_columns(
         lengths = _seconds(layout, texts, parts.ends(), dayfirst) - seconds
     zone = _header_zone(" ".join(names)) or _zone_in_column(layout)
     is_end = _is_end(names[-1]) and lengths is None
+    walls = Walls(texts, seconds, offsets, lengths, zone, is_end, notes, is_start(" ".join(names)), columns)
+    midnights = {stamps.clock_seconds(stamp.clock) for stamp in parts.clocks} & {0, DAY}
+    walls.midnight_ends_day = midnights == {DAY}
     if in_order and lengths is None and _ends_day(seconds):
+        walls.midnight_ends_day = True
         seconds[seconds % DAY == 0] += DAY
         notes.append(Caution("00:00 comes last on its date, so it is read as 24:00."))
-    return Walls(texts, seconds, offsets, lengths, zone, is_end, notes, is_start(" ".join(names)))
+    return walls
 
 
 def runs_backwards(seconds: Seconds) -> bool:
@@ -238,7 +256,8 @@ def has_only_dates(layout: Layout) -> bool:
     """Whether the rows have a date, and no time of day."""
     options, found = candidates(layout), time_columns(layout)
     return bool(options) and all(
-        len(option) == 1 and (not found[option[0]].clock or all(map(_is_day, layout.head(100).cells(option[0]))))
+        len(option) == 1
+        and (not found[option[0]].clock or all(map(_is_day, layout.head(100).cells(option[0]))))
         for option in options
     )
 

@@ -1,8 +1,6 @@
 """What the other columns of a file show about the one that is read."""
 
-from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 
 import numpy as np
 
@@ -15,7 +13,6 @@ from .layout import EMPTY, Layout
 from .timeline import Timeline
 
 _SAMPLE_ROWS = 5000
-_MOST_COLUMNS = 12
 
 
 def beside_totals(line: Timeline, read: list[int], level: float, decimal: str | None) -> bool:
@@ -31,41 +28,6 @@ def beside_totals(line: Timeline, read: list[int], level: float, decimal: str | 
                 if is_total and level >= totals.FAR_ABOVE * np.median(rises[rises > 0]):
                     return True
     return False
-
-
-def _rising_columns(layout: Layout, read: list[int]) -> Iterator[int]:
-    """The columns that rise through a few of their rows, whichever decimal sign they have."""
-    few = layout.only(range(1, len(layout.table.rows), max(len(layout.table.rows) // 8, 1)))
-    for column in sorted(set(range(len(layout.names))) - set(read)):
-        readings = [numerals.readings(parts[0]) for parts in map(numerals.split, few.cells(column)) if parts]
-        for mark in ".,":
-            levels = [found[mark] for found in readings if mark in found]
-            if len(levels) > 2 and levels == sorted(levels) and levels[0] < levels[-1]:
-                yield column
-                break
-
-
-def _misfit(values: Floats, rises: Floats) -> float:
-    """The share of the variation in `values` that a line through `rises` leaves unexplained."""
-    known = np.isfinite(values + rises)
-    values, rises = values[known], rises[known]
-    if len(values) < 6 or min(np.ptp(values), np.ptp(rises)) < 1e-9:
-        return 1.0
-    return 1.0 - max(float(np.corrcoef(values, rises)[0, 1]), 0.0) ** 2
-
-
-def total_before(line: Timeline, values: Floats, read: list[int], decimal: str | None) -> int | None:
-    """The running total whose rise since the row before is `values`. Each time is then an interval's end."""
-    # Rounding hides the pattern where little flows, so the rows around the highest value are compared.
-    first = max(int(np.nan_to_num(values).argmax()) - 250, 0)
-    layout, values = line.layout.only(line.rows[first : first + 500].tolist()), values[first : first + 500]
-    for other in islice(_rising_columns(layout, read), _MOST_COLUMNS):
-        with suppress(SiteError):
-            total = columns.numbers(layout, other, decimal, [])[0]
-            rises = np.diff(np.where(total > 0, total, np.nan))
-            if _misfit(values[1:], rises) < min(0.02, _misfit(values[:-1], rises) / 20 - 1e-9):
-                return other
-    return None
 
 
 def coarser_rows(line: Timeline, values: Floats) -> list[int]:

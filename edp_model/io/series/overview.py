@@ -19,7 +19,7 @@ from .open_points import resolve
 from .periods import number_column
 from .session_columns import is_log
 from .settings import Timing, Unsettled
-from .source import open_source
+from .source import View, open_source
 
 _BLANK = "FILL_IN"
 _DEFAULTS = {"scale": 1.0, "gaps": "error", "duplicates": "error"}
@@ -111,7 +111,7 @@ def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     """
     timing = Timing.checked(*map(settings.get, ("timezone", "stamp", "dayfirst", "time_column")))
     source, where = open_source(path, settings.get("sheet")), selection.checked(settings.get("where"))
-    layout = source.view(where).layout
+    layout = source.view(View(where)).layout
     columns, is_wide = _columns(layout), bool(wide.interval_columns(layout))
     found: dict[str, Any] = {"rows": len(layout.table.rows), "columns": columns, "assumed": layout.notes}
     if is_log(layout):
@@ -137,7 +137,7 @@ def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
             )
     found |= {"open": unresolved, "scenario": scenario_line(path, settings, asked)}
     try:
-        line = source.view(where, is_wide).timeline(timing)
+        line = source.view(View(where, is_wide)).timeline(timing)
     except SiteError:
         return found
     if line.overlap():

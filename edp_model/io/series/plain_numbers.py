@@ -31,7 +31,9 @@ def _block(cells: Cells) -> PlainNumbers:
     is_negative = letters[0] == ord("-")
     digit_count = is_digit.sum(axis=0, dtype=np.uint8)
     mark_count = is_mark.sum(axis=0, dtype=np.uint8)
-    is_plain = (digit_count + mark_count + is_negative == cells.lengths) & (mark_count < 2) & (digit_count > 0)
+    is_plain = (
+        (digit_count + mark_count + is_negative == cells.lengths) & (mark_count < 2) & (digit_count > 0)
+    )
     digits *= is_digit
     factors = is_digit * np.uint8(9) + np.uint8(1)
     whole = np.zeros(len(cells))

@@ -86,6 +86,15 @@ def select(layout: Layout, where: Where) -> Layout:
     return layout
 
 
+def filled_in(layout: Layout, columns: Sequence[int]) -> Layout:
+    """The rows that have a cell in one of these columns."""
+    is_filled = np.any([layout.column(column).lengths > 0 for column in columns], axis=0)
+    if not is_filled.any():
+        problem = f"{listed([layout.names[k] for k in columns])} has none of the chosen rows. Change where."
+        raise SiteError.listing(layout.table.source, [problem])
+    return layout.only(np.flatnonzero(is_filled))
+
+
 def block_of(layout: Layout, read: Collection[int]) -> range | None:
     """The columns of the table that holds `read`, if several stand side by side, each with its own times."""
     firsts = [column for column, name in enumerate(layout.names) if name == layout.names[0]]

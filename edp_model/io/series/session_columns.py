@@ -56,19 +56,30 @@ def is_duration(layout: Layout, column: int) -> bool:
     return bool(words(layout.names[column]) & _DURATION_WORDS)
 
 
+def _seconds_in(cell: str, unit: int | None) -> int | None:
+    """The seconds in hours and minutes like 26:05, or in a number of `unit` seconds."""
+    if clock := re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?", cell, re.ASCII):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
+    if unit and re.fullmatch(r"\d{1,7}([.,]\d+)?", cell, re.ASCII):
+        return round(unit * float(cell.replace(",", ".")))
+    return None
+
+
+def possible_durations(layout: Layout, column: int) -> list[int | None]:
+    """The seconds in each cell, or None where it holds no duration."""
+    unit = next((_SECONDS[word] for word in sorted(words(layout.names[column])) if word in _SECONDS), None)
+    return [_seconds_in(cell, unit) for cell in layout.cells(column)]
+
+
 def durations(layout: Layout, column: int) -> list[int]:
     """The seconds in each cell: hours and minutes like 26:05, or a number in the header's unit."""
-    name, found = layout.names[column], []
-    unit = next((_SECONDS[word] for word in sorted(words(name)) if word in _SECONDS), None)
-    for row, cell in enumerate(layout.cells(column)):
-        if clock := re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?", cell, re.ASCII):
-            found.append(3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0))
-        elif unit and re.fullmatch(r"\d{1,7}([.,]\d+)?", cell, re.ASCII):
-            found.append(round(unit * float(cell.replace(",", "."))))
-        else:
-            remedy = "Write it like 26:05 for hours and minutes, or give the header a unit such as (min)."
-            raise layout.table.error(row, f"{quote(name)} is {quote(cell)}, which is no duration. {remedy}")
-    return found
+    found = possible_durations(layout, column)
+    if None in found:
+        row = found.index(None)
+        where = f"{quote(layout.names[column])} is {quote(layout.column(column)[row])}"
+        remedy = "Write it like 26:05 for hours and minutes, or give the header a unit such as (min)."
+        raise layout.table.error(row, f"{where}, which is no duration. {remedy}")
+    return [seconds or 0 for seconds in found]
 
 
 def _named(layout: Layout, key: str, among: Iterable[int]) -> list[int]:
@@ -153,6 +164,6 @@ def is_log(layout: Layout) -> bool:
         # Only the times of day count, which are the same whether the day or the month comes first.
         pairs = zip(head.cells(arrive), head.cells(depart), strict=True)
         apart = ((_time_of_day(end) - _time_of_day(start)) % stamps.DAY for start, end in pairs)
-        lengths = set(durations(head, depart) if is_duration(head, depart) else apart)
+        lengths = set(filter(None, possible_durations(head, depart)) if is_duration(head, depart) else apart)
     is_stepped = all(length % 900 in (0, 840, 899) and length <= 7200 for length in lengths)
     return len(lengths) > max(len(head.table.rows) / 4, 1) and not is_stepped and bool(_energy_like(head)[1])

@@ -1,6 +1,6 @@
 """A log of charging sessions: when each vehicle came and left, and the energy that it took."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import pairwise
@@ -13,10 +13,18 @@ from ..atomic import PathLike
 from ..text import quote
 from . import columns, selection, stamps, units
 from .layout import Layout, words
-from .local_times import Walls, read_columns, time_columns
+from .local_times import Walls, have_times, read_columns, time_columns
 from .open_points import everything_open
 from .request import decimal_sign
-from .session_columns import Columns, columns_of, durations, is_duration, is_given, unit_in
+from .session_columns import (
+    Columns,
+    columns_of,
+    durations,
+    is_duration,
+    is_given,
+    possible_durations,
+    unit_in,
+)
 from .settings import Caution, Timing, all_of, asking, setting
 from .source import open_source
 
@@ -24,6 +32,18 @@ KEYS = ("file", "arrive", "depart", "energy", "where", "timezone", "unit", "dayf
 
 _POINT_WORDS = {"station", "charger", "point", "chargepoint", "evse", "connector", "socket", "port", "space"}
 _POINT_WORDS |= {"cp", "cpid", "laadpunt", "laadpaal", "ladepunkt", "outlet", "loadpoint"}
+# Beyond these shares of a log's rows, the fault is in a setting or in the whole file.
+_MOST_IMPOSSIBLE = 1 / 3
+_MOST_OVERLAPS = 1 / 20
+
+
+class _Stay(NamedTuple):
+    """A session, and its place among the rows."""
+
+    arrive: float
+    depart: float
+    energy: float
+    row: int
 
 
 class Log(NamedTuple):
@@ -46,7 +66,7 @@ def _instants(layout: Layout, walls: Walls, timing: Timing, zone: ZoneInfo | Non
     return [clock.replace(tzinfo=zone, fold=fold).timestamp() for clock in clocks]
 
 
-def _separating_id(layout: Layout, stays: list[tuple[float, float, float, int]]) -> int | None:
+def _separating_id(layout: Layout, stays: list[_Stay]) -> int | None:
     """The column with the fewest labels under which no sessions overlap, or the best column of ids."""
     found = []
     for column, name in enumerate(layout.names):
@@ -60,25 +80,48 @@ def _separating_id(layout: Layout, stays: list[tuple[float, float, float, int]])
     return min(found)[2] if found else None
 
 
-def _check_points(layout: Layout, stays: list[tuple[float, float, float, int]], warnings: list[str]) -> None:
-    """Refuse sessions that overlap, and name the column of charge points if there is one."""
-    points = [
+def _point_columns(layout: Layout) -> list[int]:
+    """The columns that name several charge points."""
+    return [
         column
         for column, name in enumerate(layout.names)
-        if words(name) & _POINT_WORDS and len(set(layout.cells(column))) > 1
+        if words(name) & _POINT_WORDS and len(layout.different(column)) > 1
     ]
-    for before, after in pairwise(stays):
-        if after[0] < before[1]:
-            cause = f"this session overlaps that of row {layout.table.numbers[before[3]]}."
-            ids = [] if points or (found_id := _separating_id(layout, stays)) is None else [found_id]
-            for column in points or ids:
-                if (cells := layout.cells(column))[before[3]] != cells[after[3]]:
-                    raise selection.choose_rows(layout, column, after[3], cause)
-            remedy = "A charger serves one vehicle at a time: correct the times, or choose rows with where."
-            raise layout.table.error(after[3], f"{cause} {remedy}")
-    for column in points[:1]:
-        found = f"{quote(layout.names[column])} has {selection.listed(layout.cells(column))}"
-        warnings.append(f"{found}, and all their sessions go to one charger. Choose with where.")
+
+
+def _one_at_a_time(stays: list[_Stay]) -> list[_Stay]:
+    """As many sessions as possible that do not overlap. One with a wrong year goes, not all that it spans."""
+    kept: list[_Stay] = []
+    for stay in sorted(stays, key=lambda stay: stay.depart):
+        if not kept or stay.arrive >= kept[-1].depart:
+            kept.append(stay)
+    return kept
+
+
+def _without_overlaps(layout: Layout, stays: list[_Stay]) -> list[_Stay]:
+    """The sessions without the few that overlap. Those of several charge points, or many, are refused."""
+    overlaps = [(before, after) for before, after in pairwise(stays) if after.arrive < before.depart]
+    if not overlaps:
+        return stays
+    kept = _one_at_a_time(stays)
+    are_few = len(stays) - len(kept) <= _MOST_OVERLAPS * len(stays)
+    telling = _point_columns(layout)
+    if not (telling or are_few) and (found := _separating_id(layout, stays)) is not None:
+        telling = [found]
+
+    def cause(before: _Stay) -> str:
+        return f"this session overlaps that of row {layout.table.numbers[before.row]}."
+
+    for column in telling:
+        cells = layout.cells(column)
+        for before, after in overlaps:
+            if cells[before.row] != cells[after.row]:
+                raise selection.choose_rows(layout, column, after.row, cause(before))
+    if are_few:
+        return kept
+    before, after = overlaps[0]
+    remedy = "A charger serves one vehicle at a time: correct the times, or choose rows with where."
+    raise layout.table.error(after.row, f"{cause(before)} {remedy}")
 
 
 def _energy(layout: Layout, column: int, settings: Mapping[str, Any]) -> columns.Floats:
@@ -117,42 +160,71 @@ def _times(
     return starts, ends, came.offsets is None and not came.header_zone and not timing.timezone
 
 
-def _read(layout: Layout, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:
-    get, warnings = settings.get, list[str]()
-    timing = Timing.checked(get("timezone"), None, get("dayfirst"), None)
-    layout = selection.select(layout, selection.checked(get("where")))
-    arrive, depart, energy = found = columns_of(layout, settings)
-    needed = zip(*map(layout.cells, (*depart, *energy)), strict=True)
+def _ended(layout: Layout, found: Columns) -> Layout:
+    """The sessions that have a departure and an energy."""
+    needed = zip(*map(layout.cells, (*found.depart, *found.energy)), strict=True)
     ended = [row for row, cells in enumerate(needed) if all(map(is_given, cells))]
     if not ended:
         raise layout.table.error(0, "no session has both a departure and an energy. Check the columns.")
-    count, layout = len(layout.table.rows), layout.only(ended)
+    return layout.only(ended)
+
+
+def _readable(layout: Layout, found: Columns, timing: Timing) -> Layout:
+    """The rows whose times exist and whose energy is a number; or all if many are not, to name the first."""
+    is_sound = have_times(layout, found.arrive, timing.dayfirst)
+    if is_duration(layout, found.depart[-1]):
+        is_sound &= [seconds is not None for seconds in possible_durations(layout, found.depart[-1])]
+    else:
+        is_sound &= have_times(layout, found.depart, timing.dayfirst)
+    for column in found.energy:
+        is_sound &= [numerals.split(cell) is not None for cell in layout.cells(column)]
+    return layout.only(is_sound) if (~is_sound).sum() <= _MOST_IMPOSSIBLE * len(is_sound) else layout
+
+
+def _left_out(what: str, numbers: Collection[int]) -> list[str]:
+    """A warning that counts the rows with these numbers, if there are any."""
+    return [f"{what} are left out: {len(numbers):,}, the first in row {min(numbers)}."] if numbers else []
+
+
+def _read(layout: Layout, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:
+    timing = Timing.checked(settings.get("timezone"), None, settings.get("dayfirst"), None)
+    chosen = selection.select(layout, selection.checked(settings.get("where")))
+    found = columns_of(chosen, settings)
+    ended = _ended(chosen, found)
+    layout = _readable(ended, found, timing)
+    numbers = layout.table.numbers.tolist()
     (starts, ends, is_zone_assumed), *kwh = all_of(
         layout.table.source,
         partial(_times, layout, found, timing, zone),
-        *(partial(_energy, layout, column, settings) for column in energy),
+        *(partial(_energy, layout, column, settings) for column in found.energy),
     )
     amounts = kwh[0] if len(kwh) == 1 else (kwh[1] - kwh[0]).round(9)
-    stays = []
-    for row, (start, end, amount) in enumerate(zip(starts, ends, amounts, strict=True)):
-        if end < start or amount < 0:
-            raise layout.table.error(
-                row, "it departs before it arrives, or its energy is negative. Correct it."
-            )
-        if end > start:
-            stays.append((start, end, float(amount), row))
-    stays.sort()
-    _check_points(layout, stays, warnings)
-    if count > len(stays):
-        warnings.append(
-            f"Sessions without a departure, an energy or a length are left out: {count - len(stays):,}."
-        )
-    names = ", ".join(quote(layout.names[column]) for column in (arrive[-1], depart[-1], *energy))
+    logged = list(map(_Stay, starts, ends, amounts.tolist(), range(len(numbers))))
+    backwards = [stay.row for stay in logged if stay.depart < stay.arrive or stay.energy < 0]
+    if len(backwards) > _MOST_IMPOSSIBLE * len(logged):
+        problem = "it departs before it arrives, or its energy is negative. Correct it."
+        raise layout.table.error(backwards[0], problem)
+    impossible = set(ended.table.numbers.tolist()) - set(numbers) | {numbers[row] for row in backwards}
+    possible = sorted(stay for stay in logged if stay.depart > stay.arrive and stay.energy >= 0)
+    stays = _without_overlaps(layout, possible)
+
+    warnings = []
+    for column in _point_columns(layout)[:1]:
+        points = f"{quote(layout.names[column])} has {selection.listed(layout.cells(column))}"
+        warnings.append(f"{points}, and all their sessions go to one charger. Choose with where.")
+    if lacking := len(chosen.table.rows) - len(impossible) - len(possible):
+        warnings.append(f"Sessions without a departure, an energy or a length are left out: {lacking:,}.")
+    warnings += _left_out("Sessions with an impossible time or energy", impossible)
+    warnings += _left_out(
+        "Sessions that overlap another", [numbers[s.row] for s in set(possible) - set(stays)]
+    )
+    warnings += [note for note in layout.notes if isinstance(note, Caution)]
+    taken = (found.arrive[-1], found.depart[-1], *found.energy)
+    names = ", ".join(quote(layout.names[column]) for column in taken)
     assumed = [f"Arrival, departure and energy are taken from {names}."]
     if zone and is_zone_assumed:
         assumed.append(f"The times are taken as {zone.key}.")
-    warnings += [note for note in layout.notes if isinstance(note, Caution)]
-    return Log([stay[:3] for stay in stays], assumed, warnings)
+    return Log([(stay.arrive, stay.depart, stay.energy) for stay in stays], assumed, warnings)
 
 
 def read_log(path: PathLike, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:

@@ -4,18 +4,29 @@ import os
 import warnings
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 from ..atomic import PathLike, as_path
 from ..collector import without_collecting
 from ..decode import read_bytes
 from ..text import printable
 from . import formats, selection, wide
-from .layout import Layout, find_layout
+from .finding import find_layout
+from .layout import Layout
 from .settings import Caution, Timing
 from .timeline import Timeline, read_timeline
 
 # Ten years of minutes, with a few columns.
 MAX_BYTES = 512 * 2**20
+
+
+class View(NamedTuple):
+    """The part of a file that a series is read from."""
+
+    where: selection.Where = ()
+    is_wide: bool = False  # whether each interval of a row becomes a row
+    block: range | None = None  # the columns of one of several tables that stand side by side
+    filled: tuple[int, ...] = ()  # only the rows with a cell in one of these columns
 
 
 @dataclass
@@ -24,22 +35,19 @@ class Source:
 
     layout: Layout
     _last: tuple[Timing, Timeline] | None = field(default=None, repr=False)
-    _view: "tuple[tuple[selection.Where, bool, range | None], Source] | None" = field(
-        default=None, repr=False
-    )
+    _view: "tuple[View, Source] | None" = field(default=None, repr=False)
 
-    def view(self, where: selection.Where, is_wide: bool = False, block: range | None = None) -> "Source":
-        """The rows that `where` selects; if `is_wide`, with a row for each of their intervals.
-
-        `block` has the columns of one of several tables that stand side by side.
-        """
-        if not (where or is_wide or block):
+    def view(self, view: View) -> "Source":
+        """That part of the file."""
+        if view == View():
             return self
-        view = self._view
-        if view is None or view[0] != (where, is_wide, block):
-            layout = selection.select(selection.within(self.layout, block) if block else self.layout, where)
-            self._view = view = ((where, is_wide, block), Source(wide.stacked(layout) if is_wide else layout))
-        return view[1]
+        last = self._view
+        if last is None or last[0] != view:
+            layout = selection.within(self.layout, view.block) if view.block else self.layout
+            layout = selection.select(layout, view.where)
+            layout = selection.filled_in(layout, view.filled) if view.filled else layout
+            self._view = last = (view, Source(wide.stacked(layout) if view.is_wide else layout))
+        return last[1]
 
     def timeline(self, timing: Timing) -> Timeline:
         """The file's intervals."""

@@ -23,9 +23,12 @@ _DATE = (
 )
 _CLOCK = r"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=t)\d{4}(?:\d\d)?|(?<=\d )\d\d?\.\d\d)(?:\s?[ap]m)?"
 # In 00:00-00:15 the minus joins a range. It starts an offset only after seconds or in the form with a T.
+_NAME_AND_OFFSET = r"[a-z]{3,5} ?(?:[-+]\d{4}|\+\d\d:\d\d)|[-+]\d{4} \(?[a-z]{3,5}\)?"
 _OFFSET = r"z|\(?(?:utc|gmt)(?:[-+]\d\d?(?::?\d\d)?)?\)?|\(?[cew]es?t\)?|\+\d\d(?::?\d\d)?|-\d{4}"
 _BEHIND = r"(?:(?<=:\d\d:\d\d)|(?<=t\d\d:\d\d)|(?<=\.\d{3})|(?<=\.\d{6}))-\d\d(?::\d\d)?"
-_MOMENT = rf"({_DATE})?(?:(?:t|,?\s+|^|(?<=[-\u2013\s]))({_CLOCK})\s?({_OFFSET}|{_BEHIND})?)?"
+_MOMENT = (
+    rf"({_DATE})?(?:(?:t|,?\s+|^|(?<=[-\u2013\s]))({_CLOCK})\s?({_OFFSET}|{_BEHIND}|{_NAME_AND_OFFSET})?)?"
+)
 _STAMP = re.compile(rf"{_MOMENT}(?:\s*(?:[-\u2013/]|to|tot|bis)\s*{_MOMENT})?", re.ASCII)
 _HOURS = re.compile(r"([01]?[0-9]|2[0-3]) ?[-\u2013] ?([01]?[0-9]|2[0-4])")
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[:_ ]?([0-2]\d[0-5]\d(?:[0-5]\d)?z?)", re.ASCII)
@@ -128,6 +131,6 @@ def is_zone_name(offset: str) -> bool:
 @lru_cache(maxsize=256)
 def offset_seconds(offset: str) -> int:
     """How far a clock with this offset is ahead of UTC."""
-    if match := re.search(r"([-+])(\d\d?):?(\d\d)?\)?$", offset):
+    if match := re.search(r"([-+])(\d\d?):?(\d\d)?[ a-z()]*$", offset):
         return int(match[1] + "1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
     return _NAMED_OFFSETS.get(offset.strip("()"), 0)

@@ -8,8 +8,7 @@ import numpy as np
 from ...errors import SiteError
 from .. import numerals
 from ..text import quote
-from . import units
-from .end_stamps import are_ends
+from .end_stamps import judge_stamps
 from .instants import instants, repeats_an_hour, skipped_times
 from .layout import EMPTY, Layout
 from .local_times import Seconds, Texts, Walls, read_walls, time_columns
@@ -36,6 +35,8 @@ class Timeline:
     is_stated: bool  # whether the file gives both ends
     offsets: Seconds  # of the file's clock from UTC, at each of the moments
     has_zone: bool  # whether the file itself says how its times relate to UTC
+    may_be_ends: bool  # whether the times are taken as starts only because nothing says otherwise
+    doubt: str  # why they may well be ends
 
     def overlap(self) -> SiteError | None:
         """The error for the first interval that starts within another."""
@@ -171,14 +172,14 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     """The interval that each row stands for."""
     walls = read_walls(layout, timing)
     notes = walls.notes
-    has_prices = any(map(units.is_of_prices, layout.names))
-    is_end = are_ends(walls, timing, has_prices)
+    is_end, note, doubt = judge_stamps(layout, walls, timing)
+    notes += [note] if note else []
     if left_out := _placeholders(layout, walls, timing, is_end):
         first = layout.table.numbers[left_out[0]]
         notes.append(Caution(f"Empty rows in the hour that the clocks skip are left out, from row {first}."))
         layout = layout.only(np.delete(np.arange(len(walls.seconds)), left_out).tolist())
         walls = read_walls(layout, timing)
-        are_ends(walls, timing, has_prices)
+        judge_stamps(layout, walls, timing)
     table = layout.table
     stamped = instants(table, walls, timing, is_end, notes)
     moments, rows, places = _distinct(stamped)
@@ -203,6 +204,21 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
             lengths = months
         other = "" if is_end else f" If it is the end, set {setting('stamp', 'end')}."
         notes.append(f"Each time is the {'end' if is_end else 'start'} of its interval.{other}")
-    starts = moments - lengths if is_end else moments
-    shape = (is_end, walls.lengths is not None, walls.seconds[rows] - moments, not walls.zone(timing))
-    return Timeline(starts, lengths, rows, places, walls.texts, notes, layout, left_out, moments, *shape)
+    is_stated = walls.lengths is not None
+    return Timeline(
+        starts=moments - lengths if is_end else moments,
+        lengths=lengths,
+        rows=rows,
+        places=places,
+        texts=walls.texts,
+        notes=notes,
+        layout=layout,
+        left_out=left_out,
+        moments=moments,
+        is_end=is_end,
+        is_stated=is_stated,
+        offsets=(walls.seconds[rows] - moments).astype(np.int32),
+        has_zone=not walls.zone(timing),
+        may_be_ends=not (timing.stamp or is_end or is_stated or walls.is_start),
+        doubt=doubt,
+    )
