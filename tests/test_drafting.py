@@ -131,3 +131,26 @@ def test_columns_that_leave_doubt_are_not_guessed(table, monkeypatch, capsys):
     pd.DataFrame(table, quarters(1, 1).index).rename_axis("time").to_csv("meter.csv")
     assert run_command("edp scenario meter.csv prices.csv", monkeypatch) == 2
     assert "Which column?" in capsys.readouterr().err
+
+
+def test_a_repeated_column_adds_up_and_another_repeated_setting_is_refused(monkeypatch, capsys):
+    table = {"Hall (kW)": [10, 8, 6], "Office (kW)": [5, 4, 3]}
+    assert drafted(monkeypatch, table, "--use column=2 --use column=3")[0] == [15, 12, 9]
+    assert run_command("edp scenario meter.csv prices.csv --use scale=2 --use scale=3", monkeypatch) == 2
+    assert "--use sets scale twice" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("export", "is_netted"), [([4, 10, 3], True), ([0, 0, 3], False)])
+def test_import_and_export_in_one_interval_are_said_to_be_netted(monkeypatch, export, is_netted):
+    text = drafted(monkeypatch, {"Import (kWh)": [10, 7, 0], "Export (kWh)": export})[1]
+    said = f"{4 + 7} kWh is both imported and exported"
+    assert (said in text) == is_netted
+    assert any(said in warning for warning in edp.load_scenario("s.yaml").warnings) == is_netted
+    assert "reach 10 kW of import" in text
+
+
+def test_prices_in_another_currency_are_converted_as_advised(monkeypatch):
+    quarters(100, 100, minutes=60).rename("price (GBP/MWh)").rename_axis("time").to_csv("prices.csv")
+    flags = "--prices unit=none --prices scale=0.00115"
+    assert run_command(f"edp scenario meter.csv prices.csv {flags} --out s.yaml", monkeypatch) == 0
+    assert edp.simulate("s.yaml").baseline_cost == pytest.approx(20 * 0.115)

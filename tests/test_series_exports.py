@@ -10,6 +10,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import edp_model as edp
+from edp_model.io.series import source
 from edp_model.io.series.sessions import read_log
 
 EXPORTS = Path(__file__).parent / "cases" / "exports"
@@ -253,3 +254,23 @@ def test_one_impossible_session_is_left_out_and_counted(tmp_path, row):
 def test_a_log_with_many_impossible_sessions_is_refused(tmp_path, row):
     with pytest.raises(edp.SiteError, match="row 11"):
         log(tmp_path, *[row] * 20)
+
+
+def test_a_file_is_read_once_and_its_notes_come_once(tmp_path, monkeypatch):
+    sessions = [f"P{k},2025-01-14 08:00,2025-01-14 {hour}:00,5" for k in range(5) for hour in (10, "08")]
+    (tmp_path / "log.csv").write_text("\n".join(["Point,Start,End,kWh", *sessions]))
+    (tmp_path / "use.csv").write_text("\n".join(["end,a kW,b kW", *rows(HOURS, KWH, KWH), "Total,1,1"]))
+    assets = [{"name": k, "type": "load", "power": {"file": tmp_path / "use.csv", "column": k}} for k in "ab"]
+    for k in range(5):
+        own = {"file": tmp_path / "log.csv", "where": {"Point": f"P{k}"}}
+        assets.append({"name": f"P{k}", "type": "charger", "max_import": 11, "sessions": own})
+    period = {"start": "2025-01-14", "end": "2025-01-15", "timezone": "UTC"}
+    eans = [{"name": "main", "import_price": 0.25, "assets": assets}]
+    reads = []
+    monkeypatch.setattr(source, "read_bytes", lambda path, _: reads.append(path.name) or path.read_bytes())
+    result = edp.simulate({"version": 1, "name": "yard", "period": period, "eans": eans})
+    assert reads == ["use.csv", "log.csv"]
+    edp.write_report(result, tmp_path / "page.html")
+    for text in ("\n".join(result.assumptions), (tmp_path / "page.html").read_text("utf-8")):
+        for note in ("are taken from", "as a footer", "left out: 5, the first in row 3"):
+            assert text.count(note) == 1

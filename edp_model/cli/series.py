@@ -50,8 +50,32 @@ def _where(conditions: list[str]) -> dict[str, Any] | None:
     return {name: texts if len(texts) > 1 else texts[0] for name, texts in found.items()} or None
 
 
+def read_settings(flag: str, pairs: list[str] | None) -> dict[str, Any]:
+    """The reader's settings from KEY=VALUE pairs. Columns add up, and the conditions of where all hold."""
+    given: dict[str, list[Any]] = {}
+    for pair in pairs or ():
+        for key, value in common.read_options([pair]).items():
+            if value not in given.setdefault(key, []):
+                given[key].append(value)
+    return {key: found[0] if len(found) == 1 else _merged(flag, key, found) for key, found in given.items()}
+
+
+def _merged(flag: str, key: str, values: list[Any]) -> Any:
+    """One value for a setting that came more than once."""
+
+    def flat(items: list[Any]) -> list[Any]:
+        return [each for item in items for each in (item if isinstance(item, list) else [item])]
+
+    if key == "column":
+        return flat(values)
+    if key == "where" and all(isinstance(value, dict) for value in values):
+        names = dict.fromkeys(name for value in values for name in value)
+        return {name: flat([value[name] for value in values if name in value]) for name in names}
+    raise SiteError(f"{flag} sets {key} twice: to {quote(values[0])} and to {quote(values[1])}. Keep one.")
+
+
 def series(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, spreadsheet or Parquet file.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, spreadsheet, JSON or Parquet file.")],
     column: Annotated[
         list[str] | None,
         typer.Option(

@@ -12,6 +12,7 @@ from ..io.text import printable, quote
 from . import common
 from .common import Json, SolverName
 from .fleet import Dask, Workers
+from .series import read_settings
 
 
 def _value(text: str) -> Any:
@@ -120,9 +121,9 @@ def scenario(
             f"{printable(str(out))} exists, and may hold your answers. Remove it, or give another name."
         )
     text = draft(
-        Wanted("--use", meter_file, common.read_options(use), "kW"),
-        Wanted("--export", meter_file, common.read_options(export), "kW") if export else None,
-        Wanted("--prices", price_file, common.read_options(prices), "EUR/kWh"),
+        Wanted("--use", meter_file, read_settings("--use", use), "kW"),
+        Wanted("--export", meter_file, read_settings("--export", export), "kW") if export else None,
+        Wanted("--prices", price_file, read_settings("--prices", prices), "EUR/kWh"),
         timezone,
         out.parent if out else Path(),
     )

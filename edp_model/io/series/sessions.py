@@ -46,12 +46,27 @@ class _Stay(NamedTuple):
     row: int
 
 
+def left_out_warnings(left_out: Mapping[str, Collection[int]]) -> list[str]:
+    """A warning for each kind of session that is left out, from the numbers of its rows."""
+    return [
+        f"Sessions {kind} are left out: {len(rows):,}, the first in row {min(rows)}."
+        for kind, rows in left_out.items()
+        if rows
+    ]
+
+
 class Log(NamedTuple):
     """Each session's arrival and departure in seconds since 1970 and its kWh, and what was decided."""
 
     stays: list[tuple[float, float, float]]
     assumed: list[str]
-    warnings: list[str]
+    cautions: list[str]
+    left_out: dict[str, set[int]]  # the numbers of the rows, by what is wrong with them
+
+    @property
+    def warnings(self) -> list[str]:
+        """What may be wrong, and what is left out."""
+        return [*self.cautions, *left_out_warnings(self.left_out)]
 
 
 def _instants(layout: Layout, walls: Walls, timing: Timing, zone: ZoneInfo | None, fold: int) -> list[float]:
@@ -181,50 +196,69 @@ def _readable(layout: Layout, found: Columns, timing: Timing) -> Layout:
     return layout.only(is_sound) if (~is_sound).sum() <= _MOST_IMPOSSIBLE * len(is_sound) else layout
 
 
-def _left_out(what: str, numbers: Collection[int]) -> list[str]:
-    """A warning that counts the rows with these numbers, if there are any."""
-    return [f"{what} are left out: {len(numbers):,}, the first in row {min(numbers)}."] if numbers else []
-
-
-def _read(layout: Layout, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:
-    timing = Timing.checked(settings.get("timezone"), None, settings.get("dayfirst"), None)
-    chosen = selection.select(layout, selection.checked(settings.get("where")))
-    found = columns_of(chosen, settings)
-    ended = _ended(chosen, found)
-    layout = _readable(ended, found, timing)
-    numbers = layout.table.numbers.tolist()
+def _stays(
+    layout: Layout, found: Columns, settings: Mapping[str, Any], timing: Timing, zone: ZoneInfo | None
+) -> tuple[list[_Stay], bool]:
+    """A session for each row, and whether `zone` was needed."""
     (starts, ends, is_zone_assumed), *kwh = all_of(
         layout.table.source,
         partial(_times, layout, found, timing, zone),
         *(partial(_energy, layout, column, settings) for column in found.energy),
     )
     amounts = kwh[0] if len(kwh) == 1 else (kwh[1] - kwh[0]).round(9)
-    logged = list(map(_Stay, starts, ends, amounts.tolist(), range(len(numbers))))
-    backwards = [stay.row for stay in logged if stay.depart < stay.arrive or stay.energy < 0]
-    if len(backwards) > _MOST_IMPOSSIBLE * len(logged):
-        problem = "it departs before it arrives, or its energy is negative. Correct it."
-        raise layout.table.error(backwards[0], problem)
-    impossible = set(ended.table.numbers.tolist()) - set(numbers) | {numbers[row] for row in backwards}
-    possible = sorted(stay for stay in logged if stay.depart > stay.arrive and stay.energy >= 0)
-    stays = _without_overlaps(layout, possible)
+    return list(map(_Stay, starts, ends, amounts.tolist(), range(len(starts)))), is_zone_assumed
 
-    warnings = []
+
+def _possible(layout: Layout, stays: list[_Stay]) -> list[_Stay]:
+    """The sessions without the few that run backwards. Many are refused."""
+    backwards = {stay.row for stay in stays if stay.depart < stay.arrive or stay.energy < 0}
+    if len(backwards) > _MOST_IMPOSSIBLE * len(stays):
+        problem = "it departs before it arrives, or its energy is negative. Correct it."
+        raise layout.table.error(min(backwards), problem)
+    return [stay for stay in stays if stay.row not in backwards]
+
+
+def _cautions(layout: Layout) -> list[str]:
+    cautions = []
     for column in _point_columns(layout)[:1]:
         points = f"{quote(layout.names[column])} has {selection.listed(layout.cells(column))}"
-        warnings.append(f"{points}, and all their sessions go to one charger. Choose with where.")
-    if lacking := len(chosen.table.rows) - len(impossible) - len(possible):
-        warnings.append(f"Sessions without a departure, an energy or a length are left out: {lacking:,}.")
-    warnings += _left_out("Sessions with an impossible time or energy", impossible)
-    warnings += _left_out(
-        "Sessions that overlap another", [numbers[s.row] for s in set(possible) - set(stays)]
-    )
-    warnings += [note for note in layout.notes if isinstance(note, Caution)]
+        cautions.append(f"{points}, and all their sessions go to one charger. Choose with where.")
+    return cautions + [note for note in layout.notes if isinstance(note, Caution)]
+
+
+def _numbers(layout: Layout, stays: list[_Stay] | None = None) -> set[int]:
+    """The numbers in the file of all rows, or of those of these sessions."""
+    numbers = layout.table.numbers
+    return set((numbers if stays is None else numbers[[stay.row for stay in stays]]).tolist())
+
+
+def _read(whole: Layout, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:
+    timing = Timing.checked(settings.get("timezone"), None, settings.get("dayfirst"), None)
+    chosen = selection.select(whole, selection.checked(settings.get("where")))
+    found = columns_of(chosen, settings)
+    ended = _ended(chosen, found)
+    layout = _readable(ended, found, timing)
+    logged, is_zone_assumed = _stays(layout, found, settings, timing, zone)
+    possible = _possible(layout, logged)
+    lasting = sorted(stay for stay in possible if stay.depart > stay.arrive)
+    stays = _without_overlaps(layout, lasting)
+
+    impossible = _numbers(ended) - _numbers(layout, possible)
+    left_out = {
+        "without a departure, an energy or a length": _numbers(chosen)
+        - impossible
+        - _numbers(layout, lasting),
+        "with an impossible time or energy": impossible,
+        "that overlap another": _numbers(layout, lasting) - _numbers(layout, stays),
+    }
     taken = (found.arrive[-1], found.depart[-1], *found.energy)
     names = ", ".join(quote(layout.names[column]) for column in taken)
     assumed = [f"Arrival, departure and energy are taken from {names}."]
     if zone and is_zone_assumed:
         assumed.append(f"The times are taken as {zone.key}.")
-    return Log([(stay.arrive, stay.depart, stay.energy) for stay in stays], assumed, warnings)
+    return Log(
+        [(stay.arrive, stay.depart, stay.energy) for stay in stays], assumed, _cautions(layout), left_out
+    )
 
 
 def read_log(path: PathLike, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:

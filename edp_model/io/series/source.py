@@ -2,6 +2,9 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -68,10 +71,27 @@ def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
     return Source(layout)
 
 
+_opened: ContextVar[dict[tuple[str, str | None], Source]] = ContextVar("opened")
+
+
+@contextmanager
+def opened_once() -> Iterator[None]:
+    """Within the block, a file is taken from the disk only the first time."""
+    token = _opened.set(_opened.get({}))
+    try:
+        yield
+    finally:
+        _opened.reset(token)
+
+
 def open_source(path: PathLike, sheet: object) -> Source:
     """The parsed file. Its content is the key, as a quick rewrite can keep both its size and its time."""
-    name = printable(os.fspath(as_path(path)))
-    return _parsed(read_bytes(path, MAX_BYTES), name, None if sheet is None else str(sheet))
+    name = os.fspath(as_path(path))
+    sheet = None if sheet is None else str(sheet)
+    opened = _opened.get({})
+    if (name, sheet) not in opened:
+        opened[name, sheet] = _parsed(read_bytes(path, MAX_BYTES), printable(name), sheet)
+    return opened[name, sheet]
 
 
 def forget() -> None:

@@ -120,7 +120,7 @@ def _page(result: Result) -> str:
         gain = battery_gain(result)
         content = [simulation.verdict(result, gain), _picture(result, "simulation")]
         content += [simulation.details(result, gain=gain), *_close_ups(result)]
-        content += [site.sections(facts_of(result.scenario), result.warnings)] if result.scenario else []
+        content += [site.sections(facts_of(result.scenario))] if result.scenario else []
         return page(f"Back-test of {shorten(result.name)}", content)
     if isinstance(result, pd.DataFrame) and is_sweep(result):
         return page(

@@ -1,9 +1,8 @@
 """The sections of a page that state the site and its data."""
 
-from collections.abc import Sequence
 
 from ...analysis.describing.site_facts import Facts
-from .markup import Html, bullets, join, section, table, tag
+from .markup import Html, join, section, table, tag
 
 _LEFT_ALONE = {
     "battery": "batteries are idle",
@@ -27,7 +26,7 @@ def general_assumptions(facts: Facts | None) -> list[str]:
     return notes
 
 
-def sections(facts: Facts, warnings: Sequence[str] = ()) -> Html:
+def sections(facts: Facts) -> Html:
     """The devices, tariffs, limits and rules; and the series, with what was filled or moved."""
     note = "Import is positive and export is negative."
     note += " A range runs from the lowest to the highest value in the period." * bool(facts["series"])
@@ -39,6 +38,6 @@ def sections(facts: Facts, warnings: Sequence[str] = ()) -> Html:
     return join(
         [
             section("The site", nodes, tag("p", note, class_="small")),
-            section("The data", series, bullets(warnings) if warnings else Html()),
+            section("The data", series),
         ]
     )

@@ -9,14 +9,17 @@ from pathlib import Path
 from textwrap import wrap
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ...errors import SiteError
 from ...io.document import parse
 from ...io.dump import dump
+from ...io.series.source import opened_once
 from ...io.text import printable, quote
 from . import first_files
 from .first_files import Found, Wanted
+from .plausibility import netted_kwh, netting
 from .reading import read_scenario
 from .sources import SETTING, in_scenario_terms
 
@@ -192,12 +195,35 @@ def _assets(meter: list[Found], shared: list[str], folder: Path) -> str:
         return text
     if is_merged:
         gives = {"<<": "*readings"} | {key: value for key, value in gives.items() if takes.get(key) != value}
-    is_generated = first_files.role_of(meter[1].series.name) == "generation"
+    is_generated = not _are_registers(meter)
     about = f"What the site {'generates' if is_generated else 'exports'}, which can be curtailed."
     head = {"name": "panels" if is_generated else "surplus", "type": "solar", "available": ""}
     return text + asset(meter[1], about, head, gives)
 
 
+def _are_registers(meter: list[Found]) -> bool:
+    """Whether the series are a meter's import and export, and not what the site uses and generates."""
+    return len(meter) > 1 and first_files.role_of(meter[1].series.name) != "generation"
+
+
+def _netting_notes(meter: list[Found]) -> list[str]:
+    """A note if both registers run within one interval."""
+    taken, given = meter[0].series.align(meter[1].series, join="inner")
+    lengths = np.diff(taken.index.to_numpy("datetime64[s]")) / np.timedelta64(1, "h")
+    hours = np.append(lengths, meter[0].series.attrs["step_minutes"] / 60)
+    kwh = netted_kwh(taken.to_numpy(), given.to_numpy(), hours)
+    return [f"ASK: are there readings at a shorter step? {netting(kwh)}"] if kwh else []
+
+
+def _reach(meter: list[Found]) -> tuple[float, float]:
+    """The highest flow in kW, and the lowest. Export is negative."""
+    if _are_registers(meter):
+        return max(meter[0].series.max(), 0.0), min(-meter[1].series.max(), 0.0)
+    kw = meter[0].series.sub(meter[1].series, fill_value=0) if len(meter) > 1 else meter[0].series
+    return max(kw.max(), 0.0), min(kw.min(), 0.0)
+
+
+@opened_once()
 def draft(use: Wanted, export: Wanted | None, prices: Wanted, zone: str, folder: Path) -> str:
     """The text of a scenario that runs as it is, for a file in `folder`."""
     meter, price = _find(use, export, prices, zone)
@@ -207,6 +233,8 @@ def draft(use: Wanted, export: Wanted | None, prices: Wanted, zone: str, folder:
     shared += [note for note in meter[0].notes if all(note in other.notes for other in meter)]
     if meter[0].series.attrs["step_minutes"] > 60:
         shared.append("ASK: are there readings for each quarter-hour? These are too coarse to show peaks.")
+    if _are_registers(meter):
+        shared += _netting_notes(meter)
     if years:
         shared.append(
             f"ASK: may the readings of {start.year - years} stand for {start.year}, the year of the prices? "
@@ -214,9 +242,10 @@ def draft(use: Wanted, export: Wanted | None, prices: Wanted, zone: str, folder:
         )
         for found in meter:
             found.settings["from_year"] = start.year - years
-    kw = meter[0].series.sub(meter[1].series, fill_value=0) if len(meter) > 1 else meter[0].series
-    most, least = math.ceil(max(kw.max(), 0.0)), math.floor(min(kw.min(), 0.0))
-    power = float(f"{max(kw.abs().max() / 2, 1):.1g}")
+    highest, lowest = _reach(meter)
+    most = math.ceil(highest)
+    least = math.floor(lowest)
+    power = float(f"{max(highest / 2, -lowest / 2, 1):.1g}")
     text = _TEMPLATE.format(
         length=_length(start, end),
         start=_time(start),

@@ -110,7 +110,12 @@ def _at(wanted: Wanted, column: Any) -> Wanted:
 def _named(wanted: Wanted, columns: list[Column]) -> Wanted:
     """With the header in place of a column's number, since that is what a reader of the scenario knows."""
     given = wanted.settings["column"]
-    key = next((c["key"] for c in columns if c["number"] == given and type(given) is int), given)
+    keys = {column["number"]: column["key"] for column in columns}
+
+    def named(column: Any) -> Any:
+        return keys.get(column, column) if type(column) is int else column
+
+    key = list(map(named, given)) if isinstance(given, list) else named(given)
     return wanted._replace(settings={**wanted.settings, "column": key})
 
 
@@ -188,7 +193,8 @@ def read(wanted: Wanted, zone: str) -> Found:
         raise SiteError(f"{wanted.flag} has no setting {quote(unknown[0])}. {suggest(unknown[0], known)}")
     found = _settled(wanted, zone)
     series = found.series
-    if series.attrs["unit"] != wanted.unit:
+    is_converted = not series.attrs["unit"] and "scale" in wanted.settings
+    if series.attrs["unit"] != wanted.unit and not is_converted:
         raise SiteError(
             f"{quote(series.name)} cannot become {wanted.unit}. Give {wanted.flag} column=NUMBER."
         )

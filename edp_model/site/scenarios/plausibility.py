@@ -1,13 +1,17 @@
-"""Series of power that are far beyond what the site can carry, which points to a wrong unit."""
+"""Series of power that the site cannot take as they stand: in a wrong unit, or flowing both ways at once."""
 
 import math
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 import numpy as np
 
+from ...curves.layout import Floats
+from ...io.series.directions import is_export
 from ...io.text import shorten
 from ..rules import KW_PER_AMPERE
 from ..site import Site, compiled
+from .period import Period
 from .scenario import Track
 from .sessions import Session
 
@@ -72,6 +76,40 @@ def far_beyond_limits(site: Site, tracks: list[Track]) -> Iterator[str]:
                     f"but {limit}. Is the unit right? Check unit, scale and cumulative."
                 )
                 break
+
+
+def netted_kwh(taken: Floats, given: Floats, hours: float | Floats) -> float:
+    """The energy that two registers show as both import and export, in intervals of these lengths."""
+    return float(np.nansum(np.minimum(taken, given).clip(0) * hours))
+
+
+def netting(kwh: float) -> str:
+    """What becomes of the energy that flows both ways within an interval."""
+    return (
+        f"{kwh:,.6g} kWh is both imported and exported within one interval. Import and export are netted in "
+        "each interval, so the bill lacks that energy on both sides."
+    )
+
+
+def netted_registers(site: Site, tracks: list[Track], period: Period) -> Iterator[str]:
+    """A warning where a meter's registers of import and export, from one file, both run in one step."""
+    read = [
+        (track, slot.seen, slot.views["settled"])
+        for track in tracks
+        for slot in track.slots[:1]
+        if track.key in ("power", "available") and not slot.path and slot.seen and slot.seen.file
+    ]
+    for giver, register, given in read:
+        if giver.key != "available" or not is_export(register.column):
+            continue
+        siblings = {node for parent in site.graph.predecessors(giver.name) for node in site.graph[parent]}
+        taken = [
+            flows
+            for track, source, flows in read
+            if track.key == "power" and track.name in siblings and source.file == register.file
+        ]
+        if taken and (kwh := netted_kwh(np.sum(taken, axis=0), given, period.step_minutes / 60)):
+            yield f"In {shorten(Path(register.file).name)}, {netting(kwh)}"
 
 
 def far_beyond_chargers(site: Site, sessions: Mapping[str, list[Session]]) -> Iterator[str]:

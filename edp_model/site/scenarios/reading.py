@@ -21,12 +21,13 @@ from ..nodes import KINDS, LISTED_AS
 from ..site import compiled, from_document
 from ..validate import MAX_DEPTH, MAX_NODES
 from .feeds import BalanceFeed, RollingForecast
+from .file_notes import FileNotes
 from .further_problems import inner_problems, lacking_values
 from .period import Period
-from .plausibility import far_beyond_chargers, far_beyond_limits
+from .plausibility import far_beyond_chargers, far_beyond_limits, netted_registers
 from .scenario import Scenario, Slot, Track
 from .sessions import Stay, logged_sessions, on_steps, read_stays
-from .sources import Source, is_series, read_source
+from .sources import Source, files_read_once, is_series, read_source
 
 # The keys whose value may differ between deciding and settling. Of `quarter`, that is the regulation state.
 PRICES = (
@@ -88,6 +89,7 @@ class _Reader:
         self.assumptions: list[str] = []
         self.readings: list[str] = []  # how the series were read, where the scenario leaves that open
         self.warnings: list[str] = []
+        self.file_notes = FileNotes()
         self.foreseen: list[str] = []  # the price series that both decide and settle
         self.empty: list[tuple[str, str, Flags]] = []  # the slices in which an EAN lacks an imbalance price
         self.settling: set[str] = set()
@@ -97,7 +99,8 @@ class _Reader:
     def source(self, given: Any, plain: bool = False, delayed: bool = False) -> Source:
         source = read_source(given, self._period, self._folder, plain)
         self.readings += [source.assumed] if source.assumed else []
-        self.warnings += [*source.warnings, *source.filling(self._period, delayed)]
+        self.file_notes.add_series(source)
+        self.warnings += source.filling(self._period, delayed)
         return source
 
     @contextmanager
@@ -141,9 +144,7 @@ class _Reader:
         if not isinstance(sessions, Mapping) or "file" not in sessions:
             return sessions
         log = logged_sessions(sessions, self._period, self._folder)
-        about = f"Reading the sessions of {shorten(name)} in {shorten(Path(sessions['file']).name)}"
-        self.readings += [f"{about}: {note}" for note in log.assumed]
-        self.warnings += [f"{about}: {warning}" for warning in log.warnings]
+        self.file_notes.add_log(str(sessions["file"]), name, log)
         return log
 
     def _parts(self, parts: Iterable[tuple[Any, Any]], path: tuple[Any, ...], track: Track) -> dict[Any, Any]:
@@ -263,7 +264,7 @@ def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
         notes.insert(
             0, f"This assumes perfect knowledge: the prices that decide are those that settle ({which})."
         )
-    return list(dict.fromkeys(notes + reader.readings)), bool(foreseen)
+    return list(dict.fromkeys(notes + reader.readings + reader.file_notes.assumed())), bool(foreseen)
 
 
 def _lacking_prices(scenario: Scenario, reader: _Reader) -> Iterator[str]:
@@ -292,6 +293,7 @@ def _count_nodes(data: object) -> int:
     return count + len(waiting)
 
 
+@files_read_once()
 def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
     """The scenario in `document`, whose files are in `folder`; or a `SiteError` with its problems."""
     data = document.data
@@ -342,8 +344,10 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
         sessions[name], notes = on_steps(reader.stays[name], period, store)
         reader.warnings += [f"{shorten(name)}: {note}" for note in notes]
     reader.warnings += [*far_beyond_limits(site, reader.tracks), *far_beyond_chargers(site, sessions)]
+    reader.warnings += netted_registers(site, reader.tracks, period)
+    warnings = list(dict.fromkeys(reader.file_notes.warnings() + reader.warnings))
     parts = (reader.tracks, reader.forecasts, sessions, reader.balance)
-    scenario = Scenario.of(site, period, *parts, *_knowledge(reader), list(dict.fromkeys(reader.warnings)))
+    scenario = Scenario.of(site, period, *parts, *_knowledge(reader), warnings)
     if lacking := list(_lacking_prices(scenario, reader)):
         raise SiteError.listing(source, lacking)
     return scenario

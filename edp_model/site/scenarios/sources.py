@@ -19,6 +19,7 @@ from ...io import values
 from ...io.series.open_points import resolve
 from ...io.series.reading import read_series
 from ...io.series.settings import Unsettled
+from ...io.series.source import opened_once
 from ...io.text import printable, quote, shorten
 from ...io.values import BadValue
 from . import inline
@@ -60,9 +61,10 @@ _read: "ContextVar[dict[str, pd.Series[float]]]" = ContextVar("read")
 @contextmanager
 def files_read_once() -> Iterator[None]:
     """Within the block, scenarios over one period share the columns that they read from files."""
-    token = _read.set({})
+    token = _read.set(_read.get({}))
     try:
-        yield
+        with opened_once():
+            yield
     finally:
         _read.reset(token)
 
@@ -130,6 +132,8 @@ class Source:
     plan_on: Any = None
     is_daily: bool = False
     add_up: tuple[str, ...] = ()  # the columns whose sum has no empty cells, as those of two tariffs
+    file: str = ""  # as the scenario names it, if the series comes from a file
+    column: str = ""  # its header or headers there, in quotes
 
     def _own_time(self, seconds: Floats) -> Floats:
         return _moved(seconds, self.years)
@@ -307,12 +311,12 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
     years = round(_setting(spec, "from_year", values.Ranged(values.number, 1972, 2200), year)) - year
     delay = 60 * _setting(spec, "delay_minutes", values.minutes, 0.0)
     unit, assumed = (about.get(key, "") for key in ("unit", "zone_assumed"))
-    warnings = tuple(
-        f"Reading {label}: {in_scenario_terms(warning)}" for warning in about.get("warnings", ())
-    )
+    warnings = tuple(map(in_scenario_terms, about.get("warnings", ())))
     source = Source(label, unit, edges, levels, years, False, delay, spec.get("decide_on"), assumed, warnings)
     source = replace(source, published=published, plan_on=spec.get("plan_on"), is_daily=form == "daily")
     source = replace(source, add_up=tuple(about.get("add_up", ())))
+    if form == "file":
+        source = replace(source, file=str(spec["file"]), column=quote(spec["column"]))
     if "missing" not in spec:
         return source
     if spec["missing"] == "hold":
