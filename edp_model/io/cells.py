@@ -1,7 +1,7 @@
 """Rows of text, held as bytes and the places of their cells, so that a whole column is read at once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, overload
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .numerals import Exact
 
 Bytes = NDArray[np.uint8]
+Codes = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 Places = NDArray[np.signedinteger[Any]]
 Chosen = slice | Sequence[int] | Places | Flags
@@ -18,7 +19,6 @@ Chosen = slice | Sequence[int] | Places | Flags
 QUOTE = ord('"')
 _SPACE = ord(" ")
 _WORD = 8
-_FIRST_BYTES = np.array([256**count - 1 for count in range(_WORD + 1)], np.uint64)
 # Longer cells are not compared, so that one huge cell does not slow its whole column.
 _LONGEST_COMPARED = 96
 
@@ -30,6 +30,32 @@ def _text(cell: bytes, is_exact: bool) -> str:
 
 def _index(chosen: Chosen) -> slice | Places | Flags:
     return chosen if isinstance(chosen, slice | np.ndarray) else np.array(chosen, np.int64)
+
+
+def _starts_a_run(values: NDArray[Any]) -> Flags:
+    """Which values differ from the one before."""
+    found = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=found[1:])
+    return found
+
+
+def _codes_of(values: NDArray[Any]) -> Codes:
+    """For each value, how many different ones appear before it first does."""
+    import pandas as pd
+
+    is_new = _starts_a_run(values)
+    if 4 * np.count_nonzero(is_new) > len(values):
+        return pd.factorize(values, size_hint=2048)[0].astype(np.int32)
+    # Dates and labels come in long runs, of which only the first value is looked up.
+    firsts = np.flatnonzero(is_new)
+    return np.repeat(pd.factorize(values[firsts])[0].astype(np.int32), np.diff(firsts, append=len(values)))
+
+
+def _paired(first: Codes, second: Codes) -> Codes:
+    """The codes of the pairs of two codes."""
+    if not first.any():
+        return second
+    return _codes_of(first * np.int64(2**31) + second) if second.any() else first
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,48 +83,50 @@ class Cells:
         """The first `at[k]` bytes of each cell, and the rest."""
         return replace(self, lengths=at), replace(self, starts=self.starts + at, lengths=self.lengths - at)
 
-    def _words(self, offset: int) -> NDArray[np.uint64]:
-        """Eight bytes from `offset` in each cell as one number, with zeros beyond the cell's end."""
-        data = self.data.ljust(_WORD)
-        last = len(data) - _WORD
-        windows = np.ndarray((last + 1,), "<u8", data, strides=(1,))
-        places = self.starts + offset
-        words: NDArray[np.uint64] = windows[np.minimum(places, last)]
-        late = np.flatnonzero(places > last)
-        words[late] >>= (8 * np.minimum(places[late] - last, _WORD - 1)).astype(np.uint64)
-        if self.lengths.min(initial=offset + _WORD) < offset + _WORD:
-            words &= _FIRST_BYTES.take(self.lengths - offset, mode="clip")
-        return words
-
-    def first_bytes(self) -> Bytes:
-        """The first byte of each cell, or 0 for an empty one."""
-        found: Bytes = np.frombuffer(self.data, np.uint8).take(self.starts, mode="clip") * (self.lengths > 0)
+    def bytes_at(self, place: int) -> Bytes:
+        """The byte at this place in each cell, or 0 for a cell that is too short."""
+        data = np.frombuffer(self.data, np.uint8)[min(place, len(self.data) - 1) :]
+        found: Bytes = data.take(self.starts, mode="clip") * (self.lengths > place)
         return found
 
-    def padded(self, width: int) -> Bytes:
-        """A row of the first `width` bytes for each cell, filled up with zeros."""
-        words = [self._words(offset) for offset in range(0, max(width, 1), _WORD)]
-        return np.stack(words, axis=1).view(np.uint8)[:, :width]
+    def padded(self, width: int, offset: int = 0) -> Bytes:
+        """A row of `width` bytes from `offset` for each cell, with zeros beyond the cell's end."""
+        data = self.data.ljust(width)
+        last = len(data) - width
+        # Item k of this array is the `width` bytes from data[k], so one look-up copies a whole cell.
+        windows = np.ndarray((last + 1,), f"V{width}", data, strides=(1,))
+        places = self.starts + offset
+        found = windows[np.minimum(places, last)].view(np.uint8).reshape(len(self), width)
+        for row in np.flatnonzero(places > last):
+            found[row] = np.frombuffer(data[places[row] :].ljust(width), np.uint8)
+        shortest, longest = (length - offset for length in self._length_range())
+        found[:, max(longest, 0) :] = 0
+        for place in range(max(shortest, 0), min(longest, width)):
+            found[:, place] *= self.lengths > offset + place
+        return found
 
-    def coded(self) -> tuple[list[str], NDArray[np.int32]]:
+    def _length_range(self) -> tuple[int, int]:
+        return (int(self.lengths.min()), int(self.lengths.max())) if len(self) else (0, 0)
+
+    def _words(self) -> Iterator[NDArray[np.uint64]]:
+        """The first eight bytes of each cell as one number, then the next eight, and so on."""
+        longest = min(self._length_range()[1], _LONGEST_COMPARED)
+        for offset in range(0, longest, 2 * _WORD):
+            width = _WORD if longest - offset <= _WORD else 2 * _WORD
+            yield from self.padded(width, offset).view(np.uint64).T
+
+    def coded(self) -> tuple[list[str], Codes]:
         """The different texts in order of appearance, and the place of each cell among them.
 
         A text is listed again if its bytes differ, as with a no-break space before it, or if it is very long.
         """
-        import pandas as pd
-
-        codes = self.is_exact.astype(np.int64)
-        is_long = self.lengths > _LONGEST_COMPARED
-        codes[is_long] = 2 + np.flatnonzero(is_long)
-        for offset in range(0, int(self.lengths.max(initial=1, where=~is_long)), _WORD):
-            word_codes, words = pd.factorize(self._words(offset), size_hint=2048)
-            if codes.any():
-                codes *= len(words)
-                codes += word_codes
-                word_codes = pd.factorize(codes, size_hint=2048)[0]
-            codes = word_codes
-        codes = codes.astype(np.int32)
-        firsts = self.only(np.diff(np.maximum.accumulate(codes), prepend=np.int32(-1)) > 0)
+        codes = _codes_of(self.is_exact)
+        if (is_long := self.lengths > _LONGEST_COMPARED).any():
+            codes = _paired(codes, _codes_of(is_long * np.arange(1, len(self) + 1)))
+        for words in self._words():
+            codes = _paired(codes, _codes_of(words))
+        highest = np.maximum.accumulate(codes)
+        firsts = self.only(np.flatnonzero(_starts_a_run(highest)))
         places = zip(firsts.starts.tolist(), firsts.lengths.tolist(), firsts.is_exact.tolist(), strict=True)
         return [_text(self.data[at : at + length], is_exact) for at, length, is_exact in places], codes
 
@@ -117,6 +145,7 @@ class Rows(Sequence[list[str]]):
     firsts: Places
     widths: Places
     is_exact: Flags | None = None  # of each cell; None for the text of a CSV file, which may be in quotes
+    _last_column: dict[int, Cells] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]]) -> "Rows":
@@ -157,8 +186,14 @@ class Rows(Sequence[list[str]]):
 
     def column(self, column: int) -> Cells:
         """A column, with an empty cell for each row that is too short."""
+        if (cells := self._last_column.get(column)) is None:
+            self._last_column.clear()
+            cells = self._last_column[column] = self._column(column)
+        return cells
+
+    def _column(self, column: int) -> Cells:
         is_there = self.widths > column
-        cells = self.firsts + column * is_there.astype(self.firsts.dtype)
+        cells = (self.firsts + column * is_there.astype(self.firsts.dtype)).astype(np.intp)
         starts = self.bounds.take(cells) + 1
         lengths = (self.bounds[1:].take(cells) - starts) * is_there
         if self.is_exact is not None:

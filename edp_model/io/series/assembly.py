@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,17 @@ def _sum(parts: list[Floats]) -> Floats:
     return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
 
 
+def _power_between(edges: Seconds, read_at: Seconds, energy: Floats) -> Floats:
+    """The mean power between edges, from the energy so far at each reading."""
+    if not np.array_equal(edges, read_at):
+        energy = np.interp(edges, read_at, energy, np.nan, np.nan) if len(read_at) else edges * np.nan
+    power = np.diff(energy)
+    # The difference of two large totals has digits that no meter gave.
+    power.round(9, out=power)
+    power *= 3600 / np.diff(edges)
+    return power
+
+
 def _from_totals(
     line: Timeline, parts: list[Floats], read: list[int], step: int | None, notes: list[str]
 ) -> tuple[Seconds, Floats]:
@@ -60,18 +71,17 @@ def _from_totals(
     elif overlap := line.overlap():
         raise overlap
     else:
-        starts = repairs.gapless(line, np.zeros(len(times)), "empty", [])[0]
+        starts = repairs.gapless(line, parts[0], "empty", [])[0]
         edges = np.append(starts[1:], times[-1]) if line.is_end or at_ends else starts
         if missing := len(edges) - len(times):
             notes.append(Caution(f"Missing readings, over which the energy is spread evenly: {missing:,}."))
-    rows, powers = table.numbers[line.rows], []
+    rows = table.numbers[line.rows]
+    powers = []
     for part in parts:
         read_at, energy = totals.energy_so_far(times, part, rows, notes)
-        so_far = np.interp(edges, read_at, energy, np.nan, np.nan) if len(read_at) else edges * np.nan
-        # The difference of two large totals has digits that no meter gave.
-        powers.append(np.round(np.diff(so_far), 9) * (3600 / np.diff(edges)))
+        powers.append(_power_between(edges, read_at, energy))
     # A register without any reading is not in use. One that starts late leaves the sum unknown until then.
-    return edges, np.sum([kw for kw in powers if not np.isnan(kw).all()] or powers, axis=0)
+    return edges, reduce(np.add, [kw for kw in powers if not np.isnan(kw).all()] or powers)
 
 
 def _from_intervals(
@@ -126,7 +136,11 @@ def _column(layout: Layout, index: int, request: Request, notes: list[str]) -> t
     """A column's numbers, in the base of its unit."""
     values, carried = columns.numbers(layout, index, request.decimal, notes)
     unit = columns.choose_unit(layout, index, carried, request.unit, notes)
-    return (values * 10**unit.power if unit.power >= 0 else values / 10**-unit.power), unit
+    if unit.power > 0:
+        values *= 10**unit.power
+    elif unit.power < 0:
+        values /= 10**-unit.power
+    return values, unit
 
 
 def _read(
@@ -149,7 +163,7 @@ def _read(
             0, f"{quote(name)} is in {unit.name or 'no unit'}, so it is no running total. {remedy}"
         )
 
-    return line, [np.delete(values, line.left_out) for values, _ in found], unit
+    return line, [np.delete(values, line.left_out) if line.left_out else values for values, _ in found], unit
 
 
 def _tell_empty(line: Timeline, values: Floats, read: list[int], notes: list[str]) -> list[str]:
@@ -190,12 +204,12 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
     decided: list[str] = []
     together: list[str] = []
     is_energy = unit.base == "kWh"
-    if line.is_irregular() and (mixed := selection.mixed_meters(line.layout, line.places.tolist(), read)):
+    if line.is_irregular() and (mixed := selection.mixed_meters(line.layout, line.places, read)):
         raise mixed
     value_checks.check_unit(line, parts, unit, request, notes)
     notes += selection.taking_turns(layout, read)
     if is_energy and value_checks.is_total(line, parts, read, request, decided):
-        if mixed := selection.mixed_meters(line.layout, line.places.tolist(), read):
+        if mixed := selection.mixed_meters(line.layout, line.places, read):
             raise mixed
         notes += [Caution(f"The {unit.name} between two readings becomes the mean kW."), *decided]
         edges, values = _from_totals(line, parts, read, request.step, notes)
@@ -219,10 +233,8 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
         notes += decided
         edges, values = _from_intervals(line, _sum(parts), is_energy, request, notes)
         timing = line.notes
-    times = (
-        pd.DatetimeIndex(edges[:-1].astype("datetime64[s]"), name="start").as_unit("ns").tz_localize("UTC")
-    )
-    series = pd.Series(values * request.scale + 0.0, times, name=name)
+    times = pd.DatetimeIndex(edges[:-1] * 10**9, dtype="datetime64[ns, UTC]", name="start")
+    series = pd.Series(values * request.scale + 0.0, times, name=name, copy=False)
     notes = list(dict.fromkeys([*layout.notes, *timing, *notes]))
     series.attrs = {
         "unit": "kW" if is_energy else unit.base,

@@ -47,6 +47,8 @@ def _repeated(line: Timeline, row: int, problem: str) -> SiteError:
 
 def one_each(line: Timeline, values: Floats, read: list[int], duplicates: str, notes: list[str]) -> Floats:
     """A value for each interval, from a value for each row. `read` has the columns that hold values."""
+    if line.rows is line.places:  # The rows are in order, each with a time of its own.
+        return values
     firsts, table = values[line.rows], line.layout.table
     if not (extra := len(values) - len(firsts)):
         return firsts

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import SiteError
 from .. import numerals
-from ..cells import Rows
+from ..cells import Places, Rows
 from ..table import folded
 from ..text import printable, quote
 from . import units
@@ -176,11 +176,11 @@ def taking_turns(layout: Layout, read: Collection[int]) -> list[str]:
     chosen = set(map(layout.find, layout.selected))
     for column, name in enumerate(layout.names):
         if column not in read and _names_meters(name, *_DIRECTION_WORDS):
-            cells = layout.cells(column)
-            labels = set(cells) - {""}
+            labels = set(layout.different(column)) - {""}
             if column in chosen and len(set(map(is_export, labels))) < 2:
                 continue
             is_label = 1 < len(labels) <= _SHOWN and not any(map(numerals.split, labels))
+            cells = layout.cells(column) if is_label else []
             if is_label and sum(map(ne, cells, cells[1:])) > 2 * len(labels):
                 choice = where_setting(layout, name, _commonest(cells))
                 found = f"{quote(name)} has {listed(cells)}, and all are read as one series."
@@ -188,13 +188,15 @@ def taking_turns(layout: Layout, read: Collection[int]) -> list[str]:
     return []
 
 
-def mixed_meters(layout: Layout, times: Sequence[int], read: Collection[int]) -> SiteError | None:
+def mixed_meters(layout: Layout, times: Places, read: Collection[int]) -> SiteError | None:
     """The error for several meters that are read in the same period, if never at the same time."""
     for column, name in enumerate(layout.names):
         if column in read or not _names_meters(name):
             continue
+        if len(layout.different(column)) < 2:
+            continue
         cells, spans = layout.cells(column), dict[str, tuple[int, int]]()
-        for cell, time in zip(cells, times, strict=True):
+        for cell, time in zip(cells, times.tolist(), strict=True):
             first, last = spans.get(cell, (time, time))
             spans[cell] = min(first, time), max(last, time)
         ordered = sorted(span for cell, span in spans.items() if cell)

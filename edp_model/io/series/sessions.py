@@ -244,10 +244,9 @@ def _read(whole: Layout, settings: Mapping[str, Any], zone: ZoneInfo | None) -> 
     stays = _without_overlaps(layout, lasting)
 
     impossible = _numbers(ended) - _numbers(layout, possible)
+    incomplete = _numbers(chosen) - impossible - _numbers(layout, lasting)
     left_out = {
-        "without a departure, an energy or a length": _numbers(chosen)
-        - impossible
-        - _numbers(layout, lasting),
+        "without a departure, an energy or a length": incomplete,
         "with an impossible time or energy": impossible,
         "that overlap another": _numbers(layout, lasting) - _numbers(layout, stays),
     }
@@ -256,9 +255,7 @@ def _read(whole: Layout, settings: Mapping[str, Any], zone: ZoneInfo | None) -> 
     assumed = [f"Arrival, departure and energy are taken from {names}."]
     if zone and is_zone_assumed:
         assumed.append(f"The times are taken as {zone.key}.")
-    return Log(
-        [(stay.arrive, stay.depart, stay.energy) for stay in stays], assumed, _cautions(layout), left_out
-    )
+    return Log([stay[:3] for stay in stays], assumed, _cautions(layout), left_out)
 
 
 def read_log(path: PathLike, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:

@@ -60,12 +60,22 @@ class Source:
         return last[1]
 
 
+@dataclass(frozen=True)
+class _Content:
+    """A file's bytes as the key of a cache. Comparing them is far quicker than hashing them."""
+
+    data: bytes
+
+    def __hash__(self) -> int:
+        return len(self.data)
+
+
 @lru_cache(maxsize=4)
-def _parsed(data: bytes, name: str, sheet: str | None) -> Source:
+def _parsed(content: _Content, name: str, sheet: str | None) -> Source:
     # A guess at the encoding becomes a note, which every later use of the cached file repeats.
     with warnings.catch_warnings(record=True) as caught, without_collecting():
         warnings.simplefilter("always", UnicodeWarning)
-        tables = formats.tables(data, name, sheet)
+        tables = formats.tables(content.data, name, sheet)
     layout = find_layout(tables)
     layout.notes += [Caution(warning.message) for warning in caught if warning.category is UnicodeWarning]
     return Source(layout)
@@ -90,7 +100,7 @@ def open_source(path: PathLike, sheet: object) -> Source:
     sheet = None if sheet is None else str(sheet)
     opened = _opened.get({})
     if (name, sheet) not in opened:
-        opened[name, sheet] = _parsed(read_bytes(path, MAX_BYTES), printable(name), sheet)
+        opened[name, sheet] = _parsed(_Content(read_bytes(path, MAX_BYTES)), printable(name), sheet)
     return opened[name, sheet]
 
 

@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cells import Cells, Places
+from ..cells import Cells, Codes, Places
 from . import stamps
 from .layout import Layout
 from .stamps import Stamp
-
-Codes = NDArray[np.int32]
 
 _ANY_DATE = "2000-01-01"
 _SHORTEST_DATE = len("1/1/25")
@@ -51,11 +49,12 @@ def _coded(texts: Iterable[str]) -> tuple[list[str], Codes]:
 
 def _date_lengths(cells: Cells) -> Places:
     """How many bytes of each cell come before its first space, or before a T in the place of that."""
-    head = cells.padded(_LONGEST_DATE + 1)
     lengths = np.minimum(cells.lengths, _LONGEST_DATE + 1)
-    for place in range(_LONGEST_DATE, _SHORTEST_DATE - 1, -1):
-        lengths[head[:, place] == ord(" ")] = place
-    lengths[head[:, _LONGEST_DATE] == ord("T")] = _LONGEST_DATE
+    after_longest = cells.bytes_at(_LONGEST_DATE)
+    lengths[(after_longest == ord(" ")) | (after_longest == ord("T"))] = _LONGEST_DATE
+    if lengths.max() > _LONGEST_DATE or cells.lengths.min() <= _LONGEST_DATE:
+        for place in range(_LONGEST_DATE - 1, _SHORTEST_DATE - 1, -1):
+            lengths[cells.bytes_at(place) == ord(" ")] = place
     return lengths
 
 
@@ -66,13 +65,17 @@ def _in_halves(cells: Cells) -> StampColumn | None:
     lengths = _date_lengths(cells)
     if lengths.max() > _LONGEST_DATE:
         return None
-    # A tail keeps its T, but loses its space.
     heads, tails = cells.cut(lengths)
+    # Where all rows have the same sign before their time, it is not compared.
+    signs = tails.bytes_at(0)
+    sign = chr(signs[0]) if signs[0] and (signs == signs[0]).all() else ""
+    if sign:
+        tails = tails.cut(np.ones_like(lengths))[1]
     dates, date_of = heads.coded()
     if len(dates) > 100_000 or any(stamps.split(date) != _NO_STAMP._replace(date=date) for date in dates):
         return None
     rests, clock_of = tails.coded()
-    whole = (_ANY_DATE + (rest if rest[:1] in ("T", "") else f" {rest}") for rest in rests)
+    whole = (_ANY_DATE + (sign or " " * (rest[:1] not in ("T", ""))) + rest for rest in rests)
     clocks = [stamps.split(text) or _NO_STAMP for text in whole]
     is_read = all(clock.date == _ANY_DATE for clock in clocks)
     return StampColumn(dates, date_of, clocks, clock_of) if is_read else None

@@ -90,6 +90,7 @@ def from_fraction(cell: str) -> Stamp | None:
     return Stamp("", f"{minutes // 60:02}:{minutes % 60:02}", "", "", "", "")
 
 
+@lru_cache(maxsize=16_384)
 def day_number(date: str, dayfirst: bool) -> int | None:
     """Days since 1970, or None if there is no such date."""
     pieces = [date[:4], date[4:6], date[6:]] if date.isdigit() else _PIECES.findall(date)

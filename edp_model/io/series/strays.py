@@ -46,7 +46,7 @@ def _unlike_the_first(cells: Cells) -> list[int]:
     def is_odd(cell: str) -> bool:
         return any(needed and not there for needed, there in zip(usual, _parts(cell), strict=True))
 
-    letters = cells.first_bytes()
+    letters = cells.bytes_at(0)
     letters *= letters > ord("9")
     forms = np.minimum(cells.lengths, _LONGEST_TIME).astype(np.int16) * 256 + letters
     changes = np.append(0, np.flatnonzero(forms[1:] != forms[:-1]) + 1)

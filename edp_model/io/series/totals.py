@@ -12,6 +12,7 @@ from .settings import Caution
 from .stamps import DAY
 
 Kind = Literal["total", "unclear", "drifting", "rising", "flat", "intervals"]
+_Rises = Literal["total", "unclear", "few rises", "no falls"]
 
 # A total starts at this many times its usual rise, or more.
 FAR_ABOVE = 50
@@ -25,10 +26,16 @@ def _highest(sizes: Floats) -> float:
     return float(np.quantile(sizes[sizes > 0], 0.99, method="lower")) if (sizes > 0).any() else np.inf
 
 
+def _stands_out(sizes: Floats, factor: float) -> bool:
+    """Whether a size may be over `factor` times `_highest`. Counting tells that faster than sorting."""
+    near_top = np.count_nonzero(sizes > sizes.max() / factor)
+    return bool(near_top <= np.count_nonzero(sizes > 0) / 100 + 2)
+
+
 def _sound(values: Floats) -> Flags:
     """Which readings are neither a dip, often to 0, nor a spike, after which the total goes on."""
     rises, sound = np.diff(values), np.ones(len(values), bool)
-    if not (rises > 0).any():
+    if not (rises > 0).any() or (rises.min() >= 0 and values[0] > 0):
         return sound
     far = 20 * np.quantile(rises[rises > 0], 0.25, method="lower")
     jumps, faults = np.flatnonzero(abs(rises) > far), list[tuple[int, int]]()
@@ -61,6 +68,8 @@ def _rests_like_a_total(values: Floats) -> bool:
     A load that is either on or off stands still too, but at one or two levels.
     """
     changes = np.diff(values)
+    if 2 * np.count_nonzero(changes == 0) < np.count_nonzero(values > 0):
+        return False
     rests, falls = values[1:][(changes == 0) & (values[1:] > 0)], np.flatnonzero(changes < 0)
     if 2 * len(rests) < np.count_nonzero(values > 0) or np.count_nonzero(changes > 0) < 1.2 * len(falls):
         return False
@@ -68,32 +77,26 @@ def _rests_like_a_total(values: Floats) -> bool:
     return not len(falls) or (len(np.unique(rests)) > 2 and int(others) <= max(2, len(falls) / 10))
 
 
-def judge(times: Seconds, values: Floats) -> Kind:
-    """What energy values are.
+def _drifts(values: Floats) -> bool:
+    """Whether the values are far above their changes."""
+    sizes = abs(np.diff(values))
+    count = np.count_nonzero(sizes)
+    largest = max(values.max(), -values.min())
+    if count < 20 or np.count_nonzero(sizes >= largest / 2000) > count / 2:
+        return False
+    sizes = sizes[sizes > 0]
+    return bool(np.median(abs(values)) > max(2000 * np.median(sizes), 200 * _highest(sizes)))
 
-    "unclear" values rise from near zero or only a few times, and "drifting" ones also fall but are far above
-    their changes. Both must be asked about. "rising" values are too few to tell.
-    """
-    known = np.isfinite(values)
-    times, values = times[known], values[known]
+
+def _by_its_rises(values: Floats, is_long: bool) -> _Rises | None:
+    """What values that seldom fall are, if their rises show it."""
+    if not (sound := _sound(values)).all():
+        values = values[sound]
     changes = np.diff(values)
-    if not np.count_nonzero(changes):
-        return "flat"
-    sizes = abs(changes[changes != 0])
-    is_drifting = len(sizes) >= 20 and np.median(abs(values)) > max(
-        2000 * np.median(sizes), 200 * _highest(sizes)
-    )
-    is_long = times[-1] - times[0] > DAY
-    may_rest = is_long and _rests_like_a_total(values)
-    otherwise: Kind = "drifting" if is_drifting else "unclear" if may_rest else "intervals"
-    # The energy of intervals falls about as often as it rises.
-    if np.count_nonzero(changes < 0) > max(np.count_nonzero(changes > 0) / 3, 1):
-        return otherwise
-    values = values[_sound(values)]
-    changes = np.diff(values)
-    rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
+    rises = changes[changes > 0]
+    falls = np.flatnonzero(changes < 0)
     if not len(rises) or len(falls) > len(rises) / 4 or values.min() < 0:
-        return otherwise
+        return None
     usual = np.quantile(rises, 0.5, method="lower")
     drops = -changes[falls]
     is_new = (values[falls + 1] < values[falls] / 2) | (drops > 1000 * usual)
@@ -103,16 +106,44 @@ def judge(times: Seconds, values: Floats) -> Kind:
         # A contract's blocks also rise a few times, and a week's daily use may fall once.
         if is_long and len(rises) < _MANY_RISES and (len(falls) or 2 * len(rises) < len(changes)):
             return "unclear"
-        return "total" if len(rises) > 1 or len(values) == 2 or values[0] > 1000 * usual else "rising"
+        return "total" if len(rises) > 1 or len(values) == 2 or values[0] > 1000 * usual else "few rises"
     if is_long and len(rises) >= 8 * max(len(falls), 1):
-        return "unclear" if is_new.all() or len(falls) <= len(rises) / 50 else otherwise
-    return "rising" if otherwise == "intervals" and not len(falls) and len(rises) >= 6 else otherwise
+        return "unclear" if is_new.all() or len(falls) <= len(rises) / 50 else None
+    return "no falls" if not len(falls) and len(rises) >= 6 else None
+
+
+def judge(times: Seconds, values: Floats) -> Kind:
+    """What energy values are.
+
+    "unclear" values rise from near zero or only a few times, and "drifting" ones also fall but are far above
+    their changes. Both must be asked about. "rising" values are too few to tell.
+    """
+    if not (known := np.isfinite(values)).all():
+        times, values = times[known], values[known]
+    rise_count = np.count_nonzero(values[1:] > values[:-1])
+    fall_count = np.count_nonzero(values[1:] < values[:-1])
+    if not rise_count + fall_count:
+        return "flat"
+    is_long = bool(times[-1] - times[0] > DAY)
+    # The energy of intervals falls about as often as it rises.
+    kind = _by_its_rises(values, is_long) if fall_count <= max(rise_count / 3, 1) else None
+    if kind in ("total", "unclear"):
+        return kind
+    if kind == "few rises":
+        return "rising"
+    if _drifts(values):
+        return "drifting"
+    if is_long and _rests_like_a_total(values):
+        return "unclear"
+    return "rising" if kind == "no falls" else "intervals"
 
 
 def _moving(times: Seconds, values: Floats) -> Flags:
     """Which readings are not those of a logger that repeats its last one, and then catches up at once."""
     energy, moving = np.diff(values), np.ones(len(values), bool)
     power = energy / np.diff(times)
+    if not _stands_out(abs(power), 20):
+        return moving
     highest, moves = _highest(abs(power)), np.flatnonzero(energy)
     is_lone = power[moves] > 20 * np.maximum(highest, np.append(power[1:], 0)[moves])
     for move in np.flatnonzero(is_lone):
@@ -146,6 +177,8 @@ def _breaks(times: Seconds, values: Floats) -> tuple[Flags, Flags]:
     """Between which readings the total is reset, and between which it goes on from another number."""
     energy, lengths = np.diff(values), np.diff(times)
     power = energy / lengths
+    if energy.min() >= 0 and lengths.max() < 8 * lengths.min() and not _stands_out(power, _LEAP):
+        return np.zeros(len(energy), bool), np.zeros(len(energy), bool)
     is_halved = (energy < 0) & (values[1:] >= 0) & (values[1:] < values[:-1] / 2)
     falls = int(np.count_nonzero((energy < 0) & ~is_halved))
     runs_back = falls > max(int(np.count_nonzero(energy > 0)) / 20, 4)
@@ -186,14 +219,15 @@ def energy_so_far(times: Seconds, values: Floats, rows: Places, notes: list[str]
     times, values, rows = keep(
         _moving(times, values), "Readings that stand still and then catch up are left out"
     )
-    energy, lengths = np.diff(values), np.diff(times)
     is_reset, is_changed = _breaks(times, values)
+    energy = np.diff(values)
     is_new = is_reset | is_changed
     tell("Resets, after which the total counts from 0", rows[1:][is_reset])
     tell("Jumps, taken as a changed meter and given the power around them", rows[1:][is_changed])
     tell("Small falls of the total, which count as negative energy", rows[1:][(energy < 0) & ~is_new])
     if not is_new.any():
         return times, values - values[0]
+    lengths = np.diff(times)
     energy[is_reset] = values[1:][is_reset]
     if not is_changed.all():
         at, rest = np.flatnonzero(is_changed), np.flatnonzero(~is_changed)

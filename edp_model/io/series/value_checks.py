@@ -65,9 +65,8 @@ def is_total(
             f"own, or set {yes} if both are totals."
         )
         raise line.layout.table.error(0, problem)
-    level, said = float(np.nan_to_num(parts).max()), [words(line.layout.names[column]) for column in read]
-    if not {"intervals", "drifting"} & set(kinds) and level:
-        is_named = all(own & _TOTAL_WORDS for own in said)
+    if not {"intervals", "drifting"} & set(kinds) and (level := float(np.nan_to_num(parts).max())):
+        is_named = all(words(line.layout.names[column]) & _TOTAL_WORDS for column in read)
         if is_named or neighbours.beside_totals(line, read, level, request.decimal):
             sign = "Going by its name" if is_named else "Like the columns beside it"
             notes.append(Caution(f"{sign}, it is taken as a running total. If not, set {no}."))
