@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import edp_model as edp
-from edp_model.io.series import source
+from edp_model.io.series import source, stamps
 
 from .measure import heading, row, settle
 
@@ -72,6 +72,7 @@ def with_pandas(path, shape):
 
 def with_read_series(path, shape):
     source.forget()
+    stamps.forget()
     return edp.read_series(path, "Import kWh", timezone=shape.zone)
 
 

@@ -107,7 +107,15 @@ def test_starts_stay_starts_beside_the_reading_at_their_end(read):
 
 @pytest.mark.parametrize(
     "extra",
-    ["Subtotal 14-01,{:.2f}", ",{:.2f}", "1096116.5,{:.2f}", "2025-01-14,{:.2f}", "Average,0.5", "Page 2"],
+    [
+        "Subtotal 14-01,{:.2f}",
+        ",{:.2f}",
+        "1096116.5,{:.2f}",
+        "2025-01-14,{:.2f}",
+        "Average,0.5",
+        "Page 2",
+        "ERROR,no answer",
+    ],
 )
 def test_sums_and_titles_among_the_rows_add_no_energy(read, extra):
     data = rows(HOURS, KWH)

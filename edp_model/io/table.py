@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -87,8 +88,9 @@ def with_units(header: list[str], units: list[str]) -> list[str]:
 
 def _separator(text: str) -> str:
     """The separator that splits the most rows into the same number of cells."""
-    sample = _QUOTED.sub("x", text)
+    sample = _QUOTED.sub("x", text) if '"' in text else text
 
+    @cache
     def split_by(separator: str) -> Counter[int]:
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=separator)
         return Counter(len(row) for row in islice(reader, _SAMPLE_ROWS) if len(row) > 1)

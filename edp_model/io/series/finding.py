@@ -114,6 +114,13 @@ def _stray_notes(body: Table, strays: Strays) -> list[str]:
     ]
 
 
+def _block_note(joined: Table, width: int) -> str:
+    """A note on joined blocks. It is a warning if a column lacks some of the file's times."""
+    note = "The file has blocks with different headers. Each column is read from its own blocks."
+    is_whole = all(joined.rows.column(column).lengths.all() for column in range(width))
+    return note if is_whole else Caution(f"{note} They do not all have the same times.")
+
+
 def _layout(table: Table, first: int, dates: int) -> Layout:
     rows = table.rows
     notes: list[str] = []
@@ -133,7 +140,7 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
     notes += _stray_notes(body, strays)
     if any(body.rows[row] != header for row in strays.headers):
         body, names = joined_blocks(_blocks(body, strays, above, dates), dates)
-        notes.append("The file has blocks with different headers. Each column is read from its own blocks.")
+        notes.append(_block_note(body, len(names)))
         return Layout(body, names, notes, above[:-1], is_joined=True)
     body = body.without([*strays.sums, *strays.titles, *strays.headers])
     return Layout(body, _named(body, above, dates), notes, above[:-1])

@@ -148,6 +148,8 @@ def _stamps(layout: Layout, columns: tuple[int, ...]) -> tuple[Texts, StampColum
 def _dayfirst(layout: Layout, texts: Texts, parts: StampColumn, notes: list[str]) -> bool:
     """Whether the day comes first, where the dates themselves show it."""
     dates = parts.dates
+    if all(date[:4].isdigit() for date in dates):  # The year comes first.
+        return True
     days = {first: [stamps.day_number(date, first) for date in dates] for first in (True, False)}
     if days[True] == days[False]:
         return True

@@ -6,11 +6,13 @@ from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ..cells import Cells, Codes, Places
 from . import stamps
 from .layout import Layout
+from .plain_numbers import plain_numbers
 from .stamps import Stamp
 
 _ANY_DATE = "2000-01-01"
@@ -72,7 +74,7 @@ def _in_halves(cells: Cells) -> StampColumn | None:
     if sign:
         tails = tails.cut(np.ones_like(lengths))[1]
     dates, date_of = heads.coded()
-    if len(dates) > 100_000 or any(stamps.split(date) != _NO_STAMP._replace(date=date) for date in dates):
+    if len(dates) > 100_000 or not all(map(stamps.is_date, dates)):
         return None
     rests, clock_of = tails.coded()
     whole = (_ANY_DATE + (sign or " " * (rest[:1] not in ("T", ""))) + rest for rest in rests)
@@ -81,10 +83,30 @@ def _in_halves(cells: Cells) -> StampColumn | None:
     return StampColumn(dates, date_of, clocks, clock_of) if is_read else None
 
 
+def _from_unix_times(cells: Cells) -> StampColumn | None:
+    """The column, if all its cells are Unix times in seconds, or all are in whole milliseconds."""
+    numbers = plain_numbers(cells)
+    digits = int(cells.lengths[0])
+    if digits not in (10, 13) or (cells.lengths != digits).any() or numbers.marks.any():
+        return None
+    seconds = numbers.values / 10 ** (digits - 10)
+    if not ((seconds >= 1e9) & (seconds < 2e9) & (seconds == seconds.round())).all():
+        return None
+    days, times = np.divmod(seconds.astype(np.int64), stamps.DAY)
+    date_of, days = pd.factorize(days)
+    clock_of, times = pd.factorize(times)
+    dates = np.datetime_as_string(days.astype("datetime64[D]")).tolist()
+    texts = np.datetime_as_string(times.astype("datetime64[s]")).tolist()
+    clocks = [_NO_STAMP._replace(clock=text.partition("T")[2], offset="z") for text in texts]
+    return StampColumn(dates, date_of.astype(np.int32), clocks, clock_of.astype(np.int32))
+
+
 def read_stamps(layout: Layout, column: int, cells: Cells) -> StampColumn:
     """The stamps in a column's cells. A cell that holds none has neither a date nor a clock."""
     if halves := _in_halves(cells):
         return halves
+    if cells[0].isdigit() and layout.stamp(column, cells[0]) and (unix := _from_unix_times(cells)):
+        return unix
     different, cell_of = cells.coded()
     found = [stamps.split(cell) or layout.stamp(column, cell) or _NO_STAMP for cell in different]
     dates, date_of = _coded(stamp.date for stamp in found)

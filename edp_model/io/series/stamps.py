@@ -30,6 +30,7 @@ _MOMENT = (
     rf"({_DATE})?(?:(?:t|,?\s+|^|(?<=[-\u2013\s]))({_CLOCK})\s?({_OFFSET}|{_BEHIND}|{_NAME_AND_OFFSET})?)?"
 )
 _STAMP = re.compile(rf"{_MOMENT}(?:\s*(?:[-\u2013/]|to|tot|bis)\s*{_MOMENT})?", re.ASCII)
+_ONLY_DATE = re.compile(_DATE, re.ASCII)
 _HOURS = re.compile(r"([01]?[0-9]|2[0-3]) ?[-\u2013] ?([01]?[0-9]|2[0-4])")
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[:_ ]?([0-2]\d[0-5]\d(?:[0-5]\d)?z?)", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
@@ -68,6 +69,11 @@ def split(cell: str) -> Stamp | None:
         if day and rest and len(day.date) == 10:
             return Stamp(day.date, *rest[1:])
     return _match(cell)
+
+
+def is_date(text: str) -> bool:
+    """Whether a text is a date and nothing more."""
+    return bool(_ONLY_DATE.fullmatch(text))
 
 
 def from_number(cell: str) -> Stamp | None:
@@ -135,3 +141,9 @@ def offset_seconds(offset: str) -> int:
     if match := re.search(r"([-+])(\d\d?):?(\d\d)?[ a-z()]*$", offset):
         return int(match[1] + "1") * (int(match[2]) * 3600 + int(match[3] or 0) * 60)
     return _NAMED_OFFSETS.get(offset.strip("()"), 0)
+
+
+def forget() -> None:
+    """Drop the dates and times that are kept."""
+    for cached in (_match, day_number, clock_seconds):
+        cached.cache_clear()

@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import numerals
 from ..cells import Cells, Rows
-from . import stamps
+from . import stamps, units
+from .layout import words
 from .plain_numbers import plain_numbers
 
 _SUM_LABEL = re.compile(
@@ -80,10 +81,15 @@ def _is_labelled_sum(row: list[str], times: Sequence[int]) -> bool:
 
 
 def _is_header(row: list[str], header: list[str], dates: int) -> bool:
-    """Whether a row is the header again, or has names over the times and over another column."""
+    """Whether a row is the header again, or another one: names with a unit or with a word of the first."""
+    if row == header or not header:
+        return row == header
     names = [cell for cell in row if cell]
-    has_names = len(names) > 1 and not any(numerals.split(cell) or stamps.split(cell) for cell in names)
-    return row == header or (bool(header) and has_names and any(row[dates : dates + 1]))
+    if len(names) < 2 or not any(row[dates : dates + 1]):
+        return False
+    if any(numerals.split(cell) or stamps.split(cell) for cell in names):
+        return False
+    return bool(words(" ".join(row)) & words(" ".join(header))) or any(map(units.in_header, names))
 
 
 def _holds_data(row: list[str], times: Sequence[int]) -> bool:
