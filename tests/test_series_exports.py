@@ -141,6 +141,7 @@ def test_blocks_keep_both_passes_of_the_repeated_hour(read):
     times = pd.date_range("2025-10-26", periods=25, freq="h", tz=MIDNIGHT.tz).tz_localize(None)
     lines = ["time,In (kWh)", *rows(times, KWH), "Meter,12", "time,Out (Wh)", *rows(times, [500] * 25)]
     assert read(lines, "Out").tolist() == [0.5] * 25
+    assert read([*lines[:9], lines[0].upper(), *lines[9:]], "In").tolist() == KWH[:25].tolist()
     assert read(lines, ["In", "Out"]).tolist() == pytest.approx(KWH[:25] + 0.5)
 
 
@@ -154,7 +155,7 @@ def channel(name, minutes, date, value, meter="A1", unit="kWh", quality="A"):
 
 def test_a_channel_goes_on_under_a_later_record_and_keeps_its_own_step(read):
     lines = [*channel("E1", 30, 20250114, 1), *channel("B1", 15, 20250114, 500, unit="WH")]
-    lines += channel("E1", 5, 20250115, 0.25)
+    lines += channel("E1", 5, 20250115, 0.25, unit="KWH")
     assert read(lines, "E1", None).tolist() == [2] * 48 + [3] * 288
     assert read(lines, "B1", None).tolist() == [2] * 96
     assert read(lines, "B1", "Australia/Sydney").index[0] == pd.Timestamp("2025-01-13T14:00Z")
@@ -170,6 +171,11 @@ def test_two_meters_in_one_file_are_not_mixed(read):
 def test_zeros_that_are_flagged_as_no_data_are_empty(read):
     series = read([*channel("E1", 30, 20250114, 0, quality="V"), "400,1,10,N,,", "400,11,48,A,,"], "E1")
     assert series.isna().tolist() == [True] * 10 + [False] * 38
+
+
+def test_a_last_day_with_a_broken_type_is_not_dropped(read):
+    with pytest.raises(edp.SiteError, match='row 3: "00" is no type'):
+        read([*channel("E1", 30, 20250114, 1), channel("E1", 30, 20250115, 1)[1][1:]], "E1")
 
 
 def test_a_day_with_too_few_values_is_refused(read):
@@ -211,6 +217,13 @@ def test_values_may_begin_days_after_the_times(read):
     times = pd.date_range("2025-01-14", periods=288, freq="15min")
     items = [{"date": str(time)} | ({"kW": 2} if time.day == 16 and time.hour > 5 else {}) for time in times]
     assert read(map(json.dumps, items), "kW").sum() == 2 * 18 * 4
+
+
+def test_a_first_item_without_a_time_is_not_taken_for_the_header(read):
+    items = [{"date": None, "kW": 1}, *({"date": str(time), "kW": None} for time in HOURS[:2])]
+    items += [{"date": str(time), "kW": 1} for time in HOURS[2:6]]
+    with pytest.raises(edp.SiteError, match=r"row 2: .* not a time"):
+        read([json.dumps(items)], "kW")
 
 
 def test_json_that_is_cut_off_names_the_line(read):

@@ -25,6 +25,7 @@ def read(tmp_path, *rows):
         LOCAL | {"Battery capacity (kWh)": 60, "Energy (Wh)": 12000},
         LOCAL | {"Meter start (Wh)": 500_000, "Meter stop (Wh)": 512_000},
         {"Plug in": CAME, "Charging end": "2025-01-13 19:00", "Unplugged": LEFT, "kWh": 12},
+        {"STARTED": 45670 + 17 / 24, "ENDED": 45671 + 19.5 / 24, "TOTALENERGY": "12 kWh", "HOURS": 26.5},
         {"Start": CAME, "Duration": "26:30:00", "kWh": 12},
         {"Start": CAME, "Duration (min)": 1590, "kWh": 12},
         {"Start (UTC)": IN_UTC[0], "End": IN_UTC[1], "kWh": 12},

@@ -44,8 +44,10 @@ def _sum(parts: list[Floats]) -> Floats:
 
 def _power_between(edges: Seconds, read_at: Seconds, energy: Floats) -> Floats:
     """The mean power between edges, from the energy so far at each reading."""
+    if not len(read_at):
+        return np.full(len(edges) - 1, np.nan)
     if not np.array_equal(edges, read_at):
-        energy = np.interp(edges, read_at, energy, np.nan, np.nan) if len(read_at) else edges * np.nan
+        energy = np.interp(edges, read_at, energy, np.nan, np.nan)
     power = np.diff(energy)
     # The difference of two large totals has digits that no meter gave.
     power.round(9, out=power)

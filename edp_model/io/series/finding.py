@@ -146,14 +146,19 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
     return Layout(body, _named(body, above, dates), notes, above[:-1])
 
 
+def _numeric_cells(row: list[str]) -> list[bool]:
+    return [bool(numerals.split(cell)) for cell in row]
+
+
 def _is_data(rows: Sequence[list[str]], index: int, dates: int) -> bool:
     """Whether a row has a date, or has numbers and resembles the rows around it."""
     if not _dated(rows[index], dates) and ",".join(map(str, range(1, 24))) in ",".join(rows[index]):
         return False  # It numbers the intervals of a day.
-    numeric, below = ([bool(numerals.split(cell)) for cell in row] for row in rows[index : index + 2])
-    return _dated(rows[index], dates) or (
-        any(numeric) and (numeric == below or _dated(rows[index - 1], dates))
-    )
+    if _dated(rows[index], dates):
+        return True
+    numeric = _numeric_cells(rows[index])
+    below = map(_numeric_cells, rows[index + 1 : index + _HEAD_ROWS])
+    return any(numeric) and (numeric in below or _dated(rows[index - 1], dates))
 
 
 def find_layout(tables: list[Table]) -> Layout:

@@ -50,7 +50,8 @@ def _by_day(seconds: Seconds, zone: ZoneInfo) -> tuple[Seconds, Seconds]:
 def skipped_times(seconds: Seconds, zone: ZoneInfo) -> Seconds:
     """The rows whose time the clocks skip."""
     near = _by_day(seconds, zone)[1]
-    return near[_in_utc(seconds[near], zone, True) == _NO_TIME]
+    skipped: Seconds = near[_in_utc(seconds[near], zone, True) == _NO_TIME]
+    return skipped
 
 
 def repeats_an_hour(seconds: Seconds, zone: ZoneInfo) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cells import Rows
-from ..table import Table
+from ..table import Table, folded
 from . import stamps
 
 # An empty cell of a part's own row. A cell that is really empty belongs to the row of another part.
@@ -67,7 +67,7 @@ def joined_blocks(blocks: Sequence[tuple[list[str], Table]], dates: int) -> tupl
     parts: dict[tuple[str, ...], Part] = {}
     for names, table in blocks:
         others = [column for column in range(len(names)) if column not in times]
-        part = parts.setdefault(tuple(names), Part([names[column] for column in others], []))
+        part = parts.setdefault(tuple(map(folded, names)), Part([names[column] for column in others], []))
         for number, row in zip(table.numbers.tolist(), table.rows, strict=True):
             cells = row + [""] * max(len(names), len(first_names))
             part.rows.append((number, tuple(cells[k] for k in times), [cells[k] for k in others]))

@@ -13,7 +13,8 @@ from ..text import printable, quote
 
 Fields = dict[str, str]
 
-_START = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
+# A comment or a code fence above it is no JSON either, but the parser names the line.
+_START = re.compile(r'(?:(?://|```).*\n)*\s*(?:\{\s*["}]|\[\s*[\[{\]])')
 # What stands beside a list and holds for all its items.
 _SHARED = re.compile(r"units?(?:_?of_?measure(?:ment)?)?|uom|currency|time_?zone", re.IGNORECASE)
 
@@ -56,7 +57,7 @@ def _cell(value: object) -> str:
 
 def _fields(record: dict[str, Any], prefix: str = "") -> Fields:
     """The plain values of an object. Those of an object within it get a key like price.total."""
-    fields = {}
+    fields: Fields = {}
     for key, value in record.items():
         if isinstance(value, dict):
             fields |= _fields(value, f"{prefix}{key}.")

@@ -11,6 +11,7 @@ from . import stamps
 
 TIME_WORDS = {"time", "timestamp", "date", "datetime", "datum", "tijd", "zeit", "epoch", "unix", "start"}
 TIME_WORDS |= {"yyyymmdd", "data", "fecha", "dato", "day", "dag", "uhrzeit", "tijdstip"}
+TIME_WORDS |= {"started", "ended", "arrive", "arrival", "depart", "departure"}
 _CLOCK_NAMES = {"time", "tijd", "zeit", "uhrzeit", "tijdstip"}
 EMPTY = frozenset(
     {"", "-", "--", "---", "\N{EN DASH}", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#n/b", "#nv"}

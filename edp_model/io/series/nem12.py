@@ -11,6 +11,7 @@ _HEAD_ROWS = 20
 _MINUTES_A_DAY = 1440
 # The market's clock has no summer time, and is the same in all its states.
 _KEY_NAMES = ("NMI", "Interval (UTC+10)")
+_LONGEST_OTHER = 10  # cells of a record that is not a day
 _ZERO = re.compile(r"[0.,]+")
 
 
@@ -31,11 +32,16 @@ class _Day(NamedTuple):
     values: list[str]
 
 
+def _kind(row: list[str]) -> str:
+    """A record's type, which a spreadsheet may have saved as 300.0."""
+    return row[0].removesuffix(".0")
+
+
 def is_nem12(table: Table) -> bool:
     """Whether the table starts with a channel and a day of it."""
     head = [row for row in table.rows[:_HEAD_ROWS] if len(row) > 8]
-    has_day = any(row[0] == "300" and re.fullmatch("[0-9]{8}", row[1]) for row in head)
-    return has_day and any(row[0] == "200" for row in head)
+    has_day = any(_kind(row) == "300" and re.fullmatch("[0-9]{8}", row[1]) for row in head)
+    return has_day and any(_kind(row) == "200" for row in head)
 
 
 def _channel(table: Table, place: int) -> _Channel:
@@ -74,14 +80,16 @@ def _days(table: Table) -> list[_Day]:
     days: list[_Day] = []
     channel = None
     for place, row in enumerate(table.rows):
-        if row[0] == "200":
+        if _kind(row) == "200":
             channel = _channel(table, place)
-        elif row[0] == "300":
+        elif _kind(row) == "300":
             if channel is None:
                 raise table.error(place, "no 200 record above this day names its channel. Add one.")
             days.append(_day(table, place, channel))
         elif days and (flagged := re.fullmatch("400,([0-9]{1,4}),([0-9]{1,4}),N", ",".join(row[:4]))):
             _clear(days[-1], range(int(flagged[1]) - 1, int(flagged[2])))
+        elif days and sum(map(bool, row)) > _LONGEST_OTHER:
+            raise table.error(place, f"{quote(row[0])} is no type of record. A day starts with 300.")
     return days
 
 
@@ -95,7 +103,7 @@ def by_interval(table: Table) -> tuple[Table, list[str]]:
     for day in _days(table):
         meter, name, minutes = day.channel
         date = f"{day.date[:4]}-{day.date[4:6]}-{day.date[6:]}"
-        rows = parts.setdefault(name, Part([name], [])).rows
+        rows = parts.setdefault(name.lower(), Part([name], [])).rows
         for start, value in zip(range(0, _MINUTES_A_DAY, minutes), day.values, strict=True):
             interval = f"{date} {_clock(start)} - {_clock(start + minutes)}"
             rows.append((day.number, (meter, interval), [value]))

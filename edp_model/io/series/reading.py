@@ -26,7 +26,7 @@ def read_series(
     cumulative: bool | None = None,
     step_minutes: float | None = None,
 ) -> "pd.Series[float]":
-    """A column of a CSV, spreadsheet or Parquet file in kW or EUR/kWh, by the start of each interval in UTC.
+    """A column of a CSV, spreadsheet, JSON or Parquet file in kW or EUR/kWh, by interval start in UTC.
 
     Parameters
     ----------
@@ -42,7 +42,7 @@ def read_series(
         The time zone of times without an offset, like "Europe/Amsterdam"; none by default.
     stamp
         Whether a time is the "start" or the "end" of its interval. By default it is the start, unless the
-        header says otherwise or the times run from one step after midnight to midnight.
+        file shows otherwise. Where it leaves doubt, this must be given.
     scale
         Multiplies the result; 1 by default.
     dayfirst
@@ -50,7 +50,8 @@ def read_series(
     decimal
         "." or ",". By default the file must show it.
     sheet
-        The name of a workbook's sheet. By default, the visible sheets are searched.
+        The name of a workbook's sheet, or the key of a list in JSON. By default, all that are visible are
+        searched.
     time_column
         The name or number of the column of times. By default it is found.
     gaps

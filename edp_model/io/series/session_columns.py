@@ -112,6 +112,11 @@ def _time_columns(layout: Layout, key: str, given: object) -> tuple[int, ...]:
     return options.get(column, (column,))
 
 
+def _speaks_of_energy(name: str) -> bool:
+    """Whether a header has a word for energy, also within one like TOTALENERGY."""
+    return any(word in _ENERGY_WORDS or word.endswith("energy") for word in words(name))
+
+
 def _energy_like(layout: Layout) -> tuple[list[int], list[int]]:
     """The columns of numbers, and those of them that are in kWh or are called energy."""
     times, names = time_columns(layout), layout.names
@@ -121,7 +126,7 @@ def _energy_like(layout: Layout) -> tuple[list[int], list[int]]:
     return numeric, [
         k
         for k in numeric
-        if words(names[k]) & _ENERGY_WORDS or ((unit := unit_in(names[k])) and unit.base == "kWh")
+        if _speaks_of_energy(names[k]) or ((unit := unit_in(names[k])) and unit.base == "kWh")
     ]
 
 

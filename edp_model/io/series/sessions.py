@@ -34,7 +34,7 @@ _POINT_WORDS = {"station", "charger", "point", "chargepoint", "evse", "connector
 _POINT_WORDS |= {"cp", "cpid", "laadpunt", "laadpaal", "ladepunkt", "outlet", "loadpoint"}
 # Beyond these shares of a log's rows, the fault is in a setting or in the whole file.
 _MOST_IMPOSSIBLE = 1 / 3
-_MOST_OVERLAPS = 1 / 20
+_MOST_OVERLAPS = 1 / 10
 
 
 class _Stay(NamedTuple):
