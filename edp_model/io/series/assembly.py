@@ -1,7 +1,8 @@
 """From a file's columns and times to a series in kW or EUR/kWh."""
 
+import re
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,13 @@ from ...errors import SiteError
 from ..text import quote
 from . import columns, neighbours, repairs, resampling, selection, totals, value_checks, wide
 from .columns import Floats
+from .end_stamps import REMEDY
 from .layout import Layout
 from .local_times import Seconds, is_start, time_columns
 from .request import Request
 from .settings import Caution, Timing, Unsettled, all_of, asking, setting
-from .source import Source
+from .source import Source, View
+from .stamp_evidence import Evidence, shown_stamp
 from .timeline import Timeline
 from .units import Unit
 
@@ -34,7 +37,22 @@ def timeline(source: Source, timing: Timing, read: list[int]) -> Timeline:
 
 def _sum(parts: list[Floats]) -> Floats:
     """A cell that is empty beside a filled one counts as 0."""
+    if len(parts) == 1:
+        return parts[0]
     return np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+
+
+def _power_between(edges: Seconds, read_at: Seconds, energy: Floats) -> Floats:
+    """The mean power between edges, from the energy so far at each reading."""
+    if not len(read_at):
+        return np.full(len(edges) - 1, np.nan)
+    if not np.array_equal(edges, read_at):
+        energy = np.interp(edges, read_at, energy, np.nan, np.nan)
+    power = np.diff(energy)
+    # The difference of two large totals has digits that no meter gave.
+    power.round(9, out=power)
+    power *= 3600 / np.diff(edges)
+    return power
 
 
 def _from_totals(
@@ -55,18 +73,17 @@ def _from_totals(
     elif overlap := line.overlap():
         raise overlap
     else:
-        starts = repairs.gapless(line, np.zeros(len(times)), "empty", [])[0]
+        starts = repairs.gapless(line, parts[0], "empty", [])[0]
         edges = np.append(starts[1:], times[-1]) if line.is_end or at_ends else starts
         if missing := len(edges) - len(times):
             notes.append(Caution(f"Missing readings, over which the energy is spread evenly: {missing:,}."))
-    rows, powers = np.array(table.numbers)[line.rows], []
+    rows = table.numbers[line.rows]
+    powers = []
     for part in parts:
         read_at, energy = totals.energy_so_far(times, part, rows, notes)
-        so_far = np.interp(edges, read_at, energy, np.nan, np.nan) if len(read_at) else edges * np.nan
-        # The difference of two large totals has digits that no meter gave.
-        powers.append(np.round(np.diff(so_far), 9) * (3600 / np.diff(edges)))
+        powers.append(_power_between(edges, read_at, energy))
     # A register without any reading is not in use. One that starts late leaves the sum unknown until then.
-    return edges, np.sum([kw for kw in powers if not np.isnan(kw).all()] or powers, axis=0)
+    return edges, reduce(np.add, [kw for kw in powers if not np.isnan(kw).all()] or powers)
 
 
 def _from_intervals(
@@ -101,7 +118,7 @@ def _from_intervals(
 def _chosen(source: Source, request: Request, notes: list[str]) -> tuple[Source, list[int]]:
     """The rows and the columns to read."""
     if request.columns == ("*",) and "*" not in source.layout.names:
-        return source.view(request.where, is_wide=True), [2]
+        return source.view(View(request.where, is_wide=True)), [2]
     layout = source.layout
     read = [layout.find(column) for column in request.columns]
     if len(set(read)) < len(read):
@@ -113,14 +130,19 @@ def _chosen(source: Source, request: Request, notes: list[str]) -> tuple[Source,
         doubt = f"If the columns are the intervals of a day, set {setting('column', '*')}."
         notes.append(Caution(f"Each row is read as a day. {doubt}"))
     block = selection.block_of(layout, read) if request.timing.time_column is None else None
-    return source.view(request.where, block=block), read
+    filled = tuple(read) if layout.is_joined else ()
+    return source.view(View(request.where, block=block, filled=filled)), read
 
 
 def _column(layout: Layout, index: int, request: Request, notes: list[str]) -> tuple[Floats, Unit]:
     """A column's numbers, in the base of its unit."""
     values, carried = columns.numbers(layout, index, request.decimal, notes)
     unit = columns.choose_unit(layout, index, carried, request.unit, notes)
-    return (values * 10**unit.power if unit.power >= 0 else values / 10**-unit.power), unit
+    if unit.power > 0:
+        values *= 10**unit.power
+    elif unit.power < 0:
+        values /= 10**-unit.power
+    return values, unit
 
 
 def _read(
@@ -143,7 +165,7 @@ def _read(
             0, f"{quote(name)} is in {unit.name or 'no unit'}, so it is no running total. {remedy}"
         )
 
-    return line, [np.delete(values, line.left_out) for values, _ in found], unit
+    return line, [np.delete(values, line.left_out) if line.left_out else values for values, _ in found], unit
 
 
 def _tell_empty(line: Timeline, values: Floats, read: list[int], notes: list[str]) -> list[str]:
@@ -162,6 +184,18 @@ def _tell_empty(line: Timeline, values: Floats, read: list[int], notes: list[str
     return [layout.names[column] for column in (*read, other)]
 
 
+def _stamp_by_values(
+    line: Timeline, values: Floats, read: list[int], unit: Unit, request: Request
+) -> Evidence | None:
+    """What the values show about starts and ends. A doubt that they do not settle is an error."""
+    is_flow = unit.base in ("kW", "kWh")
+    shown = shown_stamp(line, values, read, request.decimal) if is_flow and line.may_be_ends else None
+    if line.doubt and not shown:
+        problem = f"{line.doubt[0].lower()}{line.doubt[1:]}. {REMEDY}"
+        raise asking(line.layout.table.error(int(line.rows[0]), problem), stamp=["start", "end"])
+    return shown
+
+
 def assemble(whole: Source, request: Request) -> "pd.Series[float]":
     """The series, or an error with the first problem of its times and of each of its columns."""
     notes: list[str] = []
@@ -172,26 +206,23 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
     decided: list[str] = []
     together: list[str] = []
     is_energy = unit.base == "kWh"
-    if line.is_irregular() and (mixed := selection.mixed_meters(line.layout, line.places.tolist(), read)):
+    if line.is_irregular() and (mixed := selection.mixed_meters(line.layout, line.places, read)):
         raise mixed
     value_checks.check_unit(line, parts, unit, request, notes)
     notes += selection.taking_turns(layout, read)
     if is_energy and value_checks.is_total(line, parts, read, request, decided):
-        if mixed := selection.mixed_meters(line.layout, line.places.tolist(), read):
+        if mixed := selection.mixed_meters(line.layout, line.places, read):
             raise mixed
         notes += [Caution(f"The {unit.name} between two readings becomes the mean kW."), *decided]
         edges, values = _from_totals(line, parts, read, request.step, notes)
-        timing = [note for note in line.notes if not note.startswith(("Each time is", "The times run"))]
+        timing = [note for note in line.notes if not re.search("^Each time is|^The times run|stamp=", note)]
     else:
-        is_open = unit.base in ("kW", "kWh") and not (request.timing.stamp or line.is_end or line.is_stated)
-        if (
-            is_open
-            and (total := neighbours.total_before(line, _sum(parts), read, request.decimal)) is not None
-        ):
-            series = assemble(whole, replace(request, timing=replace(request.timing, stamp="end")))
-            cause = f"Each value follows the rise of {quote(layout.names[total])} since the row before."
-            series.attrs["assumed"].append(cause)
-            return series
+        if shown := _stamp_by_values(line, _sum(parts), read, unit, request):
+            if shown.stamp == "end":
+                series = assemble(whole, replace(request, timing=replace(request.timing, stamp="end")))
+                series.attrs["assumed"].append(shown.cause)
+                return series
+            notes.append(shown.cause)
         if is_energy and (rows := neighbours.coarser_rows(line, _sum(parts))):
             stamp = "end" if line.is_end else "start"
             sparse = replace(request, where=(), timing=replace(request.timing, stamp=stamp))
@@ -204,10 +235,8 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
         notes += decided
         edges, values = _from_intervals(line, _sum(parts), is_energy, request, notes)
         timing = line.notes
-    times = (
-        pd.DatetimeIndex(edges[:-1].astype("datetime64[s]"), name="start").as_unit("ns").tz_localize("UTC")
-    )
-    series = pd.Series(values * request.scale + 0.0, times, name=name)
+    times = pd.DatetimeIndex(edges[:-1] * 10**9, dtype="datetime64[ns, UTC]", name="start")
+    series = pd.Series(values * request.scale + 0.0, times, name=name, copy=False)
     notes = list(dict.fromkeys([*layout.notes, *timing, *notes]))
     series.attrs = {
         "unit": "kW" if is_energy else unit.base,

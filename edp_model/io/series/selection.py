@@ -9,8 +9,11 @@ from dataclasses import replace
 from itertools import pairwise
 from operator import ne
 
+import numpy as np
+
 from ...errors import SiteError
 from .. import numerals
+from ..cells import Places, Rows
 from ..table import folded
 from ..text import printable, quote
 from . import units
@@ -64,23 +67,32 @@ def select(layout: Layout, where: Where) -> Layout:
     """The rows whose cells match."""
     for name, patterns in where:
         column = layout.find(name)
-        cells = layout.cells(column)
+        cells, codes = layout.column(column).coded()
         globs = [re.sub(r"([?\[])", r"[\1]", folded(pattern)) for pattern in patterns]
         # A long number is often written as ="5414", or after an apostrophe, to keep it whole in Excel.
         matching = {
             cell
-            for cell in set(cells)
+            for cell in cells
             for text in (folded(cell), folded(cell).strip("=\"'"))
             if any(fnmatch.fnmatchcase(text, glob) for glob in globs)
         }
         if not matching:
             problem = f"no row has {listed(patterns)} under {quote(name)}. It has {listed(cells)}."
             raise SiteError.listing(layout.table.source, [problem])
-        layout = layout.only([row for row, cell in enumerate(cells) if cell in matching])
-        kept = listed(layout.cells(column))
+        layout = layout.only(np.array([cell in matching for cell in cells])[codes])
+        kept = listed([cell for cell in cells if cell in matching])
         note = f"Only the rows with {kept} under {quote(layout.names[column])} are read."
         layout = replace(layout, notes=[*layout.notes, note], selected={**layout.selected, name: patterns})
     return layout
+
+
+def filled_in(layout: Layout, columns: Sequence[int]) -> Layout:
+    """The rows that have a cell in one of these columns."""
+    is_filled = np.any([layout.column(column).lengths > 0 for column in columns], axis=0)
+    if not is_filled.any():
+        problem = f"{listed([layout.names[k] for k in columns])} has none of the chosen rows. Change where."
+        raise SiteError.listing(layout.table.source, [problem])
+    return layout.only(np.flatnonzero(is_filled))
 
 
 def block_of(layout: Layout, read: Collection[int]) -> range | None:
@@ -98,7 +110,7 @@ def within(layout: Layout, block: range) -> Layout:
     others = set(time_columns(layout)) - set(block)
     rows = [["" if k in others else cell for k, cell in enumerate(row)] for row in layout.table.rows]
     note = f"The file has tables side by side. That of columns {block.start + 1} to {block.stop} is read."
-    return replace(layout, table=replace(layout.table, rows=rows), notes=[*layout.notes, note])
+    return replace(layout, table=replace(layout.table, rows=Rows.of(rows)), notes=[*layout.notes, note])
 
 
 def choose_rows(
@@ -164,11 +176,11 @@ def taking_turns(layout: Layout, read: Collection[int]) -> list[str]:
     chosen = set(map(layout.find, layout.selected))
     for column, name in enumerate(layout.names):
         if column not in read and _names_meters(name, *_DIRECTION_WORDS):
-            cells = layout.cells(column)
-            labels = set(cells) - {""}
+            labels = set(layout.different(column)) - {""}
             if column in chosen and len(set(map(is_export, labels))) < 2:
                 continue
             is_label = 1 < len(labels) <= _SHOWN and not any(map(numerals.split, labels))
+            cells = layout.cells(column) if is_label else []
             if is_label and sum(map(ne, cells, cells[1:])) > 2 * len(labels):
                 choice = where_setting(layout, name, _commonest(cells))
                 found = f"{quote(name)} has {listed(cells)}, and all are read as one series."
@@ -176,13 +188,15 @@ def taking_turns(layout: Layout, read: Collection[int]) -> list[str]:
     return []
 
 
-def mixed_meters(layout: Layout, times: Sequence[int], read: Collection[int]) -> SiteError | None:
+def mixed_meters(layout: Layout, times: Places, read: Collection[int]) -> SiteError | None:
     """The error for several meters that are read in the same period, if never at the same time."""
     for column, name in enumerate(layout.names):
         if column in read or not _names_meters(name):
             continue
+        if len(layout.different(column)) < 2:
+            continue
         cells, spans = layout.cells(column), dict[str, tuple[int, int]]()
-        for cell, time in zip(cells, times, strict=True):
+        for cell, time in zip(cells, times.tolist(), strict=True):
             first, last = spans.get(cell, (time, time))
             spans[cell] = min(first, time), max(last, time)
         ordered = sorted(span for cell, span in spans.items() if cell)
