@@ -234,7 +234,8 @@ def model_cost(scenario):
 
 
 def _plan_faults(scenario, plan):
-    if plan.is_faulty or plan.status == "unknown" or plan.violations:
+    lacks_room = plan.status == "infeasible" and {v["limit"] for v in plan.violations} == {"running_power"}
+    if plan.is_faulty or plan.status == "unknown" or (plan.violations and not lacks_room):
         yield f"fails: {plan.message}"
         return
     if plan.status == "feasible":
@@ -250,7 +251,7 @@ def _plan_faults(scenario, plan):
 
 
 def _worth_faults(given, plan):
-    """A limit at the root is worth what a plan saves with a little more room, where the scenario is convex."""
+    """In a convex scenario, a limit at the root is worth what a plan saves with a little more room."""
     problem = plan._problem
     if not problem.flat.is_convex or problem.switched or problem.least_powers.any() or "fuse_limit" in given:
         return

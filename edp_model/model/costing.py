@@ -46,8 +46,8 @@ class Costing:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._entries = [entries_of([*block.terms, *block.defines]) for block in program.constraints]
-        is_used = program.quantities_used().any(axis=(1, 2))
-        self._quantities = [quantity for quantity in Quantity if is_used[quantity]]
+        used = program.quantities_used()
+        self._quantities = [quantity for quantity in Quantity if used[quantity].any()]
 
     def cost(self, totals: Floats) -> float:
         """The EUR at every node's flows; infinite if they break a row."""

@@ -174,7 +174,7 @@ class PeriodProblem:
 
     @cached_property
     def couplings(self) -> list[Coupling]:
-        """All that links the steps or cuts across the tree. Stores come first, as others read their content."""
+        """All that links the steps or cuts across the tree. Stores come first, as others read them."""
         return [
             *self.stores,
             *self.switching,

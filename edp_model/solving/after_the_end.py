@@ -46,7 +46,7 @@ def _weights(terms: Terms, rule: Rule, stays: list[Stay]) -> Floats:
         + rule.running.get(stay.node, 0.0) / (stay.power or 1.0)
         for stay in stays
     ]
-    return rule.side * np.array(weights)
+    return np.asarray(rule.side * np.array(weights))
 
 
 def _rooms(terms: Terms, stays: list[Stay]) -> list[Room]:

@@ -46,8 +46,8 @@ class Auto:
     """`dynamic` where it can; else the LP relaxation, rounded; and if that is not good enough, `highs`."""
 
     exact = True
-    # The gap at which a large problem is left alone, and limits on the binaries and the nodes of a search, and
-    # whether the relaxation looks for the calmest of equally cheap plans.
+    # The gap at which a large problem is left alone, and limits on the binaries and the nodes of a search,
+    # and whether the relaxation looks for the calmest of equally cheap plans.
     options: ClassVar[Mapping[str, Any]] = {
         "enough": 0.005,
         "binaries": math.inf,

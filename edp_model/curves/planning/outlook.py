@@ -35,7 +35,7 @@ LAST_HOURS, LAST_PRICE = range(9, 11)
 LIMIT_PRICE = 100.0  # EUR/kWh
 
 # How a series goes on. Before the quarter `blind` nothing is known of it, so it stays as it is now.
-# The spread of a forecast that `is_given` is that of its errors so far, so a plan reads it in its own quarter.
+# A forecast that `is_given` has the spread of its errors so far, which a plan reads in its own quarter.
 TRAITS = np.dtype([(name, "i8") for name in ("slot", "owner", "blind", "is_flow", "is_price", "is_given")])
 
 

@@ -6,6 +6,7 @@ step. A back end says what those are, and takes the blocks as they stand.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -51,7 +52,8 @@ class Term(NamedTuple):
     rows: Ints | None = None
 
 
-class Variables(NamedTuple):
+@dataclass(slots=True)
+class Variables:
     """A block of variables. `index` has the step, quarter or other number of each; None if there is one."""
 
     component: Component
@@ -64,7 +66,8 @@ class Variables(NamedTuple):
     is_binary: bool
 
 
-class Constraints(NamedTuple):
+@dataclass(slots=True)
+class Constraints:
     """A block of rows: `lower` <= the sum of the terms <= `upper`.
 
     The variables in `defines` count in the sum too. They take up what the other terms leave, so their values
@@ -228,16 +231,15 @@ class Program:
     def _greatest(self, terms: Sequence[Term], count: int) -> Floats:
         """A size that no sum of the tree's quantities passes. Some solvers' bounds need finite variables."""
         entries = entries_of(terms)
-        return np.bincount(entries.rows, np.abs(entries.weights), count) * max(
-            self.problem.greatest_flow, 1.0
-        )
+        weights = np.bincount(entries.rows, np.abs(entries.weights), count)
+        return np.asarray(weights * max(self.problem.greatest_flow, 1.0))
 
     def find_variables(self, component: Component, owner: Owner) -> Variables:
         """A block that another coupling has added."""
-        return next(block for block in self.variables if block[:2] == (component, owner))
+        return next(block for block in self.variables if (block.component, block.owner) == (component, owner))
 
     def find_constraints(self, component: Component, owner: Owner) -> list[Constraints]:
-        return [block for block in self.constraints if block[:2] == (component, owner)]
+        return [block for block in self.constraints if (block.component, block.owner) == (component, owner)]
 
     def entries(self) -> Entries:
         """All rows as one matrix, without its zeros."""

@@ -103,7 +103,7 @@ class LateStays(NamedTuple):
         )
 
     def _shared_shortfall_cost(self, lacking: Floats) -> float:
-        """Vehicles that share limits need a small LP. The bill uses it, so it is stated apart from `add_to`."""
+        """Vehicles that share limits need a small LP. It is for the bill, so apart from `add_to`."""
         import highspy
 
         hours, counts = self._intervals()

@@ -1,6 +1,5 @@
 """The sections of a page that state the site and its data."""
 
-
 from ...analysis.describing.site_facts import Facts
 from .markup import Html, join, section, table, tag
 

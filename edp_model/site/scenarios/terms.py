@@ -135,8 +135,8 @@ class Terms:
             side = {"min_soc": 1.0, "max_soc": -1.0}.get(track.key)
             if side and (side * np.diff(track.value(slice(None), "settled")) > 0).any():
                 found.append(
-                    f"{shorten(track.name)}: its {track.key} tightens, but the store is not made to reach it. "
-                    "It only keeps the content from moving further out."
+                    f"{shorten(track.name)}: its {track.key} tightens, but the store is not made to reach "
+                    "it. It only keeps the content from moving further out."
                 )
         return found
 

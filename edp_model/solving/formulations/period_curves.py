@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ...curves.layout import Flags
@@ -71,7 +72,7 @@ def _by_choice(quantity: Quantity, ways: list[_Way], least_power: float) -> Any:
 
 
 class PeriodCurves:
-    """Adds each node's flow and cost to a model. `used` says by quantity, step and node what couplings read."""
+    """Adds each node's flow and cost to a model. `used` says what the couplings read of them."""
 
     def __init__(self, model: Any, problem: PeriodProblem, formulation: str, used: Flags) -> None:
         self._model = model
@@ -79,7 +80,7 @@ class PeriodCurves:
         self._form = FORMS[formulation]
         self._used = used
         self._is_split = used[Quantity.IMPORTED] | used[Quantity.EXPORTED]
-        self._is_chosen = used[Quantity.ON :].any(axis=0)
+        self._is_chosen = np.asarray(used[Quantity.ON :].any(axis=0))
         for name, meaning in _VARIABLES.items():
             model.add_component(name, pyo.Var(model.nodes, model.steps, dense=False, doc=meaning))
         model.split = pyo.Constraint(model.nodes, model.steps, doc="The flow is imported less exported")

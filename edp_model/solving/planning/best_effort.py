@@ -72,12 +72,15 @@ def best_effort(
 ) -> tuple[Status, Outcome, PeriodProblem]:
     """The best effort for a `strict` problem that has no plan, and the problem that it is the answer to."""
     outcome, problem = _best_effort(terms, engine, settings)
-    assert outcome.found is not None
-    outcome = outcome._replace(bound=None)
-    if broken := outcome.found.breaches + outcome.found.faults:
+    found = outcome.found
+    assert found is not None
+    if strict is not None and found.is_valid:  # The limits may still lack room for a running_power.
+        found = checked(terms, strict, np.array(found.run.flows.T))
+    outcome = outcome._replace(found=found, bound=None)
+    if broken := found.breaches + found.faults:
         message = f"The limits cannot all be met. The best effort breaks {in_words(broken)}."
         return "infeasible", outcome._replace(message=message), problem
-    if strict is not None and _is_strictly_valid(strict, outcome.found.run.flows.T):
+    if strict is not None and _is_strictly_valid(strict, found.run.flows.T):
         message = f"{engine.name} called it infeasible, but this plan meets every limit."
         return "feasible", outcome._replace(message=message, fault=message), problem
     message = "The limits can be met only within their tolerance, or by a shortfall."

@@ -1,6 +1,7 @@
 """Taking the needless breaks out of vehicles' charging, by moves that cost nothing.
 
-A vehicle that needs half of a dear hour and all of the cheap hour after it would, charging early, stop in between.
+Take a vehicle that needs half of a dear hour, and all of the cheap hour after it. If it only charged as early
+as it could, it would stop in between.
 """
 
 from collections.abc import Iterator
@@ -117,7 +118,7 @@ class _Mender:
         self._caps = np.maximum(self._caps, self.totals) + FLOW_TOLERANCE
 
     def _cost(self, stay: Stay, totals: Floats) -> float:
-        """The EUR/h of a stay's steps, summed; infinite if the flows are not allowed or would raise a peak."""
+        """The EUR/h of a stay's steps, summed; infinite if the flows are not allowed or raise a peak."""
         steps = slice(stay.first, stay.stop)
         count = totals.shape[1]
         start, pieces = self._problem.flat.curves

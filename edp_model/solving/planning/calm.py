@@ -1,4 +1,4 @@
-"""Among plans of equal cost, the calm one: a battery rests, and a vehicle charges early and without a break."""
+"""The calm one among plans of equal cost: batteries rest, and vehicles charge early and without a break."""
 
 from dataclasses import replace
 

@@ -43,7 +43,7 @@ class Relaxation:
         self.highs = self._loaded(matrix, problem.constant + program.constant + at_anchors)
 
     def _lay_out_pieces(self) -> tuple[Floats, float]:
-        """Find the anchors and the pieces. Return the EUR for a kW of each piece, and those of the anchors."""
+        """Find the anchors and the pieces. Return the EUR for a kW of each piece, and the anchors' EUR."""
         problem = self.problem
         curves = problem.step_curves(convex=True)
         pieces = curves.pieces

@@ -48,7 +48,7 @@ class Plan(PrintedAsText):
     warnings
         About the series' data, and about keys that this plan could not heed.
     assumptions
-        What a plan takes for granted where the scenario says otherwise, such as the keys that it has no use for.
+        What a plan takes for granted where the scenario says otherwise, such as keys that it does not use.
     scenario
         What was planned.
     """
