@@ -8,8 +8,7 @@ import numpy as np
 from ...errors import SiteError
 from .. import numerals
 from ..text import quote
-from . import units
-from .end_stamps import are_ends
+from .end_stamps import judge_stamps
 from .instants import instants, repeats_an_hour, skipped_times
 from .layout import EMPTY, Layout
 from .local_times import Seconds, Texts, Walls, read_walls, time_columns
@@ -36,6 +35,8 @@ class Timeline:
     is_stated: bool  # whether the file gives both ends
     offsets: Seconds  # of the file's clock from UTC, at each of the moments
     has_zone: bool  # whether the file itself says how its times relate to UTC
+    may_be_ends: bool  # whether the times are taken as starts only because nothing says otherwise
+    doubt: str  # why they may well be ends
 
     def overlap(self) -> SiteError | None:
         """The error for the first interval that starts within another."""
@@ -54,9 +55,10 @@ class Timeline:
     def is_irregular(self) -> bool:
         """Whether the rows keep to no step: some are off it, or over a quarter precede a gap."""
         missing = np.diff(self.starts) - self.lengths[:-1]
-        holes = np.count_nonzero(missing)
-        is_off = (missing < 0) | ((missing % self.lengths[:-1] != 0) & (self.lengths[:-1] < DAY - _HOUR))
-        return not self.is_stated and bool(is_off.any() or holes > max(len(missing) / 4, 1))
+        holes = np.flatnonzero(missing)
+        lengths = self.lengths[holes]
+        is_off = (missing[holes] < 0) | ((missing[holes] % lengths != 0) & (lengths < DAY - _HOUR))
+        return not self.is_stated and bool(is_off.any() or len(holes) > max(len(missing) / 4, 1))
 
     def step_changes(self) -> list[str]:
         """A warning for each of the first changes of step."""
@@ -94,7 +96,9 @@ def _steps(apart: Seconds) -> Seconds:
 
     lasting = [(first, step) for first, count, step in runs if lasts(first, count, step)]
     firsts, steps = np.array(lasting, np.int64).T
-    found: Seconds = steps[np.maximum(np.searchsorted(firsts, np.arange(len(apart)), "right") - 1, 0)]
+    found: Seconds = np.repeat(steps, np.diff(firsts[1:], prepend=0, append=len(apart)))
+    if DAY not in steps:
+        return found
     # A day on which the clocks change is an hour shorter or longer.
     return np.where((found == DAY) & (abs(apart - DAY) == _HOUR), apart, found)
 
@@ -156,21 +160,29 @@ def _placeholders(layout: Layout, walls: Walls, timing: Timing, is_end: bool) ->
     return next((rows for rows in options if _hold_nothing(layout, rows, zero_too)), [])
 
 
+def _distinct(times: Seconds) -> tuple[Seconds, Seconds, Seconds]:
+    """The different times in rising order, the first row with each, and each row's place among them."""
+    if (times[1:] > times[:-1]).all():
+        rows = np.arange(len(times))
+        return times, rows, rows
+    return np.unique(times, return_index=True, return_inverse=True)
+
+
 def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     """The interval that each row stands for."""
     walls = read_walls(layout, timing)
     notes = walls.notes
-    has_prices = any(map(units.is_of_prices, layout.names))
-    is_end = are_ends(walls, timing, has_prices)
+    is_end, note, doubt = judge_stamps(layout, walls, timing)
+    notes += [note] if note else []
     if left_out := _placeholders(layout, walls, timing, is_end):
         first = layout.table.numbers[left_out[0]]
         notes.append(Caution(f"Empty rows in the hour that the clocks skip are left out, from row {first}."))
         layout = layout.only(np.delete(np.arange(len(walls.seconds)), left_out).tolist())
         walls = read_walls(layout, timing)
-        are_ends(walls, timing, has_prices)
+        judge_stamps(layout, walls, timing)
     table = layout.table
     stamped = instants(table, walls, timing, is_end, notes)
-    moments, rows, places = np.unique(stamped, return_index=True, return_inverse=True)
+    moments, rows, places = _distinct(stamped)
     apart = np.diff(moments)
     if (np.diff(rows) < 0).any():
         notes.append(Caution("The rows are not in order of time, and are sorted."))
@@ -192,6 +204,21 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
             lengths = months
         other = "" if is_end else f" If it is the end, set {setting('stamp', 'end')}."
         notes.append(f"Each time is the {'end' if is_end else 'start'} of its interval.{other}")
-    starts = moments - lengths if is_end else moments
-    shape = (is_end, walls.lengths is not None, walls.seconds[rows] - moments, not walls.zone(timing))
-    return Timeline(starts, lengths, rows, places, walls.texts, notes, layout, left_out, moments, *shape)
+    is_stated = walls.lengths is not None
+    return Timeline(
+        starts=moments - lengths if is_end else moments,
+        lengths=lengths,
+        rows=rows,
+        places=places,
+        texts=walls.texts,
+        notes=notes,
+        layout=layout,
+        left_out=left_out,
+        moments=moments,
+        is_end=is_end,
+        is_stated=is_stated,
+        offsets=(walls.seconds[rows] - moments).astype(np.int32),
+        has_zone=not walls.zone(timing),
+        may_be_ends=not (timing.stamp or is_end or is_stated or walls.is_start),
+        doubt=doubt,
+    )
