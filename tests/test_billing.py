@@ -115,7 +115,9 @@ def test_what_a_vehicle_still_needs_is_content_lost(price, rate):
     parked = van(energy_needed=20, hours_left=9, max_import=0)
     data = scenario(parked, ean={"import_price": price, "energy_tax": 0.1}, transport_cost=0.05)
     result = edp.simulate(data, bound=True)
-    assert (result.breakdown["stored"], result.baseline_cost, result.bound) == pytest.approx((20 * rate,) * 3)
+    assert result.breakdown["stored"] == pytest.approx(20 * rate)
+    # Nor can it charge later, so in all each kWh costs the shortfall_cost.
+    assert (result.baseline_cost, result.bound) == pytest.approx((20 * 2, 20 * 2))
 
 
 def test_a_shortfall_is_billed_at_its_cost_at_departure():

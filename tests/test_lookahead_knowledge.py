@@ -106,7 +106,7 @@ def first_charge(price, power=10, hours=12, **top):
     ("price", "charges", "is_perfect"),
     [
         (hourly(SPIKE), True, True),
-        ({"daily": {"06:00": 0.9, "08:00": 0.2}}, True, True),
+        ({"daily": {"06:00": 0.9, "08:00": 0.2}}, True, False),
         (hourly(SPIKE, published="13:00"), True, False),
         (hourly(SPIKE, decide_on=hourly(SPIKE, published="13:00")), True, False),
         (hourly(SPIKE, decide_on=hourly(FLAT)), False, False),

@@ -249,10 +249,10 @@ def test_a_mistake_that_only_a_series_shows_is_refused(edits, words):
 
 def test_hours_that_do_not_fit_are_billed_as_shortfall():
     define()
-    # The first stay is over before a step begins. The second has one hour for three.
+    # The first stay has four minutes for an hour. The second has one hour for three.
     stays = [("00:01", "00:05", 1), ("00:15", "01:15", 3)]
     result = edp.simulate(night(sessions=[{"arrive": a, "depart": d, "run_hours": h} for a, d, h in stays]))
-    assert result.breakdown["shortfall"] == pytest.approx((1 + 2) * 50)
+    assert result.breakdown["shortfall"] == pytest.approx((56 / 60 + 2) * 50)
 
 
 def test_a_session_gives_energy_or_the_content_but_not_the_deadline():

@@ -187,7 +187,7 @@ class PeriodProblem:
         ]
 
     def program(self, *, is_relaxed: bool = False) -> Program:
-        """The blocks of the tree's balance and of every coupling."""
+        # The blocks of the tree's balance and of every coupling.
         program = Program(self, is_relaxed=is_relaxed)
         terms = {
             n: [Term(1.0, program.of(Quantity.FLOW, n))] for n in np.flatnonzero(~self.is_asset).tolist()
@@ -202,7 +202,7 @@ class PeriodProblem:
         return program
 
     def above(self, n: int) -> list[int]:
-        """The nodes above n, from its parent to the root."""
+        # The nodes above n, from its parent to the root.
         nodes = []
         while (n := int(self.parent[n])) >= 0:
             nodes.append(n)
@@ -261,7 +261,7 @@ class PeriodProblem:
         return sorted(counted | {asset.node for asset in self.switching})
 
     def without_trickles(self, flows: Floats) -> Floats:
-        """`flows`, in which an asset that is `switched` is off where it has less than `LEAST_ON`."""
+        # `flows`, in which an asset that is `switched` is off where it has less than `LEAST_ON`.
         if not self.switched:
             return flows
         least, greatest = (ends[:, self.switched] for ends in self.ranges)

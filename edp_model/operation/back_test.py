@@ -1,5 +1,7 @@
 """Stepping the controller through a scenario."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..curves import jit, periods
@@ -92,9 +94,14 @@ def controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> 
     )
     times, failed = period.edges.tolist() if planner else [], list[tuple[int, NoPlan]]()
     jit.prepare(periods.control, seconds=SECONDS_A_NODE * flows.size)
-    for feed in tracked(line.feeds(), "Simulating", progress, period.steps, lambda feed: len(feed.levels)):
-        step, end, need = feed.first, feed.first + len(feed.levels), periods.SOLVER
+
+    def run(feed: periods.Feed) -> Iterator[int]:
+        """Go through a feed's steps, and yield how many each call has done."""
+        step = feed.first
+        end = feed.first + len(feed.levels)
+        need = periods.SOLVER
         while step < end:
+            began = step
             step, need = periods.control(
                 arrays, tables, history, feed, period.edges, step, flows, is_auto, plans, need == periods.PLAN
             )
@@ -111,7 +118,13 @@ def controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> 
                 outcome = deciding.attempt(now, solver, None, Precautions(), history["owed"].copy())
                 if isinstance(outcome, str):
                     raise SiteError(f"No set-points at {period.label(period.edges[step])}. {outcome}")
-                flows[step], step = outcome.flows, step + 1
+                flows[step] = outcome.flows
+                step += 1
+            yield step - began
+
+    counts = (count for feed in line.feeds() for count in run(feed))
+    for _ in tracked(counts, "Simulating", progress, period.steps, int):
+        pass
     for step, why in failed[:1]:
         notes.append(
             f"{len(failed):,} plans failed, the first at {period.label(times[step])}, as {why}. The "

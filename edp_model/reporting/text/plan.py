@@ -35,7 +35,7 @@ def worths(plan: "Plan") -> pd.DataFrame:
     if not is_valid(plan):
         return pd.DataFrame()
     # One who gave the plan a time limit does not want to wait without end for its worths.
-    return plan.worth(None if plan._time_limit is None else max(plan._time_limit, _LEAST_SECONDS_FOR_WORTHS))
+    return plan.worth(None if plan.time_limit is None else max(plan.time_limit, _LEAST_SECONDS_FOR_WORTHS))
 
 
 def with_worths(plan: "Plan") -> pd.DataFrame:

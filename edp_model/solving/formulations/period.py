@@ -8,9 +8,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
+import numpy as np
 import pyomo.environ as pyo
 
-from ...curves.layout import Flags
+from ...curves.layout import Flags, Ints
 from ...model.couplings.blocks import Component, Constraints, Program, Quantity, Variables, entries_of
 from ...model.period_problem import PeriodProblem
 from ..planning.wasting import wasting_steps
@@ -27,18 +28,19 @@ class OutOfTime(Exception):
     """The time limit was reached while the model was being built."""
 
 
+def _keys(owner: Key, index: Ints | None) -> list[Key]:
+    if index is None:
+        return [owner]
+    return [(*owner, *numbers) for numbers in np.column_stack([index]).tolist()]
+
+
 def _keyed(blocks: Iterable[Block]) -> dict[Component, list[tuple[Block, list[Key]]]]:
     """The blocks of each component, with the index of each of their entries."""
     found: dict[Component, list[tuple[Block, list[Key]]]] = defaultdict(list)
     seen: dict[Key, int] = defaultdict(int)
     for block in blocks:
-        if block.index is None:
-            keys: list[Key] = [block.owner]
-        elif len(block.index):
-            keys = [
-                (*block.owner, *numbers) for numbers in block.index.reshape(len(block.index), -1).tolist()
-            ]
-        else:
+        keys = _keys(block.owner, block.index)
+        if not keys:
             continue
         # A best effort may price one limit at several levels.
         if again := seen[block.component, block.owner]:

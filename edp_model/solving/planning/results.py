@@ -49,8 +49,8 @@ class Plan(PrintedAsText):
         About the series' data, and about keys that this plan could not heed.
     assumptions
         What a plan takes for granted where the scenario says otherwise, such as keys that it does not use.
-    scenario
-        What was planned.
+    scenario, time_limit
+        What was planned, and the seconds that were allowed for it, or None.
     """
 
     name: str
@@ -73,7 +73,7 @@ class Plan(PrintedAsText):
     _found: Checked | None = field(repr=False, compare=False)
     is_faulty: bool = field(repr=False, compare=False)
     assumptions: list[str] = field(default_factory=list)
-    _time_limit: float | None = field(default=None, repr=False, compare=False)
+    time_limit: float | None = field(default=None, repr=False, compare=False)
     _worths: list[pd.DataFrame] = field(
         default_factory=list, repr=False, compare=False
     )  # once they are found
@@ -111,7 +111,7 @@ class Plan(PrintedAsText):
             _found=found,
             is_faulty=bool(outcome.fault),
             assumptions=assumptions_of(terms),
-            _time_limit=time_limit,
+            time_limit=time_limit,
         )
 
     @cached_property
@@ -181,12 +181,12 @@ class Plan(PrintedAsText):
         Returns
         -------
         dict
-            The attributes but `scenario`, with the baseline's figures and the saving.
+            The attributes but `scenario` and `time_limit`, with the baseline's figures and the saving.
         """
         data = {
             key: value
             for key, value in vars(self).items()
-            if key not in ("scenario", "is_faulty") and key[0] != "_"
+            if key not in ("scenario", "is_faulty", "time_limit") and key[0] != "_"
         }
         return data | {
             key: getattr(self, key)
