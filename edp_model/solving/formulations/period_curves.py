@@ -97,7 +97,9 @@ class PeriodCurves:
             return flow if flow.ub > 0 else 0.0
         if quantity == Quantity.EXPORTED and not flow.lb < 0 < flow.ub:
             return -flow if flow.lb < 0 else 0.0
-        return self._model.component(quantity.name.lower())[key]
+        found = self._model.component(quantity.name.lower())[key]
+        # Some solvers take no row that turns out to have no variable.
+        return found() if found.polynomial_degree() == 0 else found
 
     def add(self, n: int, t: int) -> None:
         """Add node n's flow and cost at step t."""

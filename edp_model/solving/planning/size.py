@@ -10,12 +10,14 @@ from ...site.site import compiled
 from ..interface import Settings
 
 # Bytes for each node at each step, at the height of the whole plan. See docs/planning.md.
-_BYTES_BY_DYNAMIC = 900
-_BYTES_AS_LP = 2_400
-_BYTES_AS_MODEL = 12_000
-# The least seconds for each node at each step, to build and solve. Under a shorter time limit no try is made.
+_BYTES_BY_DYNAMIC = 400
+_BYTES_AS_LP = 2_700
+_BYTES_AS_MODEL = 8_000
+# The least seconds to build and solve, for each flow that is free. Under a shorter time limit no try is made,
+# unless the try is brief.
 _SECONDS_AS_LP = 1e-5
 _SECONDS_AS_MODEL = 1e-4
+_BRIEF_SECONDS = 0.25
 
 # Looking up the free memory takes longer than a small plan does.
 _ALWAYS_FITS = 50_000_000
@@ -49,8 +51,10 @@ def check_size(scenario: Scenario, what: str, *, as_model: bool = False, way_out
 
 def _fits(problem: PeriodProblem, settings: Settings, bytes_each: int, seconds_each: float) -> bool:
     size = problem.baseline.size
-    if size * seconds_each > settings.seconds_left():
-        return False
+    if settings.deadline < math.inf:
+        seconds = seconds_each * int((problem.ranges[0] < problem.ranges[1]).sum())
+        if seconds > max(settings.seconds_left(), _BRIEF_SECONDS):
+            return False
     return size * bytes_each < _ALWAYS_FITS or size * bytes_each <= available_bytes()
 
 

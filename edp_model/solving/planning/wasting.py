@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...curves.layout import Flags, Floats
+from ...model.couplings.store import PlannedStore
 from ...model.period_problem import PeriodProblem
 
 
@@ -41,27 +42,47 @@ def _meets_floors(problem: PeriodProblem, assets: Floats) -> Flags:
     return meets
 
 
+def _with_stores_idle(problem: PeriodProblem, store: PlannedStore) -> Floats:
+    """The highest flows that the assets can take at no cost in place of this store's, with all stores idle."""
+    start, pieces = problem.flat.curves
+    has_slope = (
+        np.logical_or.reduceat(pieces["slope"] != 0, start[:-1]).reshape(problem.steps, -1).any(axis=0)
+    )
+    meters = {netting.node for netting in problem.nettings} | {peak.node for peak in problem.peaks}
+    # Behind another meter, a kW has another price.
+    others = (meters | set(np.flatnonzero(has_slope).tolist())) - set(problem.above(store.node))
+    is_behind_other = [not others.isdisjoint(problem.above(n)) for n in range(len(problem.names))]
+    lowest = problem.ranges[0]
+    flows = np.where(is_behind_other, lowest, _free_to_rise(problem))
+    for other in problem.stores:
+        flows[:, other.node] = np.maximum(lowest[:, other.node], 0.0)
+    return flows
+
+
+def _wasting_steps(problem: PeriodProblem, store: PlannedStore, slopes: Floats) -> Flags:
+    n = store.node
+    steps = store.steps
+    lowest, highest = problem.ranges
+    could_waste = (lowest[:, n] < 0) & (highest[:, n] > 0) & (steps["gain"] != steps["loss"])
+    above = problem.above(n)
+    if not could_waste.any() or any(rule.flows.keys() & {n, *above} for rule in problem.rules):
+        return np.asarray(could_waste)
+    start, pieces = problem.flat.curves
+    charging = np.minimum.reduceat(np.where(pieces["hi"] > 0, pieces["slope"], 0.0), start[:-1])
+    own_slope = np.minimum(charging.reshape(problem.steps, -1)[:, n], 0.0)
+    is_dear = slopes[:, above].sum(axis=1) + own_slope >= 0
+    always = _meets_floors(problem, lowest)[:, above].all(axis=1)
+    when_idle = _meets_floors(problem, _with_stores_idle(problem, store))[:, above].all(axis=1)
+    can_keep = (is_dear & when_idle).all() and not problem.switching
+    is_safe = (is_dear & always | can_keep) & (steps["gain"] < steps["loss"])
+    return np.asarray(could_waste & ~is_safe)
+
+
 def wasting_steps(problem: PeriodProblem) -> dict[int, Flags]:
     """For each store, the steps at which charging and discharging at once could pay.
 
     That turns energy into losses, which helps only if a lower flow costs more or breaks a limit. If an idle
     store never does either, the energy can always be kept instead, and no step needs a binary.
     """
-    (lo, hi), slopes, idle = problem.ranges, _least_slopes(problem), _free_to_rise(problem)
-    for store in problem.stores:
-        idle[:, store.node] = np.maximum(lo[:, store.node], 0.0)
-    always, when_idle, found = _meets_floors(problem, lo), _meets_floors(problem, idle), {}
-    for store in problem.stores:
-        n, above, steps = store.node, problem.above(store.node), store.steps
-        own = np.array(
-            [
-                min(p.slope for p in problem.pieces(n, t) if p.hi > 0) if hi[t, n] > 0 else 0.0
-                for t in range(problem.steps)
-            ]
-        )
-        is_dear = slopes[:, above].sum(axis=1) + np.minimum(own, 0.0) >= 0
-        can_keep = (is_dear & when_idle[:, above].all(axis=1)).all() and not problem.switching
-        is_safe = (is_dear & always[:, above].all(axis=1) | can_keep) & (steps["gain"] < steps["loss"])
-        is_safe &= not any(rule.flows.keys() & {n, *above} for rule in problem.rules)
-        found[n] = (lo[:, n] < 0) & (hi[:, n] > 0) & ~is_safe & (steps["gain"] != steps["loss"])
-    return found
+    slopes = _least_slopes(problem)
+    return {store.node: _wasting_steps(problem, store, slopes) for store in problem.stores}
