@@ -1,7 +1,7 @@
 """What flows cost by a problem's own curves and couplings, for planners that compare their candidates."""
 
 import math
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from .period_problem import PeriodProblem
 
 
-@runtime_checkable
 class PricesItself(Protocol):
     """A coupling whose variables do not follow from the flows row by row, as a store's content does not."""
 

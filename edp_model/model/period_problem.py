@@ -3,7 +3,7 @@
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -156,8 +156,8 @@ class PeriodProblem:
         program = Program(self)
         own: list[PricesItself] = []
         for coupling in self.couplings:
-            if isinstance(coupling, PricesItself):
-                own.append(coupling)
+            if hasattr(coupling, "cost"):
+                own.append(cast(PricesItself, coupling))
             else:
                 coupling.add_to(program)
         return own, Costing(program) if program.constraints else None

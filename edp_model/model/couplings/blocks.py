@@ -107,13 +107,15 @@ def _filled(value: ArrayLike, count: int) -> Floats:
     return levels
 
 
-def entries_of(terms: Sequence[Term], first_row: int = 0) -> Entries:
-    """The terms of one block as a matrix."""
+def entries_of(terms: Sequence[Term], first_rows: ArrayLike = 0) -> Entries:
+    """Terms as a matrix. `first_rows` has the first row of each term's block."""
     if not terms:
         return Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-    rows = [np.arange(len(term.columns)) if term.rows is None else term.rows for term in terms]
+    counts = [len(term.columns) for term in terms]
+    numbers = np.arange(max(counts))
+    rows = [numbers[: len(term.columns)] if term.rows is None else term.rows for term in terms]
     return Entries(
-        first_row + np.concatenate(rows),
+        np.concatenate(rows) + np.repeat(np.broadcast_to(first_rows, len(terms)), counts),
         np.concatenate([term.columns for term in terms]),
         np.concatenate([_filled(term.weight, len(term.columns)) for term in terms]),
     )
@@ -243,8 +245,13 @@ class Program:
 
     def entries(self) -> Entries:
         """All rows as one matrix, without its zeros."""
-        blocks = [entries_of([*block.terms, *block.defines], block.first_row) for block in self.constraints]
-        rows, columns, weights = map(np.concatenate, zip(entries_of(()), *blocks, strict=True))
+        terms = []
+        first_rows = []
+        for block in self.constraints:
+            own = [term for term in (*block.terms, *block.defines) if len(term.columns)]
+            terms += own
+            first_rows += [block.first_row] * len(own)
+        rows, columns, weights = entries_of(terms, first_rows)
         is_used = weights != 0
         return Entries(rows[is_used], columns[is_used], weights[is_used])
 

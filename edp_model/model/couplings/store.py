@@ -98,20 +98,20 @@ class PlannedStore(NamedTuple):
     def may_be_below_least(self, problem: "PeriodProblem") -> Flags:
         """The steps at which it can discharge, but only if its content allows."""
         steps = self.steps
-        can_discharge = problem.ranges[0][:, self.node] < 0
-        return np.asarray(can_discharge & (steps["floor"] - steps["drain"] < steps["least"]))
+        is_near: Flags = steps["floor"] - steps["drain"] < steps["least"]
+        return is_near & (problem.ranges[0][:, self.node] < 0) if is_near.any() else is_near
 
     def may_be_above_most(self, problem: "PeriodProblem") -> Flags:
         """The steps at which it can charge, but only if its content allows."""
-        can_charge = problem.ranges[1][:, self.node] > 0
-        return np.asarray(can_charge & (self.steps["ceiling"] > self.steps["most"]))
+        is_near: Flags = self.steps["ceiling"] > self.steps["most"]
+        return is_near & (problem.ranges[1][:, self.node] > 0) if is_near.any() else is_near
 
 
 def _span_ends(store: PlannedStore, program: Program) -> Ints:
     """The steps after which the content is a variable.
 
-    In the LP, a stay in which the content only rises needs just one, at its end. That makes a fleet's LP
-    several times smaller.
+    In the LP, a stay in which the content only rises needs just one, at its end, and so does the time between
+    two stays. That makes a fleet's LP several times smaller.
     """
     steps = store.steps
     if not program.is_relaxed or steps["drain"].any() or (steps["keep"] != 1).any():
@@ -119,7 +119,9 @@ def _span_ends(store: PlannedStore, program: Program) -> Ints:
     if program.problem.ranges[0][:, store.node].min() < 0:
         return program.steps
     begins = ~np.isnan(steps["reset"][1:]) | (steps["most"][1:] != steps["most"][:-1])
-    return np.flatnonzero(np.append(begins, True))
+    is_away = ~program.problem.can_run[:, store.node] & (steps["reset"] == steps["target"])
+    stays_away = is_away[1:] & is_away[:-1] & (steps["reset"][1:] == steps["reset"][:-1])
+    return np.flatnonzero(np.append(begins & ~stays_away, True))
 
 
 def _add_unmet(store: PlannedStore, program: Program) -> Term:

@@ -20,7 +20,7 @@ _SECONDS_AS_MODEL = 1e-4
 _BRIEF_SECONDS = 0.25
 
 # Looking up the free memory takes longer than a small plan does.
-_ALWAYS_FITS = 50_000_000
+_ALWAYS_FITS = 80_000_000
 _SHORTER = "Use a shorter period or a longer step"
 
 

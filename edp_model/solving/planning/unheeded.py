@@ -24,7 +24,9 @@ def _guesses(terms: Terms) -> Iterator[str]:
 
 def assumptions_of(terms: Terms) -> list[str]:
     """What a plan takes for granted where the scenario says otherwise."""
-    ignored = ", ".join(_guesses(terms))
+    if "guesses" not in terms.kept:
+        terms.kept["guesses"] = ", ".join(_guesses(terms))
+    ignored = terms.kept["guesses"]
     notes = [f"A plan knows the whole period, so it does not use {ignored}."] if ignored else []
     return notes + terms.assumptions()
 

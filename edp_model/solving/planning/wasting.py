@@ -43,7 +43,7 @@ def _meets_floors(problem: PeriodProblem, assets: Floats) -> Flags:
 
 
 def _with_stores_idle(problem: PeriodProblem, store: PlannedStore) -> Floats:
-    """The highest flows that the assets can take at no cost in place of this store's, with all stores idle."""
+    """The highest flows that other assets can take at no cost in place of this store's, with stores idle."""
     start, pieces = problem.flat.curves
     has_slope = (
         np.logical_or.reduceat(pieces["slope"] != 0, start[:-1]).reshape(problem.steps, -1).any(axis=0)
