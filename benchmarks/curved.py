@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 import edp_model as edp
-from edp_model.site.site import compiled
+from edp_model.model.site.site import compiled
 
 from . import lean
 from .families import site_data

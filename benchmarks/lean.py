@@ -10,8 +10,8 @@ from itertools import pairwise
 import highspy
 import numpy as np
 
-from edp_model.curves.assemble import assemble
-from edp_model.site.site import compiled
+from edp_model.kernels.curves.assemble import assemble
+from edp_model.model.site.site import compiled
 
 
 def _cost_near(run, flow):

@@ -7,7 +7,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import edp_model as edp
-from edp_model.curves import jit
+from edp_model.kernels.compiling import jit
 
 from .families import site_data
 from .measure import heading, row, timed

@@ -20,35 +20,35 @@ if TYPE_CHECKING:
     from .analysis.research.generators import generate
     from .analysis.research.shrinking import shrink
     from .analysis.sizing.sweep import sweep
-    from .curves.layout import Convex
-    from .curves.problem import Piece, Problem
-    from .curves.rules import Rule
-    from .devices.asset import Asset
-    from .devices.battery import Battery
-    from .devices.charger import Charger
-    from .devices.generator import Generator
-    from .devices.heat_pump import HeatPump
-    from .devices.keys import key
-    from .devices.load import Load
-    from .devices.machine import Machine
-    from .devices.protocol import Curve, Device, Store
-    from .devices.solar import Solar, Wind
+    from .control.controller import Controller
+    from .control.deciding import Decision
+    from .control.lookahead.in_force import RollingPlan
+    from .control.simulate import Simulation, simulate
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
     from .io.series.reading import read_series
-    from .model.period_problem import PeriodProblem
-    from .operation.controller import Controller
-    from .operation.deciding import Decision
-    from .operation.lookahead.in_force import RollingPlan
-    from .operation.simulate import Simulation, simulate
+    from .kernels.curves.layout import Convex
+    from .kernels.curves.problem import Piece, Problem
+    from .kernels.curves.rules import Rule
+    from .model.devices.asset import Asset
+    from .model.devices.battery import Battery
+    from .model.devices.charger import Charger
+    from .model.devices.generator import Generator
+    from .model.devices.heat_pump import HeatPump
+    from .model.devices.keys import key
+    from .model.devices.load import Load
+    from .model.devices.machine import Machine
+    from .model.devices.protocol import Curve, Device, Store
+    from .model.devices.solar import Solar, Wind
+    from .model.period.problem import PeriodProblem
+    from .model.scenarios.loading import load_scenario
+    from .model.scenarios.scenario import Scenario
+    from .model.site.constraints import Constraint
+    from .model.site.examples import example
+    from .model.site.nodes import EAN, Group, Location, Portfolio
+    from .model.site.schema import schema
+    from .model.site.site import Site, load
     from .reporting.pages.report import write_report
     from .reporting.pictures.plot import plot
-    from .site.constraints import Constraint
-    from .site.examples import example
-    from .site.nodes import EAN, Group, Location, Portfolio
-    from .site.scenarios.loading import load_scenario
-    from .site.scenarios.scenario import Scenario
-    from .site.schema import schema
-    from .site.site import Site, load
     from .solving.evaluation import evaluate
     from .solving.formulations.model import to_pyomo
     from .solving.formulations.writing import write_model
@@ -62,8 +62,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
-    "curves.layout": ("Convex",),
-    "curves.problem": ("Piece", "Problem"),
+    "kernels.curves.layout": ("Convex",),
+    "kernels.curves.problem": ("Piece", "Problem"),
     "errors": ("SiteError", "SolverUnavailable", "UnsupportedSite"),
     "analysis.flexibility.curve": ("FlexCurve", "flex_curve"),
     "analysis.explaining.explain": ("Explanation", "explain"),
@@ -73,36 +73,36 @@ _HOMES = {
     "analysis.research.comparison": ("compare", "summarise"),
     "analysis.research.generators": ("generate",),
     "analysis.research.shrinking": ("shrink",),
-    "operation.controller": ("Controller",),
-    "operation.lookahead.in_force": ("RollingPlan",),
-    "operation.deciding": ("Decision",),
+    "control.controller": ("Controller",),
+    "control.lookahead.in_force": ("RollingPlan",),
+    "control.deciding": ("Decision",),
     "reporting.pages.report": ("write_report",),
     "reporting.pictures.plot": ("plot",),
     "io.series.reading": ("read_series",),
     "analysis.fleet.simulations": ("simulate_many",),
     "analysis.sizing.sweep": ("sweep",),
-    "operation.simulate": ("Simulation", "simulate"),
-    "devices.asset": ("Asset",),
-    "devices.battery": ("Battery",),
-    "devices.charger": ("Charger",),
-    "devices.generator": ("Generator",),
-    "devices.heat_pump": ("HeatPump",),
-    "devices.keys": ("key",),
-    "devices.load": ("Load",),
-    "devices.machine": ("Machine",),
-    "devices.protocol": ("Curve", "Device", "Store"),
-    "devices.solar": ("Solar", "Wind"),
-    "site.examples": ("example",),
-    "site.nodes": ("EAN", "Group", "Location", "Portfolio"),
+    "control.simulate": ("Simulation", "simulate"),
+    "model.devices.asset": ("Asset",),
+    "model.devices.battery": ("Battery",),
+    "model.devices.charger": ("Charger",),
+    "model.devices.generator": ("Generator",),
+    "model.devices.heat_pump": ("HeatPump",),
+    "model.devices.keys": ("key",),
+    "model.devices.load": ("Load",),
+    "model.devices.machine": ("Machine",),
+    "model.devices.protocol": ("Curve", "Device", "Store"),
+    "model.devices.solar": ("Solar", "Wind"),
+    "model.site.examples": ("example",),
+    "model.site.nodes": ("EAN", "Group", "Location", "Portfolio"),
     "solving.planning.plan": ("plan",),
-    "model.period_problem": ("PeriodProblem",),
+    "model.period.problem": ("PeriodProblem",),
     "solving.planning.results": ("Plan",),
-    "site.scenarios.loading": ("load_scenario",),
-    "site.scenarios.scenario": ("Scenario",),
-    "curves.rules": ("Rule",),
-    "site.constraints": ("Constraint",),
-    "site.schema": ("schema",),
-    "site.site": ("Site", "load"),
+    "model.scenarios.loading": ("load_scenario",),
+    "model.scenarios.scenario": ("Scenario",),
+    "kernels.curves.rules": ("Rule",),
+    "model.site.constraints": ("Constraint",),
+    "model.site.schema": ("schema",),
+    "model.site.site": ("Site", "load"),
     "solving.evaluation": ("evaluate",),
     "solving.interface": ("Answer", "Settings", "Solver"),
     "solving.registry": ("solvers",),

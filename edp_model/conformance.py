@@ -16,8 +16,8 @@ from typing import Any
 from .analysis.research import cases, planning_cases
 from .errors import SiteError, UnsupportedSite, suggest
 from .io.text import quote
-from .site.scenarios.loading import load_scenario
-from .site.site import Site
+from .model.scenarios.loading import load_scenario
+from .model.site.site import Site
 from .solving.interface import Settings, SolverLike
 from .solving.planning.plan import plan
 from .solving.planning.results import Plan

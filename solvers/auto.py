@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.bends import has_bends
-from edp_model.curves.polish import settle
-from edp_model.curves.rules import rules_cost
+from edp_model.kernels.curves.bends import has_bends
+from edp_model.kernels.curves.rules import rules_cost
+from edp_model.kernels.marginal.polish import settle
 from edp_model.solving.registry import find
 
 from .convolve import Search

@@ -1,4 +1,4 @@
-"""The exact optimum of non-convex sites: the kernels of `edp_model.curves.convolution`, within budgets."""
+"""The exact optimum of non-convex sites: the kernels of `edp_model.kernels.convolution`, within budgets."""
 
 import math
 from collections.abc import Callable
@@ -11,12 +11,12 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.convolution.reduce import reduce
-from edp_model.curves.convolution.search import EXCLUDED, SOLVED, search
-from edp_model.curves.convolution.spans import FULL, LIMIT, SPAN, WORK
-from edp_model.curves.jit import prepare
-from edp_model.curves.layout import COST_TOLERANCE, Floats, Ints
-from edp_model.curves.polish import polish
+from edp_model.kernels.compiling.jit import prepare
+from edp_model.kernels.convolution.reduce import reduce
+from edp_model.kernels.convolution.search import EXCLUDED, SOLVED, search
+from edp_model.kernels.convolution.spans import FULL, LIMIT, SPAN, WORK
+from edp_model.kernels.curves.layout import COST_TOLERANCE, Floats, Ints
+from edp_model.kernels.marginal.polish import polish
 
 from .counting import count_bound
 from .grid import Grid, NoGrid

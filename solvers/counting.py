@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from edp_model import Problem, Settings
-from edp_model.curves.convolution.reduce import reduce
-from edp_model.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats, Rows
+from edp_model.kernels.convolution.reduce import reduce
+from edp_model.kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats, Rows
 
 _ROUNDS = 20
 

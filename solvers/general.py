@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.layout import COST_TOLERANCE, Floats
-from edp_model.curves.measure import dual_bound
-from edp_model.curves.polish import polish
+from edp_model.kernels.curves.layout import COST_TOLERANCE, Floats
+from edp_model.kernels.curves.measure import dual_bound
+from edp_model.kernels.marginal.polish import polish
 
 
 def finish(

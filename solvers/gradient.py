@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.layout import TERM, Floats, Table
-from edp_model.curves.marginal import equalise
-from edp_model.curves.tangents import under
+from edp_model.kernels.curves.layout import TERM, Floats, Table
+from edp_model.kernels.curves.tangents import under
+from edp_model.kernels.marginal.marginal import equalise
 
 from .merge import Merge
 

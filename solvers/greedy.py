@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.greedy import improve, repair
-from edp_model.curves.jit import prepare
+from edp_model.kernels.compiling.jit import prepare
+from edp_model.kernels.greedy.greedy import improve, repair
 from edp_model.solving.registry import refusal
 
 _PIECES_BETWEEN_CLOCKS = 1_000_000

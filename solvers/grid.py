@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from edp_model import Problem
-from edp_model.curves.layout import Floats, Rows
-from edp_model.curves.measure import run_starts
-from edp_model.curves.merge import merge
+from edp_model.kernels.curves.layout import Floats, Rows
+from edp_model.kernels.curves.measure import run_starts
+from edp_model.kernels.merge.merge import merge
 
 from .segments import Curve, Segment, added, convolved, mirrored
 from .tables import Node, OverBudget, Span, Spans, Tables, cells_needed, ends

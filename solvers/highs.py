@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from edp_model import Answer, Problem, Settings, SiteError
-from edp_model.curves.layout import Rows
-from edp_model.curves.measure import dual_bound
 from edp_model.io.text import quote
+from edp_model.kernels.curves.layout import Rows
+from edp_model.kernels.curves.measure import dual_bound
 
 from .general import finish
 from .interfaces import family_of

@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.marginal import equalise
+from edp_model.kernels.marginal.marginal import equalise
 
 from .merge import Merge
 from .outer import with_tangents

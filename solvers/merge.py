@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.merge import merge
+from edp_model.kernels.merge.merge import merge
 
 
 class Merge:

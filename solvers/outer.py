@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from edp_model import Answer, Problem, Settings
-from edp_model.curves.polish import polish
-from edp_model.curves.tangents import curved_ranges, under
+from edp_model.kernels.curves.tangents import curved_ranges, under
+from edp_model.kernels.marginal.polish import polish
 
 _FIRST_TANGENTS = 7
 _MOST_ROUNDS = 200

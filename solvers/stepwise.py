@@ -12,9 +12,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from edp_model import Answer, Problem, Settings, SiteError
-from edp_model.curves.layout import Table
-from edp_model.curves.merge import merge
-from edp_model.curves.tangents import curved_ranges
+from edp_model.kernels.curves.layout import Table
+from edp_model.kernels.curves.tangents import curved_ranges
+from edp_model.kernels.merge.merge import merge
 
 MAX_STEPS = 1_000_000
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edp_model.curves.layout import Floats
+from edp_model.kernels.curves.layout import Floats
 
 _BLOCK = 2**15  # cells that stay in the processor's cache together; a multiple of 8
 _MOST_POINTS = 8  # A member with more is traced through a stored table, and not through bits.

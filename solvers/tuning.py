@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from edp_model import Settings, SiteError
-from edp_model.curves.layout import COST_TOLERANCE
 from edp_model.io.text import quote
+from edp_model.kernels.curves.layout import COST_TOLERANCE
 
 from .interfaces import OTHER, Family
 

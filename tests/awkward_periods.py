@@ -88,7 +88,8 @@ class Maker:
         while at < self.steps and len(sessions) < 3 and ("hours_left" not in keys or self.chance(0.5)):
             leaves = at + self.pick((1, 1.4, 2, 3, 4.6, 9, self.steps - at + 1))
             energy = kwh * self.pick((0.2, 0.9, 1.5, 3, 7))
-            sessions.append({"arrive": self.time(at), "depart": self.time(leaves), "energy": energy})
+            if self.time(at) != self.time(leaves):  # Times are rounded to minutes.
+                sessions.append({"arrive": self.time(at), "depart": self.time(leaves), "energy": energy})
             at = leaves + self.pick((0, 0, 1, 0.3))
         keys |= {"sessions": sessions} if sessions else {"energy_needed": 1, "hours_left": 0.6}
         return {"type": "charger", **keys, **self.steadiness(0.5)}

@@ -8,13 +8,13 @@ from unittest import mock
 import pytest
 
 from edp_model.cli import main
-from edp_model.devices import registry
+from edp_model.model.devices import registry
 
 # Tests run the compiled kernels, however small the site. test_first_run.py covers the interpreted ones.
 # The processes that tests start keep the default, as a user's do, and so rarely wait for Numba to load.
 with mock.patch.dict(os.environ, {"EDP_KERNELS": "compiled"} | dict(os.environ)):
-    assert "edp_model.curves.jit" not in sys.modules, "It reads EDP_KERNELS when it is first imported."
-    import_module("edp_model.curves.jit")
+    assert "edp_model.kernels.compiling.jit" not in sys.modules, "It reads EDP_KERNELS on import."
+    import_module("edp_model.kernels.compiling.jit")
 
 # With Numba, Pyomo and pandas loaded, the default thresholds spend a tenth of the run on looking for garbage.
 gc.set_threshold(100_000)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from edp_model.devices.registry import all_devices, is_built_in
+from edp_model.model.devices.registry import all_devices, is_built_in
 
 ROOT = Path(__file__).parent.parent
 DEVICES = {name: device for name, device in all_devices().items() if is_built_in(device)}
@@ -64,7 +64,7 @@ def foreign_reads(found):
 
 
 def test_no_package_but_devices_branches_on_a_type_of_device():
-    outside = [(path, tree) for package, path, tree in modules() if package != "devices"]
+    outside = [(path, tree) for _, path, tree in modules() if "/devices/" not in path]
     assert [f"{path}:{line}" for path, tree in outside for line in branches(tree)] == []
 
 

@@ -9,7 +9,7 @@ from reference import cases
 from world import World
 
 import edp_model as edp
-from edp_model.site.site import from_compiled
+from edp_model.model.site.site import from_compiled
 
 CASES = cases("control")
 UNDER_A_FUSE = CASES["an-undeclared-load-under-a-fuse"]["site"]

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import edp_model as edp
-from edp_model.curves import cache, clocks, compiler, jit
+from edp_model.kernels.compiling import cache, clocks, compiler, jit
 
 
 class Pair(NamedTuple):
@@ -86,12 +86,13 @@ def test_a_small_site_is_solved_without_numba(tmp_path):
 def test_the_workloads_of_edp_compile_reach_every_kernel():
     code = """
 import gc, importlib, json, pkgutil
-from edp_model import curves
+import edp_model
 from edp_model.cli.compiling import WORKLOADS
-from edp_model.curves.jit import Kernel
+from edp_model.kernels.compiling.jit import Kernel
 
-for module in pkgutil.walk_packages(curves.__path__, "edp_model.curves."):
-    importlib.import_module(module.name)
+for module in pkgutil.walk_packages(edp_model.__path__, "edp_model."):
+    if module.name.split(".")[1] in ("kernels", "model", "control"):
+        importlib.import_module(module.name)
 for workload in WORKLOADS:
     workload()
 kernels = [k for k in gc.get_objects() if isinstance(k, Kernel) and "no_cpython_wrapper" not in k.options]

@@ -212,7 +212,7 @@ def test_a_mistyped_attribute_is_an_error(key, value, words):
 
 
 def test_a_device_keeps_a_key_that_is_named_like_a_drawing_attribute(monkeypatch):
-    from edp_model.devices.registry import _DECLARED
+    from edp_model.model.devices.registry import _DECLARED
 
     monkeypatch.setitem(_DECLARED, "sign", None)  # So that the type is forgotten after this test.
 

@@ -11,7 +11,7 @@ import numba
 import pytest
 from numba.core import caching
 
-from edp_model.curves import cache, compiler, jit
+from edp_model.kernels.compiling import cache, compiler, jit
 
 ROOT = Path(__file__).parent.parent
 find_folder = cache.folder.__wrapped__
@@ -89,7 +89,9 @@ def test_a_filled_cache_is_used_though_nothing_can_be_written(tmp_path, monkeypa
 
 CHANGES = {
     "cache class": lambda patch: patch.delattr(caching, "CompileResultCacheImpl"),
-    "cache files": lambda patch: patch.setattr("edp_model.curves.numba_cache._CheckedFiles.load", None),
+    "cache files": lambda patch: patch.setattr(
+        "edp_model.kernels.compiling.numba_cache._CheckedFiles.load", None
+    ),
     "options": lambda patch: patch.setattr(halve, "options", {"_an_option_that_is_gone": False}),
     "types": lambda patch: patch.setattr(compiler, "numba", SimpleNamespace(**vars(numba) | {"types": None})),
 }
@@ -109,7 +111,7 @@ def test_kernels_are_compiled_and_cached_if_numbas_internals_change(change, monk
 def test_kernels_are_compiled_if_numbas_events_change(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(numba.core, "event", None)
-        fresh = runpy.run_path(compiler.__file__, run_name="edp_model.curves.fresh")
+        fresh = runpy.run_path(compiler.__file__, run_name="edp_model.kernels.fresh")
     assert fresh["compile_for"](jit.kernel(double), (21,))(21) == 42
 
 
@@ -122,7 +124,7 @@ def test_this_numba_needs_no_fallback(monkeypatch):
 
 def test_the_digest_covers_every_kernel_and_all_that_kernels_import():
     # The package may be installed, and then its files are copies of those here.
-    installed = Path(cache.__file__).resolve().parents[2]
+    installed = Path(cache.__file__).resolve().parents[3]
     covered = {source.resolve().relative_to(installed) for source in cache.sources()}
     for file in [*ROOT.glob("edp_model/**/*.py"), *ROOT.glob("solvers/**/*.py")]:
         tree = ast.parse(file.read_text("utf-8"))
@@ -134,7 +136,7 @@ def test_the_digest_covers_every_kernel_and_all_that_kernels_import():
         ]
         if not kernels:
             continue
-        assert file.relative_to(ROOT) in covered, f"{file} holds a kernel, so it belongs in edp_model/curves"
+        assert file.relative_to(ROOT) in covered, f"{file} holds a kernel, so the digest must cover it"
         named = {node.id for kernel in kernels for node in ast.walk(kernel) if isinstance(node, ast.Name)}
         depth = len(file.relative_to(ROOT).parts) - 2
         for line in tree.body:

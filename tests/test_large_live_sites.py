@@ -6,8 +6,8 @@ import pytest
 from ahead import evening_site, live, when
 
 import edp_model as edp
-from edp_model.operation.lookahead import planner
-from edp_model.operation.lookahead.forecasting import DAY
+from edp_model.control.lookahead import planner
+from edp_model.control.lookahead.forecasting import DAY
 
 LAST_QUARTER = int(when(0).timestamp() // 900) - 1
 

@@ -24,10 +24,10 @@ from ahead import (
 )
 
 import edp_model as edp
-from edp_model.curves import jit
-from edp_model.operation.lookahead import planner
-from edp_model.operation.lookahead.forecasting import HISTORY
-from edp_model.operation.lookahead.records import KeyHistory
+from edp_model.control.lookahead import planner
+from edp_model.control.lookahead.forecasting import HISTORY
+from edp_model.control.lookahead.records import KeyHistory
+from edp_model.kernels.compiling import jit
 
 CASE = CASES["keep-energy-back-for-a-limit"]
 DEAR_SOON = hourly([0.1, 0.1, 0.9, 0.9, 0.1])

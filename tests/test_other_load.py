@@ -7,10 +7,10 @@ import pyomo.environ as pyo
 import pytest
 
 import edp_model as edp
-from edp_model.curves.assemble import node_curves, windows
-from edp_model.curves.merge import merge
-from edp_model.curves.pricing import price
-from edp_model.site.site import compiled
+from edp_model.kernels.curves.assemble import node_curves, windows
+from edp_model.kernels.curves.pricing import price
+from edp_model.kernels.merge.merge import merge
+from edp_model.model.site.site import compiled
 
 
 def twins(seed, kind):

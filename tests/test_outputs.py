@@ -10,7 +10,7 @@ import pytest
 from test_fleet import shop
 
 import edp_model as edp
-from edp_model.site import examples
+from edp_model.model.site import examples
 
 CONTROL = [sys.executable, "-m", "edp_model", "control", "site.json", "--state"]
 STEP = '{"time": "2025-06-02T12:00Z"}\n'

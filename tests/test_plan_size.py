@@ -4,8 +4,8 @@ import pytest
 from test_plan_edges import scenario
 
 import edp_model as edp
+from edp_model.control import simulate
 from edp_model.io.memory import available_bytes
-from edp_model.operation import simulate
 from edp_model.solving.planning import relaxation, size
 
 BATTERIES = [{"name": name, "type": "battery", "power": 10, "capacity": 10, "soc": 0} for name in "ab"]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 import edp_model as edp
-from edp_model.site import validate
+from edp_model.model.site import validate
 
 CASES = YAML(typ="safe").load(Path(__file__).parent / "cases" / "refusals.yaml")
 HEAD = "version: 1\nname: site\n"

@@ -11,10 +11,10 @@ import pytest
 from scenarios import battery, load, quarters, scenario
 
 import edp_model as edp
-from edp_model.devices.keys import keys_of
-from edp_model.devices.registry import all_devices
-from edp_model.devices.shapes import Record
-from edp_model.site.nodes import KINDS
+from edp_model.model.devices.keys import keys_of
+from edp_model.model.devices.registry import all_devices
+from edp_model.model.devices.shapes import Record
+from edp_model.model.site.nodes import KINDS
 
 JUNE, JULY = "2025-06-30T23:00+02:00", "2025-07-01T00:00+02:00"
 X = "the key that changes"

@@ -13,8 +13,8 @@ from scenarios import battery, load, priced, quarters, scenario
 
 import edp_model as edp
 from edp_model.analysis.parallel.alongside import alongside
+from edp_model.model.scenarios import sources
 from edp_model.reporting.text.sweep import sweep_text, verdict
-from edp_model.site.scenarios import sources
 
 PRICES = priced(quarters(0.1, 0.1, 0.5, 0.5))
 SITE = scenario(load(4), battery(), ean=PRICES)

@@ -8,8 +8,8 @@ from awkward import whole_site
 from reference import brute_force
 
 import edp_model as edp
-from edp_model.curves.assemble import assemble
-from edp_model.site.site import compiled
+from edp_model.kernels.curves.assemble import assemble
+from edp_model.model.site.site import compiled
 from edp_solvers.stepwise import walk
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import edp_model as edp
-from edp_model.site.site import compiled
+from edp_model.model.site.site import compiled
 
 
 def outcome(change, changes):

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..curves.clocks import clock
+from ..control.simulate import Simulation, back_test
 from ..errors import SiteError, UnsupportedSite
-from ..operation.simulate import Simulation, back_test
-from ..site.scenarios.scenario import Scenario
-from ..site.scenarios.terms import terms_of
-from ..site.site import Site, compiled
+from ..kernels.compiling.clocks import clock
+from ..model.period.replay import replayed
+from ..model.scenarios.scenario import Scenario
+from ..model.scenarios.terms import terms_of
+from ..model.site.site import Site, compiled
 from ..solving import billing
-from ..solving.replay import replayed
 from .sizing.variants import variant
 
 # Each share takes two bills of the whole period, so the assets beyond these count as one.

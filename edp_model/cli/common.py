@@ -20,8 +20,8 @@ from ..io.writable import check_writable
 if TYPE_CHECKING:
     from rich.text import Text
 
+    from ..model.site.site import Site
     from ..reporting.pictures.plot import Result
-    from ..site.site import Site
 
 SiteArgument = Annotated[
     str,
@@ -71,8 +71,8 @@ def write_report(result: "Result", path: Path | None) -> None:
 def read_site(argument: str) -> "Site":
     """The site that a SITE argument names."""
     from ..io.decode import decode, read_stream
-    from ..site.examples import example, example_files
-    from ..site.site import Site, load
+    from ..model.site.examples import example, example_files
+    from ..model.site.site import Site, load
 
     if argument == "-":
         source = "Standard input"
@@ -93,14 +93,14 @@ def site_or_path(argument: str) -> "Site | str":
 
 def scenario_path(argument: str) -> Path | str:
     """The file that a SCENARIO argument names."""
-    from ..site.examples import scenario_file
+    from ..model.site.examples import scenario_file
 
     return scenario_file(argument.removeprefix("example:")) if argument.startswith("example:") else argument
 
 
 def site_or_scenario(argument: str) -> "Site | Path | str":
     """As `site_or_path`, where example:NAME may also be a scenario."""
-    from ..site.examples import scenario_texts
+    from ..model.site.examples import scenario_texts
 
     is_scenario = argument.startswith("example:") and argument.removeprefix("example:") in scenario_texts()
     return scenario_path(argument) if is_scenario else site_or_path(argument)

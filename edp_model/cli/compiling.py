@@ -11,7 +11,7 @@ from . import common
 
 
 def _non_convex() -> None:
-    from ..curves import jit
+    from ..kernels.compiling import jit
 
     with jit.no_compiling():  # Another core compiles the kernel that loads a site.
         site = edp.example("depot")
@@ -21,21 +21,21 @@ def _non_convex() -> None:
 
 def _like_a_general_solver(problem: "edp.Problem", settings: "edp.Settings") -> None:
     """What follows a call to HiGHS, without importing Pyomo."""
-    from ..curves.measure import dual_bound
-    from ..curves.polish import settle
+    from ..kernels.curves.measure import dual_bound
+    from ..kernels.marginal.polish import settle
 
     dual_bound(problem.parent, *problem.curves, 0 * settle(problem, problem.baseline))
 
 
 def _over_time() -> None:
-    from ..site.examples import scenario_file
+    from ..model.site.examples import scenario_file
 
     edp.simulate(scenario_file("june-week"), period={"end": "2025-06-03"})
     edp.Controller(edp.example("solar-farm"))
 
 
 def _looking_ahead() -> None:
-    from ..operation.warming import warm_up
+    from ..control.warming import warm_up
 
     warm_up(False, True)
 
@@ -72,7 +72,7 @@ def _flexibility() -> None:
     edp.flex_curve(edp.example("depot"))(0.0)
     # Only a convolution that is too large to make at once leads to this kernel.
     from ..analysis.flexibility.algebra import Algebra
-    from ..curves.convolution.whole import lowest
+    from ..kernels.convolution.whole import lowest
 
     lowest(Algebra(1, 0.0).space, 0)
 
@@ -92,7 +92,7 @@ WORKLOADS: list[Callable[[], None]] = [
 
 
 def _run(workload: Callable[[], None]) -> str:
-    from ..curves import jit
+    from ..kernels.compiling import jit
 
     with jit.compiled():
         workload()
@@ -102,7 +102,7 @@ def _run(workload: Callable[[], None]) -> str:
 def compile() -> None:
     """Compile every kernel into the cache, for an image or a new machine, and print the cache's folder."""
     from ..analysis.parallel.spread import Where, spread
-    from ..curves import cache
+    from ..kernels.compiling import cache
 
     if not (folder := cache.folder()):
         raise SiteError("No cache folder can be written. Set NUMBA_CACHE_DIR to a writable folder.")

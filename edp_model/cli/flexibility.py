@@ -12,7 +12,7 @@ from .common import Json, SiteArgument
 
 if TYPE_CHECKING:
     from ..analysis.flexibility.curve import FlexCurve
-    from ..site.site import Site
+    from ..model.site.site import Site
     from ..solving.results import Evaluation
 
 

@@ -20,7 +20,7 @@ from . import common
 from .common import Json, SiteArgument, SolverName
 
 if TYPE_CHECKING:
-    from ..operation.controller import Controller
+    from ..control.controller import Controller
 
 MAX_LINE_BYTES = 16 * 2**20
 _KEYS = ("time", "values", "measured", "balance", "forecast", "id")
@@ -126,7 +126,7 @@ def control(
     ] = "Europe/Amsterdam",
 ) -> None:
     """Run a site: read a JSON line a step from standard input, and write a JSON line of set-points."""
-    from ..operation.controller import Controller
+    from ..control.controller import Controller
     from .plugins import read_solver
 
     if site == "-" or sys.stdin is None:

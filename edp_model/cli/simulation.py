@@ -29,7 +29,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Back-test a site over a period: what would a controller have saved?"""
-    from ..operation.simulate import simulate
+    from ..control.simulate import simulate
     from ..reporting.text.simulation import check_series_path, simulation_text, split_text, write_series
     from .plugins import read_solver
 

@@ -34,7 +34,7 @@ def example(
     as_json: Json = False,
 ) -> None:
     """Print an example site file, to solve or to start from."""
-    from ..site import examples
+    from ..model.site import examples
 
     if to:
         _copy(examples.example_files(name), to)
@@ -137,6 +137,6 @@ def solvers(
 
 def schema(as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True) -> None:
     """Print the JSON Schema of a site file."""
-    from ..site.schema import schema
+    from ..model.site.schema import schema
 
     common.show_json(schema())

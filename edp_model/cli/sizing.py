@@ -111,8 +111,8 @@ def scenario(
     """Write a first scenario, with a battery, from a meter file and a price file."""
     from ..io.atomic import write_text
     from ..io.writable import check_writable
-    from ..site.scenarios.drafting import draft
-    from ..site.scenarios.first_files import Wanted
+    from ..model.scenarios.drafting import draft
+    from ..model.scenarios.first_files import Wanted
 
     if out:
         check_writable(out)

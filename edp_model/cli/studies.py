@@ -114,8 +114,8 @@ def _check_outputs(out: Path | None, worst: Path | None) -> None:
 
 
 def _size(subject: "Subject") -> str:
+    from ..model.site.site import Site
     from ..reporting.text.wording import count
-    from ..site.site import Site
 
     if isinstance(subject, Site):
         return count(len(subject.assets), "asset")

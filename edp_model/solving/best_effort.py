@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..curves.assemble import assemble, without_limits
-from ..curves.bends import bends, has_bends
-from ..curves.layout import CHARGE, FLOW_SHARE, FLOW_TOLERANCE, Floats, Ints, Ledger, Rows, Table
-from ..curves.pricing import price
-from ..curves.problem import Problem
+from ..kernels.curves.assemble import assemble, without_limits
+from ..kernels.curves.bends import bends, has_bends
+from ..kernels.curves.layout import CHARGE, FLOW_SHARE, FLOW_TOLERANCE, Floats, Ints, Ledger, Rows, Table
+from ..kernels.curves.pricing import price
+from ..kernels.curves.problem import Problem
 from .interface import Settings
 
 _RAISE_BY = 32.0

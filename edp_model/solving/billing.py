@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
-from ..curves.rows import QUARTER_HOURS
-from ..curves.rules import rule_excess, rule_tolerance
-from ..site.scenarios.terms import Limit, Terms
-from .after_the_end import late_stays
-from .replay import Run
+from ..kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
+from ..kernels.curves.rules import rule_excess, rule_tolerance
+from ..model.compiled.rows import QUARTER_HOURS
+from ..model.period.after_the_end import late_stays
+from ..model.period.replay import Run
+from ..model.scenarios.terms import Terms, excess
 
 PARTS = ("supplier", "transport", "tax", "peak", "deviation", "wear", "shortfall", "stored")
 
@@ -104,16 +104,6 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
 def totals(parts: dict[str, Floats]) -> dict[str, float]:
     """A bill's EUR over the whole period, by part."""
     return {part: float(np.add.reduce(eur)) + 0.0 for part, eur in parts.items()}
-
-
-def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:
-    """By how many kW a limit is passed, at each step or in each quarter; negative where there is room."""
-    if limit.nets is None:
-        return limit.side * (flows - limit.level)
-    net, own = (
-        terms.period.per_quarter(kw) for kw in (limit.side * flows, np.maximum(limit.side * flows, 0.0))
-    )
-    return np.where(limit.nets, net, own) / QUARTER_HOURS - limit.side * limit.level
 
 
 def _excesses(

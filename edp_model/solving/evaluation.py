@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from ..curves.layout import AVERAGE, FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
-from ..curves.pricing import Bill, price
-from ..curves.rules import rule_excess, rule_tolerance
 from ..errors import SiteError, suggest
 from ..io.text import printable, quote, shorten
 from ..io.values import BadValue, Quantity, power
-from ..site.site import Site, compiled
+from ..kernels.curves.layout import AVERAGE, FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
+from ..kernels.curves.pricing import Bill, price
+from ..kernels.curves.rules import rule_excess, rule_tolerance
+from ..model.site.site import Site, compiled
 from .results import Evaluation, Violation
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..site.scenarios.scenario import Scenario
+    from ..model.scenarios.scenario import Scenario
     from .planning.results import Plan
 
 _set_point = Quantity(power.noun, power.units, power.example, largest=1e18)
@@ -26,7 +26,7 @@ _set_point = Quantity(power.noun, power.units, power.example, largest=1e18)
 
 def is_scenario(given: object) -> bool:
     """Whether it is a `Scenario`. Only then has that class been imported, which takes pandas."""
-    module = sys.modules.get("edp_model.site.scenarios.scenario")
+    module = sys.modules.get("edp_model.model.scenarios.scenario")
     return module is not None and isinstance(given, module.Scenario)
 
 

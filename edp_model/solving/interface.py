@@ -9,12 +9,12 @@ from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
-from ..curves import clocks
-from ..curves.layout import COST_TOLERANCE
-from ..curves.problem import Problem
 from ..errors import SiteError
 from ..io.text import quote
 from ..io.values import as_float
+from ..kernels.compiling import clocks
+from ..kernels.curves.layout import COST_TOLERANCE
+from ..kernels.curves.problem import Problem
 
 DEFAULT_GAP = 1e-6
 

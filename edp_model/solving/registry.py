@@ -8,10 +8,10 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from ..curves.bends import has_bends
-from ..curves.problem import Problem
 from ..errors import SiteError, SolverUnavailable, UnsupportedSite, suggest
 from ..io.text import printable, quote
+from ..kernels.curves.bends import has_bends
+from ..kernels.curves.problem import Problem
 from .interface import Answer, Settings, SolverLike
 
 # For solvers and for planners: their entry-point group, and the method that an object of theirs has.

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from ..model.site.site import Site, compiled
 from ..notebook import ShownInNotebooks
-from ..site.site import Site, compiled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,7 @@ class Violation(dict[str, Any]):
 def _node_frame(site: Site, imports: dict[str, float]) -> "pd.DataFrame":
     import pandas as pd
 
-    from ..curves.pricing import node_flows
+    from ..kernels.curves.pricing import node_flows
 
     ledger, names = compiled(site).ledger, site.names
     columns = {

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..curves.layout import FLOW, Floats, Ledger, Table
-from ..curves.pricing import price
-from ..curves.rules import rule_excess
+from ..kernels.curves.layout import FLOW, Floats, Ledger, Table
+from ..kernels.curves.pricing import price
+from ..kernels.curves.rules import rule_excess
 from .best_effort import free_of_cost
 
 

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..curves.assemble import assemble
-from ..curves.clocks import clock
-from ..curves.layout import FLOW_TOLERANCE, Floats, Ledger, Table
-from ..curves.pricing import Bill, price
-from ..curves.problem import Problem
-from ..curves.rules import unit_of
 from ..errors import SiteError, UnsupportedSite
 from ..io.text import quote, shorten
 from ..io.values import as_float
-from ..site.site import Site, compiled
+from ..kernels.compiling.clocks import clock
+from ..kernels.curves.assemble import assemble
+from ..kernels.curves.layout import FLOW_TOLERANCE, Floats, Ledger, Table
+from ..kernels.curves.pricing import Bill, price
+from ..kernels.curves.problem import Problem
+from ..kernels.curves.rules import unit_of
+from ..model.site.site import Site, compiled
 from . import surges
 from .best_effort import best_effort
 from .evaluation import describe, flows_by_name, is_model, violations

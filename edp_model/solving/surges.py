@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..curves.layout import FLOW, FLOW_TOLERANCE, Ledger, Table
-from ..curves.pricing import Bill, price
+from ..kernels.curves.layout import FLOW, FLOW_TOLERANCE, Ledger, Table
+from ..kernels.curves.pricing import Bill, price
 from .interface import Answer, Settings
 
 # The search may take this many solves, and this many more for each such asset, which is enough to find flows.

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..curves.layout import Floats
-from ..site.scenarios.terms import Terms
+from ..kernels.curves.layout import Floats
+from ..model.period.replay import Run
+from ..model.scenarios.terms import Terms
 from . import billing
-from .replay import Run
 
 
 def by_step(terms: Terms, runs: tuple[Run, Run], bills: list[dict[str, Floats]]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from edp_model import Answer, PeriodProblem, Settings, UnsupportedSite
-from edp_model.curves.measure import run_starts
+from edp_model.kernels.curves.measure import run_starts
 from edp_model.solving.planning.breaks import without_breaks
 from edp_model.solving.planning.calm import calm_fills
 from edp_model.solving.planning.relaxation import Relaxation

@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from edp_model import Answer, PeriodProblem, Settings, UnsupportedSite
-from edp_model.curves import jit
-from edp_model.curves.convolution.spans import FULL, SPAN, Space
-from edp_model.curves.layout import Flags, Floats
-from edp_model.curves.planning.forward import work_forward
-from edp_model.curves.planning.general import Course, work_back
 from edp_model.io.text import quote
+from edp_model.kernels.compiling import jit
+from edp_model.kernels.convolution.spans import FULL, SPAN, Space
+from edp_model.kernels.curves.layout import Flags, Floats
+from edp_model.kernels.dynamic.forward import work_forward
+from edp_model.kernels.dynamic.general import Course, work_back
 from edp_model.model.couplings.late_stays import LateStays
 from edp_model.model.couplings.peak import PeakTariff
 from edp_model.model.couplings.running_power import RunningPower

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edp_model import Answer, PeriodProblem, Settings
-from edp_model.curves.layout import Flags, Floats
+from edp_model.kernels.curves.layout import Flags, Floats
 from edp_model.solving.planning.calm import calmed
 from edp_model.solving.planning.relaxation import Relaxation
 from edp_model.solving.planning.size import fits_as_lp, fits_as_model, why_it_does_not_fit

@@ -3,11 +3,11 @@
 import numpy as np
 
 from edp_model import PeriodProblem
-from edp_model.curves import jit
-from edp_model.curves.layout import PIECE, Floats
-from edp_model.curves.planning import convex
-from edp_model.curves.planning.segments import Scratch
-from edp_model.curves.planning.steps import STORE_STEP
+from edp_model.kernels.compiling import jit
+from edp_model.kernels.curves.layout import PIECE, Floats
+from edp_model.kernels.dynamic import convex
+from edp_model.kernels.dynamic.layout import STORE_STEP
+from edp_model.kernels.dynamic.segments import Scratch
 from edp_model.model.couplings.late_stays import LateStays
 
 

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from edp_model import Answer, Settings
-from edp_model.curves.planning import duals
+from edp_model.kernels.dynamic import duals
 
 from .one_store import OneStore
 

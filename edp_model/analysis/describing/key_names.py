@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...io.text import shorten
-from ...site.scenarios.scenario import Scenario
+from ...model.scenarios.scenario import Scenario
 
 # A key that is not here reads well enough with spaces for its underscores.
 _WORDS = {

@@ -7,11 +7,11 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from ...devices.keys import keys_of
 from ...io.text import quote, shorten
-from ...site.rules import weights_of
-from ...site.scenarios.scenario import Scenario, Track
-from ...site.site import Site, compiled
+from ...model.devices.keys import keys_of
+from ...model.scenarios.scenario import Scenario, Track
+from ...model.site.rules import weights_of
+from ...model.site.site import Site, compiled
 from .key_names import amount, value_in_words, words
 
 _KINDS = {"location": "grid connection", "ean": "meter", "group": "cable or fuse", "solar": "solar panels"}

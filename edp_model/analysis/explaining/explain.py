@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...curves.layout import FLOW_SHARE, FLOW_TOLERANCE, LIMITS, Floats
-from ...curves.rules import rule_excess, rule_tolerance
 from ...errors import SiteError
+from ...kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, LIMITS, Floats
+from ...kernels.curves.rules import rule_excess, rule_tolerance
+from ...model.site.site import Site, compiled
 from ...notebook import ShownInNotebooks
-from ...site.site import Site, compiled
 from ...solving.evaluation import is_model
 from ...solving.interface import Settings, SolverLike
 from ...solving.registry import find

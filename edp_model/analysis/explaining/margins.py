@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...curves.layout import Ledger, Table
-from ...site.rules import KW_PER_AMPERE
-from ...site.site import Site, compiled
+from ...kernels.curves.layout import Ledger, Table
+from ...model.site.rules import KW_PER_AMPERE
+from ...model.site.site import Site, compiled
 from .resolving import NUDGES, Resolver
 
 _STEP_PRECISION = 1e-7

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...curves.bends import bends
-from ...curves.layout import FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
-from ...curves.rules import rule_excess
 from ...io.text import shorten
-from ...site.site import Site, compiled
+from ...kernels.curves.bends import bends
+from ...kernels.curves.layout import FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
+from ...kernels.curves.rules import rule_excess
+from ...model.site.site import Site, compiled
 
 _PART_WORDS = {"supplier": "energy", "peak": "peak tariff", "deviation": "switching"}
 

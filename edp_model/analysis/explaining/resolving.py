@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...curves.layout import Ledger, Table
-from ...curves.pricing import price
-from ...site.site import compiled
+from ...kernels.curves.layout import Ledger, Table
+from ...kernels.curves.pricing import price
+from ...model.site.site import compiled
 from ...solving.interface import Settings
 from ...solving.registry import Engine
 from ...solving.results import Solution

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ...site.site import Site
+from ...model.site.site import Site
 from ...solving.interface import DEFAULT_GAP
 from .sources import Entry
 

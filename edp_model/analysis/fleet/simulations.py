@@ -7,13 +7,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...curves.clocks import clock
+from ...control.simulate import Simulation, back_test
 from ...errors import SiteError, UnsupportedSite
 from ...io.atomic import PathLike
 from ...io.text import cause, quote
-from ...operation.simulate import Simulation, back_test
-from ...site.scenarios.loading import load_scenario
-from ...site.scenarios.scenario import Scenario
+from ...kernels.compiling.clocks import clock
+from ...model.scenarios.loading import load_scenario
+from ...model.scenarios.scenario import Scenario
 from ...solving.interface import SolverLike
 from ...solving.registry import find
 from ..parallel.spread import Where, spread

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...curves.convolution import whole
-from ...curves.convolution.spans import FULL, SPAN, Space
-from ...curves.layout import PIECE, Flags, Floats, Rows
-from ...curves.measure import run_starts
+from ...kernels.convolution import whole
+from ...kernels.convolution.spans import FULL, SPAN, Space
+from ...kernels.curves.layout import PIECE, Flags, Floats, Rows
+from ...kernels.curves.measure import run_starts
 
 # Room in the space for each piece of the budget: enough to convolve a whole function with a single span.
 _ROOM = 12

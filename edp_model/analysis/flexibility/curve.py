@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...curves.assemble import assemble
-from ...curves.convolution.spans import SPAN
-from ...curves.convolution.whole import look_up
-from ...curves.layout import Floats, Rows
-from ...curves.problem import Problem
 from ...errors import SiteError
 from ...io.text import quote
-from ...site.site import Site, compiled
+from ...kernels.convolution.spans import SPAN
+from ...kernels.convolution.whole import look_up
+from ...kernels.curves.assemble import assemble
+from ...kernels.curves.layout import Floats, Rows
+from ...kernels.curves.problem import Problem
+from ...model.site.site import Site, compiled
 from ...solving.interface import Settings
 from ...solving.results import Evaluation
 from ...solving.solve import non_negative, settings_for

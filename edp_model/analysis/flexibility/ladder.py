@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...curves.layout import Rows
+from ...kernels.curves.layout import Rows
 from .algebra import end_values
 
 if TYPE_CHECKING:

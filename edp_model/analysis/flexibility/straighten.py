@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...curves.problem import Problem
-from ...curves.tangents import under
+from ...kernels.curves.problem import Problem
+from ...kernels.curves.tangents import under
 
 _MOST_TANGENTS = 2_000_000
 

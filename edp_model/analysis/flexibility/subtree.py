@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from ...curves.assemble import assemble
-from ...curves.layout import FLOW, PARTS, Ledger, Table
-from ...curves.pricing import price
-from ...curves.rules import renumbered
 from ...errors import UnsupportedSite
 from ...io.text import quote
-from ...site.site import Site, compiled
+from ...kernels.curves.assemble import assemble
+from ...kernels.curves.layout import FLOW, PARTS, Ledger, Table
+from ...kernels.curves.pricing import price
+from ...kernels.curves.rules import renumbered
+from ...model.site.site import Site, compiled
 from ...solving.interface import Settings
 from ...solving.registry import find
 from ...solving.results import Evaluation

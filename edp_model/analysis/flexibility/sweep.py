@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...curves.layout import FLOW_TOLERANCE, Rows, Table
-from ...curves.measure import run_starts
-from ...curves.problem import Problem
+from ...kernels.curves.layout import FLOW_TOLERANCE, Rows, Table
+from ...kernels.curves.measure import run_starts
+from ...kernels.curves.problem import Problem
 from . import thinning
 from .algebra import Algebra, from_pieces, is_convex, merged
 from .straighten import straightened

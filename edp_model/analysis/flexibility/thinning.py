@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.convolution.spans import SPAN
-from ...curves.layout import Floats, Rows
-from ...curves.measure import run_starts
-from ...curves.problem import Problem
+from ...kernels.convolution.spans import SPAN
+from ...kernels.curves.layout import Floats, Rows
+from ...kernels.curves.measure import run_starts
+from ...kernels.curves.problem import Problem
 from .algebra import Algebra, end_values, gap_count
 
 # The cells that a function may cover. It keeps at most two spans for each.

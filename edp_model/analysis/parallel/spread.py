@@ -11,9 +11,9 @@ from itertools import chain, islice
 from numbers import Integral
 from typing import Literal, TypeVar
 
-from ...curves.clocks import clock
 from ...errors import SiteError
 from ...io.text import cause, quote
+from ...kernels.compiling.clocks import clock
 from . import pools
 
 T = TypeVar("T")

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ...curves.layout import Convex
+from ...kernels.curves.layout import Convex
 
 
 class Case(NamedTuple):

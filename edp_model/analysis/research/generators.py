@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, overload
 from ...errors import SiteError, suggest
 from ...io.text import quote
 from ...io.values import BadValue, power
-from ...site.site import Site
+from ...model.site.site import Site
 from .scenario_generator import over_time
 
 if TYPE_CHECKING:
-    from ...site.scenarios.scenario import Scenario
+    from ...model.scenarios.scenario import Scenario
 
 Keys = dict[str, Any]
 
@@ -146,7 +146,7 @@ def _throttle(throttle: float | str | None) -> Keys:
 
 
 def _scenario(site: Keys, rng: Random, kind: str, steps: int, stores: int | None) -> "Scenario":
-    from ...site.scenarios.loading import load_scenario  # It loads pandas, which a site can do without.
+    from ...model.scenarios.loading import load_scenario  # It loads pandas, which a site can do without.
 
     stores = whole_number("number of stores", 1 if stores is None else stores, 0, 10_000)
     steps = whole_number(

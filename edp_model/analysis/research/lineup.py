@@ -8,9 +8,9 @@ from typing import Any, cast
 from ...errors import SiteError, suggest
 from ...io.atomic import PathLike, as_path
 from ...io.text import printable, quote
-from ...site.scenarios.loading import load_scenario, states_a_period
-from ...site.scenarios.scenario import Scenario
-from ...site.site import Site, compiled, load
+from ...model.scenarios.loading import load_scenario, states_a_period
+from ...model.scenarios.scenario import Scenario
+from ...model.site.site import Site, compiled, load
 from ...solving.evaluation import is_model
 from ...solving.interface import SolverLike
 from ...solving.planning.plan import plan

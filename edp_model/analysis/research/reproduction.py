@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...curves.layout import Floats
 from ...errors import SiteError, suggest
 from ...io.progress import tracked
 from ...io.text import quote
+from ...kernels.curves.layout import Floats
 from ...solving.solve import solve
 from .generators import generate, whole_number
 

@@ -5,9 +5,9 @@ from typing import Any, TypeVar, cast
 
 from ...errors import SiteError
 from ...io.text import quote
-from ...site.scenarios.loading import load_scenario
-from ...site.scenarios.scenario import Scenario
-from ...site.site import Site, compiled
+from ...model.scenarios.loading import load_scenario
+from ...model.scenarios.scenario import Scenario
+from ...model.site.site import Site, compiled
 from ...solving.interface import SolverLike
 from ...solving.registry import find, find_planner
 from .lineup import name_of, prepare

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...curves import jit
-from ...curves.assemble import assemble
-from ...curves.clocks import clock
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import cause
-from ...site.scenarios.scenario import Scenario
-from ...site.site import Site, compiled
+from ...kernels.compiling import jit
+from ...kernels.compiling.clocks import clock
+from ...kernels.curves.assemble import assemble
+from ...model.scenarios.scenario import Scenario
+from ...model.site.site import Site, compiled
 from ...solving.interface import Settings, SolverLike
 from ...solving.planning.plan import plan
 from ...solving.registry import obstacles

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 
-from ...devices.protocol import Device
 from ...errors import SiteError
 from ...io.text import quote
 from ...io.values import as_float
-from ...site.site import Site, compiled
+from ...model.devices.protocol import Device
+from ...model.site.site import Site, compiled
 
 
 def size_of(site: Site, name: str) -> tuple[float, float]:

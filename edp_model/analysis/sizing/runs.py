@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from ...curves.clocks import clock
+from ...control.simulate import Simulation, back_test
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import cause
-from ...operation.simulate import Simulation, back_test
-from ...site.scenarios.scenario import Scenario
-from ...site.scenarios.terms import terms_of
+from ...kernels.compiling.clocks import clock
+from ...model.scenarios.scenario import Scenario
+from ...model.scenarios.terms import terms_of
 from ...solving.billing import peak_charges
 from ...solving.interface import SolverLike
 from ..parallel.alongside import alongside

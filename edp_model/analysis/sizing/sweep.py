@@ -13,10 +13,10 @@ from ...io.document import Document
 from ...io.memory import available_bytes
 from ...io.progress import tracked
 from ...io.text import shorten
-from ...site.scenarios.loading import ScenarioLike, load_scenario
-from ...site.scenarios.reading import read_scenario
-from ...site.scenarios.scenario import Scenario
-from ...site.scenarios.sources import files_read_once
+from ...model.scenarios.loading import ScenarioLike, load_scenario
+from ...model.scenarios.reading import read_scenario
+from ...model.scenarios.scenario import Scenario
+from ...model.scenarios.sources import files_read_once
 from ...solving.interface import SolverLike
 from ...solving.planning.size import bytes_to_plan, check_size
 from ...solving.registry import find

@@ -6,13 +6,13 @@ from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
-from ...devices.keys import keys_of
 from ...errors import SiteError, suggest
 from ...io.text import quote, shorten
 from ...io.values import as_float
-from ...site.nodes import LISTED_AS
-from ...site.rules import weights_of
-from ...site.site import Site, compiled
+from ...model.devices.keys import keys_of
+from ...model.site.nodes import LISTED_AS
+from ...model.site.rules import weights_of
+from ...model.site.site import Site, compiled
 
 # An asset with 0 for one of these is left out.
 _SIZES = ("capacity", "power", "max_current")

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...curves.layout import FLOW_TOLERANCE, Flags, Floats, Ints
-from ...curves.rows import QUARTER_HOURS
+from ...kernels.curves.layout import FLOW_TOLERANCE, Flags, Floats, Ints
+from ..compiled.rows import QUARTER_HOURS
 
 if TYPE_CHECKING:
-    from ..period_problem import PeriodProblem
+    from ..period.problem import PeriodProblem
 
 # The names by which a block is indexed, before its step: mostly one node's.
 Owner = tuple[str, ...]

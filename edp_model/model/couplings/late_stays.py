@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...curves.layout import Floats, Ints
 from ...io.text import quote
+from ...kernels.curves.layout import Floats, Ints
 from .blocks import Component, Owner, Program, Term
 from .store import CONTENT
 
 if TYPE_CHECKING:
-    from ..period_problem import PeriodProblem
+    from ..period.problem import PeriodProblem
 
 POWER_AFTER_END = Component("power_after_end", "kW that a vehicle takes in an interval after the period")
 OUT_OF_REACH = Component("out_of_reach", "kWh that a vehicle cannot take before it leaves")

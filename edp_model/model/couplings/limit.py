@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.layout import Flags, Floats
 from ...io.text import quote
+from ...kernels.curves.layout import Flags, Floats
 from .blocks import Component, Owner, Program, Quantity, Term
 
 AVERAGE = Component("average", "A limit on the meter's average kW in the quarter")

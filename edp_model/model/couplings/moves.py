@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.layout import Floats
 from ...io.text import quote
+from ...kernels.curves.layout import Floats
 from .blocks import Component, Program, Quantity, Term
 
 RAISED = Component("raised", "kW by which the flow rises")

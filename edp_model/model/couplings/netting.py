@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.layout import Floats
-from ...curves.rows import QUARTER_HOURS
 from ...io.text import quote
+from ...kernels.curves.layout import Floats
+from ..compiled.rows import QUARTER_HOURS
 from .blocks import Component, Program, Quantity, Term
 
 BOUGHT = Component("bought", "Net kWh imported in the quarter")

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.layout import Floats, Ints
 from ...io.text import quote
+from ...kernels.curves.layout import Floats, Ints
 from .blocks import Component, Program, Quantity, Term
 
 PEAK = Component("peak", "The highest weighted average import in the billing period, in kW")

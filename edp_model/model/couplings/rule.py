@@ -6,8 +6,8 @@ side * (the weighted flows + the weights of the assets that are on) <= side * bo
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...curves.rules import Rule, rule_tolerance
 from ...io.text import quote
+from ...kernels.curves.rules import Rule, rule_tolerance
 from .blocks import Component, Owner, Program, Quantity, Term
 from .running_power import surge_terms
 

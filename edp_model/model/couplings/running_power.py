@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...curves.layout import FLOW_TOLERANCE, Flags, Floats
 from ...io.text import quote
+from ...kernels.curves.layout import FLOW_TOLERANCE, Flags, Floats
 from .blocks import Component, Program, Quantity, Term
 
 if TYPE_CHECKING:
-    from ..period_problem import PeriodProblem
+    from ..period.problem import PeriodProblem
 
 RUNNING_POWER = Component("running_power", "The limit has room for what the assets draw while they run")
 

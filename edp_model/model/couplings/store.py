@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...curves.layout import Flags, Floats, Ints, Rows
-from ...curves.planning.steps import follow_store
 from ...io.text import quote
+from ...kernels.curves.layout import Flags, Floats, Ints, Rows
+from ..compiled.steps import follow_store
 from .blocks import Component, Program, Quantity, Term
 
 if TYPE_CHECKING:
-    from ..period_problem import PeriodProblem
+    from ..period.problem import PeriodProblem
 
 CONTENT = Component("content", "kWh in the store after the step")
 ENERGY_BALANCE = Component("energy_balance", "The content follows from the one before, and from the flow")

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...curves.layout import FLOW_TOLERANCE, Flags, Floats, Ints, Rows
-from ...curves.periods import SNAP
 from ...io.text import quote
+from ...kernels.curves.layout import FLOW_TOLERANCE, SNAP, Flags, Floats, Ints, Rows
 from .blocks import Component, Program, Quantity, Term
 from .store import CONTENT
 
 if TYPE_CHECKING:
-    from ..period_problem import PeriodProblem
+    from ..period.problem import PeriodProblem
 
 STARTED = Component("started", "1 if the asset goes on")
 STOPPED = Component("stopped", "1 if the asset goes off")

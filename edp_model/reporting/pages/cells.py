@@ -2,7 +2,7 @@
 
 from ...analysis.explaining.explain import Explanation
 from ...io.text import shorten
-from ...site.site import Site
+from ...model.site.site import Site
 from ...solving.results import Solution
 from ..text.wording import count
 from . import solution
@@ -24,7 +24,7 @@ def cell(result: object) -> str:
                 solution.margins(result, brief=True),
             ]
         return fragment(f"{shorten(found.site.name)}: {found.status} ({found.solver})", content)
-    from ...operation.simulate import Simulation  # These load pandas, which the others can do without.
+    from ...control.simulate import Simulation  # These load pandas, which the others can do without.
     from ...solving.planning.results import Plan
     from . import plan, simulation
 

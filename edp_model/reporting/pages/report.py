@@ -9,13 +9,13 @@ from ...analysis.attribution import battery_gain
 from ...analysis.describing.site_facts import facts_of
 from ...analysis.explaining.explain import Explanation, explain, moves_of
 from ...analysis.sizing.sweep import is_sweep
+from ...control.simulate import Simulation
 from ...errors import SiteError
 from ...io.atomic import PathLike, write_text
 from ...io.text import shorten
 from ...io.writable import check_writable
-from ...operation.simulate import Simulation
-from ...site.scenarios.terms import terms_of
-from ...site.site import compiled
+from ...model.scenarios.terms import terms_of
+from ...model.site.site import compiled
 from ...solving.planning.results import Plan
 from ...solving.results import EXTRA, Solution
 from ..pictures.periods import Time, hardest_day, typical_week

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ...analysis.explaining.explain import Explanation
-from ...curves.rules import unit_of
 from ...io.text import shorten
-from ...site.site import Site, compiled
+from ...kernels.curves.rules import unit_of
+from ...model.site.site import Site, compiled
 from ...solving.evaluation import evaluate
 from ...solving.results import Solution
 from ..text.explanation import price_rows, worth_in_words

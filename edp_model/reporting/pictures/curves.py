@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...errors import SiteError
 from ...io.text import quote
-from ...site.site import compiled
+from ...model.site.site import compiled
 from ...solving.results import Solution
 from ..text.terminal import number
 from .canvas import BLUE, GREY, ORANGE, label, new_figure

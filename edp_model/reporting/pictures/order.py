@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...analysis.flexibility.curve import FlexCurve
-from ...curves.layout import FLOW_TOLERANCE, LIMITS, Floats
 from ...errors import SiteError
 from ...io.text import quote
-from ...site.site import compiled
+from ...kernels.curves.layout import FLOW_TOLERANCE, LIMITS, Floats
+from ...model.site.site import compiled
 from ...solving.results import Solution
 from ..text.terminal import number
 from .canvas import BLUE, GREEN, INK, ORANGE, PALE, RED, label, legend, new_figure

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...analysis.flexibility.curve import FlexCurve, flex_curve
 from ...analysis.flexibility.subtree import subtree
-from ...curves.layout import Floats
-from ...curves.pricing import node_flows
 from ...errors import SiteError
-from ...site.rules import KW_PER_AMPERE
-from ...site.site import Site, compiled
+from ...kernels.curves.layout import Floats
+from ...kernels.curves.pricing import node_flows
+from ...model.site.rules import KW_PER_AMPERE
+from ...model.site.site import Site, compiled
 from ...solving.results import Solution
 
 # With more assets than this, an exact curve has more corners than a picture has pixels.

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...curves.layout import Floats
+from ...control.simulate import Simulation
 from ...errors import SiteError
 from ...io.text import quote
-from ...operation.simulate import Simulation
-from ...site.scenarios.terms import Limit, Terms, terms_of
+from ...kernels.curves.layout import Floats
+from ...model.scenarios.terms import Limit, Terms, terms_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

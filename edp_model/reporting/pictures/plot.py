@@ -7,12 +7,12 @@ import pandas as pd
 
 from ...analysis.explaining.explain import Explanation
 from ...analysis.sizing.sweep import is_sweep
+from ...control.simulate import Simulation
 from ...errors import SiteError, suggest
 from ...io.atomic import PathLike, as_path, replacing
 from ...io.text import printable, quote
 from ...io.writable import check_writable
-from ...operation.simulate import Simulation
-from ...site.site import Site, compiled
+from ...model.site.site import Site, compiled
 from ...solving.planning.results import Plan
 from ...solving.results import Solution
 from ...solving.solve import solve

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from ...control.simulate import Simulation
 from ...errors import SiteError, suggest
 from ...io.text import printable, quote
-from ...operation.simulate import Simulation
 from ..text.terminal import number
 from .canvas import COLOURS, INK, label, legend, new_figure
 from .periods import Time, within

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...site.site import compiled
+from ...model.site.site import compiled
 from ...solving.results import Solution
 from ..text.terminal import limit_notes, number
 from ..text.wording import plainly

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 from rich.text import Text
 
-from ...curves.rules import unit_of
 from ...io.text import shorten
+from ...kernels.curves.rules import unit_of
 from ...solving.results import EXTRA
 from .one_off import reason_with_amounts
 from .terminal import number, solution_text, table

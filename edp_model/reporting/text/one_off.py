@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...curves.rows import QUARTER_MINUTES, is_on
-from ...site.site import Site, compiled
+from ...model.compiled.rows import QUARTER_MINUTES, is_on
+from ...model.site.site import Site, compiled
 from ...solving.evaluation import evaluate
 from ...solving.results import Solution
 

@@ -9,7 +9,7 @@ import pandas as pd
 from rich.text import Text
 
 from ...io.text import printable, shorten
-from ...site.site import compiled
+from ...model.site.site import compiled
 from .simulation import money_cells, money_rows
 from .studies import Grid
 from .terminal import number, table

@@ -11,7 +11,7 @@ from ...errors import SiteError
 from ...io.atomic import PathLike, replacing
 from ...io.text import printable, shorten
 from ...io.writable import check_writable
-from ...site.site import compiled
+from ...model.site.site import compiled
 from .terminal import number, table
 from .wording import count
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ...analysis.attribution import BatteryGain
-    from ...operation.simulate import Simulation
+    from ...control.simulate import Simulation
     from ...solving.planning.results import Plan
 
 PART_NAMES = {"stored": "energy left", "shortfall": "demand not met"}

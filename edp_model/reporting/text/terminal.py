@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from rich.cells import cell_len
 from rich.text import Text
 
-from ...curves.layout import AVERAGE, LIMITS
-from ...curves.pricing import node_flows
-from ...curves.rules import rule_excess
 from ...io.text import printable, shorten
-from ...site.site import compiled
+from ...kernels.curves.layout import AVERAGE, LIMITS
+from ...kernels.curves.pricing import node_flows
+from ...kernels.curves.rules import rule_excess
+from ...model.site.site import compiled
 from ...solving.results import Solution
 from .one_off import Split, split_costs
 

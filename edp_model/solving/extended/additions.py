@@ -9,9 +9,9 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import SumExpression, identify_variables
 from pyomo.repn import generate_standard_repn
 
-from ...curves.layout import FLOW_SHARE, FLOW_TOLERANCE
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import shorten
+from ...kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE
 from ..formulations.origin import Origin
 from ..results import Violation
 

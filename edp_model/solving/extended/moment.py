@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...curves.clocks import clock
-from ...curves.pricing import price
 from ...errors import SiteError
-from ...site.site import Site, compiled
+from ...kernels.compiling.clocks import clock
+from ...kernels.curves.pricing import price
+from ...model.site.site import Site, compiled
 from ..evaluation import describe
 from ..interface import Settings, SolverLike
 from ..results import EXTRA, Solution

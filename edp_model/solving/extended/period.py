@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...curves.clocks import clock
 from ...errors import SiteError
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.scenario import Scenario
-from ...site.scenarios.terms import Terms, terms_of
+from ...kernels.compiling.clocks import clock
+from ...model.period.posing import pose, pose_without_limits
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.scenario import Scenario
+from ...model.scenarios.terms import Terms, terms_of
 from ..interface import Settings, SolverLike
 from ..planning.checking import checked, in_words
 from ..planning.outcome import Outcome
 from ..planning.plan import plan
-from ..planning.posing import pose, pose_without_limits
 from ..planning.results import Plan
 from ..planning.unheeded import moves_left_out
 from ..results import EXTRA

@@ -10,9 +10,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...curves.problem import Problem
 from ...errors import SiteError, UnsupportedSite, suggest
 from ...io.text import quote
+from ...kernels.curves.problem import Problem
 from .forms import FORMS, Key
 from .rules import rule_components
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...curves.problem import Piece
+from ...kernels.curves.problem import Piece
 
 Runs = list[list[Piece]]
 Key = str | tuple[Any, ...]  # a node's name; in a period, with the step

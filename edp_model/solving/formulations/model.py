@@ -8,11 +8,11 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
-from ...curves.assemble import assemble, without_limits
-from ...curves.layout import Ledger
-from ...curves.problem import Problem
-from ...curves.rules import Rule
-from ...site.site import Site, compiled
+from ...kernels.curves.assemble import assemble, without_limits
+from ...kernels.curves.layout import Ledger
+from ...kernels.curves.problem import Problem
+from ...kernels.curves.rules import Rule
+from ...model.site.site import Site, compiled
 from ..evaluation import is_scenario
 from ..surges import fuses
 from .components import PYOMO_LOCK, bend, choose_formulation, drop_empty, empty_model
@@ -21,8 +21,8 @@ from .origin import with_origin
 from .rules import add_rule, is_running
 
 if TYPE_CHECKING:
-    from ...model.period_problem import PeriodProblem
-    from ...site.scenarios.scenario import Scenario
+    from ...model.period.problem import PeriodProblem
+    from ...model.scenarios.scenario import Scenario
 
 
 def _tree(problem: Problem) -> "nx.DiGraph[str]":
@@ -139,7 +139,7 @@ def to_pyomo(site: "Site | Scenario | Problem | PeriodProblem", formulation: str
     if isinstance(site, Problem):
         return build(site, form)
     if not isinstance(site, Site):
-        from ...model.period_problem import PeriodProblem
+        from ...model.period.problem import PeriodProblem
         from .period import build_period
 
         if isinstance(site, PeriodProblem):

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pyomo.environ as pyo
 
-from ...curves.layout import Flags, Ints
+from ...kernels.curves.layout import Flags, Ints
 from ...model.couplings.blocks import Component, Constraints, Program, Quantity, Variables, entries_of
-from ...model.period_problem import PeriodProblem
+from ...model.period.problem import PeriodProblem
 from ..planning.wasting import wasting_steps
 from .components import PYOMO_LOCK, bend, drop_empty, empty_model
 from .period_curves import PeriodCurves

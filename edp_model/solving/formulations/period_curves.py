@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from ...curves.layout import Flags
+from ...kernels.curves.layout import Flags
 from ...model.couplings.blocks import Quantity
-from ...model.period_problem import LEAST_ON, PeriodProblem
+from ...model.period.problem import LEAST_ON, PeriodProblem
 from .forms import FORMS, Runs, choices, incremental
 
 _VARIABLES = {"imported": "kW that flow in", "exported": "kW that flow out"}

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ...curves.rules import Rule
+from ...kernels.curves.rules import Rule
 from ...model.couplings.rule import rule_owner
 from .forms import Runs
 

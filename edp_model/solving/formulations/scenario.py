@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...site.scenarios.terms import terms_of
-from ..planning.posing import pose, pose_with_limits_as_rows
+from ...model.period.posing import pose, pose_with_limits_as_rows
+from ...model.scenarios.terms import terms_of
 from ..planning.size import check_size
 from .period import build_period
 

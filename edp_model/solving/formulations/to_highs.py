@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from ...curves.layout import Floats
+from ...kernels.curves.layout import Floats
 from ..highs_run import run_highs
 from .components import PYOMO_LOCK
 

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from ...errors import SiteError
 from ...io.atomic import PathLike, replacing
 from ...io.text import printable, quote
-from ...site.site import Site
+from ...model.site.site import Site
 from ..evaluation import is_model, is_scenario
 from .components import quiet_pyomo
 from .model import to_pyomo

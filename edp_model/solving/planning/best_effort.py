@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...curves.layout import Floats
 from ...errors import UnsupportedSite
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.terms import Terms
+from ...kernels.curves.layout import Floats
+from ...model.period.posing import pose, pose_without_limits
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.terms import Terms
 from ..interface import Settings
 from ..registry import Engine, find_planner
 from ..results import Status
 from .checking import Checked, baseline_of, checked, in_words
 from .outcome import Outcome, planned
-from .posing import pose, pose_without_limits
 from .spreading import spread
 
 # A best effort prices a broken limit at this many times the steepest price in the scenario.

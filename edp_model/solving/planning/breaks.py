@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.layout import FLOW_TOLERANCE, Floats
-from ...curves.measure import locate
-from ...curves.rows import QUARTER_HOURS
-from ...model.period_problem import PeriodProblem
+from ...kernels.curves.layout import FLOW_TOLERANCE, Floats
+from ...kernels.curves.measure import locate
+from ...model.compiled.rows import QUARTER_HOURS
+from ...model.period.problem import PeriodProblem
 from ..interface import Settings
 
 # Each check prices the whole period.

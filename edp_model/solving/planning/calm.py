@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...curves.layout import FLOW_TOLERANCE, Flags, Floats, Table
-from ...curves.measure import locate, run_starts
-from ...model.period_problem import LEAST_ON, PeriodProblem
+from ...kernels.curves.layout import FLOW_TOLERANCE, Flags, Floats, Table
+from ...kernels.curves.measure import locate, run_starts
+from ...model.period.problem import LEAST_ON, PeriodProblem
 from ..interface import Settings
 from .breaks import is_as_cheap, stays_of, without_breaks
 from .relaxation import Relaxation

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
-from ...curves.rules import unit_of
 from ...errors import SiteError
 from ...io.text import quote, shorten
+from ...kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
+from ...kernels.curves.rules import unit_of
 from ...model.couplings.running_power import surges_of
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.terms import Terms
+from ...model.period.problem import PeriodProblem
+from ...model.period.replay import Run, replayed
+from ...model.scenarios.terms import Terms
 from .. import billing
-from ..replay import Run, replayed
 
 
 class Checked(NamedTuple):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.bends import has_bends
-from ...curves.tangents import curved_ranges, under
 from ...errors import SiteError
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.terms import Terms
+from ...kernels.curves.bends import has_bends
+from ...kernels.curves.tangents import curved_ranges, under
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.terms import Terms
 from ..interface import Answer, Settings
 from ..registry import Engine
 from ..results import Status

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...curves.clocks import clock
-from ...curves.layout import Floats
 from ...errors import SiteError, UnsupportedSite
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.loading import ScenarioLike, load_scenario
-from ...site.scenarios.period import PeriodLike
-from ...site.scenarios.terms import Terms, terms_of
-from ...site.site import Site
+from ...kernels.compiling.clocks import clock
+from ...kernels.curves.layout import Floats
+from ...model.period.posing import moves_of, pose, pose_without_limits
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.loading import ScenarioLike, load_scenario
+from ...model.scenarios.period import PeriodLike
+from ...model.scenarios.terms import Terms, terms_of
+from ...model.site.site import Site
 from ..evaluation import is_model
 from ..interface import Settings, SolverLike
 from ..registry import Engine, find_planner
@@ -23,7 +24,6 @@ from ..solve import settings_for
 from .best_effort import best_effort
 from .checking import baseline_of, checked, flows_of, in_words
 from .outcome import Outcome, judged, planned
-from .posing import moves_of, pose, pose_without_limits
 from .results import Plan
 from .size import check_size
 from .unheeded import moves_left_out

@@ -10,10 +10,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ...curves.layout import Floats, Ints
+from ...kernels.curves.layout import Floats, Ints
 from ...model.couplings.blocks import Entries, Quantity
 from ...model.couplings.store import ENERGY_BALANCE
-from ...model.period_problem import PeriodProblem
+from ...model.period.problem import PeriodProblem
 from ..highs_run import run_highs
 
 # A column or row whose dual is below this many EUR can move at no cost.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...curves.layout import Floats
-from ...model.period_problem import PeriodProblem
+from ...kernels.curves.layout import Floats
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.scenario import Scenario
+from ...model.scenarios.terms import Terms
 from ...notebook import PrintedAsText
-from ...site.scenarios.scenario import Scenario
-from ...site.scenarios.terms import Terms
 from .. import billing, timetables
 from ..results import EXTRA, Status
 from ..solve import settings_for

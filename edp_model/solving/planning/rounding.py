@@ -4,7 +4,7 @@ again.
 
 import numpy as np
 
-from ...curves.layout import Floats
+from ...kernels.curves.layout import Floats
 from ..interface import Settings
 from .relaxation import Relaxation
 

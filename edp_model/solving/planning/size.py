@@ -4,9 +4,9 @@ import math
 
 from ...errors import SiteError
 from ...io.memory import available_bytes
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.scenario import Scenario
-from ...site.site import compiled
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.scenario import Scenario
+from ...model.site.site import compiled
 from ..interface import Settings
 
 # Bytes for each node at each step, at the height of the whole plan. See docs/planning.md.

@@ -10,12 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...curves.layout import FLOW_TOLERANCE, Floats, Table
-from ...curves.rows import QUARTER_HOURS
+from ...kernels.curves.layout import FLOW_TOLERANCE, Floats, Table
+from ...model.compiled.rows import QUARTER_HOURS
 from ...model.couplings.limit import Average
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.terms import Limit, Terms
-from ..billing import excess
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.terms import Limit, Terms, excess
 from .checking import Checked
 
 _ROUNDS, _STEPS = 3, 8

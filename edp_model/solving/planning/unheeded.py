@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...io.text import shorten
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.terms import Terms
-from .posing import moves_of
+from ...model.period.posing import moves_of
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.terms import Terms
 
 # With these a controller guesses at the future. A dot leads into a key's own keys.
 _GUESSES = ("energy_value", "forecast", "later_price", "lookahead", "peak.expected")

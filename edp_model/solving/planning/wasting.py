@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...curves.layout import Flags, Floats
+from ...kernels.curves.layout import Flags, Floats
 from ...model.couplings.store import PlannedStore
-from ...model.period_problem import PeriodProblem
+from ...model.period.problem import PeriodProblem
 
 
 def _least_slopes(problem: PeriodProblem) -> Floats:

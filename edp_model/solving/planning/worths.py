@@ -4,15 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...curves.bends import has_bends
-from ...curves.layout import Floats, Ints
-from ...curves.rows import QUARTER_HOURS
-from ...curves.tangents import curved_ranges, under
+from ...kernels.curves.bends import has_bends
+from ...kernels.curves.layout import Floats, Ints
+from ...kernels.curves.tangents import curved_ranges, under
+from ...model.compiled.rows import QUARTER_HOURS
 from ...model.couplings.limit import AVERAGE, LIMITS, limit_owner
-from ...model.period_problem import PeriodProblem
-from ...site.scenarios.terms import Limit, Terms
+from ...model.period.posing import pose_with_limits_as_rows
+from ...model.period.problem import PeriodProblem
+from ...model.scenarios.terms import Limit, Terms
 from ..interface import Settings
-from .posing import pose_with_limits_as_rows
 from .relaxation import Relaxation
 
 # kW. A limit is widened by this much, so that its duals are those of more room and not of less.

@@ -1,0 +1,1 @@
+"""The kernels of the controller's step and of its rolling plan."""

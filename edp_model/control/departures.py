@@ -1,0 +1,29 @@
+"""Warnings of vehicles, and other stores with a deadline, that will not get what they need."""
+
+from collections.abc import Iterator, Mapping
+
+from ..io.text import shorten
+from ..model.site.compiled import Compiled
+from .following import Powers
+
+# A shortfall of fewer kWh than this may be rounding in the readings.
+_LEAST_KWH = 0.1
+
+
+def shortfalls(site: Compiled, powers: Mapping[int, Powers]) -> Iterator[str]:
+    """A warning for each store that even full power cannot fill in time. Some have shown lower `powers`."""
+    for n, (content, deadline) in site.state_keys.items():
+        if deadline is None:
+            continue
+        store, name = site.arrays.nodes[n], shorten(site.names[n])
+        lacking, hours = store["target"] - store["state"] * store["kwh_per_unit"], store["hours_left"]
+        if lacking < _LEAST_KWH:
+            continue
+        kw = powers[n].most_in if n in powers else store["most_in"]
+        if not hours:
+            yield (
+                f"{name}: it lacks {lacking:.3g} kWh, but {deadline} is 0, so it is taken to have left. "
+                f"If it is there, give {content} and {deadline} in one step."
+            )
+        elif (short := lacking - hours * (kw * store["efficiency_in"] - store["drain"])) >= _LEAST_KWH:
+            yield f"{name}: even at {round(kw, 2):g} kW from now on, it will leave {short:.3g} kWh short."

@@ -1,0 +1,166 @@
+"""Sorting what a step is given into what can be used, what gets a warning, and what is an error."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from ..errors import SiteError
+from ..io import values as readers
+from ..io.clock import instant
+from ..io.text import quote, shorten
+from ..model.devices.shapes import Record, each
+from ..model.site.compiled import Compiled
+from .balance import Minute
+
+Changes = dict[str, dict[str, Any]]
+
+_FLOW = "the measured flow"
+_AHEAD_SECONDS = 900.0  # Clocks differ, and a price may come before its time, but not by more than this.
+_megawatts = readers.Quantity("a power", {"MW": 0}, "-85")
+_BALANCE_ROW = Record(
+    "Balance",
+    {"time": lambda time: time, "delta": _megawatts, **dict.fromkeys(("up", "down", "mid"), readers.price)},
+    ("time", "delta", "mid"),
+)
+
+
+def _is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _as_mapping(given: Any) -> Mapping[Any, Any] | None:
+    """A mapping as it is, and a pandas Series by its labels; None for anything else."""
+    if type(given) is dict or isinstance(given, Mapping):
+        return given
+    return dict(given.items()) if hasattr(given, "items") and getattr(given, "ndim", 0) == 1 else None
+
+
+class Inputs:
+    """One step's readings. Faults in their form raise `SiteError`; a reading that is of no use is dropped."""
+
+    def __init__(self, site: Compiled, now: float, local: ZoneInfo, stale_after: float) -> None:
+        self._site, self._now, self._local, self._stale_after = site, now, local, stale_after
+        self.warnings: list[str] = []
+        self.offered: Collection[str] = ()  # the nodes with a measured flow, usable or not
+        self.currents: dict[str, list[float]] = {}  # in amperes, of the measured flows that have them
+        self.ages: dict[str, float] = {}  # in seconds, of the measured flows that state their time
+
+    def _by_name(self, what: str, given: object, example: str) -> Mapping[str, Any]:
+        if given is None:
+            return {}
+        if (by_name := _as_mapping(given)) is None:
+            raise SiteError(f"{what} is {quote(given)}. Write it like {example}.")
+        for name in by_name:
+            if name not in self._site.index:
+                self._site.number(name)
+        return by_name
+
+    def _stamp(self, time: object, what: str) -> float | None:
+        """The time that comes with a reading; None and a warning if it is no time."""
+        try:
+            return instant(time, self._local, self._now)
+        except SiteError as error:
+            self.warnings.append(f"{what} is left out. {error}")
+            return None
+
+    def _usable(self, name: str, key: object, reading: Any, fallback: str) -> Any:
+        """The value of a reading, which may come as {value, time}; None and a warning if it is no use."""
+        why = "is missing or not a number"
+        if type(reading) is dict and reading.keys() == {"value", "time"}:
+            if (time := self._stamp(reading["time"], f"{shorten(name)}: {shorten(str(key))}")) is None:
+                return None
+            age, reading = self._now - time, reading["value"]
+            if key == _FLOW:
+                self.ages[name] = max(age, 0.0)
+            if age < -_AHEAD_SECONDS:
+                reading, why = None, f"is dated {-age / 60:.0f} minutes ahead"
+            elif age > self._stale_after:
+                reading, why = None, f"is {age / 60:.0f} minutes old"
+        if _is_missing(reading):
+            self.warnings.append(f"{shorten(name)}: {shorten(str(key))} {why}; {fallback}.")
+            return None
+        return reading
+
+    def values(self, given: object) -> Changes:
+        """The new values of nodes' keys."""
+        changes: Changes = {}
+        for name, stated in self._by_name("values", given, '{"solar": {"available": 80}}').items():
+            if (keys := _as_mapping(stated)) is None:
+                raise SiteError(
+                    f'The values of {quote(name)} are {quote(stated)}. Write them like {{"soc": 0.6}}.'
+                )
+            usable = changes[name] = {}
+            for key, value in keys.items():
+                if type(value) is not float or value != value:
+                    value = self._usable(name, key, value, "the last value is kept")
+                if value is not None:
+                    usable[key] = value
+        return changes
+
+    def take_forecast_starts(self, changes: Changes) -> dict[str, float]:
+        """Take `start`, which only a controller knows, out of the forecasts in `changes`."""
+        starts = {}
+        for name, keys in changes.items():
+            if (
+                "forecast" in keys
+                and isinstance(keys.get("forecast"), Mapping)
+                and "start" in keys["forecast"]
+            ):
+                keys["forecast"] = dict(keys["forecast"])
+                start = self._stamp(keys["forecast"].pop("start"), f"{shorten(name)}: the forecast")
+                if start is None:
+                    del keys["forecast"]
+                else:
+                    starts[name] = start
+        return starts
+
+    def _apart(self, name: str, reading: Any) -> tuple[Any, list[float] | None]:
+        """A measurement without its currents, and those if they can be used."""
+        if not isinstance(reading, Mapping) or "currents" not in reading:
+            return reading, None
+        rest, currents = {key: value for key, value in reading.items() if key != "currents"}, None
+        fuse = self._site.stated[self._site.index[name]].get("fuse_current")
+        try:
+            currents = each(reading["currents"], "phase", "[A, A, A]", readers.current)
+            if fuse is None or len(currents) != 3 or max(map(abs, currents)) > 3 * fuse:
+                raise readers.BadValue("must be three, in amperes that the node's fuse_current allows.")
+        except readers.BadValue as bad:
+            self.warnings.append(f"{shorten(name)}: currents {bad.args[0]} They are left out.")
+            currents = None
+        return rest["value"] if rest.keys() == {"value"} else rest, currents
+
+    def measured(self, given: object) -> dict[str, float]:
+        """Nodes' mean flows since the last step."""
+        flows, fallback = {}, "its set-points are taken as followed"
+        self.offered = readings = self._by_name("measured", given, '{"meter": 41.5}')
+        for name, reading in readings.items():
+            try:
+                reading, currents = self._apart(name, reading)
+                if (value := self._usable(name, _FLOW, reading, fallback)) is not None:
+                    flows[name] = readers.power(value)
+                    self.currents |= {name: currents} if currents else {}
+            except readers.BadValue as bad:
+                self.warnings.append(f"{shorten(name)}: the measured flow {bad} Meanwhile {fallback}.")
+        return flows
+
+    def balance(self, given: object) -> list[Minute]:
+        """Rows of the balance delta."""
+        if given is None:
+            return []
+        rows = [given] if isinstance(given, Mapping) else readers.as_list(given)
+        if rows is None:
+            raise SiteError(f"balance is {quote(given)}. Give a list of {{time, delta, up, down, mid}}.")
+        minutes = []
+        for row in rows:
+            try:
+                filled = (
+                    {k: v for k, v in row.items() if not _is_missing(v)} if isinstance(row, Mapping) else row
+                )
+                read = _BALANCE_ROW(filled)
+            except readers.BadValue as bad:
+                self.warnings.append(f"A row of the balance delta is left out: {bad.about('it')}")
+                continue
+            if (time := self._stamp(read["time"], "A row of the balance delta")) is not None:
+                minutes.append(Minute(time, read["delta"], read.get("up"), read.get("down"), read["mid"]))
+        return minutes

@@ -1,0 +1,1 @@
+"""Compiled numerics, in a folder for each algorithm. They know arrays, and no tariff or device."""

@@ -1,0 +1,1 @@
+"""Cost curves as flat arrays, and the algebra on them."""

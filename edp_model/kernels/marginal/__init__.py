@@ -1,0 +1,1 @@
+"""The optimum of convex curves, by equal marginal cost."""

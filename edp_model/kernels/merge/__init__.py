@@ -1,0 +1,1 @@
+"""The optimum of convex straight curves, by merging lists of moves."""

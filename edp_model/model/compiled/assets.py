@@ -1,0 +1,196 @@
+"""The parts of an asset's curve: its bands, its pieces, and what keeps it steady.
+
+Each routine appends to a table whose rows end at `end`, and returns the new end. An asset's pieces cover
+every flow, so that a set-point that is not allowed has a price too.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...kernels.compiling.jit import routine, step
+from ...kernels.curves.layout import Floats, Rows
+from ...kernels.curves.pieces import clamp, cost_at, put
+from .rows import QUARTER_MINUTES, is_on, stated
+from .tariffs import add_charge
+
+
+@step
+def _put_band(bands: Rows, b: int, lo: float, hi: float) -> int:
+    bands[b]["lo"], bands[b]["hi"] = lo, hi
+    return b + 1
+
+
+@step
+def add_bands(bands: Rows, end: int, allowed: Floats) -> int:
+    """The allowed flows, sorted and joined. It is quick if they come nearly sorted."""
+    first = end
+    for k in range(len(allowed)):
+        b = first + k
+        while b > first and bands[b - 1]["lo"] > allowed[k, 0]:
+            _put_band(bands, b, bands[b - 1]["lo"], bands[b - 1]["hi"])
+            b -= 1
+        _put_band(bands, b, allowed[k, 0], allowed[k, 1])
+    for b in range(first, first + len(allowed)):
+        if end > first and bands[b]["lo"] <= bands[end - 1]["hi"]:
+            bands[end - 1]["hi"] = max(bands[b]["hi"], bands[end - 1]["hi"])
+        else:
+            end = _put_band(bands, end, bands[b]["lo"], bands[b]["hi"])
+    return end
+
+
+@step
+def limit_bands(node: Any, bands: Rows, first: int, end: int, low: float, high: float) -> tuple[int, bool]:
+    """Apply the asset's own limits, and say whether any flow keeps to them; if none does, the nearest stays.
+
+    Without bands, `low` and `high` are the extent of its costs, which stands in for a limit that is left out.
+    """
+    least, most = node["min_import"], node["max_import"]
+    if first == end:
+        low = least if least > -np.inf else min(low, most)
+        return _put_band(bands, end, low, most if most < np.inf else max(high, low)), True
+    kept = first
+    for b in range(first, end):
+        if bands[b]["lo"] <= most and bands[b]["hi"] >= least:
+            kept = _put_band(bands, kept, max(bands[b]["lo"], least), min(bands[b]["hi"], most))
+    if kept > first:
+        return kept, True
+    flow = nearest(bands, first, end, clamp(0.0, least, most))
+    return _put_band(bands, first, flow, flow), False
+
+
+@step
+def nearest(bands: Rows, first: int, end: int, flow: float) -> float:
+    """The allowed flow that is nearest to `flow`; of two, the one nearer to zero, then the lower."""
+    best = clamp(flow, bands[first]["lo"], bands[first]["hi"])
+    for b in range(first + 1, end):
+        other = clamp(flow, bands[b]["lo"], bands[b]["hi"])
+        # A tie on paper, such as 0.2 between 0.1 and 0.3, is a tie here.
+        nearer = abs(best - flow) - abs(other - flow)
+        if nearer > 1e-10 or (nearer >= -1e-10 and abs(other) < abs(best)):
+            best = other
+    return best
+
+
+@step
+def add_side(pieces: Rows, end: int, side: Floats, optimum: float, sign: float) -> tuple[int, float]:
+    """One side of a deviation, whose last rate runs on. Also return the flow at which its lengths end."""
+    first, near, cost, distance = end, optimum, 0.0, 0.0
+    for k in range(max(len(side), 1)):
+        length, rate = (side[k, 0], side[k, 1]) if len(side) else (0.0, 0.0)
+        distance += length
+        far = optimum + sign * distance if k < len(side) - 1 else sign * np.inf
+        if far != near:
+            put(pieces, end, min(near, far), max(near, far), near, cost, sign * rate)
+            end += 1
+        near, cost = far, cost + length * rate
+    for k in range((end - first) // 2 if sign < 0 else 0):
+        _copy(pieces, end, first + k)
+        _copy(pieces, first + k, end - 1 - k)
+        _copy(pieces, end - 1 - k, end)
+    return end, optimum + sign * distance
+
+
+@step
+def _copy(pieces: Rows, to: int, source: int) -> None:
+    piece = pieces[source]
+    put(pieces, to, piece["lo"], piece["hi"], piece["at"], piece["value"], piece["slope"])
+
+
+@routine
+def add_points(pieces: Rows, end: int, points: Floats) -> tuple[int, float]:
+    """The pieces between cost points. Also return the cheapest flow; of several, the one nearest to zero."""
+    least, cheapest, k = np.inf, np.inf, 0
+    while k < len(points):
+        first, x, lowest = k, points[k, 0], np.inf
+        while (k < len(points) and points[k, 0] == x) or k == first:
+            lowest, k = min(lowest, points[k, 1]), k + 1
+        if lowest < least or (lowest == least and abs(x) < abs(cheapest)):
+            least, cheapest = lowest, x
+        if first == 0:
+            put(pieces, end, -np.inf, x, x, lowest, 0.0)
+            end += 1
+        if k - first > 1:
+            put(pieces, end, x, x, x, lowest, 0.0)
+            end += 1
+        if k == len(points):
+            put(pieces, end, x, np.inf, x, lowest, 0.0)
+        else:
+            cost, next_x, next_cost = points[k - 1, 1], points[k, 0], points[k, 1]
+            at, value = (x, cost) if abs(x) <= abs(next_x) else (next_x, next_cost)
+            put(pieces, end, x, next_x, at, value, (next_cost - cost) / (next_x - x))
+            if x < 0 < next_x and cost == next_cost == least:
+                cheapest = 0.0
+        end += 1
+    return end, cheapest
+
+
+@step
+def _payback_hours(least_minutes: float) -> float:
+    """The time over which a one-off cost is spread: a quarter-hour, or the least time in the new state."""
+    return max(stated(least_minutes, 0.0), QUARTER_MINUTES) / 60
+
+
+@routine
+def add_startup(node: Any, pieces: Rows, first: int, end: int, high: float, start_cost: float) -> int:
+    """Raise the cost of running by the EUR of a start. `high` is the asset's greatest flow."""
+    k = first
+    while pieces[k]["hi"] < 0:
+        k += 1
+    if not (k + 1 < end and pieces[k + 1]["hi"] == 0):  # The point 0 gets a piece of its own.
+        moved = 2 if pieces[k]["hi"] > 0 else 1
+        for j in range(end - 1, k - 1, -1):
+            _copy(pieces, j + moved, j)
+        cost = min(cost_at(pieces[k], 0.0), cost_at(pieces[k + 2], 0.0))
+        put(pieces, k + 1, 0.0, 0.0, 0.0, cost, 0.0)
+        pieces[k]["hi"], pieces[k + 2]["lo"], end = 0.0, 0.0, end + moved
+    for j in range(first, end):
+        if j <= k or (j > k + 1 and high > 0):
+            pieces[j]["value"] += start_cost / _payback_hours(node["min_on_minutes"])
+    return end
+
+
+@step
+def _off_band(bands: Rows, first: int, end: int) -> int:
+    """The band that is "off" and nothing else; -1 if there is none."""
+    for b in range(first, end):
+        if bands[b]["lo"] == 0 and bands[b]["hi"] == 0:
+            return b
+    return -1
+
+
+@routine
+def add_steadiness(node: Any, charges: Rows, end: int, bands: Rows, band: int, band_end: int) -> int:
+    """What it costs to leave `last_import`."""
+    last, off = node["last_import"], _off_band(bands, band, band_end)
+    if node["move_cost"]:
+        end = add_charge(charges, end, last, 0.0, -node["move_cost"], node["move_cost"], 0)
+    if node["switch_cost"] and off >= 0:
+        cost = node["switch_cost"] / _payback_hours(
+            node["min_off_minutes"] if is_on(last) else node["min_on_minutes"]
+        )
+        end = add_charge(charges, end, 0.0, cost if is_on(last) else 0.0, 0.0, 0.0, 0)
+        # A ramp across each gap beside "off" is a step, since no flow lies in the gap.
+        rise = -cost if is_on(last) else cost
+        if off > band:
+            edge = bands[off - 1]["hi"]
+            end = add_charge(charges, end, 0.0, 0.0, rise / edge, 0.0, 0)
+            end = add_charge(charges, end, edge, 0.0, -rise / edge, 0.0, 0)
+        if off + 1 < band_end:
+            edge = bands[off + 1]["lo"]
+            end = add_charge(charges, end, 0.0, 0.0, 0.0, rise / edge, 0)
+            end = add_charge(charges, end, edge, 0.0, 0.0, -rise / edge, 0)
+    return end
+
+
+@routine
+def lock_bands(last: float, bands: Rows, first: int, end: int) -> int:
+    """Keep the bands in which an asset stays on, or off; all of them if it cannot."""
+    if not is_on(last):
+        return _put_band(bands, first, 0.0, 0.0) if nearest(bands, first, end, 0.0) == 0 else end
+    off = _off_band(bands, first, end)
+    if off < 0 or end - first == 1:
+        return end
+    for b in range(off, end - 1):
+        _put_band(bands, b, bands[b + 1]["lo"], bands[b + 1]["hi"])
+    return end - 1

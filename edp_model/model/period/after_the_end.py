@@ -1,0 +1,85 @@
+"""The stays that outlast a scenario's period, and the room that they will have."""
+
+import numpy as np
+
+from ...kernels.curves.layout import Floats
+from ...kernels.curves.rules import Rule, rule_excess
+from ..compiled.stores import DUST
+from ..couplings.late_stays import LateStays, Room, Stay
+from ..couplings.rule import rule_owner
+from ..scenarios.terms import Terms
+from .replay import replayed
+
+
+def _stay(terms: Terms, n: int) -> Stay | None:
+    """Store n's last stay, if that goes on after the period."""
+    period = terms.period
+    hours = terms.line.start.nodes[n]["hours_left"] - period.steps * period.hours
+    if sessions := terms.scenario.sessions.get(terms.site.names[n]):
+        hours = sessions[-1].hours - (period.steps - sessions[-1].first) * period.hours
+    if not hours > DUST:
+        return None
+
+    def last(key: str) -> float:
+        return float(terms.level(n, key)[-1])
+
+    return Stay(
+        node=n,
+        hours=float(hours),
+        target=last("target"),
+        power=min(last("most_in"), last("max_import")),
+        efficiency=last("efficiency_in"),
+        drain=last("drain"),
+        price=last("miss_cost") - terms.end_value(n).lost,
+    )
+
+
+def _path(terms: Terms, n: int) -> list[int]:
+    """Node n and the nodes above it."""
+    return [n, *_path(terms, int(terms.site.parent[n]))] if n else [0]
+
+
+def _weights(terms: Terms, rule: Rule, stays: list[Stay]) -> Floats:
+    """What a kW of each stay adds to a rule. One that counts assets lets vehicles take turns."""
+    weights = [
+        sum(rule.flows.get(n, 0.0) for n in _path(terms, stay.node))
+        + rule.running.get(stay.node, 0.0) / (stay.power or 1.0)
+        for stay in stays
+    ]
+    return np.asarray(rule.side * np.array(weights))
+
+
+def _rooms(terms: Terms, stays: list[Stay]) -> list[Room]:
+    """The limits and rules above the stays, with the mean room that the other assets can leave under them."""
+    names = terms.site.names
+    paths = [_path(terms, stay.node) for stay in stays]
+    limits = [limit for limit in terms.limits if limit.side > 0 and any(limit.node in path for path in paths)]
+    # In a rule with weights of both signs, other assets could make any room.
+    rules = [
+        rule
+        for rule in terms.site.rules
+        if not rule.is_implied
+        and all(rule.side * w >= 0 for w in (*rule.flows.values(), *rule.running.values()))
+    ]
+    if not limits and not rules:
+        return []
+    lowest = replayed(terms.scenario, terms.line, None, lowest=True).flows
+    rooms = []
+    for limit in limits:
+        weights = np.array([limit.node in path for path in paths], float)
+        level = float(limit.level.mean() - lowest[limit.node].mean())
+        rooms.append(Room((names[limit.node], limit.key), weights, max(level, 0.0)))
+    for rule in rules:
+        level = -float(np.mean(rule_excess(rule, lowest)))
+        rooms.append(Room(rule_owner(rule), _weights(terms, rule, stays), max(level, 0.0)))
+    powers = np.array([stay.power for stay in stays])
+    return [room for room in rooms if room.weights @ powers > room.level]
+
+
+def late_stays(terms: Terms) -> LateStays | None:
+    """The stays that go on after the period, if there are any."""
+    if "late stays" not in terms.kept:
+        stays = [stay for n in terms.site.state_keys if (stay := _stay(terms, n))]
+        terms.kept["late stays"] = LateStays(stays, _rooms(terms, stays)) if stays else None
+    found: LateStays | None = terms.kept["late stays"]
+    return found
