@@ -52,7 +52,8 @@ def device_site():
 def main():
     heading("A controller's step", "site", "HiGHS run(), ms", "step, ms", "slowest, ms", "in runs of HiGHS")
     for label, (site, values) in (("10 convex assets", family_site()), ("10 devices", device_site())):
-        controller, rng = edp.Controller(site), random.Random(1)
+        controller = edp.Controller(site)
+        rng = random.Random(1)
         controller.step(START)
         inputs = [(START + timedelta(minutes=k), values(rng)) for k in range(1, STEPS + 1)]
         settle()

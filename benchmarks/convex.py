@@ -50,7 +50,9 @@ def highs_against_bare():
 def load_and_solve(assets):
     """Seconds to load and to solve (the least of three), MB that they add, and the process's peak in MB."""
     edp.solve(edp.Site.from_dict(site_data(10, 0)), "merge")
-    data, loads, solves = site_data(assets, 0), [], []
+    data = site_data(assets, 0)
+    loads = []
+    solves = []
     before = peak_mb()
     for _ in range(3):
         settle()

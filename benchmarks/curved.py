@@ -18,7 +18,8 @@ TIME_LIMIT = 30
 
 def quadratic_data(assets, seed):
     """The convex family, with each side one quadratic over the same kW whose rate rises as far."""
-    data, rng = site_data(assets, seed), random.Random(seed)
+    data = site_data(assets, seed)
+    rng = random.Random(seed)
     for asset in (asset for ean in data["eans"] for asset in ean["assets"]):
         for side, limit, sign in (("down", "min_import", -1), ("up", "max_import", 1)):
             room = sum(length for length, _ in asset["deviation"][side])
@@ -32,7 +33,8 @@ def load_qp(site):
     """The lean LP, in which an asset has a column for each side, with the squares added."""
     highs = lean.load(site)
     highs.setOptionValue("time_limit", TIME_LIMIT)
-    terms, diagonal = compiled(site).ledger.terms, np.zeros(highs.getNumCol())
+    terms = compiled(site).ledger.terms
+    diagonal = np.zeros(highs.getNumCol())
     for n, first in highs.first_column.items():
         squares = terms.node(n)["coefficient"]
         diagonal[first : first + len(squares)] = 2 * squares

@@ -17,7 +17,8 @@ import psutil
 from .families import site_data
 from .measure import heading, row, timed
 
-ASSETS, DISTINCT = 10, 1_000
+ASSETS = 10
+DISTINCT = 1_000
 
 
 def write_sites(path, count):
@@ -36,14 +37,16 @@ def batch(sites, out, workers):
     while process.poll() is None:
         with suppress(psutil.Error):
             sizes = [p.memory_info().rss / 2**20 for p in (process, *process.children(recursive=True))]
-            main, together = max(main, sizes[0]), max(together, sum(sizes))
+            main = max(main, sizes[0])
+            together = max(together, sum(sizes))
         with suppress(psutil.TimeoutExpired):
             process.wait(0.2)
     return main, together
 
 
 def measure(folder, count, workers):
-    sites, out = folder / "sites.jsonl", folder / f"{count}-{workers}.jsonl"
+    sites = folder / "sites.jsonl"
+    out = folder / f"{count}-{workers}.jsonl"
     write_sites(sites, count)
     seconds, memory = timed(batch, sites, out, workers)
     with out.open() as lines:

@@ -18,7 +18,8 @@ TIME_LIMIT = 10
 def plain_table(weights, profits, capacity):
     """The best profit, by the textbook's table. It does not even say which items give it."""
     # New arrays for each item would time the allocator, which can take ten times as long as the sums.
-    best, with_item = np.zeros(capacity + 1), np.empty(capacity + 1)
+    best = np.zeros(capacity + 1)
+    with_item = np.empty(capacity + 1)
     for weight, profit in zip(weights, profits, strict=True):
         np.add(best[:-weight], profit, out=with_item[weight:])
         np.maximum(best[weight:], with_item[weight:], out=best[weight:])
@@ -31,7 +32,8 @@ def shapes(weights, profits, capacity):
     def site(groups=0, inside=0, beside=()):
         data = instances.knapsack(weights, profits, capacity)
         meter = data["eans"][0]
-        assets, limit = meter["assets"], int(0.6 * capacity) | 1
+        assets = meter["assets"]
+        limit = int(0.6 * capacity) | 1
         meter["assets"] = [a for k, a in enumerate(assets) if k % (groups or 1) >= inside] + list(beside)
         meter["groups"] = [
             {"name": f"group-{k}", "max_import": limit, "assets": assets[k::groups]} for k in range(inside)

@@ -24,8 +24,12 @@ def load(site, gap=1e-6):
     problem = assemble(site.names, compiled(site).ledger)
     near = problem.totals(problem.baseline)
     inner = np.flatnonzero(~problem.is_asset)
-    balance, balanced = {n: [] for n in inner}, dict.fromkeys(inner, 0.0)
-    columns, binaries, rows, offset = [], [], [], 0.0
+    balance = {n: [] for n in inner}
+    balanced = dict.fromkeys(inner, 0.0)
+    columns = []
+    binaries = []
+    rows = []
+    offset = 0.0
 
     first_column = {}
 
@@ -38,7 +42,8 @@ def load(site, gap=1e-6):
         return len(columns) - 1
 
     for n in range(len(site.names)):
-        runs, first_column[n] = problem.runs(n), len(columns)
+        runs = problem.runs(n)
+        first_column[n] = len(columns)
         # A convex curve is measured from the baseline, where simplex then starts.
         start, cost = _cost_near(runs[0], near[n] if len(runs) == 1 else runs[0][0].lo)
         offset += cost
@@ -56,7 +61,8 @@ def load(site, gap=1e-6):
             for run in runs
         ]
         for r, (before, after) in enumerate(pairwise(runs)):
-            left, right = before[-1], after[0]
+            left = before[-1]
+            right = after[0]
             passed = column(n, right.cost(right.lo) - left.cost(left.hi), 0.0, 1.0, right.lo - left.hi)
             rows += [([(fill, 1.0), (passed, -length)], 0.0, np.inf) for fill, length in fills[r]]
             rows += [([(fill, 1.0), (passed, -length)], -np.inf, 0.0) for fill, length in fills[r + 1]]

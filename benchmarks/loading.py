@@ -19,7 +19,8 @@ def first_time(assets):
 
 
 def warm(assets, file):
-    data, repeats = site_data(assets, 0), max(5000 // assets, 1)
+    data = site_data(assets, 0)
+    repeats = max(5000 // assets, 1)
     with jit.compiled():
         (site := edp.Site.from_dict(data)).save(file)
     calls = ((edp.Site.from_dict, data), (edp.load, file), (site.replace, {"a0": {"optimum": 1.0}}))

@@ -46,15 +46,18 @@ def year():
     heading("A year of load, sun and a battery", *columns, "of hindsight's saving", "quarters over a limit")
     edp.simulate(scenario(building(14)))
     case = building(365)
-    (bare, optimum), (seconds, result) = bare_highs(case, 2), back_test(scenario(case), 3)
+    (bare, optimum) = bare_highs(case, 2)
+    (seconds, result) = back_test(scenario(case), 3)
     step = 1000 * seconds / result.steps
     row(bare, seconds, seconds / bare, step, of_hindsight(result, optimum), quarters_over(result))
 
 
 def van_depot(days, count=8):
     """Vans that need 25 to 55 kWh each night behind 40 kW, on prices that are published at 13:00."""
-    case, rng = building(days), np.random.default_rng(0)
-    index, price = case.index, {"series": pd.Series(case.price, case.index), "published": "13:00"}
+    case = building(days)
+    rng = np.random.default_rng(0)
+    index = case.index
+    price = {"series": pd.Series(case.price, case.index), "published": "13:00"}
 
     def stay(day):
         first, end = (96 * day + 4 * int(rng.integers(*hours)) for hours in ((17, 20), (27, 33)))
@@ -89,7 +92,8 @@ def live(count=100):
     """Each step is in a new quarter, so each makes a plan. The vans arrive together and stay the night."""
     columns = ("chargers", "steps", "median, ms", "slowest, ms", "of the deadline", "steps with a warning")
     heading(f"A live step that plans, with a deadline of {DEADLINE:g} s", *columns)
-    case, first = depot(count), 24
+    case = depot(count)
+    first = 24
     case = replace(case, index=case.index[first:], price=case.price[first:])
     chargers = [
         edp.Charger(f"van-{k}", energy_needed=kwh, hours_left=(end - first) / 4)
@@ -99,7 +103,8 @@ def live(count=100):
     site = edp.Location(
         "depot", max_import=case.max_import, peak={"price": 3.1}, step_minutes=15, eans=[meter]
     )
-    controller, steps = edp.Controller(edp.Site(site)), []
+    controller = edp.Controller(edp.Site(site))
+    steps = []
     forecast = {"meter": {"import_price": pd.Series(case.price, case.index)}}
     settle()
 
@@ -108,7 +113,8 @@ def live(count=100):
 
     for time, price in zip(case.index[:40], case.price.tolist(), strict=False):
         steps.append(timed(step, time, price, None if steps else forecast))
-    seconds, warned = [seconds for seconds, _ in steps], sum(bool(answer["warnings"]) for _, answer in steps)
+    seconds = [seconds for seconds, _ in steps]
+    warned = sum(bool(answer["warnings"]) for _, answer in steps)
     slowest = max(seconds)
     row(count, len(steps), 1000 * median(seconds), 1000 * slowest, f"{slowest / DEADLINE:.1%}", warned)
 
@@ -148,9 +154,11 @@ def sites():
     for path in public_paths():
         known = public_site(path, True)
         runs = edp.simulate(known), edp.simulate(public_site(path, False))
-        start, optimum = without_battery(known, runs[0].baseline_cost), edp.plan(known).cost
+        start = without_battery(known, runs[0].baseline_cost)
+        optimum = edp.plan(known).cost
         shares = (f"{(start - run.cost) / (start - optimum):.1%}" for run in runs)
-        over, short = sum(map(quarters_over, runs)), sum(run.breakdown["shortfall"] for run in runs)
+        over = sum(map(quarters_over, runs))
+        short = sum(run.breakdown["shortfall"] for run in runs)
         row(path.name.split(".")[0], f"{start:,.2f}", f"{optimum:,.2f}", *shares, over, short)
 
 
@@ -159,13 +167,16 @@ def months():
     firsts = pd.date_range("2024-03-01", "2024-11-01", freq="MS") + pd.Timedelta(days=1)
     heading("From history, by month", "site", *firsts.strftime("%b"), "quarters over a limit")
     for path in public_paths():
-        data, shares, over = public_site(path, False), [], 0
+        data = public_site(path, False)
+        shares = []
+        over = 0
         if not any(asset.get("type") == "battery" for asset in data["eans"][0]["assets"]):
             continue
         for first in firsts:
             data["period"] |= {"start": first.isoformat(), "end": (first + pd.Timedelta(days=28)).isoformat()}
             run = edp.simulate(data)
-            start, optimum = without_battery(data, run.baseline_cost), edp.plan(data).cost
+            start = without_battery(data, run.baseline_cost)
+            optimum = edp.plan(data).cost
             shares.append(f"{(start - run.cost) / (start - optimum):.0%}")
             over += quarters_over(run)
         row(path.name.split(".")[0], *shares, over)

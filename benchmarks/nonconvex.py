@@ -41,7 +41,8 @@ def against_highs(label, sites, gap=1e-6, limit=120, with_highs=False):
     proven = [solution.status == "optimal" for solution in solutions]
     for solution, optimum in zip(solutions, optima, strict=True):
         agree(solution.cost, optimum if solution.status == "optimal" else None)
-    faster, theirs = ratios(bare, ours), mean_ms(bare, [optimum is not None for optimum in optima])
+    faster = ratios(bare, ours)
+    theirs = mean_ms(bare, [optimum is not None for optimum in optima])
     times = (theirs, mean_ms(ours, proven), 1000 * max(ours))
     whole = [ms([timed(edp.solve, site, "highs", limit, gap)[0] for site in sites])] if with_highs else []
     speed_up = (geometric_mean(faster), min(faster)) if all(proven) else ("not proven", "")
@@ -57,7 +58,8 @@ def main_family():
     columns = ("greedy, ms", "above the optimum", "convolve at gap 0.01, ms", "above the optimum")
     heading("Other solvers", "assets", "sites", "SCIP, ms", "CBC, ms", *columns)
     for assets, count in ((10, 30), (100, 10), (1000, 3), (10_000, 1)):
-        sites, cells = family(assets, count), []
+        sites = family(assets, count)
+        cells = []
         for name, rival in (("SCIP", rivals.scip), ("CBC", rivals.cbc)):
             seconds, proven = zip(*(rival(lean.load(site), TIME_LIMIT) for site in sites), strict=True)
             cells.append(mean_ms(seconds, proven))
@@ -101,7 +103,8 @@ def outside_instances(folder):
 
 def hard_sites():
     rng = random.Random(0)
-    real, even = [rng.uniform(100, 1000) for _ in range(200)], [2 * rng.randint(1, 1000) for _ in range(1000)]
+    real = [rng.uniform(100, 1000) for _ in range(200)]
+    even = [2 * rng.randint(1, 1000) for _ in range(1000)]
     machine = {"optimum": 11, "allowed": [0, 11], "deviation": 0.3}
     return {
         "200 on/off, all at one rate": instances.knapsack(real, real, sum(real) / 2),

@@ -9,7 +9,12 @@ import highspy
 import numpy as np
 import pandas as pd
 
-HOURS, TRANSPORT, WEAR, EFFICIENCY, MISS_COST, CHARGER_KW = 0.25, 0.02, 0.02, 0.95, 2.0, 11.04
+HOURS = 0.25
+TRANSPORT = 0.02
+WEAR = 0.02
+EFFICIENCY = 0.95
+MISS_COST = 2.0
+CHARGER_KW = 11.04
 
 
 @dataclass
@@ -29,8 +34,10 @@ class Case:
 
 def building(days, seed=0, negative=False, peak_price=0.0, start="2025-01-01"):
     """An office with a roof, on prices with two humps a day. If `negative`, sunny hours can go below 0."""
-    rng, index = np.random.default_rng(seed), pd.date_range(start, periods=96 * days, freq="15min", tz="UTC")
-    hour, season = np.arange(len(index)) % 96 / 4, -np.cos(2 * np.pi * index.dayofyear.to_numpy() / 365)
+    rng = np.random.default_rng(seed)
+    index = pd.date_range(start, periods=96 * days, freq="15min", tz="UTC")
+    hour = np.arange(len(index)) % 96 / 4
+    season = -np.cos(2 * np.pi * index.dayofyear.to_numpy() / 365)
     sun = np.maximum(np.cos((hour - 12) * np.pi / 12) + 0.3 * season, 0.0) * (75 + 25 * season)
     sun *= rng.uniform(0.2, 1, days).repeat(96) * rng.uniform(0.8, 1, len(index))
     load = 20 + 35 * np.exp(-(((hour - 13) / 5) ** 4)) + rng.uniform(0, 20, len(index))
@@ -42,7 +49,9 @@ def building(days, seed=0, negative=False, peak_price=0.0, start="2025-01-01"):
 
 def depot(chargers, seed=0):
     """From noon to noon: vans that stay the night, under a limit of 4 kW a van, with a battery."""
-    case, rng, scale = building(2, seed), np.random.default_rng(seed), chargers / 50
+    case = building(2, seed)
+    rng = np.random.default_rng(seed)
+    scale = chargers / 50
     stays = zip(
         *(rng.integers(*ends, chargers).tolist() for ends in ((16, 32), (64, 84), (25, 56))), strict=True
     )
@@ -56,7 +65,8 @@ def scenario(case):
     """The loaded scenario."""
     import edp_model as edp  # Only here, so that PyPSA can be measured in an environment without it.
 
-    index, price = case.index, pd.Series(case.price, case.index)
+    index = case.index
+    price = pd.Series(case.price, case.index)
     battery = {"power": case.power, "capacity": 2 * case.power, "soc": 0.5, "wear_cost": WEAR}
     assets = [
         {"name": "building", "type": "load", "power": pd.Series(case.load, index)},
@@ -76,9 +86,13 @@ def scenario(case):
 
 def lean(case):
     """A `highspy.Highs` that holds the LP: two rows a step, one for each stay, and one a step for a peak."""
-    steps, highs, entries = len(case.index), highspy.Highs(), []
+    steps = len(case.index)
+    highs = highspy.Highs()
+    entries = []
     highs.setOptionValue("output_flag", False)
-    balance, energy, net = np.arange(steps), steps + np.arange(steps), case.load - case.sun
+    balance = np.arange(steps)
+    energy = steps + np.arange(steps)
+    net = case.load - case.sun
     levels = [net, np.append(case.power, np.zeros(steps - 2)), [-case.power]]
 
     def columns(cost, high, *terms, low=0.0):
@@ -107,7 +121,8 @@ def lean(case):
         rows = len(low) + np.arange(steps)
         columns(case.peak_price, np.inf, (rows, -1.0))
         entries.append((rows, bought, free + 1))
-        low, high = np.append(low, free - np.inf), np.append(high, free)
+        low = np.append(low, free - np.inf)
+        high = np.append(high, free)
     rows, numbers, values = (np.concatenate(part) for part in zip(*entries, strict=True))
     order = np.argsort(rows, kind="stable")
     starts = np.searchsorted(rows[order], np.arange(len(low)))

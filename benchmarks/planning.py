@@ -53,7 +53,8 @@ def speed():
         times = []
         for seed in range(sites):
             case = building(days, seed, peak_price=peak_price, start=f"2025-{1 + 12 * seed // sites:02}-01")
-            (bare, optimum), (first, later, plan) = bare_highs(case, runs), ours(case, 5 * runs)
+            (bare, optimum) = bare_highs(case, runs)
+            (first, later, plan) = ours(case, 5 * runs)
             assert plan.status == "optimal"
             agree(plan.cost, optimum)
             times.append((bare, later, first))
@@ -87,7 +88,8 @@ def negative():
     heading("Some prices are so low that the cost is not convex", "period", *columns)
     edp.plan(scenario(building(7, negative=True, start="2025-06-01")))
     case = building(365, negative=True)
-    (bare, bound), (seconds, plan) = bare_highs(case, 1), cpu(edp.plan, scenario(case))
+    (bare, bound) = bare_highs(case, 1)
+    (seconds, plan) = cpu(edp.plan, scenario(case))
     assert plan.status == "optimal"
     assert plan.cost >= bound - 1e-5
     row("a year", f"{(case.price < 0).mean():.1%}", ms([bare]), ms([seconds]), plan.cost - bound)
@@ -98,11 +100,9 @@ def pyomo():
     edp.plan(scenario(building(1)), "highs")
     for label, days in (("a day", 1), ("a month", 28)):
         loaded = scenario(building(days))
-        optimum, build, (whole, plan) = (
-            edp.plan(loaded).cost,
-            cpu(edp.to_pyomo, loaded)[0],
-            cpu(edp.plan, loaded, "highs"),
-        )
+        optimum = edp.plan(loaded).cost
+        build = cpu(edp.to_pyomo, loaded)[0]
+        (whole, plan) = cpu(edp.plan, loaded, "highs")
         agree(plan.cost, optimum)
         row(label, ms([build]), ms([whole]))
 
@@ -115,7 +115,8 @@ def depots():
         found = []
         for seed in range(sites):
             case = depot(chargers, seed)
-            (bare, bound), (first, later, plan) = bare_highs(case, runs), ours(case, runs)
+            (bare, bound) = bare_highs(case, runs)
+            (first, later, plan) = ours(case, runs)
             assert plan.status in ("optimal", "feasible")
             agree(plan.bound, bound)
             found.append((bare, later, first, max(plan.cost / bound - 1, 0.0)))

@@ -12,7 +12,8 @@ from .periods import EFFICIENCY, HOURS, TRANSPORT, WEAR, building, lean
 
 def network(case):
     """What the battery ends with, more or less than it began with, is traded in the last step."""
-    n, last = pypsa.Network(), 1.0 * (np.arange(len(case.index)) == len(case.index) - 1)
+    n = pypsa.Network()
+    last = 1.0 * (np.arange(len(case.index)) == len(case.index) - 1)
     n.set_snapshots(case.index.tz_localize(None))
     n.snapshot_weightings = HOURS * n.snapshot_weightings
     n.add("Bus", ["site", "cells"])
@@ -40,7 +41,8 @@ def main():
     network(building(1)).optimize(**options)
     heading(f"PyPSA {pypsa.__version__}, on a network that is already built", "period", "optimize(), ms")
     for label, days in (("a day", 1), ("a month", 28), ("a year", 365)):
-        n, highs = network(case := building(days)), lean(case)
+        n = network(case := building(days))
+        highs = lean(case)
         started = time.process_time()
         n.optimize(**options)
         seconds = time.process_time() - started

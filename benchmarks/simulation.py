@@ -38,7 +38,8 @@ def on_off(index, rng):
 
 def bare_highs(site, series):
     """The mean seconds of `run()` on the sites that a controller has at the first steps."""
-    controller, models = edp.Controller(site), []
+    controller = edp.Controller(site)
+    models = []
     for k in range(SAMPLES):
         values = {name: {key: float(s.iloc[k]) for key, s in keys.items()} for name, keys in series.items()}
         models.append(lean.load(controller.step(START + timedelta(minutes=k), values).site))
@@ -60,7 +61,8 @@ def measure(family, days):
     settle()
     before = peak_mb()
     seconds, result = timed(simulate, days)
-    kept, each = result.to_frame().memory_usage().sum() / 2**20, seconds / result.steps
+    kept = result.to_frame().memory_usage().sum() / 2**20
+    each = seconds / result.steps
     return result.steps, seconds, 1000 * each, 1000 * bare, each / bare, kept, peak_mb() - before
 
 

@@ -12,8 +12,10 @@ from .measure import heading, row, timed
 
 def year():
     """A synthetic shop with panels, on day-ahead prices."""
-    rng, times = np.random.default_rng(0), pd.date_range("2025-01-01", periods=35_040, freq="15min", tz="UTC")
-    hour, daily = np.arange(len(times)) % 96 / 4, rng.uniform(0.2, 1, 365).repeat(96)
+    rng = np.random.default_rng(0)
+    times = pd.date_range("2025-01-01", periods=35_040, freq="15min", tz="UTC")
+    hour = np.arange(len(times)) % 96 / 4
+    daily = rng.uniform(0.2, 1, 365).repeat(96)
     sun = daily * np.maximum(np.sin((hour - 6) / 12 * np.pi), 0)
     price = pd.Series(0.12 - 0.12 * sun + rng.normal(0, 0.015, len(times) // 4).repeat(4), times)
     use = 15 + 20 * (abs(hour - 13) < 5) + rng.uniform(0, 5, len(times))
@@ -29,10 +31,8 @@ def year():
 
 
 def main():
-    scenario, sizes = (
-        year(),
-        {"battery": {"capacity": [50, 100, 150, 200, 250], "power": [20, 40, 60, 80, 100]}},
-    )
+    scenario = year()
+    sizes = {"battery": {"capacity": [50, 100, 150, 200, 250], "power": [20, 40, 60, 80, 100]}}
     edp.simulate(scenario, bound=True)  # This loads the kernels.
     # A machine's speed drifts, so single back-tests are timed on both sides of the sweep.
     singles = [timed(edp.simulate, scenario, bound=True)[0] for _ in range(4)]

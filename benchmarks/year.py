@@ -50,19 +50,22 @@ def plain_bills(folder, result):
     export.index = pd.date_range("2018-12-31 22:45", periods=len(export), freq="15min", tz="UTC")
     frame = result.to_frame().tz_convert("UTC")
     then = export.reindex(frame.index - pd.DateOffset(years=5)).ffill().set_axis(frame.index)
-    load, sun = then["Overall_Consumption_Calc_kW"], then["Generation_kW"]
+    load = then["Overall_Consumption_Calc_kW"]
+    sun = then["Generation_kW"]
     prices = prices.loc[frame.index]
 
     def energy(kw):
         return ((kw.clip(lower=0) * (prices["Short"] + 0.02) + kw.clip(upper=0) * prices["Long"]) / 4).sum()
 
-    charged, delivered = frame["kw:battery"].clip(lower=0) / 4, -frame["kw:battery"].clip(upper=0) / 4
+    charged = frame["kw:battery"].clip(lower=0) / 4
+    delivered = -frame["kw:battery"].clip(upper=0) / 4
     content = 50 + (charged * math.sqrt(0.9) - delivered / math.sqrt(0.9)).cumsum()
     if not (
         content.between(-1e-6, 100 + 1e-6).all() and (-frame["kw:roof"]).between(-1e-6, sun + 1e-6).all()
     ):
         raise SystemExit("The battery or the roof did what it cannot.")
-    gained, loss_costs = content.iloc[-1] - 50, max(prices["Short"].mean() + 0.02, 0) / math.sqrt(0.9)
+    gained = content.iloc[-1] - 50
+    loss_costs = max(prices["Short"].mean() + 0.02, 0) / math.sqrt(0.9)
     gain_earns = min(max(prices["Long"].mean(), 0) * math.sqrt(0.9), loss_costs)
     battery = 0.03 * delivered.sum() - gained * (gain_earns if gained > 0 else loss_costs)
     return energy(load + frame["kw:roof"] + frame["kw:battery"]) + battery, energy(load - sun)

@@ -97,7 +97,8 @@ def _check(
     faults_of: Callable[[cases.Case, bool], list[str]],
 ) -> None:
     refused = [refuses] if isinstance(refuses, str) else list(refuses)
-    names, faults = tuple(suite) if chosen is None else (chosen,), []
+    names = tuple(suite) if chosen is None else (chosen,)
+    faults = []
     for name in (*names, *refused):
         if name not in tuple(suite):
             raise SiteError(f"There is no case {quote(name)}. {suggest(name, tuple(suite))}")
@@ -106,7 +107,8 @@ def _check(
         try:
             found = faults_of(suite[name], name in refused)
         except Exception as error:
-            found, crash = [f"It raises {type(error).__name__}: {error}"], crash or error
+            found = [f"It raises {type(error).__name__}: {error}"]
+            crash = crash or error
         faults += [f"{name}: {fault}" for fault in found]
     if faults:
         raise AssertionError("\n  ".join([f"{engine.name} does not conform:", *faults])) from crash

@@ -17,7 +17,8 @@ from .outer import with_tangents
 
 # The work that `convolve` may do before HiGHS takes over: about the time that HiGHS needs for an easy site
 # of the same size. It is a count, so that the same site always gets the same answer.
-_WORK, _WORK_PER_PIECE = 3_000_000, 1_500
+_WORK = 3_000_000
+_WORK_PER_PIECE = 1_500
 _CELLS = 3e9  # of its tables, which take about a nanosecond each
 
 
@@ -68,7 +69,8 @@ class Auto:
         if problem.is_convex:
             return _hand_to("marginal" if has_bends(problem) else "merge", problem, settings)
         if has_bends(problem):
-            answer, cost = with_tangents(lambda *given: _straight(*given)[0], problem, settings), None
+            answer = with_tangents(lambda *given: _straight(*given)[0], problem, settings)
+            cost = None
         else:
             answer, cost = _straight(problem, settings)
         if answer.flows is None:

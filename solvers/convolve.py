@@ -52,14 +52,19 @@ class Search:
     """The best flows and the best bound so far on a straight problem, and the ways to improve them."""
 
     def __init__(self, problem: Problem, settings: Settings, memory: float = MEMORY) -> None:
-        self.problem, self.settings = problem, settings
-        (start, pieces), tree = problem.curves, (problem.parent, problem.is_asset)
+        self.problem = problem
+        self.settings = settings
+        (start, pieces) = problem.curves
+        tree = (problem.parent, problem.is_asset)
         self.relaxed, reduced, self.constant, near = reduce(*tree, problem.baseline, start, pieces)
         self.search = partial(search, *tree, start, pieces, reduced, near)
-        self.reduced, self.memory = reduced, memory
+        self.reduced = reduced
+        self.memory = memory
         self.flows: Floats | None = None
-        self.cost, self.bound = math.inf, self.constant
-        self.work, self.full = 0, False
+        self.cost = math.inf
+        self.bound = self.constant
+        self.work = 0
+        self.full = False
         self.most_spans = min(int(memory * 2**20) // (2 * SPAN.itemsize), 2**31 - 1)
 
     @property
@@ -69,14 +74,17 @@ class Search:
 
     def offer(self, flows: Floats, cost: float) -> None:
         if cost < self.cost:
-            self.flows, self.cost = flows, cost
+            self.flows = flows
+            self.cost = cost
 
     def run(self, work: int, use_gap: bool, width: int = 0) -> bool:
         """Search for better flows, or only for those better by the gap. Return whether it came to an end."""
         # The optimum lies between the bound and the cost, so it is at least this far from 0.
-        size, gap = max(self.bound, -self.cost, 0.0), self.settings.gap
+        size = max(self.bound, -self.cost, 0.0)
+        gap = self.settings.gap
         slack = 0.9 * max(gap * size / (1 + gap), COST_TOLERANCE) if use_gap else 0.0
-        budget, cutoff = np.array((0, work, 0)), self.cost - self.constant - slack
+        budget = np.array((0, work, 0))
+        cutoff = self.cost - self.constant - slack
         capacity = max(min(self.most_spans, work // 4), 16)
         given = (cutoff, slack, width, capacity, budget)
         if work <= _UNWATCHED_WORK:
@@ -127,13 +135,16 @@ class Search:
         most_cells = min(_CELLS_PER_SPAN * most_work, _MOST_CELLS) if most_cells is None else most_cells
         work = FIRST_WORK[0] + FIRST_WORK[1] * len(self.problem.curves.rows)
         # So little work takes no time to speak of, so the first search uses none of the gap.
-        ended, fits = self.run(work, use_gap=False), True
+        ended = self.run(work, use_gap=False)
+        fits = True
         if self.done:
             return ""
         for near in (self.relaxed, self.problem.baseline):
             self.offer(flows := polish(self.problem, near), self.problem.cost(flows))
         why = "Rounding leaves a gap."
-        grid, looked, given = None, False, 0.0
+        grid = None
+        looked = False
+        given = 0.0
         while not (ended or self.done):
             if self.work >= most_work or not self.settings.seconds_left():
                 return f"The {'limit on work' if self.work >= most_work else 'time limit'} was reached."
@@ -150,7 +161,8 @@ class Search:
             if ended or self.done or not self.settings.seconds_left():
                 continue
             if not looked:
-                grid, looked = self._on_grid(), True
+                grid = self._on_grid()
+                looked = True
             last = self.work >= most_work or not fits
             cells = (
                 most_cells if last else min(_TABLES_FIRST * _CELLS_PER_SPAN * _MORE_WORK * work, most_cells)

@@ -17,11 +17,14 @@ def count_bound(problem: Problem, settings: Settings, reduced: Rows, relaxed: Fl
     If at most 133 assets can be on, then a fee for each that is on, less 133 fees, makes no solution dearer.
     So the hulls' bound with any fee is true. It is concave in the fee, and tangents find its top.
     """
-    (start, pieces), parent, is_asset = problem.curves, problem.parent, problem.is_asset
+    (start, pieces) = problem.curves
+    parent = problem.parent
+    is_asset = problem.is_asset
     # The limit that matters most is where the price changes most.
     node = int(np.where(is_asset, -1.0, np.abs(reduced["tilt"])).argmax())
     side = 1.0 if reduced["tilt"][node] < 0 else -1.0
-    first, last = start[:-1], start[1:] - 1
+    first = start[:-1]
+    last = start[1:] - 1
     off, on = (first, last) if side > 0 else (last, first)
     low, high = (
         side * pieces[end][rows] for end, rows in zip(("lo", "hi")[:: int(side)], (off, on), strict=True)
@@ -29,7 +32,8 @@ def count_bound(problem: Problem, settings: Settings, reduced: Rows, relaxed: Fl
     under = [n == node for n in range(len(parent))]
     for n, above in enumerate(parent[node + 1 :].tolist(), node + 1):
         under[n] = under[above]
-    assets, is_point = is_asset & np.array(under), pieces["lo"] == pieces["hi"]
+    assets = is_asset & np.array(under)
+    is_point = pieces["lo"] == pieces["hi"]
     switched = np.flatnonzero(assets & (last == first + 1) & is_point[first] & is_point[last] & (low < high))
     sizes = (high - low)[switched]
     room = high[node] - low[assets].sum() + FLOW_TOLERANCE + FLOW_SHARE * np.abs(low[assets]).sum()
@@ -46,8 +50,10 @@ def count_bound(problem: Problem, settings: Settings, reduced: Rows, relaxed: Fl
 
     if not math.isfinite(cost) or too_many(relaxed) < 1e-6:
         return -math.inf
-    rising, falling = tangent(0.0), None
-    best, fee = rising[1], (cost - rising[1]) / rising[2]
+    rising = tangent(0.0)
+    falling = None
+    best = rising[1]
+    fee = (cost - rising[1]) / rising[2]
     for _ in range(_ROUNDS):
         if settings.proves(cost, best) or not settings.seconds_left() or not fee > 0:
             break
@@ -57,7 +63,8 @@ def count_bound(problem: Problem, settings: Settings, reduced: Rows, relaxed: Fl
         if falling is None:
             fee *= 4
             continue
-        (a, at_a, slope_a), (b, at_b, slope_b) = rising, falling
+        (a, at_a, slope_a) = rising
+        (b, at_b, slope_b) = falling
         fee = a + (at_b - at_a - slope_b * (b - a)) / (slope_a - slope_b)
         if at_a + slope_a * (fee - a) <= best + settings.slack(cost) / 100:
             break

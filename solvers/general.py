@@ -18,17 +18,21 @@ def finish(
     An LP's flows stand as they are if its bound proves them. Other flows are polished, since solvers use
     their tolerances on binaries. If there are none, or poor ones, the polished baseline may do better.
     """
-    best, cost = None, math.inf
+    best = None
+    cost = math.inf
     if flows is not None:
-        best, cost = flows, problem.cost(flows)
+        best = flows
+        cost = problem.cost(flows)
         if not (problem.is_convex and settings.proves(cost, bound)):
             polished = polish(problem, flows)
             if (polished_cost := problem.cost(polished)) < math.inf:
-                best, cost = polished, polished_cost
+                best = polished
+                cost = polished_cost
     if not settings.proves(cost, bound):
         fallback = polish(problem, problem.baseline)
         if (fallback_cost := problem.cost(fallback)) < cost:
-            best, cost = fallback, fallback_cost
+            best = fallback
+            cost = fallback_cost
     if bound is None or not math.isfinite(bound):
         bound = dual_bound(problem.parent, *problem.curves, np.zeros(len(problem.names)))
     # A bound is often short by exactly the solver's tolerance, 1e-6. That must not pass by rounding.

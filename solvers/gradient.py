@@ -22,7 +22,9 @@ from .merge import Merge
 def _proximal_step(problem: Problem, tangent: Problem, flows: Floats, stiffness: Floats) -> Floats:
     """The optimum of the bends' tangents at `flows`, plus stiffness / 2 times each squared move."""
     terms = np.zeros((len(stiffness), 2), TERM)
-    terms["side"], terms["coefficient"], terms["power"] = (-1, 1), stiffness[:, None] / 2, 2
+    terms["side"] = (-1, 1)
+    terms["coefficient"] = stiffness[:, None] / 2
+    terms["power"] = 2
     table = Table.of(2 * np.bincount(problem.curved, minlength=len(flows)), terms.ravel())
     return equalise(replace(tangent, optimum=flows, terms=table))[0]
 
@@ -35,9 +37,13 @@ class Gradient:
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         iterations = settings.positive("iterations")
-        curved, flows = problem.curved, problem.baseline
+        curved = problem.curved
+        flows = problem.baseline
         stiffness = np.full(len(curved), 1e-6)
-        best, cost, bound, done = None, math.inf, -math.inf, 0
+        best = None
+        cost = math.inf
+        bound = -math.inf
+        done = 0
         while True:
             tangent = under(problem, curved, flows[curved])
             # The tangents lie under the true cost, so their optimum is a bound; it is tight at the optimum.
@@ -58,6 +64,9 @@ class Gradient:
                 if (met <= stiffness * (1 + 1e-6)).all():
                     break
                 stiffness = np.where(met > stiffness, np.clip(met, 2 * stiffness, 100 * stiffness), stiffness)
-            flows, stiffness, done = stepped, np.maximum(0.7 * stiffness, 1e-12), done + 1
+            flows = stepped
+            stiffness = np.maximum(0.7 * stiffness, 1e-12)
+            done = done + 1
             if (priced := problem.cost(flows)) <= cost:
-                best, cost = flows, priced
+                best = flows
+                cost = priced

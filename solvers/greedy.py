@@ -20,7 +20,8 @@ class Greedy:
     options: ClassVar[dict[str, Any]] = {}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
-        flows, tree = problem.totals(problem.baseline), (problem.parent, problem.is_asset, *problem.curves)
+        flows = problem.totals(problem.baseline)
+        tree = (problem.parent, problem.is_asset, *problem.curves)
         prepare(repair, improve, seconds=_INTERPRETED_SECONDS * len(problem.curves.rows) * len(problem.names))
         for n in np.flatnonzero(~problem.is_asset)[::-1].tolist():
             if not repair(*tree, flows, n):

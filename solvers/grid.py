@@ -81,11 +81,14 @@ class Grid:
         self, problem: Problem, reduced: Rows, threshold: float, seconds_left: Callable[[], float]
     ) -> None:
         self.seconds_left = seconds_left
-        self.problem, (start, pieces) = problem, problem.curves
+        self.problem = problem
+        (start, pieces) = problem.curves
         self.owner = np.repeat(np.arange(len(reduced)), np.diff(start))
         self.run = np.cumsum(run_starts(start, pieces)[0])
         self.home = self.run[reduced["first"]]
-        node, lo, hi = reduced[self.owner], pieces["lo"], pieces["hi"]
+        node = reduced[self.owner]
+        lo = pieces["lo"]
+        hi = pieces["hi"]
         value = pieces["value"] + pieces["slope"] * (lo - pieces["at"]) - node["cost"]
         value += node["tilt"] * (lo - node["zero"])
         slope = np.where(lo < hi, pieces["slope"] + node["tilt"], 0.0)
@@ -111,13 +114,15 @@ class Grid:
         if not self.near < self.step / 100:
             raise NoGrid
         self.bound = -self.rounding
-        self.top, self.groups = self._node(top, 0.0, 0.0), top.groups
+        self.top = self._node(top, 0.0, 0.0)
+        self.groups = top.groups
         if self.top is None:
             self.bound = self.threshold
         else:
             # What lies outside is one more member, which must take up the flow of all the others.
             mirror = [Span(-s.hi, -s.lo, s.at(s.hi), -s.slope, s.runs) for s in self.top.own]
-            self.top.own, self.top.outside = [Span(0, 0, 0.0, 0.0, ())], mirror
+            self.top.own = [Span(0, 0, 0.0, 0.0, ())]
+            self.top.outside = mirror
 
     @cached_property
     def cells(self) -> int:
@@ -130,19 +135,23 @@ class Grid:
 
     def _groups(self, curves: list[list[Curve]]) -> _Group:
         """The tree without nodes that cost nothing, and with each convex subtree as one curve."""
-        parent, is_asset = self.problem.parent.tolist(), self.problem.is_asset.tolist()
+        parent = self.problem.parent.tolist()
+        is_asset = self.problem.is_asset.tolist()
         groups = {n: _Group(n) for n, asset in enumerate(is_asset) if not asset}
         for n in range(len(parent) - 1, -1, -1):
             runs = curves[n] if is_asset[n] else self._within_reach(groups[n], curves[n])
             if n == 0:
                 break
             above = groups[parent[n]]
-            lo, hi = runs[0][0].lo, runs[-1][-1].hi
-            above.lo, above.hi = above.lo + lo, above.hi + hi
+            lo = runs[0][0].lo
+            hi = runs[-1][-1].hi
+            above.lo = above.lo + lo
+            above.hi = above.hi + hi
             if is_asset[n]:
                 (above.convex if len(runs) == 1 else above.assets).append([s for run in runs for s in run])
                 continue
-            group, run = groups[n], runs[0]
+            group = groups[n]
+            run = runs[0]
             if max(group.down, group.up) < math.inf and max(run[0].value, run[-1].at(hi)) <= _FLAT:
                 above.convex += group.convex
                 above.assets += group.assets
@@ -172,14 +181,18 @@ class Grid:
 
         That rest needs no grid: for each choice of runs above, it is convex in the flow of the tables.
         """
-        outside, down, up = group.own, 0.0, 0.0
+        outside = group.own
+        down = 0.0
+        up = 0.0
         while True:
             self._keep_time()
             bundle = mirrored(convolved(group.convex))
             outside = [convolved([curve, bundle]) for curve in outside]
-            down, up = down + group.down, up + group.up
+            down = down + group.down
+            up = up + group.up
             if group.assets or len(group.groups) != 1:
-                lo, hi = group.lo + bundle[-1].hi, group.hi + bundle[0].lo
+                lo = group.lo + bundle[-1].hi
+                hi = group.hi + bundle[0].lo
                 return _Group(group.number, outside, [], group.assets, group.groups, lo, hi, down, up)
             (group,) = group.groups
             outside = [both for a in outside for b in group.own if (both := added(a, b, self.near))]
@@ -193,7 +206,8 @@ class Grid:
     def _collect(self, group: _Group, moves: list[float]) -> bool:
         """List the moves that must lie on the grid. Return whether the group's flow can vary smoothly."""
         if group.convex:
-            group.assets, group.convex = [*group.assets, convolved(group.convex)], []
+            group.assets = [*group.assets, convolved(group.convex)]
+            group.convex = []
         smooth = False
         for curve in group.assets:
             origin = _origin(curve)
@@ -205,20 +219,27 @@ class Grid:
             smooth |= self._collect(child, moves)
             group.origin += child.origin
         if smooth:
-            lo, hi = group.lo + self.near, group.hi - self.near
+            lo = group.lo + self.near
+            hi = group.hi - self.near
             moves += [x - group.origin for run in group.own for x in self._ends(run) if lo < x < hi]
         return smooth
 
     def _spans(self, curve: Curve, origin: float) -> Spans:
         """The curve at the steps of the grid, where it is within the threshold."""
-        spans, step, near, limit = [], self.step, self.near, self.threshold
+        spans = []
+        step = self.step
+        near = self.near
+        limit = self.threshold
         for s in curve:
-            lo, hi = math.ceil((s.lo - origin - near) / step), math.floor((s.hi - origin + near) / step)
+            lo = math.ceil((s.lo - origin - near) / step)
+            hi = math.floor((s.hi - origin + near) / step)
             if not s.slope:
                 if lo <= hi and s.value <= limit:
                     spans.append(Span(lo, hi, s.value, 0.0, s.runs))
                 continue
-            first, last, slope = s.at(origin + lo * step), s.at(origin + hi * step), s.slope * step
+            first = s.at(origin + lo * step)
+            last = s.at(origin + hi * step)
+            slope = s.slope * step
             if lo > hi or min(first, last) > limit:
                 continue
             if last > limit:
@@ -231,13 +252,15 @@ class Grid:
     def _node(self, group: _Group, down: float, up: float) -> Node | None:
         """The group in steps; None if it has no flow on the grid within the threshold."""
         self._keep_time()
-        down, up = down + group.down * self.step, up + group.up * self.step
+        down = down + group.down * self.step
+        up = up + group.up * self.step
         members = [self._spans(*pair) for pair in zip(group.assets, group.origins, strict=True)]
         nodes = [node for child in group.groups if (node := self._node(child, down, up))]
         if not all(members) or len(nodes) < len(group.groups):
             return None
         reach = [ends(spans) for spans in (*members, *(node.own for node in nodes))]
-        lo, hi = sum(r[0] for r in reach), sum(r[1] for r in reach)
+        lo = sum(r[0] for r in reach)
+        hi = sum(r[1] for r in reach)
         own = [
             Span(max(s.lo, lo), min(s.hi, hi), s.at(max(s.lo, lo)), s.slope, s.runs)
             for run in group.own
@@ -255,7 +278,8 @@ class Grid:
         `memory` is in bytes. Raises `OverBudget`. Joining more than two tables is slow, so the limits of
         groups are first left out, and put back as answers break them. Leaving a cost out keeps a bound true.
         """
-        top, kept = self.top, set[int]()
+        top = self.top
+        kept = set[int]()
         if top is None:
             yield None, self.threshold
             return
@@ -287,7 +311,8 @@ class Grid:
         # On one run of each node the problem is convex, so `merge` gives the set-points.
         chosen = self.home.copy()
         chosen[self.owner[np.searchsorted(self.run, runs)]] = runs
-        problem, keep = self.problem, self.run == chosen[self.owner]
+        problem = self.problem
+        keep = self.run == chosen[self.owner]
         start = np.searchsorted(self.owner[keep], np.arange(len(chosen) + 1))
         flows = merge(problem.parent, problem.is_asset, problem.baseline, start, problem.curves.rows[keep])
         return flows, least - self.rounding

@@ -34,7 +34,8 @@ def set_options(loaded: "LoadedModel", options: dict[str, Any]) -> None:
 def _with_rules_priced(problem: Problem, worths: Iterable[float]) -> tuple[Rows, float]:
     """The curves' pieces and a constant, when each rule costs its worth and need not be kept."""
     start, pieces = problem.curves
-    pieces, constant = pieces.copy() if problem.rules else pieces, 0.0
+    pieces = pieces.copy() if problem.rules else pieces
+    constant = 0.0
     for rule, worth in zip(problem.rules, worths, strict=True):
         rate = rule.side * min(max(rule.side * worth, 0.0), rule.penalty)
         # Each asset in `running` counts as on or as off, whichever costs less.
@@ -52,7 +53,8 @@ def _attempt(problem: Problem, settings: Settings, model: Any, loaded: "LoadedMo
     set_options(loaded, {"time_limit": min(settings.seconds_left(), 1e30)})
     loaded.run()
     highs = loaded.highs
-    status, info = highs.getModelStatus(), highs.getInfo()
+    status = highs.getModelStatus()
+    info = highs.getInfo()
     # Every variable is bounded, so "unbounded or infeasible" means infeasible.
     if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):
         return Answer(bound=math.inf)

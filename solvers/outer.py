@@ -27,7 +27,10 @@ def with_tangents(
         return solve(problem, settings)
     spread = np.linspace(*curved_ranges(problem), _FIRST_TANGENTS)
     touching = [*spread, problem.baseline[curved]]
-    best, cost, bound, stalled = None, math.inf, -math.inf, 0
+    best = None
+    cost = math.inf
+    bound = -math.inf
+    stalled = 0
     for _ in range(_MOST_ROUNDS):
         straight = under(problem, np.tile(curved, len(touching)), np.concatenate(touching))
         answer = solve(straight, replace(settings, gap=settings.gap / 2))
@@ -40,7 +43,8 @@ def with_tangents(
             for flows in (found, polish(problem, found)):
                 touching.append(flows[curved])
                 if (priced := problem.cost(flows)) <= cost:
-                    best, cost = flows, priced
+                    best = flows
+                    cost = priced
         if settings.proves(cost, bound):
             return Answer(best, bound, solver=answer.solver)
         stalled = 0 if cost - bound < before else stalled + 1

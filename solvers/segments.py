@@ -25,7 +25,8 @@ def added(first: Curve, second: Curve, near: float) -> Curve:
     parts = []
     for a in first:
         for b in second:
-            lo, hi = max(a.lo, b.lo), min(a.hi, b.hi)
+            lo = max(a.lo, b.lo)
+            hi = min(a.hi, b.hi)
             if lo <= hi + near:
                 parts.append(
                     Segment(lo, max(lo, hi), a.at(lo) + b.at(lo), a.slope + b.slope, a.runs + b.runs)
@@ -40,7 +41,8 @@ def mirrored(curve: Curve) -> Curve:
 
 def convolved(curves: Sequence[Curve]) -> Curve:
     """The least cost of convex curves at each total flow: from all their lowest flows, by rising slope."""
-    flow, value = sum(c[0].lo for c in curves), sum(c[0].value for c in curves)
+    flow = sum(c[0].lo for c in curves)
+    value = sum(c[0].value for c in curves)
     runs = tuple(run for c in curves for run in c[0].runs)
     lengths: dict[float, float] = {}
     for curve in curves:
@@ -50,5 +52,6 @@ def convolved(curves: Sequence[Curve]) -> Curve:
     parts = []
     for slope, length in sorted(lengths.items()):
         parts.append(Segment(flow, flow + length, value, slope, runs))
-        flow, value = flow + length, value + slope * length
+        flow = flow + length
+        value = value + slope * length
     return parts or [Segment(flow, flow, value, 0.0, runs)]

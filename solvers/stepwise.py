@@ -31,7 +31,9 @@ class _Walker:
     """An asset on its way from its baseline in one direction."""
 
     def __init__(self, problem: Problem, asset: int, sign: int) -> None:
-        self.asset, self.sign, self.flow = asset, sign, float(problem.baseline[asset])
+        self.asset = asset
+        self.sign = sign
+        self.flow = float(problem.baseline[asset])
         self._bend = problem.bend(asset)
         ahead = [
             (piece.hi if sign > 0 else piece.lo, piece.slope) for piece in problem.pieces(asset)[::-sign]
@@ -44,7 +46,8 @@ class _Walker:
 
     def advance(self, step: float, rival: float, may_stop_short: bool) -> Step:
         """Go one step, or less where the piece ends or (if allowed) the slope reaches the rival's."""
-        start, end = self.flow, self.ahead[-1][0]
+        start = self.flow
+        end = self.ahead[-1][0]
         if abs(end - start) > step and self.slope(end) > self.slope(start):
             end = start + self.sign * step
         if may_stop_short and self.slope(end) > rival:
@@ -95,7 +98,8 @@ class Stepwise:
     options: ClassVar[dict[str, Any]] = {"step": 1.0}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
-        step, curved = settings.positive("step"), problem.curved
+        step = settings.positive("step")
+        curved = problem.curved
         least, greatest = curved_ranges(problem)
         length = float((greatest - least).sum())
         if length / step > MAX_STEPS:

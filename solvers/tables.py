@@ -103,9 +103,11 @@ def _stages(node: Node) -> Iterator[tuple["Spans | Node", int, int]]:
     order += nodes[1:2]
     reach = [ends(item.own if isinstance(item, Node) else item) for item in order]
     least, most = ends(node.own)
-    rest_lo, rest_hi = sum(r[0] for r in reach), sum(r[1] for r in reach)
+    rest_lo = sum(r[0] for r in reach)
+    rest_hi = sum(r[1] for r in reach)
     for item, (lo, hi) in zip(order, reach, strict=True):
-        rest_lo, rest_hi = rest_lo - lo, rest_hi - hi
+        rest_lo = rest_lo - lo
+        rest_hi = rest_hi - hi
         yield item, least - rest_hi, most - rest_lo
 
 
@@ -114,7 +116,9 @@ def cells_needed(node: Node) -> int:
     cells = lo = hi = 0
     for item, least, most in _stages(node):
         low, high = ends(item.own if isinstance(item, Node) else item)
-        before, lo, hi = hi - lo, max(lo + low, least), min(hi + high, most)
+        before = hi - lo
+        lo = max(lo + low, least)
+        hi = min(hi + high, most)
         if isinstance(item, Node):
             cells += cells_needed(item)
         elif _is_points(item):
@@ -128,8 +132,12 @@ class Tables:
     """One pass over a tree, which finds its least cost if that is at most `threshold`."""
 
     def __init__(self, threshold: float, cells: float, memory: float, seconds_left: Callable[[], float]):
-        self.threshold, self.cells, self.memory, self.seconds_left = threshold, cells, memory, seconds_left
-        self._sums, self._better = np.empty(_BLOCK), np.empty(_BLOCK, np.bool_)
+        self.threshold = threshold
+        self.cells = cells
+        self.memory = memory
+        self.seconds_left = seconds_left
+        self._sums = np.empty(_BLOCK)
+        self._better = np.empty(_BLOCK, np.bool_)
         self._buffer = Table(0, np.empty(0))  # holds the table that is being changed in place
 
     def least(self, top: Node) -> tuple[float, list[int]]:
@@ -179,14 +187,17 @@ class Tables:
         return Table(table.lo + first, table.costs[first : len(keep) - int(keep[::-1].argmax())])
 
     def _node(self, node: Node) -> tuple[Table, Back]:
-        table, backs = Table(0, np.zeros(1)), []
+        table = Table(0, np.zeros(1))
+        backs = []
         for count, (item, least, most) in enumerate(_stages(node), 1):
             if isinstance(item, Node):
                 other, inner = self._node(item)
-                low, high = other.lo, other.hi
+                low = other.lo
+                high = other.hi
             else:
                 low, high = ends(item)
-            lo, hi = max(table.lo + low, least), min(table.hi + high, most)
+            lo = max(table.lo + low, least)
+            hi = min(table.hi + high, most)
             if lo > hi or low > high or not len(table.costs):
                 return Table(0, np.empty(0)), lambda total, runs: total
             if isinstance(item, Node):
@@ -209,7 +220,9 @@ class Tables:
 
     def _widened(self, table: Table, lo: int, hi: int) -> Table:
         """The table over at least `lo` to `hi`, with infinity in the new cells. It spoils `table`."""
-        lo, hi, buffer = min(lo, table.lo), max(hi, table.hi), self._buffer
+        lo = min(lo, table.lo)
+        hi = max(hi, table.hi)
+        buffer = self._buffer
         if table.costs.base is not buffer.costs or lo < buffer.lo or hi > buffer.hi:
             spare = (hi - lo) // 2
             buffer = self._buffer = Table(lo - spare, self._room(hi - lo + 1 + 2 * spare))
@@ -223,17 +236,20 @@ class Tables:
         if len(others) <= 1 and head.lo == 0 and head.value <= _FREE:
             # Staying put changes nothing, so an on/off member is added in place.
             wide = self._widened(table, lo, hi)
-            table, after = Table(table.lo, wide.part(table.lo, table.hi)), Table(lo, wide.part(lo, hi))
+            table = Table(table.lo, wide.part(table.lo, table.hi))
+            after = Table(lo, wide.part(lo, hi))
         else:
             after = self._blank(lo, hi)
             if (first := max(lo, table.lo + head.lo)) <= (last := min(hi, table.hi + head.lo)):
                 np.add(table.part(first - head.lo, last - head.lo), head.value, out=after.part(first, last))
         won: list[tuple[Span, int, NDArray[np.uint8]]] = []
         for point in others:
-            first, last = max(lo, table.lo + point.lo), min(hi, table.hi + point.lo)
+            first = max(lo, table.lo + point.lo)
+            last = min(hi, table.hi + point.lo)
             if first > last:
                 continue
-            source, target = table.part(first - point.lo, last - point.lo), after.part(first, last)
+            source = table.part(first - point.lo, last - point.lo)
+            target = after.part(first, last)
             bits = np.empty((len(target) + 7) // 8, np.uint8)
             self._spend(len(target), len(bits))
             # Against the direction of the move, so that each cell is read before it is written.
@@ -260,18 +276,22 @@ class Tables:
         """Add any member. A span is a choice of moves of 1, 2, 4 and so on steps, each taken or not."""
         after = self._blank(lo, hi)
         for s in spans:
-            low, high = max(s.lo, lo - table.hi), min(s.hi, hi - table.lo)
+            low = max(s.lo, lo - table.hi)
+            high = min(s.hi, hi - table.lo)
             if low > high:
                 continue
-            first, last = max(table.lo, lo - high), min(table.hi, hi - low)
+            first = max(table.lo, lo - high)
+            last = min(table.hi, hi - low)
             wide = self._blank(first + low, last + high)
-            filled, covered = last - first + 1, 1
+            filled = last - first + 1
+            covered = 1
             np.add(table.part(first, last), s.at(low), out=wide.costs[:filled])
             while move := min(covered, high - low + 1 - covered):
                 self._spend(filled)
                 part = wide.costs[move : move + filled]
                 np.minimum(part, wide.costs[:filled] + s.slope * move, out=part)
-                filled, covered = filled + move, covered + move
+                filled = filled + move
+                covered = covered + move
             shared = max(lo, wide.lo), min(hi, wide.hi)
             np.minimum(after.part(*shared), wide.part(*shared), out=after.part(*shared))
         self._spend(len(after.costs), 8 * _held(table))
@@ -297,7 +317,8 @@ class Tables:
 
     def _useful(self, table: Table, node: Node) -> Table:
         """The table, with infinity where a cell is above the threshold or another cell is surely better."""
-        costs, steps = table.costs, np.arange(len(table.costs))
+        costs = table.costs
+        steps = np.arange(len(table.costs))
         keep = costs <= self.threshold
         for rate, way in ((node.down, 1), (node.up, -1)):
             if rate < math.inf:
@@ -316,8 +337,10 @@ class Tables:
         (few, picks), (many, places) = sorted(
             ((table, np.flatnonzero(table.costs < np.inf)) for table in both), key=lambda pair: len(pair[1])
         )
-        values, shifts = many.costs[places], picks + (few.lo + many.lo - lo)
-        starts, stops = np.searchsorted(places, -shifts), np.searchsorted(places, len(after.costs) - shifts)
+        values = many.costs[places]
+        shifts = picks + (few.lo + many.lo - lo)
+        starts = np.searchsorted(places, -shifts)
+        stops = np.searchsorted(places, len(after.costs) - shifts)
         scattered = _SCATTERED * len(places) < len(many.costs)
         each = (stops - starts) * (_SCATTERED if scattered else len(many.costs) / max(len(places), 1))
         self._spend(int(each.sum()))
@@ -328,7 +351,8 @@ class Tables:
             if scattered:
                 np.minimum.at(after.costs, places[start:stop] + shift, values[start:stop] + cost)
             else:
-                begin, end = places[start], places[stop - 1] + 1
+                begin = places[start]
+                end = places[stop - 1] + 1
                 part = after.costs[begin + shift : end + shift]
                 np.minimum(part, many.costs[begin:end] + cost, out=part)
         return after
@@ -341,7 +365,8 @@ def _held(table: Table) -> int:
 
 def _best_split(first: Table, second: Table, total: int) -> tuple[int, float]:
     """The second table's share of `total` at which the two cost least together, and that cost."""
-    lo, hi = max(second.lo, total - first.hi), min(second.hi, total - first.lo)
+    lo = max(second.lo, total - first.hi)
+    hi = min(second.hi, total - first.lo)
     sums = second.part(lo, hi) + first.part(total - hi, total - lo)[::-1]
     best = int(sums.argmin())
     return lo + best, float(sums[best])

@@ -37,7 +37,8 @@ def batteries_of(scenario: Scenario | None) -> list[str]:
 
 def steered_assets(result: Simulation) -> list[str]:
     """The assets that the controller moved from their baseline, those that moved most first."""
-    frame, assets = result.to_frame(), result.scenario.site.assets if result.scenario else ()
+    frame = result.to_frame()
+    assets = result.scenario.site.assets if result.scenario else ()
     moved = {name: (frame[f"kw:{name}"] - frame[f"baseline_kw:{name}"]).abs().sum() for name in assets}
     return sorted((name for name in moved if moved[name] > 1e-6), key=lambda name: (-moved[name], name))
 
@@ -78,7 +79,8 @@ def saving_by_asset(result: Simulation, gain: BatteryGain | None = None) -> list
         return [(gain.names, gain.eur), *saving_by_asset(gain.without)]
     if (scenario := result.scenario) is None:
         return []
-    site, frame = compiled(scenario.site), result.to_frame()
+    site = compiled(scenario.site)
+    frame = result.to_frame()
     ours, baseline = (
         frame[[prefix + name for name in site.names]].to_numpy() for prefix in ("kw:", "baseline_kw:")
     )
@@ -86,14 +88,17 @@ def saving_by_asset(result: Simulation, gain: BatteryGain | None = None) -> list
     groups = [[n] for n in steered[:_MOST_SHARES]]
     if groups:
         groups[-1] += steered[_MOST_SHARES:]
-    terms, shares = terms_of(scenario), np.zeros(len(groups))
+    terms = terms_of(scenario)
+    shares = np.zeros(len(groups))
     for order in (range(len(groups)), range(len(groups))[::-1]):
-        flows, before = np.array(baseline, order="C"), result.baseline_cost
+        flows = np.array(baseline, order="C")
+        before = result.baseline_cost
         for k in order:
             after = result.cost
             if k != order[-1]:
                 for asset in groups[k]:
-                    n, move = asset, ours[:, asset] - baseline[:, asset]
+                    n = asset
+                    move = ours[:, asset] - baseline[:, asset]
                     flows[:, asset] = ours[:, asset]
                     while n:
                         n = int(site.arrays.parent[n])

@@ -163,7 +163,8 @@ def results_only(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        results, files = sys.stdout, {}
+        results = sys.stdout
+        files = {}
         if results is not None and results is sys.__stdout__:
             results = _reserve_descriptor()
             named = [name for name, value in arguments.items() if value in _NAMES_OF_STDOUT]

@@ -83,7 +83,8 @@ def simulate_several(names: list[str], paths: list[Any], as_json: bool, solver: 
     from ..reporting.text.simulation import simulation_text
     from .plugins import read_solver
 
-    failures, stdout = 0, sys.stdout
+    failures = 0
+    stdout = sys.stdout
     with common.prints_to_stderr():
         results = simulate_many(paths, solver=read_solver(solver), **how)
         counted = tracked(results, "Scenarios", status_line.is_shown(), len(paths))

@@ -41,7 +41,8 @@ def _solved(
     from ..analysis.flexibility.subtree import subtree
     from ..solving.solve import settings_for
 
-    within, settings = finite("step", step, "1 (kW)"), settings_for(time_limit, None, None)
+    within = finite("step", step, "1 (kW)")
+    settings = settings_for(time_limit, None, None)
     tree = subtree(site, node, takes_rules=True)
     try:
         found, proven = set_points_at(tree, flow, within, settings)

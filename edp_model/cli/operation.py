@@ -140,7 +140,8 @@ def control(
                 "stale_minutes": stale_minutes,
                 "timezone": timezone,
             }
-            chosen, saved = read_solver(solver), state if state and state.exists() else None
+            chosen = read_solver(solver)
+            saved = state if state and state.exists() else None
             with reading_back(), status_line.shown("edp control"):
                 controller = Controller(loaded, solver=chosen, state=saved, **settings)
         save(controller)  # A file that cannot be written shows now, not in mid-quarter.

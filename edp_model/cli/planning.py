@@ -39,7 +39,8 @@ def plan(
         check_series_path(out)
     started = time.perf_counter()
     # Every input is read before anything is written.
-    loaded, options = edp.load_scenario(common.scenario_path(scenario)), common.read_options(option)
+    loaded = edp.load_scenario(common.scenario_path(scenario))
+    options = common.read_options(option)
     chosen = read_solver(solver)
     if write_model:
         edp.write_model(edp.to_pyomo(loaded, options.get("formulation", "auto")), write_model)

@@ -69,7 +69,8 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find the cheapest set-points."""
-    loaded, options = common.read_site(site), common.read_options(option)
+    loaded = common.read_site(site)
+    options = common.read_options(option)
     import edp_model as edp
 
     from .plugins import read_solver
@@ -120,7 +121,8 @@ def solvers(
     from ..reporting.text.terminal import table
     from ..solving import registry
 
-    records, planning = registry.solvers(), registry.described("planner")
+    records = registry.solvers()
+    planning = registry.described("planner")
     if as_json:
         listed = planning if planners else records
         common.show_json([record | {"options": finite([record["options"]])[0]} for record in listed])

@@ -218,7 +218,8 @@ def compare(
         solvers = {name: read_solver(name) for name in names}
         trial = lineup.prepare(solvers or None, time_limit, gap, _options_by_solver(option, names), planning)
         frame = comparison.run(trial, sites, progress=True, where=Where(workers, dask))
-    rows, summary = export.records(frame), export.records(comparison.summarise(frame))
+    rows = export.records(frame)
+    summary = export.records(comparison.summarise(frame))
     data = {"rows": export.finite(rows), "summary": export.finite(summary)}
     if as_json:
         common.show_json(data)

@@ -28,9 +28,12 @@ from .precautions import Precautions
 
 def _as_controlled(scenario: Scenario, line: Timeline) -> None:
     """Add what a controller does by the clock: follow forecasts and the balance delta, and turn peaks."""
-    site, period, times = compiled(scenario.site), scenario.period, scenario.period.edges[:-1]
+    site = compiled(scenario.site)
+    period = scenario.period
+    times = scenario.period.edges[:-1]
     for n in site.state_keys:
-        store, fields = line.start.nodes[n], {}
+        store = line.start.nodes[n]
+        fields = {}
         if rolling := scenario.forecasts.get(site.names[n]):
             fields = rolling.windows()
             fields["forecast_next"] = next_interval(
@@ -63,7 +66,9 @@ def _as_controlled(scenario: Scenario, line: Timeline) -> None:
 
 def _looking_ahead(scenario: Scenario, line: Timeline) -> tuple[Planner | None, Flags, list[str]]:
     """The rolling plan, if one runs; the steps at which it is made again; and what it is assumed to know."""
-    site, period, plans = compiled(scenario.site), scenario.period, np.zeros(scenario.period.steps, bool)
+    site = compiled(scenario.site)
+    period = scenario.period
+    plans = np.zeros(scenario.period.steps, bool)
     if not (horizon := horizon_of(site)):
         _ = site.ledger  # It refuses a store without a worth.
         return None, plans, []
@@ -86,15 +91,18 @@ def _looking_ahead(scenario: Scenario, line: Timeline) -> tuple[Planner | None, 
 
 def controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> tuple[Floats, list[str]]:
     """Every node's flow under the controller, with a row for each step; and what its plan knew."""
-    site, period, line = compiled(scenario.site), scenario.period, Timeline.of(scenario, "decided")
+    site = compiled(scenario.site)
+    period = scenario.period
+    line = Timeline.of(scenario, "decided")
     _as_controlled(scenario, line)
     planner, plans, notes = _looking_ahead(scenario, line)
-    arrays, tables, history = line.start, Tables.empty(line.start), Memory().history(site)
-    flows, is_auto = (
-        np.zeros((period.steps, len(site.names))),
-        solver == "auto" and not site.functions and all(rule.is_implied for rule in site.rules),
-    )
-    times, failed = period.edges.tolist() if planner else [], list[tuple[int, NoPlan]]()
+    arrays = line.start
+    tables = Tables.empty(line.start)
+    history = Memory().history(site)
+    flows = np.zeros((period.steps, len(site.names)))
+    is_auto = solver == "auto" and not site.functions and all(rule.is_implied for rule in site.rules)
+    times = period.edges.tolist() if planner else []
+    failed = list[tuple[int, NoPlan]]()
     jit.prepare(compiled_run.control, seconds=SECONDS_A_NODE * flows.size)
 
     def run(feed: Feed) -> Iterator[int]:

@@ -84,14 +84,17 @@ class Controller:
     ) -> None:
         self._base = self._site = compiled(site)
         find(solver)
-        self._solver, self._zone = solver, zones.zone(timezone)
+        self._solver = solver
+        self._zone = zones.zone(timezone)
         self._deadline = non_negative("deadline", deadline, math.inf, "5 (seconds)")
         self._stale_after = 60 * non_negative("stale_minutes", stale_minutes, math.inf, "5")
-        self._memory, self._notes = Memory(), list[str]()
+        self._memory = Memory()
+        self._notes = list[str]()
         if state is not None:
             self._restore(read_memory(state))
         self._history = self._memory.history(self._site)
-        self._lookahead, plans = Lookahead(self._memory.lookahead, self._zone), horizon_of(self._site) > 0
+        self._lookahead = Lookahead(self._memory.lookahead, self._zone)
+        plans = horizon_of(self._site) > 0
         if not plans:
             _ = self._site.ledger  # It refuses a store without a worth.
         if self._deadline < math.inf:
@@ -192,12 +195,17 @@ class Controller:
     def _step(
         self, time: object, values: object, measured: object, balance: object, forecast: object
     ) -> Decision:
-        started, memory = clocks.clock(), self._memory
+        started = clocks.clock()
+        memory = self._memory
         now = clock.instant(time, self._zone, memory.time)
         inputs = Inputs(self._site, now, self._zone, self._stale_after)
-        given, flows, rows = inputs.values(values), inputs.measured(measured), inputs.balance(balance)
-        starts, forecasts = inputs.take_forecast_starts(given), Lookahead.offered(self._site, forecast)
-        warnings, self._notes = self._notes + inputs.warnings, []
+        given = inputs.values(values)
+        flows = inputs.measured(measured)
+        rows = inputs.balance(balance)
+        starts = inputs.take_forecast_starts(given)
+        forecasts = Lookahead.offered(self._site, forecast)
+        warnings = self._notes + inputs.warnings
+        self._notes = []
         if memory.time is not None and 0 < memory.time - now <= clock.QUARTER:
             warnings.append("This step is from before the last one. It is ignored, and the set-points stand.")
             return self._decision(
@@ -214,7 +222,8 @@ class Controller:
             self._site = meters.cleared(self._site)
         is_blind = memory.time is None and not flows and not meters.counting(self._site)
         is_blind = is_blind and not any("metered" in keys for keys in given.values())
-        before, own = self._site, self._time_passes(now, flows, warnings)
+        before = self._site
+        own = self._time_passes(now, flows, warnings)
         self._site.arrays.nodes[0]["elapsed_minutes"] = elapsed = 0.0 if is_blind else elapsed
         if rows or memory.balance:
             memory.balance = merged(memory.balance, rows, now)
@@ -223,7 +232,8 @@ class Controller:
         if unreported := self._lookahead.unreported(self._site, now):
             own = overlay(self._site, own, unreported)
         taken = self._update(own, given, flows, elapsed, warnings)
-        care, feedback = Precautions(), None
+        care = Precautions()
+        feedback = None
         if flows or memory.meters or memory.assets:
             for name, keys in taken.items():
                 if "other_load" in keys and name not in flows:
@@ -255,7 +265,8 @@ class Controller:
         outcome = deciding.attempt(self._site, self._solver, left, care, self._history["owed"].copy())
         if isinstance(outcome, str):
             warnings.append(f"{outcome} The last set-points are kept, as far as allowed.")
-            outcome, care = self._fallback(self._site), Precautions()
+            outcome = self._fallback(self._site)
+            care = Precautions()
         warnings += outcome.warnings
         for n in self._site.tables.verdicts["fault"].nonzero()[0].tolist():
             warnings.append(
@@ -266,7 +277,8 @@ class Controller:
         decision = self._decision(now, outcome, care, warnings, started)
         set_points = np.array([decision.set_points.get(name, 0.0) for name in self._site.names])
         note_set_points(self._site.arrays.nodes, self._history, set_points, now)
-        memory.time, memory.set_points = now, dict(decision.set_points)
+        memory.time = now
+        memory.set_points = dict(decision.set_points)
         if is_blind:
             so_far = elapsed_time.backfilled(self._site, np.array(list(decision.imports.values())), now)
             self._site = applied(self._site, so_far, warnings)
@@ -288,7 +300,11 @@ class Controller:
     def _start_afresh(self, last: float, now: float, stores: Changes, warnings: list[str]) -> None:
         memory = self._memory
         changes = stores | elapsed_time.turned_peaks(self._site, memory, last, now, self._zone)
-        memory.time, memory.seen, memory.balance, memory.meters, memory.assets = None, {}, [], {}, {}
+        memory.time = None
+        memory.seen = {}
+        memory.balance = []
+        memory.meters = {}
+        memory.assets = {}
         self._history["switched"] = math.nan
         self._site = applied(meters.cleared(self._site), changes, warnings)
 
@@ -296,7 +312,8 @@ class Controller:
         self, own: Changes, given: Changes, measured: Mapping[str, float], elapsed: float, warnings: list[str]
     ) -> Changes:
         """Change the site, `elapsed` minutes into the quarter, and return the given values that it took."""
-        before, root = self._site, self._site.names[0]
+        before = self._site
+        root = self._site.names[0]
         if isinstance(given.get(root, {}).get("quarter"), Mapping):
             given[root]["quarter"] = {**given[root]["quarter"], "elapsed_minutes": elapsed}
         self._site, taken = updated(before, own, given, warnings)
@@ -312,13 +329,16 @@ class Controller:
 
     def _time_passes(self, now: float, measured: Mapping[str, float], warnings: list[str]) -> Changes:
         """Move a copy of the site on to `now`, and return the changes that are still to be made."""
-        site, memory, baseline = self._site, self._memory, self._site.tables.baseline
+        site = self._site
+        memory = self._memory
+        baseline = self._site.tables.baseline
         if memory.time is not None:
             self._warn_of_gap(memory.time, now, warnings)
             assumed = assumed_flows(memory)
         else:
             assumed = {site.names[n]: baseline.item(n) for n in site.of_kind("asset")}
-        flows, self._site = elapsed_time.flows_between(site, assumed, measured), site.running()
+        flows = elapsed_time.flows_between(site, assumed, measured)
+        self._site = site.running()
         state = float(self._base.stated[0].get("quarter", {}).get("regulation_state", 0))
         advance(self._site.arrays.nodes, self._history, baseline, flows, memory.time or math.nan, now, state)
         if memory.time is None:
@@ -352,7 +372,8 @@ class Controller:
     def _decision(
         self, now: float, outcome: Outcome, care: Precautions, warnings: list[str], started: float
     ) -> Decision:
-        status, site = outcome.status, outcome.site
+        status = outcome.status
+        site = outcome.site
         ledger = care.as_it_runs(site.ledger) if care.actual else site.ledger
         bill = price(ledger, outcome.flows)
         imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
@@ -360,15 +381,18 @@ class Controller:
             name: imports[name] for name, kind in zip(site.names, site.kinds, strict=True) if kind == "asset"
         }
         for n, offer in outcome.offers.items():
-            set_points[site.names[n]], flow = offer, care.actual[n]
+            set_points[site.names[n]] = offer
+            flow = care.actual[n]
             asked = self._memory.set_points.get(site.names[n], offer)
             if not is_fixed(site.ledger, n) and max(abs(offer - flow), abs(asked - flow)) > tolerance(flow):
                 warnings.append(
                     f"{shorten(site.names[n])}: it does not follow its set-point, and is taken to stay at "
                     f"{flow:.4g} kW. It is offered {offer:.4g} kW."
                 )
-        time, seconds = clock.local_time(now, self._zone), clocks.clock() - started
-        cost, broken = bill.cost, violations(site.names, ledger, bill)
+        time = clock.local_time(now, self._zone)
+        seconds = clocks.clock() - started
+        cost = bill.cost
+        broken = violations(site.names, ledger, bill)
         return Decision(
             time,
             status,

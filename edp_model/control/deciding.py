@@ -30,9 +30,11 @@ from .lookahead.in_force import RollingPlan
 from .precautions import Precautions, is_fixed, nearest_allowed
 
 # Of the time that is left, the solver is told that it has this share, and is waited for for this share.
-_SOLVER_SHARE, _WAITING_SHARE = 0.6, 0.8
+_SOLVER_SHARE = 0.6
+_WAITING_SHARE = 0.8
 # A convex site of this many pieces takes about a millisecond.
-_FEW_PIECES, _AMPLE_SECONDS = 2_000, 0.1
+_FEW_PIECES = 2_000
+_AMPLE_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,8 @@ def _solved(
     verdict = solve_ledger(names, ledger, find(solver), settings_for(left, None, None))
     if verdict.status == "unknown" or verdict.bill is None:
         raise _NoAnswer(verdict.message)
-    flows, shared = verdict.bill.flows, verdict.bill.flows.copy()
+    flows = verdict.bill.flows
+    shared = verdict.bill.flows.copy()
     if share_cuts(tables, shared, owed) and not rules_cost(
         ledger.rules, (bill := price(ledger, shared)).flows
     ):
@@ -153,7 +156,8 @@ def _decide(
     site: Compiled, solver: SolverLike, until: float | None, care: Precautions, owed: Floats
 ) -> Outcome:
     def carefully(site: Compiled) -> tuple[_Solved, Outcome]:
-        ledger, wanted = site.ledger, site.ledger.baseline
+        ledger = site.ledger
+        wanted = site.ledger.baseline
         if any(not is_fixed(ledger, n) for n in care.actual):
             wanted = _solved(site.names, ledger, solver, until, owed).flows
         solved = _solved(site.names, care.guarded(ledger, wanted) if care else ledger, solver, until, owed)

@@ -15,8 +15,10 @@ def shortfalls(site: Compiled, powers: Mapping[int, Powers]) -> Iterator[str]:
     for n, (content, deadline) in site.state_keys.items():
         if deadline is None:
             continue
-        store, name = site.arrays.nodes[n], shorten(site.names[n])
-        lacking, hours = store["target"] - store["state"] * store["kwh_per_unit"], store["hours_left"]
+        store = site.arrays.nodes[n]
+        name = shorten(site.names[n])
+        lacking = store["target"] - store["state"] * store["kwh_per_unit"]
+        hours = store["hours_left"]
         if lacking < _LEAST_KWH:
             continue
         kw = powers[n].most_in if n in powers else store["most_in"]

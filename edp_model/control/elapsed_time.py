@@ -20,7 +20,8 @@ _DOUBT_SECONDS = 86_400.0
 
 def flows_between(site: Compiled, set_points: Mapping[str, float], measured: Mapping[str, float]) -> Floats:
     """Each node's mean flow: as measured, or else its set-point or the sum of its children."""
-    flows, parent = site.arrays.nodes["other_load"].tolist(), site.parent.tolist()
+    flows = site.arrays.nodes["other_load"].tolist()
+    parent = site.parent.tolist()
     for n in range(len(flows) - 1, -1, -1):
         name = site.names[n]
         flows[n] = measured.get(name, set_points.get(name, flows[n]))

@@ -39,21 +39,28 @@ class Feedback:
         measured: Mapping[str, float],
         ages: Mapping[str, float],
     ) -> None:
-        self._before, self._site, self._memory = before, site, memory
-        self._now, self._measured, self._ages = now, measured, ages
+        self._before = before
+        self._site = site
+        self._memory = memory
+        self._now = now
+        self._measured = measured
+        self._ages = ages
 
     def _renewed(self, n: int, set_point: float) -> float:
         """Where asset n runs if its new values already held during the last step."""
-        old, new = self._before.draft, self._site.draft
+        old = self._before.draft
+        new = self._site.draft
         if abs(set_point - old.baseline.item(n)) <= FLOW_TOLERANCE:
             return new.baseline.item(n)
         return nearest_allowed(new, n, set_point)
 
     def _asset(self, n: int, start: float) -> tuple[float, float]:
         """Judge asset n. Return the kW that it explains, and by how much its new values may change that."""
-        name, memory = self._site.names[n], self._memory
+        name = self._site.names[n]
+        memory = self._memory
         set_point = memory.set_points.get(name, self._before.draft.baseline.item(n))
-        flow, renewed = self._measured.get(name), self._renewed(n, set_point)
+        flow = self._measured.get(name)
+        renewed = self._renewed(n, set_point)
         seen = memory.assets.get(name) if flow is None else memory.assets.setdefault(name, AssetHistory())
         if seen is None:
             return set_point, renewed - set_point
@@ -64,7 +71,8 @@ class Feedback:
             # It has no set-point to follow, so the newer of its value and its measurement holds.
             is_off = renewed == set_point and abs(seen.flow - renewed) > tolerance(renewed)
             if is_fixed(self._before.draft, n) and (flow is not None or not is_off):
-                seen.stuck_at, seen.runs_at = seen.flow if is_off else None, seen.flow
+                seen.stuck_at = seen.flow if is_off else None
+                seen.runs_at = seen.flow
         if self._now - seen.time > _DOUBT_SECONDS:
             del memory.assets[name]
         elif seen.stuck_at is not None:
@@ -76,8 +84,10 @@ class Feedback:
 
     def _nearest_limit(self, n: int, flow: float) -> tuple[float, bool]:
         """The side of the limit that has least room, on node n or above, and whether `flow` is beyond it."""
-        site, ledger = self._site, self._before.draft
-        sides, bounds = ledger.limits.rows["side"], ledger.limits.rows["bound"]
+        site = self._site
+        ledger = self._before.draft
+        sides = ledger.limits.rows["side"]
+        bounds = ledger.limits.rows["bound"]
         rooms = [(sides.item(k) * (bounds.item(k) - flow), sides.item(k)) for k in limit_rows(ledger, n)]
         if not rooms:
             return float(any("peak" in site.stated[m] for m in upward(ledger, n))), False
@@ -86,12 +96,18 @@ class Feedback:
 
     def _first_estimates(self) -> Changes:
         """Before any set-point is known, only what lies beyond the assets' reach is other load."""
-        site, ledger, changes = self._site, self._site.draft, Changes()
-        lows, highs = [0.0] * len(site.names), [0.0] * len(site.names)
+        site = self._site
+        ledger = self._site.draft
+        changes = Changes()
+        lows = [0.0] * len(site.names)
+        highs = [0.0] * len(site.names)
         for n in reversed(range(len(site.names))):
-            name, flow, other = site.names[n], self._measured.get(site.names[n]), float(ledger.other_load[n])
+            name = site.names[n]
+            flow = self._measured.get(site.names[n])
+            other = float(ledger.other_load[n])
             if ledger.is_asset[n]:
-                lows[n], highs[n] = ledger.bands.node(n)[0]["lo"], ledger.bands.node(n)[-1]["hi"]
+                lows[n] = ledger.bands.node(n)[0]["lo"]
+                highs[n] = ledger.bands.node(n)[-1]["hi"]
             elif flow is not None:
                 seen = self._memory.meters.setdefault(name, MeterHistory())
                 other = seen.adopt(self._now, float(min(max(other, flow - highs[n]), flow - lows[n])))
@@ -103,7 +119,10 @@ class Feedback:
 
     def other_loads(self) -> Changes:
         """Learn from the measurements, and return the measured nodes' new `other_load`."""
-        site, ledger, memory, start = self._site, self._before.draft, self._memory, self._memory.time
+        site = self._site
+        ledger = self._before.draft
+        memory = self._memory
+        start = self._memory.time
         if start is None:
             return self._first_estimates()
         if start == self._now:
@@ -113,9 +132,13 @@ class Feedback:
         ):
             for known in memory.meters.values():  # A new meter changes what those above it have to explain.
                 known.explained.clear()
-        explained, change, changes = [0.0] * len(site.names), [0.0] * len(site.names), Changes()
+        explained = [0.0] * len(site.names)
+        change = [0.0] * len(site.names)
+        changes = Changes()
         for n in reversed(range(len(site.names))):
-            name, flow, other = site.names[n], self._measured.get(site.names[n]), float(ledger.other_load[n])
+            name = site.names[n]
+            flow = self._measured.get(site.names[n])
+            other = float(ledger.other_load[n])
             if ledger.is_asset[n]:
                 flow, change[n] = self._asset(n, start)
             elif flow is not None:
@@ -124,11 +147,13 @@ class Feedback:
                     start, self._now, self._ages.get(name, 0.0), *flows, *self._nearest_limit(n, flow)
                 )
                 estimate = memory.meters.setdefault(name, MeterHistory()).estimate(reading, other)
-                changes[name], change[n] = {"other_load": estimate}, 0.0
+                changes[name] = {"other_load": estimate}
+                change[n] = 0.0
             else:
                 if name in memory.meters:
                     memory.meters[name].note(self._now, explained[n])
-                flow, change[n] = explained[n] + other, change[n] + float(site.draft.other_load[n]) - other
+                flow = explained[n] + other
+                change[n] = change[n] + float(site.draft.other_load[n]) - other
             if n:
                 explained[ledger.parent[n]] += flow
                 change[ledger.parent[n]] += change[n]
@@ -136,7 +161,8 @@ class Feedback:
 
     def _unguarded(self, site: Compiled, n: int) -> list[int]:
         """The rows of the limits from node n up to the first node above it that is measured now."""
-        rows, start = list[int](), site.draft.limits.start
+        rows = list[int]()
+        start = site.draft.limits.start
         for m in upward(site.draft, n):
             if m != n and site.names[m] in self._measured:
                 break
@@ -145,12 +171,15 @@ class Feedback:
 
     def _silent(self, site: Compiled, name: str, stale_after: float, care: Precautions) -> str | None:
         """Keep room behind a meter that gave no flow, and say how much."""
-        n, seen, ledger = site.index[name], self._memory.meters[name], site.draft
+        n = site.index[name]
+        seen = self._memory.meters[name]
+        ledger = site.draft
         children = (m for m in range(n + 1, len(site.names)) if ledger.parent[m] == n)
         inner = all(site.names[m] in self._measured and not ledger.is_asset[m] for m in children)
         if not (rows := self._unguarded(site, n)) or (inner and n == 0):
             return None
-        estimate, owners = float(ledger.other_load[n]), ledger.limits.owners()
+        estimate = float(ledger.other_load[n])
+        owners = ledger.limits.owners()
         lowest = min([estimate, *(row[1] for row in seen.extremes)])
         highest = max([estimate, *(row[2] for row in seen.extremes)])
         care.reserve(ledger, rows, lowest - estimate)
@@ -170,7 +199,8 @@ class Feedback:
         found = {site.index[name]: 0.0 for name in self._memory.meters}
         for name, seen in self._memory.assets.items():
             if is_fixed(site.draft, n := site.index[name]) and n not in site.state_keys:
-                parent, off = int(site.parent[n]), seen.runs_at - float(site.draft.baseline[n])
+                parent = int(site.parent[n])
+                off = seen.runs_at - float(site.draft.baseline[n])
                 found[parent] = found.get(parent, 0.0) + off * (seen.stuck_at is not None)
         return found
 
@@ -195,7 +225,8 @@ class Feedback:
 
     def precautions(self, site: Compiled, stale_after: float, warnings: list[str]) -> Precautions:
         """What the decision for `site`, which has the new other loads, may not rely on."""
-        care, memory = Precautions(), self._memory
+        care = Precautions()
+        memory = self._memory
         for name, seen in memory.assets.items():
             n = site.index[name]
             if seen.stuck_at is not None:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 # An asset may take this long to reach a set-point, and longer while each step closes this share of the gap.
-_GRACE_SECONDS, _CLOSING_SHARE = 120.0, 0.25
+_GRACE_SECONDS = 120.0
+_CLOSING_SHARE = 0.25
 
 
 class Powers(NamedTuple):
@@ -41,11 +42,13 @@ class AssetHistory:
     def observe(self, start: float, age: float, flow: float, renewed: float) -> None:
         """Judge the flow measured since `start`. `renewed` is the last set-point under the newest values."""
         end, last = self.asked[-1]
-        since, length = start - _GRACE_SECONDS - age, end - start
+        since = start - _GRACE_SECONDS - age
+        length = end - start
         fair = [
             last + min((time - since) / length, 1.0) * (kw - last) for time, kw in self.asked if time > since
         ]
-        gap, slack = max(min(renewed, *fair) - flow, flow - max(renewed, *fair), 0.0), tolerance(last)
+        gap = max(min(renewed, *fair) - flow, flow - max(renewed, *fair), 0.0)
+        slack = tolerance(last)
         if self.stuck_at is not None:
             # Being asked for the flow at which it was stuck shows nothing.
             if gap <= slack and abs(flow - self.stuck_at) > slack / 2:
@@ -56,13 +59,15 @@ class AssetHistory:
             self.stuck_at = flow
         if self.stuck_at == flow or abs(flow - self.runs_at) > min(2 * tolerance(flow), abs(flow - last)):
             self.runs_at = flow
-        self.flow, self.time = flow, end
+        self.flow = flow
+        self.time = end
         self.most_in = self._most(self.most_in, 1.0)
         self.most_out = self._most(self.most_out, -1.0)
 
     def _most(self, known: float | None, side: float) -> float | None:
         """The most that it does on one side of zero, after the last measurement."""
-        (end, asked), flow = self.asked[-1], side * (self.flow or 0.0)
+        (end, asked) = self.asked[-1]
+        flow = side * (self.flow or 0.0)
         if self.stuck_at is not None and side * asked > max(flow, 0.0) + tolerance(asked):
             self.lagged = end
             return max(side * self.runs_at, 0.0)

@@ -30,7 +30,8 @@ def following_forecasts(
     """
     moved = site
     for n in site.state_keys:
-        name, values = site.names[n], site.stated[n]
+        name = site.names[n]
+        values = site.stated[n]
         if "forecast" not in values:
             continue
         if "forecast" in taken.get(name, ()):

@@ -40,7 +40,10 @@ class Inputs:
     """One step's readings. Faults in their form raise `SiteError`; a reading that is of no use is dropped."""
 
     def __init__(self, site: Compiled, now: float, local: ZoneInfo, stale_after: float) -> None:
-        self._site, self._now, self._local, self._stale_after = site, now, local, stale_after
+        self._site = site
+        self._now = now
+        self._local = local
+        self._stale_after = stale_after
         self.warnings: list[str] = []
         self.offered: Collection[str] = ()  # the nodes with a measured flow, usable or not
         self.currents: dict[str, list[float]] = {}  # in amperes, of the measured flows that have them
@@ -70,13 +73,16 @@ class Inputs:
         if type(reading) is dict and reading.keys() == {"value", "time"}:
             if (time := self._stamp(reading["time"], f"{shorten(name)}: {shorten(str(key))}")) is None:
                 return None
-            age, reading = self._now - time, reading["value"]
+            age = self._now - time
+            reading = reading["value"]
             if key == _FLOW:
                 self.ages[name] = max(age, 0.0)
             if age < -_AHEAD_SECONDS:
-                reading, why = None, f"is dated {-age / 60:.0f} minutes ahead"
+                reading = None
+                why = f"is dated {-age / 60:.0f} minutes ahead"
             elif age > self._stale_after:
-                reading, why = None, f"is {age / 60:.0f} minutes old"
+                reading = None
+                why = f"is {age / 60:.0f} minutes old"
         if _is_missing(reading):
             self.warnings.append(f"{shorten(name)}: {shorten(str(key))} {why}; {fallback}.")
             return None
@@ -119,7 +125,8 @@ class Inputs:
         """A measurement without its currents, and those if they can be used."""
         if not isinstance(reading, Mapping) or "currents" not in reading:
             return reading, None
-        rest, currents = {key: value for key, value in reading.items() if key != "currents"}, None
+        rest = {key: value for key, value in reading.items() if key != "currents"}
+        currents = None
         fuse = self._site.stated[self._site.index[name]].get("fuse_current")
         try:
             currents = each(reading["currents"], "phase", "[A, A, A]", readers.current)
@@ -132,7 +139,8 @@ class Inputs:
 
     def measured(self, given: object) -> dict[str, float]:
         """Nodes' mean flows since the last step."""
-        flows, fallback = {}, "its set-points are taken as followed"
+        flows = {}
+        fallback = "its set-points are taken as followed"
         self.offered = readings = self._by_name("measured", given, '{"meter": 41.5}')
         for name, reading in readings.items():
             try:

@@ -83,7 +83,8 @@ class Memory:
 
 def read_memory(state: Mapping[str, Any] | PathLike) -> Memory:
     """The memory in a state, or in the file that holds one."""
-    source, data = "The state", state
+    source = "The state"
+    data = state
     if not isinstance(state, Mapping):
         if not isinstance(state, str | os.PathLike):
             raise SiteError(

@@ -28,9 +28,11 @@ def following_eans(site: Compiled, read: Container[str], measured: Container[str
 
     Their net becomes that of their EANs. What they have counted both ways stays.
     """
-    changes, nodes = Changes(), site.arrays.nodes
+    changes = Changes()
+    nodes = site.arrays.nodes
     for location in site.of_kind("location"):
-        name, own = site.names[location], site.values(location).get("metered", {})
+        name = site.names[location]
+        own = site.values(location).get("metered", {})
         below = np.flatnonzero(site.parent == location)
         if name not in read and not (own and name in measured) and any(site.names[n] in read for n in below):
             net = float(np.nansum(nodes["import_kwh"][below] - nodes["export_kwh"][below]))

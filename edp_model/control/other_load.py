@@ -10,10 +10,13 @@ from statistics import median
 from typing import NamedTuple
 
 # How long ago a set-point can still show. An estimate that would make room under a limit waits longer.
-_LAG_SECONDS, _PATIENT_SECONDS = 180.0, 480.0
+_LAG_SECONDS = 180.0
+_PATIENT_SECONDS = 480.0
 # A change of up to this many times the usual miss is noise, of which this share makes room at each step.
-_NOISE_BAND, _NOISE_SHARE = 4.0, 0.2
-_MISSES_KEPT, _HOURS_KEPT = 9, 24
+_NOISE_BAND = 4.0
+_NOISE_SHARE = 0.2
+_MISSES_KEPT = 9
+_HOURS_KEPT = 24
 
 
 class Reading(NamedTuple):
@@ -50,11 +53,9 @@ class MeterHistory:
 
     def _candidates(self, reading: Reading, lag: float) -> list[float]:
         """What the assets would explain if the meter were late by anything up to `lag` seconds."""
-        since, length, latest = (
-            reading.start - lag - reading.age,
-            reading.end - reading.start,
-            reading.explained,
-        )
+        since = reading.start - lag - reading.age
+        length = reading.end - reading.start
+        latest = reading.explained
         earlier = (
             latest + min((end - since) / length, 1.0) * (kw - latest)
             for end, kw in self.explained
@@ -89,15 +90,19 @@ class MeterHistory:
 
     def estimate(self, reading: Reading, old: float) -> float:
         """The node's other load after this reading, given that it was taken to be `old`."""
-        noise, residual = median(self.misses), reading.measured - reading.explained
-        near, (jumped, jump) = max(3 * noise, 0.02), self.jump
+        noise = median(self.misses)
+        residual = reading.measured - reading.explained
+        near = max(3 * noise, 0.02)
+        (jumped, jump) = self.jump
         if (
             abs(residual - old) <= near < abs(reading.change)
             and reading.end - jumped <= _LAG_SECONDS
             and abs(reading.change - jump) <= near + abs(jump) / 10
         ):
             # The meter showed this change first, and now it comes as an asset's value too.
-            new, residual, self.jump = old - reading.change, residual - reading.change, (0.0, 0.0)
+            new = old - reading.change
+            residual = residual - reading.change
+            self.jump = (0.0, 0.0)
             self.explained = [(end, kw + reading.change) for end, kw in self.explained]
             self.extremes.clear()
             self.note(reading.end, reading.explained + reading.change)
@@ -110,14 +115,17 @@ class MeterHistory:
                 self.jump = (reading.end, move)
             elif reading.side * move < 0 and noise > 0.02:
                 move *= _NOISE_SHARE
-            new, self.misses = old + move, [*self.misses[1:], miss]
+            new = old + move
+            self.misses = [*self.misses[1:], miss]
             self.note(reading.end, reading.explained)
         self.residual = residual
         return self.adopt(reading.end, new)
 
     def adopt(self, now: float, estimate: float) -> float:
         """Take an estimate into the day's extremes, and return it without the dust of rounding."""
-        hour, estimate, self.time = now // 3600, round(estimate, 9) + 0.0, now
+        hour = now // 3600
+        estimate = round(estimate, 9) + 0.0
+        self.time = now
         if not self.extremes or self.extremes[-1][0] != hour:
             self.extremes = [*self.extremes[1 - _HOURS_KEPT :], (hour, estimate, estimate)]
         _, lowest, highest = self.extremes[-1]

@@ -16,9 +16,11 @@ from .inputs import Changes
 from .memory import Memory
 
 # A fuse carries a small overload for a long time, but blows within seconds at three times its rating.
-_OVERLOAD, _BLOWN = 1.25, 3.0
+_OVERLOAD = 1.25
+_BLOWN = 3.0
 # A device may pass its rating by this factor, and a meter may be off by this many kW.
-_OVERRATED, _SLACK = 1.5, 1.0
+_OVERRATED = 1.5
+_SLACK = 1.0
 # Without a fuse, a flow of this many times the size of the whole site is believed only when it comes again.
 _OUTSIZED = 10.0
 # A store's content may be off by this share of its range.
@@ -30,12 +32,16 @@ class Plausibility:
     """The greatest flows that a site's nodes can have."""
 
     def __init__(self, site: Compiled, memory: Memory, warnings: list[str]) -> None:
-        self._site, self._memory, self._warnings = site, memory, warnings
+        self._site = site
+        self._memory = memory
+        self._warnings = warnings
 
     @cached_property
     def _bounds(self) -> tuple[list[float], float]:
         """The kW that each node can have at all, and the kW that are far beyond the site's size."""
-        ledger, nodes, parents = self._site.draft, self._site.arrays.nodes, self._site.parent.tolist()
+        ledger = self._site.draft
+        nodes = self._site.arrays.nodes
+        parents = self._site.parent.tolist()
         start, bands = ledger.bands
         reach = np.fmax(nodes["rating"], np.maximum(-bands["lo"][start[:-1]], bands["hi"][start[1:] - 1]))
         sizes = np.where(ledger.is_asset, reach, np.abs(ledger.other_load)).tolist()
@@ -50,7 +56,8 @@ class Plausibility:
         return ceilings, _OUTSIZED * max(sizes[0], float(levels[np.isfinite(levels)].max()), _SLACK)
 
     def _is_possible(self, name: str, what: str, kw: float, instead: str) -> bool:
-        n, label = self._site.index[name], f"{shorten(name)}: {what} {kw:.6g} kW"
+        n = self._site.index[name]
+        label = f"{shorten(name)}: {what} {kw:.6g} kW"
         was_outsized = name in self._memory.outsized
         self._memory.outsized = [other for other in self._memory.outsized if other != name]
         ceilings, outsized = self._bounds
@@ -80,7 +87,8 @@ class Plausibility:
     def check_registers(self, name: str, keys: dict[str, Any]) -> None:
         """Take `metered` out of a node's new `keys` if it cannot be true."""
         kwh = max(_read(self._site, self._site.index[name], keys, "metered", {}).values(), default=0.0)
-        what, instead = "metered makes a quarter of", "the count goes on without it"
+        what = "metered makes a quarter of"
+        instead = "the count goes on without it"
         if kwh and not self._is_possible(name, what, kwh / QUARTER_HOURS, instead):
             del keys["metered"]
 
@@ -109,8 +117,10 @@ def _read(site: Compiled, n: int, keys: Mapping[str, object], key: str, default:
 
 
 def _check_content(site: Compiled, n: int, keys: Mapping[str, object], hours: float) -> Iterator[str]:
-    store, key = NodeRow._make(site.arrays.nodes[n].item()), site.state_keys[n][0]
-    new, fastest = _read(site, n, keys, key, store.state), max(store.most_in, store.most_out)
+    store = NodeRow._make(site.arrays.nodes[n].item())
+    key = site.state_keys[n][0]
+    new = _read(site, n, keys, key, store.state)
+    fastest = max(store.most_in, store.most_out)
     most = _OVERRATED * (fastest * max(store.efficiency_in, 1.0) + store.drain) * hours
     if abs((new - store.state) * store.kwh_per_unit) > most + _CONTENT_SLACK * (store.full - store.empty):
         yield (

@@ -74,7 +74,8 @@ class Precautions:
         for n, flow in self.actual.items():
             if not is_fixed(ledger, n):
                 room.reserve(ledger, limit_rows(ledger, n), self._least_offer(ledger, n, wanted[n]) - flow)
-        limits, rows = ledger.limits.rows.copy(), list(room.reserved)
+        limits = ledger.limits.rows.copy()
+        rows = list(room.reserved)
         limits["bound"][rows] -= limits["side"][rows] * np.array(list(room.reserved.values()))
         return self.as_it_runs(ledger)._replace(limits=Table(ledger.limits.start, limits))
 
@@ -98,7 +99,8 @@ class Precautions:
             *((n, self._least_offer(ledger, n, goal)) for n, goal in goals.items()),
             *goals.items(),
         ]:
-            start, side = offers[n], np.sign(goal - offers[n])
+            start = offers[n]
+            side = np.sign(goal - offers[n])
             rows = [k for k in limit_rows(ledger, n) if limits[k]["side"] == side]
             free = max(room[rows].min(initial=np.inf), 0.0)
             within = _allowed(

@@ -191,12 +191,11 @@ def back_test(
     runs = ours, (baseline := replayed(scenario, terms.line, None))
     bills = [billing.bill(terms, outcome) for outcome in runs]
     breakdown, baseline_breakdown = map(billing.totals, bills)
-    cost, baseline_cost = sum(breakdown.values()), sum(baseline_breakdown.values())
-    assumptions, least, share = (
-        scenario.assumptions + foresight + terms.assumptions() + terms.warnings(),
-        None,
-        None,
-    )
+    cost = sum(breakdown.values())
+    baseline_cost = sum(baseline_breakdown.values())
+    assumptions = scenario.assumptions + foresight + terms.assumptions() + terms.warnings()
+    least = None
+    share = None
     if bound:
         least, is_optimum = lower_bound(terms, flows)
         share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None

@@ -66,7 +66,8 @@ def differences(base: Compiled, site: Compiled) -> Changes:
     """What turns `base` into `site`, as plain data."""
     changes = Changes()
     for n, name in enumerate(site.names):
-        old, new = base.values(n), site.values(n)
+        old = base.values(n)
+        new = site.values(n)
         if change := {key: plain(new.get(key)) for key in {**old, **new} if old.get(key) != new.get(key)}:
             if change.get("peak") and "peak" in old:
                 # The tariff stays the site file's, so that a new one holds after a restart.

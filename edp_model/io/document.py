@@ -90,7 +90,8 @@ class _Builder:
 
     def find_line(self, path: KeyPath) -> int | None:
         """The line of the longest start of `path` that the file has."""
-        line, data = None, self.documents
+        line = None
+        data = self.documents
         for step in (0, *path):
             found = self._lines.get(id(data), {}).get(step)
             if found is None:
@@ -99,7 +100,9 @@ class _Builder:
         return line
 
     def _scalar(self, event: Any) -> Any:
-        text, tag, parent = event.value, self._tag(event), self._open[-1]
+        text = event.value
+        tag = self._tag(event)
+        parent = self._open[-1]
         if self.wants_key or event.style or tag == "str":
             return text
         if text in _WORDS and (parent.key not in _TEXT_KEYS or not text):

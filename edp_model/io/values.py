@@ -48,7 +48,10 @@ class Quantity:
     """A reader of one kind of number. `units` gives each unit's power of ten; the first is the default."""
 
     def __init__(self, noun: str, units: dict[str, int], example: str, largest: float = 1e9) -> None:
-        self.noun, self.units, self.example, self.largest = noun, units, example, largest
+        self.noun = noun
+        self.units = units
+        self.example = example
+        self.largest = largest
         self.unit = next(iter(units))
         self._powers = {unit.lower(): power for unit, power in units.items()} | {"": 0}
 

@@ -14,7 +14,8 @@ from .text import printable, quote, shorten
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_CELLS = 50_000_000
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _FRACTION = re.compile(r"0[.,][0-9]+")
 
 
@@ -85,7 +86,8 @@ def _rows(page: Any, source: str) -> dict[int, list[str]]:
     """A sheet's rows by number, each up to its last cell that holds anything."""
     from openpyxl.utils import get_column_letter
 
-    rows, size = {}, 0
+    rows = {}
+    size = 0
     for number, texts in _filled(page):
         rows[number] = row = [""] * max(texts)
         for column, text in texts.items():

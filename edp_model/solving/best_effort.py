@@ -45,7 +45,8 @@ def free_of_cost(ledger: Ledger) -> Ledger:
     count = len(ledger.parent)
     pieces = np.array([(-np.inf, np.inf, 0.0, 0.0, 0.0)] * count, ledger.deviation.rows.dtype)
     deviation = Table(np.arange(count + 1), pieces)
-    charges, terms = ledger.charges.emptied(), ledger.terms.emptied()
+    charges = ledger.charges.emptied()
+    terms = ledger.terms.emptied()
     return ledger._replace(deviation=deviation, charges=charges, terms=terms, functions={})
 
 
@@ -61,7 +62,9 @@ def _steepness(ledger: Ledger) -> float:
 
 def best_effort(names: tuple[str, ...], ledger: Ledger, run: Run, settings: Settings) -> tuple[Floats, bool]:
     """The assets' flows, and whether they are proven to be the best effort."""
-    limits, owners, relaxed = ledger.limits.rows, ledger.limits.owners(), without_limits(ledger)
+    limits = ledger.limits.rows
+    owners = ledger.limits.owners()
+    relaxed = without_limits(ledger)
     tiers = [(limits["tier"] == tier).astype(float) for tier in np.unique(limits["tier"])]
     nothing = np.zeros(len(limits))
 
@@ -69,7 +72,9 @@ def best_effort(names: tuple[str, ...], ledger: Ledger, run: Run, settings: Sett
         beyond: Floats = limits["side"] * (price(ledger, flows).flows[owners] - limits["bound"])
         return np.maximum(beyond, 0.0)
 
-    best, proven, earlier = ledger.baseline, True, nothing
+    best = ledger.baseline
+    proven = True
+    earlier = nothing
     for stage, own in enumerate([*tiers, nothing]):
         is_cost = stage == len(tiers)
         base, steep = (
@@ -86,7 +91,8 @@ def best_effort(names: tuple[str, ...], ledger: Ledger, run: Run, settings: Sett
             flows, optimal = run(problem, goal)
             if flows is None or all(tier @ (excess(flows) - least) <= margin for tier in tiers[:stage]):
                 break
-            flows, steep = None, steep * _RAISE_BY
+            flows = None
+            steep = steep * _RAISE_BY
         assert problem is not None
         if flows is not None and (
             optimal or problem.cost(problem.from_site(flows)) < problem.cost(problem.from_site(best))

@@ -32,10 +32,8 @@ def _energy(terms: Terms, n: int, flows: Floats, paid: Floats, received: Floats)
 def peak_charges(terms: Terms, n: int, flows: Floats) -> Floats:
     """Each period's charge, in the quarters that raise its peak."""
     peak = terms.peaks[n]
-    weighted, charges = (
-        peak.weights * metered_kwh(terms, n, flows) / QUARTER_HOURS,
-        np.zeros(len(peak.periods)),
-    )
+    weighted = peak.weights * metered_kwh(terms, n, flows) / QUARTER_HOURS
+    charges = np.zeros(len(peak.periods))
     for k, price in enumerate(peak.prices):
         highest = np.maximum.accumulate(np.append(0.0 if k else peak.reached, weighted[peak.periods == k]))
         charges[peak.periods == k] = price * np.diff(highest)
@@ -47,7 +45,9 @@ def _content_cost(terms: Terms, n: int, run: Run) -> Floats:
 
     What a store with a deadline still lacks at the end, such as a vehicle that stays on, is content lost.
     """
-    value, store, content = terms.end_value(n), terms.line.start.nodes[n], run.contents[n]
+    value = terms.end_value(n)
+    store = terms.line.start.nodes[n]
+    content = run.contents[n]
     if np.isnan(store["hours_left"]):
         gained = content - store["state"] * store["kwh_per_unit"]
     else:
@@ -60,7 +60,8 @@ def _content_cost(terms: Terms, n: int, run: Run) -> Floats:
 
 def _switching(terms: Terms, n: int, flows: Floats) -> Floats:
     """The EUR/h of an asset's switches and starts."""
-    on, last = np.abs(flows) > FLOW_TOLERANCE, terms.line.start.nodes[n]["last_import"]
+    on = np.abs(flows) > FLOW_TOLERANCE
+    last = terms.line.start.nodes[n]["last_import"]
     was_on = np.append(abs(last) > FLOW_TOLERANCE, on[:-1])
     switched = on != was_on
     switched[0] &= not np.isnan(last)
@@ -70,7 +71,8 @@ def _switching(terms: Terms, n: int, flows: Floats) -> Floats:
 
 def bill(terms: Terms, run: Run) -> dict[str, Floats]:
     """EUR in each quarter, by part."""
-    period, site = terms.period, terms.site
+    period = terms.period
+    site = terms.site
     parts = dict(zip(PARTS, np.zeros((len(PARTS), len(period.quarter_end))), strict=True))
     rates = dict(zip(("deviation", "wear", "shortfall"), run.costs, strict=True))
 
@@ -117,7 +119,8 @@ def _excesses(
             np.where(over > 2 * rule_tolerance(rule), over, 0.0), rules.get((rule.name, rule.limit), 0.0)
         )
     for limit in terms.limits:
-        name, over = terms.site.names[limit.node], excess(terms, limit, run.flows[limit.node])
+        name = terms.site.names[limit.node]
+        over = excess(terms, limit, run.flows[limit.node])
         # The tree holds a fuse_current as a limit on all three phases too.
         if over.max() > 2 * FLOW_TOLERANCE and (
             limit.key != "fuse_limit" or limit.key in terms.site.stated[limit.node]
@@ -136,7 +139,8 @@ def breaches(
     terms: Terms, run: Run, with_time: bool = False, surges: Mapping[int, Floats] | None = None
 ) -> list[dict[str, Any]]:
     """For each limit or rule that was broken: in how many quarters, by how much at worst, and when first."""
-    found, period = list[dict[str, Any]](), terms.period
+    found = list[dict[str, Any]]()
+    period = terms.period
     for name, key, over, tolerance, by_quarter in _excesses(terms, run, surges):
         if (broken := over > tolerance).any():
             quarters = broken if by_quarter else period.per_quarter(broken.astype(float)) > 0

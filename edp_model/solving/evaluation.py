@@ -38,7 +38,8 @@ def is_model(given: object) -> bool:
 
 def flows_by_name(names: tuple[str, ...], ledger: Ledger, imports: Mapping[str, Any]) -> Floats:
     """An array of flows from set-points by name. An asset that is left out is at its baseline."""
-    flows, problems = ledger.baseline.copy(), list[str]()
+    flows = ledger.baseline.copy()
+    problems = list[str]()
     numbers = {name: n for n, name in enumerate(names)}
     for name, value in imports.items():
         try:
@@ -58,17 +59,20 @@ def violations(names: tuple[str, ...], ledger: Ledger, bill: Bill) -> list[Viola
     """The limits that the bill's flows break, in the order of the nodes; and then the rules."""
     if bill.valid:
         return []
-    owners, found = ledger.limits.owners(), []
+    owners = ledger.limits.owners()
+    found = []
     for k in np.flatnonzero(bill.broken):
         row = ledger.limits.rows[k]
         found.append((owners[k], row["tier"] == AVERAGE, LIMITS[row["label"]], bill.broken[k]))
     for n in np.flatnonzero(bill.off_band):
-        bands, flow = ledger.bands.node(int(n)), bill.flows[n]
+        bands = ledger.bands.node(int(n))
+        flow = bill.flows[n]
         limit = (
             "min_import" if flow < bands[0]["lo"] else "max_import" if flow > bands[-1]["hi"] else "allowed"
         )
         found.append((n, False, limit, abs(bill.off_band[n])))
-    broken, worst = [], dict[tuple[str, str], float]()
+    broken = []
+    worst = dict[tuple[str, str], float]()
     for rule in ledger.rules:
         if (by := float(rule_excess(rule, bill.flows))) > rule_tolerance(rule):
             worst[rule.name, rule.limit] = max(by, worst.get((rule.name, rule.limit), 0.0))

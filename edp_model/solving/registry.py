@@ -122,7 +122,8 @@ def _entries(kind: str = "solver") -> dict[str, EntryPoint]:
 
 @cache
 def _named(name: str, kind: str = "solver") -> Engine:
-    (family, colon, variant), known = name.partition(":"), _entries(kind)
+    (family, colon, variant) = name.partition(":")
+    known = _entries(kind)
     if family not in known:
         remedy = suggest(family, known) if known else f"No {kind} is registered: install edp-model."
         if family in _entries(other := "planner" if kind == "solver" else "solver"):
@@ -188,9 +189,11 @@ def described(kind: str) -> list[dict[str, Any]]:
     records = []
     for name in _entries(kind):
         try:
-            engine, available = _named(name, kind), True
+            engine = _named(name, kind)
+            available = True
         except SolverUnavailable as error:
-            engine, available = Engine(name, lambda *_: None, False, frozenset(), None, str(error)), False
+            engine = Engine(name, lambda *_: None, False, frozenset(), None, str(error))
+            available = False
         records.append(
             {
                 "name": name,

@@ -49,7 +49,8 @@ def _node_frame(site: Site, imports: dict[str, float]) -> "pd.DataFrame":
 
     from ..kernels.curves.pricing import node_flows
 
-    ledger, names = compiled(site).ledger, site.names
+    ledger = compiled(site).ledger
+    names = site.names
     columns = {
         "kind": compiled(site).kinds,
         "parent": [None, *(names[parent] for parent in ledger.parent[1:])],

@@ -15,7 +15,8 @@ def keeping_rules(ledger: Ledger, flows: Floats, solve: Callable[[Ledger], Float
 
     Each goal is reached in turn, and its limits are then widened to what it had to break.
     """
-    rows, reached = ledger.limits.rows.copy(), price(ledger, flows).flows[ledger.limits.owners()]
+    rows = ledger.limits.rows.copy()
+    reached = price(ledger, flows).flows[ledger.limits.owners()]
     surge = price(ledger, flows).broken / rows["weight"] * (rows["tier"] == FLOW)
     rows["bound"] += rows["side"] * np.maximum(rows["side"] * (reached - rows["bound"]), surge).clip(0)
     rows["lost"] = 0.0

@@ -121,7 +121,8 @@ def _infeasible(names: tuple[str, ...], ledger: Ledger, engine: Engine, settings
             return answer_for(names, goal, find("auto"), replace(settings, options={})).flows
 
         flows = keeping_rules(branch._replace(rules=ledger.rules), flows, flows_of)
-    bill, solver = price(ledger, flows), helpers[-1]
+    bill = price(ledger, flows)
+    solver = helpers[-1]
     if bill.valid and proven and engine.exact and not _strictly_within(ledger.limits, bill.flows):
         message = "The limits can be met only within their tolerance."
         return Verdict("feasible", bill, None, message, False, solver)

@@ -15,7 +15,8 @@ from ..kernels.curves.pricing import Bill, price
 from .interface import Answer, Settings
 
 # The search may take this many solves, and this many more for each such asset, which is enough to find flows.
-_SOLVES, _SOLVES_PER_ASSET = 256, 4
+_SOLVES = 256
+_SOLVES_PER_ASSET = 4
 
 
 def upward(ledger: Ledger, n: int) -> Iterator[int]:
@@ -28,7 +29,8 @@ def upward(ledger: Ledger, n: int) -> Iterator[int]:
 def fuses(ledger: Ledger, n: int) -> list[int]:
     """The rows of the limits on the import at any moment that asset n is behind."""
     start, rows = ledger.limits
-    tiers, sides = rows["tier"], rows["side"]
+    tiers = rows["tier"]
+    sides = rows["side"]
     above = (k for m in upward(ledger, n) for k in range(start[m], start[m + 1]))
     return [k for k in above if tiers[k] == FLOW and sides[k] > 0]
 
@@ -51,9 +53,11 @@ def pinned(ledger: Ledger, flows: dict[int, float]) -> Ledger:
 
 def branches(ledger: Ledger, n: int) -> list[Ledger]:
     """The ledger with asset n on and its surge set aside; and with it off, if it may be."""
-    bands, running_power = ledger.bands.node(n), ledger.running_power.copy()
+    bands = ledger.bands.node(n)
+    running_power = ledger.running_power.copy()
     limits = ledger.limits.rows.copy()
-    mean, running_power[n] = float(bands[-1]["hi"]), 0.0
+    mean = float(bands[-1]["hi"])
+    running_power[n] = 0.0
     limits["bound"][fuses(ledger, n)] -= ledger.running_power[n] - mean
     settled = ledger._replace(running_power=running_power)
     on = pinned(settled, {n: mean})._replace(limits=Table(ledger.limits.start, limits))
@@ -63,13 +67,16 @@ def branches(ledger: Ledger, n: int) -> list[Ledger]:
 def search(ledger: Ledger, run: Callable[[Ledger], Answer], settings: Settings) -> Answer:
     """The cheapest of the answers that `run` gives for the branches in turn, with a bound on them all."""
     first = run(ledger)
-    best, cost, bound = Answer(message=first.message), math.inf, math.inf
+    best = Answer(message=first.message)
+    cost = math.inf
+    bound = math.inf
     solves = _SOLVES + _SOLVES_PER_ASSET * np.count_nonzero(ledger.running_power)
     waiting = [(ledger, -math.inf)]  # each with the bound of the branch that it came from
     while waiting:
         branch, least = waiting.pop()
         if branch is ledger or (solves > 0 and settings.seconds_left() and not settings.proves(cost, least)):
-            answer, solves = first if branch is ledger else run(branch), solves - 1
+            answer = first if branch is ledger else run(branch)
+            solves = solves - 1
             least = least if answer.bound is None else max(least, answer.bound)
             if answer.flows is not None:
                 bill = price(branch, np.asarray(answer.flows))
@@ -79,6 +86,7 @@ def search(ledger: Ledger, run: Callable[[Ledger], Answer], settings: Settings) 
                 if branch is ledger:
                     return first
                 if bill.valid and bill.parts.sum() < cost:
-                    best, cost = answer, float(bill.parts.sum())
+                    best = answer
+                    cost = float(bill.parts.sum())
         bound = min(bound, least)
     return Answer(best.flows, bound, best.message, first.solver)

@@ -11,7 +11,8 @@ from . import billing
 
 def by_step(terms: Terms, runs: tuple[Run, Run], bills: list[dict[str, Floats]]) -> pd.DataFrame:
     """Flows, stores' states, prices, and the saving so far."""
-    site, period = terms.site, terms.period
+    site = terms.site
+    period = terms.period
     columns = {f"kw:{name}": flows for name, flows in zip(site.names, runs[0].flows, strict=True)}
     columns |= {f"baseline_kw:{name}": flows for name, flows in zip(site.names, runs[1].flows, strict=True)}
     for n, content in runs[0].contents.items():

@@ -101,7 +101,8 @@ def _best(problem: PeriodProblem, answers: list[Answer], message: str) -> tuple[
     costs = [
         math.inf if answer.flows is None else problem.cost(np.asarray(answer.flows)) for answer in answers
     ]
-    cost, best = min(costs), answers[int(np.argmin(costs))]
+    cost = min(costs)
+    best = answers[int(np.argmin(costs))]
     bounds = (a.bound for a in answers if a.bound is not None and a.bound <= cost + 1e-6 * (1 + abs(cost)))
     return Answer(
         best.flows if cost < math.inf else None, max(bounds, default=None), message, best.solver

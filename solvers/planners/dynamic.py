@@ -23,7 +23,8 @@ from edp_model.solving.planning.breaks import without_breaks
 from .one_store import OneStore
 from .peaks import search_peaks
 
-_STEPS_AT_ONCE, _MOST_TRIES = 256, 8
+_STEPS_AT_ONCE = 256
+_MOST_TRIES = 8
 
 
 def obstacle(problem: PeriodProblem) -> str:
@@ -69,8 +70,10 @@ def _surges(site: OneStore, flows: Floats) -> Flags:
 
 def _general(site: OneStore, may_fill_up: Flags, settings: Settings) -> Answer:
     """The exact answer for any curves, but for the room that the store needs as it fills up."""
-    problem, steps = site.problem, site.problem.steps
-    kept, offset = np.zeros(steps + 2, np.int64), np.zeros(steps + 1)
+    problem = site.problem
+    steps = site.problem.steps
+    kept = np.zeros(steps + 2, np.int64)
+    offset = np.zeros(steps + 1)
     course = Course(
         problem.step_curves(),
         site.path,
@@ -82,7 +85,8 @@ def _general(site: OneStore, may_fill_up: Flags, settings: Settings) -> Answer:
         offset,
         site.is_eager,
     )
-    budget, near = np.array([0, np.iinfo(np.int64).max, 0]), 1e-12 * (1 + float(np.abs(problem.ranges).max()))
+    budget = np.array([0, np.iinfo(np.int64).max, 0])
+    near = 1e-12 * (1 + float(np.abs(problem.ranges).max()))
     most = settings.positive("memory_mb") * 2**20 / SPAN.itemsize
     pool, front, back = (
         np.empty(int(min(size, most / 3)) + 2, SPAN) for size in (64 * steps + 4096, 4096, 4096)
@@ -94,7 +98,8 @@ def _general(site: OneStore, may_fill_up: Flags, settings: Settings) -> Answer:
         nonlocal space
         if not budget[FULL]:
             return True
-        budget[FULL], scratch = 0, min(4 * len(space.front), len(space.pool))
+        budget[FULL] = 0
+        scratch = min(4 * len(space.front), len(space.pool))
         size = len(space.pool) * (2 if 2 * used + scratch > len(space.pool) else 1)
         if size + 2 * scratch > most:
             raise _refuse(f"it needs more than memory_mb ({settings.options['memory_mb']:g} MB)")
@@ -104,7 +109,8 @@ def _general(site: OneStore, may_fill_up: Flags, settings: Settings) -> Answer:
         return False
 
     jit.prepare(work_back, work_forward, seconds=3e-3 * steps)
-    step, at_once = steps - 1, 1
+    step = steps - 1
+    at_once = 1
     while step >= -1:
         if not (left := settings.seconds_left()):
             return Answer(message="The time limit was reached.")
@@ -114,11 +120,14 @@ def _general(site: OneStore, may_fill_up: Flags, settings: Settings) -> Answer:
         at_once = max(at_once // 4, 1) if is_slow else min(2 * at_once, _STEPS_AT_ONCE)
     if not offset[-1] < math.inf:
         return Answer(bound=math.inf)
-    flows, content, step = np.zeros(problem.baseline.shape), math.nan, 0
+    flows = np.zeros(problem.baseline.shape)
+    content = math.nan
+    step = 0
     while step < steps:
         after = work_forward(space, course, step, min(step + _STEPS_AT_ONCE, steps), content, flows)
         if has_room(int(kept[0])):
-            content, step = after, step + _STEPS_AT_ONCE
+            content = after
+            step = step + _STEPS_AT_ONCE
     return Answer(flows, problem.constant + float(offset[-1]))
 
 

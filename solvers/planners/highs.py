@@ -25,7 +25,8 @@ def _run(model: Any, settings: Settings) -> tuple[float | None, str]:
     set_options(loaded, {"mip_feasibility_tolerance": 1e-8} | native_options(settings, _FAMILY, scale))
     loaded.run()
     highs = loaded.highs
-    status, info = highs.getModelStatus(), highs.getInfo()
+    status = highs.getModelStatus()
+    info = highs.getInfo()
     if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):  # The site's variables are bounded.
         return math.inf, ""
     if status.name == "kUnbounded":
@@ -54,10 +55,8 @@ class Highs:
     def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
         from edp_model.solving.formulations.components import choose_formulation
 
-        form, settings = (
-            choose_formulation(settings.options.get("formulation", "auto")),
-            with_own_time_limit(settings, _FAMILY),
-        )
+        form = choose_formulation(settings.options.get("formulation", "auto"))
+        settings = with_own_time_limit(settings, _FAMILY)
         return with_relaxation(
             problem,
             settings,

@@ -18,20 +18,27 @@ class OneStore:
     """
 
     def __init__(self, problem: PeriodProblem) -> None:
-        self.problem, self.curves, steps = problem, problem.step_curves(convex=True), problem.steps
+        self.problem = problem
+        self.curves = problem.step_curves(convex=True)
+        steps = problem.steps
         if problem.stores:
             self.node, self.rows, lost, gained = problem.stores[0]
         else:
-            self.node, self.rows, lost, gained = 0, np.zeros(steps, STORE_STEP), 0.0, 0.0
+            self.node = 0
+            self.rows = np.zeros(steps, STORE_STEP)
+            lost = 0.0
+            gained = 0.0
             self.rows[["keep", "gain", "loss"]] = 1.0
-        self.store, self.ends = self.node or -1, convex.Ends(float(self.rows["reset"][0]), lost, gained)
+        self.store = self.node or -1
+        self.ends = convex.Ends(float(self.rows["reset"][0]), lost, gained)
         # Of equal plans, a store with a deadline charges early, and any other rests.
         self.is_eager = bool(np.count_nonzero(self.rows["due"]))
         for late in problem.others:
             assert isinstance(late, LateStays)
             self._end_within_reach(late)
         self.path = np.array([*problem.above(self.node)[::-1], self.node])
-        firsts, depth = self.curves.start[:: len(problem.names)], [0]
+        firsts = self.curves.start[:: len(problem.names)]
+        depth = [0]
         widest = int((firsts[1:] - firsts[:-1]).max()) + 4
         for above in problem.parent[1:].tolist():
             depth.append(depth[above] + 1)
@@ -46,11 +53,9 @@ class OneStore:
             np.empty((steps, widest, 2)),
             np.empty((steps, widest)),
         )
-        self.caps, self.penalties, self._local = (
-            np.full(steps, np.inf),
-            np.zeros(steps),
-            np.empty(2 * widest, PIECE),
-        )
+        self.caps = np.full(steps, np.inf)
+        self.penalties = np.zeros(steps)
+        self._local = np.empty(2 * widest, PIECE)
         jit.prepare(
             convex.step_costs, convex.best_course, convex.flows_around, seconds=1e-4 * problem.baseline.size
         )

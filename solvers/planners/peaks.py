@@ -20,8 +20,11 @@ _MOST_PASSES = 200
 
 def search_peaks(site: OneStore, settings: Settings) -> Answer:
     """The best plan under the root's peak tariff. It has a message unless it is proven."""
-    problem, rows, (_, _, periods, weights, prices, reached) = site.problem, site.rows, site.problem.peaks[0]
-    count, firsts = len(prices), np.searchsorted(periods, np.arange(len(prices)))
+    problem = site.problem
+    rows = site.rows
+    (_, _, periods, weights, prices, reached) = site.problem.peaks[0]
+    count = len(prices)
+    firsts = np.searchsorted(periods, np.arange(len(prices)))
     # A kW more of the peak costs its price once, so twice that price at a single step is never worth paying.
     site.penalties = (2 * prices[periods] + 1e-3) * weights / problem.hours
     least = np.append(reached, np.zeros(count - 1))
@@ -32,18 +35,24 @@ def search_peaks(site: OneStore, settings: Settings) -> Answer:
     master.setOptionValue("output_flag", False)
     master.setOptionValue("presolve", "off")
     # Its columns, for each period: the peak, the rest of the cost, and the content before it.
-    before, free = rows[firsts - 1], np.full(count, np.inf)
+    before = rows[firsts - 1]
+    free = np.full(count, np.inf)
     master.addVars(
         3 * count,
         np.concatenate([lowest, -free, before["floor"]]),
         np.concatenate([highest, free, before["ceiling"]]),
     )
     master.changeColsCost(2 * count, np.arange(2 * count, dtype=np.int32), np.append(prices, np.ones(count)))
-    numbers, constant = np.arange(count), problem.constant - float(prices[0]) * reached
+    numbers = np.arange(count)
+    constant = problem.constant - float(prices[0]) * reached
     columns = np.column_stack(
         [numbers + count, numbers, numbers + 2 * count, (numbers + 1) % count + 2 * count]
     )[:, : 4 if count > 1 else 2]
-    peaks, best, cost, bound, was_exact = (lowest + highest) / 2, None, math.inf, -math.inf, True
+    peaks = (lowest + highest) / 2
+    best = None
+    cost = math.inf
+    bound = -math.inf
+    was_exact = True
     for _ in range(_MOST_PASSES):
         with np.errstate(divide="ignore", invalid="ignore"):
             site.caps = np.where(weights > 0, peaks[periods] / weights, np.inf)
@@ -51,7 +60,9 @@ def search_peaks(site: OneStore, settings: Settings) -> Answer:
         if math.isnan(value):
             return Answer(bound=math.inf)
         if (value := value + constant + float(prices @ peaks)) < cost:
-            best, cost, was_exact = (given, site.caps), value, is_exact
+            best = (given, site.caps)
+            cost = value
+            was_exact = is_exact
         slopes, miss = duals.content_slopes(site.costs, rows, site.ends, given, contents)
         if miss > 1e-7:
             break  # These duals prove nothing.

@@ -77,9 +77,11 @@ def _fact(key: str, value: Any, unit: str, track: Track | None) -> str:
 
 
 def _nodes(site: Site, scenario: Scenario | None, varied: Collection[tuple[str, str]]) -> Iterator[list[str]]:
-    form, tracks = compiled(site), {(t.name, t.key): t for t in (scenario.tracks if scenario else ())}
+    form = compiled(site)
+    tracks = {(t.name, t.key): t for t in (scenario.tracks if scenario else ())}
     for name, kind, node in zip(form.names, form.kinds, form.classes, strict=True):
-        keys, facts = keys_of(node), []
+        keys = keys_of(node)
+        facts = []
         stays = scenario.sessions.get(name) if scenario else None
         if stays is not None:
             kwh = f" for {sum(s.energy for s in stays):,.0f} kWh" * all(s.state is None for s in stays)
@@ -109,7 +111,8 @@ def _sum(given: Any, term: str) -> str:
 
 def _rules(site: Site) -> Iterator[list[str]]:
     for rule in site.values(site.name).get("constraints") or ():
-        flows, running = rule.get("flows", ()), rule.get("running", ())
+        flows = rule.get("flows", ())
+        running = rule.get("running", ())
         total = f"{_sum(flows, 'the power of {}')} {_sum(running, '(1 if {} runs)')}"
         total = total.strip().removeprefix("plus ")
         if not flows and set(weights_of(running).values()) == {1}:
@@ -167,7 +170,8 @@ def _series(data: Any, name: str, path: tuple[str, ...] = ()) -> Iterator[list[s
             yield from _series(item, name, path)
     elif isinstance(data, Mapping):
         if isinstance(data.get("name"), str):
-            name, path = data["name"], ()
+            name = data["name"]
+            path = ()
         if source := _source(data):
             yield [f"{shorten(name)}: {words(*path)}", source, _treatment(data)]
         for key in data:

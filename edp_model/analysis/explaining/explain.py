@@ -62,7 +62,8 @@ class Explanation(ShownInNotebooks):
 
 def _room(site: Site, flows: Floats) -> dict[tuple[str, str], bool]:
     """Each shared limit and rule of the file, and whether the flows are at it."""
-    limits, tight = compiled(site).ledger.limits, dict[tuple[str, str], bool]()
+    limits = compiled(site).ledger.limits
+    tight = dict[tuple[str, str], bool]()
     for n, (side, bound, _, _, _, label) in zip(limits.owners().tolist(), limits.rows.tolist(), strict=True):
         key = (site.names[n], LIMITS[label])
         if key[1] not in compiled(site).stated[n]:
@@ -79,7 +80,8 @@ def _room(site: Site, flows: Floats) -> dict[tuple[str, str], bool]:
 def moves_of(solution: Solution) -> list[dict[str, Any]]:
     """The moves of a solution. One that costs more than it saves, under no limit, is not the site's doing."""
     found = moves(solution.site, np.array(list(solution.imports.values())))
-    ledger, index = compiled(solution.site).ledger, compiled(solution.site).index
+    ledger = compiled(solution.site).ledger
+    index = compiled(solution.site).index
     is_extended = EXTRA in solution.breakdown
     for move in found if is_extended or solution.status == "feasible" else ():
         n = index[move["node"]]
@@ -122,12 +124,14 @@ def explain(
     """
     if is_model(site):
         raise SiteError("A Pyomo model is solved first. Use edp.explain(edp.solve(model)).")
-    engine, seconds = find(solver), non_negative("time limit", time_limit, np.inf, "10 (seconds)")
+    engine = find(solver)
+    seconds = non_negative("time limit", time_limit, np.inf, "10 (seconds)")
     if isinstance(site, Solution):
         solution, site = site, site.site
         is_best = solution.cost is not None and Settings(gap=0.0).proves(solution.cost, solution.bound)
     else:
-        solution, is_best = solve(site, solver, time_limit, gap=0.0), True
+        solution = solve(site, solver, time_limit, gap=0.0)
+        is_best = True
     if not solution.imports:
         return Explanation(solution, [], [], [], False)
     flows = np.array(list(solution.imports.values()))
@@ -140,7 +144,8 @@ def explain(
         return Explanation(solution, reasons, broken, [], solution.status == "infeasible")
     if EXTRA in solution.breakdown:  # Variants of the site would lack what was added to the model.
         return Explanation(solution, reasons, [], [], solution.status == "optimal")
-    resolver, limits = Resolver(solution, is_best, engine, seconds), []
+    resolver = Resolver(solution, is_best, engine, seconds)
+    limits = []
     if resolver.cost == np.inf:
         return Explanation(solution, reasons, [], [], False)
     for (name, key), is_tight in _room(site, flows).items():

@@ -26,7 +26,8 @@ def _first(holds: Callable[[float], bool], low: float, high: float) -> float:
 
 def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str, Any] | None:
     """What widening a limit saves; None if no widening would save anything."""
-    form, sign = compiled(site), -1 if key in ("min_import", "min") else 1
+    form = compiled(site)
+    sign = -1 if key in ("min_import", "min") else 1
     own = {rule["name"]: rule for rule in form.stated[0].get("constraints", ())}
     # A fuse_current is widened by kW on each phase.
     unit = KW_PER_AMPERE if key == "fuse_current" else 1.0
@@ -73,7 +74,8 @@ def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str
 
 def _with_load(ledger: Ledger, n: int, kw: float) -> Ledger:
     """The ledger with `kw` more fixed load behind node n: every kink and limit from there up comes nearer."""
-    charges, limits = ledger.charges.rows.copy(), ledger.limits.rows.copy()
+    charges = ledger.charges.rows.copy()
+    limits = ledger.limits.rows.copy()
     rules = ledger.rules
     while n >= 0:
         rules = tuple(rule._replace(bound=rule.bound - kw * rule.flows.get(n, 0.0)) for rule in rules)

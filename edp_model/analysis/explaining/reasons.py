@@ -24,12 +24,10 @@ def _going_back(
     site: Site, flows: Floats, asset: int, shift: float
 ) -> tuple[list[dict[str, Any]], dict[str, float]]:
     """The limits that a shift of one asset would break further, and what it would add to each part."""
-    ledger, limits, parts, n = (
-        compiled(site).ledger,
-        dict[tuple[str, str], float](),
-        defaultdict[str, float](float),
-        asset,
-    )
+    ledger = compiled(site).ledger
+    limits = dict[tuple[str, str], float]()
+    parts = defaultdict[str, float](float)
+    n = asset
     moved = flows.copy() if ledger.rules else defaultdict[int, float](float)
     while n >= 0:
         for flow, sign in ((float(flows[n]) + shift, 1), (float(flows[n]), -1)):
@@ -64,9 +62,12 @@ def _sentence(is_forced: bool, limits: list[dict[str, Any]], saves: dict[str, fl
 
 def moves(site: Site, flows: Floats) -> list[dict[str, Any]]:
     """A record for each asset that is not at its optimum."""
-    ledger, found = compiled(site).ledger, []
+    ledger = compiled(site).ledger
+    found = []
     for n in np.flatnonzero(ledger.is_asset & (np.abs(flows - ledger.optimum) > FLOW_TOLERANCE)).tolist():
-        flow, baseline, optimum = float(flows[n]), float(ledger.baseline[n]), float(ledger.optimum[n])
+        flow = float(flows[n])
+        baseline = float(ledger.baseline[n])
+        optimum = float(ledger.optimum[n])
         limits, saves = _going_back(site, flows, n, baseline - flow)
         costs = _deviation(ledger, n, flow) - _deviation(ledger, n, baseline)
         because = _sentence(abs(baseline - optimum) > FLOW_TOLERANCE, limits, saves, costs)

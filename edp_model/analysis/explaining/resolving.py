@@ -39,8 +39,11 @@ class Resolver:
     """
 
     def __init__(self, solution: Solution, is_best: bool, engine: Engine, seconds: float) -> None:
-        self._site, self._engine, self._seconds = solution.site, engine, seconds
-        self._costs, ledger = dict[bytes, float](), compiled(solution.site).ledger
+        self._site = solution.site
+        self._engine = engine
+        self._seconds = seconds
+        self._costs = dict[bytes, float]()
+        ledger = compiled(solution.site).ledger
         self._is_curved = bool(len(ledger.terms.rows) or ledger.functions)
         self.proven = not is_best or solution.status == "optimal"
         if is_best:
@@ -63,7 +66,8 @@ class Resolver:
     def slope(self, change: Callable[[float], float]) -> float | None:
         """The one-sided derivative at 0 of a change in cost; None where it jumps or has no value."""
         for nudge in NUDGES:
-            whole, half = change(nudge) / nudge, 2 * change(nudge / 2) / nudge
+            whole = change(nudge) / nudge
+            half = 2 * change(nudge / 2) / nudge
             if not math.isfinite(whole + half):
                 continue
             if self._is_curved and abs(whole - half) <= 1e-3 * abs(whole) + 1e-5:

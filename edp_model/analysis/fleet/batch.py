@@ -38,7 +38,8 @@ class _Work:
     gap: float | None
 
     def __call__(self, entry: Entry) -> Outcome:
-        solver, options = self.entrant.solver, self.entrant.options
+        solver = self.entrant.solver
+        options = self.entrant.options
         try:
             found = solve(entry.site(), solver, self.time_limit, self.gap, options=options).to_dict()
         except (SiteError, UnsupportedSite) as error:
@@ -113,7 +114,8 @@ def solve_many(
         If an argument is wrong, or `out` cannot be used.
     """
     settings_for(time_limit, gap, options)
-    work, where = _Work(checked_entrant("", solver, options), time_limit, gap), Where(workers, executor)
+    work = _Work(checked_entrant("", solver, options), time_limit, gap)
+    where = Where(workers, executor)
     outputs = {} if out is None else {f"The results file {out}": as_path(out)}
     with writing(outputs):
         check_inputs(sites)

@@ -28,7 +28,10 @@ class Journal:
     """Each line has a `fingerprint`, VERSION:SETTINGS:SITE. SITE is empty if it needs another try."""
 
     def __init__(self, path: Path, shown: str, settings: str, stack: ExitStack) -> None:
-        self._path, self._shown, self._settings, self._stack = path, shown, settings, stack
+        self._path = path
+        self._shown = shown
+        self._settings = settings
+        self._stack = stack
         self._file: Any = None
 
     def _refusal(self, reason: str) -> SiteError:
@@ -66,7 +69,8 @@ class Journal:
     def resume(self, entries: Iterator[Entry]) -> tuple[Iterator[Record], Iterator[Entry]]:
         """The stored results that still hold, and the sites that are left. Stale lines are removed."""
         table = self._stack.enter_context(closing(scratch_table("digest TEXT, state TEXT")))
-        stored, tidy = 0, True
+        stored = 0
+        tidy = True
         for line, record in self._stored():
             tidy = tidy and record is not None and line.endswith(b"\n")
             if record:
@@ -86,7 +90,8 @@ class Journal:
 
         if stored:
             entries = self._left(entries, table)
-        done, absent = counted("done"), counted("absent")
+        done = counted("done")
+        absent = counted("absent")
         if absent and not done and not counted("stale"):
             raise self._refusal("holds results for other sites")
         if absent:
@@ -99,7 +104,8 @@ class Journal:
 
     def _left(self, entries: Iterator[Entry], table: Any) -> Iterator[Entry]:
         """Mark stored sites as done or stale. Those to solve wait on disk, as a stream comes only once."""
-        waiting, count = self._stack.enter_context(tempfile.TemporaryFile()), 0  # noqa: SIM115
+        waiting = self._stack.enter_context(tempfile.TemporaryFile())
+        count = 0
         for entry in entries:
             key = ascii(entry.name)
             row = table.execute("SELECT digest FROM sites WHERE name = ?", (key,)).fetchone()

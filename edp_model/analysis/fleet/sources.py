@@ -55,7 +55,8 @@ def _name(data: Any, otherwise: str) -> str:
 
 
 def _line(line: bytes, number: int, source: str) -> Entry:
-    data, leading = None, _LEADING_NAME.match(line)
+    data = None
+    leading = _LEADING_NAME.match(line)
     with suppress(ValueError, RecursionError):
         data = {"name": json.loads(leading[1])} if leading and b"\\" not in leading[1] else json.loads(line)
     return Entry(_name(data, f"line {number}"), line, f"Line {number} of {source}")

@@ -27,7 +27,10 @@ class OutOfTime(Exception):
 
 def _spans(lo: Floats, hi: Floats, value: Floats, slope: Floats) -> Rows:
     spans = np.zeros(len(lo), SPAN)
-    spans["lo"], spans["hi"], spans["value"], spans["slope"] = lo, hi, value, slope
+    spans["lo"] = lo
+    spans["hi"] = hi
+    spans["value"] = value
+    spans["slope"] = slope
     return spans
 
 
@@ -59,7 +62,8 @@ def is_convex(spans: Rows) -> bool:
 def merged(spans: Rows, begins: Flags) -> Rows:
     """The convolution of convex functions that lie end to end in `spans`: all their spans by rising slope."""
     order = spans["slope"].argsort(kind="stable")
-    slopes, lengths = spans["slope"][order], (spans["hi"] - spans["lo"])[order]
+    slopes = spans["slope"][order]
+    lengths = (spans["hi"] - spans["lo"])[order]
     edges = np.concatenate([[spans["lo"][begins].sum()], lengths]).cumsum()
     values = np.concatenate([[spans["value"][begins].sum()], slopes * (edges[1:] - edges[:-1])]).cumsum()
     return _spans(edges[:-1], edges[1:], values[:-1], slopes) if len(spans) else np.zeros(1, SPAN)
@@ -71,7 +75,9 @@ class Algebra:
     def __init__(
         self, budget: int, near: float, seconds_left: Callable[[], float] = lambda: math.inf
     ) -> None:
-        self.budget, self.near, self.seconds_left = budget, near, seconds_left
+        self.budget = budget
+        self.near = near
+        self.seconds_left = seconds_left
         pool, front, back = (np.empty(_ROOM * budget, SPAN) for _ in range(3))
         self.space = Space(pool, front, back, np.array([0, np.iinfo(np.int64).max, 0]), near)
 
@@ -82,10 +88,14 @@ class Algebra:
 
     def _run(self, a: Rows, b: Rows, work: Callable[[Space, int, int], int]) -> Rows:
         self.check_time()
-        space, middle, end = self.space, len(a), len(a) + len(b)
+        space = self.space
+        middle = len(a)
+        end = len(a) + len(b)
         if end > len(space.pool) // 2:
             raise TooManyPieces
-        space.pool[:middle], space.pool[middle:end], space.budget[FULL] = a, b, 0
+        space.pool[:middle] = a
+        space.pool[middle:end] = b
+        space.budget[FULL] = 0
         stop = work(space, middle, end)
         if space.budget[FULL]:
             raise TooManyPieces

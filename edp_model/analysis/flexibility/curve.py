@@ -56,8 +56,11 @@ class FlexCurve:
     """
 
     def __init__(self, tree: Subtree, spans: Rows, tolerance: float, step: float = 0.0) -> None:
-        self._tree, self._spans = tree, spans
-        self.node, self.tolerance, self.step = tree.names[1], tolerance, step
+        self._tree = tree
+        self._spans = spans
+        self.node = tree.names[1]
+        self.tolerance = tolerance
+        self.step = step
 
     @overload
     def __call__(self, flow: float) -> float: ...
@@ -128,7 +131,8 @@ class FlexCurve:
         return found
 
     def _nearest(self, flow: Floats) -> str:
-        lo, hi = self._spans["lo"], self._spans["hi"]
+        lo = self._spans["lo"]
+        hi = self._spans["hi"]
         edges = [f"{edge:.12g} kW" for edge in (*hi[hi < flow][-1:], *lo[lo > flow][:1])]
         verb = "has" if self.step else "can do"
         return f"The nearest it {verb} is {' or '.join(edges)}." if edges else "No flow meets its limits."
@@ -144,7 +148,8 @@ class FlexCurve:
         return ladder(self.node, self._spans)
 
     def __repr__(self) -> str:
-        spans, start = self._spans, f"<FlexCurve {self.node!r}"
+        spans = self._spans
+        start = f"<FlexCurve {self.node!r}"
         if not len(spans):
             return f"{start}: no valid flow>"
         error = accuracy(self.tolerance, self.step)
@@ -194,12 +199,14 @@ def _optimum_alone(tree: Subtree, problem: Problem, settings: Settings) -> Rows:
 
 
 def _curve(tree: Subtree, tolerance: float, step: float, settings: Settings) -> FlexCurve:
-    problem, name = assemble(tree.names, tree.ledger), quote(tree.names[1])
+    problem = assemble(tree.names, tree.ledger)
+    name = quote(tree.names[1])
     if problem is None:
         return FlexCurve(tree, np.empty(0, SPAN), tolerance, step)
     if len(problem.curved) and not tolerance:
         if not step:
-            curved, advice = quote(tree.names[problem.curved[0]]), "Give a tolerance in EUR/h, like 0.01."
+            curved = quote(tree.names[problem.curved[0]])
+            advice = "Give a tolerance in EUR/h, like 0.01."
             raise SiteError(f"The cost of {curved} is curved, so no pieces are exact. {advice}")
         tolerance = _STEP_TOLERANCE
     try:
@@ -220,7 +227,8 @@ def _curve(tree: Subtree, tolerance: float, step: float, settings: Settings) -> 
 
 def set_points_at(tree: Subtree, flow: float, within: float, settings: Settings) -> tuple[Evaluation, bool]:
     """The cheapest set-points `within` so many kW of `flow`, by one solve; and whether that is proven."""
-    (found, proven), node = solve_between(tree, flow - within, flow + within, settings), tree.names[1]
+    (found, proven) = solve_between(tree, flow - within, flow + within, settings)
+    node = tree.names[1]
     if found is not None:
         return found, proven
     if not proven:
@@ -277,7 +285,8 @@ def flex_curve(
         limit passes. For too many pieces, it names a step that fits.
     """
     compiled(site)  # It refuses anything but a Site.
-    error, kw = finite("tolerance", tolerance, "0.01 (EUR/h)"), finite("step", step, "1 (kW)")
+    error = finite("tolerance", tolerance, "0.01 (EUR/h)")
+    kw = finite("step", step, "1 (kW)")
     settings = settings_for(time_limit, None, None)
     tree = subtree(site, site.name if node is None else node)
     return _curve(tree, error, kw, settings)

@@ -19,7 +19,8 @@ def ladder(node: str, spans: Rows) -> "pd.DataFrame":
     flows = np.column_stack([spans["lo"], spans["hi"]]).ravel() + 0.0
     costs = np.column_stack([spans["value"], end_values(spans)]).ravel() + 0.0
     widths = np.diff(flows)
-    is_span, is_wide = np.arange(len(widths)) % 2 == 0, widths > 0
+    is_span = np.arange(len(widths)) % 2 == 0
+    is_wide = widths > 0
     columns = {
         "kind": np.where(is_span, np.where(is_wide, "band", "point"), np.where(is_wide, "gap", "jump")),
         "from_kw": flows[:-1],

@@ -14,21 +14,30 @@ class TooManyTangents(Exception):
 
 def straightened(problem: Problem, error: float) -> Problem:
     """A straight problem that lies under `problem` by at most `error` EUR/h, whatever the flows."""
-    nodes, (start, pieces) = problem.curved, problem.curves
-    lo, hi, share = pieces["lo"][start[nodes]], pieces["hi"][start[nodes + 1] - 1], error / len(nodes)
-    owners, flows = [nodes, nodes], [lo, hi]
+    nodes = problem.curved
+    (start, pieces) = problem.curves
+    lo = pieces["lo"][start[nodes]]
+    hi = pieces["hi"][start[nodes + 1] - 1]
+    share = error / len(nodes)
+    owners = [nodes, nodes]
+    flows = [lo, hi]
     while len(nodes):
-        (lo_cost, lo_slope), (hi_cost, hi_slope) = problem.bends(nodes, lo), problem.bends(nodes, hi)
+        (lo_cost, lo_slope) = problem.bends(nodes, lo)
+        (hi_cost, hi_slope) = problem.bends(nodes, hi)
         # A bend lies between its chord and the tangents at both ends. If those miss the far end by p and q,
         # that triangle is pq / (p + q) high.
         p = np.maximum(hi_cost - lo_cost - lo_slope * (hi - lo), 0.0)
         q = np.maximum(lo_cost - hi_cost + hi_slope * (hi - lo), 0.0)
         wide = p * q > share * (p + q)
-        nodes, lo, hi = nodes[wide], lo[wide], hi[wide]
+        nodes = nodes[wide]
+        lo = lo[wide]
+        hi = hi[wide]
         middle = (lo + hi) / 2
         owners.append(nodes)
         flows.append(middle)
         if sum(map(len, flows)) > _MOST_TANGENTS or ((middle == lo) | (middle == hi)).any():
             raise TooManyTangents
-        nodes, lo, hi = np.tile(nodes, 2), np.concatenate([lo, middle]), np.concatenate([middle, hi])
+        nodes = np.tile(nodes, 2)
+        lo = np.concatenate([lo, middle])
+        hi = np.concatenate([middle, hi])
     return under(problem, np.concatenate(owners), np.concatenate(flows))

@@ -32,7 +32,8 @@ def subtree(site: Site, name: str, takes_rules: bool = False) -> Subtree:
 
     A solve can hold the rules that lie within it, but a curve cannot: they are refused unless `takes_rules`.
     """
-    whole, first = compiled(site).ledger, compiled(site).number(name)
+    whole = compiled(site).ledger
+    first = compiled(site).number(name)
     end = first + 1 + len(nx.descendants(site.graph, name))  # In pre-order, they follow the node.
     rules = [
         renumbered(rule, np.arange(end) - first + 1)
@@ -66,7 +67,8 @@ def subtree(site: Site, name: str, takes_rules: bool = False) -> Subtree:
     )
     free = {"deviation": (-math.inf, math.inf, 0.0, 0.0, 0.0), "bands": (-math.inf, math.inf)}
     top: dict[str, Any] = {name: getattr(ledger, name).replacing({0: [row]}) for name, row in free.items()}
-    names, ledger = ("", *site.names[first:end]), ledger._replace(**top)
+    names = ("", *site.names[first:end])
+    ledger = ledger._replace(**top)
     for n in np.flatnonzero(ledger.running_power).tolist():
         # One curve cannot hold a surge that comes and goes, so its room is kept free at every flow.
         on, *off = branches(ledger, n)
@@ -92,6 +94,7 @@ def solve_between(tree: Subtree, lo: float, hi: float, settings: Settings) -> Fo
         return Found(None, answer.bound == math.inf)
     if not (bill := price(ledger, problem.on_site(np.array(answer.flows, np.float64)))).valid:
         return Found(None, False)
-    parts, imports = bill.parts.tolist(), dict(zip(tree.names[1:], bill.flows[1:].tolist(), strict=True))
+    parts = bill.parts.tolist()
+    imports = dict(zip(tree.names[1:], bill.flows[1:].tolist(), strict=True))
     found = Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [], tree.site)
     return Found(found, settings.proves(bill.cost, answer.bound))

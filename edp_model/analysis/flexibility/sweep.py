@@ -30,10 +30,13 @@ class _Sweep:
     def __init__(
         self, problem: Problem, algebra: Algebra, allowance: float, cells: thinning.Cells | None
     ) -> None:
-        self.problem, self.algebra, self.cells = problem, algebra, cells
+        self.problem = problem
+        self.algebra = algebra
+        self.cells = cells
         self.has_siblings = thinning.has_siblings(problem)
         self.own = Table(problem.curves.start, from_pieces(problem.curves.rows))
-        owners, count = self.own.owners(), len(problem.names)
+        owners = self.own.owners()
+        count = len(problem.names)
         begins = run_starts(*problem.curves)[0]
         plain = problem.is_asset & (np.bincount(owners[begins], minlength=count) == 1)
         # The spans of the convex assets, by parent, and which of them begin an asset's curve.
@@ -44,12 +47,14 @@ class _Sweep:
         )
         self.begins = Table(self.convex.start, begins[rows])
         self.others: list[int] = np.flatnonzero(~plain).tolist()
-        self.allowance, self.steps = allowance, len(self.others) + 2 * int((~problem.is_asset).sum())
+        self.allowance = allowance
+        self.steps = len(self.others) + 2 * int((~problem.is_asset).sum())
 
     def _shortened(self, spans: Rows) -> Rows:
         """Simplify with an equal share of the allowance. What is not used is left to later steps."""
         spans, error = self.algebra.simplified(spans, self.allowance / self.steps)
-        self.allowance, self.steps = max(self.allowance - error, 0.0), self.steps - 1
+        self.allowance = max(self.allowance - error, 0.0)
+        self.steps = self.steps - 1
         return self.algebra.checked(spans)
 
     def _joined(self, total: Rows, n: int, child: Rows, lo: float, hi: float) -> Rows:
@@ -62,7 +67,9 @@ class _Sweep:
         return thinning.convolve_thinned(self.algebra, total, child, lo, hi, self.cells.group)
 
     def _node(self, n: int, convex: list[Rows], others: list[tuple[int, Rows]]) -> Rows:
-        own, spans, begins = self.own.node(n), self.convex.node(n), self.begins.node(n)
+        own = self.own.node(n)
+        spans = self.convex.node(n)
+        begins = self.begins.node(n)
         if convex:
             spans = np.concatenate([spans, *convex], dtype=spans.dtype)
             begins = np.concatenate([begins, *(np.arange(len(child)) == 0 for child in convex)])
@@ -74,7 +81,8 @@ class _Sweep:
         lo = own[0]["lo"] - margin - sum(child[-1]["hi"] for _, child in others)
         hi = own[-1]["hi"] + margin - sum(child[0]["lo"] for _, child in others)
         for number, child in others:
-            lo, hi = lo + child[-1]["hi"], hi + child[0]["lo"]
+            lo = lo + child[-1]["hi"]
+            hi = hi + child[0]["lo"]
             total = self._shortened(self._joined(total, number, child, lo, hi))
             if not len(total):
                 return total
@@ -101,7 +109,8 @@ def least_costs(problem: Problem, tolerance: float, step: float, seconds_left: C
 
     A `step` above 0 leaves out flows that have a cheaper one within so many kW.
     """
-    budget, cells = BUDGET + len(problem.curves.rows), thinning.cells_for(problem, step) if step else None
+    budget = BUDGET + len(problem.curves.rows)
+    cells = thinning.cells_for(problem, step) if step else None
     if len(problem.curved):
         tolerance /= 2
         problem = straightened(problem, tolerance)

@@ -57,7 +57,8 @@ def cells_for(problem: Problem, step: float) -> Cells:
     groups = int(np.count_nonzero(~problem.is_asset & np.array(has_siblings(problem))))
     share = max(step, 1e-12) / (4 if assets and groups else 2)
     # A group is thinned three times: itself, the siblings that it joins, and the result.
-    asset, group = share / max(assets, 1), share / max(3 * groups, 1)
+    asset = share / max(assets, 1)
+    group = share / max(3 * groups, 1)
     return Cells(asset, group, max(step, 1e-12) / 2, _widest(problem) / min(asset, group))
 
 
@@ -112,7 +113,8 @@ def _as_points(spans: Rows, cell: float) -> Rows:
     # Both ends of each span's part in each cell, kept off the border so that rounding cannot move them over.
     ends = (cells[:, None] + [1e-7, 1 - 1e-7]) * cell
     flows = np.clip(ends, parts["lo"][:, None], parts["hi"][:, None])
-    flows[0, 0], flows[-1, 1] = spans[0]["lo"], spans[-1]["hi"]
+    flows[0, 0] = spans[0]["lo"]
+    flows[-1, 1] = spans[-1]["hi"]
     costs = parts["value"][:, None] + parts["slope"][:, None] * (flows - parts["lo"][:, None])
     return _cheapest_of_cells(_points(flows.ravel(), costs.ravel(), 0.0), cell)
 
@@ -141,19 +143,25 @@ def _sums_of_points(algebra: Algebra, a: Rows, b: Rows, lo: float, hi: float, ce
     """The cheapest sum of two points in each cell of [lo, hi], and the two outer sums, by a dense table."""
     origin = math.floor(lo / cell)
     costs = np.full(math.floor(hi / cell) - origin + 1, np.inf)
-    flows, a_flows, a_costs = np.empty(len(costs)), a["lo"].copy(), a["value"].copy()
+    flows = np.empty(len(costs))
+    a_flows = a["lo"].copy()
+    a_costs = a["value"].copy()
     outer = [(math.inf, math.inf), (math.inf, math.inf)]  # (flow, cost) and (-flow, cost)
     for flow, cost in zip(b["lo"].tolist(), b["value"].tolist(), strict=True):
         algebra.check_time()
         sums = a_flows + flow
-        first, end = int(sums.searchsorted(lo)), int(sums.searchsorted(hi, "right"))
+        first = int(sums.searchsorted(lo))
+        end = int(sums.searchsorted(hi, "right"))
         if first == end:
             continue
-        sums, totals = sums[first:end], a_costs[first:end] + cost
+        sums = sums[first:end]
+        totals = a_costs[first:end] + cost
         outer = [min(outer[0], (sums[0], totals[0])), min(outer[1], (-sums[-1], totals[-1]))]
         places = np.floor(sums / cell).astype(np.int64) - origin
         better = np.flatnonzero(totals < costs[places])
-        sums, totals, places = sums[better], totals[better], places[better]
+        sums = sums[better]
+        totals = totals[better]
+        places = places[better]
         np.minimum.at(costs, places, totals)
         won = totals == costs[places]
         flows[places[won]] = sums[won]
@@ -168,11 +176,13 @@ def _sums_of_points(algebra: Algebra, a: Rows, b: Rows, lo: float, hi: float, ce
 def convolve_thinned(algebra: Algebra, a: Rows, b: Rows, lo: float, hi: float, cell: float) -> Rows:
     """The convolution on [lo, hi], thinned as it is made, so that it never has to fit whole."""
     a, b = (a, b) if len(a) >= len(b) else (b, a)
-    least, most = float(max(lo, a[0]["lo"] + b[0]["lo"])), float(min(hi, a[-1]["hi"] + b[-1]["hi"]))
+    least = float(max(lo, a[0]["lo"] + b[0]["lo"]))
+    most = float(min(hi, a[-1]["hi"] + b[-1]["hi"]))
     is_dense = 0 <= (most - least) / cell < min(len(a) * len(b), MOST_CELLS + 2)
     if is_dense and len(b) > 1 and all((spans["lo"] == spans["hi"]).all() for spans in (a, b)):
         return _sums_of_points(algebra, a, b, least, most, cell)
-    total, size = np.empty(0, SPAN), max(algebra.budget // (2 * len(a)), 1)
+    total = np.empty(0, SPAN)
+    size = max(algebra.budget // (2 * len(a)), 1)
     for first in range(0, len(b), size):
         part = thinned(algebra.convolve(a, b[first : first + size], lo, hi), cell)
         total = algebra.checked(thinned(algebra.lower(total, part), cell)) if len(total) else part

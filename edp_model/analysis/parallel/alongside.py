@@ -18,8 +18,10 @@ class _Shared(Generic[T, R]):
     """The items that nobody has taken yet, and what the workers have made of theirs."""
 
     def __init__(self, items: Iterable[T], lost: Callable[[T, str], R]) -> None:
-        self._rest, self._lost = enumerate(items), lost
-        self._lock, self._is_over = threading.RLock(), False
+        self._rest = enumerate(items)
+        self._lost = lost
+        self._lock = threading.RLock()
+        self._is_over = False
         self.taken = 0
         self.results: SimpleQueue[tuple[int, R] | BaseException] = SimpleQueue()
 
@@ -72,7 +74,8 @@ def alongside(
     Unlike `spread`, this does not shield the caller from `work`. An item that takes a worker down gets
     `lost(item, why)`.
     """
-    shared, given = _Shared(items, lost), 0
+    shared = _Shared(items, lost)
+    given = 0
     with ExitStack() as stack:
         for _ in range(processes - 1):
             pool = stack.enter_context(pools.opened(work, 1, None))

@@ -71,7 +71,9 @@ class Pool:
 
     def __init__(self, work: Callable[[Any], Any], width: int, given: Executor | None) -> None:
         self.width = width
-        self._work, self._packed, self._given = work, packed(work), given
+        self._work = work
+        self._packed = packed(work)
+        self._given = given
         self._own: Any = None
         self._scheduler_lost = cluster.watch(given)
 
@@ -95,7 +97,8 @@ class Pool:
             if done and not job.future.cancelled() and not job.future.exception():
                 break
             if self._scheduler_lost():
-                job.future, job.executor = self.submit(job.items).future, None
+                job.future = self.submit(job.items).future
+                job.executor = None
             elif done:
                 break
         return job.future.result()
@@ -109,7 +112,8 @@ class Pool:
     def _take_over(self, why: str) -> None:
         if self._given:
             warnings.warn(f"{why}, so this machine's cores take over.", stacklevel=2)
-            self._given, self.width = None, min(self.width, cores())
+            self._given = None
+            self.width = min(self.width, cores())
 
     def _send(self, items: list[Any]) -> "Future[Done]":
         if isinstance(self._given, ThreadPoolExecutor):
@@ -165,7 +169,8 @@ def opened(work: Callable[[Any], Any], workers: int | None, executor: Any) -> It
             executor = stack.enter_context(cluster.connected(executor))
         width = getattr(executor, "_max_workers", None)
         if hasattr(executor, "get_executor"):
-            width, executor = cluster.threads(executor), executor.get_executor(pure=False)
+            width = cluster.threads(executor)
+            executor = executor.get_executor(pure=False)
         pool = Pool(work, workers or width or cores(), executor)
         stack.enter_context(cleaning_up(pool.close))
         pool.check()

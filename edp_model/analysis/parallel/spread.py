@@ -22,7 +22,9 @@ R = TypeVar("R")
 # About what it takes to start a worker and load the kernels in it.
 _POOL_SECONDS = 1.5
 _MOST_WORKERS = 10_000
-_CHUNK_SECONDS, _LARGEST_CHUNK, _CHUNKS_PER_WORKER = 0.1, 256, 4
+_CHUNK_SECONDS = 0.1
+_LARGEST_CHUNK = 256
+_CHUNKS_PER_WORKER = 4
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Where:
     executor: Executor | str | None = None
 
     def __post_init__(self) -> None:
-        count, executor = self.workers, self.executor
+        count = self.workers
+        executor = self.executor
         if count is not None and (isinstance(count, bool) or not isinstance(count, Integral) or count < 1):
             raise SiteError(f"The number of workers is {quote(count)}. Give a whole number from 1.")
         if count is not None and count > _MOST_WORKERS:
@@ -59,7 +62,8 @@ def _here(work: Callable[[T], R], items: Iterator[T], seconds: float) -> Iterato
 
 def _chunk(items: Iterator[T], size: int) -> list[T]:
     """The next items; fewer than `size` if they are slow to come."""
-    chunk, until = [], time.monotonic() + _CHUNK_SECONDS
+    chunk = []
+    until = time.monotonic() + _CHUNK_SECONDS
     for item in islice(items, size):
         chunk.append(item)
         if time.monotonic() > until:

@@ -35,7 +35,8 @@ def _square(coefficient: float) -> dict[str, Any]:
     return {"polynomial": [0, coefficient]}
 
 
-_NON_CONVEX, _CURVED = ("non-convex",), ("curved",)
+_NON_CONVEX = ("non-convex",)
+_CURVED = ("curved",)
 _SOLAR = {"optimum": -30, "max_import": 0, "deviation": 0.1}
 
 CASES = {

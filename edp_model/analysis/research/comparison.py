@@ -90,7 +90,8 @@ def compare(
 
 
 def _totals(rows: pd.DataFrame) -> dict[str, Any]:
-    taken, judged = rows[rows["status"] != "refused"], rows["exact"].dropna()
+    taken = rows[rows["status"] != "refused"]
+    judged = rows["exact"].dropna()
     worst = rows["gap"].max()
     return {
         "sites": len(rows),

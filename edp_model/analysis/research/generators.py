@@ -25,7 +25,8 @@ MOST_ASSETS = 1_000_000
 _MOST_STEPS = 400_000
 _PIECES = 3
 # Theorem 1: a whole item costs this much per kW, and the supplier cost is alpha more.
-_ITEM_RATE, _ALPHA = 0.1, 0.01
+_ITEM_RATE = 0.1
+_ALPHA = 0.01
 
 
 def whole_number(what: str, value: Any, least: int, most: int = 2**63) -> int:
@@ -62,7 +63,8 @@ def _convex(rng: Random, optimum: float) -> Keys:
 
 
 def _curved(rng: Random, optimum: float) -> Keys:
-    room, sides = _room(rng, optimum), {}
+    room = _room(rng, optimum)
+    sides = {}
     for side, end in zip(("down", "up"), room.values(), strict=True):
         first, last = sorted((_rate(rng), _rate(rng)))
         sides[side] = {"polynomial": [first, round((last - first) / (2 * abs(end - optimum)), 10)]}
@@ -87,10 +89,12 @@ def _random_ean(rng: Random, e: int, size: int, kind: str, both_signs: bool) -> 
     if kind == "subset-sum":
         weights = [round(_kw(rng)) for _ in range(size)]
         return _reduction(e, weights, sum(w for w in weights if rng.random() < 0.5) or weights[0])
-    supplier_cost, assets = _rate(rng), []
+    supplier_cost = _rate(rng)
+    assets = []
     for a in range(1, size + 1):
         # The sign is drawn in either case, so that the two variants of a seed differ in nothing else.
-        optimum, exports = _kw(rng), rng.random() < 0.5
+        optimum = _kw(rng)
+        exports = rng.random() < 0.5
         optimum *= -1 if exports and both_signs else 1
         assets.append({"name": f"asset-{e}-{a}", "optimum": optimum} | _COSTS[kind](rng, optimum))
     return {"name": f"ean-{e}", "supplier_cost": supplier_cost, "assets": assets}
@@ -218,7 +222,8 @@ def generate(  # type: ignore[misc]  # The overloads leave the settings to this 
         raise SiteError("Stores are for a scenario. Give a number of steps too.")
     if steps is not None and kind == "subset-sum":
         raise SiteError("A subset-sum site is for one moment. Leave out the steps, or choose another kind.")
-    seed, location = whole_number("seed", seed, 0), _throttle(throttle)
+    seed = whole_number("seed", seed, 0)
+    location = _throttle(throttle)
     if weights is not None or target is not None:
         if kind != "subset-sum" or (layout, assets, eans) != (None, None, None):
             raise SiteError('Weights and a target need the kind "subset-sum", and no layout or counts.')

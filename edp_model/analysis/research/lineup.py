@@ -28,7 +28,8 @@ SITE_SUFFIXES = (".yaml", ".yml", ".json")
 
 def unique(name: str, taken: Container[str]) -> str:
     """`name`, numbered if it is taken."""
-    label, number = name, 1
+    label = name
+    number = 1
     while label in taken:
         number += 1
         label = f"{name} #{number}"

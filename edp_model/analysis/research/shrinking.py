@@ -59,7 +59,8 @@ def _rounder_numbers(value: Any, key: str) -> Iterator[Any]:
 
 def _shorter(scenario: Scenario) -> Iterator[dict[str, Any]]:
     """The scenario's data with the first half of its period, and then with more and more of it."""
-    data, period = scenario.to_dict(), scenario.period
+    data = scenario.to_dict()
+    period = scenario.period
     cut = period.steps // 2
     while cut:
         yield data | {"period": data["period"] | {"end": period.index[period.steps - cut].isoformat()}}
@@ -124,7 +125,8 @@ def shrink(
     planning: bool = isinstance(site, Scenario)
     if not planning:
         compiled(cast(Any, site))  # It refuses anything but a Site.
-    label, name = (find_planner if planning else find)(solver).name, name_of(site)
+    label = (find_planner if planning else find)(solver).name
+    name = name_of(site)
     trial = prepare({label: solver}, time_limit, gap, {label: options or {}}, planning)
     first = trial(name, site)[0]
     if not _goes_wrong(first, first):

@@ -20,7 +20,9 @@ from ...solving.solve import settings_for, solve
 from .generators import generate
 
 REFEREE = "auto"
-CRASH, INVALID, FALSE_CLAIM = "crash", "invalid answer", "false claim"
+CRASH = "crash"
+INVALID = "invalid answer"
+FALSE_CLAIM = "false claim"
 _WARM_UP_SECONDS = 60
 
 
@@ -140,7 +142,8 @@ def _cross_check(rows: list[Row], settings: Settings) -> list[Row]:
     if not valid:
         return rows
     least, finder = min(valid)
-    slack, checked = settings.slack(least), []
+    slack = settings.slack(least)
+    checked = []
     for row in rows:
         infeasible = row.status == "infeasible" or row.bound == math.inf
         if infeasible or (row.bound is not None and row.bound - least > slack):

@@ -14,7 +14,8 @@ from ...model.site.site import Site, compiled
 
 def size_of(site: Site, name: str) -> tuple[float, float]:
     """An asset's kW and kWh: its rating, and its `capacity`."""
-    node, values = compiled(site).classes[compiled(site).index[name]], site.values(name)
+    node = compiled(site).classes[compiled(site).index[name]]
+    values = site.values(name)
     kw = node.resolved(values).rating() if issubclass(node, Device) else None
     return float(kw or 0.0), values.get("capacity", 0.0)
 

@@ -55,7 +55,8 @@ def best_rows(rows: list[Row], cases: Sequence[Hashable], terms: Terms) -> list[
 
 def warnings(rows: list[Row], bare: list[Row], days: float) -> Iterator[str]:
     """What a reader must know of the figures. `bare` has each row's run without the varied assets."""
-    is_priced, consumers = any("npv" in row for row in rows), consumers_in(rows)
+    is_priced = any("npv" in row for row in rows)
+    consumers = consumers_in(rows)
     if days < _FEWEST_DAYS:
         yield (
             f"The period is {days:.3g} day{'s' * (days != 1)} long, too short to stand for a year: "

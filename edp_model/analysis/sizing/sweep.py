@@ -171,7 +171,8 @@ def sweep(
         runs = dict.fromkeys(bare, False) | dict.fromkeys(own, bound)
         done = outcomes(_jobs(base, axes, assets, runs), len(runs), solver, where)
         numbered = dict(tracked(done, "Back-tests", progress, len(runs)))
-    found, days = {picks: numbered[k] for k, picks in enumerate(runs)}, days_of(base)
+    found = {picks: numbered[k] for k, picks in enumerate(runs)}
+    days = days_of(base)
     rows = [_row(found[a], found[b], terms) for a, b in zip(own, bare, strict=True)]
     frame = pd.DataFrame(
         {a.column: [a.values[picks[k]] for picks in combinations] for k, a in enumerate(axes)}

@@ -40,7 +40,8 @@ class Axis(NamedTuple):
 
 
 def _axis(site: Site, node: str, key: str, values: Any) -> Axis:
-    form, path = compiled(site), tuple(key.split("."))
+    form = compiled(site)
+    path = tuple(key.split("."))
     keys = keys_of(form.classes[form.number(node)])
     known = [key for key in keys if key != "name" and key not in LISTED_AS.values()]
     if path[0] not in known:

@@ -75,7 +75,8 @@ def clear_desk(desk: Desk, outlook: Outlook, numbers: Floats, pairs: Floats) -> 
     for k in range(len(numbers)):
         desk.numbers[k] = numbers[k]
     for k in range(len(pairs)):
-        desk.site.pairs[k, 0], desk.site.pairs[k, 1] = pairs[k, 0], pairs[k, 1]
+        desk.site.pairs[k, 0] = pairs[k, 0]
+        desk.site.pairs[k, 1] = pairs[k, 1]
     for k in range(len(outlook.traits)):
         desk.present[k] = _peek(desk.site, desk.numbers, outlook.traits[k]["slot"])
     for node in desk.site.nodes:
@@ -85,11 +86,10 @@ def clear_desk(desk: Desk, outlook: Outlook, numbers: Floats, pairs: Floats) -> 
 @routine
 def expect(desk: Desk, outlook: Outlook, now: int, ahead: int) -> None:
     """Write the values that are expected `ahead` quarters after quarter `now`, and their variance."""
-    tuning, then = outlook.tuning, now + ahead
-    quick, slow = (
-        tuning[QUICK] * tuning[QUICK_FADE] ** ahead,
-        (1 - tuning[QUICK]) * tuning[SLOW_FADE] ** ahead,
-    )
+    tuning = outlook.tuning
+    then = now + ahead
+    quick = tuning[QUICK] * tuning[QUICK_FADE] ** ahead
+    slow = (1 - tuning[QUICK]) * tuning[SLOW_FADE] ** ahead
     for n in range(len(desk.variance)):
         desk.variance[n] = 0.0
     for k in range(len(outlook.traits)):
@@ -105,7 +105,8 @@ def expect(desk: Desk, outlook: Outlook, now: int, ahead: int) -> None:
             level = present if present > 0 or traits["is_price"] else present * 0.95**ahead
         elif not np.isnan(spread):
             error = present - outlook.usual[now, k] if now >= traits["blind"] else 0.0
-            usual, scale = level, max(outlook.spread[now, k], abs(error) / 3)
+            usual = level
+            scale = max(outlook.spread[now, k], abs(error) / 3)
             level += error * (quick + slow * spread / scale) if scale > 0 else 0.0
             if not traits["is_price"] and usual * level <= 0 and present * level <= 0:
                 level = 0.0  # A load does not turn into a source, nor a source into a load.
@@ -139,16 +140,17 @@ def quarter_curves(
     desk: Desk, tuning: Floats, premiums: Floats, leaving: Floats, with_peak: bool
 ) -> tuple[Ints, Rows]:
     """The convex curves of the quarter on the desk, with prices for limits, and each store's premium."""
-    out, count = desk.tables, len(desk.variance)
-    start, none = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
-    charges, end = (
-        np.empty(5 * (out.charges.start[-1] + out.limits.start[-1]) + count, out.charges.rows.dtype),
-        0,
-    )
+    out = desk.tables
+    count = len(desk.variance)
+    start = np.zeros(count + 1, np.int64)
+    none = np.zeros(count + 1, np.int64)
+    charges = np.empty(5 * (out.charges.start[-1] + out.limits.start[-1]) + count, out.charges.rows.dtype)
+    end = 0
     needed = out.other_load.copy()
     for n in range(count - 1, 0, -1):
         if out.is_asset[n]:
-            node, bands = desk.site.nodes[n], out.bands.rows[out.bands.start[n] : out.bands.start[n + 1]]
+            node = desk.site.nodes[n]
+            bands = out.bands.rows[out.bands.start[n] : out.bands.start[n + 1]]
             is_due = node["hours_left"] > 0 or node["drain"] > 0
             needed[n] = (
                 bands[-1]["hi"]
@@ -174,9 +176,11 @@ def quarter_curves(
                     tuning,
                 )
             if charge["part"] != PEAK or with_peak:
-                charges[end], end = charge, end + 1
+                charges[end] = charge
+                end = end + 1
         for k in range(out.limits.start[n], out.limits.start[n + 1]):
-            bound, rate = out.limits.rows[k]["bound"], out.limits.rows[k]["side"] * LIMIT_PRICE
+            bound = out.limits.rows[k]["bound"]
+            rate = out.limits.rows[k]["side"] * LIMIT_PRICE
             end = add_charge(charges, end, bound, 0.0, min(rate, 0.0), max(rate, 0.0), 0)
             end = _reserve(charges, end, bound, needed[n], error * (rate > 0), tuning[LIMIT_RESERVE], tuning)
             if rate > 0 and leaving[n]:
@@ -193,7 +197,9 @@ def quarter_curves(
 @routine
 def prices_at(site: SiteArrays, n: int) -> tuple[float, float]:
     """What a kWh for asset n costs, and what one from it earns."""
-    paid, received, above = 0.0, 0.0, site.parent[n]
+    paid = 0.0
+    received = 0.0
+    above = site.parent[n]
     while above >= 0:
         node = site.nodes[above]
         buy, sell = energy_prices(node, stated(site.nodes[0]["regulation_state"], 0.0))
@@ -203,7 +209,8 @@ def prices_at(site: SiteArrays, n: int) -> tuple[float, float]:
             + node["transport_cost"]
             + node["consumption_tax"] * site.nodes[n]["taxed"]
         )
-        received, above = received + sell, site.parent[above]
+        received = received + sell
+        above = site.parent[above]
     return paid, received
 
 

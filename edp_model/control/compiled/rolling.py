@@ -29,7 +29,8 @@ from .outlook import (
 
 # These quarters are worked out anew for every plan. A later one is kept for this many plans, unless it is
 # news.
-_NEAR, _KEPT = 6, 8
+_NEAR = 6
+_KEPT = 8
 
 
 @kernel
@@ -49,34 +50,34 @@ def fill_horizon(
 
     `ends` gets each store's worth at the end, and `weights` each node's peak weight at each step.
     """
-    site, out, steps, count, tuning = (
-        desk.site,
-        desk.tables,
-        len(curves.baseline),
-        len(desk.variance),
-        outlook.tuning,
-    )
+    site = desk.site
+    out = desk.tables
+    steps = len(curves.baseline)
+    count = len(desk.variance)
+    tuning = outlook.tuning
     clear_desk(desk, outlook, numbers, pairs)
-    premiums, prices = np.zeros(count), np.zeros((count, 2))
+    premiums = np.zeros(count)
+    prices = np.zeros((count, 2))
     for t in range(steps):
         expect(desk, outlook, now, t)
         tabulate(site, out, TIMELESS)
-        part, s, end, leaving = share if t == 0 else 1.0, 0, curves.start[t * count], np.zeros(count)
+        part = share if t == 0 else 1.0
+        s = 0
+        end = curves.start[t * count]
+        leaving = np.zeros(count)
         for n in range(count):
             node = site.nodes[n]
-            curves.baseline[t, n], curves.other_load[t, n], weights[t, n] = (
-                out.baseline[n],
-                out.other_load[n],
-                node["peak_weight"],
-            )
+            curves.baseline[t, n] = out.baseline[n]
+            curves.other_load[t, n] = out.other_load[n]
+            weights[t, n] = node["peak_weight"]
             if has_store(node):
-                row, before, s = stores[s, t], stores[s, max(t - 1, 0)], s + 1
+                row = stores[s, t]
+                before = stores[s, max(t - 1, 0)]
+                s = s + 1
                 describe_store(node, row, part * QUARTER_HOURS, out, n)
                 row["reset"] = np.nan if np.isinf(node["state"]) else node["state"] * node["kwh_per_unit"]
-                low, high = (
-                    out.bands.rows[out.bands.start[n]]["lo"],
-                    out.bands.rows[out.bands.start[n + 1] - 1]["hi"],
-                )
+                low = out.bands.rows[out.bands.start[n]]["lo"]
+                high = out.bands.rows[out.bands.start[n + 1] - 1]["hi"]
                 reach(row, before["floor"], before["ceiling"], low, high)
                 premiums[n] = (t > 0) * (tuning[LATER] + 2e-5 * t)
                 leaving[n] = row["least_power"] * (t > 0 and node["hours_left"] <= tuning[LAST_HOURS] + DUST)
@@ -132,16 +133,18 @@ def _news(outlook: Outlook, site: SiteArrays, now: int, then: int, hours_left: f
 @routine
 def set_worth(store: Any, worth: Floats, origin: float, pieces: Floats, sign: float) -> None:
     """Of some (kWh, `sign` times EUR/kWh) pieces from `origin`, give a store those near its content."""
-    content, first, edge = store["state"] * store["kwh_per_unit"], 0, origin
+    content = store["state"] * store["kwh_per_unit"]
+    first = 0
+    edge = origin
     while first < len(pieces) and edge + pieces[first, 0] < content:
-        first, edge = first + 1, edge + pieces[first, 0]
+        edge = edge + pieces[first, 0]
+        first = first + 1
     first = max(min(first - len(worth) // 2, len(pieces) - len(worth)), 0)
-    store["worth_origin"], store["worth_count"] = (
-        origin + pieces[:first, 0].sum(),
-        min(len(pieces), len(worth)),
-    )
+    store["worth_origin"] = origin + pieces[:first, 0].sum()
+    store["worth_count"] = min(len(pieces), len(worth))
     for k in range(int(store["worth_count"])):
-        worth[k, 0], worth[k, 1] = pieces[first + k, 0], sign * pieces[first + k, 1]
+        worth[k, 0] = pieces[first + k, 0]
+        worth[k, 1] = sign * pieces[first + k, 1]
 
 
 @kernel
@@ -153,17 +156,28 @@ def plan_one_store(
 
     Return the kW by which its best course would raise a peak; NaN if it has none.
     """
-    n, tuning, places, out = kept.work.path[-1], outlook.tuning, len(kept.rows), desk.tables
-    store, premiums = site.nodes[n], np.zeros(len(site.nodes))
-    content, left = store["state"] * store["kwh_per_unit"], store["hours_left"] - share * QUARTER_HOURS
+    n = kept.work.path[-1]
+    tuning = outlook.tuning
+    places = len(kept.rows)
+    out = desk.tables
+    store = site.nodes[n]
+    premiums = np.zeros(len(site.nodes))
+    content = store["state"] * store["kwh_per_unit"]
+    left = store["hours_left"] - share * QUARTER_HOURS
     steps = places if np.isnan(left) else int(clamp(np.ceil(left / QUARTER_HOURS - 1e-9) + 1, 1, places))
-    rows, slots, paid, received = np.empty(steps, kept.rows.dtype), np.empty(steps, np.int64), 0.0, 0.0
-    floor, ceiling, premiums[n] = content, content, tuning[LATER]
+    rows = np.empty(steps, kept.rows.dtype)
+    slots = np.empty(steps, np.int64)
+    paid = 0.0
+    received = 0.0
+    floor = content
+    ceiling = content
+    premiums[n] = tuning[LATER]
     clear_desk(desk, outlook, numbers, site.pairs)
     desk.site.nodes[n]["hours_away"] = 0.0
     for t in range(steps):
         place = slots[t] = (now + t) % places
-        notes, hours_left = kept.notes[place], left - (t - 1) * QUARTER_HOURS
+        notes = kept.notes[place]
+        hours_left = left - (t - 1) * QUARTER_HOURS
         news = _news(outlook, site, now, now + t, hours_left)
         if notes[0] != now + t or notes[1] != news or t <= _NEAR or t % _KEPT == 0:
             expect(desk, outlook, now, t)
@@ -173,7 +187,9 @@ def plan_one_store(
             start, pieces = quarter_curves(desk, tuning, premiums, np.zeros(len(premiums)), True)
             f = cost_of_store(kept.work, out.parent, out.is_asset, start, pieces, out.other_load)
             note_cost(kept.costs, place, kept.work.pool, f, kept.rows[place], QUARTER_HOURS)
-            notes[0], notes[1], notes[4] = now + t, news, np.inf
+            notes[0] = now + t
+            notes[1] = news
+            notes[4] = np.inf
             notes[2], notes[3] = prices_at(desk.site, n)
             for m in kept.work.path:
                 for k in range(out.charges.start[m], out.charges.start[m + 1]):
@@ -181,16 +197,23 @@ def plan_one_store(
                         notes[4] = (
                             out.charges.rows[k]["kink"] - pieces[start[m]]["lo"] + pieces[start[n]]["lo"]
                         )
-        rows[t], paid, received = kept.rows[place], paid + notes[2] / steps, received + notes[3] / steps
+        rows[t] = kept.rows[place]
+        paid = paid + notes[2] / steps
+        received = received + notes[3] / steps
         row = rows[t]
         if row["drain"] or row["keep"] < 1:
             floor = min(floor, row["empty"] if row["drain"] else max(row["empty"], min(content, 0.0)))
-        floor, ceiling = min(floor, row["least"]) if store["most_out"] else floor, max(ceiling, row["most"])
+        floor = min(floor, row["least"]) if store["most_out"] else floor
+        ceiling = max(ceiling, row["most"])
     for row in rows:
-        row["reset"], row["floor"], row["ceiling"] = np.nan, floor, ceiling
-    worth, room = end_worth(site, n, paid, received), kept.room
+        row["reset"] = np.nan
+        row["floor"] = floor
+        row["ceiling"] = ceiling
+    worth = end_worth(site, n, paid, received)
+    room = kept.room
     if not np.isnan(left) and not rows[-1]["due"]:  # The stay outlasts the plan.
-        rows[-1]["due"], worth = worth + 2 * tuning[LATER], 0.0
+        rows[-1]["due"] = worth + 2 * tuning[LATER]
+        worth = 0.0
     f, _ = go_back(
         kept.costs,
         slots,
@@ -208,7 +231,8 @@ def plan_one_store(
         set_worth(store, site.pairs[at[0] : at[1]], f.lo, room[0, : f.end], -1.0)
     raised = 0.0
     if kept.notes[slots[0], 4] < np.inf:
-        given, contents = np.empty(steps), np.empty(steps)
+        given = np.empty(steps)
+        contents = np.empty(steps)
         first = clamp(kept.notes[slots[0], 4], -store["most_out"], store["most_in"])
         content = clamp(
             content + share * first * (rows[0]["gain"] if first > 0 else rows[0]["loss"]), floor, ceiling

@@ -42,10 +42,14 @@ def advance(
     told their last set-point, and whether their least time on or off still runs. A store is also kept on if
     its least time off would leave it short.
     """
-    seconds, quarter = now - start, now // QUARTER * QUARTER
-    is_turned, held, step_minutes = quarter > start, seconds <= LONG_GAP, nodes[0]["step_minutes"]
+    seconds = now - start
+    quarter = now // QUARTER * QUARTER
+    is_turned = quarter > start
+    held = seconds <= LONG_GAP
+    step_minutes = nodes[0]["step_minutes"]
     for n in range(len(nodes)):
-        node, past = nodes[n], history[n]
+        node = nodes[n]
+        past = history[n]
         if node["is_steadied"] and not np.isnan(past["set_point"]):
             node["last_import"] = past["set_point"]
             if not (np.isnan(node["min_on_minutes"]) and np.isnan(node["min_off_minutes"])):
@@ -94,7 +98,10 @@ def decide_convex(site: Tables, owed: Floats) -> tuple[Floats, bool]:
 
     Like any answer, the flows are priced and checked on the ledger, apart from the curves that gave them.
     """
-    bands, limits, pieces, charges = site.bands[:], site.limits[:], site.deviation[:], site.charges[:]
+    bands = site.bands[:]
+    limits = site.limits[:]
+    pieces = site.deviation[:]
+    charges = site.charges[:]
     lo, hi, reachable = windows(site.parent, site.is_asset, site.other_load, *bands, *limits)
     if not reachable or site.terms.start[-1] or site.running_power.any():
         return lo, False

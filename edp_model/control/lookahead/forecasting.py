@@ -29,8 +29,10 @@ def mean_or_nan(total: Floats, weight: Floats) -> Floats:
 
 def _mean_of_earlier(levels: Floats, lags: range) -> Floats:
     """For each quarter, the mean of the known values that lie these numbers of quarters before it."""
-    known, filled = np.isfinite(levels), np.nan_to_num(levels)
-    total, count = np.zeros(len(levels)), np.zeros(len(levels))
+    known = np.isfinite(levels)
+    filled = np.nan_to_num(levels)
+    total = np.zeros(len(levels))
+    count = np.zeros(len(levels))
     for lag in lags:
         if lag < len(levels):
             total[lag:] += filled[: len(levels) - lag]
@@ -43,7 +45,8 @@ def _mean_of_window(levels: Floats, length: int) -> Floats:
     total, count = (
         np.cumsum(np.append(np.zeros(length), x)) for x in (np.nan_to_num(levels), np.isfinite(levels))
     )
-    total, count = total[length:] - total[:-length], count[length:] - count[:-length]
+    total = total[length:] - total[:-length]
+    count = count[length:] - count[:-length]
     return mean_or_nan(np.maximum(total, 0.0), count)
 
 
@@ -54,7 +57,8 @@ def forecast(levels: Floats, horizon: int) -> Forecast:
     done in the last two weeks. So sun follows the days, and a load that rests at weekends follows the weeks.
     """
     days = max(-(-horizon // DAY), 1)
-    weeks, lag = -(-days // 7), range(days * DAY, days * DAY + 1)
+    weeks = -(-days // 7)
+    lag = range(days * DAY, days * DAY + 1)
     daily = _mean_of_earlier(levels, range(days * DAY, (days + 7) * DAY, DAY))
     weekly = _mean_of_earlier(levels, range(7 * weeks * DAY, 7 * (weeks + 4) * DAY, 7 * DAY))
     weekly, daily = np.where(np.isnan(weekly), daily, weekly), np.where(np.isnan(daily), weekly, daily)

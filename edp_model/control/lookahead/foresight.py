@@ -30,12 +30,10 @@ class Foresight:
     """A scenario's series in quarters, from a long history before its period to a horizon after it."""
 
     def __init__(self, scenario: Scenario, horizon: int, seen_by_balance: dict[int, Floats]) -> None:
-        self._scenario, self._horizon, self._balance, period = (
-            scenario,
-            horizon,
-            seen_by_balance,
-            scenario.period,
-        )
+        self._scenario = scenario
+        self._horizon = horizon
+        self._balance = seen_by_balance
+        period = scenario.period
         self.first = int(period.edges[0] // QUARTER) - HISTORY
         count = HISTORY + len(period.quarter_end) + horizon + 1
         self.starts = (QUARTER * (self.first + np.arange(count))).astype(np.float64)
@@ -78,7 +76,9 @@ class Foresight:
         return expected._replace(forecast=Forecast(expected.forecast.usual, spread), is_given=True)
 
     def _foreseen(self, track: Track, slot: Slot, is_imbalance_known: bool) -> Expected | None:
-        site, seen, path = compiled(self._scenario.site), slot.seen, (track.key, *slot.path)
+        site = compiled(self._scenario.site)
+        seen = slot.seen
+        path = (track.key, *slot.path)
         n = site.index[track.name]
         decided: Floats | None = slot.views["decided"]
         if track.key in ("quarter", "imbalance") and not is_imbalance_known:
@@ -92,7 +92,8 @@ class Foresight:
         if slot.plan_on is not None:
             if slot.plan_on.published is None and not slot.plan_on.delay:
                 return self._certain(n, path, self._levels(slot.plan_on))
-            seen, decided = slot.plan_on, None
+            seen = slot.plan_on
+            decided = None
         if seen is None:  # It is decided on a fixed value, or on the balance delta.
             if n not in self._balance or track.key != "imbalance":
                 return None

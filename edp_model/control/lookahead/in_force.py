@@ -44,13 +44,11 @@ class RollingPlan:
         pose: Callable[[], PeriodProblem],
         course: Course | None,
     ) -> None:
-        self._site, self._zone, self._pose, self._known, self._first = (
-            site,
-            zone,
-            pose,
-            course,
-            int(time // QUARTER),
-        )
+        self._site = site
+        self._zone = zone
+        self._pose = pose
+        self._known = course
+        self._first = int(time // QUARTER)
         self.made = local_time(time, zone)
 
     @cached_property
@@ -64,13 +62,12 @@ class RollingPlan:
 
     def _pressed(self, course: Course, n: int) -> Iterator[tuple[str, Any]]:
         """The limits and peaks above node n, each with the steps at which it would be passed without n."""
-        problem, (start, pieces) = course.problem, course.problem.flat.curves
+        problem = course.problem
+        (start, pieces) = course.problem.flat.curves
         for m in problem.above(n):
-            name, stated, without = (
-                self._site.names[m],
-                self._site.stated[m],
-                course.flows[:, m] - course.flows[:, n],
-            )
+            name = self._site.names[m]
+            stated = self._site.stated[m]
+            without = course.flows[:, m] - course.flows[:, n]
             if key := next((key for key in ("max_import", "fuse_limit") if key in stated), None):
                 steep = np.where(pieces["slope"] > LIMIT_PRICE / 2, pieces["lo"], np.inf)
                 limits: Floats = np.minimum.reduceat(steep, start[:-1])[m :: len(problem.names)]
@@ -83,7 +80,9 @@ class RollingPlan:
                 )
 
     def _reason(self, course: Course, store: PlannedStore) -> str:
-        n, flows, contents = store.node, course.flows[:, store.node], course.contents[store.node]
+        n = store.node
+        flows = course.flows[:, store.node]
+        contents = course.contents[store.node]
         if (due := np.flatnonzero(store.steps["due"])).size:
             if not (running := np.flatnonzero(flows > _LEAST_KW)).size:
                 return ""
@@ -132,7 +131,8 @@ class RollingPlan:
         """
         if (course := self._course) is None:
             return {"time": []}
-        names, nodes = self._site.names, self._site.arrays.nodes
+        names = self._site.names
+        nodes = self._site.arrays.nodes
         columns = {f"kw:{name}": course.flows[:, n] for n, name in enumerate(names)}
         for n, contents in course.contents.items():
             columns[f"{self._site.state_keys[n][0]}:{names[n]}"] = contents / nodes[n]["kwh_per_unit"]

@@ -73,9 +73,11 @@ def _series(site: Compiled, name: str, keys: object) -> Iterator[tuple[str, Any]
 
 def _worths(site: Compiled, quarter: int) -> dict[str, Worth]:
     """What the content of each planned store is worth now, by name."""
-    worths, nodes = {}, site.arrays.nodes
+    worths = {}
+    nodes = site.arrays.nodes
     for n in np.flatnonzero(nodes["is_planned"] * nodes["worth_count"]).tolist():
-        origin, pieces = nodes["worth_origin"].item(n), site.pairs(n, WORTH)[: int(nodes["worth_count"][n])]
+        origin = nodes["worth_origin"].item(n)
+        pieces = site.pairs(n, WORTH)[: int(nodes["worth_count"][n])]
         worths[site.names[n]] = Worth(quarter, None if origin != origin else origin, pieces.tolist())
     return worths
 
@@ -93,7 +95,9 @@ class Lookahead:
     """Keeps a plan in force for the stores that are left to it, and gives them their worth at every step."""
 
     def __init__(self, learnt: Learnt, zone: ZoneInfo) -> None:
-        self.learnt, self._zone, self._quarter = learnt, zone, -1
+        self.learnt = learnt
+        self._zone = zone
+        self._quarter = -1
         self._made: _Made | None = None
         self._is_resumed = True  # A restart goes on with the saved worths, until a new plan is due.
         self._job: tuple[Thread, list[_Made | Exception]] | None = None
@@ -155,7 +159,8 @@ class Lookahead:
             for gone in [other for other in known if key in (other, other.partition(".")[0])]:
                 del known[gone]
             return
-        new, (whole, _, part) = read_forecast(given, now, self._zone), key.partition(".")
+        new = read_forecast(given, now, self._zone)
+        (whole, _, part) = key.partition(".")
         levels = [level for level in new.levels if level is not None]
         for level in () if _stands_for_imbalance(site, name, key) else (min(levels), max(levels)):
             value = {**site.stated[site.index[name]].get(whole, {}), part: level} if part else level
@@ -193,20 +198,21 @@ class Lookahead:
 
     def _expected(self, site: Compiled, learnt: Learnt, quarter: int, horizon: int) -> Iterator[Expected]:
         length = HISTORY + horizon + 1
-        starts, unknown = (
-            (QUARTER * (quarter - HISTORY + np.arange(length))).astype(np.float64),
-            np.full(length, np.nan),
-        )
+        starts = (QUARTER * (quarter - HISTORY + np.arange(length))).astype(np.float64)
+        unknown = np.full(length, np.nan)
         nothing = Forecast(np.zeros(length), unknown)
         for name in {*learnt.history, *learnt.forecasts} & site.index.keys():
-            n, records, given = site.index[name], learnt.history.get(name, {}), learnt.forecasts.get(name, {})
+            n = site.index[name]
+            records = learnt.history.get(name, {})
+            given = learnt.forecasts.get(name, {})
             given = {key: it for key, it in given.items() if np.isfinite(it.over(starts[HISTORY:])).any()}
             if replaced := "imbalance" in site.stated[n] and bool(
                 given.keys() & {"import_price", "export_price"}
             ):
                 yield Expected(n, ("imbalance", "mid"), nothing, nothing.usual)
             for key in sorted({*records, *given} - ({"imbalance.mid"} if replaced else set())):
-                path, present = tuple(key.split(".")), _value(site, n, key)
+                path = tuple(key.split("."))
+                present = _value(site, n, key)
                 if (
                     self._usual.get((name, key), (-1,))[0] != quarter
                     or len(self._usual[name, key][2]) != length
@@ -231,7 +237,9 @@ class Lookahead:
             yield Expected(0, ("quarter", "regulation_state"), nothing, nothing.usual)
 
     def _make(self, site: Compiled, learnt: Learnt, now: float, seen: Seen) -> _Made:
-        quarter, horizon, arrays = int(now // QUARTER), max(horizon_of(site), 2), site.arrays.copy()
+        quarter = int(now // QUARTER)
+        horizon = max(horizon_of(site), 2)
+        arrays = site.arrays.copy()
         for n, kw in seen.unexplained.items():
             arrays.nodes[n]["other_load"] += kw
         for n, powers in seen.powers.items():
@@ -271,7 +279,8 @@ class Lookahead:
         if self._job and (why := self._collect(0.0)) and self._job:
             return why
         self._job_quarter = quarter
-        learnt, outcome = self.learnt.copy(), list[_Made | Exception]()
+        learnt = self.learnt.copy()
+        outcome = list[_Made | Exception]()
 
         def work() -> None:
             try:
@@ -301,10 +310,12 @@ class Lookahead:
 
         `taken` has the keys that have just come. A plan is waited for for at most `seconds`.
         """
-        quarter, learnt = int(now // QUARTER), self.learnt
+        quarter = int(now // QUARTER)
+        learnt = self.learnt
         self._note_reported(site, taken, seen.unexplained)
         if not horizon_of(site):
-            self._made, learnt.worths = None, {}
+            self._made = None
+            learnt.worths = {}
             return site
         self._note(site, now, seen.unexplained)
         is_news = seen.powers != self._powers or any(
@@ -318,7 +329,8 @@ class Lookahead:
         if is_news or {worth.quarter for worth in learnt.worths.values()} != {quarter}:
             self._is_resumed = False
         if quarter != self._quarter or is_news:
-            why, self._powers = self._replan(site, now, seen, seconds), seen.powers
+            why = self._replan(site, now, seen, seconds)
+            self._powers = seen.powers
             self._quarter = -1 if why else quarter
             if why and self.plan:
                 warnings.append(
@@ -330,20 +342,24 @@ class Lookahead:
         return self._with_worths(site.running(), quarter)
 
     def _with_worths(self, site: Compiled, quarter: int) -> Compiled:
-        made, arrays = None if self._is_resumed else self._made, site.arrays
+        made = None if self._is_resumed else self._made
+        arrays = site.arrays
         expect_peaks(site, arrays, self.learnt.peaks)
         if made and made.course:
             follow(made.course, arrays, quarter)
         worths = made.worths if made else self.learnt.worths
         for n in np.flatnonzero(arrays.nodes["is_planned"]).tolist():
-            store, room = arrays.nodes[n], site.pairs(n, WORTH)
+            store = arrays.nodes[n]
+            room = site.pairs(n, WORTH)
             if worth := worths.get(site.names[n]):
                 count = min(len(worth.pieces), len(room))
-                room[:count], store["worth_count"] = worth.pieces[:count], count
+                room[:count] = worth.pieces[:count]
+                store["worth_count"] = count
                 store["worth_origin"] = np.nan if worth.origin is None else worth.origin
             elif not store["worth_count"]:
                 room[0] = 0.0, sum(prices_at(arrays, n)) / 2 / max(store["efficiency_in"], 1.0)
-                store["worth_origin"], store["worth_count"] = np.nan, 1
+                store["worth_origin"] = np.nan
+                store["worth_count"] = 1
         if made:
             self.learnt.worths = _worths(site, quarter)
         return site

@@ -75,10 +75,8 @@ def _columns(
     site: Compiled, arrays: SiteArrays, keys: list[Expected], horizon: int
 ) -> Iterator[tuple[Any, ...]]:
     """For each slot that some keys of one node move: its traits, and its columns of the outlook."""
-    n, is_price = (
-        keys[0].n,
-        not is_unforeseen(site, keys[0].n, keys[0].path) and site.kinds[keys[0].n] != "asset",
-    )
+    n = keys[0].n
+    is_price = not is_unforeseen(site, keys[0].n, keys[0].path) and site.kinds[keys[0].n] != "asset"
     blind = max(int(np.append(np.isfinite(key.forecast.usual), True).argmax()) for key in keys)
 
     def filled(levels: Floats) -> Floats:
@@ -107,7 +105,8 @@ def _columns(
         ]
     except (BadValue, ValueError):
         return  # The forecasts do not fit the node's other keys, so it is taken to stay as it is.
-    first, end = 2 * arrays.start[LISTS * n], 2 * arrays.start[LISTS * (n + 1)]
+    first = 2 * arrays.start[LISTS * n]
+    end = 2 * arrays.start[LISTS * (n + 1)]
     is_given = any(key.is_given for key in keys)
     fades = any(np.isfinite(key.forecast.spread).any() for key in keys)
     for k, (middle, high, true) in enumerate(zip(*views, strict=False)):
@@ -134,9 +133,11 @@ def outlook_of(
     for key in expected:
         groups[key.n if site.kinds[key.n] == "asset" else (key.n, key.path)].append(key)
     columns = [column for keys in groups.values() for column in _columns(site, arrays, keys, horizon)]
-    levels, known = np.empty((3, quarters, len(columns))), np.empty((quarters, len(columns)), np.int64)
+    levels = np.empty((3, quarters, len(columns)))
+    known = np.empty((quarters, len(columns)), np.int64)
     for k, (_, *series, until) in enumerate(columns):
-        (levels[0, :, k], levels[1, :, k], levels[2, :, k]), known[:, k] = series, until
+        (levels[0, :, k], levels[1, :, k], levels[2, :, k]) = series
+        known[:, k] = until
     return Outlook(
         np.array([column[0] for column in columns], TRAITS), levels[0], levels[1], levels[2], known, TUNING
     )

@@ -29,7 +29,8 @@ from .forecasting import DAY
 
 # Content up to the planned one is worth this much more than its price in the plan, and content beyond it this
 # much less. That settles ties, such as which vehicle goes first, and leaves the rest to the moment.
-_PULL, _FINISH = 2e-3, 0.05
+_PULL = 2e-3
+_FINISH = 0.05
 # The time of an LP grows with the square of its stores times its quarters. This many take a few seconds, and
 # are four weeks of five batteries. A vehicle is idle in a plan of the past, so it counts as part of a store.
 _MOST_STORE_QUARTERS = 14_000
@@ -79,17 +80,21 @@ def _problem(
     site: Compiled, arrays: SiteArrays, outlook: Outlook, now: int, share: float, steps: int
 ) -> PeriodProblem:
     """The problem of some quarters from row `now` of the outlook on, of which the first has `share` left."""
-    desk, count = _desk(arrays, outlook), len(site.names)
+    desk = _desk(arrays, outlook)
+    count = len(site.names)
     room = 2 * len(arrays.pairs) + 12 * count + 50 * (count - len(site.of_kind("asset")))
-    start, flows = np.zeros(steps * count + 1, np.int64), np.empty((3, steps, count))
+    start = np.zeros(steps * count + 1, np.int64)
+    flows = np.empty((3, steps, count))
     curves = StepCurves(
         site.parent, desk.tables.is_asset, start, np.empty(2 * steps * room, PIECE), flows[0], flows[1]
     )
-    rows, ends = np.zeros((len(site.state_keys), steps), STORE_STEP), np.zeros(len(site.state_keys))
+    rows = np.zeros((len(site.state_keys), steps), STORE_STEP)
+    ends = np.zeros(len(site.state_keys))
     rolling.fill_horizon(
         desk, outlook, arrays.nodes.view(np.float64), arrays.pairs, now, share, curves, rows, ends, flows[2]
     )
-    stores, peaks = [], []
+    stores = []
+    peaks = []
     for n, own, worth in zip(site.state_keys, rows, ends.tolist(), strict=True):
         left = desk.site.nodes[n]["hours_left"]
         if left > 1e-9:  # The stay outlasts the plan.
@@ -159,7 +164,8 @@ def solved(problem: PeriodProblem, first: int, seconds: float = np.inf) -> Cours
     lp = Relaxation(problem)
     if (cost := lp.solve(seconds)) is None or cost == np.inf:
         raise NoPlan("it was not ready in time" if cost is None else "a store cannot keep its own limits")
-    flows, contents = lp.flows(lp.fills()), {}
+    flows = lp.flows(lp.fills())
+    contents = {}
     for n, steps, _, _ in problem.stores:
         contents[n] = np.empty(problem.steps)
         follow_store(steps, flows[:, n].copy(), problem.ranges[1][:, n].copy(), contents[n])
@@ -221,14 +227,13 @@ class Planner:
         zone: ZoneInfo,
         guesses: dict[str, PeakGuess],
     ) -> None:
-        self._site, self._outlook, self._first, self._zone, self._horizon = (
-            site,
-            outlook,
-            first,
-            zone,
-            max(horizon_of(site), 2),
-        )
-        self._numbers, self._arrays = arrays.nodes.view(np.float64), arrays
+        self._site = site
+        self._outlook = outlook
+        self._first = first
+        self._zone = zone
+        self._horizon = max(horizon_of(site), 2)
+        self._numbers = arrays.nodes.view(np.float64)
+        self._arrays = arrays
         self._has_deadlines = bool(np.isfinite(arrays.nodes["hours_left"][list(site.state_keys)]).all())
         peaks = (
             n
@@ -236,16 +241,18 @@ class Planner:
             if "expected" not in site.stated[n].get("peak", {"expected": 0})
         )
         self._guesses = {site.names[n]: guesses.setdefault(site.names[n], PeakGuess()) for n in peaks}
-        self._kept, self._desk = (
+        self._kept = (
             self._keeping()
             if len(site.state_keys) == 1 and all(rule.is_implied for rule in site.rules)
-            else None,
-            _desk(arrays, outlook),
+            else None
         )
+        self._desk = _desk(arrays, outlook)
         self.course: Course | None = None
 
     def _keeping(self) -> rolling.Kept:
-        site, places, path = self._site, self._horizon, list(self._site.state_keys)
+        site = self._site
+        places = self._horizon
+        path = list(self._site.state_keys)
         while path[0]:
             path.insert(0, int(site.parent[path[0]]))
         widest = (
@@ -283,9 +290,12 @@ class Planner:
 
     def horizon(self, time: float) -> Callable[[], PeriodProblem]:
         """A function that poses the plan as it stands now. Decisions keep it, so it holds no history."""
-        now, share = int(time // QUARTER) - self._first, 1 - time % QUARTER / QUARTER
-        steps, (traits, *series, known, tuning) = self._steps(share) or self._horizon, self._outlook
-        traits, (usual, spread, actual) = traits.copy(), (rows[now : now + steps].copy() for rows in series)
+        now = int(time // QUARTER) - self._first
+        share = 1 - time % QUARTER / QUARTER
+        steps = self._steps(share) or self._horizon
+        (traits, *series, known, tuning) = self._outlook
+        traits = traits.copy()
+        (usual, spread, actual) = (rows[now : now + steps].copy() for rows in series)
         traits["blind"] -= now
         ahead = Outlook(traits, usual, spread, actual, known[now : now + steps] - now, tuning)
         return partial(_problem, self._site, self._arrays.copy(), ahead, 0, share, steps)
@@ -295,15 +305,21 @@ class Planner:
 
         A day's plan would guard a peak that the month is going to pass anyway.
         """
-        quarter, per = int(time // QUARTER), self._site.stated[n]["peak"].get("per", "month")
+        quarter = int(time // QUARTER)
+        per = self._site.stated[n]["peak"].get("per", "month")
         period = peak_period(time, self._zone, per)
-        now, outlook = quarter - self._first, self._outlook
+        now = quarter - self._first
+        outlook = self._outlook
         steps = min(now - int(outlook.traits["blind"].max(initial=DAY)) + DAY, now, 28 * DAY)
         if period != guess.period:
-            guess.period, guess.made, guess.past, guess.planned = period, 0, 0.0, 0.0
+            guess.period = period
+            guess.made = 0
+            guess.past = 0.0
+            guess.planned = 0.0
         has_past = steps >= DAY and len(outlook.traits)
         if has_past and abs(quarter - guess.made) >= (7 * DAY if steps >= 7 * DAY else DAY):
-            guess.made, past = quarter, self._arrays.copy()
+            guess.made = quarter
+            past = self._arrays.copy()
             days = next(d for d in range(1, 400) if peak_period(time + 86_400 * d, self._zone, per) != period)
             past.nodes["peak_price"] *= steps / (days * DAY)
             past.nodes[["peak_reached", "peak_expected"]] = 0.0
@@ -316,7 +332,8 @@ class Planner:
 
     def _raise_peaks(self, course: Course) -> None:
         """Take as paid for the peaks that the plan needs, with room for a running store's least power."""
-        problem, flows = course.problem, course.flows
+        problem = course.problem
+        flows = course.flows
         for n, _, _, weights, _, _ in problem.peaks:
             if guess := self._guesses.get(problem.names[n]):
                 below = [store for store in problem.stores if n in problem.above(store.node)]
@@ -329,7 +346,9 @@ class Planner:
 
     def plan(self, time: float, seconds: float = np.inf) -> None:
         """Plan from `time` on, and write the worths and the peaks into the arrays. Raises `NoPlan`."""
-        quarter, share, arrays = int(time // QUARTER), 1 - time % QUARTER / QUARTER, self._arrays
+        quarter = int(time // QUARTER)
+        share = 1 - time % QUARTER / QUARTER
+        arrays = self._arrays
         until = monotonic() + seconds
         for name, guess in self._guesses.items():
             allowed = _SHARE_FOR_THE_PAST * seconds / len(self._guesses)
@@ -337,7 +356,8 @@ class Planner:
         expect_peaks(self._site, arrays, self._guesses)
         if not (steps := self._steps(share)):
             return
-        now, kept = quarter - self._first, self._kept
+        now = quarter - self._first
+        kept = self._kept
         if kept:
             raised = rolling.plan_one_store(
                 arrays, self._numbers, self._desk, self._outlook, kept, now, share
@@ -376,13 +396,17 @@ def follow(course: Course, arrays: SiteArrays, quarter: int) -> None:
     t = min(max(quarter - course.first, 0), course.problem.steps - 1)
     for n, steps, _, _ in course.problem.stores:
         if (store := arrays.nodes[n])["is_planned"]:
-            at, worth, content = arrays.start[LISTS * n + WORTH], course.worths[n][t], course.contents[n][t]
+            at = arrays.start[LISTS * n + WORTH]
+            worth = course.worths[n][t]
+            content = course.contents[n][t]
             lacking = store["target"] - store["state"] * store["kwh_per_unit"]
             if (
                 store["hours_left"] > 0
                 and lacking < steps["least_power"][t] * QUARTER_HOURS * store["efficiency_in"]
             ):
                 # The last kWh need room for the least power, which the plan does not see. So they go first.
-                worth, content = worth + _FINISH, store["target"]
+                worth = worth + _FINISH
+                content = store["target"]
             arrays.pairs[at : at + 2] = ((0.0, worth + _PULL), (0.0, worth - _PULL))
-            store["worth_origin"], store["worth_count"] = content, 2
+            store["worth_origin"] = content
+            store["worth_count"] = 2

@@ -105,10 +105,8 @@ class KeyHistory:
 
     def before(self, quarter: int, length: int) -> Floats:
         """`length` quarters, of which the first `HISTORY` are those before `quarter`. The others are NaN."""
-        levels, at = (
-            np.full(length, np.nan),
-            np.arange(len(self.means)) + self.last + 1 - len(self.means) - quarter + HISTORY,
-        )
+        levels = np.full(length, np.nan)
+        at = np.arange(len(self.means)) + self.last + 1 - len(self.means) - quarter + HISTORY
         inside = (at >= 0) & (at < HISTORY)
         levels[at[inside]] = np.array(self.means, float)[inside]
         return levels
@@ -138,7 +136,8 @@ class GivenForecast:
 
     def over(self, starts: Floats) -> Floats:
         """Its mean in the quarters that begin at `starts`, as far as it covers them; else NaN."""
-        levels, edges = np.array(self.levels, float), np.array(self.edges)
+        levels = np.array(self.levels, float)
+        edges = np.array(self.edges)
         total, covered = (
             np.interp(starts + clock.QUARTER, edges, sums) - np.interp(starts, edges, sums)
             for sums in (
@@ -153,7 +152,8 @@ class GivenForecast:
         first = max(bisect_right(self.edges, now - clock.QUARTER) - 1, 0)
         end = bisect_left(self.edges, new.edges[0]) if new.edges[0] > now else 0
         before = [*self.levels, None][first:end]
-        edges, levels = [*self.edges[first:end], *new.edges], [*before, *new.levels]
+        edges = [*self.edges[first:end], *new.edges]
+        levels = [*before, *new.levels]
         return GivenForecast(edges, levels, self.square_error, self.errors_seen)
 
     def note(self, quarter: int, level: float) -> None:
@@ -211,7 +211,8 @@ def read_forecast(given: Any, now: float, zone: ZoneInfo) -> GivenForecast:
     levels = shapes.each(listed, "value", "a list of numbers", _level, most=math.inf)
     # What is past, or further ahead than any plan looks, would only make the state larger.
     first, end = np.searchsorted(edges, [now - clock.QUARTER, now + 31 * 86_400], "right")
-    first, end = max(first - 1, 0), min(end, len(levels))
+    first = max(first - 1, 0)
+    end = min(end, len(levels))
     if not any(level is not None for level in levels[first:end]) or edges[-1] <= now:
         raise BadValue("has no values for the time ahead. Check its start.")
     return GivenForecast(edges[first : end + 1].tolist(), list(levels[first:end]))

@@ -91,7 +91,8 @@ def _from_intervals(
 ) -> tuple[Seconds, Floats]:
     """The edges of the rows' intervals, or of the steps asked for, and the mean in each."""
     if request.step and line.is_irregular() and (line.overlap() or request.gaps == "error"):
-        edges, values = line.moments, values[1:] if line.is_end else values[:-1]
+        edges = line.moments
+        values = values[1:] if line.is_end else values[:-1]
         values = values * (3600 / np.diff(edges)) if is_energy else values
         how = "since the row before" if line.is_end else "until the next row"
         longest = np.diff(edges).max() / 60
@@ -149,13 +150,15 @@ def _read(
     source: Source, request: Request, read: list[int], notes: list[str]
 ) -> tuple[Timeline, list[Floats], Unit]:
     """The intervals, and the numbers of each column by row; or the first problem of each of those."""
-    layout, table = source.layout, source.layout.table
+    layout = source.layout
+    table = source.layout.table
     line, *found = all_of(
         table.source,
         partial(timeline, source, request.timing, read),
         *(partial(_column, layout, index, request, notes) for index in read),
     )
-    name, unit = " + ".join(layout.names[index] for index in read), found[0][1]
+    name = " + ".join(layout.names[index] for index in read)
+    unit = found[0][1]
     if len({held.base for _, held in found}) > 1:
         said = " and ".join(held.name for _, held in found)
         raise table.error(0, f"{quote(name)} cannot be added up: the columns are in {said}.")
@@ -201,7 +204,8 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
     notes: list[str] = []
     source, read = _chosen(whole, request, notes)
     line, by_row, unit = _read(source, request, read, notes)
-    layout, name = source.layout, " + ".join(source.layout.names[index] for index in read)
+    layout = source.layout
+    name = " + ".join(source.layout.names[index] for index in read)
     parts = [repairs.one_each(line, values, read, request.duplicates, notes) for values in by_row]
     decided: list[str] = []
     together: list[str] = []

@@ -98,7 +98,8 @@ def _unit_in_cell(cell: str) -> Unit | None:
 
 def _is_only_measure(layout: Layout, column: int) -> bool:
     """Whether no other column holds numbers, apart from times and the codes of meters."""
-    head, times = layout.head(50), time_columns(layout)
+    head = layout.head(50)
+    times = time_columns(layout)
     return not any(
         numerals.split(cell) and not (cell.isdigit() and len(cell) > 4 and len(set(head.cells(other))) == 1)
         for other in range(len(layout.names))
@@ -161,12 +162,14 @@ def stated_unit(layout: Layout, column: int) -> Unit | None:
 def _refuse_other_units(layout: Layout, column: int, given: Unit | None, stated: Unit | None) -> None:
     """Refuse another currency or quantity, which no unit setting may turn into euros or electricity."""
     name = layout.names[column]
-    said, is_alone = [name], _is_only_measure(layout, column)
+    said = [name]
+    is_alone = _is_only_measure(layout, column)
     for other, cells in _unit_columns(layout).items():
         is_currency = bool(words(layout.names[other]) & _CURRENCY_WORDS)
         if is_alone or (not stated and (is_currency or abs(other - column) == 1)):
             said += cells[:20]
-    plain, unit = f"set {setting('unit', 'none')}", stated or given
+    plain = f"set {setting('unit', 'none')}"
+    unit = stated or given
     if quantity := next(filter(None, map(units.other_quantity, said)), None):
         if not stated and not any(map(units.known, said)):
             remedy = f"Choose another column, or {plain} for its numbers as they stand."

@@ -53,7 +53,9 @@ def _describes(row: list[str], names: list[str], dates: int) -> bool:
 def _names(above: list[list[str]], width: int, dates: int) -> list[str]:
     header = above[-1] if above else []
     if sum(map(bool, header)) == 1 and len(header) + 1 < width:
-        header, above = [], []  # It is a title.
+        # It is a title.
+        header = []
+        above = []
     has_units = only_units(header) or (
         any(map(units.known, header)) and not words(" ".join(header)) & TIME_WORDS
     )

@@ -60,9 +60,11 @@ def _workbook(data: bytes, source: str, sheet: str | None) -> list[Table]:
 def tables(data: bytes, source: str, sheet: str | None) -> list[Table]:
     """The tables of a file in any format, which its content shows."""
     if data.startswith(b"PAR1"):
-        read, package = _parquet, "pyarrow"
+        read = _parquet
+        package = "pyarrow"
     elif data.startswith(b"\xd0\xcf\x11\xe0") or (data[:2] == b"PK" and b"opendocument" in data[:200]):
-        read, package = _workbook, "python-calamine"
+        read = _workbook
+        package = "python-calamine"
     elif is_json(data):
         return json_tables(data, source, sheet)
     else:

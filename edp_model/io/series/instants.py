@@ -91,7 +91,8 @@ def _irregularity(instants: Seconds) -> int:
 
 def _ends(seconds: Seconds, zone: ZoneInfo) -> Seconds:
     """UTC for ends. The interval before a change ends at 02:00 in some files, and at 03:00 in others."""
-    found, failures = [], []
+    found = []
+    failures = []
     for nudge in (1, 0):
         try:
             found.append(_localised(seconds - nudge, zone) + nudge)

@@ -37,7 +37,9 @@ class Texts:
     """The time of each row as the file writes it, in one column or in two."""
 
     def __init__(self, dates: Cells, clocks: Cells | None = None, between: str = " ") -> None:
-        self.dates, self._clocks, self._between = dates, clocks, between
+        self.dates = dates
+        self._clocks = clocks
+        self._between = between
 
     def __getitem__(self, row: int) -> str:
         if self._clocks is None:
@@ -128,17 +130,21 @@ def candidates(layout: Layout) -> list[tuple[int, ...]]:
 
 
 def _stamps(layout: Layout, columns: tuple[int, ...]) -> tuple[Texts, StampColumn]:
-    texts, read = [layout.column(column) for column in columns], []
+    texts = [layout.column(column) for column in columns]
+    read = []
     for column, cells in zip(columns, texts, strict=True):
         read.append(found := read_stamps(layout, column, cells))
         if len(read) == 1:
-            example, is_time = "2024-01-31 13:15", np.array(list(map(bool, found.dates)))[found.date_of]
+            example = "2024-01-31 13:15"
+            is_time = np.array(list(map(bool, found.dates)))[found.date_of]
         else:
-            example, is_time = "13:15", found.of_clocks(lambda stamp: stamp.clock)
+            example = "13:15"
+            is_time = found.of_clocks(lambda stamp: stamp.clock)
         if not is_time[row := int(is_time.argmin())]:
             where = f"{quote(layout.names[column])} is {quote(cells[row])}"
             raise layout.table.error(row, f"{where}, which is not a time. Write it like {example}.")
-    days, clocks = read[0], read[-1]
+    days = read[0]
+    clocks = read[-1]
     return (
         Texts(texts[0], texts[1] if texts[1:] else None),
         StampColumn(days.dates, days.date_of, clocks.clocks, clocks.clock_of),
@@ -158,7 +164,8 @@ def _dayfirst(layout: Layout, texts: Texts, parts: StampColumn, notes: list[str]
     if not fits:
         return days[True].count(None) <= days[False].count(None)
     if len(fits) == 2 and all("." in date for date in dates):
-        fits, reason = [True], "they are written with points"
+        fits = [True]
+        reason = "they are written with points"
     elif len(fits) == 2 and len(parts.date_of) > len(dates):
         fits = [k for k in fits if all(abs((a or 0) - (b or 0)) == 1 for a, b in pairwise(days[k]))]
         reason = "only then do the days follow each other"
@@ -256,7 +263,8 @@ def _ends_day(seconds: Seconds) -> bool:
 
 def has_only_dates(layout: Layout) -> bool:
     """Whether the rows have a date, and no time of day."""
-    options, found = candidates(layout), time_columns(layout)
+    options = candidates(layout)
+    found = time_columns(layout)
     return bool(options) and all(
         len(option) == 1
         and (not found[option[0]].clock or all(map(_is_day, layout.head(100).cells(option[0]))))
@@ -277,7 +285,8 @@ def _numbered(layout: Layout, options: list[tuple[int, ...]], timing: Timing) ->
     walls.header_zone = walls.header_zone or _header_zone(layout.names[column])
     walls.seconds, step = periods.clock_times(layout, column, walls.seconds, walls.zone(timing), walls.notes)
     walls.texts = Texts(walls.texts.dates, layout.column(column), ", number ")
-    walls.lengths, walls.is_end = np.full(len(walls.seconds), step), False
+    walls.lengths = np.full(len(walls.seconds), step)
+    walls.is_end = False
     return walls
 
 
@@ -295,7 +304,8 @@ def read_walls(layout: Layout, timing: Timing) -> Walls:
     first = time_columns(layout)
 
     def rank(option: tuple[int, ...]) -> tuple[bool, bool]:
-        name, stamp = layout.names[option[-1]], first.get(option[-1])
+        name = layout.names[option[-1]]
+        stamp = first.get(option[-1])
         return _is_end(name), not (_header_zone(name) or (stamp and stamp.offset))
 
     options.sort(key=rank)

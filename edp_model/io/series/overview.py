@@ -69,7 +69,8 @@ def _is_code(name: str, cells: list[str]) -> bool:
 
 
 def _columns(layout: Layout) -> list[dict[str, Any]]:
-    times, columns = set(time_columns(layout)), []
+    times = set(time_columns(layout))
+    columns = []
     if (
         has_only_dates(layout)
         and not wide.interval_columns(layout)
@@ -94,12 +95,15 @@ def _columns(layout: Layout) -> list[dict[str, Any]]:
 def _as_log(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     """What a log of charging sessions leaves open, and its line for a charger's `sessions`."""
     settings = {key: value for key, value in settings.items() if key in sessions.KEYS}
-    assumed, unresolved, asked = ["This is a log of charging sessions, for a charger's sessions key."], [], {}
+    assumed = ["This is a log of charging sessions, for a charger's sessions key."]
+    unresolved = []
+    asked = {}
     try:
         log = sessions.read_log(path, settings, None)
         assumed += [*log.assumed, *log.warnings]
     except SiteError as error:
-        unresolved, asked = list(error.problems), error.trials if isinstance(error, Unsettled) else {}
+        unresolved = list(error.problems)
+        asked = error.trials if isinstance(error, Unsettled) else {}
     return {"assumed": assumed, "open": unresolved, "scenario": scenario_line(path, settings, asked)}
 
 
@@ -110,9 +114,11 @@ def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     another currency comes last.
     """
     timing = Timing.checked(*map(settings.get, ("timezone", "stamp", "dayfirst", "time_column")))
-    source, where = open_source(path, settings.get("sheet")), selection.checked(settings.get("where"))
+    source = open_source(path, settings.get("sheet"))
+    where = selection.checked(settings.get("where"))
     layout = source.view(View(where)).layout
-    columns, is_wide = _columns(layout), bool(wide.interval_columns(layout))
+    columns = _columns(layout)
+    is_wide = bool(wide.interval_columns(layout))
     found: dict[str, Any] = {"rows": len(layout.table.rows), "columns": columns, "assumed": layout.notes}
     if is_log(layout):
         return found | _as_log(path, settings)
@@ -123,11 +129,13 @@ def contents(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
     numeric = numeric or [c for c in columns if c["holds"] != "time"] or columns
     is_unique = layout.names.count(numeric[0]["name"]) == 1
     settings = {"column": "*" if is_wide else numeric[0]["name" if is_unique else "number"], **settings}
-    unresolved, asked = [], {}
+    unresolved = []
+    asked = {}
     try:
         resolve(path, settings)
     except SiteError as error:
-        unresolved, asked = list(error.problems), error.trials if isinstance(error, Unsettled) else {}
+        unresolved = list(error.problems)
+        asked = error.trials if isinstance(error, Unsettled) else {}
     if len(numeric) > 1 and not is_wide:
         asked = {"column": [], **asked}
         lacking = [c["name"] for c in numeric[1:] if c["holds"] == "numbers" and not c["unit"]]

@@ -45,7 +45,8 @@ def clock_times(
     layout: Layout, column: int, days: NDArray[np.int64], zone: ZoneInfo | None, notes: list[str]
 ) -> tuple[NDArray[np.int64], int]:
     """When each row starts on the local clock, and the step in seconds."""
-    name, found = layout.names[column], []
+    name = layout.names[column]
+    found = []
     for row, cell in enumerate(layout.cells(column)):
         if not (match := _NUMBER.fullmatch(cell)):
             raise layout.table.error(row, f"{quote(name)} is {quote(cell)}, which is no interval's number.")
@@ -66,7 +67,8 @@ def clock_times(
         return on_clock, step
     lengths = (_utc(days + DAY, zone) - _utc(days, zone)).total_seconds().to_numpy()
     if (beyond := np.flatnonzero(numbers * step >= np.maximum(lengths, DAY))).size:
-        row, remedy = int(beyond[0]), f"Set {setting('timezone', 'ZONE')} to the file's local zone."
+        row = int(beyond[0])
+        remedy = f"Set {setting('timezone', 'ZONE')} to the file's local zone."
         problem = f"{quote(name)} is {found[row]}, but the clocks in {zone} do not go back on that day."
         raise layout.table.error(row, f"{problem} {remedy}")
     # Numbers count the time since midnight. Only if a day of 23 or 25 hours ends at hour 24, as other days

@@ -49,7 +49,8 @@ def one_each(line: Timeline, values: Floats, read: list[int], duplicates: str, n
     """A value for each interval, from a value for each row. `read` has the columns that hold values."""
     if line.rows is line.places:  # The rows are in order, each with a time of its own.
         return values
-    firsts, table = values[line.rows], line.layout.table
+    firsts = values[line.rows]
+    table = line.layout.table
     if not (extra := len(values) - len(firsts)):
         return firsts
     expected = firsts[line.places]
@@ -87,7 +88,8 @@ def gapless(line: Timeline, values: Floats, gaps: str, notes: list[str]) -> tupl
     total = int(added.sum())
     at = int(holes[0] if gaps == "error" else missing.argmax())
     if gaps == "error" or total > MAX_FILLED:
-        before, after = line.rows[at], line.rows[at + 1]
+        before = line.rows[at]
+        after = line.rows[at + 1]
         more = f" The file has {len(holes):,} gaps." if len(holes) > 1 else ""
         remedy = (
             f'Add the rows, or set {setting("gaps", "empty")} to leave them unknown, or "zero", "hold" or '
@@ -113,7 +115,9 @@ def gapless(line: Timeline, values: Floats, gaps: str, notes: list[str]) -> tupl
     counts = np.append(added, 0) + 1
     source = np.repeat(np.arange(len(values)), counts)
     position = np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
-    starts, filled, new = line.starts[source] + position * line.lengths[source], values[source], position > 0
+    starts = line.starts[source] + position * line.lengths[source]
+    filled = values[source]
+    new = position > 0
     if gaps == "interpolate":
         filled[new] = np.interp(starts[new], line.starts, values)
     elif gaps != "hold":

@@ -45,9 +45,12 @@ class Request:
     @classmethod
     def checked(cls, settings: Mapping[str, Any]) -> "Request":
         """The settings as a user gave them, or a `SiteError`."""
-        get, column = settings.get, settings["column"]
+        get = settings.get
+        column = settings["column"]
         columns = tuple(column) if isinstance(column, list | tuple) else (column,)
-        scale, cumulative, minutes = get("scale", 1.0), get("cumulative"), settings.get("step_minutes", None)
+        scale = get("scale", 1.0)
+        cumulative = get("cumulative")
+        minutes = settings.get("step_minutes", None)
         if not columns:
             raise SiteError("column is an empty list. Name a column.")
         if not _is_number(scale):

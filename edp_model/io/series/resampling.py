@@ -16,7 +16,8 @@ _HOUR = 3600
 def _on_local_clock(line: Timeline, first: int, last: int, step: int) -> Seconds:
     """The times from `first` to `last` at which the file's clock shows a whole number of steps."""
     changes = np.flatnonzero(np.diff(line.offsets)) + 1
-    offsets, since = line.offsets[np.append(0, changes)], line.moments[changes]
+    offsets = line.offsets[np.append(0, changes)]
+    since = line.moments[changes]
     shown = np.arange((first + offsets.min()) // step, (last + offsets.max()) // step + 1) * step
     # A time that the clock shows twice counts the first time, and one that it skips counts at the change.
     part = np.searchsorted(since + np.maximum(offsets[:-1], offsets[1:]), shown, "right")
@@ -28,7 +29,8 @@ def _on_local_clock(line: Timeline, first: int, last: int, step: int) -> Seconds
 def grid(line: Timeline, first: int, last: int, step: int, notes: list[str]) -> Seconds:
     """The edges of the whole steps from `first` to `last`. Steps of several hours follow the file's clock."""
     start = first + -(first + int(line.offsets[0])) % step
-    count, edges = (last - start) // step, None
+    count = (last - start) // step
+    edges = None
     if step > _HOUR and not step % _HOUR and not DAY % step:
         edges = _on_local_clock(line, first, last, step)
         count = len(edges) - 1

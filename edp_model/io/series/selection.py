@@ -117,7 +117,8 @@ def choose_rows(
     layout: Layout, column: int, row: int, cause: str, pattern: str = "", more: str = ""
 ) -> SiteError:
     """The error that asks which of a column's rows to read."""
-    name, cells = layout.names[column], layout.cells(column)
+    name = layout.names[column]
+    cells = layout.cells(column)
     pattern = pattern or _commonest(cells).strip("=\"'")
     problem = (
         f"{cause} {quote(name)} tells the rows apart: it has {listed(cells)}. "
@@ -136,13 +137,15 @@ def _family(cells: list[str], times: Sequence[Hashable]) -> str:
     """A pattern for the labels that take turns with the commonest, as day and night registers do, or ""."""
     word = _commonest(cells).partition(" ")[0] + " "
     rows = [(time, cell) for time, cell in zip(times, cells, strict=True) if cell.startswith(word)]
-    labels, take_turns = {cell for _, cell in rows}, len(set(rows)) == len({time for time, _ in rows})
+    labels = {cell for _, cell in rows}
+    take_turns = len(set(rows)) == len({time for time, _ in rows})
     return f"{word}*" if take_turns and len(labels) > 1 == len(set(map(is_export, labels))) else ""
 
 
 def mixed_rows(layout: Layout, times: Sequence[Hashable], read: Collection[int]) -> SiteError | None:
     """The error for rows that share their time, if a column other than those `read` tells them apart."""
-    distinct, found = len(set(times)), []
+    distinct = len(set(times))
+    found = []
     if distinct == len(times):
         return None
     for column in set(range(len(layout.names))) - {*read, *time_columns(layout)}:
@@ -195,7 +198,8 @@ def mixed_meters(layout: Layout, times: Places, read: Collection[int]) -> SiteEr
             continue
         if len(layout.different(column)) < 2:
             continue
-        cells, spans = layout.cells(column), dict[str, tuple[int, int]]()
+        cells = layout.cells(column)
+        spans = dict[str, tuple[int, int]]()
         for cell, time in zip(cells, times.tolist(), strict=True):
             first, last = spans.get(cell, (time, time))
             spans[cell] = min(first, time), max(last, time)

@@ -119,7 +119,8 @@ def _speaks_of_energy(name: str) -> bool:
 
 def _energy_like(layout: Layout) -> tuple[list[int], list[int]]:
     """The columns of numbers, and those of them that are in kWh or are called energy."""
-    times, names = time_columns(layout), layout.names
+    times = time_columns(layout)
+    names = layout.names
     numeric = [
         k for k in range(len(names)) if k not in times and any(map(numerals.split, layout.head(20).cells(k)))
     ]
@@ -162,7 +163,8 @@ def _time_of_day(cell: str) -> int:
 
 def is_log(layout: Layout) -> bool:
     """Whether the rows have a start, an end and an energy, and mostly differ in length."""
-    head, lengths = layout.head(50), set[int]()
+    head = layout.head(50)
+    lengths = set[int]()
     with suppress(SiteError):
         arrive, depart = (_time_columns(head, key, None)[-1] for key in _WORDS)
         head = head.only([row for row, cell in enumerate(head.cells(depart)) if is_given(cell)])

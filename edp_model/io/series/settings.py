@@ -32,7 +32,8 @@ def asking(error: SiteError, **trials: list[Any]) -> Unsettled:
 
 def all_of(source: str, *steps: Callable[[], Any]) -> list[Any]:
     """What each step returns, or one error with the problems of all that fail."""
-    found, errors = [], []
+    found = []
+    errors = []
     for step in steps:
         try:
             found.append(step())

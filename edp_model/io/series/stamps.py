@@ -65,7 +65,8 @@ def split(cell: str) -> Stamp | None:
     """The parts of a cell that holds a date, a time, both or a range."""
     # A file has few dates and few times of day, so matching them apart lets the cache do most of the work.
     if cell[10:11] in (" ", "T"):
-        day, rest = _match(cell[:10]), _match("2000-01-01" + cell[10:])
+        day = _match(cell[:10])
+        rest = _match("2000-01-01" + cell[10:])
         if day and rest and len(day.date) == 10:
             return Stamp(day.date, *rest[1:])
     return _match(cell)
@@ -79,9 +80,11 @@ def is_date(text: str) -> bool:
 def from_number(cell: str) -> Stamp | None:
     """A time written as Unix seconds or milliseconds, or as Excel's count of days."""
     if re.fullmatch(r"1[0-9]{9}(000)?", cell):
-        seconds, offset = int(cell[:10]), "z"
+        seconds = int(cell[:10])
+        offset = "z"
     elif re.fullmatch(r"[3-6][0-9]{4}([.,][0-9]+)?", cell):
-        seconds, offset = round((float(cell.replace(",", ".")) - 25_569) * 1440) * 60, ""
+        seconds = round((float(cell.replace(",", ".")) - 25_569) * 1440) * 60
+        offset = ""
     else:
         return None
     date, clock = str(datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds)).split()

@@ -42,7 +42,8 @@ class Timeline:
         """The error for the first interval that starts within another."""
         if not (overlaps := np.flatnonzero(np.diff(self.starts) < self.lengths[:-1])).size:
             return None
-        at, table = overlaps[0], self.layout.table
+        at = overlaps[0]
+        table = self.layout.table
         problem = (
             f"{quote(self.texts[self.rows[at + 1]])} falls inside the {self.lengths[at] / 60:g} minutes of "
             f"row {table.numbers[self.rows[at]]}. Correct or remove one of them."
@@ -62,7 +63,8 @@ class Timeline:
 
     def step_changes(self) -> list[str]:
         """A warning for each of the first changes of step."""
-        lengths, numbers = self.lengths, self.layout.table.numbers
+        lengths = self.lengths
+        numbers = self.layout.table.numbers
         return [
             Caution(
                 f"The step changes from {lengths[at] / 60:g} to {lengths[at + 1] / 60:g} minutes "
@@ -129,7 +131,9 @@ def _months(clocks: Seconds, apart: Seconds, is_end: bool) -> Seconds | None:
 
 def _hold_nothing(layout: Layout, skipped: list[int], zero_too: bool) -> bool:
     """Whether these rows are empty wherever they differ from the row above them."""
-    times, rows, usual = time_columns(layout), layout.table.rows, list[str]()
+    times = time_columns(layout)
+    rows = layout.table.rows
+    usual = list[str]()
     for previous, row in zip([-2, *skipped], skipped, strict=False):
         usual = usual if row == previous + 1 else rows[row - 1]
         # A file with a column for each interval has one for this hour too, and may put 0 in it.

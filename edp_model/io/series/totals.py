@@ -34,11 +34,13 @@ def _stands_out(sizes: Floats, factor: float) -> bool:
 
 def _sound(values: Floats) -> Flags:
     """Which readings are neither a dip, often to 0, nor a spike, after which the total goes on."""
-    rises, sound = np.diff(values), np.ones(len(values), bool)
+    rises = np.diff(values)
+    sound = np.ones(len(values), bool)
     if not (rises > 0).any() or (rises.min() >= 0 and values[0] > 0):
         return sound
     far = 20 * np.quantile(rises[rises > 0], 0.25, method="lower")
-    jumps, faults = np.flatnonzero(abs(rises) > far), list[tuple[int, int]]()
+    jumps = np.flatnonzero(abs(rises) > far)
+    faults = list[tuple[int, int]]()
     for out, back in pairwise(jumps.tolist()):
         is_dip = rises[out] < 0 < rises[back] and rises[back] >= -0.9 * rises[out]
         is_spike = back == out + 1 and rises[back] < 0 < rises[out] and -rises[back] >= 0.9 * rises[out]
@@ -53,7 +55,8 @@ def _sound(values: Floats) -> Flags:
         sound[out + 1 : back + 1] = abs(rises[back]) <= least
     # Some exports have 0 before the first reading, or after the last.
     if values.min() <= 0 < len(read := np.flatnonzero(values > 0)) - 2:
-        first, last = int(read[0]), int(read[-1])
+        first = int(read[0])
+        last = int(read[-1])
         inner = np.diff(values[first : last + 1][sound[first : last + 1]])
         lone = max(5 * _highest(inner), 10 * float(inner[:1].sum()))
         sound[:first] &= values[first] <= lone
@@ -70,7 +73,8 @@ def _rests_like_a_total(values: Floats) -> bool:
     changes = np.diff(values)
     if 2 * np.count_nonzero(changes == 0) < np.count_nonzero(values > 0):
         return False
-    rests, falls = values[1:][(changes == 0) & (values[1:] > 0)], np.flatnonzero(changes < 0)
+    rests = values[1:][(changes == 0) & (values[1:] > 0)]
+    falls = np.flatnonzero(changes < 0)
     if 2 * len(rests) < np.count_nonzero(values > 0) or np.count_nonzero(changes > 0) < 1.2 * len(falls):
         return False
     others = np.count_nonzero(values[falls + 1] >= values[falls] / 2)
@@ -119,7 +123,8 @@ def judge(times: Seconds, values: Floats) -> Kind:
     their changes. Both must be asked about. "rising" values are too few to tell.
     """
     if not (known := np.isfinite(values)).all():
-        times, values = times[known], values[known]
+        times = times[known]
+        values = values[known]
     rise_count = np.count_nonzero(values[1:] > values[:-1])
     fall_count = np.count_nonzero(values[1:] < values[:-1])
     if not rise_count + fall_count:
@@ -140,14 +145,17 @@ def judge(times: Seconds, values: Floats) -> Kind:
 
 def _moving(times: Seconds, values: Floats) -> Flags:
     """Which readings are not those of a logger that repeats its last one, and then catches up at once."""
-    energy, moving = np.diff(values), np.ones(len(values), bool)
+    energy = np.diff(values)
+    moving = np.ones(len(values), bool)
     power = energy / np.diff(times)
     if not _stands_out(abs(power), 20):
         return moving
-    highest, moves = _highest(abs(power)), np.flatnonzero(energy)
+    highest = _highest(abs(power))
+    moves = np.flatnonzero(energy)
     is_lone = power[moves] > 20 * np.maximum(highest, np.append(power[1:], 0)[moves])
     for move in np.flatnonzero(is_lone):
-        since, at = moves[move - 1] + 1 if move else 0, moves[move]
+        since = moves[move - 1] + 1 if move else 0
+        at = moves[move]
         if energy[at] <= highest * (times[at + 1] - times[since]):
             moving[since + 1 : at + 1] = False
     return moving
@@ -155,7 +163,8 @@ def _moving(times: Seconds, values: Floats) -> Flags:
 
 def _beyond_any_stretch(times: Seconds, energy: Floats, is_new: Flags, highest: float) -> Flags:
     """The gaps over which the total rises three times as much as in any other stretch of their length."""
-    lengths, found = np.diff(times), np.zeros(len(energy), bool)
+    lengths = np.diff(times)
+    found = np.zeros(len(energy), bool)
     is_gap = (lengths >= 8 * np.median(lengths)) & (10 * lengths < times[-1] - times[0])
     suspects = np.flatnonzero(is_gap & ~is_new & (energy > highest * lengths))
     if len(suspects) > 10:  # A meter is not changed that often.
@@ -175,7 +184,8 @@ def _mean_power(energy: Floats, lengths: Seconds, kept: Flags) -> float:
 
 def _breaks(times: Seconds, values: Floats) -> tuple[Flags, Flags]:
     """Between which readings the total is reset, and between which it goes on from another number."""
-    energy, lengths = np.diff(values), np.diff(times)
+    energy = np.diff(values)
+    lengths = np.diff(times)
     power = energy / lengths
     if energy.min() >= 0 and lengths.max() < 8 * lengths.min() and not _stands_out(power, _LEAP):
         return np.zeros(len(energy), bool), np.zeros(len(energy), bool)
@@ -186,7 +196,8 @@ def _breaks(times: Seconds, values: Floats) -> tuple[Flags, Flags]:
     is_near_0 = (values[1:] >= 0) & (values[1:] <= 2 * highest * lengths)
     if np.count_nonzero(is_halved) >= max(4 * falls, 3):  # It starts again each day or month.
         is_halved |= is_near_0 & (-energy > values[:-1] / 10)
-        highest, runs_back = _highest(power), False
+        highest = _highest(power)
+        runs_back = False
     around = np.maximum(np.append(0, abs(power[:-1])), np.append(abs(power[1:]), 0))
     # A charger makes the total rise fast too, but not for a single reading.
     is_new = (abs(power) > _LEAP * highest) & ((power < 0) | (power > _LEAP * around))
@@ -230,7 +241,8 @@ def energy_so_far(times: Seconds, values: Floats, rows: Places, notes: list[str]
     lengths = np.diff(times)
     energy[is_reset] = values[1:][is_reset]
     if not is_changed.all():
-        at, rest = np.flatnonzero(is_changed), np.flatnonzero(~is_changed)
+        at = np.flatnonzero(is_changed)
+        rest = np.flatnonzero(~is_changed)
         around = np.interp(at, rest, (energy / lengths)[rest])
         energy[at] = (
             np.where(lengths[at] > DAY, _mean_power(energy, lengths, ~is_changed), around) * lengths[at]

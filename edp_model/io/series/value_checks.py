@@ -52,7 +52,8 @@ def is_total(
     if request.cumulative is not None:
         return request.cumulative
     kinds = [totals.judge(line.moments, part) for part in parts]
-    yes, no = setting("cumulative", True), setting("cumulative", False)
+    yes = setting("cumulative", True)
+    no = setting("cumulative", False)
     if "total" in kinds and "intervals" not in kinds:
         notes.append(
             Caution(f"The values keep rising, so they are a meter's running total. If not, set {no}.")

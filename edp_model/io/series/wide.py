@@ -96,18 +96,22 @@ def stacked(layout: Layout) -> Layout:
         )
         raise SiteError.listing(layout.table.source, [problem])
     header, slots = _timed(slots)
-    date, times = candidates(layout)[0][0], time_columns(layout)
+    date = candidates(layout)[0][0]
+    times = time_columns(layout)
     others = [k for k in range(len(layout.names)) if k not in slots and k not in times]
     others.sort(key=lambda k: not words(layout.names[k]) & UNIT_WORDS)
     # Columns for the repeated hour are empty on all other days, and the last hour on the shortest day.
-    order, firsts = list(slots), {label: k for k, label in reversed(slots.items())}
-    usual, last_hour = sorted(firsts.values()), []
+    order = list(slots)
+    firsts = {label: k for k, label in reversed(slots.items())}
+    usual = sorted(firsts.values())
+    last_hour = []
     if header == "period":
         step = periods.step_for(len(usual)) or 3600
         usual = usual[: stamps.DAY // step]
         last_hour = usual[-3600 // step :]
     spare = set(order) - set(usual)
-    rows, numbers = [], []
+    rows = []
+    numbers = []
     for row, number in zip(layout.table.rows, layout.table.numbers.tolist(), strict=True):
         cells = row + [""] * (len(layout.names) - len(row))
         empty = {k for k in order if cells[k].lower() in EMPTY}
@@ -116,7 +120,8 @@ def stacked(layout: Layout) -> Layout:
         rows += [[cells[date], slots[k], cells[k], *rest] for k in order if k not in unused]
         numbers += [number] * (len(order) - len(unused))
     first = layout.names[order[0]]
-    suffix, unit = first.removeprefix(_labels(layout)[order[0]]), units.in_header(first)
+    suffix = first.removeprefix(_labels(layout)[order[0]])
+    unit = units.in_header(first)
     name = "values" + (suffix if units.foreign(suffix) else f" ({unit.name})" if unit else "")
     names = [layout.names[date], header, name, *(layout.names[k] for k in others)]
     table = replace(layout.table, rows=Rows.of(rows), numbers=np.array(numbers))

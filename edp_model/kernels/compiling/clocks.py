@@ -26,7 +26,8 @@ class Stopwatch:
     def stop(self, *error: object) -> None:
         self.start(-1)
 
-    __enter__, __exit__ = start, stop
+    __enter__ = start
+    __exit__ = stop
 
 
 compiling = Stopwatch()  # Importing Numba and loading from the cache count as compiling.

@@ -28,7 +28,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # These only affect the speed. Loading is worth it after this many interpreted seconds, of all kernels.
 _SECONDS_BEFORE_LOADING = 0.5
 # Compiling is worth it after about a quarter of the time that it takes, as later runs gain from it too.
-_SECONDS_BEFORE_COMPILING, _SECONDS_PER_BYTE_OF_CODE = 1.0, 1e-4
+_SECONDS_BEFORE_COMPILING = 1.0
+_SECONDS_PER_BYTE_OF_CODE = 1e-4
 # The guess at an interpreted call, for each row of its longest array.
 _SECONDS_PER_ROW = 2e-5
 
@@ -79,7 +80,9 @@ class Kernel(partial[Any]):
     def of(cls, function: Any, from_python: bool, **options: bool) -> "Kernel":
         self = cls(function)
         update_wrapper(self, function)
-        self.source, self.options, self.dispatchers = function, options, {}
+        self.source = function
+        self.options = options
+        self.dispatchers = {}
         self._point_at(self._choose if from_python else self.interpret)
         self._first = self.func  # `partial` holds no reference to a target that is replaced while it runs.
         return self

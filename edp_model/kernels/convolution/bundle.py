@@ -18,7 +18,8 @@ def _sift(moves: Rows, k: int, count: int) -> None:
             child += 1
         if moves[child]["slope"] >= moves[count]["slope"]:
             break
-        moves[k], k = moves[child], child
+        moves[k] = moves[child]
+        k = child
     moves[k] = moves[count]
 
 
@@ -28,17 +29,21 @@ def _collect(
 ) -> int:
     """List the members' moves in one direction, as spans from 0. The node `own` moves the other way."""
     # A move that is long enough to use up `threshold` alone makes every steeper move useless.
-    steepest, end = np.inf, 0
+    steepest = np.inf
+    end = 0
     for m in range(count):
-        node, up = nodes[members[m]], (way > 0) != (members[m] == own)
+        node = nodes[members[m]]
+        up = (way > 0) != (members[m] == own)
         rate, room = (node["up_rate"], node["up_room"]) if up else (node["down_rate"], node["down_room"])
         if rate * room >= threshold:
             steepest = min(steepest, rate)
     for m in range(count):
-        node, up = nodes[members[m]], (way > 0) != (members[m] == own)
+        node = nodes[members[m]]
+        up = (way > 0) != (members[m] == own)
         if (node["up_rate"] if up else node["down_rate"]) <= steepest:
             for k in range(node["first"], node["end"]):
-                piece, zero = pieces[k], node["zero"]
+                piece = pieces[k]
+                zero = node["zero"]
                 near = max(piece["lo"], zero) if up else min(piece["hi"], zero)
                 room = piece["hi"] - near if up else near - piece["lo"]
                 rate = max(reduced_slope(node["tilt"], piece) * (1.0 if up else -1.0), 0.0)
@@ -56,7 +61,9 @@ def bundle(
     Returns its end, and its last rates down and up where it was cut off (else infinity): within `threshold`,
     the bundle can always go further at that rate.
     """
-    first, pool, moves = end, space.pool, space.front
+    first = end
+    pool = space.pool
+    moves = space.front
     last_down = last_up = np.inf
     for way in (-1.0, 1.0):
         left = _collect(moves, nodes, pieces, members, count, own, way, threshold)
@@ -64,16 +71,23 @@ def bundle(
             break
         for k in range(left // 2 - 1, -1, -1):
             _sift(moves, k, left)
-        x, value, last = 0.0, 0.0, np.inf
+        x = 0.0
+        value = 0.0
+        last = np.inf
         while left and last == np.inf:
-            rate, room, member = moves[0]["slope"], moves[0]["hi"], moves[0]["right"]
+            rate = moves[0]["slope"]
+            room = moves[0]["hi"]
+            member = moves[0]["right"]
             if rate > 0 and value + rate * room >= threshold:
-                room, last = (threshold - value) / rate, rate
+                room = (threshold - value) / rate
+                last = rate
             if way > 0:
                 end = write(pool, end, x, x + room, value, rate, BUNDLE, member)
             else:
                 end = write(pool, end, -(x + room), -x, value + rate * room, -rate, BUNDLE, member)
-            x, value, left = x + room, value + rate * room, left - 1
+            x = x + room
+            value = value + rate * room
+            left = left - 1
             moves[0] = moves[left]
             _sift(moves, 0, max(left, 1))
         last_down, last_up = (last_down, last) if way > 0 else (last, last_up)

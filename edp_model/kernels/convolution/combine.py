@@ -54,7 +54,8 @@ def offer(
     near: float,
 ) -> int:
     """Write what `cut` keeps of a span."""
-    over, short = value - cut.threshold, cut.target - lo
+    over = value - cut.threshold
+    short = cut.target - lo
     a, b = _within(max(lo, cut.lo), min(hi, cut.hi), lo, over, slope)
     if a <= b:
         a, b = _within(a, b, lo, over + cut.up * (short - near), slope - cut.up)
@@ -68,7 +69,8 @@ def _run_end(spans: Rows, first: int, end: int, near: float) -> int:
     """The end of the convex run that starts at `first`."""
     k = first + 1
     while k < end:
-        last, span = spans[k - 1], spans[k]
+        last = spans[k - 1]
+        span = spans[k]
         if span["lo"] - last["hi"] > near or span["slope"] < last["slope"]:
             break
         if abs(span["value"] - value_at(last, last["hi"])) > noise(span["value"]):
@@ -85,15 +87,19 @@ def _corner(span: Any, at_end: bool) -> tuple[float, float]:
 @step
 def _merge_runs(space: Space, i: int, i_end: int, j: int, j_end: int, count: int, cut: Cut) -> int:
     """Convolve two convex runs: from the sum of their left ends, take their spans by rising slope."""
-    pool, any_length = space.pool, False
+    pool = space.pool
+    any_length = False
     while i < i_end or j < j_end:
-        left, right = min(i, i_end - 1), min(j, j_end - 1)
+        left = min(i, i_end - 1)
+        right = min(j, j_end - 1)
         take_left = j == j_end or (i < i_end and pool[i]["slope"] <= pool[j]["slope"])
         moving = pool[left if take_left else right]
         x, value = _corner(pool[right], j == j_end) if take_left else _corner(pool[left], i == i_end)
         i, j = (i + 1, j) if take_left else (i, j + 1)
         if moving["hi"] > moving["lo"] or (i == i_end and j == j_end and not any_length):
-            lo, hi, any_length = x + moving["lo"], x + moving["hi"], True
+            lo = x + moving["lo"]
+            hi = x + moving["hi"]
+            any_length = True
             value += moving["value"]
             count = offer(
                 space.front, count, lo, hi, value, moving["slope"], left, right, cut, 16 * space.near
@@ -106,7 +112,8 @@ def convolve(space: Space, a: int, a_end: int, b: int, b_end: int, cut: Cut, end
     """Write the least cost of each sum of a flow on `pool[a:a_end]` and one on `pool[b:b_end]` at `end`."""
     count = 0
     while b < b_end:
-        b_run, i = _run_end(space.pool, b, b_end, space.near), a
+        b_run = _run_end(space.pool, b, b_end, space.near)
+        i = a
         while i < a_end:
             a_run = _run_end(space.pool, i, a_end, space.near)
             count = _merge_runs(space, i, a_run, b, b_run, count, cut)
@@ -120,12 +127,14 @@ def convolve(space: Space, a: int, a_end: int, b: int, b_end: int, cut: Cut, end
 @routine
 def add_own(space: Space, a: int, a_end: int, own: int, own_end: int, cut: Cut, end: int) -> int:
     """Write the sum of `pool[a:a_end]` at x and `pool[own:own_end]` at `cut.target - x`, at `end`."""
-    count, reach = 0, 16 * space.near
+    count = 0
+    reach = 16 * space.near
     for k in range(own_end - 1, own - 1, -1):
         mine = space.pool[k]
         for i in range(a, a_end):
             span = space.pool[i]
-            lo, hi = max(span["lo"], cut.target - mine["hi"]), min(span["hi"], cut.target - mine["lo"])
+            lo = max(span["lo"], cut.target - mine["hi"])
+            hi = min(span["hi"], cut.target - mine["lo"])
             if hi < lo <= hi + reach:  # They miss each other by rounding only.
                 lo = hi = min(lo, span["hi"])
             if lo <= hi:
@@ -140,13 +149,15 @@ def thin(pool: Rows, first: int, end: int, cut: Cut, width: int) -> int:
     """Keep only the most promising span from each of `width` stretches. The result is no longer exact."""
     count = end - first
     for stretch in range(width):
-        best, least = first, np.inf
+        best = first
+        least = np.inf
         for k in range(first + count * stretch // width, first + count * (stretch + 1) // width):
             span = pool[k]
             for x in (span["lo"], span["hi"], min(max(cut.target, span["lo"]), span["hi"])):
                 score = value_at(span, x) + max(cut.up * (cut.target - x), cut.down * (x - cut.target))
                 score += 1e-12 * abs(x - cut.target)
                 if score < least:
-                    best, least = k, score
+                    best = k
+                    least = score
         pool[first + stretch] = pool[best]
     return first + width

@@ -10,11 +10,13 @@ from ..curves.pieces import cost_at, put, rounding
 @kernel
 def hulls(start: Ints, pieces: Rows) -> tuple[Ints, Rows]:
     """Each node's hull, by Andrew's monotone chain over the ends of its pieces."""
-    out_start, out = np.zeros_like(start), np.empty(2 * len(pieces), PIECE)
+    out_start = np.zeros_like(start)
+    out = np.empty(2 * len(pieces), PIECE)
     end = 0
     for n in range(len(start) - 1):
         # The hull so far is out[first:end], and ends in the point (x, cost).
-        first, x = end, pieces[start[n]]["lo"]
+        first = end
+        x = pieces[start[n]]["lo"]
         cost = cost_at(pieces[start[n]], x)
         for k in range(start[n], start[n + 1]):
             piece = pieces[k]
@@ -27,12 +29,15 @@ def hulls(start: Ints, pieces: Rows) -> tuple[Ints, Rows]:
                 slope = piece["slope"] if joined and to > x else (there - cost) / (to - x)
                 while end > first and slope <= out[end - 1]["slope"]:
                     end -= 1
-                    x, cost = out[end]["lo"], out[end]["value"]
+                    x = out[end]["lo"]
+                    cost = out[end]["value"]
                     slope = (there - cost) / (to - x)
                 if to > x:
                     put(out, end, x, to, x, cost, slope)
                     end += 1
-                x, cost, joined = to, there, True
+                x = to
+                cost = there
+                joined = True
         if end == first:
             put(out, end, x, x, x, cost, 0.0)
             end += 1

@@ -24,7 +24,8 @@ def copy_curve(
         piece = pieces[start[n + 1] - 1 - j if mirrored else start[n] + j]
         slope = reduced_slope(node["tilt"], piece)
         # Cut the piece from its cheap end, so that a very long one loses no precision.
-        lo, hi = piece["lo"], piece["hi"]
+        lo = piece["lo"]
+        hi = piece["hi"]
         least = reduced_at(node, piece, lo if slope > 0 else hi)
         if least > threshold:
             continue
@@ -32,7 +33,8 @@ def copy_curve(
             far = (threshold - least) / slope
             lo, hi = (lo, min(hi, lo + far)) if slope > 0 else (max(lo, hi + far), hi)
         value = reduced_at(node, piece, hi if mirrored else lo)
-        lo, hi = lo - node["zero"], hi - node["zero"]
+        lo = lo - node["zero"]
+        hi = hi - node["zero"]
         if mirrored:
             lo, hi, slope = 0.0 - hi, 0.0 - lo, -slope
         count = offer(space.front, count, lo, hi, value, slope, LEAF, n, no_cut(np.inf), 0.0)
@@ -42,10 +44,12 @@ def copy_curve(
 @routine
 def copy_child(space: Space, child: Any, n: int, threshold: float) -> int:
     """Put the function of inner node n in `space.front`, over its move from its own cheapest flow."""
-    count, cut = 0, no_cut(threshold)
+    count = 0
+    cut = no_cut(threshold)
     for k in range(child["first"], child["end"]):
         span = space.pool[k]
-        lo, hi = span["lo"] - child["best_move"], span["hi"] - child["best_move"]
+        lo = span["lo"] - child["best_move"]
+        hi = span["hi"] - child["best_move"]
         value = span["value"] - child["least_cost"]
         count = offer(space.front, count, lo, hi, value, span["slope"], span["left"], -1 - n, cut, 0.0)
     return count
@@ -57,12 +61,17 @@ def keep_item(space: Space, count: int, down: float, up: float, item: Any, end: 
 
     The bundle moves at the rates `down` and `up`, so whatever this item does at a higher rate is left out.
     """
-    item["first"], item["lo"], item["hi"], item["down"], item["up"] = end, 0.0, 0.0, np.inf, np.inf
+    item["first"] = end
+    item["lo"] = 0.0
+    item["hi"] = 0.0
+    item["down"] = np.inf
+    item["up"] = np.inf
     for k in range(count):
         span = space.front[k]
         lo = span["hi"] if span["slope"] < -down else span["lo"]
         hi = span["lo"] if span["slope"] > up else span["hi"]
-        at_lo, at_hi = value_at(span, lo), value_at(span, hi)
+        at_lo = value_at(span, lo)
+        at_hi = value_at(span, hi)
         if lo > space.near and at_lo > up * lo + noise(at_lo) and at_hi > up * hi:
             continue
         if hi < -space.near and at_hi > -down * hi + noise(at_hi) and at_lo > -down * lo:
@@ -70,9 +79,11 @@ def keep_item(space: Space, count: int, down: float, up: float, item: Any, end: 
         end = extend(space.pool, item["first"], end, span, lo, hi, space.near)
         for x, value in ((lo, at_lo), (hi, at_hi)):
             if x > space.near:
-                item["hi"], item["up"] = max(item["hi"], x), min(item["up"], max(value, 0.0) / x)
+                item["hi"] = max(item["hi"], x)
+                item["up"] = min(item["up"], max(value, 0.0) / x)
             elif x < -space.near:
-                item["lo"], item["down"] = min(item["lo"], x), min(item["down"], max(value, 0.0) / -x)
+                item["lo"] = min(item["lo"], x)
+                item["down"] = min(item["down"], max(value, 0.0) / -x)
     item["end"] = end
     return end
 
@@ -84,7 +95,8 @@ def can_move(item: Any) -> bool:
 
 @step
 def _comes_after(a: Any, b: Any) -> bool:
-    rate, other = min(a["down"], a["up"]), min(b["down"], b["up"])
+    rate = min(a["down"], a["up"])
+    other = min(b["down"], b["up"])
     longer = (b["hi"] - b["lo"]) - (a["hi"] - a["lo"])
     return bool(rate > other if rate != other else longer > 0 if longer else a["lo"] > b["lo"])
 
@@ -99,9 +111,11 @@ def sort_items(items: Rows, count: int, spare: Rows) -> None:
     while gap > 1:
         gap = gap * 5 // 11 if gap > 4 else 1
         for k in range(gap, count):
-            spare[0], j = items[k], k
+            spare[0] = items[k]
+            j = k
             while j >= gap and _comes_after(items[j - gap], spare[0]):
-                items[j], j = items[j - gap], j - gap
+                items[j] = items[j - gap]
+                j = j - gap
             items[j] = spare[0]
 
 
@@ -110,7 +124,8 @@ def _are_equal_switches(pool: Rows, a: Any, b: Any) -> bool:
     """Whether two items are the same two points."""
     equal = a["end"] - a["first"] == 2 and b["end"] - b["first"] == 2
     for side in range(2 if equal else 0):
-        mine, theirs = pool[a["first"] + side], pool[b["first"] + side]
+        mine = pool[a["first"] + side]
+        theirs = pool[b["first"] + side]
         equal &= mine["lo"] == mine["hi"] == theirs["lo"] == theirs["hi"] and mine["value"] == theirs["value"]
     return bool(equal)
 
@@ -123,7 +138,8 @@ def gang_up(pool: Rows, items: Rows, count: int, end: int) -> tuple[int, int]:
     """
     kept = k = 0
     while k < count:
-        stop, size = k + 1, 1
+        stop = k + 1
+        size = 1
         while stop < count and _are_equal_switches(pool, items[k], items[stop]):
             stop += 1
         while k < stop:
@@ -131,12 +147,18 @@ def gang_up(pool: Rows, items: Rows, count: int, end: int) -> tuple[int, int]:
             items[kept] = items[k]
             gang = items[kept]
             for joined in range(2, size + 1):
-                first, member = end, items[k + joined - 1]["first"]
+                first = end
+                member = items[k + joined - 1]["first"]
                 for side in range(2):
-                    x, value = joined * pool[member + side]["lo"], joined * pool[member + side]["value"]
+                    x = joined * pool[member + side]["lo"]
+                    value = joined * pool[member + side]["value"]
                     end = write(pool, end, x, x, value, 0.0, gang["first"] + side, member + side)
-                gang["first"], gang["end"] = min(first, len(pool) - 2), end
-            gang["lo"], gang["hi"] = size * gang["lo"], size * gang["hi"]
-            kept, k, size = kept + 1, k + size, 2 * size
+                gang["first"] = min(first, len(pool) - 2)
+                gang["end"] = end
+            gang["lo"] = size * gang["lo"]
+            gang["hi"] = size * gang["hi"]
+            kept = kept + 1
+            k = k + size
+            size = 2 * size
     items[kept] = items[count]
     return kept, end

@@ -63,8 +63,11 @@ def _gather(space: Space, tree: Tree, n: int, end: int) -> tuple[int, int, int]:
     A top node's own curve is one more member, whose flow counts against the others'. Any other node's
     own curve comes after the items, in `tree.items[count]`.
     """
-    state, threshold = tree.states[n], tree.states[n]["threshold"]
-    is_top, count, others = state["host"] < 0, 0, len(tree.convex)
+    state = tree.states[n]
+    threshold = tree.states[n]["threshold"]
+    is_top = state["host"] < 0
+    count = 0
+    others = len(tree.convex)
     for k in range(state["first_member"], state["end_member"] + is_top):
         m = tree.members[k] if k < state["end_member"] else n
         if (m == n or tree.is_asset[m]) and tree.reduced[m]["other_runs"] > threshold:
@@ -74,7 +77,8 @@ def _gather(space: Space, tree: Tree, n: int, end: int) -> tuple[int, int, int]:
             others -= 1
             tree.convex[others] = m
     end, down, up = bundle(space, tree.reduced, tree.pieces, tree.convex, count, n, threshold, end)
-    bundle_end, count = end, 0
+    bundle_end = end
+    count = 0
     for k in range(len(tree.convex) - 1, others - 1 - (not is_top), -1):
         m = tree.convex[k] if k >= others else n
         if m == n or tree.is_asset[m]:
@@ -93,17 +97,26 @@ def _gather(space: Space, tree: Tree, n: int, end: int) -> tuple[int, int, int]:
 @routine
 def _sum_up_rest(items: Rows, rest: Rows, count: int) -> None:
     """Describe in `rest[k]` all that can still follow item k."""
-    lo, hi, down, up = 0.0, 0.0, np.inf, np.inf
+    lo = 0.0
+    hi = 0.0
+    down = np.inf
+    up = np.inf
     for k in range(count - 1, -1, -1):
         after = rest[k]
-        after["lo"], after["hi"], after["down"], after["up"] = lo, hi, down, up
-        lo, hi = lo + items[k]["lo"], hi + items[k]["hi"]
-        down, up = min(down, items[k]["down"]), min(up, items[k]["up"])
+        after["lo"] = lo
+        after["hi"] = hi
+        after["down"] = down
+        after["up"] = up
+        lo = lo + items[k]["lo"]
+        hi = hi + items[k]["hi"]
+        down = min(down, items[k]["down"])
+        up = min(up, items[k]["up"])
 
 
 @step
 def _cut(rest: Any, target: float, threshold: float, reach: float) -> Cut:
-    up, down = rest["up"] if rest["up"] < np.inf else 0.0, rest["down"] if rest["down"] < np.inf else 0.0
+    up = rest["up"] if rest["up"] < np.inf else 0.0
+    down = rest["down"] if rest["down"] < np.inf else 0.0
     reach += 1e-15 * (rest["hi"] - rest["lo"])
     return Cut(threshold, target - rest["hi"] - reach, target - rest["lo"] + reach, target, up, down)
 
@@ -117,7 +130,9 @@ def _note_answer(pool: Rows, first: int, end: int, target: float, reach: float, 
             # Stopping short of the target earns nothing.
             value = value_at(pool[k], x) + abs(pool[k]["slope"] * (x - target))
             if value + noise(value) < state["least_cost"]:
-                state["least_cost"], state["best_move"], state["best_span"] = value, x, k
+                state["least_cost"] = value
+                state["best_move"] = x
+                state["best_span"] = k
 
 
 @step
@@ -125,7 +140,8 @@ def _note_least(pool: Rows, state: Any) -> None:
     for k in range(state["first"], state["end"]):
         x = pool[k]["lo"] if pool[k]["slope"] > 0 else pool[k]["hi"]
         if value_at(pool[k], x) < state["least_cost"]:
-            state["least_cost"], state["best_move"] = value_at(pool[k], x), x
+            state["least_cost"] = value_at(pool[k], x)
+            state["best_move"] = x
             state["best_span"] = pool[k]["left"]
 
 
@@ -136,9 +152,15 @@ def build(space: Space, tree: Tree, n: int, slack: float, width: int, end: int) 
     A top node only needs its least cost, to within `slack`. If `width` is not 0, no function keeps more
     spans than that, and the result is just a good guess.
     """
-    state, pool, reach = tree.states[n], space.pool, 16 * space.near
-    is_top, threshold, base = state["host"] < 0, state["threshold"], members_flow(tree, state)
-    target, first, state["least_cost"] = tree.reduced[n]["zero"] - base, end, np.inf
+    state = tree.states[n]
+    pool = space.pool
+    reach = 16 * space.near
+    is_top = state["host"] < 0
+    threshold = state["threshold"]
+    base = members_flow(tree, state)
+    target = tree.reduced[n]["zero"] - base
+    first = end
+    state["least_cost"] = np.inf
     last, count, end = _gather(space, tree, n, end)
     sort_items(tree.items, count, tree.rest)
     count, end = gang_up(pool, tree.items, count, end)
@@ -151,11 +173,13 @@ def build(space: Space, tree: Tree, n: int, slack: float, width: int, end: int) 
                 threshold = min(threshold, state["least_cost"] - slack - noise(state["least_cost"]))
         if k == count or first == last or threshold < 0 or spent(space.budget, 4):
             break
-        item, cut = tree.items[k], _cut(tree.rest[k], target, threshold, reach)
+        item = tree.items[k]
+        cut = _cut(tree.rest[k], target, threshold, reach)
         first, last = end, convolve(space, first, last, item["first"], item["end"], cut, end)
         end = last = thin(pool, first, last, cut, width) if 0 < width < last - first else last
     if not is_top and not spent(space.budget, last - first):
-        own, cut = tree.items[count], _cut(tree.items[count], target, threshold, 0.0)
+        own = tree.items[count]
+        cut = _cut(tree.items[count], target, threshold, 0.0)
         state["first"] = end
         state["end"] = end = add_own(space, first, last, own["first"], own["end"], cut, end)
         _note_least(pool, state)

@@ -47,7 +47,8 @@ def reduced_slope(tilt: float, piece: Any) -> float:
 @step
 def _slopes_at(hull: Rows, first: int, end: int, flow: float) -> tuple[float, float]:
     """A hull's slope just left and just right of `flow`."""
-    left, near = -np.inf, 1e-9 + 1e-12 * abs(flow)
+    left = -np.inf
+    near = 1e-9 + 1e-12 * abs(flow)
     for k in range(first, end):
         if hull[k]["lo"] < flow - near:
             left = hull[k]["slope"]
@@ -64,7 +65,10 @@ def _prices(parent: Ints, is_asset: Flags, start: Ints, hull: Rows, flows: Float
     """
     count = len(parent)
     # The prices that suit all of a node's children, and the node's own slopes.
-    low, high, left, right = np.full(count, -np.inf), np.full(count, np.inf), np.empty(count), np.empty(count)
+    low = np.full(count, -np.inf)
+    high = np.full(count, np.inf)
+    left = np.empty(count)
+    right = np.empty(count)
     for n in range(count - 1, -1, -1):
         left[n], right[n] = _slopes_at(hull, start[n], start[n + 1], flows[n])
         if is_asset[n]:
@@ -76,7 +80,8 @@ def _prices(parent: Ints, is_asset: Flags, start: Ints, hull: Rows, flows: Float
     for n in range(count):
         if not is_asset[n]:
             seen = price[parent[n]] if n else 0.0
-            lo, hi = max(low[n], seen - right[n]), min(high[n], seen - left[n])
+            lo = max(low[n], seen - right[n])
+            hi = min(high[n], seen - left[n])
             middle = (lo + hi) / 2 if hi - lo < np.inf else clamp(seen, lo, hi)
             price[n] = clamp(middle, seen - right[n], seen - left[n])
     return price
@@ -85,14 +90,19 @@ def _prices(parent: Ints, is_asset: Flags, start: Ints, hull: Rows, flows: Float
 @step
 def _find_zero(node: Any, pieces: Rows, first: int, end: int, flow: float) -> int:
     """Set the node's `zero`: of equally cheap flows, the nearest to `flow`. Return its piece."""
-    least, home = np.inf, first
+    least = np.inf
+    home = first
     for k in range(first, end):
-        piece, slope = pieces[k], reduced_slope(node["tilt"], pieces[k])
+        piece = pieces[k]
+        slope = reduced_slope(node["tilt"], pieces[k])
         x = piece["lo"] if slope > 0 else piece["hi"] if slope < 0 else clamp(flow, piece["lo"], piece["hi"])
         value = cost_at(piece, x) + node["tilt"] * (x - flow)
         nearer = k > first and abs(x - flow) < abs(node["zero"] - flow)
         if value < least + (0.01 * rounding(piece, x) if nearer else -0.01 * rounding(piece, x)):
-            least, home, node["zero"], node["cost"] = value, k, x, cost_at(piece, x)
+            least = value
+            home = k
+            node["zero"] = x
+            node["cost"] = cost_at(piece, x)
     return home
 
 
@@ -103,8 +113,11 @@ def reduce(
     """The hulls' optimum; each node's reduced cost; the constant, a lower bound; and the rounding in kW."""
     hull_start, hull = hulls(start, pieces)
     flows = totals(parent, is_asset, merge(parent, is_asset, baseline, hull_start, hull))
-    price, begins = _prices(parent, is_asset, hull_start, hull, flows), run_starts(start, pieces)[0]
-    nodes, bound, size = np.empty(len(parent), REDUCED), 0.0, 0.0
+    price = _prices(parent, is_asset, hull_start, hull, flows)
+    begins = run_starts(start, pieces)[0]
+    nodes = np.empty(len(parent), REDUCED)
+    bound = 0.0
+    size = 0.0
     for n in range(len(parent)):
         node = nodes[n]
         node["tilt"] = price[n] - (price[parent[n]] if n else 0.0)
@@ -113,22 +126,30 @@ def reduce(
             first -= 1
         while end + 1 < start[n + 1] and not begins[end + 1]:
             end += 1
-        zero, other_runs, highest = node["zero"], np.inf, 0.0
+        zero = node["zero"]
+        other_runs = np.inf
+        highest = 0.0
         node["down_rate"] = node["up_rate"] = np.inf
         node["down_room"] = node["up_room"] = 0.0
         for k in range(start[n], start[n + 1]):
             piece = pieces[k]
-            at_lo, at_hi = reduced_at(node, piece, piece["lo"]), reduced_at(node, piece, piece["hi"])
+            at_lo = reduced_at(node, piece, piece["lo"])
+            at_hi = reduced_at(node, piece, piece["hi"])
             highest = max(highest, at_lo, at_hi)
             if k < first or k > end:
                 other_runs = min(other_runs, at_lo, at_hi)
                 continue
             slope = reduced_slope(node["tilt"], piece)
             if piece["lo"] < zero <= piece["hi"]:
-                node["down_rate"], node["down_room"] = max(-slope, 0.0), zero - piece["lo"]
+                node["down_rate"] = max(-slope, 0.0)
+                node["down_room"] = zero - piece["lo"]
             if piece["lo"] <= zero < piece["hi"]:
-                node["up_rate"], node["up_room"] = max(slope, 0.0), piece["hi"] - zero
-        node["first"], node["end"], node["other_runs"], node["highest"] = first, end + 1, other_runs, highest
+                node["up_rate"] = max(slope, 0.0)
+                node["up_room"] = piece["hi"] - zero
+        node["first"] = first
+        node["end"] = end + 1
+        node["other_runs"] = other_runs
+        node["highest"] = highest
         # The tilts times flows that add up come to 0, so only the differences are summed: they are small.
         bound += node["cost"] + node["tilt"] * (zero - flows[n])
         size += abs(zero)

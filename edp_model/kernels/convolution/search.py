@@ -20,7 +20,9 @@ from .reduce import reduced_at
 from .spans import SPAN, Space, noise, spent
 from .trace import trace
 
-SOLVED, EXCLUDED, STOPPED = 0, 1, 2
+SOLVED = 0
+EXCLUDED = 1
+STOPPED = 2
 
 # These three only affect the speed. A function that is too narrow is made again, this many times as wide.
 _GROWTH = 3.0
@@ -32,11 +34,14 @@ _GUESS = 0.5
 @routine
 def _assign_hosts(tree: Tree, parent: Ints, active: Flags) -> int:
     """Reset every node's state, and list each host's members. Return the count of tops."""
-    states, tops = tree.states, 0
+    states = tree.states
+    tops = 0
     for n in range(len(parent)):  # For now, end_member counts the members.
         state = states[n]
         state["host"] = -1 if n == 0 else parent[n] if active[parent[n]] else states[parent[n]]["host"]
-        state["end_member"], state["ceiling"], state["margin_built"] = 0, tree.reduced[n]["highest"], -1.0
+        state["end_member"] = 0
+        state["ceiling"] = tree.reduced[n]["highest"]
+        state["margin_built"] = -1.0
         state["threshold"] = state["margin_needed"] = state["bound"] = state["best_move"] = 0.0
         if (active[n] or tree.is_asset[n]) and state["host"] >= 0:
             states[state["host"]]["end_member"] += 1
@@ -57,7 +62,8 @@ def _assign_hosts(tree: Tree, parent: Ints, active: Flags) -> int:
 @step
 def _first_guess(tree: Tree, n: int) -> float:
     """A low guess at a node's least cost: a part of its imbalance, at the lowest rate that is not 0."""
-    state, rate = tree.states[n], np.inf
+    state = tree.states[n]
+    rate = np.inf
     for k in range(state["first_member"], state["end_member"] + 1):
         node = tree.reduced[tree.members[k] if k < state["end_member"] else n]
         for one in (node["down_rate"], node["up_rate"]):
@@ -74,7 +80,9 @@ def _push_narrow_members(tree: Tree, n: int, stack: Ints, depth: int) -> int:
         m = tree.members[k]
         member = tree.states[m]
         if not tree.is_asset[m] and member["margin_built"] < state["threshold"]:
-            member["margin_needed"], stack[depth], depth = _HEADROOM * state["threshold"], m, depth + 1
+            member["margin_needed"] = _HEADROOM * state["threshold"]
+            stack[depth] = m
+            depth = depth + 1
             if member["margin_built"] >= 0:
                 needed = member["least_cost"] + member["margin_needed"]
                 member["threshold"] = needed + 2 * noise(needed)
@@ -86,7 +94,8 @@ def _bounds_upward(tree: Tree, n: int) -> float:
     """The sum of the bounds of node n, its host, that node's host and so on."""
     total = 0.0
     while n >= 0:
-        total, n = total + tree.states[n]["bound"], tree.states[n]["host"]
+        total = total + tree.states[n]["bound"]
+        n = tree.states[n]["host"]
     return total
 
 
@@ -99,7 +108,10 @@ def _solve_top(
     `stack[:depth]` holds the nodes that need a wider function, each member above its host. `total_bound` is
     the sum of all nodes' bounds, and no flows of the subtree cost less.
     """
-    stack[0], depth, pool_end, total_bound = top, 1, 0, 0.0
+    stack[0] = top
+    depth = 1
+    pool_end = 0
+    total_bound = 0.0
     while depth:
         n = stack[depth - 1]
         state = tree.states[n]
@@ -117,13 +129,16 @@ def _solve_top(
         if spent(space.budget, 16):
             return STOPPED, total_bound
         # An empty function proves that the node costs more than the threshold.
-        least, needed = state["least_cost"], state["least_cost"] + state["margin_needed"]
+        least = state["least_cost"]
+        needed = state["least_cost"] + state["margin_needed"]
         bound = max(min(least - (slack if n == top else 0.0), threshold), state["bound"])
-        total_bound, state["bound"] = total_bound + bound - state["bound"], bound
+        total_bound = total_bound + bound - state["bound"]
+        state["bound"] = bound
         is_whole = threshold >= widest
         if least < np.inf and (is_whole or needed <= threshold or n == top):
             state["margin_built"] = np.inf if is_whole else max(threshold - least, state["margin_needed"])
-            pool_end, depth = built_end, depth - 1
+            pool_end = built_end
+            depth = depth - 1
         elif is_whole:
             return EXCLUDED, total_bound
         else:  # The function is too narrow, and a wider one takes its place in the pool.
@@ -139,7 +154,8 @@ def _activate(tree: Tree, parent: Ints, active: Flags, flows: Floats, reach: flo
         flows[n] = flows[n] if tree.is_asset[n] else 0.0
     for n in range(len(parent) - 1, -1, -1):
         if not (tree.is_asset[n] or active[n]):
-            active[n], node = True, tree.reduced[n]
+            active[n] = True
+            node = tree.reduced[n]
             for k in range(tree.start[n], tree.start[n + 1]):
                 x = clamp(flows[n], tree.pieces[k]["lo"], tree.pieces[k]["hi"])
                 is_flat = reduced_at(node, tree.pieces[k], x) <= 1e-11 + 1e-14 * abs(node["tilt"] * x)
@@ -171,17 +187,24 @@ def search(
     proven. It holds `2 * capacity` spans.
     """
     # The spans are one block, which the allocator is more likely to keep for the next call than three.
-    count, half, spans = len(parent), capacity // 2, np.empty(2 * capacity, SPAN)
+    count = len(parent)
+    half = capacity // 2
+    spans = np.empty(2 * capacity, SPAN)
     space = Space(spans[:capacity], spans[capacity : capacity + half], spans[-half:], budget, near)
-    members, stack = np.empty(count, np.int64), np.empty(count, np.int64)
+    members = np.empty(count, np.int64)
+    stack = np.empty(count, np.int64)
     convex = np.empty(count + 1, np.int64)
-    items, rest = np.empty(count + 2, ITEM), np.empty(count + 2, ITEM)
+    items = np.empty(count + 2, ITEM)
+    rest = np.empty(count + 2, ITEM)
     tree = Tree(is_asset, start, pieces, reduced, np.empty(count, STATE), members, convex, items, rest)
-    active, flows, proven = np.empty(count, np.bool_), np.empty(count), 0.0
+    active = np.empty(count, np.bool_)
+    flows = np.empty(count)
+    proven = 0.0
     for n in range(count):
         active[n] = not is_asset[n] and max(reduced[n]["down_rate"], reduced[n]["up_rate"]) > 0
     while True:  # Each round activates a node more, and `proven` is the best bound of the rounds before.
-        tops, bound = _assign_hosts(tree, parent, active), 0.0
+        tops = _assign_hosts(tree, parent, active)
+        bound = 0.0
         for n in range(count):
             flows[n] = reduced[n]["zero"]
         for n in range(count):

@@ -17,11 +17,14 @@ from ..curves.layout import Ints, Rows
 SPAN = np.dtype(
     [("lo", "f8"), ("hi", "f8"), ("value", "f8"), ("slope", "f8"), ("left", "i4"), ("right", "i4")]
 )
-LEAF, BUNDLE = -1, -2
+LEAF = -1
+BUNDLE = -2
 
 # The entries of a budget: spans handled so far, how many may be, and whether the space ran out. Another
 # thread stops the work by setting LIMIT to 0.
-WORK, LIMIT, FULL = 0, 1, 2
+WORK = 0
+LIMIT = 1
+FULL = 2
 
 
 class Space(NamedTuple):
@@ -59,8 +62,12 @@ def write(
 ) -> int:
     """Write a span at `end`, and return the next position. A full array stays one short of its length."""
     span = out[end]
-    span["lo"], span["hi"], span["value"], span["slope"] = lo, hi, value, slope
-    span["left"], span["right"] = left, right
+    span["lo"] = lo
+    span["hi"] = hi
+    span["value"] = value
+    span["slope"] = slope
+    span["left"] = left
+    span["right"] = right
     return min(end + 1, len(out) - 1)
 
 

@@ -14,7 +14,8 @@ def _unbundle(pool: Rows, k: int, x: float, flows: Floats) -> None:
         span = pool[k]
         inner = span["lo"] if x > 0 else span["hi"]
         flows[span["right"]] += x - inner
-        k, x = k - 1 if x > 0 else k + 1, inner
+        k = k - 1 if x > 0 else k + 1
+        x = inner
 
 
 @kernel
@@ -27,7 +28,9 @@ def trace(pool: Rows, states: Rows, n: int, flows: Floats) -> None:
     while waiting:
         k, x = waiting.pop()
         span = pool[k]
-        left, right = span["left"] + 0, span["right"] + 0  # Adding 0 widens them to 64 bits.
+        # Adding 0 widens them to 64 bits.
+        left = span["left"] + 0
+        right = span["right"] + 0
         if left == LEAF:
             flows[right] += clamp(x, span["lo"], span["hi"])
         elif left == BUNDLE:
@@ -36,8 +39,10 @@ def trace(pool: Rows, states: Rows, n: int, flows: Floats) -> None:
             states[-1 - right]["best_span"] = left
             states[-1 - right]["best_move"] += x
         else:
-            a, b = pool[left], pool[right]
-            lo, hi = max(b["lo"], x - a["hi"]), min(b["hi"], x - a["lo"])
+            a = pool[left]
+            b = pool[right]
+            lo = max(b["lo"], x - a["hi"])
+            hi = min(b["hi"], x - a["lo"])
             share = hi if b["slope"] < a["slope"] else lo if b["slope"] > a["slope"] else clamp(0.0, lo, hi)
             share = clamp(share, b["lo"], b["hi"])
             waiting.append((left, x - share))

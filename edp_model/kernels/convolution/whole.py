@@ -34,27 +34,35 @@ def lowest(space: Space, end: int) -> int:
 @step
 def _chord(spans: Rows, first: int, slack: float, near: float) -> tuple[int, float]:
     """The last span that a line from the start of `first` can end on, within `slack`; and its slope."""
-    x, y = spans[first]["lo"], spans[first]["value"]
-    last, slope = first, spans[first]["slope"]
-    least, most = -np.inf, np.inf  # The slopes that pass every corner so far closely enough.
+    x = spans[first]["lo"]
+    y = spans[first]["value"]
+    last = first
+    slope = spans[first]["slope"]
+    # The slopes that pass every corner so far closely enough.
+    least = -np.inf
+    most = np.inf
     for k in range(first, len(spans)):
         span = spans[k]
         if k > first and span["lo"] - spans[k - 1]["hi"] > near:
             break
         for corner in (span["lo"], span["hi"]):
-            run, rise = corner - x, value_at(span, corner) - y
+            run = corner - x
+            rise = value_at(span, corner) - y
             room = slack + noise(y + rise)
             if run > 0:
-                least, most = max(least, (rise - room) / run), min(most, (rise + room) / run)
+                least = max(least, (rise - room) / run)
+                most = min(most, (rise + room) / run)
             elif abs(rise) > room:
                 return last, slope
         if least > most:
             break
-        run, rise = span["hi"] - x, value_at(span, span["hi"]) - y
+        run = span["hi"] - x
+        rise = value_at(span, span["hi"]) - y
         if least <= slope <= most and abs(rise - slope * run) <= noise(y + rise):
             last = k  # In line with what came before, so the price stays as it was given.
         elif run > 0 and least <= rise / run <= most:
-            last, slope = k, rise / run
+            last = k
+            slope = rise / run
     return last, slope
 
 
@@ -64,10 +72,14 @@ def simplify(spans: Rows, out: Rows, slack: float, near: float) -> tuple[int, fl
 
     No chord crosses a gap of more than `near`, so the same flows stay possible.
     """
-    first, end, error = 0, 0, 0.0
+    first = 0
+    end = 0
+    error = 0.0
     while first < len(spans):
         last, slope = _chord(spans, first, slack, near)
-        lo, hi, value = spans[first]["lo"], spans[last]["hi"], spans[first]["value"]
+        lo = spans[first]["lo"]
+        hi = spans[last]["hi"]
+        value = spans[first]["value"]
         for k in range(first, last + 1):
             for x in (spans[k]["lo"], spans[k]["hi"]):
                 error = max(error, abs(value + slope * (x - lo) - value_at(spans[k], x)))
@@ -80,16 +92,21 @@ def simplify(spans: Rows, out: Rows, slack: float, near: float) -> tuple[int, fl
 @kernel
 def look_up(spans: Rows, flows: Floats) -> tuple[Floats, Floats]:
     """The least cost within tolerance of each flow, and the flow at which it holds."""
-    costs, snapped = np.empty(len(flows)), np.empty(len(flows))
+    costs = np.empty(len(flows))
+    snapped = np.empty(len(flows))
     for i, flow in enumerate(flows):
-        costs[i], snapped[i] = np.nan if np.isnan(flow) else np.inf, flow
-        k, end, reach = 0, len(spans), tolerance(flow)
+        costs[i] = np.nan if np.isnan(flow) else np.inf
+        snapped[i] = flow
+        k = 0
+        end = len(spans)
+        reach = tolerance(flow)
         while k < end:
             middle = (k + end) // 2
             k, end = (middle + 1, end) if spans[middle]["hi"] < flow - reach else (k, middle)
         while np.isfinite(flow) and k < len(spans) and spans[k]["lo"] <= flow + reach:
             x = clamp(flow, spans[k]["lo"], spans[k]["hi"])
             if value_at(spans[k], x) < costs[i]:
-                costs[i], snapped[i] = value_at(spans[k], x), x
+                costs[i] = value_at(spans[k], x)
+                snapped[i] = x
             k += 1
     return costs, snapped

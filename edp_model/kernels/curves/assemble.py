@@ -28,9 +28,11 @@ def fill_windows(
         lo[n] = hi[n] = 0.0
     for n in range(len(parent) - 1, -1, -1):
         if is_asset[n]:
-            lo[n], hi[n] = bands[band_start[n]]["lo"], bands[band_start[n + 1] - 1]["hi"]
+            lo[n] = bands[band_start[n]]["lo"]
+            hi[n] = bands[band_start[n + 1] - 1]["hi"]
         else:
-            lo[n], hi[n] = lo[n] + other_load[n], hi[n] + other_load[n]
+            lo[n] = lo[n] + other_load[n]
+            hi[n] = hi[n] + other_load[n]
         for k in range(limit_start[n], limit_start[n + 1]):
             limit = limits[k]
             bound = clamp(limit["bound"], lo[n], hi[n])
@@ -58,7 +60,8 @@ def windows(
     limits: Rows,
 ) -> tuple[Floats, Floats, bool]:
     """Each node's least and greatest flow, and whether every limit is within reach."""
-    lo, hi = np.empty(len(parent)), np.empty(len(parent))
+    lo = np.empty(len(parent))
+    hi = np.empty(len(parent))
     return lo, hi, fill_windows(parent, is_asset, other_load, band_start, bands, limit_start, limits, lo, hi)
 
 
@@ -73,7 +76,8 @@ def _append_charged(
             if lo < charges[k]["kink"] < cut and charges[k]["below"] != charges[k]["above"]:
                 cut = charges[k]["kink"]
         at = clamp(piece["at"], lo, cut)
-        value, slope = cost_at(piece, at), piece["slope"]
+        value = cost_at(piece, at)
+        slope = piece["slope"]
         for k in range(start, stop):
             charge = charges[k]
             rate = charge["below"] if lo < charge["kink"] else charge["above"]
@@ -90,20 +94,24 @@ def fill_curves(
     lo: Floats, hi: Floats, deviation: Table, allowed: Table, billed: Table, start: Ints, out: Rows
 ) -> None:
     """Write each node's curve, within its window from `lo` to `hi`, in `out` from `start[0]` on."""
-    (piece_start, pieces), (band_start, bands), (charge_start, charges) = deviation, allowed, billed
+    (piece_start, pieces) = deviation
+    (band_start, bands) = allowed
+    (charge_start, charges) = billed
     end = start[0]
     for n in range(len(lo)):
         # Pieces and bands are both sorted, so one walk finds every overlap.
         first = piece_start[n]
         for b in range(band_start[n], band_start[n + 1]):
-            band_lo, band_hi = max(bands[b]["lo"], lo[n]), min(bands[b]["hi"], hi[n])
+            band_lo = max(bands[b]["lo"], lo[n])
+            band_hi = min(bands[b]["hi"], hi[n])
             while pieces[first]["hi"] < band_lo:
                 first += 1
             for k in range(first, piece_start[n + 1]):
                 piece = pieces[k]
                 if piece["lo"] > band_hi:
                     break
-                left, right = max(piece["lo"], band_lo), min(piece["hi"], band_hi)
+                left = max(piece["lo"], band_lo)
+                right = min(piece["hi"], band_hi)
                 end = _append_charged(
                     out, start[n], end, piece, left, right, charges, charge_start[n], charge_start[n + 1]
                 )
@@ -136,20 +144,34 @@ def _loads_as_assets(
 ) -> tuple[Ints, Ints, Floats, Floats, Ints, Rows, Ints]:
     """The old nodes' new numbers, and the arrays with each other load as its owner's first child."""
     count = len(parent) + np.count_nonzero(loads)
-    numbers, new_parent = np.empty(len(parent), np.int64), np.empty(count, np.int64)
-    new_start, new_term_start = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
-    new_optimum, new_baseline = np.empty(count), np.empty(count)
-    out, end, m = np.empty(len(rows) + count - len(parent), PIECE), 0, 0
+    numbers = np.empty(len(parent), np.int64)
+    new_parent = np.empty(count, np.int64)
+    new_start = np.zeros(count + 1, np.int64)
+    new_term_start = np.zeros(count + 1, np.int64)
+    new_optimum = np.empty(count)
+    new_baseline = np.empty(count)
+    out = np.empty(len(rows) + count - len(parent), PIECE)
+    end = 0
+    m = 0
     for n, load in enumerate(loads):
         for k in range(start[n], start[n + 1]):
-            out[end], end = rows[k], end + 1
-        numbers[n], new_parent[m] = m, numbers[parent[n]] if n else -1
-        new_optimum[m], new_baseline[m] = optimum[n], baseline[n]
-        new_start[m + 1], new_term_start[m + 1], m = end, term_start[n + 1], m + 1
+            out[end] = rows[k]
+            end = end + 1
+        new_parent[m] = numbers[parent[n]] if n else -1
+        numbers[n] = m
+        new_optimum[m] = optimum[n]
+        new_baseline[m] = baseline[n]
+        new_start[m + 1] = end
+        new_term_start[m + 1] = term_start[n + 1]
+        m = m + 1
         if load != 0:
             end = append(out, end, end, load, load, load, 0.0, 0.0)
-            new_parent[m], new_optimum[m], new_baseline[m] = numbers[n], load, load
-            new_start[m + 1], new_term_start[m + 1], m = end, term_start[n + 1], m + 1
+            new_parent[m] = numbers[n]
+            new_optimum[m] = load
+            new_baseline[m] = load
+            new_start[m + 1] = end
+            new_term_start[m + 1] = term_start[n + 1]
+            m = m + 1
     return numbers, new_parent, new_optimum, new_baseline, new_start, out, new_term_start
 
 
@@ -160,7 +182,8 @@ def _with_other_loads(names: tuple[str, ...], ledger: Ledger, curves: Table) -> 
     )
     is_asset = np.ones(len(parent), np.bool_)
     is_asset[numbers] = ledger.is_asset
-    more, taken = list(names), set(names)
+    more = list(names)
+    taken = set(names)
     for n in reversed(ledger.other_load.nonzero()[0].tolist()):
         name = f"{names[n]} (other load)"
         while name in taken:

@@ -20,7 +20,8 @@ def bend_at(terms: Rows, first: int, end: int, offset: float) -> tuple[float, fl
     """The cost, slope and curvature of `terms[first:end]`, at `offset` kW above the optimum."""
     cost = slope = curvature = 0.0
     for k in range(first, end):
-        side, power = terms[k]["side"], terms[k]["power"]
+        side = terms[k]["side"]
+        power = terms[k]["power"]
         distance = side * offset
         if distance > 0:
             factor = terms[k]["coefficient"]
@@ -37,7 +38,8 @@ def _polynomial_bends(
     start: Ints, terms: Rows, optimum: Floats, nodes: Ints, flows: Floats
 ) -> tuple[Floats, Floats]:
     """The cost and the slope of each listed node's terms, at the flow listed with it."""
-    costs, slopes = np.empty(len(nodes)), np.empty(len(nodes))
+    costs = np.empty(len(nodes))
+    slopes = np.empty(len(nodes))
     for k, n in enumerate(nodes):
         costs[k], slopes[k], _ = bend_at(terms, start[n], start[n + 1], flows[k] - optimum[n])
     return costs, slopes
@@ -45,7 +47,8 @@ def _polynomial_bends(
 
 def function_bend(sides: Mapping[float, Convex], offset: float) -> tuple[float, float]:
     """The cost and the slope of a bend that is given in Python, at `offset` kW above the optimum."""
-    side, distance = math.copysign(1.0, offset), abs(float(offset))
+    side = math.copysign(1.0, offset)
+    distance = abs(float(offset))
     if side not in sides or not distance:
         return 0.0, 0.0
     given = sides[side]

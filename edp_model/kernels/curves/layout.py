@@ -43,7 +43,9 @@ PARTS = ("deviation", "supplier", "transport", "tax", "peak")
 LIMIT = np.dtype(
     [("side", "f8"), ("bound", "f8"), ("weight", "f8"), ("lost", "f8"), ("tier", "i8"), ("label", "i8")]
 )
-FLOW, AVERAGE = 0, 1  # The tiers: a limit on the flow at any moment, or on the quarter's average.
+# The tiers: a limit on the flow at any moment, or on the quarter's average.
+FLOW = 0
+AVERAGE = 1
 LIMITS = ("min_import", "max_import", "fuse_limit")
 
 
@@ -99,7 +101,8 @@ class Table(NamedTuple):
             copy[places] = [row for _, _, rows in spans for row in rows]
             return Table(self.start, copy)
         counts = np.diff(self.start)
-        parts, done = [], 0
+        parts = []
+        done = 0
         for n in sorted(changes):
             counts[n] = len(changes[n])
             parts += [self.rows[done : self.start[n]], np.array(changes[n], self.rows.dtype)]

@@ -38,12 +38,16 @@ def locate(start: Ints, pieces: Rows, flows: Floats) -> tuple[Ints, float]:
     chosen = np.empty(len(flows), np.int64)
     total = 0.0
     for n in range(len(flows)):
-        nearest, cheapest, chosen[n] = np.inf, np.inf, start[n]
+        nearest = np.inf
+        cheapest = np.inf
+        chosen[n] = start[n]
         for k in range(start[n], start[n + 1]):
             x = clamp(flows[n], pieces[k]["lo"], pieces[k]["hi"])
             distance = max(abs(x - flows[n]) - tolerance(x), 0.0)
             if distance < nearest or (distance == nearest and cost_at(pieces[k], x) < cheapest):
-                nearest, cheapest, chosen[n] = distance, cost_at(pieces[k], x), k
+                nearest = distance
+                cheapest = cost_at(pieces[k], x)
+                chosen[n] = k
         total += cheapest if nearest == 0 else np.inf
     return chosen, total
 

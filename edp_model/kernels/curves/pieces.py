@@ -44,7 +44,11 @@ def continues(left: Any, right: Any) -> bool:
 @step
 def put(out: Rows, k: int, lo: float, hi: float, at: float, value: float, slope: float) -> None:
     piece = out[k]
-    piece["lo"], piece["hi"], piece["at"], piece["value"], piece["slope"] = lo, hi, at, value, slope
+    piece["lo"] = lo
+    piece["hi"] = hi
+    piece["at"] = at
+    piece["value"] = value
+    piece["slope"] = slope
 
 
 @step

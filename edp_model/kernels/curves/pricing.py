@@ -50,8 +50,10 @@ def _deviation(
     k = first
     while pieces[k]["hi"] < x:
         k += 1
-    own, slack = pieces[k], tolerance(x)
-    flow, cost = x, cost_at(own, x)
+    own = pieces[k]
+    slack = tolerance(x)
+    flow = x
+    cost = cost_at(own, x)
     if own["lo"] + slack < x < own["hi"] - slack:
         return flow, cost
     for j in range(first, end):
@@ -61,9 +63,11 @@ def _deviation(
             ):
                 there = cost_at(pieces[j], edge)
                 if there < cost + own["slope"] * (edge - flow) - rounding(own, edge):
-                    flow, cost = edge, there
+                    flow = edge
+                    cost = there
                 elif flow == x and 0 < abs(edge - x) <= 1e-6 * slack:
-                    flow, cost = edge, cost_at(own, edge)
+                    flow = edge
+                    cost = cost_at(own, edge)
     return flow, cost
 
 
@@ -84,15 +88,19 @@ def price_flows(
     limits: Rows,
 ) -> tuple[Floats, Floats, Floats, Floats, bool]:
     """The fields of the `Bill` at the assets' `given` flows, bends apart."""
-    flows, off_band = other_load.copy(), np.zeros(len(parent))
+    flows = other_load.copy()
+    off_band = np.zeros(len(parent))
     surge = np.zeros(len(parent))  # by how much a node's flow passes its mean while its assets are on
-    parts, broken = np.zeros(_PART_COUNT), np.zeros(len(limits))
+    parts = np.zeros(_PART_COUNT)
+    broken = np.zeros(len(limits))
     valid = True
     for n in range(len(parent) - 1, -1, -1):
         if is_asset[n]:
             x = _nearest_allowed(bands, band_start[n], band_start[n + 1], given[n])
             if abs(x - given[n]) > tolerance(given[n]):
-                x, off_band[n], valid = given[n], given[n] - x, False
+                valid = False
+                off_band[n] = given[n] - x
+                x = given[n]
             x, cost = _deviation(
                 pieces, piece_start[n], piece_start[n + 1], x, bands, band_start[n], band_start[n + 1]
             )
@@ -110,7 +118,8 @@ def price_flows(
             highest = x + surge[n] if limit["tier"] == FLOW and limit["side"] > 0 else x
             by = limit["lost"] + limit["weight"] * max(limit["side"] * (highest - limit["bound"]), 0.0)
             if by > tolerance(x):
-                broken[k], valid = by, False
+                broken[k] = by
+                valid = False
         if n:
             flows[parent[n]] += x
             surge[parent[n]] += surge[n]

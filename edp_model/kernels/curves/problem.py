@@ -162,7 +162,8 @@ class Problem:
             The copy.
         """
         curves, terms = (Table(table.start.copy(), table.rows.copy()) for table in (self.curves, self.terms))
-        tree, flows = (self.parent.copy(), self.is_asset.copy()), (self.optimum.copy(), self.baseline.copy())
+        tree = (self.parent.copy(), self.is_asset.copy())
+        flows = (self.optimum.copy(), self.baseline.copy())
         return Problem(
             self.names,
             *tree,
@@ -290,7 +291,8 @@ class Problem:
         ValueError
             If a number is not a node's, or the lengths differ.
         """
-        numbers, at = np.array(nodes, np.int64, ndmin=1), np.array(flows, np.float64, ndmin=1)
+        numbers = np.array(nodes, np.int64, ndmin=1)
+        at = np.array(flows, np.float64, ndmin=1)
         if numbers.shape != at.shape or not ((numbers >= 0) & (numbers < len(self.names))).all():
             raise ValueError("expected numbers of nodes, and a flow for each")
         return bends.bends(self, numbers, at)
@@ -308,7 +310,9 @@ class Problem:
         callable
             From kW to a cost in EUR/h and a slope in EUR/kWh.
         """
-        terms, sides, optimum = self.terms.node(n).tolist(), self.functions.get(n, {}), float(self.optimum[n])
+        terms = self.terms.node(n).tolist()
+        sides = self.functions.get(n, {})
+        optimum = float(self.optimum[n])
 
         def at(flow: float) -> tuple[float, float]:
             cost, slope = bends.function_bend(sides, flow - optimum) if sides else (0.0, 0.0)
@@ -341,7 +345,8 @@ class Problem:
         if n < 0:
             return None
         before, after = self.runs(n)[:2]
-        left, right = before[-1], after[0]
+        left = before[-1]
+        right = after[0]
         if left.hi < right.lo:
             return self.names[n], f"it cannot run between {left.hi:g} and {right.lo:g} kW"
         if not np.isclose(left.cost(left.hi), right.cost(right.lo), rtol=1e-12, atol=1e-10):

@@ -15,12 +15,15 @@ def _under(
     start: Ints, pieces: Rows, first: Ints, at: Floats, costs: Floats, slopes: Floats
 ) -> tuple[Ints, Rows]:
     """Add to each node's pieces its tangents, `first[n]` to `first[n + 1]`, which touch at rising flows."""
-    out_start, out = np.zeros_like(start), np.empty(len(pieces) + len(at), PIECE)
+    out_start = np.zeros_like(start)
+    out = np.empty(len(pieces) + len(at), PIECE)
     end = 0
     for n in range(len(start) - 1):
-        t, last = first[n], first[n + 1] - 1
+        t = first[n]
+        last = first[n + 1] - 1
         for k in range(start[n], start[n + 1]):
-            piece, lo = pieces[k], pieces[k]["lo"]
+            piece = pieces[k]
+            lo = pieces[k]["lo"]
             if t > last:
                 out[end] = piece
                 end += 1
@@ -44,7 +47,8 @@ def _under(
 
 def curved_ranges(problem: Problem) -> tuple[Floats, Floats]:
     """The least and the greatest flow of each curved asset."""
-    (start, pieces), curved = problem.curves, problem.curved
+    (start, pieces) = problem.curves
+    curved = problem.curved
     return pieces["lo"][start[curved]], pieces["hi"][start[curved + 1] - 1]
 
 
@@ -54,7 +58,8 @@ def under(problem: Problem, nodes: Ints, flows: Floats) -> Problem:
     It never costs more than `problem`, and costs the same at those flows. Every curved node must be listed.
     """
     order = np.lexsort((flows, nodes))
-    nodes, flows = nodes[order], flows[order]
+    nodes = nodes[order]
+    flows = flows[order]
     costs, slopes = problem.bends(nodes, flows)
     # A tangent that is hardly steeper than the one before adds nothing, and their crossing is all rounding.
     keep = np.ones(len(nodes), np.bool_)

@@ -62,7 +62,10 @@ def note_cost(costs: StepCosts, t: int, pool: Floats, f: Convex, row: Any, hours
 
     A segment ends at w = 0, so that the store can rest there when charging and discharging are tied.
     """
-    out, end, y, is_convex = costs.segments[t], 0, f.lo, True
+    out = costs.segments[t]
+    end = 0
+    y = f.lo
+    is_convex = True
     for k in range(f.first, f.end):
         charging = clamp(-y, 0.0, pool[k, 0])
         for length, rate in ((charging, row["gain"]), (pool[k, 0] - charging, row["loss"])):
@@ -72,11 +75,9 @@ def note_cost(costs: StepCosts, t: int, pool: Floats, f: Convex, row: Any, hours
             end = push(out, 0, end, length * rate, slope)
         y += pool[k, 0]
     end = _split_at(out, end, -f.lo * row["gain"])
-    costs.lo[t], costs.value[t], costs.used[t] = (
-        f.lo * (row["gain"] if f.lo < 0 else row["loss"]),
-        f.value * hours,
-        end,
-    )
+    costs.lo[t] = f.lo * (row["gain"] if f.lo < 0 else row["loss"])
+    costs.value[t] = f.value * hours
+    costs.used[t] = end
     return is_convex
 
 
@@ -85,11 +86,14 @@ def step_curves(
     curves: StepCurves, t: int, cap: float, penalty: float, store: int, flow: float, start: Ints, out: Rows
 ) -> None:
     """Copy the curves of step t, with `penalty` on the root above `cap`, and `store` held at `flow`."""
-    end, first = 0, t * len(curves.parent)
+    end = 0
+    first = t * len(curves.parent)
     for n in range(len(curves.parent)):
         for k in range(curves.start[first + n], curves.start[first + n + 1]):
             piece = curves.pieces[k]
-            lo, hi, limit = piece["lo"], piece["hi"], cap if n == 0 else np.inf
+            lo = piece["lo"]
+            hi = piece["hi"]
+            limit = cap if n == 0 else np.inf
             if n == store:
                 lo = hi = clamp(flow, lo, hi)
                 if end > start[n] or (flow > hi and k + 1 < curves.start[first + n + 1]):
@@ -128,12 +132,15 @@ def step_costs(
 
     `lo` is NaN if there is no flow. `start` and `local` are room for the curves of one step.
     """
-    count, is_convex = len(curves.parent), True
+    count = len(curves.parent)
+    is_convex = True
     for t in range(len(rows)):
-        own_start, pieces = curves.start[t * count :], curves.pieces
+        own_start = curves.start[t * count :]
+        pieces = curves.pieces
         if caps[t] < np.inf:
             step_curves(curves, t, caps[t], penalties[t], -1, 0.0, start, local)
-            own_start, pieces = start, local
+            own_start = start
+            pieces = local
         f = cost_of_store(work, curves.parent, curves.is_asset, own_start, pieces, curves.other_load[t])
         is_convex &= note_cost(costs, t, work.pool, f, rows[t], hours)
     return is_convex
@@ -142,18 +149,25 @@ def step_costs(
 @step
 def _cut(source: Floats, f: Convex, x: float, floor: float, ceiling: float, out: Floats) -> Convex:
     """The function moved to begin at x, from `floor` to `ceiling`. Most steps need no more."""
-    lo, value, end, last = max(x, floor), f.value, 0, -np.inf
+    lo = max(x, floor)
+    value = f.value
+    end = 0
+    last = -np.inf
     for k in range(f.first, f.end):
-        length, slope = source[k, 0], source[k, 1]
+        length = source[k, 0]
+        slope = source[k, 1]
         value += slope * clamp(lo - x, 0.0, length)
-        left, x = max(x, lo), x + length
+        left = max(x, lo)
+        x = x + length
         inside = min(x, ceiling) - left
         if slope <= last and inside > 1e-12:
             end = push(out, 0, end, inside, slope)
             last = out[end - 1, 1]
         else:  # No branch on whether it is inside: that would often be mispredicted.
-            out[end, 0], out[end, 1] = inside, slope
-            end, last = end + (inside > 1e-12), slope if inside > 1e-12 else last
+            out[end, 0] = inside
+            out[end, 1] = slope
+            end = end + (inside > 1e-12)
+            last = slope if inside > 1e-12 else last
     return Convex(lo, np.nan if lo > ceiling + NEAR or x < lo - NEAR else value, 0, end)
 
 
@@ -168,14 +182,19 @@ def _bounded(
     """
     if keep == 1 and not (row["drain"] or row["due"]):
         return _cut(source, f, f.lo + drain, row["floor"], row["ceiling"], out), True
-    x, value, end, is_convex = (f.lo + drain) / keep, f.value, 0, True
+    x = (f.lo + drain) / keep
+    value = f.value
+    end = 0
+    is_convex = True
     lo = max(x, row["floor"])
     unmet = row["drain"] if lo <= row["empty"] + NEAR else 0.0
     end = push(out, 0, 0, unmet, -row["miss_cost"])
     for k in range(f.first, f.end):
-        length, slope = source[k, 0] / keep, source[k, 1] * keep
+        length = source[k, 0] / keep
+        slope = source[k, 1] * keep
         value += slope * clamp(lo - x, 0.0, length)
-        left, x = max(x, lo), x + length
+        left = max(x, lo)
+        x = x + length
         inside = min(x, row["ceiling"]) - left
         if inside > 1e-12:
             lacking = clamp(row["target"] - left, 0.0, inside) if row["due"] else 0.0
@@ -190,7 +209,8 @@ def _bounded(
 @step
 def cost_within(pool: Floats, f: Convex, x: float) -> float:
     """The cost at x; NaN if that lies outside the function."""
-    left, value = x - f.lo, f.value
+    left = x - f.lo
+    value = f.value
     for k in range(f.first, f.end):
         left, value = left - pool[k, 0], value + clamp(left, 0.0, pool[k, 0]) * pool[k, 1]
     return value if x >= f.lo - NEAR and left <= NEAR else np.nan
@@ -213,7 +233,8 @@ def go_back(
     if no plan exists. Also say whether it is exact. Of equal plans, the store idles, or charges early if
     `is_eager`.
     """
-    last, is_exact = rows[len(rows) - 1], True
+    last = rows[len(rows) - 1]
+    is_exact = True
     below = clamp(ends.content - last["floor"], 0.0, last["ceiling"] - last["floor"])
     end = push(
         merged,
@@ -223,34 +244,48 @@ def go_back(
         -ends.gained,
     )
     gap = ends.content - last["floor"]
-    f, keep, drain = Convex(last["floor"], gap * (ends.lost if gap > 0 else ends.gained), 0, end), 1.0, 0.0
+    f = Convex(last["floor"], gap * (ends.lost if gap > 0 else ends.gained), 0, end)
+    keep = 1.0
+    drain = 0.0
     for t in range(len(rows) - 1, -1, -1):
-        row, s = rows[t], slots[t]
+        row = rows[t]
+        s = slots[t]
         f, is_convex = _bounded(merged, f, row, keep, drain, future)
         is_exact &= is_convex
         if t == stop or np.isnan(f.value):
             return f, is_exact
-        own, k, end, w, x = costs.segments[s], 0, 0, costs.lo[s], f.lo + costs.lo[s]
+        own = costs.segments[s]
+        k = 0
+        end = 0
+        w = costs.lo[s]
+        x = f.lo + costs.lo[s]
         for j in range(costs.used[s] + 1):
             # Ties, up to rounding, go to the own segment if that keeps w nearer to 0.
             nudge = 1e-11 if w < -1e-9 and not is_eager else -1e-11
             while k < f.end and (j == costs.used[s] or future[k, 1] < own[j, 1] - nudge):
-                merged[end, 0], merged[end, 1], x = future[k, 0], future[k, 1], x + future[k, 0]
-                k, end = k + 1, end + 1
+                merged[end, 0] = future[k, 0]
+                merged[end, 1] = future[k, 1]
+                x = x + future[k, 0]
+                k = k + 1
+                end = end + 1
             if j < costs.used[s]:
-                merged[end, 0], merged[end, 1], costs.marks[s, j] = own[j, 0], own[j, 1], x
-                end, w, x = end + 1, w + own[j, 0], x + own[j, 0]
-        f, keep, drain = (
-            Convex(f.lo + costs.lo[s], f.value + costs.value[s], 0, end),
-            row["keep"],
-            row["drain"],
-        )
+                merged[end, 0] = own[j, 0]
+                merged[end, 1] = own[j, 1]
+                costs.marks[s, j] = x
+                end = end + 1
+                w = w + own[j, 0]
+                x = x + own[j, 0]
+        f = Convex(f.lo + costs.lo[s], f.value + costs.value[s], 0, end)
+        keep = row["keep"]
+        drain = row["drain"]
         if not np.isnan(row["reset"]):  # What came before has no bearing on this step.
-            value, before = cost_within(merged, f, row["reset"] * keep - drain), rows[max(t - 1, 0)]
+            value = cost_within(merged, f, row["reset"] * keep - drain)
+            before = rows[max(t - 1, 0)]
             f = Convex(
                 before["floor"], value, 0, push(merged, 0, 0, before["ceiling"] - before["floor"], 0.0)
             )
-            keep, drain = 1.0, 0.0
+            keep = 1.0
+            drain = 0.0
     return f, is_exact
 
 
@@ -260,11 +295,10 @@ def go_forward(
 ) -> None:
     """Write each step's w in `given`, and its content at the end, before an unmet drain is made up."""
     for t in range(first, len(rows)):
-        row, s = rows[t], slots[t]
-        idle, w = (
-            (content if np.isnan(row["reset"]) else row["reset"]) * row["keep"] - row["drain"],
-            costs.lo[s],
-        )
+        row = rows[t]
+        s = slots[t]
+        idle = (content if np.isnan(row["reset"]) else row["reset"]) * row["keep"] - row["drain"]
+        w = costs.lo[s]
         for j in range(costs.used[s]):
             w += clamp(idle - costs.marks[s, j], 0.0, costs.segments[s, j, 0])
         given[t] = w if abs(w) > 1e-11 else 0.0
@@ -277,7 +311,9 @@ def best_course(
     costs: StepCosts, rows: Rows, ends: Ends, is_eager: bool
 ) -> tuple[float, Floats, Floats, bool]:
     """The least cost (NaN if there is no plan), each step's w and content, and whether that is exact."""
-    slots, given, contents = np.arange(len(rows)), np.zeros(len(rows)), np.zeros(len(rows))
+    slots = np.arange(len(rows))
+    given = np.zeros(len(rows))
+    contents = np.zeros(len(rows))
     room = np.empty((2, costs.used.sum() + 2 * len(rows) + 4, 2))
     f, is_exact = go_back(costs, slots, rows, ends, is_eager, -1, room[0], room[1])
     if not np.isnan(f.value):
@@ -291,7 +327,9 @@ def flows_around(
 ) -> Floats:
     """The assets' cheapest flows at each step, with the store at `flows`."""
     count = len(curves.parent)
-    every, start, near = np.empty(curves.baseline.shape), np.zeros(count + 1, np.int64), np.empty(count)
+    every = np.empty(curves.baseline.shape)
+    start = np.zeros(count + 1, np.int64)
+    near = np.empty(count)
     lists = lists_for(count, len(local))
     for t in range(len(flows)):
         step_curves(curves, t, caps[t], penalties[t], store, flows[t], start, local)

@@ -36,25 +36,25 @@ def content_slopes(
 
     These are the duals of the energy balance, so they prove the course optimal. Their negative is the worth.
     """
-    ranges, slopes, miss, gap = (
-        np.empty((len(rows), 2)),
-        np.empty(len(rows)),
-        0.0,
-        contents[-1] - ends.content,
-    )
-    low, high = -ends.lost if gap < NEAR else -ends.gained, -ends.gained if gap > -NEAR else -ends.lost
+    ranges = np.empty((len(rows), 2))
+    slopes = np.empty(len(rows))
+    miss = 0.0
+    gap = contents[-1] - ends.content
+    low = -ends.lost if gap < NEAR else -ends.gained
+    high = -ends.gained if gap > -NEAR else -ends.lost
     for t in range(len(rows) - 1, -1, -1):
         low, high = _own_slopes(rows[t], contents[t], low, high)
         w = costs.lo[t]
         for j in range(costs.used[t]):
-            length, slope = costs.segments[t, j, 0], costs.segments[t, j, 1]
-            low, high = (
-                max(low, slope) if given[t] > w + NEAR else low,
-                min(high, slope) if given[t] < w + length - NEAR else high,
-            )
+            length = costs.segments[t, j, 0]
+            slope = costs.segments[t, j, 1]
+            low = max(low, slope) if given[t] > w + NEAR else low
+            high = min(high, slope) if given[t] < w + length - NEAR else high
             w += length
-        miss, low = max(miss, low - high), min(low, high)
-        ranges[t, 0], ranges[t, 1] = low, high
+        miss = max(miss, low - high)
+        low = min(low, high)
+        ranges[t, 0] = low
+        ranges[t, 1] = high
         low, high = (
             (low * rows[t]["keep"], high * rows[t]["keep"]) if np.isnan(rows[t]["reset"]) else (0.0, 0.0)
         )
@@ -84,9 +84,13 @@ def cap_prices(
     """With w priced at `slopes`, write each step's least EUR, and the EUR that a kW more of its cap saves."""
     count = len(curves.parent)
     for t in range(len(rows)):
-        start, pool, own = curves.start[t * count :], work.pool, Convex(0.0, 0.0, 0, 0)
+        start = curves.start[t * count :]
+        pool = work.pool
+        own = Convex(0.0, 0.0, 0, 0)
         if store >= 0:
-            down, up, end = slopes[t] * rows[t]["loss"] / hours, slopes[t] * rows[t]["gain"] / hours, 0
+            down = slopes[t] * rows[t]["loss"] / hours
+            up = slopes[t] * rows[t]["gain"] / hours
+            end = 0
             for k in range(start[store], start[store + 1]):
                 piece = curves.pieces[k]
                 end = push(pool, 0, end, min(piece["hi"], 0.0) - piece["lo"], piece["slope"] + down)
@@ -97,14 +101,15 @@ def cap_prices(
             work, curves.parent, curves.is_asset, start, curves.pieces, curves.other_load[t], store, own
         )
         f = at_root(work, at, start, curves.pieces)
-        x, value, price = (
-            f.lo,
-            f.value + penalties[t] * max(f.lo - caps[t], 0.0),
-            penalties[t] * (f.lo > caps[t]),
-        )
+        x = f.lo
+        value = f.value + penalties[t] * max(f.lo - caps[t], 0.0)
+        price = penalties[t] * (f.lo > caps[t])
         for k in range(f.first, f.end):
-            length, slope = pool[k, 0], pool[k, 1]
+            length = pool[k, 0]
+            slope = pool[k, 1]
             under = clamp(caps[t] - x, 0.0, length)
             value += min(slope, 0.0) * under + min(slope + penalties[t], 0.0) * (length - under)
-            price, x = max(price, min(-slope, penalties[t])) if under < length else price, x + length
-        least[t], saved[t] = value * hours, price * hours
+            price = max(price, min(-slope, penalties[t])) if under < length else price
+            x = x + length
+        least[t] = value * hours
+        saved[t] = price * hours

@@ -19,10 +19,13 @@ def _split(
     """The x with the least a(x) + b(total - x), and that cost; of equally cheap ones, the nearest to
     `wanted`.
     """
-    best, least, near = wanted, np.inf, NEAR / 100 + 1e-12 * abs(total)
+    best = wanted
+    least = np.inf
+    near = NEAR / 100 + 1e-12 * abs(total)
     for _ in range(2):  # Rounding builds up along a period, so look further if nothing fits.
         for k in range(-1, 2 * (a_end - a + b_end - b)):
-            x, j = wanted, a + k // 2
+            x = wanted
+            j = a + k // 2
             if k >= 0:
                 span = pool[j if j < a_end else b + j - a_end]
                 x = span["hi"] if k % 2 else span["lo"]
@@ -32,7 +35,8 @@ def _split(
             if cost < least - 10 * noise(cost) or (
                 cost <= least + 10 * noise(cost) < np.inf and abs(x - wanted) < abs(best - wanted)
             ):
-                best, least = x, cost
+                best = x
+                least = cost
         if least < np.inf:
             break
         near *= 100
@@ -44,14 +48,16 @@ def work_forward(
     space: Space, course: Course, first_step: int, stop: int, content: float, flows: Floats
 ) -> float:
     """Write the best flows of some steps, from the content before them. Return the content after them."""
-    pool, curves, ranges, path = space.pool, course.curves, course.ranges, course.path
+    pool = space.pool
+    curves = course.curves
+    ranges = course.ranges
+    path = course.path
     for t in range(first_step, stop):
-        row, (first, end) = course.rows[t], site_cost(space, course, t, course.kept[0])
-        idle, w, least = (
-            (content if np.isnan(row["reset"]) else row["reset"]) * row["keep"] - row["drain"],
-            0.0,
-            np.inf,
-        )
+        row = course.rows[t]
+        (first, end) = site_cost(space, course, t, course.kept[0])
+        idle = (content if np.isnan(row["reset"]) else row["reset"]) * row["keep"] - row["drain"]
+        w = 0.0
+        least = np.inf
         wanted = -_FAR if course.is_eager else 0.0
         for way in range(4):
             middle, far = write_way(space, course, t, way, first, end, end)
@@ -59,10 +65,12 @@ def work_forward(
             if cost < least - 10 * noise(cost) or (
                 cost <= least + 10 * noise(cost) < np.inf and abs(given - wanted) < abs(w - wanted)
             ):
-                w, least = given, cost
+                w = given
+                least = cost
         if space.budget[FULL]:
             break
-        content, exported = max(idle - w, row["empty"]), w / (row["gain"] if w < 0 else row["loss"])
+        content = max(idle - w, row["empty"])
+        exported = w / (row["gain"] if w < 0 else row["loss"])
         flows[t, path[-1]] = 0.0 - exported
         # For a node that is no asset, `flows` holds what its children have yet to take.
         for k in range(len(path) - curves.is_asset[path[-1]] - 1, -1, -1):
@@ -70,13 +78,15 @@ def work_forward(
             taken = _split(pool, own[CHILDREN], own[CHILDREN + 1], own[ABOVE], own[ABOVE + 1], exported, 0.0)[
                 0
             ]
-            flows[t, path[k]], exported = taken, exported - taken
+            flows[t, path[k]] = taken
+            exported = exported - taken
         on_path = 1
         for n in range(1, len(curves.parent)):
             if on_path < len(path) and n == path[on_path]:
                 on_path += 1
                 continue
-            own, left = ranges[n], flows[t, curves.parent[n]]
+            own = ranges[n]
+            left = flows[t, curves.parent[n]]
             flows[t, n] = _split(
                 pool, own[WHOLE], own[WHOLE + 1], own[BEFORE], own[BEFORE + 1], left, curves.baseline[t, n]
             )[0]

@@ -40,7 +40,8 @@ class Course(NamedTuple):
 
 @routine
 def _load(pool: Rows, at: int, curves: StepCurves, k: int, sign: float) -> int:
-    first, end = curves.start[k], curves.start[k + 1]
+    first = curves.start[k]
+    end = curves.start[k + 1]
     for j in range(end - first):
         piece = curves.pieces[first + j if sign > 0 else end - 1 - j]
         lo, hi = (piece["lo"], piece["hi"]) if sign > 0 else (piece["hi"], piece["lo"])
@@ -51,8 +52,13 @@ def _load(pool: Rows, at: int, curves: StepCurves, k: int, sign: float) -> int:
 @routine
 def site_cost(space: Space, course: Course, t: int, at: int) -> tuple[int, int]:
     """The range of the site's least EUR/h at step t, as a function of what the store exports."""
-    curves, ranges, pool, path, cut = course.curves, course.ranges, space.pool, course.path, no_cut(np.inf)
-    base, on_path = t * len(curves.parent), len(path) - 1
+    curves = course.curves
+    ranges = course.ranges
+    pool = space.pool
+    path = course.path
+    cut = no_cut(np.inf)
+    base = t * len(curves.parent)
+    on_path = len(path) - 1
     for n in range(len(curves.parent)):
         load = curves.other_load[t, n]
         ranges[n, CHILDREN], at = at, write(pool, at, load, load, 0.0, 0.0, at, 0)
@@ -68,18 +74,17 @@ def site_cost(space: Space, course: Course, t: int, at: int) -> tuple[int, int]:
         )
         if not curves.is_asset[n]:
             first, at = at, add_own(space, ranges[n, CHILDREN], ranges[n, CHILDREN + 1], first, at, cut, at)
-        ranges[n, WHOLE], ranges[n, WHOLE + 1], ranges[n, BEFORE], ranges[n, BEFORE + 1] = (
-            first,
-            at,
-            above[0],
-            above[1],
-        )
+        ranges[n, WHOLE] = first
+        ranges[n, WHOLE + 1] = at
+        ranges[n, BEFORE] = above[0]
+        ranges[n, BEFORE + 1] = above[1]
         above[0], at = at, convolve(space, first, at, above[0], above[1], cut, at)
         above[1] = at
     first, at = at, _load(pool, at, curves, base, -1.0)
     for k in range(len(path) - curves.is_asset[path[-1]]):
         own = ranges[path[k]]
-        own[ABOVE], own[ABOVE + 1] = first, at
+        own[ABOVE] = first
+        own[ABOVE + 1] = at
         first, at = at, convolve(space, first, at, own[CHILDREN], own[CHILDREN + 1], cut, at)
         stop = (
             _load(pool, at, curves, base + path[k + 1], 1.0)
@@ -97,7 +102,8 @@ def _part(
     """Write the function from `lo` to `hi`, with its flows times `stretch` and its costs times `factor`."""
     for k in range(first, end):
         span = pool[k]
-        a, b = max(span["lo"], lo), min(span["hi"], hi)
+        a = max(span["lo"], lo)
+        b = min(span["hi"], hi)
         if a <= b + NEAR / 100:
             a = min(a, b) if a == span["lo"] else a
             at = write(
@@ -118,20 +124,29 @@ def write_way(
     space: Space, course: Course, t: int, way: int, first: int, end: int, at: int
 ) -> tuple[int, int]:
     """Write the step's cost of w, then the future's of the content, as far as one way of running has them."""
-    row, pool = course.rows[t], space.pool
+    row = course.rows[t]
+    pool = space.pool
     least_power = min(
         row["least_power"],
         course.curves.pieces[course.curves.start[t * len(course.curves.parent) + course.path[-1] + 1] - 1][
             "hi"
         ],
     )
-    low, high, bottom, top = 0.0, 0.0, -np.inf, np.inf
+    low = 0.0
+    high = 0.0
+    bottom = -np.inf
+    top = np.inf
     if way == DISCHARGING:
-        high, bottom = np.inf, row["least"]
+        high = np.inf
+        bottom = row["least"]
     elif way == CHARGING:
-        low, high, top = -np.inf, -least_power, row["most"]
+        low = -np.inf
+        high = -least_power
+        top = row["most"]
     elif way == FILLING_UP:
-        low, bottom, top = -least_power, row["most"], row["most"]
+        low = -least_power
+        bottom = row["most"]
+        top = row["most"]
     is_implied = way == IDLE and least_power == 0 and row["ceiling"] <= row["most"]
     if is_implied or (way == FILLING_UP and not (least_power and course.may_fill_up[t])):
         return at, at
@@ -153,7 +168,8 @@ def _append(pool: Rows, first: int, end: int, lo: float, hi: float, value: float
         if abs(value_at(last, lo) - value) + abs((last["slope"] - slope) * (hi - lo)) <= 100 * noise(value):
             last["hi"] = max(hi, last["hi"])
             return end
-        lo, hi = last["hi"], max(hi, last["hi"])
+        lo = last["hi"]
+        hi = max(hi, last["hi"])
     return write(pool, end, lo, hi, value, slope, end, 0)
 
 
@@ -165,10 +181,8 @@ def _keep(
     first = at
     for k in range(count):
         span = spans[k]
-        lo, hi = (
-            max((span["lo"] + drain) / keep, row["floor"]),
-            min((span["hi"] + drain) / keep, row["ceiling"]),
-        )
+        lo = max((span["lo"] + drain) / keep, row["floor"])
+        hi = min((span["hi"] + drain) / keep, row["ceiling"])
         if lo > hi + NEAR / 100:
             continue
         lo, hi = min(lo, row["ceiling"]), max(lo, hi)
@@ -188,15 +202,14 @@ def _keep(
 @routine
 def least_near(spans: Rows, first: int, end: int, x: float, near: float) -> float:
     """The least cost within `near` of x; infinite if there is none."""
-    cost, stop = np.inf, end
+    cost = np.inf
+    stop = end
     while first < stop:
         middle = (first + stop) // 2
         first, stop = (middle + 1, stop) if spans[middle]["hi"] < x - near else (first, middle)
     while first < end and spans[first]["lo"] <= x + near:
-        cost, first = (
-            min(cost, value_at(spans[first], clamp(x, spans[first]["lo"], spans[first]["hi"]))),
-            first + 1,
-        )
+        cost = min(cost, value_at(spans[first], clamp(x, spans[first]["lo"], spans[first]["hi"])))
+        first = first + 1
     return cost
 
 
@@ -206,9 +219,15 @@ def work_back(space: Space, course: Course, ends: Ends, last: int, stop: int) ->
 
     Return the step that is next; the pool is too small for it if the space is full.
     """
-    pool, rows, kept = space.pool, course.rows, course.kept
+    pool = space.pool
+    rows = course.rows
+    kept = course.kept
     for t in range(last, stop - 1, -1):
-        row, at, keep, drain, count = rows[max(t, 0)], kept[t + 1], 1.0, 0.0, 0
+        row = rows[max(t, 0)]
+        at = kept[t + 1]
+        keep = 1.0
+        drain = 0.0
+        count = 0
         if t + 1 == len(rows):
             span = 1.0 + row["ceiling"] - row["floor"] + abs(ends.content - row["floor"])
             count = write(
@@ -216,7 +235,8 @@ def work_back(space: Space, course: Course, ends: Ends, last: int, stop: int) ->
             )
             count = write(space.back, count, ends.content, ends.content + span, 0.0, -ends.gained, 1, 0)
         else:
-            (first, end), after = site_cost(space, course, t + 1, at), rows[t + 1]
+            (first, end) = site_cost(space, course, t + 1, at)
+            after = rows[t + 1]
             top = end
             for way in range(4):
                 middle, far = write_way(space, course, t + 1, way, first, end, top)
@@ -225,17 +245,17 @@ def work_back(space: Space, course: Course, ends: Ends, last: int, stop: int) ->
                     pool[top]["left"], top = top, top + 1
             for k in range(min(top - end, len(space.front) - 1)):
                 space.front[k] = pool[end + k]
-            count, keep, drain = envelope(space, top - end, at) - at, after["keep"], after["drain"]
+            count = envelope(space, top - end, at) - at
+            keep = after["keep"]
+            drain = after["drain"]
             if is_full(pool, top, space.budget) or is_full(space.back, count, space.budget):
                 return t
             for k in range(count):
                 space.back[k] = pool[at + k]
             if not np.isnan(after["reset"]):
-                value, keep, drain = (
-                    least_near(space.back, 0, count, after["reset"] * keep - drain, NEAR),
-                    1.0,
-                    0.0,
-                )
+                value = least_near(space.back, 0, count, after["reset"] * keep - drain, NEAR)
+                keep = 1.0
+                drain = 0.0
                 count = (
                     write(space.back, 0, row["floor"], row["ceiling"], value, 0.0, 0, 0)
                     if value < np.inf
@@ -247,5 +267,6 @@ def work_back(space: Space, course: Course, ends: Ends, last: int, stop: int) ->
         end = _keep(pool, space.back, count, row, keep, drain, least, at)
         if is_full(pool, end, space.budget):
             return t
-        kept[t], course.offset[t] = end, least + (course.offset[t + 1] if t + 1 < len(rows) else 0.0)
+        kept[t] = end
+        course.offset[t] = least + (course.offset[t + 1] if t + 1 < len(rows) else 0.0)
     return stop - 1

@@ -41,14 +41,16 @@ def push(pool: Floats, first: int, end: int, length: float, slope: float) -> int
         if slope != pool[end, 1]:
             slope = (slope * length + pool[end, 1] * pool[end, 0]) / (length + pool[end, 0])
         length += pool[end, 0]
-    pool[end, 0], pool[end, 1] = length, slope
+    pool[end, 0] = length
+    pool[end, 1] = slope
     return end + 1
 
 
 @step
 def loaded(pool: Floats, at: int, pieces: Rows, first: int, end: int, sign: float) -> Convex:
     """A convex curve as a function of `sign` times its flow."""
-    edge, stop = pieces[first if sign > 0 else end - 1], at
+    edge = pieces[first if sign > 0 else end - 1]
+    stop = at
     for k in range(end - first):
         piece = pieces[first + k if sign > 0 else end - 1 - k]
         stop = push(pool, at, stop, piece["hi"] - piece["lo"], sign * piece["slope"])
@@ -59,21 +61,29 @@ def loaded(pool: Floats, at: int, pieces: Rows, first: int, end: int, sign: floa
 @step
 def convolved(pool: Floats, at: int, a: Convex, b: Convex) -> Convex:
     """The least cost of each sum of a flow on `a` and one on `b`."""
-    i, j, stop = a.first, b.first, at
+    i = a.first
+    j = b.first
+    stop = at
     while i < a.end or j < b.end:
         if j == b.end or (i < a.end and pool[i, 1] <= pool[j, 1]):
-            stop, i = push(pool, at, stop, pool[i, 0], pool[i, 1]), i + 1
+            stop = push(pool, at, stop, pool[i, 0], pool[i, 1])
+            i = i + 1
         else:
-            stop, j = push(pool, at, stop, pool[j, 0], pool[j, 1]), j + 1
+            stop = push(pool, at, stop, pool[j, 0], pool[j, 1])
+            j = j + 1
     return Convex(a.lo + b.lo, a.value + b.value, at, stop)
 
 
 @step
 def _from(pool: Floats, f: Convex, x: float) -> tuple[int, float, float]:
     """The segment of `f` that goes on from x, what is left of it, and the cost at x; NaN beyond its end."""
-    k, skip, value = f.first, x - f.lo, f.value
+    k = f.first
+    skip = x - f.lo
+    value = f.value
     while k < f.end and pool[k, 0] <= skip:
-        k, skip, value = k + 1, skip - pool[k, 0], value + pool[k, 0] * pool[k, 1]
+        value = value + pool[k, 0] * pool[k, 1]
+        skip = skip - pool[k, 0]
+        k = k + 1
     if k == f.end:
         return k, 0.0, value if skip <= tolerance(x) else np.nan
     return k, pool[k, 0] - skip, value + skip * pool[k, 1]
@@ -82,19 +92,21 @@ def _from(pool: Floats, f: Convex, x: float) -> tuple[int, float, float]:
 @step
 def added(pool: Floats, at: int, a: Convex, b: Convex) -> Convex:
     """The sum of two functions, on the flows that both have."""
-    lo, stop = max(a.lo, b.lo), at
-    (i, left_a, cost_a), (j, left_b, cost_b) = _from(pool, a, lo), _from(pool, b, lo)
+    lo = max(a.lo, b.lo)
+    stop = at
+    (i, left_a, cost_a) = _from(pool, a, lo)
+    (j, left_b, cost_b) = _from(pool, b, lo)
     while i < a.end and j < b.end:
         length = min(left_a, left_b)
-        stop, left_a, left_b = (
-            push(pool, at, stop, length, pool[i, 1] + pool[j, 1]),
-            left_a - length,
-            left_b - length,
-        )
+        stop = push(pool, at, stop, length, pool[i, 1] + pool[j, 1])
+        left_a = left_a - length
+        left_b = left_b - length
         if left_a <= 0:
-            i, left_a = i + 1, pool[i + 1, 0]
+            left_a = pool[i + 1, 0]
+            i = i + 1
         if left_b <= 0:
-            j, left_b = j + 1, pool[j + 1, 0]
+            left_b = pool[j + 1, 0]
+            j = j + 1
     return Convex(np.nan if np.isnan(cost_a + cost_b + a.lo + b.lo) else lo, cost_a + cost_b, at, stop)
 
 
@@ -118,9 +130,15 @@ def sum_up(
 
     The nodes on `work.path` are left out; if that is only the root, node `own` has `curve` for its own.
     """
-    pool, sums, at, on_path = work.pool, work.sums, curve.end, len(work.path) - 1
+    pool = work.pool
+    sums = work.sums
+    at = curve.end
+    on_path = len(work.path) - 1
     for n in range(len(parent)):
-        sums[n, 0], sums[n, 1], sums[n, 2], sums[n, 3] = loads[n], 0.0, 0.0, 0.0
+        sums[n, 0] = loads[n]
+        sums[n, 1] = 0.0
+        sums[n, 2] = 0.0
+        sums[n, 3] = 0.0
     for n in range(len(parent) - 1, 0, -1):
         if n == work.path[on_path]:
             on_path -= 1
@@ -137,12 +155,10 @@ def sum_up(
         else:
             f = convolved(pool, at, f, others)
             at = f.end
-        sums[parent[n], 0], sums[parent[n], 1], sums[parent[n], 2], sums[parent[n], 3] = (
-            f.lo,
-            f.value,
-            f.first,
-            f.end,
-        )
+        sums[parent[n], 0] = f.lo
+        sums[parent[n], 1] = f.value
+        sums[parent[n], 2] = f.first
+        sums[parent[n], 3] = f.end
     return at
 
 
@@ -154,7 +170,8 @@ def cost_of_store(
 
     If the path ends in a node that is no asset, there is no store, and the only flow is 0.
     """
-    pool, none = work.pool, Convex(0.0, 0.0, 0, 0)
+    pool = work.pool
+    none = Convex(0.0, 0.0, 0, 0)
     at = sum_up(work, parent, is_asset, start, pieces, loads, -1, none)
     f = loaded(pool, at, pieces, start[0], start[1], -1.0)
     for k in range(len(work.path)):

@@ -73,7 +73,8 @@ def _best_move(
     free_from: int,
 ) -> tuple[float, float]:
     """Lines 19 to 21: of the moves to each breakpoint and over the whole usable length, the cheapest."""
-    best, length = np.inf, 0.0
+    best = np.inf
+    length = 0.0
     n = asset
     while n >= 0:
         for k in range(start[n], start[n + 1]):
@@ -84,7 +85,8 @@ def _best_move(
                     if rate < best - _LEAST_GAIN or (
                         rate <= best + _LEAST_GAIN and rate < np.inf and distance > length
                     ):
-                        best, length = rate, distance
+                        best = rate
+                        length = distance
         n = parent[n] if n else -1
     return best, sign * length
 
@@ -100,14 +102,18 @@ def _apply(parent: Ints, flows: Floats, n: int, move: float) -> None:
 def improve(parent: Ints, is_asset: Flags, start: Ints, pieces: Rows, flows: Floats, rounds: int) -> bool:
     """Make the most profitable move per kW, at most `rounds` times. Return whether none is left."""
     for _ in range(rounds):
-        best, mover, best_move = -_LEAST_GAIN, -1, 0.0
+        best = -_LEAST_GAIN
+        mover = -1
+        best_move = 0.0
         for sign in (-1.0, 1.0):
             usable = _usable(start, pieces, flows[0], sign)
             for asset in range(len(parent)):
                 if is_asset[asset]:
                     rate, move = _best_move(parent, start, pieces, flows, asset, sign, usable, -1)
                     if rate < best:
-                        best, mover, best_move = rate, asset, move
+                        best = rate
+                        mover = asset
+                        best_move = move
         if mover < 0:
             return True
         _apply(parent, flows, mover, best_move)
@@ -120,7 +126,9 @@ def repair(parent: Ints, is_asset: Flags, start: Ints, pieces: Rows, flows: Floa
     while _outside(start, pieces, n, flows[n]) != 0:
         excess = _outside(start, pieces, n, flows[n])
         sign = -1.0 if excess > 0 else 1.0
-        best, mover, best_move = np.inf, -1, 0.0
+        best = np.inf
+        mover = -1
+        best_move = 0.0
         width = pieces[start[n + 1] - 1]["hi"] - pieces[start[n]]["lo"]
         # Only if no move fits the excess may one jump over a gap and land further inside.
         for usable in (abs(excess), abs(excess) + width):
@@ -130,7 +138,9 @@ def repair(parent: Ints, is_asset: Flags, start: Ints, pieces: Rows, flows: Floa
                 if is_asset[asset]:
                     rate, move = _best_move(parent, start, pieces, flows, asset, sign, usable, n)
                     if rate < best:
-                        best, mover, best_move = rate, asset, move
+                        best = rate
+                        mover = asset
+                        best_move = move
             if mover >= 0:
                 break
         if mover < 0:

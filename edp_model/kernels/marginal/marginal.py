@@ -31,7 +31,8 @@ def _price_for(
     is_quadratic: bool,
 ) -> float:
     """The price between `lo` and `hi` at which the children of `top` import `flow`."""
-    price, last_step = (lo + hi) / 2, np.inf
+    price = (lo + hi) / 2
+    last_step = np.inf
     for _ in range(300):
         if hi - lo <= 4e-16 * max(abs(lo), abs(hi)) + 1e-18:
             break
@@ -46,9 +47,11 @@ def _price_for(
         skip = room if rise == 0 or (abs(move) > room and is_quadratic) else 0.0
         lo, hi = (min(price + skip, hi), hi) if total < flow else (lo, max(price - skip, lo))
         if lo < price + move < hi and abs(move) < 0.7 * last_step:
-            price, last_step = price + move, abs(move)
+            price = price + move
+            last_step = abs(move)
         else:
-            price, last_step = (lo + hi) / 2, np.inf
+            price = (lo + hi) / 2
+            last_step = np.inf
     return (lo + hi) / 2
 
 
@@ -58,18 +61,18 @@ def _ramps(
 ) -> tuple[Rows, Ints]:
     """The marginal costs at the ends of every piece, and the first node past each subtree."""
     count = len(parent)
-    ramps, after, scratch = np.empty(len(pieces), RAMP), np.arange(1, count + 1), np.empty(count)
+    ramps = np.empty(len(pieces), RAMP)
+    after = np.arange(1, count + 1)
+    scratch = np.empty(count)
     curves = (start, pieces, ramps, term_start, terms, optimum)
     is_quadratic = True  # Then flows are straight in the price between corners.
     for k in range(len(terms)):
         is_quadratic &= terms[k]["power"] == 2
     # Over each node's children: their least and greatest flow, and the prices that bring them there.
-    least, most, cheapest, dearest = (
-        np.zeros(count),
-        np.zeros(count),
-        np.full(count, np.inf),
-        np.full(count, -np.inf),
-    )
+    least = np.zeros(count)
+    most = np.zeros(count)
+    cheapest = np.full(count, np.inf)
+    dearest = np.full(count, -np.inf)
     for n in range(count - 1, -1, -1):
         inner = cheapest[n]
         for j in range(start[n], start[n + 1] + 1):
@@ -85,13 +88,14 @@ def _ramps(
             if j < start[n + 1]:
                 ramps[j]["low"] = inner + pieces[j]["slope"]
         if n:
-            up, first, last = parent[n], start[n], start[n + 1] - 1
+            up = parent[n]
+            first = start[n]
+            last = start[n + 1] - 1
             after[up] = max(after[up], after[n])
-            least[up], most[up] = least[up] + pieces[first]["lo"], most[up] + pieces[last]["hi"]
-            cheapest[up], dearest[up] = (
-                min(cheapest[up], ramps[first]["low"]),
-                max(dearest[up], ramps[last]["high"]),
-            )
+            least[up] = least[up] + pieces[first]["lo"]
+            most[up] = most[up] + pieces[last]["hi"]
+            cheapest[up] = min(cheapest[up], ramps[first]["low"])
+            dearest[up] = max(dearest[up], ramps[last]["high"])
     return ramps, after
 
 
@@ -110,28 +114,36 @@ def _straighten(parent: Ints, after: Ints, curves: _Curves, width: float) -> tup
     Also the lower bound that the prices give.
     """
     start, pieces, ramps, term_start, terms, optimum = curves
-    prices, out_start, out = np.zeros(len(parent)), np.zeros_like(start), np.empty(len(pieces), PIECE)
-    bound, end, scale = 0.0, 0, 1e-6
+    prices = np.zeros(len(parent))
+    out_start = np.zeros_like(start)
+    out = np.empty(len(pieces), PIECE)
+    bound = 0.0
+    end = 0
+    scale = 1e-6
     for n in range(len(parent)):
-        seen, first, last = prices[parent[n]] if n else 0.0, term_start[n], term_start[n + 1]
+        seen = prices[parent[n]] if n else 0.0
+        first = term_start[n]
+        last = term_start[n + 1]
         if after[n] > n + 1:
             prices[n] = _inner_price(pieces, ramps, start[n], start[n + 1], seen)
             scale = max(scale, abs(prices[n]))
-        lo, hi, flow = -np.inf, np.inf, 0.0
+        lo = -np.inf
+        hi = np.inf
+        flow = 0.0
         if last > first:
             flow = asset_flow(n, seen, curves)[0]
-            lo, hi = (
-                asset_flow(n, seen - width * scale, curves)[0],
-                asset_flow(n, seen + width * scale, curves)[0],
-            )
-        least, tilt = np.inf, prices[n] - seen
+            lo = asset_flow(n, seen - width * scale, curves)[0]
+            hi = asset_flow(n, seen + width * scale, curves)[0]
+        least = np.inf
+        tilt = prices[n] - seen
         for k in range(start[n], start[n + 1]):
             piece = pieces[k]
             x = clamp(flow, piece["lo"], piece["hi"]) if last > first else piece["lo"]
             if last == first and piece["slope"] + tilt < 0:
                 x = piece["hi"]
             least = min(least, cost_at(piece, x) + bend_at(terms, first, last, x - optimum[n])[0] + tilt * x)
-            left, right = max(piece["lo"], min(lo, hi)), min(piece["hi"], hi)
+            left = max(piece["lo"], min(lo, hi))
+            right = min(piece["hi"], hi)
             if left < right or (left == right and end == out_start[n]):
                 slope = piece["slope"] + bend_at(terms, first, last, (left + right) / 2 - optimum[n])[1]
                 put(out, end, left, right, left, 0.0, slope)

@@ -19,8 +19,10 @@ def _nearest_runs(
     parent: Ints, is_asset: Flags, start: Ints, pieces: Rows, flows: Floats
 ) -> tuple[Ints, Rows]:
     """Each node's curve, cut down to the convex run that is nearest to its flow."""
-    chosen, begins = locate(start, pieces, totals(parent, is_asset, flows))[0], run_starts(start, pieces)[0]
-    run_start, out = np.zeros_like(start), np.empty_like(pieces)
+    chosen = locate(start, pieces, totals(parent, is_asset, flows))[0]
+    begins = run_starts(start, pieces)[0]
+    run_start = np.zeros_like(start)
+    out = np.empty_like(pieces)
     end = 0
     for n in range(len(chosen)):
         first = chosen[n]
@@ -78,14 +80,16 @@ def _return_idle(
         shift = baseline[asset] - flows[asset]
         if not is_asset[asset] or shift == 0:
             continue
-        n, rise = asset, 0.0
+        n = asset
+        rise = 0.0
         while n >= 0:
             rise += _own_cost(start, pieces, n, flows[n] + shift) - _own_cost(start, pieces, n, flows[n])
             if n == asset:
                 free[asset] = rise >= -1e-12
             n = parent[n]
         if rise <= 1e-12:
-            n, free[asset] = asset, False
+            n = asset
+            free[asset] = False
             while n >= 0:
                 flows[n] += shift
                 n = parent[n]

@@ -19,7 +19,8 @@ def _on_ramp(
     pieces: Rows, ramps: Rows, k: int, terms: Rows, first: int, end: int, optimum: float, price: float
 ) -> tuple[float, float]:
     """The flow on a curved piece whose marginal cost is `price`, and how fast it rises with the price."""
-    lo, hi = pieces[k]["lo"], pieces[k]["hi"]
+    lo = pieces[k]["lo"]
+    hi = pieces[k]["hi"]
     rate = (hi - lo) / (ramps[k]["high"] - ramps[k]["low"])
     x = lo + rate * (price - ramps[k]["low"])
     for _ in range(100):  # Newton's method within a bracket. For a quadratic, the first guess is right.
@@ -84,21 +85,28 @@ def children_flow(
     Also how far the price can fall and rise before any node moves to another piece. `after[n]` is the first
     node past n's subtree, and `prices` is scratch space.
     """
-    start, pieces, ramps = curves[0], curves[1], curves[2]
+    start = curves[0]
+    pieces = curves[1]
+    ramps = curves[2]
     total = rise = 0.0
     fall_room = rise_room = np.inf
-    prices[top], n = price, top + 1
+    prices[top] = price
+    n = top + 1
     while n < after[top]:
-        seen, following = prices[parent[n]], after[n]
+        seen = prices[parent[n]]
+        following = after[n]
         if following == n + 1:
             flow, rate, below, above = asset_flow(n, seen, curves)
-            total, rise = total + flow, rise + rate
+            total = total + flow
+            rise = rise + rate
         else:
             k, inside, below, above = position(ramps, start[n], start[n + 1], seen)
             if inside:
-                prices[n], following = seen - pieces[k]["slope"], n + 1
+                prices[n] = seen - pieces[k]["slope"]
+                following = n + 1
             else:
                 total += corner(pieces, k, start[n + 1])
-        fall_room, rise_room = min(fall_room, seen - below), min(rise_room, above - seen)
+        fall_room = min(fall_room, seen - below)
+        rise_room = min(rise_room, above - seen)
         n = following
     return total, rise, fall_room, rise_room

@@ -25,9 +25,12 @@ def _make_gains(
     moves: Rows, first: int, end: int, back: Rows, back_end: int, sign: float, flows: Floats
 ) -> tuple[int, int, float]:
     """Make the moves that gain; each becomes a move back. Return both lists' ends and the kW moved."""
-    kept, moved = first, 0.0
+    kept = first
+    moved = 0.0
     for k in range(first, end):
-        cost, length, asset = moves[k]["cost"], moves[k]["length"], moves[k]["asset"]
+        cost = moves[k]["cost"]
+        length = moves[k]["length"]
+        asset = moves[k]["asset"]
         if cost < 0:
             flows[asset] += sign * length
             moved += length
@@ -96,21 +99,28 @@ def merge_into(
     parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: Rows, lists: Lists, flows: Floats
 ) -> None:
     """Write what `merge` returns in `flows`."""
-    count, (down, up, down_first, up_first) = len(parent), lists
+    count = len(parent)
+    (down, up, down_first, up_first) = lists
     # The lists are stacks. Nodes come in reverse pre-order, so the moves of a node's subtree are on top,
     # from down_first[n] and up_first[n] on; both are -1 until its first child has been seen.
     for n in range(count):
-        flows[n], down_first[n], up_first[n] = 0.0, -1, -1
+        flows[n] = 0.0
+        down_first[n] = -1
+        up_first[n] = -1
     down_end = up_end = 0
     price = _steepest_price(is_asset, start, pieces)
     for n in range(count - 1, -1, -1):
         if down_first[n] < 0:
-            down_first[n], up_first[n] = down_end, up_end
-        lo, hi = pieces[start[n]]["lo"], pieces[start[n + 1] - 1]["hi"]
+            down_first[n] = down_end
+            up_first[n] = up_end
+        lo = pieces[start[n]]["lo"]
+        hi = pieces[start[n + 1] - 1]["hi"]
         if is_asset[n]:
             flow = flows[n] = clamp(baseline[n], lo, hi)
             for k in range(start[n], start[n + 1]):
-                left, right, slope = pieces[k]["lo"], pieces[k]["hi"], pieces[k]["slope"]
+                left = pieces[k]["lo"]
+                right = pieces[k]["hi"]
+                slope = pieces[k]["slope"]
                 extra = _RELUCTANCE * (price + abs(slope))
                 if left < min(right, flow):
                     down_end = push(down, down_end, extra - slope, min(right, flow) - left, n)
@@ -130,7 +140,8 @@ def merge_into(
         if n:
             flows[parent[n]] += flow - fell + rose
             if down_first[parent[n]] < 0:
-                down_first[parent[n]], up_first[parent[n]] = down_first[n], up_first[n]
+                down_first[parent[n]] = down_first[n]
+                up_first[parent[n]] = up_first[n]
 
 
 @kernel

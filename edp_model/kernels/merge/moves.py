@@ -15,17 +15,22 @@ _SLIVER = 1e-11
 def push(moves: Rows, end: int, cost: float, length: float, asset: int) -> int:
     """Write a move at `end`, and return the next position."""
     move = moves[end]
-    move["cost"], move["length"], move["asset"] = cost, length, asset
+    move["cost"] = cost
+    move["length"] = length
+    move["asset"] = asset
     return end + 1
 
 
 @step
 def _partition(moves: Rows, first: int, end: int, pivot: float) -> tuple[int, float]:
     """Bring the moves that cost less than `pivot` to the front. Return their end and their total length."""
-    cut, total = first, 0.0
+    cut = first
+    total = 0.0
     for k in range(first, end):
         # No branch here: it would be mispredicted half of the time.
-        cost, length, asset = moves[k]["cost"], moves[k]["length"], moves[k]["asset"]
+        cost = moves[k]["cost"]
+        length = moves[k]["length"]
+        asset = moves[k]["asset"]
         push(moves, k, moves[cut]["cost"], moves[cut]["length"], moves[cut]["asset"])
         push(moves, cut, cost, length, asset)
         cut += cost < pivot
@@ -55,7 +60,9 @@ def cheapest(moves: Rows, first: int, end: int, amount: float) -> tuple[int, int
     if amount >= total - min(1e-12 * total, 1e-8):
         return end, end
     # Invariant: moves before `lo` are taken, those from `hi` on are not, and `amount` is still to be found.
-    lo, hi, all_equal = first, end, False
+    lo = first
+    hi = end
+    all_equal = False
     while hi - lo > 1 and not all_equal:
         pivot = _pivot(moves, lo, hi)
         cut, total = _partition(moves, lo, hi, pivot)
@@ -65,7 +72,8 @@ def cheapest(moves: Rows, first: int, end: int, amount: float) -> tuple[int, int
         if total > amount:
             hi = cut
         else:
-            lo, amount = cut, amount - total
+            lo = cut
+            amount = amount - total
     while lo < hi and moves[lo]["length"] <= amount + _SLIVER:
         amount -= moves[lo]["length"]
         lo += 1

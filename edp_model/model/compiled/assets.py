@@ -17,7 +17,8 @@ from .tariffs import add_charge
 
 @step
 def _put_band(bands: Rows, b: int, lo: float, hi: float) -> int:
-    bands[b]["lo"], bands[b]["hi"] = lo, hi
+    bands[b]["lo"] = lo
+    bands[b]["hi"] = hi
     return b + 1
 
 
@@ -45,7 +46,8 @@ def limit_bands(node: Any, bands: Rows, first: int, end: int, low: float, high: 
 
     Without bands, `low` and `high` are the extent of its costs, which stands in for a limit that is left out.
     """
-    least, most = node["min_import"], node["max_import"]
+    least = node["min_import"]
+    most = node["max_import"]
     if first == end:
         low = least if least > -np.inf else min(low, most)
         return _put_band(bands, end, low, most if most < np.inf else max(high, low)), True
@@ -75,7 +77,10 @@ def nearest(bands: Rows, first: int, end: int, flow: float) -> float:
 @step
 def add_side(pieces: Rows, end: int, side: Floats, optimum: float, sign: float) -> tuple[int, float]:
     """One side of a deviation, whose last rate runs on. Also return the flow at which its lengths end."""
-    first, near, cost, distance = end, optimum, 0.0, 0.0
+    first = end
+    near = optimum
+    cost = 0.0
+    distance = 0.0
     for k in range(max(len(side), 1)):
         length, rate = (side[k, 0], side[k, 1]) if len(side) else (0.0, 0.0)
         distance += length
@@ -83,7 +88,8 @@ def add_side(pieces: Rows, end: int, side: Floats, optimum: float, sign: float) 
         if far != near:
             put(pieces, end, min(near, far), max(near, far), near, cost, sign * rate)
             end += 1
-        near, cost = far, cost + length * rate
+        near = far
+        cost = cost + length * rate
     for k in range((end - first) // 2 if sign < 0 else 0):
         _copy(pieces, end, first + k)
         _copy(pieces, first + k, end - 1 - k)
@@ -100,13 +106,19 @@ def _copy(pieces: Rows, to: int, source: int) -> None:
 @routine
 def add_points(pieces: Rows, end: int, points: Floats) -> tuple[int, float]:
     """The pieces between cost points. Also return the cheapest flow; of several, the one nearest to zero."""
-    least, cheapest, k = np.inf, np.inf, 0
+    least = np.inf
+    cheapest = np.inf
+    k = 0
     while k < len(points):
-        first, x, lowest = k, points[k, 0], np.inf
+        first = k
+        x = points[k, 0]
+        lowest = np.inf
         while (k < len(points) and points[k, 0] == x) or k == first:
-            lowest, k = min(lowest, points[k, 1]), k + 1
+            lowest = min(lowest, points[k, 1])
+            k = k + 1
         if lowest < least or (lowest == least and abs(x) < abs(cheapest)):
-            least, cheapest = lowest, x
+            least = lowest
+            cheapest = x
         if first == 0:
             put(pieces, end, -np.inf, x, x, lowest, 0.0)
             end += 1
@@ -116,7 +128,9 @@ def add_points(pieces: Rows, end: int, points: Floats) -> tuple[int, float]:
         if k == len(points):
             put(pieces, end, x, np.inf, x, lowest, 0.0)
         else:
-            cost, next_x, next_cost = points[k - 1, 1], points[k, 0], points[k, 1]
+            cost = points[k - 1, 1]
+            next_x = points[k, 0]
+            next_cost = points[k, 1]
             at, value = (x, cost) if abs(x) <= abs(next_x) else (next_x, next_cost)
             put(pieces, end, x, next_x, at, value, (next_cost - cost) / (next_x - x))
             if x < 0 < next_x and cost == next_cost == least:
@@ -143,7 +157,9 @@ def add_startup(node: Any, pieces: Rows, first: int, end: int, high: float, star
             _copy(pieces, j + moved, j)
         cost = min(cost_at(pieces[k], 0.0), cost_at(pieces[k + 2], 0.0))
         put(pieces, k + 1, 0.0, 0.0, 0.0, cost, 0.0)
-        pieces[k]["hi"], pieces[k + 2]["lo"], end = 0.0, 0.0, end + moved
+        pieces[k]["hi"] = 0.0
+        pieces[k + 2]["lo"] = 0.0
+        end = end + moved
     for j in range(first, end):
         if j <= k or (j > k + 1 and high > 0):
             pieces[j]["value"] += start_cost / _payback_hours(node["min_on_minutes"])
@@ -162,7 +178,8 @@ def _off_band(bands: Rows, first: int, end: int) -> int:
 @routine
 def add_steadiness(node: Any, charges: Rows, end: int, bands: Rows, band: int, band_end: int) -> int:
     """What it costs to leave `last_import`."""
-    last, off = node["last_import"], _off_band(bands, band, band_end)
+    last = node["last_import"]
+    off = _off_band(bands, band, band_end)
     if node["move_cost"]:
         end = add_charge(charges, end, last, 0.0, -node["move_cost"], node["move_cost"], 0)
     if node["switch_cost"] and off >= 0:

@@ -13,7 +13,8 @@ from .tabulate import Tables
 @step
 def own_cost(site: Tables, n: int, flow: float) -> float:
     """What asset n's pieces and terms cost at a flow. At a jump, the lower cost holds."""
-    cost, slack = np.inf, tolerance(flow)
+    cost = np.inf
+    slack = tolerance(flow)
     for k in range(site.deviation.start[n], site.deviation.start[n + 1]):
         if site.deviation.rows[k]["lo"] - slack <= flow <= site.deviation.rows[k]["hi"] + slack:
             cost = min(cost, cost_at(site.deviation.rows[k], flow))
@@ -66,9 +67,13 @@ def _digest(site: Tables, n: int) -> np.uint64:
 @routine
 def _share(site: Tables, members: Ints, flows: Floats) -> None:
     """Spread the members' flows as evenly as cost and bands permit. Earlier members get the smaller cut."""
-    first, total, cost, least_on = members[0], 0.0, 0.0, np.inf
+    first = members[0]
+    total = 0.0
+    cost = 0.0
+    least_on = np.inf
     for n in members:
-        total, cost = total + flows[n], cost + _cost(site, first, flows[n])
+        total = total + flows[n]
+        cost = cost + _cost(site, first, flows[n])
     for b in range(site.bands.start[first], site.bands.start[first + 1]):
         for edge in (site.bands.rows[b]["lo"], site.bands.rows[b]["hi"]):
             least_on = min(least_on, abs(edge)) if edge else least_on
@@ -93,9 +98,12 @@ def share_cuts(site: Tables, flows: Floats, owed: Floats) -> bool:
     Where some must get less than others, those that are `owed` most get the smallest cut. An asset that is
     owed NaN is left alone.
     """
-    count, found = len(flows), False
+    count = len(flows)
+    found = False
     # A hash table of the groups: a slot has a digest and the last asset, from which `earlier` leads on.
-    digests, last, earlier = np.zeros(2 * count, np.uint64), np.full(2 * count, -1), np.full(count, -1)
+    digests = np.zeros(2 * count, np.uint64)
+    last = np.full(2 * count, -1)
+    earlier = np.full(count, -1)
     for n in range(count):
         if site.is_asset[n] and not np.isnan(owed[n]):
             digest = _digest(site, n)
@@ -105,13 +113,17 @@ def share_cuts(site: Tables, flows: Floats, owed: Floats) -> bool:
             digests[slot], earlier[n], last[slot] = digest, last[slot], n
     members = np.empty(count, np.int64)
     for n in last:
-        size, differ = 0, False
+        size = 0
+        differ = False
         while n >= 0:
             k = size
             while k and owed[members[k - 1]] > owed[n]:
-                members[k], k = members[k - 1], k - 1
-            members[k], size = n, size + 1
-            differ, n = differ or (earlier[n] >= 0 and flows[earlier[n]] != flows[n]), earlier[n]
+                members[k] = members[k - 1]
+                k = k - 1
+            members[k] = n
+            size = size + 1
+            differ = differ or (earlier[n] >= 0 and flows[earlier[n]] != flows[n])
+            n = earlier[n]
         if differ:
             for k in range(size // 2):
                 members[k], members[size - 1 - k] = members[size - 1 - k], members[k]

@@ -30,7 +30,8 @@ class Feed(NamedTuple):
 @step
 def write_step(site: SiteArrays, feed: Feed, t: int) -> None:
     for k in range(len(feed.slots)):
-        slot, level = feed.slots[k], feed.levels[t - feed.first, k]
+        slot = feed.slots[k]
+        level = feed.levels[t - feed.first, k]
         if slot < 0:
             old, site.pairs[~slot // 2, ~slot % 2] = site.pairs[~slot // 2, ~slot % 2], level
         else:

@@ -18,15 +18,25 @@ def imbalance_estimates(rows: Floats, known: Ints, times: Floats) -> Floats:
     """
     found = np.full((len(times), 4), np.nan)
     for t in range(len(times)):
-        up, down, rose, fell, k = -np.inf, np.inf, False, False, known[t] - 1
+        up = -np.inf
+        down = np.inf
+        rose = False
+        fell = False
+        k = known[t] - 1
         while k >= 0 and rows[k, 0] >= times[t] // QUARTER * QUARTER:
-            up, down = rows[k, 2] if rows[k, 2] > up else up, rows[k, 3] if rows[k, 3] < down else down
+            up = rows[k, 2] if rows[k, 2] > up else up
+            down = rows[k, 3] if rows[k, 3] < down else down
             if k < known[t] - 1:
-                rose, fell = rose or rows[k + 1, 1] > rows[k, 1], fell or rows[k + 1, 1] < rows[k, 1]
+                rose = rose or rows[k + 1, 1] > rows[k, 1]
+                fell = fell or rows[k + 1, 1] < rows[k, 1]
             k -= 1
         if known[t]:
-            has_up, has_down, mid = up > -np.inf, down < np.inf, rows[known[t] - 1, 4]
+            has_up = up > -np.inf
+            has_down = down < np.inf
+            mid = rows[known[t] - 1, 4]
             both = (2 if rose else -1) if fell else 1
             found[t, 0] = both if has_up and has_down else int(has_up) - int(has_down)
-            found[t, 1], found[t, 2], found[t, 3] = up if has_up else mid, down if has_down else mid, mid
+            found[t, 1] = up if has_up else mid
+            found[t, 2] = down if has_down else mid
+            found[t, 3] = mid
     return found

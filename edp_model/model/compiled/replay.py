@@ -65,7 +65,8 @@ def replay(
                 costs[SHORTFALL, t] += (
                     carry_store(node, flows[t, n], hours, hours) * node["miss_cost"] / hours
                 )
-                contents[stores, t], stores = node["state"] * node["kwh_per_unit"], stores + 1
+                contents[stores, t] = node["state"] * node["kwh_per_unit"]
+                stores = stores + 1
         for n in range(len(site.nodes) - 1 if which != GIVEN or len(beyond) else 0, 0, -1):
             flows[t, site.parent[n]] += flows[t, n]
             if len(beyond) and not out.is_asset[n]:

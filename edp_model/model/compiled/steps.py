@@ -18,26 +18,35 @@ from .tariffs import add_charge
 @step
 def describe_store(node: Any, row: Any, hours: float, out: Tables, n: int) -> None:
     """Fill a store's row, and make its bands those of this step, with no gap below its least power."""
-    bands, first, end = out.bands.rows, out.bands.start[n], out.bands.start[n + 1]
+    bands = out.bands.rows
+    first = out.bands.start[n]
+    end = out.bands.start[n + 1]
     share = presence(node, hours)
-    high, low, row["least_power"] = node["most_in"] * share, -node["most_out"] * share, 0.0
+    high = node["most_in"] * share
+    low = -node["most_out"] * share
+    row["least_power"] = 0.0
     for b in range(first + 1, end):
         if bands[b - 1]["hi"] == 0 and high > 0:
             row["least_power"], bands[b]["lo"] = bands[b]["lo"], 0.0
     for b in range(first, end):  # A band beyond this step's range shrinks to a point of the one before it.
-        lo, hi = max(bands[b]["lo"], low), min(bands[b]["hi"], high)
+        lo = max(bands[b]["lo"], low)
+        hi = min(bands[b]["hi"], high)
         if lo > hi:
             lo = hi = (
                 bands[b - 1]["hi"] if b > first else min(max(bands[min(b + 1, end - 1)]["lo"], low), high)
             )
-        bands[b]["lo"], bands[b]["hi"] = lo + 0.0, hi + 0.0
-    row["keep"], row["drain"] = (
-        (1 - node["standing_loss"]) ** hours if node["standing_loss"] else 1.0,
-        node["drain"] * hours,
-    )
-    row["gain"], row["loss"] = hours * node["efficiency_in"], hours / node["efficiency_out"]
-    row["least"], row["most"], row["empty"] = node["least"], node["most"], node["empty"]
-    row["miss_cost"], row["target"], row["scale"] = node["miss_cost"], node["target"], node["kwh_per_unit"]
+        bands[b]["lo"] = lo + 0.0
+        bands[b]["hi"] = hi + 0.0
+    row["keep"] = (1 - node["standing_loss"]) ** hours if node["standing_loss"] else 1.0
+    row["drain"] = node["drain"] * hours
+    row["gain"] = hours * node["efficiency_in"]
+    row["loss"] = hours / node["efficiency_out"]
+    row["least"] = node["least"]
+    row["most"] = node["most"]
+    row["empty"] = node["empty"]
+    row["miss_cost"] = node["miss_cost"]
+    row["target"] = node["target"]
+    row["scale"] = node["kwh_per_unit"]
     row["leaks"] = leaks(node)
     row["due"] = node["miss_cost"] if node["hours_left"] - hours <= DUST else 0.0
 
@@ -47,7 +56,8 @@ def reach(row: Any, floor: float, ceiling: float, low: float, high: float) -> No
     """Fill in the contents that a step with flows from `low` to `high` can lead to from these."""
     if not np.isnan(row["reset"]):
         floor = ceiling = row["reset"]
-    floor, ceiling = floor * row["keep"] - row["drain"], ceiling * row["keep"] - row["drain"]
+    floor = floor * row["keep"] - row["drain"]
+    ceiling = ceiling * row["keep"] - row["drain"]
     row["floor"] = max(min(floor, max(row["least"], floor + min(low, 0.0) * row["loss"])), row["empty"])
     row["ceiling"] = max(ceiling, min(row["most"], ceiling + max(high, 0.0) * row["gain"]), row["floor"])
 
@@ -55,10 +65,12 @@ def reach(row: Any, floor: float, ceiling: float, low: float, high: float) -> No
 @routine
 def _charge_for_limits(out: Tables, penalty: float, charges: Table) -> None:
     """Fill `charges` with the nodes' own, and one for each limit."""
-    end, limits = 0, out.limits
+    end = 0
+    limits = out.limits
     for n in range(len(out.parent)):
         for k in range(out.charges.start[n], out.charges.start[n + 1]):
-            charges.rows[end], end = out.charges.rows[k], end + 1
+            charges.rows[end] = out.charges.rows[k]
+            end = end + 1
         for k in range(limits.start[n], limits.start[n + 1]):
             limit = limits.rows[k]
             rate = limit["side"] * penalty * (10.0 if limit["tier"] == FLOW else 1.0)
@@ -86,33 +98,36 @@ def fill_steps(
     its limits are within reach; if they are, and it is not the end, the pieces need more room.
     `lo` and `hi` are scratch, by node. So is `charges` with a `penalty`; without one it is `out.charges`.
     """
-    count, hours = len(site.nodes), site.nodes[0]["step_minutes"] / 60
+    count = len(site.nodes)
+    hours = site.nodes[0]["step_minutes"] / 60
     room = len(out.deviation.rows) + 2 * len(out.bands.rows) + len(out.charges.rows) + len(out.limits.rows)
     for t in range(first, feed.first + len(feed.levels)):
-        end, s = curves.start[t * count], 0
+        end = curves.start[t * count]
+        s = 0
         if end + room > len(curves.pieces):
             return t, True
         write_step(site, feed, t)
         tabulate(site, out, TIMELESS)
         for n in range(count):
             node = site.nodes[n]
-            curves.baseline[t, n], curves.other_load[t, n] = out.baseline[n], out.other_load[n]
+            curves.baseline[t, n] = out.baseline[n]
+            curves.other_load[t, n] = out.other_load[n]
             for k in range(out.limits.start[n], out.limits.start[n + 1] if len(met) else 0):
                 limit = out.limits.rows[k]
                 limit["bound"] = limit["side"] * max(
                     limit["side"] * limit["bound"], limit["side"] * met[t, n]
                 )
             if has_store(node):
-                row, before, s = stores[s, t], stores[s, max(t - 1, 0)], s + 1
+                row = stores[s, t]
+                before = stores[s, max(t - 1, 0)]
+                s = s + 1
                 describe_store(node, row, hours, out, n)
                 # The state is infinite unless a stay has just begun or ended.
                 row["reset"] = np.nan if np.isinf(node["state"]) else node["state"] * node["kwh_per_unit"]
                 if np.isnan(row["reset"]):  # It is the state that carries over, not its kWh.
                     row["keep"] *= row["scale"] / before["scale"]
-                low, high = (
-                    out.bands.rows[out.bands.start[n]]["lo"],
-                    out.bands.rows[out.bands.start[n + 1] - 1]["hi"],
-                )
+                low = out.bands.rows[out.bands.start[n]]["lo"]
+                high = out.bands.rows[out.bands.start[n + 1] - 1]["hi"]
                 reach(row, before["floor"], before["ceiling"], low, high)
                 node["hours_left"] -= hours
                 node["state"] = (
@@ -134,9 +149,11 @@ def follow_store(rows: Rows, flows: Floats, highest: Floats, contents: Floats) -
 
     Return the EUR that it misses; infinite if it cannot run so.
     """
-    cost, content = 0.0, 0.0
+    cost = 0.0
+    content = 0.0
     for t in range(len(rows)):
-        row, flow = rows[t], flows[t]
+        row = rows[t]
+        flow = flows[t]
         content = (
             stated(row["reset"], content) * row["keep"]
             - row["drain"]
@@ -150,9 +167,8 @@ def follow_store(rows: Rows, flows: Floats, highest: Floats, contents: Floats) -
         if SNAP < flow < min(row["least_power"], highest[t]) - SNAP and content < row["most"] - slack:
             cost = np.inf
         if row["drain"] and content < row["empty"]:
-            cost, content = cost + row["miss_cost"] * (row["empty"] - content), row["empty"]
-        contents[t], cost = (
-            content,
-            cost + (row["due"] * max(row["target"] - content, 0.0) if row["due"] else 0.0),
-        )
+            cost = cost + row["miss_cost"] * (row["empty"] - content)
+            content = row["empty"]
+        contents[t] = content
+        cost = cost + (row["due"] * max(row["target"] - content, 0.0) if row["due"] else 0.0)
     return cost

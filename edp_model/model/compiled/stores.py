@@ -28,14 +28,16 @@ def content_after(store: Any, flow: float, hours: float) -> float:
 @routine
 def carry_store(store: Any, flow: float, hours: float, hours_passed: float) -> float:
     """Run a store for `hours`, and move its deadline. Return the kWh of drain or target that it missed."""
-    content, missed = content_after(store, flow, hours), 0.0
+    content = content_after(store, flow, hours)
+    missed = 0.0
     if store["drain"] > 0:
         missed = max(store["empty"] - content, 0.0)
     content = min(max(content, store["empty"]), store["full"])
     if not np.isnan(store["hours_left"]):
         store["hours_left"] -= hours_passed
         if store["hours_left"] <= DUST or abs(store["target"] - content) <= DUST:
-            missed, content = missed + max(store["target"] - content, 0.0), store["target"]
+            missed = missed + max(store["target"] - content, 0.0)
+            content = store["target"]
         if store["hours_left"] <= DUST:
             store["hours_left"] = 0.0
     store["state"] = content / store["kwh_per_unit"] + 0.0
@@ -95,13 +97,17 @@ def keep_to_room(store: Any, hours: float, bands: Rows, first: int, end: int) ->
     share = presence(store, hours)
     high = min(store["most_in"] * share, max(store["most"] - idle, 0.0) / (hours * store["efficiency_in"]))
     low = -min(store["most_out"] * share, max(idle - store["least"], 0.0) * store["efficiency_out"] / hours)
-    kept, running_power = first, 0.0
+    kept = first
+    running_power = 0.0
     for b in range(first, end):
-        lo, hi = max(bands[b]["lo"], low) + 0.0, min(bands[b]["hi"], high) + 0.0
+        lo = max(bands[b]["lo"], low) + 0.0
+        hi = min(bands[b]["hi"], high) + 0.0
         if lo > hi > 0 and bands[kept - 1]["hi"] == 0:
             lo, running_power = hi, lo
         if lo <= hi:
-            bands[kept]["lo"], bands[kept]["hi"], kept = lo, hi, kept + 1
+            bands[kept]["lo"] = lo
+            bands[kept]["hi"] = hi
+            kept = kept + 1
     return kept, running_power
 
 
@@ -113,20 +119,32 @@ def worth_of_flows(
 
     Return how many pieces lie below the optimum, and how many there are.
     """
-    idle, last = content_after(store, 0.0, hours), int(store["worth_count"]) - 1
-    gain, loss = hours * store["efficiency_in"], hours / store["efficiency_out"]
+    idle = content_after(store, 0.0, hours)
+    last = int(store["worth_count"]) - 1
+    gain = hours * store["efficiency_in"]
+    loss = hours / store["efficiency_out"]
     floor = _floor(store, hours)
-    flow, k, edge, below, count = low, 0, stated(store["worth_origin"], store["empty"]) + worth[0, 0], 0, 0
+    flow = low
+    k = 0
+    edge = stated(store["worth_origin"], store["empty"]) + worth[0, 0]
+    below = 0
+    count = 0
     if not np.isnan(store["hours_left"]):  # This rate runs on below the flows that are allowed.
-        out[0, 0], out[0, 1], below, count = 0.0, store["miss_cost"] / store["efficiency_out"], 1, 1
+        out[0, 0] = 0.0
+        out[0, 1] = store["miss_cost"] / store["efficiency_out"]
+        below = 1
+        count = 1
     while flow < high and count < len(out):
         content = idle + flow * (gain if flow >= 0 else loss)
         content += DUST + 1e-14 * abs(content)
         while k < last and edge <= content:
-            k, edge = k + 1, edge + worth[k + 1, 0]
-        rate, until = worth[k, 1], edge if k < last else np.inf
+            edge = edge + worth[k + 1, 0]
+            k = k + 1
+        rate = worth[k, 1]
+        until = edge if k < last else np.inf
         if content < floor:
-            rate, until = store["miss_cost"], floor
+            rate = store["miss_cost"]
+            until = floor
         elif floor > -np.inf:
             rate = min(rate, store["miss_cost"])
         end = (until - idle) / (gain if until > idle else loss)
@@ -136,7 +154,8 @@ def worth_of_flows(
         out[count, 0] = end - flow
         out[count, 1] = rate * store["efficiency_in"] if flow >= 0 else rate / store["efficiency_out"]
         count += 1
-        below, flow = count if flow < optimum else below, end
+        below = count if flow < optimum else below
+        flow = end
     return below, count
 
 
@@ -147,7 +166,8 @@ def _insert(worth: Floats, end: int, length: float, rate: float) -> int:
     k = end
     while k > 1 and worth[k - 1, 1] < rate:
         worth[k, 0], worth[k, 1], k = worth[k - 1, 0], worth[k - 1, 1], k - 1
-    worth[k, 0], worth[k, 1] = length, rate
+    worth[k, 0] = length
+    worth[k, 1] = rate
     return end + 1
 
 
@@ -158,24 +178,27 @@ def worth_from_forecast(store: Any, wear: float, prices: Floats, worth: Floats) 
     The worth is concave: `worth[1:end]` are pieces by falling rate, from `least` upward. One interval back in
     time adds two pieces, what can be bought and what can be sold, and cuts off what does not fit.
     """
-    first, stop, hours = (
-        int(store["forecast_first"]),
-        int(store["forecast_end"]),
-        store["forecast_minutes"] / 60,
-    )
+    first = int(store["forecast_first"])
+    stop = int(store["forecast_end"])
+    hours = store["forecast_minutes"] / 60
     room_in = store["most_in"] * hours * store["efficiency_in"]
     room_out = store["most_out"] * hours / store["efficiency_out"]
     spread = 0.0
     for t in range(first, stop):
         spread += prices[t, 0] - prices[first, 0]
     end_value = stated(store["end_value"], prices[first, 0] + spread / (stop - first))
-    worth[1, 0], worth[1, 1], end = store["most"] - store["least"], end_value, 2
+    worth[1, 0] = store["most"] - store["least"]
+    worth[1, 1] = end_value
+    end = 2
     for t in range(stop - 1, int(min(max(store["forecast_next"], first), stop)) - 1, -1):
-        buy, sell = prices[t, 0] / store["efficiency_in"], (prices[t, 1] - wear) * store["efficiency_out"]
+        buy = prices[t, 0] / store["efficiency_in"]
+        sell = (prices[t, 1] - wear) * store["efficiency_out"]
         if sell > buy and room_in + room_out > 0:
             # It pays to do both, each for a part of the interval, so the two rates blend into one.
             buy = sell = (buy * room_in + sell * room_out) / (room_in + room_out)
-        count, end, cut = _insert(worth, _insert(worth, end, room_in, buy), room_out, sell), 1, room_in
+        count = _insert(worth, _insert(worth, end, room_in, buy), room_out, sell)
+        end = 1
+        cut = room_in
         for k in range(1, count):
             if end > 1 or worth[k, 0] > cut + 1e-12:
                 worth[end, 0], worth[end, 1], end, cut = worth[k, 0] - cut, worth[k, 1], end + 1, 0.0
@@ -183,10 +206,14 @@ def worth_from_forecast(store: Any, wear: float, prices: Floats, worth: Floats) 
                 cut -= worth[k, 0]
         cut = room_out
         while end > 1 and worth[end - 1, 0] <= cut + 1e-12:
-            cut, end = cut - worth[end - 1, 0], end - 1
+            cut = cut - worth[end - 1, 0]
+            end = end - 1
         if end > 1:
             worth[end - 1, 0] -= cut
     if end == 1:
-        worth[1, 0], worth[1, 1], end = 0.0, 0.0, 2
+        worth[1, 0] = 0.0
+        worth[1, 1] = 0.0
+        end = 2
     worth[0, 0], worth[0, 1] = store["least"] - store["empty"], worth[1, 1]
-    store["worth_count"], store["worth_from"] = end, store["forecast_next"]
+    store["worth_count"] = end
+    store["worth_from"] = store["forecast_next"]

@@ -53,7 +53,8 @@ SOUND, NO_FLOW, TOO_FAR, NO_COST_DOWN, NO_COST_UP, NOT_ON_OFF, DISORDERED = rang
 MOST_KW = 1e9
 # A node's fault, and the range of an asset's flow before any lock.
 VERDICT = np.dtype([("fault", "i8"), ("low", "f8"), ("high", "f8")])
-_NO_VERDICTS, _NO_PAIRS = np.empty(0, VERDICT), np.empty((0, 2))
+_NO_VERDICTS = np.empty(0, VERDICT)
+_NO_PAIRS = np.empty((0, 2))
 
 # What a curve includes: all that steers the asset now; only the money that it costs, on the flows that its
 # store and its lock allow now; or only that money, on all its flows.
@@ -80,9 +81,11 @@ class Tables(NamedTuple):
     @classmethod
     def empty(cls, site: SiteArrays) -> "Tables":
         """Tables with room for any values of the site's numbers."""
-        count, pairs = len(site.parent), len(site.pairs)
+        count = len(site.parent)
+        pairs = len(site.pairs)
         sizes = (2 * pairs + 9 * count, pairs + count, 7 * count, 4 * count, pairs)
-        starts, flows = np.zeros((5, count + 1), np.int64), np.zeros((4, count))
+        starts = np.zeros((5, count + 1), np.int64)
+        flows = np.zeros((4, count))
         tables = map(Table, starts, map(np.empty, sizes, (PIECE, BAND, CHARGE, LIMIT, TERM)))
         fields = (flows[0], flows[1], *tables, flows[2], flows[3], np.zeros(count, VERDICT))
         return cls(site.parent, site.nodes["kind"] == ASSET, *fields, np.empty((pairs + 5, 2)))  # type: ignore[call-arg,arg-type]
@@ -101,11 +104,17 @@ class Tables(NamedTuple):
 @step
 def _store_pieces(site: SiteArrays, n: int, out: Tables, optimum: float, band_end: int) -> int:
     """The pieces of a device whose content steers it: its own rates, and the worth of that content."""
-    node, at, pairs, spare = site.nodes[n], site.start[LISTS * n :], site.pairs, out.spare
-    own_down, own_up, worth = pairs[at[DOWN], 1], pairs[at[UP], 1], pairs[at[WORTH] : at[WORTH + 1]]
+    node = site.nodes[n]
+    at = site.start[LISTS * n :]
+    pairs = site.pairs
+    spare = out.spare
+    own_down = pairs[at[DOWN], 1]
+    own_up = pairs[at[UP], 1]
+    worth = pairs[at[WORTH] : at[WORTH + 1]]
     if not np.isnan(node["forecast_next"]) and node["forecast_next"] != node["worth_from"]:
         worth_from_forecast(node, own_down, pairs[at[PRICES] : at[PRICES + 1]], worth)
-    low, high = out.bands.rows[out.bands.start[n]]["lo"], out.bands.rows[band_end - 1]["hi"]
+    low = out.bands.rows[out.bands.start[n]]["lo"]
+    high = out.bands.rows[band_end - 1]["hi"]
     below, count = worth_of_flows(node, worth, site.nodes[0]["step_minutes"] / 60, low, optimum, high, spare)
     for k in range(count):
         spare[k, 1] = spare[k, 1] + own_down if k < below else own_up - spare[k, 1]
@@ -130,37 +139,51 @@ def _is_disordered(allowed: Floats, points: Floats) -> bool:
 
 @step
 def _asset(site: SiteArrays, n: int, out: Tables, tax: float, view: int) -> None:
-    node, at, pairs = site.nodes[n], site.start[LISTS * n :], site.pairs
-    down, up = pairs[at[DOWN] : at[DOWN + 1]], pairs[at[UP] : at[UP + 1]]
-    points, allowed = pairs[at[POINTS] : at[POINTS + 1]], pairs[at[ALLOWED] : at[ALLOWED + 1]]
-    pieces, bands, charges = out.deviation.rows, out.bands.rows, out.charges.rows
-    piece, band, charge, term = (
-        out.deviation.start[n],
-        out.bands.start[n],
-        out.charges.start[n],
-        out.terms.start[n],
-    )
+    node = site.nodes[n]
+    at = site.start[LISTS * n :]
+    pairs = site.pairs
+    down = pairs[at[DOWN] : at[DOWN + 1]]
+    up = pairs[at[UP] : at[UP + 1]]
+    points = pairs[at[POINTS] : at[POINTS + 1]]
+    allowed = pairs[at[ALLOWED] : at[ALLOWED + 1]]
+    pieces = out.deviation.rows
+    bands = out.bands.rows
+    charges = out.charges.rows
+    piece = out.deviation.start[n]
+    band = out.bands.start[n]
+    charge = out.charges.start[n]
+    term = out.terms.start[n]
 
-    band_end, optimum, running_power = add_bands(bands, band, allowed), node["optimum"], node["running_power"]
+    band_end = add_bands(bands, band, allowed)
+    optimum = node["optimum"]
+    running_power = node["running_power"]
     if has_store(node) and view != TIMELESS:
         band_end, running_power = keep_to_room(
             node, site.nodes[0]["step_minutes"] / 60, bands, band, band_end
         )
     # Costs are stated from `least` to `most`. Their lengths reach from `low` to `high`.
-    least, most, low, high = -np.inf, np.inf, 0.0, 0.0
+    least = -np.inf
+    most = np.inf
+    low = 0.0
+    high = 0.0
     if has_store(node) and view == STEERED:
         optimum = clamp(optimum, bands[band]["lo"], bands[band_end - 1]["hi"])
         piece_end = _store_pieces(site, n, out, optimum, band_end)
     elif len(points):
         piece_end, cheapest = add_points(pieces, piece, points)
-        optimum, least, most = stated(optimum, cheapest), points[0, 0], points[-1, 0]
-        low, high = least, most
+        optimum = stated(optimum, cheapest)
+        least = points[0, 0]
+        most = points[-1, 0]
+        low = least
+        high = most
     else:
         piece_end, low = add_side(pieces, piece, down, optimum, -1.0)
         piece_end, high = add_side(pieces, piece_end, up, optimum, 1.0)
-        least, most = -np.inf if len(down) else optimum, np.inf if len(up) else optimum
+        least = -np.inf if len(down) else optimum
+        most = np.inf if len(up) else optimum
     band_end, fits = limit_bands(node, bands, band, band_end, low, high)
-    low, high = bands[band]["lo"], bands[band_end - 1]["hi"]
+    low = bands[band]["lo"]
+    high = bands[band_end - 1]["hi"]
 
     fault = SOUND
     if _is_disordered(allowed, points):
@@ -174,8 +197,11 @@ def _asset(site: SiteArrays, n: int, out: Tables, tax: float, view: int) -> None
     elif running_power:
         on = band + (low == 0 and bands[band]["hi"] == 0)
         if on != band_end - 1 or not 0 < bands[on]["lo"] == high:
-            fault, running_power = SOUND if has_store(node) else NOT_ON_OFF, 0.0
-    out.verdicts[n]["fault"], out.verdicts[n]["low"], out.verdicts[n]["high"] = fault, low, high
+            fault = SOUND if has_store(node) else NOT_ON_OFF
+            running_power = 0.0
+    out.verdicts[n]["fault"] = fault
+    out.verdicts[n]["low"] = low
+    out.verdicts[n]["high"] = high
 
     if tax and node["taxed"]:
         charge = add_charge(charges, charge, 0.0, 0.0, 0.0, tax, TAX)
@@ -190,42 +216,44 @@ def _asset(site: SiteArrays, n: int, out: Tables, tax: float, view: int) -> None
             band_end = lock_bands(node["last_import"], bands, band, band_end)
     for k in range(at[TERMS], at[TERMS + 1]):
         if pairs[k, 1]:
-            row, term = out.terms.rows[term], term + 1
-            row["side"], row["power"], row["coefficient"] = (
-                np.sign(pairs[k, 0]),
-                abs(pairs[k, 0]),
-                pairs[k, 1],
-            )
-    out.deviation.start[n + 1], out.bands.start[n + 1] = piece_end, band_end
-    out.charges.start[n + 1], out.terms.start[n + 1], out.limits.start[n + 1] = (
-        charge,
-        term,
-        out.limits.start[n],
-    )
-    out.optimum[n], out.baseline[n] = optimum, nearest(bands, band, band_end, optimum)
+            row = out.terms.rows[term]
+            term = term + 1
+            row["side"] = np.sign(pairs[k, 0])
+            row["power"] = abs(pairs[k, 0])
+            row["coefficient"] = pairs[k, 1]
+    out.deviation.start[n + 1] = piece_end
+    out.bands.start[n + 1] = band_end
+    out.charges.start[n + 1] = charge
+    out.terms.start[n + 1] = term
+    out.limits.start[n + 1] = out.limits.start[n]
+    out.optimum[n] = optimum
+    out.baseline[n] = nearest(bands, band, band_end, optimum)
     out.running_power[n] = running_power
 
 
 @step
 def _junction(site: SiteArrays, n: int, out: Tables) -> None:
-    node, meter, band = site.nodes[n], meter_of(site.nodes, n), out.bands.rows[out.bands.start[n]]
+    node = site.nodes[n]
+    meter = meter_of(site.nodes, n)
+    band = out.bands.rows[out.bands.start[n]]
     put(out.deviation.rows, out.deviation.start[n], -np.inf, np.inf, 0.0, 0.0, 0.0)
-    band["lo"], band["hi"] = -np.inf, np.inf
-    out.deviation.start[n + 1], out.bands.start[n + 1] = out.deviation.start[n] + 1, out.bands.start[n] + 1
+    band["lo"] = -np.inf
+    band["hi"] = np.inf
+    out.deviation.start[n + 1] = out.deviation.start[n] + 1
+    out.bands.start[n + 1] = out.bands.start[n] + 1
     state = stated(site.nodes[0]["regulation_state"], 0.0)
     out.charges.start[n + 1] = add_charges(out.charges.rows, out.charges.start[n], node, meter, state)
     out.limits.start[n + 1] = add_limits(out.limits.rows, out.limits.start[n], node, meter)
-    out.terms.start[n + 1], out.other_load[n], out.verdicts[n]["fault"] = (
-        out.terms.start[n],
-        node["other_load"],
-        SOUND,
-    )
+    out.terms.start[n + 1] = out.terms.start[n]
+    out.other_load[n] = node["other_load"]
+    out.verdicts[n]["fault"] = SOUND
 
 
 @bare_kernel
 def tabulate(site: SiteArrays, out: Tables, view: int) -> bool:
     """Fill `out`, and say whether every node is sound."""
-    tax, is_sound = 0.0, True
+    tax = 0.0
+    is_sound = True
     for n in range(len(site.nodes)):
         node = site.nodes[n]
         if node["kind"] == ASSET:
@@ -246,5 +274,7 @@ def tabulate_assets(site: SiteArrays, out: Tables) -> None:
         if site.nodes[n]["kind"] == ASSET:
             _asset(site, n, out, 0.0, MONEY)
         else:
-            out.deviation.start[n + 1], out.bands.start[n + 1] = out.deviation.start[n], out.bands.start[n]
-            out.terms.start[n + 1], out.other_load[n] = out.terms.start[n], site.nodes[n]["other_load"]
+            out.deviation.start[n + 1] = out.deviation.start[n]
+            out.bands.start[n + 1] = out.bands.start[n]
+            out.terms.start[n + 1] = out.terms.start[n]
+            out.other_load[n] = site.nodes[n]["other_load"]

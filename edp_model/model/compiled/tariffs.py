@@ -19,7 +19,9 @@ _MIN_IMPORT, _MAX_IMPORT, _FUSE = map(LIMITS.index, ("min_import", "max_import",
 @step
 def energy_prices(ean: Any, state: Any) -> tuple[Any, Any]:
     """What an EAN pays for a kWh imported, and receives for one exported. It also works on arrays."""
-    up, down, mid = ean["up"], ean["down"], ean["mid"]
+    up = ean["up"]
+    down = ean["down"]
+    mid = ean["mid"]
     single = (state == 0) * mid + (state == 1) * up + (state == -1) * down
     paid = ean["import_price"] + single + (state == 2) * np.maximum(up, mid)
     received = ean["export_price"] + single + (state == 2) * np.minimum(down, mid)
@@ -38,11 +40,14 @@ class Meter(NamedTuple):
 @step
 def meter_of(nodes: Rows, n: int) -> Meter:
     """Node n's meter. A location without readings has the net of its EANs."""
-    node, hours = nodes[n], (QUARTER_MINUTES - stated(nodes[0]["elapsed_minutes"], 0.0)) / 60
+    node = nodes[n]
+    hours = (QUARTER_MINUTES - stated(nodes[0]["elapsed_minutes"], 0.0)) / 60
     if node["kind"] == LOCATION and np.isnan(node["import_kwh"]):
-        net, m = 0.0, n + 1
+        net = 0.0
+        m = n + 1
         while m < len(nodes) and nodes[m]["kind"] != LOCATION:
-            net, m = net + stated(nodes[m]["import_kwh"] - nodes[m]["export_kwh"], 0.0), m + 1
+            net = net + stated(nodes[m]["import_kwh"] - nodes[m]["export_kwh"], 0.0)
+            m = m + 1
         return Meter(max(net, 0.0), max(-net, 0.0), node["netting"] != 0, hours)
     return Meter(
         stated(node["import_kwh"], 0.0), stated(node["export_kwh"], 0.0), node["netting"] != 0, hours
@@ -52,7 +57,11 @@ def meter_of(nodes: Rows, n: int) -> Meter:
 @step
 def add_charge(out: Rows, end: int, kink: float, value: float, below: float, above: float, part: int) -> int:
     row = out[end]
-    row["kink"], row["value"], row["below"], row["above"], row["part"] = kink, value, below, above, part
+    row["kink"] = kink
+    row["value"] = value
+    row["below"] = below
+    row["above"] = above
+    row["part"] = part
     return end + 1
 
 
@@ -89,27 +98,37 @@ def add_charges(out: Rows, end: int, node: Any, meter: Meter, state: float) -> i
 def _add_limit(out: Rows, end: int, meter: Meter, side: float, level: float, tier: int, label: int) -> int:
     if np.isinf(level):
         return end
-    bound, weight, lost = level, 1.0, 0.0
+    bound = level
+    weight = 1.0
+    lost = 0.0
     if tier == AVERAGE:
-        kwh, weight = level * QUARTER_HOURS, meter.hours / QUARTER_HOURS
+        kwh = level * QUARTER_HOURS
+        weight = meter.hours / QUARTER_HOURS
         if meter.nets or side * level < 0:
             bound = (kwh - (meter.imported - meter.exported)) / meter.hours + 0.0
         else:  # A register only rises, so what it is over already cannot be made up.
             room = side * kwh - (meter.imported if side > 0 else meter.exported)
-            bound, lost = side * max(room, 0.0) / meter.hours, max(-room, 0.0) / QUARTER_HOURS
+            bound = side * max(room, 0.0) / meter.hours
+            lost = max(-room, 0.0) / QUARTER_HOURS
     row = out[end]
-    row["side"], row["bound"], row["weight"], row["lost"] = side, bound, weight, lost
-    row["tier"], row["label"] = tier, label
+    row["side"] = side
+    row["bound"] = bound
+    row["weight"] = weight
+    row["lost"] = lost
+    row["tier"] = tier
+    row["label"] = label
     return end + 1
 
 
 @step
 def add_limits(out: Rows, end: int, node: Any, meter: Meter) -> int:
     """Add the limits of a node other than an asset. With a fuse, a meter's others hold only on average."""
-    is_meter, fuse = node["kind"] == LOCATION or node["kind"] == EAN, node["fuse_limit"]
+    is_meter = node["kind"] == LOCATION or node["kind"] == EAN
+    fuse = node["fuse_limit"]
     # At the start of a quarter, a limit on the average is the limit on the flow again.
     is_fresh = meter.hours == QUARTER_HOURS and meter.imported == 0 and meter.exported == 0
-    on_flow, on_average = not is_meter or fuse == np.inf, is_meter and (fuse < np.inf or not is_fresh)
+    on_flow = not is_meter or fuse == np.inf
+    on_average = is_meter and (fuse < np.inf or not is_fresh)
     for side in (-1.0, 1.0):
         end = _add_limit(out, end, meter, side, side * fuse, FLOW, _FUSE)
     for tier in (FLOW, AVERAGE):

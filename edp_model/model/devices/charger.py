@@ -44,9 +44,11 @@ class Charger(Device):
         return int(self.phases)
 
     def curve(self) -> Curve:
-        least, most = self.min_current * (_VOLTS * self.phases) / 1000, self.rating()
+        least = self.min_current * (_VOLTS * self.phases) / 1000
+        most = self.rating()
         if np.count_nonzero(least > most):
-            low, high = np.max(self.min_current), np.min(self.max_current)
+            low = np.max(self.min_current)
+            high = np.min(self.max_current)
             raise ValueError(f"its min_current ({low:g} A) is above its max_current ({high:g} A).")
         return Curve(optimum=most, allowed=[0.0, (least, most)], taxed=True)
 

@@ -36,7 +36,9 @@ def _key_faults(name: str, key: Key) -> Iterator[str]:
 
 
 def _faults(device: type[Node], base: type[Node]) -> Iterator[str]:
-    keys, shared, label = keys_of(device), keys_of(base), getattr(device, "type", None)
+    keys = keys_of(device)
+    shared = keys_of(base)
+    label = getattr(device, "type", None)
     if not isinstance(label, str) or not label.strip():
         yield f'it needs its name in site files, like: type = "{device.__name__.lower()}".'
     if getattr(device, "curve", None) is getattr(base, "curve", None):

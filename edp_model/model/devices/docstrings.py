@@ -22,11 +22,16 @@ def _declared(node: type) -> dict[str, "Field[Any]"]:
 
 def _entry(name: str, field: "Field[Any]") -> str:
     if key := field.metadata.get("key"):
-        form, meaning, default = _UNITS.get(key.unit, key.unit), key.meaning, key.default
+        form = _UNITS.get(key.unit, key.unit)
+        meaning = key.meaning
+        default = key.default
         if parts := getattr(key.read, "readers", None):
-            form, meaning = "mapping", f"{meaning} Its keys: {', '.join(f'`{part}`' for part in parts)}."
+            form = "mapping"
+            meaning = f"{meaning} Its keys: {', '.join(f'`{part}`' for part in parts)}."
     else:
-        form, meaning, default = "list", field.metadata["meaning"], field.default
+        form = "list"
+        meaning = field.metadata["meaning"]
+        default = field.default
     form = form or _WITHOUT_UNIT.get(name, "object")
     need = "" if default is MISSING else "optional" if default is None else f"default {default!r}"
     text = textwrap.fill(meaning, 100, initial_indent="    ", subsequent_indent="    ")

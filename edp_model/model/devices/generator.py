@@ -29,7 +29,8 @@ class Generator(Device):
 
     def curve(self) -> Curve:
         check_power(self.min_power, self.power)
-        full, fixed = 0.0 - self.power, self.running_cost
+        full = 0.0 - self.power
+        fixed = self.running_cost
         return Curve(
             optimum=0.0,
             cost_points=[(full, fixed + self.fuel_cost * self.power), (0.0, fixed), (0.0, 0.0)],

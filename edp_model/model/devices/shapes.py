@@ -24,7 +24,8 @@ def each(
         raise BadValue(f"is {quote(value)}. Write it as {form}.")
     if len(items) > most:
         raise BadValue(f"has {len(items):,} {noun}s, over the limit of {most:,}. Use fewer.")
-    result, faults = [], []
+    result = []
+    faults = []
     for number, item in enumerate(items, 1):
         try:
             result.append(read(item))
@@ -37,7 +38,8 @@ def each(
 
 def keyed(value: Mapping[Any, Any], readers: Mapping[str, Callable[[Any], Any]]) -> dict[str, Any]:
     """A mapping, read key by key. All its faults are reported together."""
-    result, faults = {}, []
+    result = {}
+    faults = []
     for key, item in value.items():
         if key not in readers:
             faults.append(f"has the unknown key {quote(key)}. {suggest(key, readers)}")
@@ -140,7 +142,8 @@ def cost_points(value: object) -> FrozenList:
     """Points of [kW, EUR/h] by rising kW."""
     points = each(value, "point", "[[kW, EUR/h], ...]", _point)
     for number in range(1, len(points)):
-        (before, cost_before), (flow, cost) = points[number - 1], points[number]
+        (before, cost_before) = points[number - 1]
+        (flow, cost) = points[number]
         if flow < before:
             raise BadValue(
                 f"point {number + 1} is at {quote(flow)} kW, after one at {quote(before)} kW. "

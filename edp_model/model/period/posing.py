@@ -43,15 +43,20 @@ def _by_quarter(
     terms: Terms, line: Timeline, met: Floats | None, penalty: float
 ) -> tuple[list[Netting], list[Average]]:
     """Where steps are not quarters: take out of `line` what is billed or limited by the quarter."""
-    period, nettings, averages = terms.period, [], []
+    period = terms.period
+    nettings = []
+    averages = []
     for n, (paid, received) in terms.prices.items():
-        paid, is_ean = paid + terms.sliced(n, "energy_tax"), terms.site.kinds[n] == "ean"
+        paid = paid + terms.sliced(n, "energy_tax")
+        is_ean = terms.site.kinds[n] == "ean"
         if terms.nets(n):
-            paid, received = period.quarter_mean(paid), period.quarter_mean(received)
+            paid = period.quarter_mean(paid)
+            received = period.quarter_mean(received)
             if (paid != received).any():
                 nettings.append(Netting(n, paid, received))
                 paid = received = np.zeros_like(paid)
-            paid, received = paid[period.slice_quarter], received[period.slice_quarter]
+            paid = paid[period.slice_quarter]
+            received = received[period.slice_quarter]
         for name in _PRICES:
             line.put(n, name, 0.0)
         line.put(n, "import_price" if is_ean else "transport_cost", period.step_mean(paid))
@@ -78,7 +83,8 @@ def _has_gap(flat: Problem, count: int, n: int, stores: dict[int, PlannedStore])
 
 
 def _switching(terms: Terms, flat: Problem, stores: dict[int, PlannedStore], holds: bool) -> list[Switching]:
-    found, nodes = [], terms.line.start.nodes
+    found = []
+    nodes = terms.line.start.nodes
     for n in nodes["is_steadied"].nonzero()[0].tolist():
         is_held = holds and _has_gap(flat, len(nodes), n, stores)
         on, off = (
@@ -87,7 +93,8 @@ def _switching(terms: Terms, flat: Problem, stores: dict[int, PlannedStore], hol
             )
             for key in ("min_on_minutes", "min_off_minutes")
         )
-        locked, last = (terms.level(n, "locked") > 0) & holds, nodes[n]["last_import"]
+        locked = (terms.level(n, "locked") > 0) & holds
+        last = nodes[n]["last_import"]
         if not is_held:  # It could stay on at next to no flow, so a lock binds only if it begins off.
             locked = np.logical_and.accumulate(locked) & (abs(last) <= 1e-6)
         costs = (terms.level(n, "startup_cost"), terms.level(n, "switch_cost"))
@@ -100,14 +107,19 @@ def _switching(terms: Terms, flat: Problem, stores: dict[int, PlannedStore], hol
 
 def _bends(terms: Terms, curves: Table, baseline: Floats) -> Problem:
     """Every node at every step as one problem, with the bends of curved assets."""
-    site, (steps, count) = terms.site, baseline.shape
-    optimum, counts, rows = np.zeros((steps, count)), np.zeros(count, np.int64), [np.empty((steps, 0), TERM)]
+    site = terms.site
+    (steps, count) = baseline.shape
+    optimum = np.zeros((steps, count))
+    counts = np.zeros(count, np.int64)
+    rows = [np.empty((steps, 0), TERM)]
     for n in site.of_kind("asset"):
         if len(site.pairs(n, TERMS)) or n in site.functions:
             optimum[:, n] = terms.level(n, "optimum")
             for power, coefficient in numbers_over_time(terms.scenario, n, "settled").lists[TERMS]:
                 rows.append(row := np.empty((steps, 1), TERM))
-                row["side"], row["power"], row["coefficient"][:, 0] = np.sign(power), abs(power), coefficient
+                row["side"] = np.sign(power)
+                row["power"] = abs(power)
+                row["coefficient"][:, 0] = coefficient
                 counts[n] += 1
     functions = {t * count + n: sides for n, sides in site.functions.items() for t in range(steps)}
     if len(rows) > 1:
@@ -179,15 +191,19 @@ def pose(
             terms.kept["posed"] = _line(terms, None, 0.0)
         line, constant, nettings, averages = terms.kept["posed"]
         line = line.rerun()
-    period, site = terms.period, terms.site
-    steps, count, tables = period.steps, len(site.names), borrow_tables(terms.kept, line)
-    start, flows = np.zeros(steps * count + 1, np.int64), np.empty((2, steps, count))
+    period = terms.period
+    site = terms.site
+    steps = period.steps
+    count = len(site.names)
+    tables = borrow_tables(terms.kept, line)
+    start = np.zeros(steps * count + 1, np.int64)
+    flows = np.empty((2, steps, count))
     pieces = np.empty(2 * steps * count + 8 * len(tables.deviation.rows), PIECE)
-    rows, widest = (
-        np.zeros((len(site.state_keys), steps), STORE_STEP),
-        np.empty((0, count)) if met is None else met,
-    )
-    charges, lo, hi = tables.charges, np.empty(count), np.empty(count)
+    rows = np.zeros((len(site.state_keys), steps), STORE_STEP)
+    widest = np.empty((0, count)) if met is None else met
+    charges = tables.charges
+    lo = np.empty(count)
+    hi = np.empty(count)
     if penalty:
         room = len(charges.rows) + len(tables.limits.rows)
         charges = Table(np.zeros_like(charges.start), np.empty(room, charges.rows.dtype))
@@ -203,13 +219,16 @@ def pose(
                 return None
             if step < feed.first + len(feed.levels):
                 pieces = np.append(pieces.view(float), np.empty(5 * len(pieces))).view(PIECE)
-    stores, terms.kept["tables"] = {}, tables
+    stores = {}
+    terms.kept["tables"] = tables
     for n, own in zip(site.state_keys, rows, strict=True):
-        value, left = terms.end_value(n), line.start.nodes[n]["hours_left"]
+        value = terms.end_value(n)
+        left = line.start.nodes[n]["hours_left"]
         if left > 1e-9:  # It stays on, and what it still lacks is content lost.
             own["due"][-1] = value.lost
         stores[n] = PlannedStore(n, own, *(value if np.isnan(left) else (0.0, 0.0)))
-    flat, ceilings = _bends(terms, Table(start, pieces[: start[-1]]), flows[0]), dict[int, Floats]()
+    flat = _bends(terms, Table(start, pieces[: start[-1]]), flows[0])
+    ceilings = dict[int, Floats]()
     for limit in () if penalty else terms.limits:
         if limit.nets is None and limit.side > 0:
             ceilings[limit.node] = np.minimum(ceilings.get(limit.node, np.inf), limit.level)

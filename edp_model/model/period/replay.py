@@ -90,18 +90,22 @@ def replayed(
     mean. `kept` saves the next such check of this line from laying out its series again.
     """
     if kept is None:
-        (line, missed), kept = _unlocked(scenario, line, beyond is not None), {}
+        (line, missed) = _unlocked(scenario, line, beyond is not None)
+        kept = {}
     else:
         if "replay" not in kept:
             kept["replay"] = _unlocked(scenario, line, True)
-        line, missed = kept["replay"][0].rerun(), kept["replay"][1]
+        line = kept["replay"][0].rerun()
+        missed = kept["replay"][1]
     site = compiled(scenario.site)
     which = replay.GIVEN if flows is not None else replay.LOWEST if lowest else replay.BASELINE
     flows = np.zeros((line.steps, len(site.names))) if flows is None else flows
-    costs, contents = np.zeros((3, line.steps)), np.zeros((len(site.state_keys), line.steps))
+    costs = np.zeros((3, line.steps))
+    contents = np.zeros((len(site.state_keys), line.steps))
     costs[replay.SHORTFALL] = missed
     jit.prepare(replay.replay, seconds=SECONDS_A_NODE * flows.size)
-    tables, beyond = borrow_tables(kept, line), flows[:0] if beyond is None else beyond
+    tables = borrow_tables(kept, line)
+    beyond = flows[:0] if beyond is None else beyond
     for feed in line.feeds():
         replay.replay(line.start, tables, feed, which, flows, beyond, costs, contents)
     kept["tables"] = tables

@@ -60,7 +60,8 @@ eans:
         efficiency: 0.9 # of a round trip
         # wear_cost: 0.02 # EUR for each kWh that it delivers
 """
-_DAY, _WIDTH = pd.Timedelta(days=1), 100
+_DAY = pd.Timedelta(days=1)
+_WIDTH = 100
 
 
 def _value(value: Any) -> str:
@@ -145,7 +146,8 @@ def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tupl
         )
     for found in meter[1:]:
         if found.series.mean() < 0:
-            found.series, found.settings["scale"] = -found.series, -found.settings.get("scale", 1)
+            found.series = -found.series
+            found.settings["scale"] = -found.settings.get("scale", 1)
             found.notes.append("The file counts this as negative, so scale turns its sign.")
     return meter, price
 
@@ -163,7 +165,8 @@ def _years_to_move(meter: list[Found], price: Found) -> int:
         start, end = _common(meter, price, years)
         return end - start
 
-    (first, last), (start, end) = meter[0].span, price.span
+    (first, last) = meter[0].span
+    (start, end) = price.span
     best = max(sorted(range(start.year - last.year - 1, end.year - first.year + 2), key=abs), key=length)
     if length(best) <= pd.Timedelta(0):
         raise SiteError(
@@ -187,7 +190,8 @@ def _assets(meter: list[Found], shared: list[str], folder: Path) -> str:
             ": \n", ":\n"
         )
 
-    takes, gives = _keys(meter[0], folder), _keys(meter[-1], folder)
+    takes = _keys(meter[0], folder)
+    gives = _keys(meter[-1], folder)
     is_merged = len(meter) > 1 and takes.keys() <= gives.keys()
     head = {"name": "use", "type": "load", "power": "&readings" * is_merged}
     text = asset(meter[0], "What the site takes, which cannot be controlled.", head, takes)

@@ -49,17 +49,18 @@ class RollingForecast:
             "hours": values.Ranged(values.hours, 0.25, 336),
         }
         stated = dict(Record("Forecast", readers | times, ("import_prices",))(given))
-        self.hours, minutes = stated.pop("hours", 24.0), stated.setdefault("step_minutes", 15.0)
+        self.hours = stated.pop("hours", 24.0)
+        minutes = stated.setdefault("step_minutes", 15.0)
         ahead = {key: stated.pop(key) for key in ("import_prices", "export_prices") if key in stated}
         self.sources = {key: source for key, source in ahead.items() if isinstance(source, Source)}
-        self._steps, self._end_values = period.edges, None
+        self._steps = period.edges
+        self._end_values = None
         if isinstance(stated.get("end_value"), Source):
             self._end_values = stated.pop("end_value").at_steps(period, delayed=True)
-        self._fixed, self._length = stated, 60 * minutes
-        self.start, self._count = (
-            period.edges[0] // self._length * self._length,
-            max(round(60 * self.hours / minutes), 1),
-        )
+        self._fixed = stated
+        self._length = 60 * minutes
+        self.start = period.edges[0] // self._length * self._length
+        self._count = max(round(60 * self.hours / minutes), 1)
         starts = np.arange(self.start, period.edges[-1] + self._length * self._count, self._length)
         self._prices: dict[str, Floats] = {
             key: np.full(len(starts), price) for key, price in ahead.items() if key not in self.sources
@@ -116,7 +117,8 @@ class BalanceFeed:
         stated = Record("Balance", powers | prices | {"delay_minutes": values.minutes}, (*powers, *prices))(
             given
         )
-        delay, stated = 60 * stated.get("delay_minutes", 2.0), {key: stated[key] for key in powers | prices}
+        delay = 60 * stated.get("delay_minutes", 2.0)
+        stated = {key: stated[key] for key in powers | prices}
         for key, source in stated.items():
             if source.delay or source.decide_on is not None:
                 raise BadValue(
@@ -125,7 +127,8 @@ class BalanceFeed:
         first = clock.quarter_start(period.edges[0]) - 60 - delay // 60 * 60
         rows = np.unique(np.concatenate([source.row_times() for source in stated.values()]))
         # A row that lasts longer than a minute is repeated every minute, so that each quarter has rows.
-        minutes, around = np.arange(first, period.edges[-1], 60), np.concatenate([[-np.inf], rows, [np.inf]])
+        minutes = np.arange(first, period.edges[-1], 60)
+        around = np.concatenate([[-np.inf], rows, [np.inf]])
         is_long = np.diff(around)[np.searchsorted(rows, minutes, "right")] > 60
         times = np.union1d(rows[(first <= rows) & (rows < period.edges[-1])], minutes[is_long])
         columns = {key: source.over(times, 0.0) for key, source in stated.items()}

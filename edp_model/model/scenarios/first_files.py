@@ -124,7 +124,8 @@ def meter_columns(use: Wanted, export: Wanted | None, zone: str) -> tuple[Wanted
 
     Export is read with the settings of `use`, as both are in one file, unless it has its own.
     """
-    columns, gives = _candidates(use, zone), None
+    columns = _candidates(use, zone)
+    gives = None
     roles = {role_of(column["name"]) for column in columns}
     if "column" not in use.settings:
         # Beside a column of export, "consumption" is what came from the grid. Beside generation, it is
@@ -170,7 +171,8 @@ def _price_unit(wanted: Wanted, settings: dict[str, Any], zone: str) -> str | No
 
 def _settled(wanted: Wanted, zone: str) -> Found:
     """The series, with a value for each open setting that the file leaves little doubt about."""
-    settings, notes = dict(wanted.settings), list[str]()
+    settings = dict(wanted.settings)
+    notes = list[str]()
     while True:
         try:
             return Found(resolve(wanted.path, settings, zone), wanted.path, settings, notes)

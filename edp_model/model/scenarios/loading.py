@@ -69,7 +69,8 @@ def load_scenario(
         if period or series:
             raise SiteError("A Scenario has its period and series already. Give them to load_scenario.")
         return scenario
-    source, folder = "The scenario", Path()
+    source = "The scenario"
+    folder = Path()
     if isinstance(scenario, Site):
         for name, keys in (series or {}).items():
             compiled(scenario).number(name)

@@ -46,9 +46,11 @@ def _limits(site: Site, name: str, changing: set[tuple[str, str]]) -> dict[str, 
 def _passed(site: Site, peak: float, limits: dict[str, dict[str, float]]) -> str | None:
     """The limit that a flow is far beyond. `limits` has those of its node, and of each node above it."""
     for name, sizes in limits.items():
-        key, factor = next((key for key in sizes if np.sign(peak) in _LIMITS[key]), None), _FAR_BEYOND
+        key = next((key for key in sizes if np.sign(peak) in _LIMITS[key]), None)
+        factor = _FAR_BEYOND
         if not key and "max_import" in sizes and not any("min_import" in each for each in limits.values()):
-            key, factor = "max_import", _FAR_BEYOND_IMPORT
+            key = "max_import"
+            factor = _FAR_BEYOND_IMPORT
         if key and abs(peak) > factor * max(sizes.values()):
             unit = "A" if key == "fuse_current" else "kW"
             return f"{key} of {shorten(name)} is {site.values(name)[key]:g} {unit}"
@@ -64,7 +66,8 @@ def far_beyond_limits(site: Site, tracks: list[Track]) -> Iterator[str]:
     changing = {(track.name, track.key) for track in tracks}
     parents = {child: parent for parent, child in site.graph.edges} if flows else {}
     for track in flows:
-        slot, names = track.slots[0], [track.name]
+        slot = track.slots[0]
+        names = [track.name]
         while names[-1] in parents:
             names.append(parents[names[-1]])
         limits = {name: _limits(site, name, changing) for name in names}

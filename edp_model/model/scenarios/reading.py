@@ -94,7 +94,9 @@ class _Reader:
         self.empty: list[tuple[str, str, Flags]] = []  # the slices in which an EAN lacks an imbalance price
         self.settling: set[str] = set()
         self.given: dict[str, Mapping[Any, Any]] = {}  # the keys of the devices that have sessions
-        self._line, self._folder, self._period = document.line, folder, period
+        self._line = document.line
+        self._folder = folder
+        self._period = period
 
     def source(self, given: Any, plain: bool = False, delayed: bool = False) -> Source:
         source = read_source(given, self._period, self._folder, plain)
@@ -117,7 +119,9 @@ class _Reader:
         given = given.stated() if isinstance(given, Node) else given
         if not isinstance(given, Mapping) or depth > MAX_DEPTH:
             return given
-        node, name, keys = dict(given), str(given.get("name")), _declared(given)
+        node = dict(given)
+        name = str(given.get("name"))
+        keys = _declared(given)
         states = {key: it.read for key, it in keys.items() if it.role == "state" and key != "last_import"}
         for key, value in given.items():
             with self.at([*path, key], name):
@@ -149,7 +153,8 @@ class _Reader:
 
     def _parts(self, parts: Iterable[tuple[Any, Any]], path: tuple[Any, ...], track: Track) -> dict[Any, Any]:
         """The parts of a value, or the problems of all of them."""
-        found, faults = {}, list[str]()
+        found = {}
+        faults = list[str]()
         for key, item in parts:
             try:
                 found[key] = self._value(item, (*path, key), track)
@@ -176,7 +181,8 @@ class _Reader:
         return value
 
     def _series(self, value: Any, path: tuple[Any, ...], track: Track) -> float | str:
-        declared, part = track.declared, path[-1] if path else None
+        declared = track.declared
+        part = path[-1] if path else None
         if advice := (declared and declared.constant) or _CONSTANT_PARTS.get(str(part)):
             raise BadValue(f"cannot be a series. {advice}")
         source = self.source(value, _is_plain(track, path))
@@ -192,7 +198,8 @@ class _Reader:
             track.key == "quarter" or declared.unit == "switch" or isinstance(declared.read, readers.Choice)
         )
         settled = source.at_steps(self._period, mean)
-        sliced, period = settled, self._period
+        sliced = settled
+        period = self._period
         if len(period.slice_step) > period.steps:
             sliced = source.over(period.slice_edges[:-1], 3600 * period.slice_hours * mean)
         plan_on = None if source.plan_on is None else self.source(source.plan_on, not source.unit)
@@ -213,7 +220,8 @@ class _Reader:
         return _stated(source.at_steps(first, mean=False)[0], source)
 
     def _decided(self, source: Source, settled: Floats, track: Track) -> tuple[Floats, Source | None]:
-        mean, what = track.key != "quarter", f"{shorten(track.name)}: {track.key}"
+        mean = track.key != "quarter"
+        what = f"{shorten(track.name)}: {track.key}"
         if track.key not in PRICES:
             if source.delay or source.decide_on is not None or source.published is not None:
                 raise BadValue(
@@ -247,7 +255,8 @@ class _Reader:
 
 
 def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
-    notes, foreseen = list(reader.assumptions), list(reader.foreseen)
+    notes = list(reader.assumptions)
+    foreseen = list(reader.foreseen)
     if reader.balance:
         notes.append(
             f"Imbalance prices follow the balance delta, {reader.balance.delay / 60:g} minutes late."
@@ -269,7 +278,8 @@ def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
 
 def _lacking_prices(scenario: Scenario, reader: _Reader) -> Iterator[str]:
     """The imbalance prices that are empty while the regulation state uses them."""
-    period, top = scenario.period, compiled(scenario.site).stated[0].get("quarter", {})
+    period = scenario.period
+    top = compiled(scenario.site).stated[0].get("quarter", {})
     top = next(
         (track.value(slice(None), "sliced") for track in scenario.tracks if track.key == "quarter"), top
     )
@@ -284,9 +294,11 @@ def _lacking_prices(scenario: Scenario, reader: _Reader) -> Iterator[str]:
 
 def _count_nodes(data: object) -> int:
     """How many nodes the data lists, up to the most that a site may have."""
-    count, waiting = 0, [data]
+    count = 0
+    waiting = [data]
     while waiting and count + len(waiting) <= MAX_NODES:
-        node, count = waiting.pop(), count + 1
+        node = waiting.pop()
+        count = count + 1
         node = node.stated() if isinstance(node, Node) else node
         if isinstance(node, Mapping):
             waiting += [child for key in LISTED_AS.values() for child in as_list(node.get(key)) or ()]

@@ -144,7 +144,9 @@ class Source:
 
     def over(self, starts: Floats, length: float | Floats) -> Floats:
         """The mean over `length` seconds from each start; NaN where the series has no value."""
-        edges, count, starts = self.edges, len(self.levels), self._own_time(starts)
+        edges = self.edges
+        count = len(self.levels)
+        starts = self._own_time(starts)
         first = np.searchsorted(edges, starts, "right") - 1
         last = np.maximum(np.searchsorted(edges, starts + length, "left") - 1, first)
         means = self.levels[np.clip(first, 0, count - 1)]
@@ -271,7 +273,8 @@ def _series(
     settings = {key: spec[key] for key in READER_KEYS if spec.get(key) is not None}
     settings = {"column": spec["column"], "unit": "none" if plain else None} | settings
     try:
-        read, key = _read.get({}), repr((folder / spec["file"], settings))
+        read = _read.get({})
+        key = repr((folder / spec["file"], settings))
         series = read[key] = read[key] if key in read else _from_file(folder / spec["file"], settings, period)
     except SiteError as error:
         raise unreadable(spec["file"], error) from None
@@ -295,11 +298,13 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
     if form != "series" and (stray := [key for key in spec if key in others]):
         raise BadValue(f"has {stray[0]}, which does not go with {form}. Remove one of them.")
     if form in inline.FORMS:
-        label, about = "the daily table" if form == "daily" else "the list of values", dict[Any, Any]()
+        label = "the daily table" if form == "daily" else "the list of values"
+        about = dict[Any, Any]()
         edges, raw = inline.written_in_place(spec, period)
     else:
         series, label = _series(spec, period, folder, plain)
-        (edges, raw), about = _edges(series, period), series.attrs
+        (edges, raw) = _edges(series, period)
+        about = series.attrs
     if (published := inline.time_of_day(spec.get("published"))) is None and "published" in spec:
         raise BadValue(f'published is {quote(spec["published"])}. Give a local time, like "13:00".')
     if "plan_on" in spec and not is_series(spec["plan_on"]):

@@ -50,7 +50,9 @@ class Terms:
 
     def __init__(self, scenario: Scenario) -> None:
         check_ranges(scenario)
-        self.scenario, self.site, self.period = scenario, compiled(scenario.site), scenario.period
+        self.scenario = scenario
+        self.site = compiled(scenario.site)
+        self.period = scenario.period
         self.line = Timeline.of(scenario, "settled")
         self.level = self.line.level
         self.kept: dict[str, Any] = {}  # what others have worked out from these terms
@@ -69,10 +71,8 @@ class Terms:
     @cached_property
     def prices(self) -> dict[int, tuple[Floats, Floats]]:
         """What each meter pays for a kWh imported, and receives for one exported, in each slice."""
-        state, keys = (
-            np.nan_to_num(self.sliced(0, "regulation_state")),
-            ("import_price", "export_price", "supplier_cost", "up", "down", "mid"),
-        )
+        state = np.nan_to_num(self.sliced(0, "regulation_state"))
+        keys = ("import_price", "export_price", "supplier_cost", "up", "down", "mid")
         settled = {
             n: energy_prices({key: self.sliced(n, key) for key in keys}, state)
             for n in self.site.of_kind("ean")
@@ -104,13 +104,13 @@ class Terms:
     @cached_property
     def peaks(self) -> dict[int, Peak]:
         """The tariff of each location that has one."""
-        found, period, hours = {}, self.period, self.period.slice_hours
+        found = {}
+        period = self.period
+        hours = self.period.slice_hours
         for n in self.site.of_kind("location"):
             if stated := self.site.stated[n].get("peak"):
-                prices, weights = (
-                    self.sliced(n, "peak_price"),
-                    period.quarter_mean(self.sliced(n, "peak_weight")),
-                )
+                prices = self.sliced(n, "peak_price")
+                weights = period.quarter_mean(self.sliced(n, "peak_weight"))
                 periods = period.peak_periods(stated.get("per", "month"))
                 within = periods[period.slice_quarter]
                 means = np.bincount(within, prices * hours) / np.bincount(within, hours)
@@ -151,7 +151,8 @@ class Terms:
     def limits(self) -> list[Limit]:
         found = []
         for n in self.site.of_kind("portfolio", "group", *METERS):
-            values, is_meter = self.site.stated[n], self.site.kinds[n] in METERS
+            values = self.site.stated[n]
+            is_meter = self.site.kinds[n] in METERS
             for key, side in (("min_import", -1.0), ("max_import", 1.0)):
                 if has_fuse := "fuse_limit" in values or "fuse_current" in values:
                     found.append(Limit(n, "fuse_limit", side, side * self.level(n, "fuse_limit"), None))

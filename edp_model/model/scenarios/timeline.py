@@ -71,7 +71,8 @@ def _stacked(steps: list[Numbers], choice: Ints) -> Numbers:
 def numbers_over_time(scenario: Scenario, n: int, view: View) -> Numbers:
     """Node n's numbers, with arrays for those that change."""
     site = compiled(scenario.site)
-    node, name = site.classes[n], site.names[n]
+    node = site.classes[n]
+    name = site.names[n]
     tracks: list[Track] = [track for track in scenario.tracks if track.name == name]
 
     def at(steps: int | slice) -> Numbers:

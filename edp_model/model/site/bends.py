@@ -48,7 +48,8 @@ def check_function(side: Convex, near: float, far: float) -> None:
         raise BadValue("its deviation is not 0 at 0 kW. Subtract that constant from the function.")
     at = np.linspace(near, far, _SAMPLES)
     costs, slopes = (np.array([call(f, d) for d in at.tolist()]) for f in (side.function, side.derivative))
-    width, slack = (far - near) / (_SAMPLES - 1), 1e-9 * (1 + np.abs(costs).max())
+    width = (far - near) / (_SAMPLES - 1)
+    slack = 1e-9 * (1 + np.abs(costs).max())
     # On a convex curve, each chord is steeper than the slope at its start, and less so than at its end.
     wrong = (np.diff(costs) < width * slopes[:-1] - slack) | (np.diff(costs) > width * slopes[1:] + slack)
     if wrong.any():

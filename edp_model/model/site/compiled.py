@@ -57,7 +57,8 @@ class Compiled:
     ) -> tuple["Compiled", list[tuple[int, str]]]:
         """The site in a tree whose nodes were added in pre-order, and the keys that do not fit together."""
         names, stated = map(list, zip(*graph.nodes(data=True), strict=True))
-        index, parent = {name: n for n, name in enumerate(names)}, [-1] * len(names)
+        index = {name: n for n, name in enumerate(names)}
+        parent = [-1] * len(names)
         for above, below in graph.edges:
             parent[index[below]] = index[above]
         nodes, faults = _numbered(range(len(names)), classes, stated)
@@ -96,7 +97,8 @@ class Compiled:
     @cached_property
     def ledger(self) -> Ledger:
         """The site at this moment, for which each store's content needs a worth."""
-        nodes, _ = self.arrays.nodes, self.tables
+        nodes = self.arrays.nodes
+        _ = self.tables
         if lacking := [n for n in self.state_keys if not nodes[n]["worth_count"]]:
             remedies = (_remedy(keys_of(self.classes[n])) for n in lacking)
             problem = "{}: nothing says what its content is worth. {}."
@@ -132,7 +134,8 @@ class Compiled:
 
     def faults(self, nodes: Iterable[int]) -> Iterator[tuple[int, str]]:
         """Why the curves of some nodes cannot be right."""
-        verdicts, terms = self.tables.verdicts["fault"], self.tables.terms.start
+        verdicts = self.tables.verdicts["fault"]
+        terms = self.tables.terms.start
         if not (np.count_nonzero(verdicts) or terms[-1] or self.functions):
             return
         suspect = verdicts != 0
@@ -149,7 +152,8 @@ class Compiled:
             return stated
         if n in self.state_keys and "forecast" in stated:
             _ = self.tables  # Tabulating works out the worth.
-        row, now = NodeRow._make(self.arrays.nodes[n].item()), dict[str, Any]()
+        row = NodeRow._make(self.arrays.nodes[n].item())
+        now = dict[str, Any]()
         if n == 0 and not isnan(row.elapsed_minutes):
             state = {} if isnan(row.regulation_state) else {"regulation_state": int(row.regulation_state)}
             now["quarter"] = {"elapsed_minutes": row.elapsed_minutes} | state
@@ -179,7 +183,8 @@ class Compiled:
         return site
 
     def _read(self, n: int, change: object) -> tuple[Values, list[str]]:
-        kind, old = self.kinds[n], self.values(n)
+        kind = self.kinds[n]
+        old = self.values(n)
         if not isinstance(change, Mapping):
             return old, [f'the change is {quote(change)}. Give keys and values, like {{"optimum": 5}}.']
         if fixed := [key for key in change if key in ("name", "type") or key in CHILDREN[kind]]:
@@ -204,9 +209,11 @@ class Compiled:
 
     def _written(self, changes: Mapping[str, Any]) -> tuple["Compiled", dict[str, Any]]:
         """The site with those changes that are only new numbers, and the other changes."""
-        site, rest = self.running(), {}
+        site = self.running()
+        rest = {}
         site.stated, site.wired = stated, wired = list(self.stated), dict(self.wired)
-        rows, pairs = site.arrays.nodes.view(np.float64), site.arrays.pairs.ravel()
+        rows = site.arrays.nodes.view(np.float64)
+        pairs = site.arrays.pairs.ravel()
         for name, change in changes.items():
             n = self.index[name]
             known = wired.get(n, {}) if type(change) is dict else None
@@ -230,7 +237,9 @@ class Compiled:
     def _read_again(self, changes: Mapping[str, Any]) -> "Compiled":
         if not changes:
             return self
-        stated, problems, changed = list(self.stated), list[str](), list[int]()
+        stated = list(self.stated)
+        problems = list[str]()
+        changed = list[int]()
         for name, change in changes.items():
             try:
                 n = self.number(name)
@@ -245,7 +254,8 @@ class Compiled:
         nodes, misfits = _numbered(sorted(changed), self.classes, stated)
         functions = {n: sides for n, sides in self.functions.items() if n not in nodes}
         functions |= {n: node.functions for n, node in nodes.items() if node.functions}
-        tree, arrays = (self.names, self.index, self.kinds, self.classes), with_numbers(self.arrays, nodes)
+        tree = (self.names, self.index, self.kinds, self.classes)
+        arrays = with_numbers(self.arrays, nodes)
         wired = {n: known for n, known in self.wired.items() if n not in nodes}
         site = Compiled(*tree, stated, arrays, functions, self.state_keys, self.has_run, wired, self.rules)
         if any(not RULE_KEYS.isdisjoint(changes[self.names[n]]) for n in nodes):
@@ -271,7 +281,8 @@ _STAND_IN = Numbers(NodeRow(ASSET, optimum=0.0))
 def _numbered(
     nodes: Iterable[int], classes: Any, stated: list[Values]
 ) -> tuple[dict[int, Numbers], list[tuple[int, str]]]:
-    numbers, faults = {}, []
+    numbers = {}
+    faults = []
     for n in nodes:
         try:
             numbers[n] = numbers_of(classes[n], stated[n])

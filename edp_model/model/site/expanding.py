@@ -15,7 +15,8 @@ from .rules import phase_shares
 
 def _stored(ledger: Ledger, n: int) -> dict[str, Any]:
     """The keys that a store gives its device, from the pieces and bands that it made."""
-    optimum, bands = ledger.optimum.item(n), ledger.bands.node(n).tolist()
+    optimum = ledger.optimum.item(n)
+    bands = ledger.bands.node(n).tolist()
     deviation: dict[str, Any] = {"down": [], "up": []}
     for piece in map(Piece._make, ledger.deviation.node(n).tolist()):
         if (length := round(piece.nearest(bands[-1][1]) - piece.nearest(bands[0][0]), 10)) > 0:
@@ -34,7 +35,8 @@ def _has_jump(ledger: Ledger, n: int) -> bool:
 
 
 def _points(ledger: Ledger, n: int) -> list[tuple[float, float]]:
-    low, high = ledger.bands.node(n)[0]["lo"].item(), ledger.bands.node(n)[-1]["hi"].item()
+    low = ledger.bands.node(n)[0]["lo"].item()
+    high = ledger.bands.node(n)[-1]["hi"].item()
     pieces = [Piece(*row) for row in ledger.deviation.node(n).tolist()]
     within = [p for p in pieces if (p.lo < high and p.hi > low) or low <= p.lo == p.hi <= high]
     ends = [(x, p.cost(x)) for p in within for x in (p.nearest(low), p.nearest(high))]

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 def _worded(site: "Compiled", n: int) -> str:
-    (fault, low, high), values, points = site.tables.verdicts[n].item(), site.stated[n], site.pairs(n, POINTS)
+    (fault, low, high) = site.tables.verdicts[n].item()
+    values = site.stated[n]
+    points = site.pairs(n, POINTS)
     span = f"it may run from {quote(low)} to {quote(high)} kW"
     match fault:
         case tabulate.NO_FLOW:

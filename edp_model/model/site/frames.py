@@ -82,7 +82,8 @@ def from_file(data: bytes, source: str, sheet: str | None) -> AssetList:
     header = table.rows[top]
     first = top + 1
     if first < len(table.rows) and only_units(table.rows[first]):
-        header, first = with_units(header, table.rows[first]), first + 1
+        header = with_units(header, table.rows[first])
+        first = first + 1
     body = table.only(slice(first, None))
     body.require_width(len(header))
     pairs = zip(body.numbers.tolist(), body.rows, strict=True)

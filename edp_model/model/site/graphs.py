@@ -41,7 +41,8 @@ def _name(node: Any, attributes: dict[str, Any]) -> Any:
 
 def _node_data(graph: "nx.DiGraph[Any]", node: Any, kind: str) -> dict[str, Any]:
     """The keys that a node's attributes stand for, with the defaults of a GraphML file where they apply."""
-    attributes, defaults = graph.nodes[node], graph.graph.get("node_default", {})
+    attributes = graph.nodes[node]
+    defaults = graph.graph.get("node_default", {})
     keys = {*keys_of(KINDS[kind])}
     if kind == "asset" and (device := attributes.get("type", defaults.get("type"))) is not None:
         with suppress(BadValue):  # An unknown type is reported with the site's other problems.

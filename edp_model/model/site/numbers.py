@@ -106,7 +106,8 @@ def _store(store: Store, values: Values, defaults: Mapping[str, Any], lists: lis
         "worth_count": len(worth),
     }
     if forecast := store.forecast:
-        paid, received = forecast["import_prices"], forecast.get("export_prices", forecast["import_prices"])
+        paid = forecast["import_prices"]
+        received = forecast.get("export_prices", forecast["import_prices"])
         if len(paid) != len(received):
             raise BadValue(
                 f"its forecast has lists of {len(paid)} and {len(received)} prices. Make them as long."
@@ -177,14 +178,16 @@ def check_arrays(whole: Numbers, at: Callable[[int], Numbers], series: Sequence[
     def listed(node: Numbers) -> list[Any]:
         return [*node.row._replace(is_steadied=0.0), *flat([node])]
 
-    numbers, count = listed(whole), len(series[0])
+    numbers = listed(whole)
+    count = len(series[0])
     differs = BadValue("it has accepts_arrays, but gives other numbers for arrays. Leave that out.")
     if any(isinstance(number, str) or np.shape(number) not in ((), (count,)) for number in numbers):
         raise differs
     changing = [*series, *filter(np.ndim, numbers)]
     extremes = {int(pick(levels)) for levels in changing for pick in (np.argmin, np.argmax)}
     for step in sorted({0, count - 1} | extremes):
-        alone, among = listed(at(step)), [x[step] if np.ndim(x) else x for x in numbers]
+        alone = listed(at(step))
+        among = [x[step] if np.ndim(x) else x for x in numbers]
         if len(alone) != len(among) or not np.allclose(alone, among, 1e-9, 1e-12, equal_nan=True):
             raise differs
 
@@ -198,7 +201,10 @@ def site_arrays(parent: Ints, nodes: Sequence[Numbers]) -> SiteArrays:
 
 def with_numbers(site: SiteArrays, changes: Mapping[int, Numbers]) -> SiteArrays:
     """A copy of the arrays, with other numbers for some nodes."""
-    nodes, counts, parts, done = site.nodes.view(float).copy(), np.diff(site.start), [], 0
+    nodes = site.nodes.view(float).copy()
+    counts = np.diff(site.start)
+    parts = []
+    done = 0
     for n, node in sorted(changes.items()):
         nodes[WIDTH * n : WIDTH * (n + 1)] = node.row
         if node.row.kind == ASSET:

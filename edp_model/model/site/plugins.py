@@ -130,7 +130,9 @@ def described(node: type[AnyAsset], values: Values) -> tuple[Curve, Store | None
     asset = (node if is_ours else _without_state(node)).resolved(values)
     has_arrays = not is_ours and _has_arrays(dict(values))
     try:
-        curve, store, rating = asset.curve(), asset.store(), asset.rating()
+        curve = asset.curve()
+        store = asset.store()
+        rating = asset.rating()
     except Exception as error:
         if has_arrays:
             raise BadValue(
@@ -141,7 +143,8 @@ def described(node: type[AnyAsset], values: Values) -> tuple[Curve, Store | None
         raise BadValue(f"its device fails ({cause(error)}). Mend {node.__name__}.") from error
     if is_ours or has_arrays:  # `check_arrays` holds those against single steps.
         return curve, store, rating
-    curve, store = _read(curve, Curve, _CURVE), None if store is None else _read(store, Store, _STORE)
+    curve = _read(curve, Curve, _CURVE)
+    store = None if store is None else _read(store, Store, _STORE)
     if faults := list(_faults(node, curve, store)):
         raise BadValue(*faults)
     return curve, store, None if rating is None else shapes.keyed({"rating": rating}, _RATING)["rating"]

@@ -44,7 +44,8 @@ def _unknown(kind: str, node: type[Node], key: object) -> str:
 
 
 def _conflicts(node: type[Node], stated: set[Any], values: dict[str, Any], faults: list[Fault]) -> None:
-    low, high = values.get("min_import"), values.get("max_import")
+    low = values.get("min_import")
+    high = values.get("max_import")
     if low is not None and high is not None and low > high:
         faults.append(
             ("min_import", f"min_import ({quote(low)} kW) is above max_import ({quote(high)} kW). Swap them?")
@@ -66,7 +67,9 @@ def read_node(
     kind: str, node: type[Node], given: Mapping[Any, Any], is_root: bool, known: Values
 ) -> tuple[dict[str, Any], list[Fault]]:
     """A node's own values, on top of those `known` already, and what is wrong with them."""
-    values, faults, keys = dict(known), list[Fault](), keys_of(node)
+    values = dict(known)
+    faults = list[Fault]()
+    keys = keys_of(node)
     for key, value in given.items():
         if key in TOP_KEYS and not is_root:
             faults.append((key, f"{quote(key)} holds for the whole site. Move it to the top level."))

@@ -20,7 +20,8 @@ RULE_KEYS = frozenset({"constraints", "fuse_current", "phase", "phases"})
 
 def phase_shares(site: "Compiled", n: int) -> tuple[float, ...]:
     """The share of asset n's power that is on each phase."""
-    node, values = site.classes[n], site.stated[n]
+    node = site.classes[n]
+    values = site.stated[n]
     assert issubclass(node, AnyAsset)
     count = int(node.resolved(values).phase_count() or (1 if "phase" in values else 3))
     return tuple(1 / count if (k - int(values.get("phase", 1)) + 1) % 3 < count else 0.0 for k in range(3))
@@ -102,7 +103,8 @@ def with_surges(rules: tuple[Rule, ...], ledger: Ledger) -> tuple[Rule, ...]:
     """The rules of this moment: on its phase, an asset that stops early in the step counts with its running
     power.
     """
-    (start, bands), surging = ledger.bands, ledger.running_power.nonzero()[0].tolist()
+    (start, bands) = ledger.bands
+    surging = ledger.running_power.nonzero()[0].tolist()
     means = {n: float(bands[start[n + 1] - 1]["hi"]) for n in surging}
     more = {
         n: ledger.running_power.item(n) / mean - 1

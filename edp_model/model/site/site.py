@@ -351,7 +351,8 @@ def compiled(site: Site) -> Compiled:
 def from_compiled(form: Compiled, cls: type[Site] = Site) -> Site:
     """The site that a changed compiled form stands for. Its graph is made when it is asked for."""
     site = cls.__new__(cls)
-    site._graph, site._compiled = None, form
+    site._graph = None
+    site._compiled = form
     return site
 
 
@@ -380,7 +381,8 @@ def load(path: PathLike, *, sheet: str | None = None) -> Site:
     SiteError
         If the file cannot be read or is wrong. It lists every problem, with its line or row.
     """
-    source, data = printable(str(path)), read_bytes(path)
+    source = printable(str(path))
+    data = read_bytes(path)
     if sheet is not None or is_workbook(data) or as_path(path).suffix.lower() in SUFFIXES:
         return Site._from_list(frames.from_file(data, source, sheet and str(sheet)), "site", {})
     return Site.from_text(decode(data, source), source)

@@ -68,12 +68,16 @@ def _count_pieces(value: object) -> int:
 def _read(
     kind: str, given: Mapping[Any, Any], is_root: bool
 ) -> tuple[type[Node], dict[str, Any], list[Fault]]:
-    node, known, faults = KINDS[kind], {"kind": kind}, list[Fault]()
+    node = KINDS[kind]
+    known = {"kind": kind}
+    faults = list[Fault]()
     if kind == "asset" and "type" in given:
         try:
-            node, known["type"] = find_device(given["type"]), str(given["type"]).strip().lower()
+            node = find_device(given["type"])
+            known["type"] = str(given["type"]).strip().lower()
         except BadValue as bad:
-            node, faults = Node, [("type", f"type {bad}")]
+            node = Node
+            faults = [("type", f"type {bad}")]
             given = {key: value for key, value in given.items() if key == "name"}
     values, more = read_node(kind, node, given, is_root, known)
     return node, values, faults + more
@@ -81,7 +85,9 @@ def _read(
 
 class _Walk:
     def __init__(self, document: Document) -> None:
-        self.graph, self.classes, self.places = SiteGraph(), list[type[Node]](), list[_Place]()
+        self.graph = SiteGraph()
+        self.classes = list[type[Node]]()
+        self.places = list[_Place]()
         # Each with its line and the number of its node, to be sorted by.
         self.problems = [
             ((line, 0), f"line {line}: {text}") for line, text in document.problems[:MAX_PROBLEMS]
@@ -136,7 +142,8 @@ class _Walk:
         self._pieces += sum(map(_count_pieces, values.values())) + 2
         self._within(place, self._pieces, MAX_SITE_PIECES, "pieces and bands")
         if faults:  # A node without keys stands in, so that the others' curves are checked too.
-            node, values = Group, {"kind": "group"}
+            node = Group
+            values = {"kind": "group"}
         self.graph.add(name, FrozenDict(values), parent)
         self.classes.append(node)
         self.places.append(place)

@@ -20,10 +20,12 @@ class _Formula(np.lib.mixins.NDArrayOperatorsMixin):
     """A number that follows from some `keys` of a node."""
 
     def __init__(self, keys: set[str], of: Callable[[Values], Any]) -> None:
-        self.keys, self.of = keys, of
+        self.keys = keys
+        self.of = of
 
     def __array_ufunc__(self, ufunc: Any, method: str, *parts: Any) -> "_Formula":
-        operation, keys = getattr(ufunc, method), {k for p in parts if type(p) is _Formula for k in p.keys}
+        operation = getattr(ufunc, method)
+        keys = {k for p in parts if type(p) is _Formula for k in p.keys}
         return _Formula(
             keys, lambda node: operation(*[p.of(node) if type(p) is _Formula else p for p in parts])
         )

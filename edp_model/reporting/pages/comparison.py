@@ -15,7 +15,8 @@ from .markup import Html, join, section, table, tag
 
 def parts(frame: pd.DataFrame) -> tuple[Html, Html]:
     """The verdict with the table of solvers, and the list of what went wrong."""
-    summary, rows = records(summarise(frame)), records(frame)
+    summary = records(summarise(frame))
+    rows = records(frame)
     if not rows or not rows[0].keys() >= Row.__annotations__.keys():
         raise SiteError("This comparison lacks rows or columns. Give the data frame that compare returns.")
     planning = is_of_plans(frame)

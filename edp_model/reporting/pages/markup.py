@@ -50,7 +50,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str, brie
     lines = list(rows)
     if not lines:
         return Html()
-    parts, folded = [part(lines[:_ROWS_IN_VIEW])], [] if brief else lines[_ROWS_IN_VIEW:_MOST_ROWS]
+    parts = [part(lines[:_ROWS_IN_VIEW])]
+    folded = [] if brief else lines[_ROWS_IN_VIEW:_MOST_ROWS]
     if folded:
         parts.append(tag("details", tag("summary", f"{len(folded):,} more"), part(folded)))
     if (left := len(lines) - _ROWS_IN_VIEW - len(folded)) > 0:

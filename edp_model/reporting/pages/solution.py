@@ -34,7 +34,8 @@ def site_table(site: Site) -> Html:
 
 def _lead_with_amounts(ours: Split, baseline: Split) -> str:
     """The saving by the hour, after each amount that is avoided or added."""
-    phrases, rate = [], baseline.rate - ours.rate
+    phrases = []
+    rate = baseline.rate - ours.rate
     for part, name in ((PEAK, "a one-off peak charge"), (SWITCHING, "one-off starting and stopping costs")):
         if abs(saved := baseline.once.get(part, 0.0) - ours.once.get(part, 0.0)) > 1e-6:
             phrases.append(f"{'avoid' if saved > 0 else 'add'} {name} of {number(abs(saved))} EUR")

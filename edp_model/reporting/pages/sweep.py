@@ -9,7 +9,9 @@ from .markup import Html, bullets, section, table, tag
 
 def content(frame: pd.DataFrame, picture: Html) -> list[Html]:
     """The verdict, the picture, the tables, what the figures rest on, and the site."""
-    notices, terms, about = sweep.notices(frame), frame.attrs["terms"], frame.attrs.get("about")
+    notices = sweep.notices(frame)
+    terms = frame.attrs["terms"]
+    about = frame.attrs.get("about")
     basis = []
     if terms:
         basis.append(

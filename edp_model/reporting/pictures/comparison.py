@@ -17,7 +17,8 @@ _MOST_DOTS = 500
 
 def draw(frame: pd.DataFrame) -> Figure:
     """A large mark for each solver's mean, and a small one for each site."""
-    solvers, sites = summarise(frame)["solver"], frame["site"].unique()
+    solvers = summarise(frame)["solver"]
+    sites = frame["site"].unique()
     judged = frame[np.isfinite(frame["gap"].astype(float))]
     noun = "scenario" if is_of_plans(frame) else "site"
     note = "Lower is better, and further left is faster."
@@ -29,11 +30,13 @@ def draw(frame: pd.DataFrame) -> Figure:
     figure = new_figure(
         sites[0] if len(sites) == 1 else count(len(sites), noun), "gap against time", 4.6, note
     )
-    axes, keys = figure.add_subplot(), []
+    axes = figure.add_subplot()
+    keys = []
     for (solver, rows), colour, marker in zip(
         judged.groupby("solver", sort=False), cycle(COLOURS), cycle("osD^vPX")
     ):
-        times, gaps = 1000 * rows["seconds"], 100 * rows["gap"]
+        times = 1000 * rows["seconds"]
+        gaps = 100 * rows["gap"]
         axes.scatter(times, gaps, 18, colour, alpha=0.45, lw=0, rasterized=len(rows) > _MOST_DOTS)
         mean = axes.scatter(times.mean(), gaps.mean(), 110, colour, marker=marker, ec="white", zorder=3)
         keys.append((mean, label(str(solver))))

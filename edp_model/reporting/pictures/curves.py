@@ -57,7 +57,8 @@ def _grid(solution: Solution, top: int, nodes: list[int], title: str, columns: i
 
 def assets(solution: Solution, top: int) -> Figure:
     """The cost curve of each asset that can move, or of all if none can."""
-    site, bands = solution.site, compiled(solution.site).ledger.bands
+    site = solution.site
+    bands = compiled(solution.site).ledger.bands
     nodes = [n for n in subtree_numbers(site, top) if compiled(site).ledger.is_asset[n]]
     if not nodes:
         raise SiteError(f"{quote(site.names[top])} has no assets to draw.")

@@ -22,7 +22,8 @@ def _samples(curve: FlexCurve, most: int) -> tuple[Floats, float]:
     if ladder.empty:
         raise SiteError(f"No flow of {quote(curve.node)} meets the limits below it, so there is no order.")
     corners = np.unique(ladder[["from_kw", "to_kw"]].to_numpy())
-    cheapest, even = float(corners[np.argmin(curve(corners))]), np.linspace(corners[0], corners[-1], most)
+    cheapest = float(corners[np.argmin(curve(corners))])
+    even = np.linspace(corners[0], corners[-1], most)
     if len(corners) > most:
         # A flow in a gap gives way to the corner above it.
         even, corners = (
@@ -43,7 +44,8 @@ def _ranked(moves: Floats, flows: Floats, cheapest: float) -> list[int]:
 
 def draw(solution: Solution, top: int) -> Figure:
     """A row for each asset, with its move at every flow of `top`, whose own limits are lifted."""
-    site, name = solution.site, solution.site.names[top]
+    site = solution.site
+    name = solution.site.names[top]
     assets = [n for n in subtree_numbers(site, top) if compiled(site).ledger.is_asset[n]]
     lifted = {key: None for key in LIMITS if key in compiled(site).stated[top] and top not in assets}
     curve = drawable_curve(site.replace({name: lifted}), top)
@@ -59,7 +61,8 @@ def draw(solution: Solution, top: int) -> Figure:
     note = "From the cheapest flow, going down and then up. On the right is each row's largest move."
     note += f"\nThese are {len(places)} of {len(ranked):,} assets." * (len(places) < len(ranked))
     figure = new_figure(name, "the order in which assets deviate", max(1.7 + 0.32 * len(places), 3), note)
-    axes, largest = figure.add_subplot(), []
+    axes = figure.add_subplot()
+    largest = []
     for y, place in enumerate(places):
         move = moves[ranked[place]]
         largest.append(np.nanmax(np.abs(move)))

@@ -41,7 +41,8 @@ def within(times: pd.DatetimeIndex, start: Time, end: Time) -> slice:
             stamp = stamp.tz_localize(times.tz, ambiguous=True, nonexistent="shift_forward")
         return int((times < stamp).sum())
 
-    first, last = step(start, 0), step(end, len(times))
+    first = step(start, 0)
+    last = step(end, len(times))
     if first >= last:
         raise SiteError(
             f"No step begins in that time range. The first begins at {times[0]:%Y-%m-%d %H:%M}, "
@@ -78,16 +79,20 @@ def hardest_day(result: Simulation) -> tuple[tuple[date, date], str]:
     That is the day on which it passes a limit furthest. If it keeps its limits, it is the day of the highest
     import where a peak tariff bills that, and else of the greatest flow in either direction.
     """
-    frame, terms = result.to_frame(), None if result.scenario is None else terms_of(result.scenario)
+    frame = result.to_frame()
+    terms = None if result.scenario is None else terms_of(result.scenario)
     flows = frame[f"baseline_kw:{result.name}"].to_numpy()
     limits = [limit for limit in terms.limits if limit.node == 0] if terms else []
     over = [limit.side * flows - _at_steps(terms, limit) for limit in limits] if terms else []
     if over and np.max(over) > 0:
-        strain, why = np.max(over, axis=0), "passes a limit furthest"
+        strain = np.max(over, axis=0)
+        why = "passes a limit furthest"
     elif terms and terms.peaks:
-        strain, why = flows, "has its highest import"
+        strain = flows
+        why = "has its highest import"
     else:
-        strain, why = np.abs(flows), "has its greatest flow in either direction"
+        strain = np.abs(flows)
+        why = "has its greatest flow in either direction"
     day = _days(frame)[int(strain.argmax())]
     return (day.date(), (day + pd.Timedelta(days=1)).date()), why
 
@@ -97,14 +102,16 @@ def duration_curve(result: Simulation, node: str | None) -> "Figure":
     from .canvas import BLUE, INK, RED, label, legend, new_figure
     from .simulation import panels_of
 
-    frame, node = result.to_frame(), result.name if node is None else node
+    frame = result.to_frame()
+    node = result.name if node is None else node
     lines = next(iter(panels_of(frame, node, "controlled").values()))
     terms = None if result.scenario is None else terms_of(result.scenario)
     limits = [limit for limit in terms.limits if terms.site.names[limit.node] == node] if terms else []
     by_quarter = any(limit.nets is not None for limit in limits)
     note = f"Each {'quarter-hour' if by_quarter else 'step'}'s mean flow, sorted. Export is negative."
     figure = new_figure(node, "the load duration curve", 3.8, note)
-    axes, keys = figure.subplots(), []
+    axes = figure.subplots()
+    keys = []
     for (name, series), colour in zip(lines, (INK, BLUE), strict=True):
         flows = np.sort(
             (series.tz_convert("UTC").resample("15min").mean() if by_quarter else series).dropna()

@@ -15,7 +15,8 @@ from .simulation import Line, heading, over_time, panels_of
 
 def _worth_panels(worth: pd.DataFrame) -> dict[str, list[Line]]:
     """Each store, and each limit that is ever worth something; the dearest first."""
-    stores, limits = list[Line](), list[Line]()
+    stores = list[Line]()
+    limits = list[Line]()
     for column in sorted(worth.columns, key=lambda column: -worth[column].abs().sum()):
         key, _, name = column.partition(":")
         if key == "kwh":

@@ -79,12 +79,17 @@ def _span(times: pd.DatetimeIndex) -> tuple[str, int]:
 
 
 def _lines(axes: Axes, lines: list[Line], times: pd.DatetimeIndex, steps: int) -> None:
-    keys, colours, starts = [], iter(COLOURS), np.arange(0, len(times), steps)
-    xs, sizes = times[starts].tz_convert(None).to_numpy(), np.diff([*starts, len(times)])
+    keys = []
+    colours = iter(COLOURS)
+    starts = np.arange(0, len(times), steps)
+    xs = times[starts].tz_convert(None).to_numpy()
+    sizes = np.diff([*starts, len(times)])
     for name, series in lines:
-        values, colour = series.to_numpy(), INK if name == _BASELINE else next(colours)
+        values = series.to_numpy()
+        colour = INK if name == _BASELINE else next(colours)
         if steps > 1:
-            low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+            low = np.minimum.reduceat(values, starts)
+            high = np.maximum.reduceat(values, starts)
             axes.fill_between(xs, low, high, color=colour, alpha=0.16, lw=0)
         means = np.add.reduceat(values, starts) / sizes
         keys.append((axes.plot(xs, means, color=colour, lw=1.1, marker="o" if len(xs) == 1 else "")[0], name))
@@ -94,9 +99,12 @@ def _lines(axes: Axes, lines: list[Line], times: pd.DatetimeIndex, steps: int) -
 
 def _stairs(axes: Axes, lines: list[Line], edges: pd.DatetimeIndex, at_ends: bool) -> None:
     """Each value held over its step, or if `at_ends` reached at the step's end."""
-    keys, colours, xs = [], iter(COLOURS), edges.tz_convert(None).to_numpy()
+    keys = []
+    colours = iter(COLOURS)
+    xs = edges.tz_convert(None).to_numpy()
     for name, series in lines:
-        values, colour = series.to_numpy(), INK if name == _BASELINE else next(colours)
+        values = series.to_numpy()
+        colour = INK if name == _BASELINE else next(colours)
         if at_ends:
             drawn = axes.plot(xs[1:], values, color=colour, lw=1.3, marker="o" if len(values) == 1 else "")
         else:

@@ -33,7 +33,8 @@ def _panels(ran: pd.DataFrame) -> list[str]:
 
 def draw(frame: pd.DataFrame) -> Figure:
     """The key with the most values runs along the foot, and each combination of the others has a line."""
-    ran, varied = frame[frame["error"] == ""], frame.attrs["varied"]
+    ran = frame[frame["error"] == ""]
+    varied = frame.attrs["varied"]
     if ran.empty:
         raise SiteError("No combination could be run, so there is nothing to draw.")
     texts = pd.DataFrame(
@@ -55,7 +56,8 @@ def draw(frame: pd.DataFrame) -> Figure:
         keys = []
         for (name, rows), colour in zip(lines[:_MOST_LINES], cycle(COLOURS)):
             order = xs[rows.index].sort_values().index if is_numeric else rows.index
-            x, y = (xs if is_numeric else texts[along])[order], rows[key][order].replace(np.inf, np.nan)
+            x = (xs if is_numeric else texts[along])[order]
+            y = rows[key][order].replace(np.inf, np.nan)
             keys.append((axes.plot(x.to_numpy(), y.to_numpy(), "o-", color=colour, ms=4)[0], str(name)))
         title = _TITLES[key]
         if key == "payback_years":

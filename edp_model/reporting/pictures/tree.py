@@ -35,10 +35,16 @@ class _Node:
 
 def _pruned(solution: Solution, top: int) -> list[_Node]:
     """The nodes that matter most, children first: those at a limit, then those that moved furthest."""
-    site, notes, (flows, optima) = solution.site, limit_notes(solution), flows_and_optima(solution)
-    tree, number, root = site.graph, compiled(site).index, site.names[top]
+    site = solution.site
+    notes = limit_notes(solution)
+    (flows, optima) = flows_and_optima(solution)
+    tree = site.graph
+    number = compiled(site).index
+    root = site.names[top]
     depth = nx.single_source_shortest_path_length(tree, root, _DEEPEST)
-    kept, nodes, rows = {root}, list[_Node](), count()
+    kept = {root}
+    nodes = list[_Node]()
+    rows = count()
     moved = dict(zip(site.names, abs(flows - optima).tolist(), strict=True))
     for name in sorted(depth, key=lambda name: (name not in notes, -moved[name], number[name])):
         if len(kept) < _MOST_NODES:
@@ -58,7 +64,8 @@ def _pruned(solution: Solution, top: int) -> list[_Node]:
             shown.append(
                 place(_Node(f"{len(rest):,} more", flows[rest].sum(), optima[rest].sum(), depth[name] + 1))
             )
-        n, note = number[name], plainly(notes.get(name, ""))
+        n = number[name]
+        note = plainly(notes.get(name, ""))
         return place(_Node(label(name), flows[n], optima[n], depth[name], note, shown))
 
     visit(root)
@@ -70,7 +77,8 @@ def _colour(node: _Node) -> str:
 
 
 def _branches(axes: Axes, nodes: list[_Node]) -> None:
-    deepest, widest = max(max(n.depth for n in nodes), 1), max(max(abs(n.flow) for n in nodes), 1e-9)
+    deepest = max(max(n.depth for n in nodes), 1)
+    widest = max(max(abs(n.flow) for n in nodes), 1e-9)
     along = np.linspace(0, 1, 30)
     for node in (node for node in nodes if node.children):
         for child in node.children:

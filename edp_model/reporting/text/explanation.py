@@ -21,7 +21,8 @@ def worth_in_words(limit: dict[str, Any]) -> str:
         return f"it is broken by {number(limit['broken_by'])}{unit}"
     unit += " on each phase" * (limit["limit"] == "fuse_current")
     if "step_kw" in limit:
-        step, saving = number(limit["step_kw"]), number(limit["step_saves"])
+        step = number(limit["step_kw"])
+        saving = number(limit["step_saves"])
         return f"nothing at first; a step of {step}{unit} saves {saving} EUR/h"
     return (
         f"{number(limit['worth'], 3)} EUR/h for each{unit or ' 1 more'}"

@@ -14,7 +14,8 @@ from ...model.site.site import Site, compiled
 from ...solving.evaluation import evaluate
 from ...solving.results import Solution
 
-PEAK, SWITCHING = "peak", "starts and stops"
+PEAK = "peak"
+SWITCHING = "starts and stops"
 
 
 class Split(NamedTuple):
@@ -52,8 +53,10 @@ def _switches(site: Site, imports: Mapping[str, float]) -> Iterator[tuple[float,
     form = compiled(site)
     nodes = form.arrays.nodes
     for n in np.flatnonzero((nodes["startup_cost"] != 0) | (nodes["switch_cost"] != 0)).tolist():
-        node, bands = nodes[n], form.ledger.bands.node(n)
-        on, was_on = is_on(imports[form.names[n]]), is_on(node["last_import"])
+        node = nodes[n]
+        bands = form.ledger.bands.node(n)
+        on = is_on(imports[form.names[n]])
+        was_on = is_on(node["last_import"])
         if on and not was_on:
             yield float(node["startup_cost"]), _switch_hours(node, on)
         can_be_off = ((bands["lo"] == 0) & (bands["hi"] == 0)).any()
@@ -62,7 +65,8 @@ def _switches(site: Site, imports: Mapping[str, float]) -> Iterator[tuple[float,
 
 
 def _split(site: Site, imports: Mapping[str, float], breakdown: Mapping[str, float]) -> Split:
-    rates, switches = dict(breakdown), list(_switches(site, imports))
+    rates = dict(breakdown)
+    switches = list(_switches(site, imports))
     once = {PEAK: rates.pop(PEAK, 0.0) * _hours_left(site), SWITCHING: sum(eur for eur, _ in switches)}
     rates["deviation"] -= sum(eur / hours for eur, hours in switches)
     return Split(*({part: eur for part, eur in parts.items() if abs(eur) > 1e-7} for parts in (rates, once)))
@@ -82,7 +86,8 @@ def split_costs(solution: Solution) -> tuple[Split, Split] | None:
 
 def reason_with_amounts(site: Site, move: Mapping[str, Any]) -> str:
     """Why an asset moved, with what that saves once given in EUR rather than as a rate."""
-    form, because = compiled(site), str(move["because"])
+    form = compiled(site)
+    because = str(move["because"])
     node = form.arrays.nodes[form.index[move["node"]]]
     hours = {("peak", "peak tariff"): _hours_left(site)}
     if not node["move_cost"]:

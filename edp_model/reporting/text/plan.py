@@ -40,15 +40,18 @@ def worths(plan: "Plan") -> pd.DataFrame:
 
 def with_worths(plan: "Plan") -> pd.DataFrame:
     """The flows, and beside them the worths as `worth_kwh:STORE` and `worth_LIMIT:NODE`."""
-    frame, worth = plan.to_frame(), worths(plan)
+    frame = plan.to_frame()
+    worth = worths(plan)
     return frame if worth.empty else frame.join(worth.add_prefix("worth_"))
 
 
 def steered(plan: "Plan", frame: pd.DataFrame) -> list[str]:
     """The assets that leave their baseline or use their store, those that move most first."""
-    site, moved = compiled(plan.scenario.site), {}
+    site = compiled(plan.scenario.site)
+    moved = {}
     for name in plan.scenario.site.assets:
-        kw, has_store = frame[f"kw:{name}"], site.index[name] in site.state_keys
+        kw = frame[f"kw:{name}"]
+        has_store = site.index[name] in site.state_keys
         moved[name] = float((kw - frame[f"baseline_kw:{name}"]).abs().sum() + has_store * kw.abs().sum())
     return sorted((name for name in moved if moved[name] > 1e-5), key=lambda name: -moved[name])
 
@@ -69,7 +72,8 @@ def _row_starts(set_points: pd.DataFrame, minutes: float) -> tuple[Sequence[int]
 
 def schedule(plan: "Plan") -> tuple[Grid, str]:
     """At most 25 rows of what the plan does, and a note on how to read them."""
-    frame, site = plan.to_frame(), compiled(plan.scenario.site)
+    frame = plan.to_frame()
+    site = compiled(plan.scenario.site)
     assets = steered(plan, frame)
     shown = assets[:_MOST_ASSETS]
     starts, note = _row_starts(
@@ -106,9 +110,11 @@ def schedule(plan: "Plan") -> tuple[Grid, str]:
 
 def worth_grids(worth: pd.DataFrame) -> tuple[Grid, Grid]:
     """A line for each store, and one for each limit."""
-    stores, limits = [], []
+    stores = []
+    limits = []
     for column in worth.columns:
-        (key, _, name), eur = column.partition(":"), worth[column]
+        (key, _, name) = column.partition(":")
+        eur = worth[column]
         when = pd.DatetimeIndex(worth.index)[int(eur.to_numpy().argmax())].strftime("%a %d %b %H:%M")
         if key == "kwh":
             rates = (number(rate, 3) for rate in (eur.min(), eur.mean(), eur.max()))

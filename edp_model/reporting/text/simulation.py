@@ -74,7 +74,8 @@ def findings(result: "Simulation") -> list[str]:
 def gain_text(gain: "BatteryGain") -> str:
     """What the batteries add to the saving, and what the site would save without them."""
     who, them = (shorten(gain.names[0]), "it") if len(gain.names) == 1 else ("the batteries", "them")
-    rest, unmet = gain.without.saving, gain.without.breakdown["shortfall"]
+    rest = gain.without.saving
+    unmet = gain.without.breakdown["shortfall"]
     is_a_part = min(rest, gain.eur) > -0.005
     outcome = "save" if rest > -0.005 else "cost an extra"
     share = f"Of the saving, {number(gain.eur)} EUR is due to {who}."

@@ -75,7 +75,8 @@ def summary_grid(summary: list[Record]) -> Grid:
 
 def site_text(rows: list[Record], planning: bool = False) -> Text:
     """The solvers on one site, and the reason of each that has no answer."""
-    optimum, unit = rows[0]["optimum"], "EUR" if planning else "EUR/h"
+    optimum = rows[0]["optimum"]
+    unit = "EUR" if planning else "EUR/h"
     verdict = "no optimum was proven" if optimum is None else f"the optimum is {number(optimum)} {unit}"
     parts = [
         Text(f"{shorten(rows[0]['site'])}: {verdict}"),

@@ -68,14 +68,17 @@ def _named(frame: "pd.DataFrame", row: dict[str, Any], keys: list[str] | None = 
 
 def period_text(frame: "pd.DataFrame") -> str:
     """The period that each row covers."""
-    days, ends = frame.attrs["days"], _about(frame).get("period")
+    days = frame.attrs["days"]
+    ends = _about(frame).get("period")
     dates = f", from {ends[0][:16]} to {ends[1][:16]}" if ends else ""
     return f"Each row is a back-test over {days:,.{3 if days < 999 else 5}g} day{'s' * (days != 1)}{dates}."
 
 
 def verdict(frame: "pd.DataFrame") -> str:
     """Which size pays most; or, without prices, which combination costs least."""
-    ran, terms, best = frame[frame["error"] == ""], frame.attrs["terms"], frame.attrs["best"]
+    ran = frame[frame["error"] == ""]
+    terms = frame.attrs["terms"]
+    best = frame.attrs["best"]
     if ran.empty:
         return "No combination could be run."
     if terms is None:
@@ -93,7 +96,8 @@ def verdict(frame: "pd.DataFrame") -> str:
         return f"None of these sizes pays{but}, {basis}."
     if best not in frame.index:
         return "The best size is not among these rows."
-    row, bought = records(frame.loc[[best]])[0], _about(frame).get("bought", frame.attrs["varied"])
+    row = records(frame.loc[[best]])[0]
+    bought = _about(frame).get("bought", frame.attrs["varied"])
     given = [key for key in frame.attrs["varied"] if key not in bought]
     back = f"pays back in {row['payback_years']:.1f} years, and " if row["payback_years"] else ""
     return (
@@ -107,11 +111,10 @@ def verdict(frame: "pd.DataFrame") -> str:
 
 def _about_the_best(frame: "pd.DataFrame") -> list[str]:
     """Whether a larger size may pay more, and the best size under each of the other limits and prices."""
-    best, bought = (
-        [k for k in _about(frame).get("best", []) if k in frame.index],
-        _about(frame).get("bought", []),
-    )
-    rows, given = records(frame.loc[best]), [key for key in frame.attrs["varied"] if key not in bought]
+    best = [k for k in _about(frame).get("best", []) if k in frame.index]
+    bought = _about(frame).get("bought", [])
+    rows = records(frame.loc[best])
+    given = [key for key in frame.attrs["varied"] if key not in bought]
     largest = [
         in_words(frame, key)
         for key in (bought if rows else ())

@@ -67,7 +67,9 @@ def branches(parent: list[int], plain: bool = False) -> Iterator[str]:
 
 def limit_notes(solution: Solution) -> dict[str, str]:
     """For each node, the limits that it breaks, or else one that it has reached."""
-    names, limits, notes = solution.site.names, compiled(solution.site).ledger.limits, dict[str, str]()
+    names = solution.site.names
+    limits = compiled(solution.site).ledger.limits
+    notes = dict[str, str]()
     flows = [solution.imports[name] for name in names]
     for rule in compiled(solution.site).rules:
         if rule.phase and abs(rule_excess(rule, flows)) <= 1e-6:
@@ -85,7 +87,9 @@ def limit_notes(solution: Solution) -> dict[str, str]:
 
 def tree_rows(solution: Solution, plain: bool = False) -> list[tuple[str, str, str, str, str]]:
     """For each node: its branch and name, set-point, optimum, move and note."""
-    site, notes, rows = solution.site, limit_notes(solution), []
+    site = solution.site
+    notes = limit_notes(solution)
+    rows = []
     ledger = compiled(site).ledger
     optima = node_flows(ledger, ledger.optimum).tolist()
     for name, branch, optimum in zip(
@@ -125,7 +129,8 @@ def _costs(solution: Solution, cost: float) -> Text:
     if split := split_costs(solution):
         return _costs_and_amounts(solution, *split)
     rows = [(f"  {part}", number(value), "") for part, value in solution.breakdown.items() if value]
-    saving, baseline = solution.baseline_cost - cost, solution.baseline_cost
+    saving = solution.baseline_cost - cost
+    baseline = solution.baseline_cost
     note = f"{saving / baseline:.1%}" if baseline > 0 and 0 <= saving <= baseline else ""
     if saving < -1e-6 and solution.status != "feasible":
         note = "the baseline ignores the limits"

@@ -25,7 +25,8 @@ from .working_copy import WorkingCopy
 
 def _bill(terms: Terms, problem: PeriodProblem, model: Any) -> Billed:
     """Replay the model's flows, and give it the flows and contents that come of that."""
-    names, steps = problem.names, range(problem.steps)
+    names = problem.names
+    steps = range(problem.steps)
     flows = np.array([[model.flow[name, t].value for name in names] for t in steps], float)
     for asset in problem.switching:  # Within a solver's tolerance, an asset that is off may show a flow.
         flows[[(model.on[names[asset.node], t]() or 0.0) < 0.5 for t in steps], asset.node] = 0.0
@@ -43,17 +44,22 @@ def _forbid_waste(problem: PeriodProblem, copy: WorkingCopy) -> bool:
 
     The site's model has such binaries only where waste could pay by the site's own prices and limits.
     """
-    model, (lo, hi), count = copy.model, problem.ranges, len(copy.block.binary)
+    model = copy.model
+    (lo, hi) = problem.ranges
+    count = len(copy.block.binary)
     for n, steps, _, _ in problem.stores:
-        name, unmet = problem.names[n], model.component("unmet")
+        name = problem.names[n]
+        unmet = model.component("unmet")
         for t, (reset, keep, drain, gain, loss) in enumerate(
             steps[["reset", "keep", "drain", "gain", "loss"]].tolist()
         ):
-            flow, before = model.flow[name, t], model.content[name, t - 1] if np.isnan(reset) else reset
+            flow = model.flow[name, t]
+            before = model.content[name, t - 1] if np.isnan(reset) else reset
             change = model.content[name, t] - keep * before + drain
             change -= unmet[name, t] if unmet is not None and (name, t) in unmet else 0.0
             if lo[t, n] < 0 < hi[t, n] and change() < min(gain * flow.value, loss * flow.value) - 1e-6:
-                charges, most = copy.block.binary.add(), (loss - gain) * float(max(-lo[t, n], hi[t, n]))
+                charges = copy.block.binary.add()
+                most = (loss - gain) * float(max(-lo[t, n], hi[t, n]))
                 charges.set_value(0)
                 copy.block.cuts.add(change >= gain * flow - most * (1 - charges))
                 copy.block.cuts.add(change >= loss * flow - most * charges)

@@ -113,14 +113,19 @@ class Search:
             self._copy = WorkingCopy(model)
             self.engine = _engine(solver, self._copy)
         self._model = model
-        self._bill, self._tighten = bill, tighten
-        self._cost, self._site_cost = self._copy.model.cost.expr, self._copy.model._edp_origin.cost
+        self._bill = bill
+        self._tighten = tighten
+        self._cost = self._copy.model.cost.expr
+        self._site_cost = self._copy.model._edp_origin.cost
 
     def _rounds(
         self, objective: Any, settings: Settings, is_done: Callable[[Candidate, float | None], bool]
     ) -> tuple[Candidate | None, float | None, str]:
         """The best candidate, the bound on `objective`, and why the solver stopped if that was early."""
-        copy, best, bound, why = self._copy, None, None, ""
+        copy = self._copy
+        best = None
+        bound = None
+        why = ""
         assert self.engine.solve_model is not None
         for _ in range(_MOST_ROUNDS):
             copy.clear()

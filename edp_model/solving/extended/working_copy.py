@@ -48,8 +48,10 @@ class WorkingCopy:
             variable.bounds = (lo, hi)
         self.block = block = pyo.Block()
         model.add_component(unique_component_name(model, "working"), block)
-        block.rows, block.cuts = pyo.ConstraintList(), pyo.ConstraintList()
-        block.bend, block.binary = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
+        block.rows = pyo.ConstraintList()
+        block.cuts = pyo.ConstraintList()
+        block.bend = pyo.VarList()
+        block.binary = pyo.VarList(domain=pyo.Binary)
         block.slack = pyo.VarList(domain=pyo.NonNegativeReals)
         self._zero = block.zero = pyo.Var(bounds=(0, 0))  # A row of fixed variables is then still a row.
         # The rows that stand for each of the user's constraints and narrowed variables, by its name.

@@ -101,12 +101,14 @@ def drop_empty(model: Any) -> None:
 
 def bend(model: Any, problem: Problem, n: int, key: Key) -> Any:
     """The polynomial part of a curved asset's cost."""
-    name, optimum = problem.names[n % len(problem.names)], float(problem.optimum[n])
+    name = problem.names[n % len(problem.names)]
+    optimum = float(problem.optimum[n])
     if n in problem.functions:
         raise UnsupportedSite(
             f"A Pyomo model cannot hold the Python function of {quote(name)}. Use a polynomial, or edp.solve."
         )
-    flow, cost = model.flow[key], 0.0
+    flow = model.flow[key]
+    cost = 0.0
     for side, coefficient, power in problem.terms.node(n).tolist():
         near, far = sorted((side * (flow.lb - optimum), side * (flow.ub - optimum)))
         if near >= 0:

@@ -22,7 +22,8 @@ def _variable(container: Any, index: tuple[Key, int], low: float, high: float) -
 
 def _fills(model: Any, name: Key, runs: Runs, anchors: list[float]) -> list[list[tuple[Piece, Any]]]:
     """A variable for each piece: the kW moved along it, signed, on the way from its run's anchor."""
-    fills, k = [], 0
+    fills = []
+    k = 0
     for run, anchor in zip(runs, anchors, strict=True):
         row = []
         for piece in run:
@@ -51,7 +52,9 @@ def incremental(model: Any, name: Key, runs: Runs, near: float) -> tuple[Any, An
     flow = [points[home][0], *(fill for row in fills for _, fill in row)]
     cost = [points[home][1], *(piece.slope * fill for row in fills for piece, fill in row)]
     for r, (before, after) in enumerate(pairwise(runs)):
-        passed, left, right = model.passed[name, r], before[-1], after[0]
+        passed = model.passed[name, r]
+        left = before[-1]
+        right = after[0]
         crossing = passed - 1 if r < home else passed
         flow.append((right.lo - left.hi) * crossing)
         cost.append((right.cost(right.lo) - left.cost(left.hi)) * crossing)
@@ -67,7 +70,8 @@ def incremental(model: Any, name: Key, runs: Runs, near: float) -> tuple[Any, An
 def choices(model: Any, name: Key, runs: Runs, near: float) -> list[tuple[Any, Any, Any]]:
     """For each convex run its flow, its cost and the binary that chooses it. Exactly one is chosen."""
     points = [_anchor(run, near) for run in runs]
-    fills, found = _fills(model, name, runs, [flow for flow, _ in points]), []
+    fills = _fills(model, name, runs, [flow for flow, _ in points])
+    found = []
     for r, (at, value) in enumerate(points):
         chosen = model.chosen[name, r]
         flow = pyo.quicksum([at * chosen, *(fill for _, fill in fills[r])])

@@ -54,7 +54,8 @@ def build(problem: Problem, formulation: str) -> Any:
     with PYOMO_LOCK:
         model = empty_model(problem.names)
         for n, (name, children) in enumerate(_tree(problem).adjacency()):
-            flow, runs = model.flow[name], problem.runs(n)
+            flow = model.flow[name]
+            runs = problem.runs(n)
             flow.bounds = (runs[0][0].lo, runs[-1][-1].hi)
             if not problem.is_asset[n]:
                 model.balance[name] = flow - pyo.quicksum(model.flow[child] for child in children) == 0

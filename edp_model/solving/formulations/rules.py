@@ -13,14 +13,16 @@ from .forms import Runs
 
 def rule_components(model: Any) -> None:
     """Add the components that rules may need, all still empty."""
-    model.rules, model.off_or_on = pyo.Constraint(pyo.Any), pyo.Constraint(pyo.Any)
+    model.rules = pyo.Constraint(pyo.Any)
+    model.off_or_on = pyo.Constraint(pyo.Any)
     model.runs = pyo.Var(pyo.Any, domain=pyo.Binary, dense=False)
     model.broken_by = pyo.Var(pyo.Any, domain=pyo.NonNegativeReals, dense=False)
 
 
 def is_running(model: Any, name: str, runs: Runs) -> Any:
     """An expression that is 1 while an asset with a gap around 0 is on: a binary for each side of 0."""
-    pieces, flow = [piece for run in runs for piece in run], model.flow[name]
+    pieces = [piece for run in runs for piece in run]
+    flow = model.flow[name]
     sides = {"up": [p for p in pieces if p.hi > 0], "down": [p for p in pieces if p.lo < 0]}
     spans = {side: (own[0].lo, own[-1].hi) for side, own in sides.items() if own}
     on = pyo.quicksum(model.runs[name, side] for side in spans)

@@ -38,7 +38,9 @@ class LoadedModel:
         self._row = {id(row): k for k, row in enumerate(constraints)}
         self.has_binaries = any(variable.is_integer() for variable in variables)
         lp: Any = highspy.HighsLp()
-        lp.num_col_, lp.num_row_, lp.offset_ = len(variables), len(constraints), objective.constant
+        lp.num_col_ = len(variables)
+        lp.num_row_ = len(constraints)
+        lp.offset_ = objective.constant
         cost = np.zeros(len(variables))
         cost[self._columns(objective.linear_vars)] = objective.linear_coefs
         lp.col_cost_ = cost

@@ -52,7 +52,8 @@ def flows_of(terms: Terms, schedule: Any) -> Floats:
 
     An asset left out is at its baseline.
     """
-    site, shape = terms.site, (terms.period.steps, len(terms.site.names))
+    site = terms.site
+    shape = (terms.period.steps, len(terms.site.names))
     if not hasattr(schedule, "items"):
         flows = np.array(schedule, np.float64)
         if flows.shape != shape:
@@ -91,9 +92,12 @@ def baseline_of(terms: Terms) -> Run:
 def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
     """What comes of the assets' `flows`, which have a row for each step and are snapped in place."""
     flows[:] = problem.without_trickles(flows)
-    beyond, period, names = np.zeros(flows.shape), terms.period, terms.site.names
+    beyond = np.zeros(flows.shape)
+    period = terms.period
+    names = terms.site.names
     run = replayed(terms.scenario, terms.line, flows, beyond, terms.kept)
-    bill, faults = billing.bill(terms, run), list[dict[str, Any]]()
+    bill = billing.bill(terms, run)
+    faults = list[dict[str, Any]]()
 
     def note(n: int, limit: str, steps: Any, worst: float) -> None:
         time = period.label(period.edges[steps[0]])

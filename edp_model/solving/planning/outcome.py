@@ -56,7 +56,8 @@ def planned(terms: Terms, problem: PeriodProblem | None, engine: Engine, setting
         return Outcome(None, math.inf, "", engine.name)
     if not has_bends(flat := problem.flat):
         return _once(terms, problem, problem, engine, settings)
-    touching, best = [*np.linspace(*curved_ranges(flat), _FIRST_TANGENTS)], None
+    touching = [*np.linspace(*curved_ranges(flat), _FIRST_TANGENTS)]
+    best = None
     for _ in range(_MOST_ROUNDS):
         straight = problem.with_curves(
             under(flat, np.tile(flat.curved, len(touching)), np.concatenate(touching))
@@ -82,7 +83,8 @@ def planned(terms: Terms, problem: PeriodProblem | None, engine: Engine, setting
 
 
 def judged(outcome: Outcome, settings: Settings) -> tuple[Status, Outcome]:
-    found, bound = outcome.found, outcome.bound
+    found = outcome.found
+    bound = outcome.bound
     if found is None:
         return "unknown", outcome._replace(message=outcome.fault or outcome.message or "No plan was found.")
     if not found.is_valid:

@@ -162,7 +162,8 @@ def lower_bound(terms: Terms, flows: Floats) -> tuple[float, bool]:
 
 def evaluate_schedule(scenario: ScenarioLike, schedule: Any) -> Plan:
     """A user's own flows as a plan: "feasible" if devices and limits allow them, and else "infeasible"."""
-    started, terms = clock(), terms_of(load_scenario(scenario))
+    started = clock()
+    terms = terms_of(load_scenario(scenario))
     problem = pose(terms) or pose_without_limits(terms)
     found = checked(terms, problem, flows_of(terms, schedule))
     message = "Valid." if found.is_valid else f"It breaks {in_words(found.faults + found.breaches)}."

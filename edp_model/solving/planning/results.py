@@ -89,7 +89,8 @@ class Plan(PrintedAsText):
         time_limit: float | None = None,
     ) -> "Plan":
         found = outcome.found
-        period, scenario = terms.period, terms.scenario
+        period = terms.period
+        scenario = terms.scenario
         return cls(
             name=problem.names[0],
             start=period.labels[0],

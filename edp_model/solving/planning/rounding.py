@@ -8,7 +8,8 @@ from ...kernels.curves.layout import Floats
 from ..interface import Settings
 from .relaxation import Relaxation
 
-_MOST_ROUNDS, _NEAR = 40, 1e-7
+_MOST_ROUNDS = 40
+_NEAR = 1e-7
 
 
 def rounded(lp: Relaxation, fills: Floats, settings: Settings) -> Floats | None:
@@ -16,7 +17,8 @@ def rounded(lp: Relaxation, fills: Floats, settings: Settings) -> Floats | None:
     problem = lp.problem
     if not problem.stores:
         return lp.flows(fills)
-    nodes, records = [store.node for store in problem.stores], problem.stores[0].steps.dtype
+    nodes = [store.node for store in problem.stores]
+    records = problem.stores[0].steps.dtype
     steps = np.array([store.steps.view(np.float64) for store in problem.stores]).view(records).T
     least = np.minimum(steps["least_power"], problem.ranges[1][:, nodes])
     stays = np.cumsum(~np.isnan(steps["reset"].T)).reshape(len(nodes), -1).T - 1
@@ -28,7 +30,8 @@ def rounded(lp: Relaxation, fills: Floats, settings: Settings) -> Floats | None:
         for n, level in problem.ceilings.items()
     }
     (columns,) = np.nonzero(np.isin(lp.node, nodes))
-    place, is_up = (lp.step[columns], np.searchsorted(nodes, lp.node[columns])), lp.is_up[columns]
+    place = (lp.step[columns], np.searchsorted(nodes, lp.node[columns]))
+    is_up = lp.is_up[columns]
     # The kW of a store's upward pieces that lie below each of them.
     lengths = np.where(is_up, lp.length[columns], 0.0)
     before = np.cumsum(lengths) - lengths
@@ -47,7 +50,8 @@ def rounded(lp: Relaxation, fills: Floats, settings: Settings) -> Floats | None:
 
     for _ in range(_MOST_ROUNDS):
         flows = lp.flows(fills)
-        own, charging = flows[:, nodes], lp.flows(np.maximum(fills, 0.0))[:, nodes]
+        own = flows[:, nodes]
+        charging = lp.flows(np.maximum(fills, 0.0))[:, nodes]
         both = (charging > _NEAR) & (charging - own > _NEAR) & (steps["gain"] != steps["loss"])
         low = (own > _NEAR) & (own < least - _NEAR) & ~both
         # A vehicle may run below its least power as it fills up, if the limits above it have room for that.

@@ -17,15 +17,18 @@ from ...model.period.problem import PeriodProblem
 from ...model.scenarios.terms import Limit, Terms, excess
 from .checking import Checked
 
-_ROUNDS, _STEPS = 3, 8
+_ROUNDS = 3
+_STEPS = 8
 
 
 def _with_kinks(curves: Table, kinks: Floats, side: float, rate: float) -> Table:
     """`curves`, plus `rate` for each kW beyond each curve's kink on this side."""
-    owners, pieces = curves.owners(), curves.rows
+    owners = curves.owners()
+    pieces = curves.rows
     is_cut = (pieces["lo"] < kinks[owners]) & (kinks[owners] < pieces["hi"])
     below = (np.cumsum(1 + is_cut) - 2)[is_cut]
-    owners, pieces = np.repeat(owners, 1 + is_cut), np.repeat(pieces, 1 + is_cut)
+    owners = np.repeat(owners, 1 + is_cut)
+    pieces = np.repeat(pieces, 1 + is_cut)
     kink = kinks[owners]
     pieces["hi"][below] = pieces["lo"][below + 1] = kink[below]
     beyond = pieces["lo"] >= kink if side > 0 else pieces["hi"] <= kink
@@ -48,7 +51,8 @@ def _steeper(problem: PeriodProblem, limit: Limit, beyond: float, rate: float) -
 
 def _measure(terms: Terms, found: Checked) -> tuple[Floats, Floats]:
     """The kWh beyond the limits on flows and beyond those on averages, and each limit's worst kW."""
-    kwh, worst = np.zeros(2), np.zeros(len(terms.limits))
+    kwh = np.zeros(2)
+    worst = np.zeros(len(terms.limits))
     for k, limit in enumerate(terms.limits):
         over = np.maximum(excess(terms, limit, found.run.flows[limit.node]), 0.0)
         is_average = limit.nets is not None
@@ -81,6 +85,7 @@ def spread(
         if (kwh > least + 1e-6 * (1 + least)).any():
             break
         if sorted(lower.round(5), reverse=True) < sorted(worst.round(5), reverse=True):
-            found, worst = new, lower
+            found = new
+            worst = lower
         width /= _STEPS
     return found
