@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from .model.site.nodes import EAN, Group, Location, Portfolio
     from .model.site.schema import schema
     from .model.site.site import Site, load
+    from .notices import Notice, Violation
     from .reporting.pages.report import write_report
     from .reporting.pictures.plot import plot
     from .solving.evaluation import evaluate
@@ -56,7 +57,7 @@ if TYPE_CHECKING:
     from .solving.planning.plan import plan
     from .solving.planning.results import Plan
     from .solving.registry import solvers
-    from .solving.results import Evaluation, Solution, Violation
+    from .solving.results import Evaluation, Solution
     from .solving.solve import solve
 
 __version__ = "0.1.0"
@@ -106,7 +107,8 @@ _HOMES = {
     "solving.evaluation": ("evaluate",),
     "solving.interface": ("Answer", "Settings", "Solver"),
     "solving.registry": ("solvers",),
-    "solving.results": ("Evaluation", "Solution", "Violation"),
+    "solving.results": ("Evaluation", "Solution"),
+    "notices": ("Notice", "Violation"),
     "solving.solve": ("solve",),
 }
 
@@ -131,6 +133,7 @@ __all__ = [
     "Load",
     "Location",
     "Machine",
+    "Notice",
     "PeriodProblem",
     "Piece",
     "Plan",

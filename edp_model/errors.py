@@ -2,13 +2,41 @@
 
 import bisect
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import ClassVar
+
+from .notices import Notice, as_notice
 
 # Comparing words is slow, so among very many only the neighbours in the alphabet are tried.
 _MOST_COMPARED = 200
 
 
-class SiteError(ValueError):
+class _Refusal(ValueError):
+    """An error whose `problems` are notices. Its own code, node and time are those of the first."""
+
+    _CODE: ClassVar[str]
+
+    def __init__(self, message: str, problems: Iterable[str] = ()) -> None:
+        super().__init__(str(message))
+        self.problems: tuple[Notice, ...] = tuple(
+            as_notice(problem, self._CODE) for problem in tuple(problems) or (message,)
+        )
+
+    @property
+    def code(self) -> str:
+        return self.problems[0].code
+
+    @property
+    def node(self) -> str | None:
+        return self.problems[0].node
+
+    @property
+    def time(self) -> datetime | None:
+        return self.problems[0].time
+
+
+class SiteError(_Refusal):
     """Bad input. `problems` holds one line for each thing that is wrong.
 
     Parameters
@@ -21,15 +49,15 @@ class SiteError(ValueError):
     Attributes
     ----------
     problems
-        Those lines, as a tuple.
+        Those lines, as a tuple of `Notice`.
+    code, node, time
+        Those of the first problem.
     """
 
-    def __init__(self, message: str, problems: Iterable[str] = ()) -> None:
-        super().__init__(message)
-        self.problems = tuple(problems) or (message,)
+    _CODE = "bad_input"
 
     @classmethod
-    def listing(cls, source: str, problems: list[str]) -> "SiteError":
+    def listing(cls, source: str, problems: Sequence[str]) -> "SiteError":
         """One error for all the problems found in `source`.
 
         Parameters
@@ -48,8 +76,25 @@ class SiteError(ValueError):
         return cls("\n  ".join([f"{source} has {count}:", *problems]), problems)
 
 
-class UnsupportedSite(ValueError):
-    """A solver's refusal. The message names the node, the reason and the solvers that can do it."""
+class UnsupportedSite(_Refusal):
+    """A solver's refusal. The message names the node, the reason and the solvers that can do it.
+
+    Parameters
+    ----------
+    message
+        The whole text of the error.
+    problems
+        A line for each reason; by default, the message alone.
+
+    Attributes
+    ----------
+    problems
+        Those lines, as a tuple of `Notice`.
+    code, node, time
+        Those of the first reason.
+    """
+
+    _CODE = "unsupported"
 
 
 class SolverUnavailable(SiteError):
@@ -62,6 +107,8 @@ class SolverUnavailable(SiteError):
     problems
         A line for each thing that is wrong; by default, the message alone.
     """
+
+    _CODE = "solver_unavailable"
 
 
 def suggest(word: object, choices: Iterable[str], listed: int = 16) -> str:

@@ -138,7 +138,9 @@ def test_the_digest_covers_every_kernel_and_all_that_kernels_import():
             continue
         assert file.relative_to(ROOT) in covered, f"{file} holds a kernel, so the digest must cover it"
         named = {node.id for kernel in kernels for node in ast.walk(kernel) if isinstance(node, ast.Name)}
-        depth = len(file.relative_to(ROOT).parts) - 2
         for line in tree.body:
-            if isinstance(line, ast.ImportFrom) and (line.level > depth or "edp_" in (line.module or "")):
-                assert not named & {alias.asname or alias.name for alias in line.names}, file
+            if not isinstance(line, ast.ImportFrom) or not (line.level or "edp_" in line.module):
+                continue
+            if named & {alias.asname or alias.name for alias in line.names}:
+                source = file.parents[line.level - 1].joinpath(*line.module.split(".")).with_suffix(".py")
+                assert source.relative_to(ROOT) in covered, file

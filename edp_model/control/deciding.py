@@ -20,10 +20,10 @@ from ..model.compiled.fairness import share_cuts
 from ..model.compiled.tabulate import Tables
 from ..model.site.compiled import Compiled
 from ..model.site.site import Site
+from ..notices import Violation
 from ..solving.evaluation import violations
 from ..solving.interface import SolverLike
 from ..solving.registry import find
-from ..solving.results import Violation
 from ..solving.solve import in_words, settings_for, solve_ledger
 from .compiled.stepping import decide_convex
 from .lookahead.in_force import RollingPlan

@@ -1,6 +1,9 @@
 """Showing users' text so that it stays text."""
 
 import reprlib
+from datetime import datetime
+
+from ..notices import Notice
 
 
 def printable(text: str) -> str:
@@ -13,6 +16,11 @@ def printable(text: str) -> str:
 def shorten(text: str, width: int = 60) -> str:
     """`text`, printable and cut to about `width` characters."""
     return printable(text if len(text) <= width else text[: width - 3] + "...")
+
+
+def about(node: str, code: str, text: str, time: datetime | None = None) -> Notice:
+    """A notice whose sentence begins with its node's name."""
+    return Notice(f"{shorten(node)}: {text}", code, node, time)
 
 
 def cause(error: BaseException) -> str:

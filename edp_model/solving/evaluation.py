@@ -13,7 +13,8 @@ from ..kernels.curves.layout import AVERAGE, FLOW_TOLERANCE, LIMITS, PARTS, Floa
 from ..kernels.curves.pricing import Bill, price
 from ..kernels.curves.rules import rule_excess, rule_tolerance
 from ..model.site.site import Site, compiled
-from .results import Evaluation, Violation
+from ..notices import Violation
+from .results import Evaluation
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from ..model.site.site import Site, compiled
 from ..notebook import ShownInNotebooks
+from ..notices import Violation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,36 +13,6 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 # The part of a breakdown for the terms that a user added to a model. Only the result of a model has it.
 EXTRA = "extra"
-
-
-class Violation(dict[str, Any]):
-    """A broken limit: `{node, limit, by}`, with `by` in kW. The keys are attributes too.
-
-    Attributes
-    ----------
-    node
-        The name of the node.
-    limit
-        The key that is broken, such as "max_import".
-    by
-        How far it is broken, in kW.
-    average
-        Whether the limit is on the quarter's average; `by` is then in kW of average.
-    """
-
-    average = False
-
-    @property
-    def node(self) -> str:
-        return str(self["node"])
-
-    @property
-    def limit(self) -> str:
-        return str(self["limit"])
-
-    @property
-    def by(self) -> float:
-        return float(self["by"])
 
 
 def _node_frame(site: Site, imports: dict[str, float]) -> "pd.DataFrame":

@@ -20,12 +20,13 @@ from ..kernels.curves.pricing import Bill, price
 from ..kernels.curves.problem import Problem
 from ..kernels.curves.rules import unit_of
 from ..model.site.site import Site, compiled
+from ..notices import Violation
 from . import surges
 from .best_effort import best_effort
 from .evaluation import describe, flows_by_name, is_model, violations
 from .interface import DEFAULT_GAP, Answer, Settings, SolverLike
 from .registry import Engine, find
-from .results import Solution, Status, Violation
+from .results import Solution, Status
 from .ruled_effort import keeping_rules
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from pyomo.repn import generate_standard_repn
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import shorten
 from ...kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE
+from ...notices import Violation
 from ..formulations.origin import Origin
-from ..results import Violation
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.SOSConstraint, pyo.Objective, pyo.Suffix)
 _CHANGE_THE_SITE = "Change the site instead, and call to_pyomo again."

@@ -10,11 +10,12 @@ import pyomo.environ as pyo
 
 from ...errors import SiteError, SolverUnavailable, UnsupportedSite
 from ...io.text import quote, shorten
+from ...notices import Violation
 from ..formulations.components import quiet_pyomo
 from ..formulations.origin import origin_of
 from ..interface import Settings, SolverLike
 from ..registry import Engine, find_planner
-from ..results import Status, Violation
+from ..results import Status
 from .additions import check_additions
 from .suffixes import fill_suffixes, wanted_suffixes
 from .working_copy import WorkingCopy

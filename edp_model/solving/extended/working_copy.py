@@ -11,8 +11,8 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr.calculus.derivatives import differentiate
 from pyomo.repn import generate_standard_repn
 
+from ...notices import Violation
 from ..formulations.origin import origin_of
-from ..results import Violation
 from .additions import added_constraints, added_rows, broken_additions
 
 _FIRST_TANGENTS = 9

@@ -1,0 +1,79 @@
+"""What a result has to tell: warnings and broken limits. Programs read the fields, and people the text."""
+
+from datetime import datetime
+from typing import Any, Self
+
+
+class Notice(str):
+    """A warning, or one problem of a refusal. It is its own sentence, so it can be used as any text.
+
+    Attributes
+    ----------
+    code
+        What kind of thing it says, such as "stale_reading". Codes keep their meaning; sentences may change.
+    node
+        The name of the node that it is about, or None.
+    time
+        When it holds, with a time zone; or None.
+    """
+
+    code: str
+    node: str | None
+    time: datetime | None
+
+    def __new__(cls, text: str, code: str, node: str | None = None, time: datetime | None = None) -> Self:
+        notice = super().__new__(cls, text)
+        notice.code = code
+        notice.node = node
+        notice.time = time
+        return notice
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Notice, (str(self), self.code, self.node, self.time)
+
+
+def as_notice(text: str, code: str, node: str | None = None, time: datetime | None = None) -> Notice:
+    """`text` as a notice. One that is a notice already keeps its code, and the node and time that it has."""
+    if isinstance(text, Notice):
+        return Notice(text, text.code, text.node or node, text.time or time)
+    return Notice(text, code, node, time)
+
+
+class Violation(dict[str, Any]):
+    """A broken limit, of a moment or over a period. It is also a dict, as the JSON of a result has it.
+
+    That of a moment has the keys `node`, `limit` and `by`. That of a period has `node`, `limit`, `worst`, and
+    the number of `quarters` or `steps`; in a plan also the `first` time, as text.
+
+    Attributes
+    ----------
+    node
+        The name of the node, or of the rule.
+    limit, code
+        The key that is broken, such as "max_import".
+    by
+        How far it is broken, in kW; over a period, at worst.
+    time
+        When it is first broken, with a time zone; None for a solve, which has no time.
+    average
+        Whether the limit is on the quarter's average; `by` is then in kW of average.
+    """
+
+    average = False
+    time: datetime | None = None
+
+    @property
+    def node(self) -> str:
+        return str(self["node"])
+
+    @property
+    def limit(self) -> str:
+        return str(self["limit"])
+
+    @property
+    def code(self) -> str:
+        return self.limit
+
+    @property
+    def by(self) -> float:
+        return float(self["by"] if "by" in self else self["worst"])
