@@ -106,6 +106,11 @@ class SolverUnavailable(SiteError):
         The whole text of the error.
     problems
         A line for each thing that is wrong; by default, the message alone.
+
+    Attributes
+    ----------
+    problems, code, node, time
+        As for any `SiteError`.
     """
 
     _CODE = "solver_unavailable"

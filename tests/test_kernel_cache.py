@@ -111,7 +111,7 @@ def test_kernels_are_compiled_and_cached_if_numbas_internals_change(change, monk
 def test_kernels_are_compiled_if_numbas_events_change(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(numba.core, "event", None)
-        fresh = runpy.run_path(compiler.__file__, run_name="edp_model.kernels.fresh")
+        fresh = runpy.run_path(compiler.__file__, run_name="edp_model.kernels.compiling.fresh")
     assert fresh["compile_for"](jit.kernel(double), (21,))(21) == 42
 
 

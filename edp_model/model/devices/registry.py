@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .protocol import Device
 
 GROUP = "edp_model.devices"
+_BUILT_IN = f"{__package__}."
 
 # The types that classes have declared in this process. A class that is defined again replaces the old one.
 _DECLARED: dict[str, "type[Device]"] = {}
@@ -22,20 +23,20 @@ _DECLARED: dict[str, "type[Device]"] = {}
 
 def is_built_in(node: type[Node]) -> bool:
     """Whether a class is one of this library's own."""
-    return node.__module__.startswith(GROUP)
+    return node.__module__.startswith(_BUILT_IN)
 
 
 @cache
 def _entries() -> dict[str, EntryPoint]:
     # Ours come last, so that no other package can take over a built-in type.
-    found = sorted(entry_points(group=GROUP), key=lambda entry: entry.value.startswith(GROUP))
+    found = sorted(entry_points(group=GROUP), key=lambda entry: entry.value.startswith(_BUILT_IN))
     return {entry.name.lower(): entry for entry in found}
 
 
 def declare(device: "type[Device]") -> None:
     """Make a class known by its type. Raises `SiteError` if that type is built in."""
     name = device.type.strip().lower()
-    if not is_built_in(device) and name in _entries() and _entries()[name].value.startswith(GROUP):
+    if not is_built_in(device) and name in _entries() and _entries()[name].value.startswith(_BUILT_IN):
         raise SiteError(f"The class {device.__name__} has the built-in type {quote(name)}. Choose another.")
     _DECLARED[name] = device
 
