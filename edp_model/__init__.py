@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from .solving.formulations.model import to_pyomo
     from .solving.formulations.writing import write_model
     from .solving.interface import Answer, Settings, Solver
-    from .solving.planning.plan import plan
+    from .solving.plan import plan
     from .solving.planning.results import Plan
     from .solving.registry import solvers
     from .solving.results import Evaluation, Solution
@@ -95,7 +95,7 @@ _HOMES = {
     "model.devices.solar": ("Solar", "Wind"),
     "model.site.examples": ("example",),
     "model.site.nodes": ("EAN", "Group", "Location", "Portfolio"),
-    "solving.planning.plan": ("plan",),
+    "solving.plan": ("plan",),
     "model.period.problem": ("PeriodProblem",),
     "solving.planning.results": ("Plan",),
     "model.scenarios.loading": ("load_scenario",),

@@ -19,7 +19,7 @@ from .io.text import quote
 from .model.scenarios.loading import load_scenario
 from .model.site.site import Site
 from .solving.interface import Settings, SolverLike
-from .solving.planning.plan import plan
+from .solving.plan import plan
 from .solving.planning.results import Plan
 from .solving.registry import Engine, find, find_planner
 from .solving.results import Solution

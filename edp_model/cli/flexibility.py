@@ -39,7 +39,7 @@ def _solved(
 ) -> "Evaluation":
     from ..analysis.flexibility.curve import finite, set_points_at
     from ..analysis.flexibility.subtree import subtree
-    from ..solving.solve import settings_for
+    from ..solving.arguments import settings_for
 
     within = finite("step", step, "1 (kW)")
     settings = settings_for(time_limit, None, None)

@@ -18,10 +18,10 @@ from ..kernels.curves.pricing import price
 from ..model.site.compiled import Compiled
 from ..model.site.rules import rules_of
 from ..model.site.site import Site, compiled, from_compiled
+from ..solving.arguments import non_negative
 from ..solving.evaluation import violations
 from ..solving.interface import SolverLike
 from ..solving.registry import find
-from ..solving.solve import non_negative
 from . import deciding, elapsed_time, freshness, meters
 from .balance import from_balance, merged
 from .compiled.stepping import LONG_GAP, advance, note_set_points

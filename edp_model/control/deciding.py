@@ -21,10 +21,11 @@ from ..model.compiled.tabulate import Tables
 from ..model.site.compiled import Compiled
 from ..model.site.site import Site
 from ..notices import Violation
+from ..solving.arguments import settings_for
 from ..solving.evaluation import violations
 from ..solving.interface import SolverLike
 from ..solving.registry import find
-from ..solving.solve import in_words, settings_for, solve_ledger
+from ..solving.solve import in_words, solve_ledger
 from .compiled.stepping import decide_convex
 from .lookahead.in_force import RollingPlan
 from .precautions import Precautions, is_fixed, nearest_allowed

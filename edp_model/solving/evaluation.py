@@ -1,6 +1,5 @@
 """Pricing and checking any set-points against a site."""
 
-import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, overload
 
@@ -14,6 +13,7 @@ from ..kernels.curves.pricing import Bill, price
 from ..kernels.curves.rules import rule_excess, rule_tolerance
 from ..model.site.site import Site, compiled
 from ..notices import Violation
+from .arguments import is_scenario
 from .results import Evaluation
 
 if TYPE_CHECKING:
@@ -23,18 +23,6 @@ if TYPE_CHECKING:
     from .planning.results import Plan
 
 _set_point = Quantity(power.noun, power.units, power.example, largest=1e18)
-
-
-def is_scenario(given: object) -> bool:
-    """Whether it is a `Scenario`. Only then has that class been imported, which takes pandas."""
-    module = sys.modules.get("edp_model.model.scenarios.scenario")
-    return module is not None and isinstance(given, module.Scenario)
-
-
-def is_model(given: object) -> bool:
-    """Whether it is a Pyomo model, without importing Pyomo."""
-    module = sys.modules.get("pyomo.core.base.block")
-    return module is not None and isinstance(given, module.BlockData)
 
 
 def flows_by_name(names: tuple[str, ...], ledger: Ledger, imports: Mapping[str, Any]) -> Floats:

@@ -1,8 +1,6 @@
 """From a site to a checked solution."""
 
 import math
-import numbers
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -10,9 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..errors import SiteError, UnsupportedSite
-from ..io.text import quote, shorten
-from ..io.values import as_float
+from ..errors import UnsupportedSite
+from ..io.text import shorten
 from ..kernels.compiling.clocks import clock
 from ..kernels.curves.assemble import assemble
 from ..kernels.curves.layout import FLOW_TOLERANCE, Floats, Ledger, Table
@@ -22,9 +19,10 @@ from ..kernels.curves.rules import unit_of
 from ..model.site.site import Site, compiled
 from ..notices import Violation
 from . import surges
+from .arguments import is_model, settings_for
 from .best_effort import best_effort
-from .evaluation import describe, flows_by_name, is_model, violations
-from .interface import DEFAULT_GAP, Answer, Settings, SolverLike
+from .evaluation import describe, flows_by_name, violations
+from .interface import Answer, Settings, SolverLike
 from .registry import Engine, find
 from .results import Solution, Status
 from .ruled_effort import keeping_rules
@@ -163,26 +161,6 @@ def solve_ledger(names: tuple[str, ...], ledger: Ledger, engine: Engine, setting
     if settings.proves(cost, bound):
         return Verdict("optimal", bill, bound, answer.message or "Proven optimal.", False, solver)
     return Verdict("feasible", bill, bound, answer.message or "Valid, but not proven optimal.", False, solver)
-
-
-def non_negative(what: str, value: Any, default: float, example: str) -> float:
-    """An argument that must be a number of at least 0, or None for its default."""
-    if value is None:
-        return default
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not as_float(value) >= 0:
-        raise SiteError(f"The {what} is {quote(value)}. Give a number that is not negative, like {example}.")
-    return as_float(value)
-
-
-def settings_for(time_limit: float | None, gap: float | None, options: Mapping[str, Any] | None) -> Settings:
-    """Checked settings, whose time limit starts now."""
-    if options is not None and not isinstance(options, Mapping):
-        raise SiteError(f"The options are {quote(options)}. Give a mapping of names to values.")
-    seconds = non_negative("time limit", time_limit, math.inf, "10 (seconds)")
-    gap = non_negative("gap", gap, DEFAULT_GAP, "0.01 for 1%")
-    if gap == math.inf:
-        raise SiteError("The gap is infinite. Give a number like 0.01 for 1%.")
-    return Settings(gap, time.perf_counter() + seconds, dict(options or {}))
 
 
 def solve(

@@ -10,11 +10,11 @@ from ...kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, LIMITS, Floats
 from ...kernels.curves.rules import rule_excess, rule_tolerance
 from ...model.site.site import Site, compiled
 from ...notebook import ShownInNotebooks
-from ...solving.evaluation import is_model
+from ...solving.arguments import is_model, non_negative
 from ...solving.interface import Settings, SolverLike
 from ...solving.registry import find
 from ...solving.results import EXTRA, Solution
-from ...solving.solve import non_negative, solve
+from ...solving.solve import solve
 from .margins import limit_worth, marginal_prices
 from .reasons import moves
 from .resolving import Resolver

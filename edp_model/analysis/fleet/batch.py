@@ -13,9 +13,10 @@ from ...errors import SiteError, UnsupportedSite
 from ...io.atomic import PathLike, as_path
 from ...io.outputs import File, writing
 from ...io.text import cause, printable
+from ...solving.arguments import settings_for
 from ...solving.interface import SolverLike
 from ...solving.registry import is_built_in
-from ...solving.solve import settings_for, solve
+from ...solving.solve import solve
 from ..parallel.spread import Where, spread
 from ..research.lineup import SITE_SUFFIXES, checked_entrant
 from ..research.trial import Entrant

@@ -14,9 +14,9 @@ from ...kernels.curves.assemble import assemble
 from ...kernels.curves.layout import Floats, Rows
 from ...kernels.curves.problem import Problem
 from ...model.site.site import Site, compiled
+from ...solving.arguments import non_negative, settings_for
 from ...solving.interface import Settings
 from ...solving.results import Evaluation
-from ...solving.solve import non_negative, settings_for
 from .algebra import OutOfTime, TooManyPieces
 from .ladder import ladder
 from .straighten import TooManyTangents

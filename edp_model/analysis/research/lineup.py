@@ -11,11 +11,11 @@ from ...io.text import printable, quote
 from ...model.scenarios.loading import load_scenario, states_a_period
 from ...model.scenarios.scenario import Scenario
 from ...model.site.site import Site, compiled, load
-from ...solving.evaluation import is_model
+from ...solving.arguments import is_model, settings_for
 from ...solving.interface import SolverLike
-from ...solving.planning.plan import plan
+from ...solving.plan import plan
 from ...solving.registry import find, find_planner, installed
-from ...solving.solve import settings_for, solve
+from ...solving.solve import solve
 from .trial import Entrant, Trial, small_scenario, small_site
 
 Subject = Site | Scenario

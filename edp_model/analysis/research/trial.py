@@ -13,10 +13,11 @@ from ...kernels.compiling.clocks import clock
 from ...kernels.curves.assemble import assemble
 from ...model.scenarios.scenario import Scenario
 from ...model.site.site import Site, compiled
+from ...solving.arguments import settings_for
 from ...solving.interface import Settings, SolverLike
-from ...solving.planning.plan import plan
+from ...solving.plan import plan
 from ...solving.registry import obstacles
-from ...solving.solve import settings_for, solve
+from ...solving.solve import solve
 from .generators import generate
 
 REFEREE = "auto"

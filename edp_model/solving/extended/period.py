@@ -12,12 +12,14 @@ from ...model.period.posing import pose, pose_without_limits
 from ...model.period.problem import PeriodProblem
 from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms, terms_of
+from ..arguments import settings_for
 from ..interface import Settings, SolverLike
 from ..planning.checking import checked, in_words
 from ..planning.outcome import Outcome
-from ..planning.plan import plan
+from ..planning.plan import plan_scenario
 from ..planning.results import Plan
 from ..planning.unheeded import moves_left_out
+from ..registry import find_planner
 from ..results import EXTRA
 from .search import Billed, Search, subject_of
 from .working_copy import WorkingCopy
@@ -75,7 +77,8 @@ def plan_model(model: Any, solver: SolverLike, settings: Settings, started: floa
     search = Search(model, solver, partial(_bill, terms, problem), partial(_forbid_waste, problem))
     status, found, bound, message, faulty = search.run(settings)
     if status == "infeasible" and found is None:
-        alone = plan(scenario, time_limit=min(settings.seconds_left(), 1e9))
+        seconds = min(settings.seconds_left(), 1e9)
+        alone = plan_scenario(scenario, find_planner("auto"), settings_for(seconds), started, seconds)
         if alone.status == "infeasible":
             search.forget()
             return replace(

@@ -13,7 +13,7 @@ from ...kernels.curves.layout import Ledger
 from ...kernels.curves.problem import Problem
 from ...kernels.curves.rules import Rule
 from ...model.site.site import Site, compiled
-from ..evaluation import is_scenario
+from ..arguments import is_scenario
 from ..surges import fuses
 from .components import PYOMO_LOCK, bend, choose_formulation, drop_empty, empty_model
 from .forms import FORMS, incremental

@@ -11,7 +11,7 @@ from ...errors import SiteError
 from ...io.atomic import PathLike, replacing
 from ...io.text import printable, quote
 from ...model.site.site import Site
-from ..evaluation import is_model, is_scenario
+from ..arguments import is_model, is_scenario
 from .components import quiet_pyomo
 from .model import to_pyomo
 

@@ -1,9 +1,8 @@
 """From a scenario to a checked plan."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +12,11 @@ from ...kernels.curves.layout import Floats
 from ...model.period.posing import moves_of, pose, pose_without_limits
 from ...model.period.problem import PeriodProblem
 from ...model.scenarios.loading import ScenarioLike, load_scenario
-from ...model.scenarios.period import PeriodLike
+from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms, terms_of
-from ...model.site.site import Site
-from ..evaluation import is_model
-from ..interface import Settings, SolverLike
+from ..interface import Settings
 from ..registry import Engine, find_planner
 from ..results import Status
-from ..solve import settings_for
 from .best_effort import best_effort
 from .checking import baseline_of, checked, flows_of, in_words
 from .outcome import Outcome, judged, planned
@@ -28,72 +24,13 @@ from .results import Plan
 from .size import check_size
 from .unheeded import moves_left_out
 
-if TYPE_CHECKING:
-    from pyomo.environ import ConcreteModel
 
-
-def plan(
-    scenario: "ScenarioLike | Site | ConcreteModel",
-    solver: SolverLike = "auto",
-    time_limit: float | None = None,
-    gap: float | None = None,
-    *,
-    options: Mapping[str, Any] | None = None,
-    period: PeriodLike | None = None,
-    series: Mapping[str, Mapping[str, Any]] | None = None,
+def plan_scenario(
+    scenario: Scenario, engine: Engine, settings: Settings, started: float, time_limit: float | None
 ) -> Plan:
-    """The cheapest flows over a period in which every series is known, replayed and billed.
-
-    Parameters
-    ----------
-    scenario
-        A `Scenario`, or what `load_scenario` takes; or a scenario's model from `to_pyomo`, with any
-        variables, constraints and terms in `cost` that were added to it. Its variables get their values.
-    solver
-        "auto" (the default), "dynamic", "highs", "pyomo:NAME", or a planner of your own: a function, or an
-        object with a method `plan`, that takes a `PeriodProblem`.
-    time_limit
-        The seconds after which the best valid plan so far is returned; none by default. They count from the
-        call, so reading and posing the scenario are part of them.
-    gap
-        The share of the cost by which the bound may fall short for the plan to be "optimal"; 1e-6 by default.
-        Without a `gap`, "auto" does not search on a large problem once its plan is within 0.5% of the bound.
-    options
-        Options for the planner; none by default.
-    period
-        Keys that add to or change the scenario's `period`, or a `DatetimeIndex` of the steps' starts; none by
-        default.
-    series
-        For a `Site`, the series by node and key, each in its key's unit; none by default.
-
-    Returns
-    -------
-    Plan
-        The flows with their cost in EUR, a status and a bound. If the limits cannot be met, a best effort.
-
-    Raises
-    ------
-    SiteError
-        If the scenario or an argument is wrong, or the plan would not fit in memory; or if a model is
-        unbounded, or the site's own part of it was changed.
-    UnsupportedSite
-        If the planner cannot take this scenario.
-    """
-    started = clock()
-    settings = settings_for(time_limit, gap, options)
-    if is_model(scenario):
-        from ..extended.period import plan_model
-
-        if period is not None or series is not None:
-            raise SiteError("A model has its period and series already. Give them to load_scenario.")
-        return plan_model(scenario, solver, settings, started)
-    engine = find_planner(solver)
-    engine.check_options(settings.options)
-    loaded = load_scenario(scenario, period=period, series=series)
-    check_size(loaded, "A plan", as_model=engine.solve_model is not None)
-    terms = terms_of(loaded)
-    if gap is not None and solver == "auto":
-        settings = replace(settings, options={"enough": 0.0, **settings.options})
+    """The cheapest plan that `engine` finds, for a call that began at `started`."""
+    check_size(scenario, "A plan", as_model=engine.solve_model is not None)
+    terms = terms_of(scenario)
     status, outcome, problem = _cheapest(terms, engine, settings)
     if moves_of(terms):
         status, outcome = _steadied(terms, problem, status, outcome, engine, settings)

@@ -13,8 +13,8 @@ from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms
 from ...notebook import PrintedAsText
 from .. import billing, timetables
+from ..arguments import settings_for
 from ..results import EXTRA, Status
-from ..solve import settings_for
 from .checking import Checked, baseline_of
 from .outcome import Outcome
 from .size import fits_as_lp
