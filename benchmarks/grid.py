@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import edp_model as edp
-from tests import instances
+from tests.support import instances
 
 from .measure import agree, heading, row, timed
 from .nonconvex import family, hard_sites

@@ -9,7 +9,7 @@ from statistics import fmean, geometric_mean
 
 import edp_model as edp
 from edp_model.io.atomic import replacing
-from tests import instances
+from tests.support import instances
 
 from . import lean, rivals
 from .families import site_data

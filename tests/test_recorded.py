@@ -1,4 +1,4 @@
-"""Results stay as recorded. After an intended change, run `python tests/recording.py write`."""
+"""Results stay as recorded. After an intended change, run `python tests/support/recording.py write`."""
 
 from functools import cache
 

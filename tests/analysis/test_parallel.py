@@ -14,7 +14,8 @@ from pathlib import Path
 import pytest
 import suspects
 from distributed import Client, LocalCluster
-from test_fleet import as_lines, costs, expected, shop
+from sites import shop
+from test_fleet import as_lines, costs, expected
 
 import edp_model as edp
 from edp_model.analysis.parallel import spread as spreading

@@ -13,7 +13,7 @@ from numba.core import caching
 
 from edp_model.kernels.compiling import cache, compiler, jit
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 find_folder = cache.folder.__wrapped__
 
 

@@ -8,7 +8,7 @@ from ruamel.yaml import YAML
 
 import edp_model as edp
 
-CASES = YAML(typ="safe").load(Path(__file__).with_name("cases") / "planning.yaml")
+CASES = YAML(typ="safe").load(Path(__file__).parents[1] / "cases" / "planning.yaml")
 # The month's last day, so that a day's bill is what a controller weighs a peak against.
 MONDAY = datetime(2025, 3, 31, tzinfo=UTC)
 BATTERY = {"name": "battery", "type": "battery", "power": 30, "capacity": 60, "soc": 0.0}

@@ -10,7 +10,7 @@ from pathlib import Path
 
 def blocks(page):
     """The first block of Python and the first of TOML."""
-    text = (Path(__file__).parent.parent / "docs" / page).read_text("utf-8")
+    text = (Path(__file__).parents[2] / "docs" / page).read_text("utf-8")
     return [re.search(rf"```{kind}\n(.*?)```", text, re.DOTALL)[1] for kind in ("python", "toml")]
 
 

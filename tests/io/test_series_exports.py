@@ -13,7 +13,7 @@ import edp_model as edp
 from edp_model.io.series import source
 from edp_model.io.series.sessions import read_log
 
-EXPORTS = Path(__file__).parent / "cases" / "exports"
+EXPORTS = Path(__file__).parents[1] / "cases" / "exports"
 CASES = YAML(typ="safe").load(EXPORTS / "expected.yaml")
 COLUMNS = [
     pytest.param(name, case | other, id=f"{name}-{(case | other)['call']['column']}")

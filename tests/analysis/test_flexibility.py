@@ -10,8 +10,8 @@ import pickle
 import numpy as np
 import pytest
 from awkward import curved_site, lopsided_site, rescaled, whole_site
+from pump import run  # noqa: F401
 from reference import nodes, table
-from test_cli import run  # noqa: F401
 
 import edp_model as edp
 from edp_model.analysis.flexibility import algebra, sweep

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from test_fleet import shop
+from sites import shop
 
 import edp_model as edp
 from edp_model.model.site import examples

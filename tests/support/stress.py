@@ -1,4 +1,4 @@
-"""A long hunt for disagreements, outside the test run: python tests/stress.py FIRST_SEED LAST_SEED
+"""A long hunt for disagreements, outside the test run: python tests/support/stress.py FIRST_SEED LAST_SEED
 
 Whole-number sites are checked against brute force, at a scale that the seed picks. Sites with assets of
 very different sizes, and larger ones, are checked against HiGHS. Each disagreement is saved as a site file.

@@ -20,7 +20,7 @@ from pathlib import Path
 import recording_runs as runs
 import recording_sites as sites
 
-FOLDER = Path(__file__).parent / "recorded"
+FOLDER = Path(__file__).parents[1] / "recorded"
 TOLERANCE = 1e-7
 KINDS = {
     "sites": (sites.solved_site, 150),

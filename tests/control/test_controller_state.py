@@ -39,7 +39,7 @@ def test_a_restart_at_any_minute_loses_nothing(tmp_path):
 
 
 def test_a_state_of_version_1_opens():
-    state = Path(__file__).parent / "cases" / "controller-state-1.json"
+    state = Path(__file__).parents[1] / "cases" / "controller-state-1.json"
     control = controller(TRUCK, max_import=40, fuse_limit=100, settings={"state": state})
     assert control.step(at(10), {"truck": {"optimum": 80}}).set_points["truck"] == pytest.approx(60)
 

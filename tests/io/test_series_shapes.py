@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import edp_model as edp
 from edp_model.cli import app
 
-CASES = Path(__file__).parent / "cases" / "series"
+CASES = Path(__file__).parents[1] / "cases" / "series"
 EXPECTED = YAML(typ="safe").load(CASES / "expected.yaml")
 NL = "Europe/Amsterdam"
 

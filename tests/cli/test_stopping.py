@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
-from test_interfaces import subset_sum
+from sites import subset_sum
 
 import edp_model as edp
 from edp_model.io.interrupts import run_interruptibly

@@ -69,7 +69,7 @@ def answers():
 
 def test_interpreted_and_compiled_kernels_give_the_same_answers_without_warnings():
     code = (
-        f"import sys; sys.path.append({os.path.dirname(__file__)!r}); import json, warnings, test_first_run\n"
+        f"import sys; sys.path[:] = {sys.path!r}; import json, warnings, test_first_run\n"
         "warnings.simplefilter('error', RuntimeWarning); print(json.dumps(test_first_run.answers()))"
     )
     assert python(code, EDP_KERNELS="interpreted") == answers()

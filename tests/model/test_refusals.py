@@ -13,7 +13,7 @@ from ruamel.yaml import YAML
 import edp_model as edp
 from edp_model.model.site import validate
 
-CASES = YAML(typ="safe").load(Path(__file__).parent / "cases" / "refusals.yaml")
+CASES = YAML(typ="safe").load(Path(__file__).parents[1] / "cases" / "refusals.yaml")
 HEAD = "version: 1\nname: site\n"
 
 

@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 
 
 def cases(name):
-    return YAML(typ="safe").load(Path(__file__).parent / "cases" / f"{name}.yaml")
+    return YAML(typ="safe").load(Path(__file__).parents[1] / "cases" / f"{name}.yaml")
 
 
 def children(node):

@@ -14,7 +14,7 @@ from scenarios import battery, load, priced, scenario
 
 import edp_model as edp
 
-CASES = yaml.safe_load((Path(__file__).parent / "cases" / "planning.yaml").read_text())
+CASES = yaml.safe_load((Path(__file__).parents[1] / "cases" / "planning.yaml").read_text())
 HINDSIGHT = {
     "self-use": -122.29,
     "export-limit": -206.45,

@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pytest
 from awkward import curved_site, whole_site
-from test_cli import run  # noqa: F401
+from pump import run  # noqa: F401
 from test_flexibility import OVEN, site_of
 
 import edp_model as edp

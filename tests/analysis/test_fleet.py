@@ -11,14 +11,9 @@ from pathlib import Path
 
 import pytest
 import suspects
+from sites import shop
 
 import edp_model as edp
-
-
-def shop(kw):
-    """It cannot be controlled, so it costs 0.5 EUR/h for each kW."""
-    ean = {"name": "meter", "import_price": 0.5, "assets": [{"name": "till", "optimum": kw}]}
-    return {"version": 1, "name": f"shop-{kw}", "eans": [ean]}
 
 
 def as_lines(sites):
@@ -159,7 +154,7 @@ def test_a_second_run_on_one_file_is_refused(run):
 
 
 def test_lines_of_the_first_release_are_resumed():
-    written = (Path(__file__).parent / "cases" / "batch-1.jsonl").read_text()
+    written = (Path(__file__).parents[1] / "cases" / "batch-1.jsonl").read_text()
     Path("out.jsonl").write_text(written)
     assert costs(edp.solve_many("in.jsonl", out="out.jsonl")) == expected([1, 2, 3])
     assert Path("out.jsonl").read_text().startswith(written)

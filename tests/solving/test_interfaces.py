@@ -8,6 +8,7 @@ import instances
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from sites import subset_sum
 
 import edp_model as edp
 from edp_solvers.interfaces import FAMILIES
@@ -27,16 +28,6 @@ def solve(site, solver, **how):
         return edp.solve(site, solver, **how)
     except edp.SolverUnavailable as error:
         pytest.skip(str(error))
-
-
-def subset_sum():
-    """A site whose optimum no solver finds soon, and that optimum: every other item fills the limit."""
-    rng = random.Random(1)
-    weights = [rng.uniform(1e5, 1e6) for _ in range(60)]
-    data = instances.knapsack(weights, weights, sum(weights[::2]))
-    for asset in data["eans"][0]["assets"]:
-        asset["optimum"] = 0
-    return edp.Site.from_dict(data), -sum(weights[::2])
 
 
 def tiny_rates(seed):

@@ -1,0 +1,23 @@
+"""Sites that tests of several packages use."""
+
+import random
+
+import instances
+
+import edp_model as edp
+
+
+def shop(kw):
+    """It cannot be controlled, so it costs 0.5 EUR/h for each kW."""
+    ean = {"name": "meter", "import_price": 0.5, "assets": [{"name": "till", "optimum": kw}]}
+    return {"version": 1, "name": f"shop-{kw}", "eans": [ean]}
+
+
+def subset_sum():
+    """A site whose optimum no solver finds soon, and that optimum: every other item fills the limit."""
+    rng = random.Random(1)
+    weights = [rng.uniform(1e5, 1e6) for _ in range(60)]
+    data = instances.knapsack(weights, weights, sum(weights[::2]))
+    for asset in data["eans"][0]["assets"]:
+        asset["optimum"] = 0
+    return edp.Site.from_dict(data), -sum(weights[::2])
