@@ -97,6 +97,24 @@ def test_a_reading_at_the_start_of_each_interval_shows_starts(read):
     assert read(["time,kWh,Reading", *rows(HOURS, KWH, readings)]).index[1] == MIDNIGHT + pd.Timedelta("2h")
 
 
+@pytest.mark.parametrize("share", [0.15, 0.4, 0.7, 0.95])
+@pytest.mark.parametrize("late", [0, 1], ids=["starts", "ends"])
+def test_readings_show_the_stamp_however_many_of_them_are_rounded(read, share, late):
+    times = pd.date_range("2025-01-14 07:00", periods=97, freq="15min")
+    readings = (700.25 + KWH.cumsum() - (0 if late else KWH)).round(2)
+    is_rounded = np.random.default_rng(1).random(96) < share
+    series = read(
+        ["time,kWh,Reading", *rows(times[late:], KWH, np.where(is_rounded, readings.round(), readings))]
+    )
+    assert series.index[0] == MIDNIGHT + pd.Timedelta("7h")
+
+
+def test_a_meter_beside_prices_on_a_finnish_clock_is_refused_as_they_suggest_different_stamps(read):
+    lines = ["time,kWh,EUR/MWh", *rows(HOURS, KWH, 100 * KWH)]
+    with pytest.raises(edp.SiteError, match=r'market days.*stamp="end"'):
+        read(lines, timezone="Europe/Helsinki")
+
+
 def test_starts_stay_starts_beside_the_reading_at_their_end(read):
     series = read(["start,kWh,Reading", *rows(HOURS, KWH, (700 + KWH.cumsum()).round(2))])
     assert series.index[0] == MIDNIGHT + pd.Timedelta("1h")
@@ -159,6 +177,11 @@ def test_a_channel_goes_on_under_a_later_record_and_keeps_its_own_step(read):
     assert read(lines, "E1", None).tolist() == [2] * 48 + [3] * 288
     assert read(lines, "B1", None).tolist() == [2] * 96
     assert read(lines, "B1", "Australia/Sydney").index[0] == pd.Timestamp("2025-01-13T14:00Z")
+
+
+def test_a_spreadsheet_may_have_saved_the_minutes_with_a_decimal(read):
+    lines = [line.replace(",30,", ",30.0,") for line in channel("E1", 30, 20250114, 1)]
+    assert read(lines, "E1", None).tolist() == [2] * 48
 
 
 def test_two_meters_in_one_file_are_not_mixed(read):

@@ -114,10 +114,16 @@ def _by_title_or_breaks(layout: Layout, walls: Walls) -> str:
     return ""
 
 
-def _by_whole_days(walls: Walls, timing: Timing, period: _Period, has_prices: bool) -> Verdict | None:
+def _is_of_flows(name: str) -> bool:
+    unit = units.in_header(name)
+    return unit is not None and unit.base in ("kW", "kWh")
+
+
+def _by_whole_days(layout: Layout, walls: Walls, timing: Timing, period: _Period) -> Verdict | None:
     """What it means if the times run from one step after midnight to midnight; None if they do not."""
     step = period.step
     utc = [time - offset for time, offset in zip(period.span, period.ahead, strict=True)]
+    has_prices = any(map(units.is_of_prices, layout.names))
     spans = {"": period.span}
     if timing.timezone and not walls.zone(timing):
         spans[f" in {timing.timezone}"] = [time + _ahead(timing.timezone, time, is_utc=True) for time in utc]
@@ -129,6 +135,8 @@ def _by_whole_days(walls: Walls, timing: Timing, period: _Period, has_prices: bo
         are_market_days = _are_whole_days(utc, step, _MARKET)
         if are_utc_days and not place:
             return Verdict(False, doubt=f"{said}, as ends do, but also the starts of whole UTC days")
+        if are_market_days and has_prices and any(map(_is_of_flows, layout.names)):
+            return Verdict(False, doubt=f"{said}, as ends do, but also the starts of whole market days")
         if are_utc_days or (are_market_days and has_prices):
             taken = f"They are taken as the starts of whole {'UTC' if are_utc_days else 'market'} days"
             remedy = f"If they are the ends of local days, set {setting('stamp', 'end')}"
@@ -179,8 +187,7 @@ def judge_stamps(layout: Layout, walls: Walls, timing: Timing) -> Verdict:
     if sign := _midnight_as_an_end(layout, walls):
         return Verdict(True, _so_ends(sign))
     period = _Period(span, step, _offsets(walls, timing, span))
-    has_prices = any(map(units.is_of_prices, layout.names))
-    verdict = _by_whole_days(walls, timing, period, has_prices) or _by_one_end(period)
+    verdict = _by_whole_days(layout, walls, timing, period) or _by_one_end(period)
     if verdict.doubt and (sign := _by_title_or_breaks(layout, walls)):
         return Verdict(True, _so_ends(sign))
     return verdict

@@ -46,7 +46,7 @@ def is_nem12(table: Table) -> bool:
 
 def _channel(table: Table, place: int) -> _Channel:
     row = table.rows[place] + [""] * 8
-    minutes = row[8]
+    minutes = row[8].removesuffix(".0")
     if not re.fullmatch("0*[1-9][0-9]{0,3}", minutes) or _MINUTES_A_DAY % int(minutes):
         problem = f"the ninth cell of this 200 record is {quote(minutes)}. Give its minutes, like 30."
         raise table.error(place, problem)

@@ -20,6 +20,9 @@ _COMPARED_ROWS = 500
 _MOST_COLUMNS = 12
 # A rounded or estimated reading spoils two rises. This share of the rises is not compared.
 _SPOILT = 0.25
+# Fewer readings, or a total that rises by less than a few times its rounding, fit either stamp by chance.
+_FEWEST_READINGS = 6
+_LEAST_RISE = 3
 
 
 class Evidence(NamedTuple):
@@ -53,7 +56,7 @@ def _misfit(values: Floats, rises: Floats, spoilt: float) -> float:
         worst = np.argsort(-errors)[: int(spoilt * np.count_nonzero(flows))]
         values = np.delete(values, worst)
         rises = np.delete(rises, worst)
-    if len(values) < 6 or min(np.ptp(values), np.ptp(rises)) < 1e-9:
+    if len(values) < _FEWEST_READINGS or min(np.ptp(values), np.ptp(rises)) < 1e-9:
         return 1.0
     return 1.0 - max(float(np.corrcoef(values, rises)[0, 1]), 0.0) ** 2
 
@@ -69,15 +72,21 @@ def _by_rises(values: Floats, total: Floats) -> str | None:
     return None
 
 
-def _by_whole_numbers(values: Floats, total: Floats) -> str | None:
-    """The only stamp under which a total in whole numbers is the rounded sum of the values."""
+def _by_running_sum(values: Floats, total: Floats) -> str | None:
+    """The only stamp under which the total is the sum of the values so far, apart from its rounding."""
     known = np.isfinite(total)
-    if np.count_nonzero(known) < 6 or (total[known] % 1).any() or np.ptp(total[known]) < 3:
+    if np.count_nonzero(known) < _FEWEST_READINGS or np.ptp(total[known]) < _LEAST_RISE:
         return None
     flows = np.nan_to_num(values)
     sums = {"end": flows.cumsum(), "start": flows.cumsum() - flows}
     fitting = [stamp for stamp, so_far in sums.items() if np.ptp((total - so_far)[known]) <= 1 + 1e-6]
     return fitting[0] if len(fitting) == 1 else None
+
+
+def _by_total(values: Floats, total: Floats) -> str | None:
+    """What a running total shows, of which any share of the readings may be rounded to whole numbers."""
+    unrounded = np.where(total % 1 == 0, np.nan, total)
+    return _by_rises(values, total) or _by_rises(values, unrounded) or _by_running_sum(values, total)
 
 
 def _by_totals(line: Timeline, values: Floats, read: list[int], decimal: str | None) -> Evidence | None:
@@ -91,7 +100,7 @@ def _by_totals(line: Timeline, values: Floats, read: list[int], decimal: str | N
         with suppress(SiteError):
             total = columns.numbers(layout, other, decimal, [])[0]
             total[total <= 0] = np.nan
-            if stamp := _by_rises(values[compared], total) or _by_whole_numbers(values[compared], total):
+            if stamp := _by_total(values[compared], total):
                 when = "since the row before" if stamp == "end" else "until the next row"
                 return Evidence(stamp, f"Each value follows the rise of {quote(layout.names[other])} {when}.")
     return None
