@@ -13,7 +13,7 @@ from edp_model.kernels.compiling import jit
 from edp_model.kernels.convolution.spans import FULL, SPAN, Space
 from edp_model.kernels.curves.layout import Flags, Floats
 from edp_model.kernels.dynamic.forward import work_forward
-from edp_model.kernels.dynamic.general import Course, work_back
+from edp_model.kernels.dynamic.general import Recursion, work_back
 from edp_model.model.couplings.late_stays import LateStays
 from edp_model.model.couplings.peak import PeakTariff
 from edp_model.model.couplings.running_power import RunningPower
@@ -74,7 +74,7 @@ def _general(site: OneStore, may_fill_up: Flags, settings: Settings) -> Answer:
     steps = site.problem.steps
     kept = np.zeros(steps + 2, np.int64)
     offset = np.zeros(steps + 1)
-    course = Course(
+    course = Recursion(
         problem.step_curves(),
         site.path,
         site.rows,
@@ -159,7 +159,7 @@ class Dynamic:
                     "it has a peak tariff, and losing energy in the store would pay, which is not convex"
                 )
             return answer
-        cost, given, _, is_exact = site.best_course()
+        cost, given, _, is_exact = site.best_schedule()
         if math.isnan(cost):
             return Answer(bound=math.inf)
         if is_simple and is_exact:

@@ -57,7 +57,7 @@ class OneStore:
         self.penalties = np.zeros(steps)
         self._local = np.empty(2 * widest, PIECE)
         jit.prepare(
-            convex.step_costs, convex.best_course, convex.flows_around, seconds=1e-4 * problem.baseline.size
+            convex.step_costs, convex.best_schedule, convex.flows_around, seconds=1e-4 * problem.baseline.size
         )
 
     def _end_within_reach(self, late: LateStays) -> None:
@@ -69,7 +69,7 @@ class OneStore:
         self.rows["due"][-1] = stay.price
         self.is_eager = True
 
-    def best_course(self) -> tuple[float, Floats, Floats, bool]:
+    def best_schedule(self) -> tuple[float, Floats, Floats, bool]:
         """Under `caps`: the least EUR (NaN if none), the kWh given up and left at each step, and if it is
         exact.
         """
@@ -84,7 +84,9 @@ class OneStore:
             np.zeros(len(self.problem.names) + 1, np.int64),
             self._local,
         )
-        cost, given, contents, is_exact = convex.best_course(self.costs, self.rows, self.ends, self.is_eager)
+        cost, given, contents, is_exact = convex.best_schedule(
+            self.costs, self.rows, self.ends, self.is_eager
+        )
         return cost, given, contents, is_convex and is_exact
 
     def flows(self, given: Floats) -> Floats:

@@ -56,7 +56,7 @@ def search_peaks(site: OneStore, settings: Settings) -> Answer:
     for _ in range(_MOST_PASSES):
         with np.errstate(divide="ignore", invalid="ignore"):
             site.caps = np.where(weights > 0, peaks[periods] / weights, np.inf)
-        value, given, contents, is_exact = site.best_course()
+        value, given, contents, is_exact = site.best_schedule()
         if math.isnan(value):
             return Answer(bound=math.inf)
         if (value := value + constant + float(prices @ peaks)) < cost:

@@ -7,7 +7,10 @@ import numpy as np
 from ..compiling.jit import routine, step
 from ..curves.layout import Rows
 from .envelope import envelope
-from .spans import Space, is_full, noise, spent, value_at, write
+from .spans import REACH, Space, is_full, noise, spent, value_at, write
+
+# EUR/h for each kW from the target, which only decides between spans that score the same.
+_TIE_BREAK = 1e-12
 
 
 class Cut(NamedTuple):
@@ -102,7 +105,7 @@ def _merge_runs(space: Space, i: int, i_end: int, j: int, j_end: int, count: int
             any_length = True
             value += moving["value"]
             count = offer(
-                space.front, count, lo, hi, value, moving["slope"], left, right, cut, 16 * space.near
+                space.front, count, lo, hi, value, moving["slope"], left, right, cut, REACH * space.near
             )
     return count
 
@@ -128,7 +131,7 @@ def convolve(space: Space, a: int, a_end: int, b: int, b_end: int, cut: Cut, end
 def add_own(space: Space, a: int, a_end: int, own: int, own_end: int, cut: Cut, end: int) -> int:
     """Write the sum of `pool[a:a_end]` at x and `pool[own:own_end]` at `cut.target - x`, at `end`."""
     count = 0
-    reach = 16 * space.near
+    reach = REACH * space.near
     for k in range(own_end - 1, own - 1, -1):
         mine = space.pool[k]
         for i in range(a, a_end):
@@ -155,7 +158,7 @@ def thin(pool: Rows, first: int, end: int, cut: Cut, width: int) -> int:
             span = pool[k]
             for x in (span["lo"], span["hi"], min(max(cut.target, span["lo"]), span["hi"])):
                 score = value_at(span, x) + max(cut.up * (cut.target - x), cut.down * (x - cut.target))
-                score += 1e-12 * abs(x - cut.target)
+                score += _TIE_BREAK * abs(x - cut.target)
                 if score < least:
                     best = k
                     least = score

@@ -36,7 +36,8 @@ def copy_curve(
         lo = lo - node["zero"]
         hi = hi - node["zero"]
         if mirrored:
-            lo, hi, slope = 0.0 - hi, 0.0 - lo, -slope
+            lo, hi = 0.0 - hi, 0.0 - lo
+            slope = -slope
         count = offer(space.front, count, lo, hi, value, slope, LEAF, n, no_cut(np.inf), 0.0)
     return count
 
@@ -109,7 +110,7 @@ def sort_items(items: Rows, count: int, spare: Rows) -> None:
     """
     gap = count
     while gap > 1:
-        gap = gap * 5 // 11 if gap > 4 else 1
+        gap = gap * 5 // 11 if gap > 4 else 1  # Gonnet's sequence of gaps
         for k in range(gap, count):
             spare[0] = items[k]
             j = k

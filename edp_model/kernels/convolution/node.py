@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compiling.jit import routine, step
-from ..curves.layout import Flags, Ints, Rows
+from ..curves.layout import FEW_ULPS, Flags, Ints, Rows
 from .bundle import bundle
 from .combine import Cut, add_own, convolve, thin
 from .items import can_move, copy_child, copy_curve, gang_up, keep_item, sort_items
-from .spans import Space, is_full, noise, spent, value_at
+from .spans import REACH, Space, is_full, noise, spent, value_at
 
 # What the search knows of a node. Its costs are reduced, and leave out the least costs of its inner members.
 STATE = np.dtype(
@@ -117,7 +117,7 @@ def _sum_up_rest(items: Rows, rest: Rows, count: int) -> None:
 def _cut(rest: Any, target: float, threshold: float, reach: float) -> Cut:
     up = rest["up"] if rest["up"] < np.inf else 0.0
     down = rest["down"] if rest["down"] < np.inf else 0.0
-    reach += 1e-15 * (rest["hi"] - rest["lo"])
+    reach += FEW_ULPS * (rest["hi"] - rest["lo"])
     return Cut(threshold, target - rest["hi"] - reach, target - rest["lo"] + reach, target, up, down)
 
 
@@ -154,7 +154,7 @@ def build(space: Space, tree: Tree, n: int, slack: float, width: int, end: int) 
     """
     state = tree.states[n]
     pool = space.pool
-    reach = 16 * space.near
+    reach = REACH * space.near
     is_top = state["host"] < 0
     threshold = state["threshold"]
     base = members_flow(tree, state)
@@ -175,7 +175,8 @@ def build(space: Space, tree: Tree, n: int, slack: float, width: int, end: int) 
             break
         item = tree.items[k]
         cut = _cut(tree.rest[k], target, threshold, reach)
-        first, last = end, convolve(space, first, last, item["first"], item["end"], cut, end)
+        last = convolve(space, first, last, item["first"], item["end"], cut, end)
+        first = end
         end = last = thin(pool, first, last, cut, width) if 0 < width < last - first else last
     if not is_top and not spent(space.budget, last - first):
         own = tree.items[count]

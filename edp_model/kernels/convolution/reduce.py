@@ -9,11 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..compiling.jit import kernel, step
-from ..curves.layout import Flags, Floats, Ints, Rows
+from ..curves.layout import SLOPE_NOISE, SLOPE_SHARE, Flags, Floats, Ints, Rows
 from ..curves.measure import run_starts, totals
 from ..curves.pieces import clamp, cost_at, rounding
 from ..merge.merge import merge
 from .hull import hulls
+
+# A flow is at a corner of a hull within this many kW, plus this share of the flow.
+_AT_CORNER = 1e-9
+_AT_CORNER_SHARE = 1e-12
+# Two flows are equally cheap within this share of what rounding may do to a cost.
+_TIE = 0.01
+# Flows differ by rounding within this many kW, plus this share of all flows together.
+_NEAR = 1e-10
+_NEAR_SHARE = 3e-16
 
 REDUCED = np.dtype(
     [
@@ -41,14 +50,14 @@ def reduced_at(node: Any, piece: Any, x: float) -> float:
 @step
 def reduced_slope(tilt: float, piece: Any) -> float:
     slope: float = piece["slope"] + tilt
-    return slope if abs(slope) > 1e-13 * abs(tilt) + 1e-16 else 0.0
+    return slope if abs(slope) > SLOPE_SHARE * abs(tilt) + SLOPE_NOISE else 0.0
 
 
 @step
 def _slopes_at(hull: Rows, first: int, end: int, flow: float) -> tuple[float, float]:
     """A hull's slope just left and just right of `flow`."""
     left = -np.inf
-    near = 1e-9 + 1e-12 * abs(flow)
+    near = _AT_CORNER + _AT_CORNER_SHARE * abs(flow)
     for k in range(first, end):
         if hull[k]["lo"] < flow - near:
             left = hull[k]["slope"]
@@ -98,7 +107,8 @@ def _find_zero(node: Any, pieces: Rows, first: int, end: int, flow: float) -> in
         x = piece["lo"] if slope > 0 else piece["hi"] if slope < 0 else clamp(flow, piece["lo"], piece["hi"])
         value = cost_at(piece, x) + node["tilt"] * (x - flow)
         nearer = k > first and abs(x - flow) < abs(node["zero"] - flow)
-        if value < least + (0.01 * rounding(piece, x) if nearer else -0.01 * rounding(piece, x)):
+        tie = _TIE * rounding(piece, x)
+        if value < least + (tie if nearer else -tie):
             least = value
             home = k
             node["zero"] = x
@@ -153,4 +163,4 @@ def reduce(
         # The tilts times flows that add up come to 0, so only the differences are summed: they are small.
         bound += node["cost"] + node["tilt"] * (zero - flows[n])
         size += abs(zero)
-    return flows, nodes, bound, 1e-10 + 3e-16 * size
+    return flows, nodes, bound, _NEAR + _NEAR_SHARE * size

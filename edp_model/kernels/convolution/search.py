@@ -17,18 +17,27 @@ from ..curves.pieces import clamp
 from .items import ITEM
 from .node import STATE, Tree, build, members_flow
 from .reduce import reduced_at
-from .spans import SPAN, Space, noise, spent
+from .spans import REACH, SPAN, Space, noise, spent
 from .trace import trace
 
 SOLVED = 0
 EXCLUDED = 1
 STOPPED = 2
 
-# These three only affect the speed. A function that is too narrow is made again, this many times as wide.
+# These four only affect the speed. A function that is too narrow is made again, this many times as wide.
 _GROWTH = 3.0
 # A member is asked for this many times what its host needs now, to be ready for the host's next try.
 _HEADROOM = 3.0
+# The first threshold is this share of an estimate of the node's cost, and at least this many EUR/h.
 _GUESS = 0.5
+_LEAST_GUESS = 1e-7
+# A ceiling is widened by this share and this many EUR/h, so that rounding cuts nothing off.
+_CEILING_MARGIN = 1e-9
+# A reduced cost is flat below this many EUR/h, plus this share of what the tilt added to it.
+_FLAT = 1e-11
+_FLAT_SHARE = 1e-14
+# Making a function counts as this many spans of work, besides those that it handles.
+_WORK_PER_BUILD = 16
 
 
 @routine
@@ -69,7 +78,7 @@ def _first_guess(tree: Tree, n: int) -> float:
         for one in (node["down_rate"], node["up_rate"]):
             rate = min(rate, one) if one > 0 else rate
     imbalance: float = abs(tree.reduced[n]["zero"] - members_flow(tree, state))
-    return max(_GUESS * imbalance * (rate if rate < np.inf else 0.0), 1e-7)
+    return max(_GUESS * imbalance * (rate if rate < np.inf else 0.0), _LEAST_GUESS)
 
 
 @step
@@ -117,16 +126,20 @@ def _solve_top(
         state = tree.states[n]
         # No flows cost node n more than its ceiling, and none that beat the cutoff cost it more than the
         # cutoff less the other nodes' bounds. Its hosts' bounds stay in: they may count a cost of node n.
-        widest = min(state["ceiling"] * (1 + 1e-9) + 1e-9, cutoff - total_bound + _bounds_upward(tree, n))
-        depth_before, depth = depth, _push_narrow_members(tree, n, stack, depth)
+        ceiling = state["ceiling"] * (1 + _CEILING_MARGIN) + _CEILING_MARGIN
+        widest = min(ceiling, cutoff - total_bound + _bounds_upward(tree, n))
+        depth_before = depth
+        depth = _push_narrow_members(tree, n, stack, depth)
         if depth > depth_before:
             continue
         if state["threshold"] == 0:  # Its members' least costs are known now, so there is a guess.
-            state["threshold"] = min(state["margin_needed"] + _first_guess(tree, n), max(widest, 1e-9))
+            state["threshold"] = min(
+                state["margin_needed"] + _first_guess(tree, n), max(widest, _CEILING_MARGIN)
+            )
             continue
-        threshold = state["threshold"] = min(state["threshold"], max(widest, 1e-9))
+        threshold = state["threshold"] = min(state["threshold"], max(widest, _CEILING_MARGIN))
         built_end = build(space, tree, n, slack, width, pool_end)
-        if spent(space.budget, 16):
+        if spent(space.budget, _WORK_PER_BUILD):
             return STOPPED, total_bound
         # An empty function proves that the node costs more than the threshold.
         least = state["least_cost"]
@@ -158,12 +171,22 @@ def _activate(tree: Tree, parent: Ints, active: Flags, flows: Floats, reach: flo
             node = tree.reduced[n]
             for k in range(tree.start[n], tree.start[n + 1]):
                 x = clamp(flows[n], tree.pieces[k]["lo"], tree.pieces[k]["hi"])
-                is_flat = reduced_at(node, tree.pieces[k], x) <= 1e-11 + 1e-14 * abs(node["tilt"] * x)
+                is_flat = reduced_at(node, tree.pieces[k], x) <= _FLAT + _FLAT_SHARE * abs(node["tilt"] * x)
                 active[n] &= not (is_flat and abs(x - flows[n]) <= reach)
             any_off |= active[n]
         if n:
             flows[parent[n]] += flows[n]
     return any_off
+
+
+@kernel
+def _trace_subtree(pool: Rows, states: Rows, parent: Ints, active: Flags, top: int, flows: Floats) -> None:
+    """Write the flows of a solved top's subtree, hosts before their members."""
+    for n in range(top, len(parent)):
+        if n > top and parent[n] < top:
+            break
+        if active[n]:
+            trace(pool, states, n, flows)
 
 
 @kernel
@@ -213,13 +236,9 @@ def search(
                 bound += top_bound
                 if outcome != SOLVED:
                     return outcome, flows, np.inf, max(proven, bound)
-                for below in range(n, count):  # The subtree of n, hosts before their members.
-                    if below > n and parent[below] < n:
-                        break
-                    if active[below]:
-                        trace(space.pool, tree.states, below, flows)
+                _trace_subtree(space.pool, tree.states, parent, active, n, flows)
         proven = max(proven, bound)
-        if not _activate(tree, parent, active, flows, 16 * near):
+        if not _activate(tree, parent, active, flows, REACH * near):
             return SOLVED, flows, straight_cost(parent, is_asset, start, pieces, flows), proven
         if spent(budget, count // 4):
             return STOPPED, flows, np.inf, proven

@@ -26,6 +26,11 @@ WORK = 0
 LIMIT = 1
 FULL = 2
 
+# Two flows that each went through many sums are equal within this many times `Space.near`.
+REACH = 16
+# Costs are equal within this share: a few thousand times the precision of a float.
+_COST_NOISE = 1e-12
+
 
 class Space(NamedTuple):
     """`pool` keeps functions; `front` and `back` are scratch. Flows within `near` kW differ by rounding."""
@@ -53,7 +58,7 @@ def value_at(span: Any, x: float) -> float:
 @step
 def noise(value: float) -> float:
     """Costs that differ by less than this are equal."""
-    return 1e-12 * (1.0 + abs(value))
+    return _COST_NOISE * (1.0 + abs(value))
 
 
 @step

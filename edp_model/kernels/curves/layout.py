@@ -22,6 +22,13 @@ FLOW_SHARE = 1e-9
 SNAP = 1e-5
 # A cost counts as optimal within this many EUR/h of its bound, whatever the gap.
 COST_TOLERANCE = 1e-6
+# The share of a number that a few sums or products may lose to rounding.
+FEW_ULPS = 1e-15
+# Slopes are equal within this share of their size, plus this many EUR/kWh.
+SLOPE_SHARE = 1e-13
+SLOPE_NOISE = 1e-16
+# A flow lies on a piece within this share of its tolerance, which leaves the rest for later rounding.
+ON_PIECE = 1e-3
 
 # value + slope * (x - at), for lo <= x <= hi. A node's pieces are sorted and overlap in end points only,
 # where the lower cost holds. `at` lies near the flows that matter, so a very long piece loses no precision.

@@ -3,7 +3,11 @@
 from typing import Any
 
 from ..compiling.jit import step
-from .layout import FLOW_SHARE, FLOW_TOLERANCE, Rows
+from .layout import FLOW_SHARE, FLOW_TOLERANCE, SLOPE_NOISE, SLOPE_SHARE, Rows
+
+# Rounding may move a piece's cost by this many EUR/h, plus this share of the terms that it is the sum of.
+_COST_NOISE = 1e-10
+_COST_SHARE = 1e-14
 
 
 @step
@@ -26,8 +30,8 @@ def cost_at(piece: Any, x: float) -> float:
 @step
 def rounding(piece: Any, x: float) -> float:
     """How far rounding may have moved the piece's cost at `x`. A smaller step in cost is no jump."""
-    error: float = 1e-10 + 1e-14 * (abs(piece["value"]) + abs(piece["slope"]) * (abs(x) + abs(piece["at"])))
-    return error
+    size: float = abs(piece["value"]) + abs(piece["slope"]) * (abs(x) + abs(piece["at"]))
+    return _COST_NOISE + _COST_SHARE * size
 
 
 @step
@@ -36,7 +40,7 @@ def continues(left: Any, right: Any) -> bool:
     x = right["lo"]
     if left["hi"] != x or left["lo"] == x or right["hi"] == x:
         return False
-    if right["slope"] < left["slope"] - 1e-13 * abs(left["slope"]) - 1e-16:
+    if right["slope"] < left["slope"] - SLOPE_SHARE * abs(left["slope"]) - SLOPE_NOISE:
         return False
     return abs(cost_at(left, x) - cost_at(right, x)) <= rounding(left, x) + rounding(right, x)
 

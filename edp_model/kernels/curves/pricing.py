@@ -12,6 +12,8 @@ from .pieces import clamp, cost_at, rounding, tolerance
 from .rules import rules_cost
 
 _PART_COUNT = len(PARTS)
+# Within this share of its tolerance from a kink, a flow differs from it by rounding only.
+_AT_KINK = 1e-6
 
 
 class Bill(NamedTuple):
@@ -35,7 +37,7 @@ def _nearest_allowed(bands: Rows, first: int, end: int, x: float) -> float:
     for b in range(first, end):
         y = clamp(x, bands[b]["lo"], bands[b]["hi"])
         for edge in (bands[b]["lo"], bands[b]["hi"]):
-            if abs(edge - x) <= 1e-6 * tolerance(x):
+            if abs(edge - x) <= _AT_KINK * tolerance(x):
                 y = edge
         if abs(y - x) < abs(nearest - x):
             nearest = y
@@ -65,7 +67,7 @@ def _deviation(
                 if there < cost + own["slope"] * (edge - flow) - rounding(own, edge):
                     flow = edge
                     cost = there
-                elif flow == x and 0 < abs(edge - x) <= 1e-6 * slack:
+                elif flow == x and 0 < abs(edge - x) <= _AT_KINK * slack:
                     flow = edge
                     cost = cost_at(own, edge)
     return flow, cost

@@ -18,6 +18,16 @@ from .segments import Convex, Scratch, cost_of_store, push
 
 # Contents that differ by less than this many kWh are equal.
 NEAR = 1e-7
+# A segment of fewer kWh is too short to split off, or to make a cost non-convex.
+_SHORT = 1e-9
+# A segment of fewer kWh is left over from rounding, and is dropped.
+_SLIVER = 1e-12
+# A slope that falls by fewer EUR/kWh does so by rounding.
+_SLOPE_NOISE = 1e-12
+# Slopes within this many EUR/kWh are tied.
+_TIE = 1e-11
+# A store that gives up or takes fewer kWh in a step is idle.
+_IDLE = 1e-11
 
 
 class StepCosts(NamedTuple):
@@ -45,7 +55,7 @@ class Ends(NamedTuple):
 def _split_at(segments: Floats, end: int, distance: float) -> int:
     """Cut the segment that spans `distance` from the first one's start in two. Return the new end."""
     for k in range(end):
-        if 1e-9 < distance < segments[k, 0] - 1e-9:
+        if _SHORT < distance < segments[k, 0] - _SHORT:
             for j in range(end, k, -1):
                 segments[j, 0] = segments[j - 1, 0]
                 segments[j, 1] = segments[j - 1, 1]
@@ -70,7 +80,12 @@ def note_cost(costs: StepCosts, t: int, pool: Floats, f: Convex, row: Any, hours
         charging = clamp(-y, 0.0, pool[k, 0])
         for length, rate in ((charging, row["gain"]), (pool[k, 0] - charging, row["loss"])):
             slope = pool[k, 1] * hours / rate
-            if length > 1e-9 and end and slope < out[end - 1, 1] - 1e-12 and out[end - 1, 0] > 1e-9:
+            if (
+                length > _SHORT
+                and end
+                and slope < out[end - 1, 1] - _SLOPE_NOISE
+                and out[end - 1, 0] > _SHORT
+            ):
                 is_convex = False
             end = push(out, 0, end, length * rate, slope)
         y += pool[k, 0]
@@ -160,14 +175,14 @@ def _cut(source: Floats, f: Convex, x: float, floor: float, ceiling: float, out:
         left = max(x, lo)
         x = x + length
         inside = min(x, ceiling) - left
-        if slope <= last and inside > 1e-12:
+        if slope <= last and inside > _SLIVER:
             end = push(out, 0, end, inside, slope)
             last = out[end - 1, 1]
         else:  # No branch on whether it is inside: that would often be mispredicted.
             out[end, 0] = inside
             out[end, 1] = slope
-            end = end + (inside > 1e-12)
-            last = slope if inside > 1e-12 else last
+            end = end + (inside > _SLIVER)
+            last = slope if inside > _SLIVER else last
     return Convex(lo, np.nan if lo > ceiling + NEAR or x < lo - NEAR else value, 0, end)
 
 
@@ -184,7 +199,6 @@ def _bounded(
         return _cut(source, f, f.lo + drain, row["floor"], row["ceiling"], out), True
     x = (f.lo + drain) / keep
     value = f.value
-    end = 0
     is_convex = True
     lo = max(x, row["floor"])
     unmet = row["drain"] if lo <= row["empty"] + NEAR else 0.0
@@ -196,10 +210,11 @@ def _bounded(
         left = max(x, lo)
         x = x + length
         inside = min(x, row["ceiling"]) - left
-        if inside > 1e-12:
+        if inside > _SLIVER:
             lacking = clamp(row["target"] - left, 0.0, inside) if row["due"] else 0.0
-            is_convex &= not (unmet > 0 and slope - row["due"] < -row["miss_cost"] - 1e-12)
-            end = push(out, 0, push(out, 0, end, lacking, slope - row["due"]), inside - lacking, slope)
+            is_convex &= not (unmet > 0 and slope - row["due"] < -row["miss_cost"] - _SLOPE_NOISE)
+            end = push(out, 0, end, lacking, slope - row["due"])
+            end = push(out, 0, end, inside - lacking, slope)
     if lo > row["ceiling"] + NEAR or x < lo - NEAR:
         value = np.nan
     value += row["miss_cost"] * unmet + (row["due"] * max(row["target"] - lo, 0.0) if row["due"] else 0.0)
@@ -212,7 +227,8 @@ def cost_within(pool: Floats, f: Convex, x: float) -> float:
     left = x - f.lo
     value = f.value
     for k in range(f.first, f.end):
-        left, value = left - pool[k, 0], value + clamp(left, 0.0, pool[k, 0]) * pool[k, 1]
+        value = value + clamp(left, 0.0, pool[k, 0]) * pool[k, 1]
+        left = left - pool[k, 0]
     return value if x >= f.lo - NEAR and left <= NEAR else np.nan
 
 
@@ -236,13 +252,8 @@ def go_back(
     last = rows[len(rows) - 1]
     is_exact = True
     below = clamp(ends.content - last["floor"], 0.0, last["ceiling"] - last["floor"])
-    end = push(
-        merged,
-        0,
-        push(merged, 0, 0, below, -ends.lost),
-        last["ceiling"] - last["floor"] - below,
-        -ends.gained,
-    )
+    end = push(merged, 0, 0, below, -ends.lost)
+    end = push(merged, 0, end, last["ceiling"] - last["floor"] - below, -ends.gained)
     gap = ends.content - last["floor"]
     f = Convex(last["floor"], gap * (ends.lost if gap > 0 else ends.gained), 0, end)
     keep = 1.0
@@ -261,7 +272,7 @@ def go_back(
         x = f.lo + costs.lo[s]
         for j in range(costs.used[s] + 1):
             # Ties, up to rounding, go to the own segment if that keeps w nearer to 0.
-            nudge = 1e-11 if w < -1e-9 and not is_eager else -1e-11
+            nudge = _TIE if w < -_SHORT and not is_eager else -_TIE
             while k < f.end and (j == costs.used[s] or future[k, 1] < own[j, 1] - nudge):
                 merged[end, 0] = future[k, 0]
                 merged[end, 1] = future[k, 1]
@@ -281,9 +292,8 @@ def go_back(
         if not np.isnan(row["reset"]):  # What came before has no bearing on this step.
             value = cost_within(merged, f, row["reset"] * keep - drain)
             before = rows[max(t - 1, 0)]
-            f = Convex(
-                before["floor"], value, 0, push(merged, 0, 0, before["ceiling"] - before["floor"], 0.0)
-            )
+            end = push(merged, 0, 0, before["ceiling"] - before["floor"], 0.0)
+            f = Convex(before["floor"], value, 0, end)
             keep = 1.0
             drain = 0.0
     return f, is_exact
@@ -301,13 +311,13 @@ def go_forward(
         w = costs.lo[s]
         for j in range(costs.used[s]):
             w += clamp(idle - costs.marks[s, j], 0.0, costs.segments[s, j, 0])
-        given[t] = w if abs(w) > 1e-11 else 0.0
+        given[t] = w if abs(w) > _IDLE else 0.0
         contents[t] = idle - given[t]
         content = max(contents[t], row["empty"])
 
 
 @kernel
-def best_course(
+def best_schedule(
     costs: StepCosts, rows: Rows, ends: Ends, is_eager: bool
 ) -> tuple[float, Floats, Floats, bool]:
     """The least cost (NaN if there is no plan), each step's w and content, and whether that is exact."""

@@ -1,4 +1,4 @@
-"""The prices that prove a store's course optimal, and what they make of a cap on the root's flow."""
+"""The prices that prove a store's schedule optimal, and what they make of a cap on the root's flow."""
 
 from typing import Any
 
@@ -34,7 +34,8 @@ def content_slopes(
 ) -> tuple[Floats, float]:
     """For each step, a slope in EUR/kWh of both its own cost and the future's; and by how much they miss.
 
-    These are the duals of the energy balance, so they prove the course optimal. Their negative is the worth.
+    These are the duals of the energy balance, so they prove the schedule optimal. Their negative is what a
+    kWh of content is worth.
     """
     ranges = np.empty((len(rows), 2))
     slopes = np.empty(len(rows))

@@ -2,14 +2,37 @@
 
 import numpy as np
 
-from ..compiling.jit import kernel, routine
+from ..compiling.jit import kernel, routine, step
 from ..convolution.spans import FULL, Space, noise
 from ..curves.layout import Floats, Rows
-from .convex import NEAR
-from .general import ABOVE, BEFORE, CHILDREN, WHOLE, Course, least_near, site_cost, write_way
+from .general import (
+    ABOVE,
+    BEFORE,
+    CHILDREN,
+    MODES,
+    TOUCHING,
+    WHOLE,
+    Recursion,
+    least_near,
+    site_cost,
+    write_mode,
+)
 
 # More kWh than any step can take.
 _FAR = 1e9
+# Rounding moves a sum by at most this share.
+_SUM_SHARE = 1e-12
+# Rounding builds up along a period, so if nothing fits, a second try looks this many times as far.
+_FURTHER = 100
+# Costs are tied within this many times `noise`.
+_TIED = 10
+
+
+@step
+def _is_better(cost: float, x: float, least: float, best: float, wanted: float) -> bool:
+    """Whether x is cheaper than the `best` so far, or as cheap and nearer to `wanted`."""
+    tie = _TIED * noise(cost)
+    return cost < least - tie or (cost <= least + tie < np.inf and abs(x - wanted) < abs(best - wanted))
 
 
 @routine
@@ -21,8 +44,8 @@ def _split(
     """
     best = wanted
     least = np.inf
-    near = NEAR / 100 + 1e-12 * abs(total)
-    for _ in range(2):  # Rounding builds up along a period, so look further if nothing fits.
+    near = TOUCHING + _SUM_SHARE * abs(total)
+    for _ in range(2):
         for k in range(-1, 2 * (a_end - a + b_end - b)):
             x = wanted
             j = a + k // 2
@@ -32,39 +55,35 @@ def _split(
                 x = x if j < a_end else total - x
             cost = least_near(pool, a, a_end, x, near)
             cost += least_near(pool, b, b_end, total - x, near) if cost < np.inf else 0.0
-            if cost < least - 10 * noise(cost) or (
-                cost <= least + 10 * noise(cost) < np.inf and abs(x - wanted) < abs(best - wanted)
-            ):
+            if _is_better(cost, x, least, best, wanted):
                 best = x
                 least = cost
         if least < np.inf:
             break
-        near *= 100
+        near *= _FURTHER
     return best, least
 
 
 @kernel
 def work_forward(
-    space: Space, course: Course, first_step: int, stop: int, content: float, flows: Floats
+    space: Space, recursion: Recursion, first_step: int, stop: int, content: float, flows: Floats
 ) -> float:
     """Write the best flows of some steps, from the content before them. Return the content after them."""
     pool = space.pool
-    curves = course.curves
-    ranges = course.ranges
-    path = course.path
+    curves = recursion.curves
+    ranges = recursion.ranges
+    path = recursion.path
     for t in range(first_step, stop):
-        row = course.rows[t]
-        (first, end) = site_cost(space, course, t, course.kept[0])
+        row = recursion.rows[t]
+        first, end = site_cost(space, recursion, t, recursion.value_end[0])
         idle = (content if np.isnan(row["reset"]) else row["reset"]) * row["keep"] - row["drain"]
         w = 0.0
         least = np.inf
-        wanted = -_FAR if course.is_eager else 0.0
-        for way in range(4):
-            middle, far = write_way(space, course, t, way, first, end, end)
+        wanted = -_FAR if recursion.is_eager else 0.0
+        for mode in range(MODES):
+            middle, far = write_mode(space, recursion, t, mode, first, end, end)
             given, cost = _split(pool, end, middle, middle, far, idle, wanted)
-            if cost < least - 10 * noise(cost) or (
-                cost <= least + 10 * noise(cost) < np.inf and abs(given - wanted) < abs(w - wanted)
-            ):
+            if _is_better(cost, given, least, w, wanted):
                 w = given
                 least = cost
         if space.budget[FULL]:
@@ -75,9 +94,9 @@ def work_forward(
         # For a node that is no asset, `flows` holds what its children have yet to take.
         for k in range(len(path) - curves.is_asset[path[-1]] - 1, -1, -1):
             own = ranges[path[k]]
-            taken = _split(pool, own[CHILDREN], own[CHILDREN + 1], own[ABOVE], own[ABOVE + 1], exported, 0.0)[
-                0
-            ]
+            taken, _ = _split(
+                pool, own[CHILDREN], own[CHILDREN + 1], own[ABOVE], own[ABOVE + 1], exported, 0.0
+            )
             flows[t, path[k]] = taken
             exported = exported - taken
         on_path = 1

@@ -94,8 +94,8 @@ def added(pool: Floats, at: int, a: Convex, b: Convex) -> Convex:
     """The sum of two functions, on the flows that both have."""
     lo = max(a.lo, b.lo)
     stop = at
-    (i, left_a, cost_a) = _from(pool, a, lo)
-    (j, left_b, cost_b) = _from(pool, b, lo)
+    i, left_a, cost_a = _from(pool, a, lo)
+    j, left_b, cost_b = _from(pool, b, lo)
     while i < a.end and j < b.end:
         length = min(left_a, left_b)
         stop = push(pool, at, stop, length, pool[i, 1] + pool[j, 1])
@@ -111,7 +111,7 @@ def added(pool: Floats, at: int, a: Convex, b: Convex) -> Convex:
 
 
 @step
-def _kept(sums: Floats, n: int) -> Convex:
+def _children_sum(sums: Floats, n: int) -> Convex:
     return Convex(sums[n, 0], sums[n, 1], int(sums[n, 2]), int(sums[n, 3]))
 
 
@@ -146,9 +146,9 @@ def sum_up(
         f = curve if n == own else loaded(pool, at, pieces, start[n], start[n + 1], 1.0)
         at = max(at, f.end)
         if not is_asset[n]:
-            f = added(pool, at, f, _kept(sums, n))
+            f = added(pool, at, f, _children_sum(sums, n))
             at = f.end
-        others = _kept(sums, parent[n])
+        others = _children_sum(sums, parent[n])
         if f.first == f.end or others.first == others.end:
             wide = others if f.first == f.end else f
             f = Convex(f.lo + others.lo, f.value + others.value, wide.first, wide.end)
@@ -177,7 +177,7 @@ def cost_of_store(
     for k in range(len(work.path)):
         n = work.path[k]
         if not is_asset[n]:
-            f = convolved(pool, f.end, f, _kept(work.sums, n))
+            f = convolved(pool, f.end, f, _children_sum(work.sums, n))
             if k + 1 == len(work.path):
                 return added(pool, f.end, f, none)
             below = work.path[k + 1]
@@ -190,4 +190,4 @@ def cost_of_store(
 def at_root(work: Scratch, at: int, start: Ints, pieces: Rows) -> Convex:
     """After `sum_up` without a path: the least EUR/h of the whole site, as a function of the root's flow."""
     own = loaded(work.pool, at, pieces, start[0], start[1], 1.0)
-    return added(work.pool, own.end, own, _kept(work.sums, 0))
+    return added(work.pool, own.end, own, _children_sum(work.sums, 0))

@@ -3,18 +3,21 @@
 import numpy as np
 
 from ..compiling.jit import kernel, step
-from ..curves.layout import Flags, Floats, Ints, Rows
+from ..curves.layout import ON_PIECE, Flags, Floats, Ints, Rows
 from ..curves.pieces import clamp, cost_at, tolerance
 
+# A move of fewer kW, or one that gains less for each kW, is rounding.
 _LEAST_MOVE = 1e-9
 _LEAST_GAIN = 1e-12
+# A limit is repaired when it is passed by this share of its tolerance.
+_OUTSIDE = 0.1
 
 
 @step
 def _outside(start: Ints, pieces: Rows, n: int, flow: float) -> float:
     """How far `flow` is below (-) or above (+) the node's limits."""
     excess = flow - clamp(flow, pieces[start[n]]["lo"], pieces[start[n + 1] - 1]["hi"])
-    return excess if abs(excess) > 0.1 * tolerance(flow) else 0.0
+    return excess if abs(excess) > _OUTSIDE * tolerance(flow) else 0.0
 
 
 @step
@@ -22,9 +25,9 @@ def _cost(start: Ints, pieces: Rows, n: int, flow: float, run_on: bool) -> float
     """The node's cost at `flow`: infinite if that is not allowed, unless its end pieces `run_on`."""
     cost = np.inf
     for k in range(start[n], start[n + 1]):
-        after_start = flow >= pieces[k]["lo"] - 1e-3 * tolerance(flow) or (run_on and k == start[n])
+        after_start = flow >= pieces[k]["lo"] - ON_PIECE * tolerance(flow) or (run_on and k == start[n])
         if after_start and (
-            flow <= pieces[k]["hi"] + 1e-3 * tolerance(flow) or (run_on and k == start[n + 1] - 1)
+            flow <= pieces[k]["hi"] + ON_PIECE * tolerance(flow) or (run_on and k == start[n + 1] - 1)
         ):
             cost = min(cost, cost_at(pieces[k], flow))
     return cost

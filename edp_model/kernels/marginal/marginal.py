@@ -9,13 +9,27 @@ import numpy as np
 
 from ..compiling.jit import kernel, step
 from ..curves.bends import bend_at
-from ..curves.layout import PIECE, Floats, Ints, Rows
+from ..curves.layout import FEW_ULPS, PIECE, Floats, Ints, Rows
 from ..curves.pieces import clamp, cost_at, put
 from ..curves.problem import Problem
 from ..merge.merge import merge
 from .response import RAMP, asset_flow, children_flow, corner, position
 
 _Curves = tuple[Ints, Rows, Rows, Ints, Rows, Floats]
+
+# The search for a price ends when its bracket is two floats wide, or this many EUR/kWh around 0.
+_CLOSED_SHARE = 4e-16
+_CLOSED = 1e-18
+# Halving closes a bracket long before this; it guards against a loop without end.
+_MOST_ITERATIONS = 300
+# A Newton step is taken only if it is below this share of the one before. Else the bracket is halved.
+_NEWTON_SHRINKS = 0.7
+# Chords span these shares of the greatest price, which counts as at least `_LEAST_PRICE` EUR/kWh. A wider one
+# is tried while the cost is above the bound by more than `_GAP_SHARE` of it, plus `_GAP` EUR/h.
+_CHORD_WIDTHS = (1e-13, 1e-10, 1e-7)
+_LEAST_PRICE = 1e-6
+_GAP_SHARE = 1e-10
+_GAP = 1e-8
 
 
 @step
@@ -33,20 +47,20 @@ def _price_for(
     """The price between `lo` and `hi` at which the children of `top` import `flow`."""
     price = (lo + hi) / 2
     last_step = np.inf
-    for _ in range(300):
-        if hi - lo <= 4e-16 * max(abs(lo), abs(hi)) + 1e-18:
+    for _ in range(_MOST_ITERATIONS):
+        if hi - lo <= _CLOSED_SHARE * max(abs(lo), abs(hi)) + _CLOSED:
             break
         total, rise, fall_room, rise_room = children_flow(top, price, parent, after, prices, curves)
-        if abs(total - flow) <= 1e-15 * abs(flow):
+        if abs(total - flow) <= FEW_ULPS * abs(flow):
             return price
         room = rise_room if total < flow else fall_room
         move = (flow - total) / rise if rise > 0 else np.inf
-        if abs(move) <= min(room, 1e-15 * abs(price)):
+        if abs(move) <= min(room, FEW_ULPS * abs(price)):
             return price + move
         # If the answer lies past the next corner, the bracket can go there. That finds a jump exactly.
         skip = room if rise == 0 or (abs(move) > room and is_quadratic) else 0.0
         lo, hi = (min(price + skip, hi), hi) if total < flow else (lo, max(price - skip, lo))
-        if lo < price + move < hi and abs(move) < 0.7 * last_step:
+        if lo < price + move < hi and abs(move) < _NEWTON_SHRINKS * last_step:
             price = price + move
             last_step = abs(move)
         else:
@@ -119,7 +133,7 @@ def _straighten(parent: Ints, after: Ints, curves: _Curves, width: float) -> tup
     out = np.empty(len(pieces), PIECE)
     bound = 0.0
     end = 0
-    scale = 1e-6
+    scale = _LEAST_PRICE
     for n in range(len(parent)):
         seen = prices[parent[n]] if n else 0.0
         first = term_start[n]
@@ -158,10 +172,10 @@ def equalise(problem: Problem) -> tuple[Floats, float]:
     start, pieces = problem.curves
     ramps, after = _ramps(problem.parent, start, pieces, *problem.terms, problem.optimum)
     curves = (start, pieces, ramps, *problem.terms, problem.optimum)
-    for width in (1e-13, 1e-10, 1e-7):
+    for width in _CHORD_WIDTHS:
         # The prices are right to rounding, so the first width is nearly always enough to meet every limit.
         out_start, out, bound = _straighten(problem.parent, after, curves, width)
         flows = merge(problem.parent, problem.is_asset, problem.baseline, out_start, out)
-        if problem.cost(flows) - bound <= 1e-10 * abs(bound) + 1e-8:
+        if problem.cost(flows) - bound <= _GAP_SHARE * abs(bound) + _GAP:
             break
     return flows, bound

@@ -6,12 +6,15 @@ import numpy as np
 
 from ..compiling.jit import kernel, step
 from ..curves.bends import has_bends
-from ..curves.layout import COST_TOLERANCE, Flags, Floats, Ints, Rows, Table
+from ..curves.layout import COST_TOLERANCE, ON_PIECE, Flags, Floats, Ints, Rows, Table
 from ..curves.measure import locate, run_starts, totals
 from ..curves.pieces import clamp, cost_at, tolerance
 from ..curves.problem import Problem
 from ..merge.merge import merge
 from .marginal import equalise
+
+# A move is free if it changes the cost by less than this, in EUR/h or as a share of the cost.
+_FREE = 1e-12
 
 
 @kernel
@@ -65,7 +68,7 @@ def _own_cost(start: Ints, pieces: Rows, n: int, flow: float) -> float:
     cost = np.inf
     for k in range(start[n], start[n + 1]):
         x = clamp(flow, pieces[k]["lo"], pieces[k]["hi"])
-        if abs(x - flow) <= 1e-3 * tolerance(flow):
+        if abs(x - flow) <= ON_PIECE * tolerance(flow):
             cost = min(cost, cost_at(pieces[k], x))
     return cost
 
@@ -85,9 +88,9 @@ def _return_idle(
         while n >= 0:
             rise += _own_cost(start, pieces, n, flows[n] + shift) - _own_cost(start, pieces, n, flows[n])
             if n == asset:
-                free[asset] = rise >= -1e-12
+                free[asset] = rise >= -_FREE
             n = parent[n]
-        if rise <= 1e-12:
+        if rise <= _FREE:
             n = asset
             free[asset] = False
             while n >= 0:
@@ -100,7 +103,7 @@ def _return_idle(
 def settle(problem: Problem, flows: Floats, cost: float | None = None) -> Floats:
     """`flows` with the moves that gain nothing taken back. Give their `cost` if it is known."""
     cost = problem.cost(flows) if cost is None else cost
-    limit = cost + min(1e-12 * (1 + abs(cost)), COST_TOLERANCE / 100)
+    limit = cost + min(_FREE * (1 + abs(cost)), COST_TOLERANCE / 100)
 
     def polished(near: Floats, current: Floats) -> Floats:
         if has_bends(problem):

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..compiling.jit import step
 from ..curves.bends import bend_at
-from ..curves.layout import Floats, Ints, Rows
+from ..curves.layout import FEW_ULPS, Floats, Ints, Rows
 
 # The marginal costs at the two ends of a piece. For an inner node they include those of its subtree.
 RAMP = np.dtype([("low", "f8"), ("high", "f8")])
+# Even by halving alone, a bracket is down to the precision of a float before this.
+_MOST_ITERATIONS = 100
 
 
 @step
@@ -23,12 +25,13 @@ def _on_ramp(
     hi = pieces[k]["hi"]
     rate = (hi - lo) / (ramps[k]["high"] - ramps[k]["low"])
     x = lo + rate * (price - ramps[k]["low"])
-    for _ in range(100):  # Newton's method within a bracket. For a quadratic, the first guess is right.
+    # Newton's method within a bracket. For a quadratic, the first guess is right.
+    for _ in range(_MOST_ITERATIONS):
         _, slope, curvature = bend_at(terms, first, end, x - optimum)
         error = pieces[k]["slope"] + slope - price
         if curvature > 0:
             rate = 1 / curvature
-        if abs(error) <= 1e-15 * (abs(price) + abs(slope)) or abs(error) * rate <= 1e-15 * abs(x):
+        if abs(error) <= FEW_ULPS * (abs(price) + abs(slope)) or abs(error) * rate <= FEW_ULPS * abs(x):
             break
         lo, hi = (lo, x) if error > 0 else (x, hi)
         x = x - error * rate if lo < x - error * rate < hi else (lo + hi) / 2

@@ -18,6 +18,8 @@ from .moves import MOVE, cheapest, push
 # Moving away from the baseline costs this share of the prices more, and moving back as much less. That is
 # above rounding and far below any gap, so of equally cheap answers the one that moves least is chosen.
 _RELUCTANCE = 1e-14
+# It is a share of at least this many EUR/kWh, so that it also works on a site without prices.
+_LEAST_PRICE = 1e-6
 
 
 @step
@@ -69,7 +71,7 @@ def _add_slopes(
 
 @step
 def _steepest_price(is_asset: Flags, start: Ints, pieces: Rows) -> float:
-    steepest = 1e-6
+    steepest = _LEAST_PRICE
     for n in range(len(is_asset)):
         if not is_asset[n]:
             for k in range(start[n], start[n + 1]):
@@ -77,7 +79,7 @@ def _steepest_price(is_asset: Flags, start: Ints, pieces: Rows) -> float:
     return steepest
 
 
-class Lists(NamedTuple):
+class MoveLists(NamedTuple):
     """Room for the moves down and up, and for where each node's begin."""
 
     down: Rows
@@ -87,20 +89,43 @@ class Lists(NamedTuple):
 
 
 @kernel
-def lists_for(nodes: int, pieces: int) -> Lists:
+def lists_for(nodes: int, pieces: int) -> MoveLists:
     room = 2 * pieces + 2 * nodes
-    return Lists(
+    return MoveLists(
         np.empty(room, MOVE), np.empty(room, MOVE), np.empty(nodes, np.int64), np.empty(nodes, np.int64)
     )
 
 
 @step
+def _list_moves(
+    lists: MoveLists, down_end: int, up_end: int, start: Ints, pieces: Rows, n: int, flow: float, price: float
+) -> tuple[int, int]:
+    """List asset n's moves away from `flow`, one for each piece and direction. Return both lists' ends."""
+    for k in range(start[n], start[n + 1]):
+        left = pieces[k]["lo"]
+        right = pieces[k]["hi"]
+        slope = pieces[k]["slope"]
+        extra = _RELUCTANCE * (price + abs(slope))
+        if left < min(right, flow):
+            down_end = push(lists.down, down_end, extra - slope, min(right, flow) - left, n)
+        if right > max(left, flow):
+            up_end = push(lists.up, up_end, extra + slope, right - max(left, flow), n)
+    return down_end, up_end
+
+
+@step
 def merge_into(
-    parent: Ints, is_asset: Flags, baseline: Floats, start: Ints, pieces: Rows, lists: Lists, flows: Floats
+    parent: Ints,
+    is_asset: Flags,
+    baseline: Floats,
+    start: Ints,
+    pieces: Rows,
+    lists: MoveLists,
+    flows: Floats,
 ) -> None:
     """Write what `merge` returns in `flows`."""
     count = len(parent)
-    (down, up, down_first, up_first) = lists
+    down, up, down_first, up_first = lists
     # The lists are stacks. Nodes come in reverse pre-order, so the moves of a node's subtree are on top,
     # from down_first[n] and up_first[n] on; both are -1 until its first child has been seen.
     for n in range(count):
@@ -117,15 +142,7 @@ def merge_into(
         hi = pieces[start[n + 1] - 1]["hi"]
         if is_asset[n]:
             flow = flows[n] = clamp(baseline[n], lo, hi)
-            for k in range(start[n], start[n + 1]):
-                left = pieces[k]["lo"]
-                right = pieces[k]["hi"]
-                slope = pieces[k]["slope"]
-                extra = _RELUCTANCE * (price + abs(slope))
-                if left < min(right, flow):
-                    down_end = push(down, down_end, extra - slope, min(right, flow) - left, n)
-                if right > max(left, flow):
-                    up_end = push(up, up_end, extra + slope, right - max(left, flow), n)
+            down_end, up_end = _list_moves(lists, down_end, up_end, start, pieces, n, flow, price)
         else:
             flows[n] += baseline[n]
             flow = clamp(flows[n], lo, hi)

@@ -9,6 +9,9 @@ MOVE = np.dtype([("cost", "f8"), ("length", "f8"), ("asset", "i8")])
 
 # Less than this many kW is left over from rounding, and not worth splitting a move for.
 _SLIVER = 1e-11
+# An amount takes all moves if it is short of their sum by less than this share, and this many kW.
+_ALL_SHARE = 1e-12
+_ALL_WITHIN = 1e-8
 
 
 @step
@@ -57,7 +60,7 @@ def cheapest(moves: Rows, first: int, end: int, amount: float) -> tuple[int, int
     total = 0.0
     for k in range(first, end):
         total += moves[k]["length"]
-    if amount >= total - min(1e-12 * total, 1e-8):
+    if amount >= total - min(_ALL_SHARE * total, _ALL_WITHIN):
         return end, end
     # Invariant: moves before `lo` are taken, those from `hi` on are not, and `amount` is still to be found.
     lo = first
