@@ -1,5 +1,7 @@
 """Whole numbers that are too large for a float."""
 
+from pathlib import Path
+
 import pytest
 from ahead import scenario
 
@@ -9,6 +11,7 @@ HUGE = 10**400
 BATTERY = {"name": "battery", "type": "battery", "power": 10, "capacity": 10, "soc": 0}
 HOUR = scenario([{"name": "hall", "type": "load", "power": 5}, BATTERY], {"import_price": 0.2}, hours=1)
 DEPOT = edp.example("depot")
+METER_FILE = Path(__file__).parents[1] / "cases" / "scenario-1.csv"
 
 REFUSED = {
     "battery.capacity": lambda x: edp.sweep(HOUR, {"battery.capacity": [x]}, workers=1),
@@ -17,6 +20,7 @@ REFUSED = {
     "workers": lambda x: list(edp.solve_many([DEPOT], workers=x)),
     "gap": lambda x: edp.solve(DEPOT, gap=x),
     "work": lambda x: edp.solve(DEPOT, "convolve", options={"work": x}),
+    "scale": lambda x: edp.read_series(METER_FILE, 2, scale=x),
     "flows": lambda x: edp.evaluate(edp.load_scenario(HOUR), {"battery": [x] * 4}),
 }
 

@@ -1,7 +1,7 @@
 """The settings for reading one series, checked."""
 
-import math
 import numbers
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, cast
@@ -16,7 +16,7 @@ def _is_number(value: Any) -> bool:
     return (
         not isinstance(value, bool)
         and isinstance(value, numbers.Real)
-        and bool(abs(cast(float, value)) < math.inf)
+        and bool(abs(cast(float, value)) <= sys.float_info.max)
     )
 
 
