@@ -49,7 +49,7 @@ def _weights(text: str | None) -> list[int] | None:
         raise SiteError(f"The weights are {quote(text)}. Give whole numbers, like 3,5,7.") from None
 
 
-def generate(
+def generate(  # noqa: PLR0913 - its parameters are the command's flags
     layout: Annotated[
         str | None, typer.Argument(metavar="[LAYOUT]", help='An x an asset, a space between EANs: "xxx xx".')
     ] = None,
@@ -157,7 +157,7 @@ def _exit_code(rows: list["Record"]) -> int:
     return 0 if any(row["cost"] is not None for row in rows) else 1
 
 
-def compare(
+def compare(  # noqa: PLR0913 - its parameters are the command's flags
     site: Annotated[
         list[str] | None,
         typer.Argument(metavar="[SITE]...", help="Sites or scenarios: files, folders, - or example:NAME."),
@@ -204,6 +204,7 @@ def compare(
     from ..analysis.parallel.spread import Where
     from ..analysis.research import comparison, lineup
     from ..io.atomic import write_text
+    from ..model.site.folders import SITE_SUFFIXES
     from ..reporting.text import export, studies
     from .plugins import read_solver
 
@@ -211,7 +212,7 @@ def compare(
     recipe = _given(kind=kind, seed=seed, assets=assets, eans=eans, both_signs=both_signs, throttle=throttle)
     sites = _sites(site or [], count, recipe | _given(layout=layout, steps=steps, stores=stores))
     planning = lineup.are_scenarios(sites)
-    if planning and save_worst and save_worst.suffix.lower() not in lineup.SITE_SUFFIXES:
+    if planning and save_worst and save_worst.suffix.lower() not in SITE_SUFFIXES:
         raise SiteError(f"Cannot write {printable(str(save_worst))}: a scenario is saved as .yaml or .json.")
     names = [name.strip() for listed in solver or () for name in listed.split(",")]
     with common.prints_to_stderr():

@@ -13,13 +13,13 @@ from ...errors import SiteError, UnsupportedSite
 from ...io.atomic import PathLike, as_path
 from ...io.outputs import File, writing
 from ...io.text import cause, printable
+from ...model.site.folders import SITE_SUFFIXES
 from ...solving.arguments import settings_for
 from ...solving.interface import SolverLike
 from ...solving.registry import is_built_in
 from ...solving.solve import solve
 from ..parallel.spread import Where, spread
-from ..research.lineup import SITE_SUFFIXES, checked_entrant
-from ..research.trial import Entrant
+from ..research.entrants import Entrant, checked_entrant
 from . import fingerprints
 from .journal import Record, journal
 from .sources import Entry, Fleet, check_inputs, entries
@@ -69,7 +69,7 @@ def _guarded(sites: Iterator[Entry], outputs: Mapping[str, File]) -> Iterator[En
         yield entry
 
 
-def solve_many(
+def solve_many(  # noqa: PLR0913 - public, with its options by keyword
     sites: Fleet,
     solver: SolverLike = "auto",
     time_limit: float | None = None,

@@ -17,8 +17,8 @@ from ...io.decode import MAX_BYTES, decode, encoding_of, read_bytes
 from ...io.outputs import check_input
 from ...io.table import SUFFIXES as TABLES
 from ...io.text import printable, quote
+from ...model.site.folders import SITE_SUFFIXES, site_files
 from ...model.site.site import Site, load
-from ..research.lineup import SITE_SUFFIXES, site_files
 
 One = Site | PathLike | Mapping[str, Any]
 Fleet = One | Iterable[One] | IO[Any]

@@ -10,20 +10,18 @@ from ...io.atomic import PathLike, as_path
 from ...io.text import printable, quote
 from ...model.scenarios.loading import load_scenario, states_a_period
 from ...model.scenarios.scenario import Scenario
+from ...model.site.folders import site_files
 from ...model.site.site import Site, compiled, load
 from ...solving.arguments import is_model, settings_for
 from ...solving.interface import SolverLike
-from ...solving.plan import plan
 from ...solving.registry import find, find_planner, installed
-from ...solving.solve import solve
-from .trial import Entrant, Trial, small_scenario, small_site
+from .entrants import checked_entrant
+from .trial import Trial
 
 Subject = Site | Scenario
 Sites = Subject | PathLike | Iterable[Subject | PathLike] | Mapping[str, Any]
 Solvers = SolverLike | Iterable[SolverLike] | Mapping[str, SolverLike] | None
 Options = Mapping[str, Mapping[str, Any]] | None
-
-SITE_SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def unique(name: str, taken: Container[str]) -> str:
@@ -34,17 +32,6 @@ def unique(name: str, taken: Container[str]) -> str:
         number += 1
         label = f"{name} #{number}"
     return label
-
-
-def site_files(folder: Path) -> list[Path]:
-    """The site files directly in a folder, by name."""
-    try:
-        files = sorted(f for f in folder.iterdir() if f.suffix.lower() in SITE_SUFFIXES and f.name[0] != ".")
-    except OSError as error:
-        raise SiteError(f"Cannot read {printable(str(folder))}: {error.strerror}.") from error
-    if not files:
-        raise SiteError(f"{printable(str(folder))} has no site files ({', '.join(SITE_SUFFIXES)}).")
-    return files
 
 
 def _read(file: Path) -> Subject:
@@ -126,24 +113,6 @@ def _labelled(solvers: Solvers, planning: bool) -> dict[str, SolverLike]:
     for solver in solvers if isinstance(solvers, Iterable) and not isinstance(solvers, str) else [solvers]:
         labelled[unique((find_planner if planning else find)(solver).name, labelled)] = solver
     return labelled
-
-
-def checked_entrant(label: str, solver: SolverLike, options: Any, planning: bool = False) -> Entrant:
-    """The solver with its options, or a `SiteError` if either is wrong."""
-    checked = settings_for(None, None, options).options
-    (find_planner if planning else find)(solver).check_options(checked)
-    if checked and isinstance(solver, str):
-        # A bad value shows only when the solver reads it, and is bad input, not the solver's failure.
-        try:
-            if planning:
-                plan(small_scenario(), solver, options=checked)
-            else:
-                solve(small_site(), solver, options=checked)
-        except SiteError:
-            raise
-        except Exception:  # The trial reports refusals and crashes.
-            pass
-    return Entrant(label, solver, checked)
 
 
 def prepare(

@@ -1,8 +1,6 @@
 """Running several solvers on one site, or planners on one scenario, and cross-checking their claims."""
 
 import math
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,34 +12,17 @@ from ...kernels.curves.assemble import assemble
 from ...model.scenarios.scenario import Scenario
 from ...model.site.site import Site, compiled
 from ...solving.arguments import settings_for
-from ...solving.interface import Settings, SolverLike
+from ...solving.interface import Settings
 from ...solving.plan import plan
 from ...solving.registry import obstacles
 from ...solving.solve import solve
-from .generators import generate
+from .entrants import Entrant, small_scenario, small_site
 
 REFEREE = "auto"
 CRASH = "crash"
 INVALID = "invalid answer"
 FALSE_CLAIM = "false claim"
 _WARM_UP_SECONDS = 60
-
-
-@dataclass(frozen=True)
-class Entrant:
-    """A solver with its options, under the label that its rows carry."""
-
-    label: str
-    solver: SolverLike
-    options: Mapping[str, Any] = field(default_factory=dict)
-    warmed: set[tuple[int, object]] = field(default_factory=set, compare=False, repr=False)
-
-    def is_new_to(self, work: object) -> bool:
-        """True only the first time that this process asks about this kind of work."""
-        key = (os.getpid(), work)
-        new = key not in self.warmed
-        self.warmed.add(key)
-        return new
 
 
 @dataclass(frozen=True)
@@ -59,19 +40,6 @@ class Row:
     seconds: float = 0.0
     failure: str | None = None
     message: str = ""
-
-
-def small_site(shapes: frozenset[str] = frozenset()) -> Site:
-    """A site with these shapes that any solver is quick on."""
-    site = generate("xx x", kind="curved" if "curved" in shapes else "linear", throttle=250)
-    if "non-convex" not in shapes:
-        return site
-    return site.replace({site.assets[0]: {"allowed": [0, [60, 90]], "min_import": None, "max_import": None}})
-
-
-def small_scenario(shapes: frozenset[str] = frozenset()) -> Scenario:
-    """A scenario that any planner is quick on."""
-    return generate("x", kind="on-off" if "non-convex" in shapes else "linear", steps=4)
 
 
 @dataclass(frozen=True)
