@@ -1,6 +1,8 @@
 """The command that looks into a file of series. It imports what it needs when it runs."""
 
-from typing import Annotated, Any
+from collections.abc import Mapping
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,38 +11,64 @@ from ..io.text import printable, quote, shorten
 from . import common
 from .common import Json
 
-
-def _period(found: dict[str, Any]) -> str:
-    start, end = (found[key][:16].replace("T", " ") for key in ("start", "end"))
-    return f"{found['intervals']:,} intervals from {start} to {end} UTC, step {found['step_minutes']:g} min"
+if TYPE_CHECKING:
+    from ..io.series.overview import Contents, Span, Summary
 
 
-def _show_contents(found: dict[str, Any]) -> None:
+def _period(span: "Span") -> str:
+    start, end = (f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M}" for time in (span["start"], span["end"]))
+    return f"{span['intervals']:,} intervals from {start} to {end} UTC, step {span['step_minutes']:g} min"
+
+
+def _show_notes(assumed: list[str], still_open: list[str], scenario_line: str) -> None:
+    for title, notes in (("Assumed", assumed), ("Still open", still_open)):
+        if notes:
+            common.write("\n  ".join([f"\n{title}:", *notes]))
+    common.write(f"\nIn a scenario:\n  {printable(scenario_line)}")
+
+
+def _show_contents(found: "Contents") -> None:
     from ..reporting.text.terminal import table
 
     rows = [
         (
-            str(c["number"]),
-            c["name"],
-            c["holds"],
-            c["unit"] or "",
-            f"{c['filled']:,}",
-            shorten(c["first"] or ""),
+            str(column["number"]),
+            column["name"],
+            column["holds"],
+            column["unit"] or "",
+            f"{column['filled']:,}",
+            shorten(column["first"] or ""),
         )
-        for c in found["columns"]
+        for column in found["columns"]
     ]
     common.show(table(("", "column", "holds", "unit", "filled", "first"), rows, "><<<><"))
     common.write("\n" + (_period(found) if "start" in found else f"{found['rows']:,} rows"))
+    _show_notes(found["assumed"], found["open"], found["scenario"])
 
 
-def _show_summary(found: dict[str, Any]) -> None:
+def _show_summary(found: "Summary") -> None:
     common.write(printable(found["column"]) + (f", in {found['unit']}" if found["unit"] else ""))
     common.write(_period(found))
     if found["mean"] is not None:
-        common.write(", ".join(f"{key} {found[key]:.6g}" for key in ("mean", "min", "max")))
+        common.write(f"mean {found['mean']:.6g}, min {found['min']:.6g}, max {found['max']:.6g}")
+    _show_notes(found["assumed"], [], found["scenario"])
 
 
-def _where(conditions: list[str]) -> dict[str, Any] | None:
+def _summary(file: str, settings: Mapping[str, Any]) -> "Summary":
+    """The summary, or an error that ends in the line for a scenario, with blanks for what is open."""
+    from ..io.series import overview
+    from ..io.series.settings import Unsettled
+
+    try:
+        return overview.summary(file, settings)
+    except Unsettled as error:
+        if not error.trials:
+            raise
+        line = printable(overview.scenario_line(file, settings, error.trials))
+        raise SiteError(f"{error}\nIn a scenario:\n  {line}", error.problems) from None
+
+
+def _where(conditions: list[str]) -> dict[str, str | list[str]] | None:
     found: dict[str, list[str]] = {}
     for condition in conditions:
         name, equals, text = condition.partition("=")
@@ -74,7 +102,7 @@ def _merged(flag: str, key: str, values: list[Any]) -> Any:
     raise SiteError(f"{flag} sets {key} twice: to {quote(values[0])} and to {quote(values[1])}. Keep one.")
 
 
-def series(
+def series(  # noqa: PLR0913 - its parameters are the command's flags
     file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV, spreadsheet, JSON or Parquet file.")],
     column: Annotated[
         list[str] | None,
@@ -125,30 +153,26 @@ def series(
 ) -> None:
     """List the columns of a price or meter file, or summarise one."""
     from ..io.series import overview
-    from ..io.series.open_points import resolve
-    from ..io.series.settings import Unsettled
 
-    settings: dict[str, Any] = {"unit": unit, "timezone": timezone, "stamp": stamp, "scale": scale}
-    settings |= {"dayfirst": dayfirst, "decimal": decimal, "sheet": sheet, "time_column": time_column}
-    settings |= {"gaps": gaps, "duplicates": duplicates, "where": _where(where or [])}
-    settings |= {"cumulative": cumulative, "step_minutes": step_minutes}
+    settings = {
+        "unit": unit,
+        "timezone": timezone,
+        "stamp": stamp,
+        "scale": scale,
+        "dayfirst": dayfirst,
+        "decimal": decimal,
+        "sheet": sheet,
+        "time_column": time_column,
+        "gaps": gaps,
+        "duplicates": duplicates,
+        "where": _where(where or []),
+        "cumulative": cumulative,
+        "step_minutes": step_minutes,
+    }
     if column:
-        settings = {"column": column if len(column) > 1 else column[0], **settings}
-        try:
-            found = overview.summary(resolve(file, settings))
-        except Unsettled as error:
-            if not error.trials:
-                raise
-            line = printable(overview.scenario_line(file, settings, error.trials))
-            raise SiteError(f"{error}\nIn a scenario:\n  {line}", error.problems) from None
-        found["scenario"] = overview.scenario_line(file, settings, {})
+        summary = _summary(file, {"column": column if len(column) > 1 else column[0], **settings})
+        show_summary = common.show_json if as_json else _show_summary
+        show_summary(summary)
     else:
-        found = overview.contents(file, settings)
-    if as_json:
-        common.show_json(found)
-        return
-    (_show_summary if column else _show_contents)(found)
-    for title, key in (("Assumed", "assumed"), ("Still open", "open")):
-        if found.get(key):
-            common.write("\n  ".join([f"\n{title}:", *found[key]]))
-    common.write(f"\nIn a scenario:\n  {printable(found['scenario'])}")
+        show_contents = common.show_json if as_json else _show_contents
+        show_contents(overview.contents(file, settings))
