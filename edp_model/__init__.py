@@ -11,6 +11,8 @@ take about half a second each.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from .notebook import Display as _Display
+
 if TYPE_CHECKING:
     from .analysis.explaining.explain import Explanation, explain
     from .analysis.fleet.batch import solve_many
@@ -179,6 +181,22 @@ __all__ = [
     "write_model",
     "write_report",
 ]
+
+
+def _html(result: object) -> str:
+    from .reporting.pages.cells import cell
+
+    return cell(result)
+
+
+def _text(result: object) -> str:
+    from .reporting.pages.cells import printed
+
+    return printed(result)
+
+
+_Display.html = _html
+_Display.text = _text
 
 if not TYPE_CHECKING:
 

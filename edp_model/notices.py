@@ -28,6 +28,14 @@ class Notice(str):
         notice.time = time
         return notice
 
+    def reworded(self, text: str) -> "Notice":
+        """Another sentence on the same fact, such as this one with its place before it."""
+        return Notice(text, self.code, self.node, self.time)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        # As for any text. pandas copies a series' `attrs`, and so its warnings, in every operation.
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Notice, (str(self), self.code, self.node, self.time)
 

@@ -8,7 +8,7 @@ from ..control.simulate import Simulation, back_test
 from ..errors import SiteError, UnsupportedSite
 from ..kernels.compiling.clocks import clock
 from ..model.period.replay import replayed
-from ..model.scenarios.scenario import Scenario
+from ..model.scenarios.scenario import Scenario, contents_of, from_contents
 from ..model.scenarios.terms import terms_of
 from ..model.site.site import Site, compiled
 from ..solving import billing
@@ -45,11 +45,13 @@ def steered_assets(result: Simulation) -> list[str]:
 
 def _without(scenario: Scenario, names: list[str]) -> Scenario:
     """The scenario without these assets, from the series that it has already read."""
-    rest = Scenario.of(*(getattr(scenario, field) for field in Scenario.__annotations__))
-    rest.site = Site.from_dict(variant(scenario.site, scenario.site.to_dict(), [], names))
-    rest.tracks = [track for track in scenario.tracks if track.name not in names]
-    rest.forecasts = {name: window for name, window in scenario.forecasts.items() if name not in names}
-    return rest
+    rest = contents_of(scenario)._replace(
+        site=Site.from_dict(variant(scenario.site, scenario.site.to_dict(), [], names)),
+        tracks=[track for track in scenario.tracks if track.name not in names],
+        forecasts={name: window for name, window in scenario.forecasts.items() if name not in names},
+        origin=scenario.origin._replace(data=variant(scenario.site, scenario.origin.data, [], names)),
+    )
+    return from_contents(rest)
 
 
 def battery_gain(result: Simulation) -> BatteryGain | None:

@@ -24,7 +24,7 @@ Dask = Annotated[
 ]
 
 
-def batch(
+def batch(  # noqa: PLR0913 - its parameters are the command's flags
     sites: Annotated[
         str,
         typer.Argument(

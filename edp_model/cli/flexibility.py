@@ -68,7 +68,7 @@ def _set_points(node: str, found: "Evaluation", as_json: bool, as_csv: bool) -> 
         common.show(set_points_text(node, found))
 
 
-def curve(
+def curve(  # noqa: PLR0913 - its parameters are the command's flags
     site: SiteArgument,
     node: Annotated[
         str | None, typer.Option(metavar="NAME", help="Only this node and all below it. Default: the site.")

@@ -11,7 +11,7 @@ from . import common
 from .common import TimeLimit
 
 
-def plot(
+def plot(  # noqa: PLR0913 - its parameters are the command's flags
     source: Annotated[
         str,
         typer.Argument(

@@ -10,7 +10,7 @@ from . import common
 from .common import Gap, Json, Options, SolverName, TimeLimit
 
 
-def plan(
+def plan(  # noqa: PLR0913 - its parameters are the command's flags
     scenario: Annotated[
         str, typer.Argument(metavar="SCENARIO", help="A scenario file, or example:tomorrow.")
     ],

@@ -12,7 +12,7 @@ from .common import Json, SolverName
 from .fleet import Dask, Workers, simulate_several
 
 
-def simulate(
+def simulate(  # noqa: PLR0913 - its parameters are the command's flags
     scenarios: Annotated[
         list[str], typer.Argument(metavar="SCENARIO...", help="Scenario files, or example:june-week.")
     ],

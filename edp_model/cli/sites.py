@@ -56,7 +56,7 @@ def example(
         common.write(examples.example_text(name).rstrip("\n"))
 
 
-def solve(
+def solve(  # noqa: PLR0913 - its parameters are the command's flags
     site: SiteArgument,
     solver: SolverName = "auto",
     time_limit: TimeLimit = None,

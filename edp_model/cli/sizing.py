@@ -34,7 +34,7 @@ def _varied(pairs: list[str]) -> dict[str, list[Any]]:
     return vary
 
 
-def sweep(
+def sweep(  # noqa: PLR0913 - its parameters are the command's flags
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or example:NAME.")],
     vary: Annotated[
         list[str],

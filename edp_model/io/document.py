@@ -32,13 +32,18 @@ _STANDARD_TAG = "tag:yaml.org,2002:"
 _TEXT_KEYS = frozenset({"name"})
 
 
+def _no_line(path: KeyPath) -> None:
+    """Data that Python made has no lines."""
+
+
 @dataclass
 class Document:
     """Parsed data. `problems` holds (line, message) for faults that did not stop the parsing."""
 
     data: Any
-    line: Callable[[KeyPath], int | None]
+    line: Callable[[KeyPath], int | None] = _no_line
     problems: list[tuple[int, str]] = field(default_factory=list)
+    is_table: bool = False  # whether `line` counts the rows of a table
 
 
 @dataclass

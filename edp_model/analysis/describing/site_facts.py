@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...io.text import quote, shorten
 from ...model.devices.keys import keys_of
-from ...model.scenarios.scenario import Scenario, Track
+from ...model.scenarios.scenario import Scenario
+from ...model.scenarios.tracks import Track
 from ...model.site.rules import weights_of
 from ...model.site.site import Site, compiled
 from .key_names import amount, value_in_words, words
@@ -182,5 +183,5 @@ def _series(data: Any, name: str, path: tuple[str, ...] = ()) -> Iterator[list[s
 def facts_of(given: Site | Scenario, varied: Collection[tuple[str, str]] = ()) -> Facts:
     """What a report says of a site or a scenario. `varied` has the nodes and keys that a sweep sets."""
     site, scenario = (given.site, given) if isinstance(given, Scenario) else (given, None)
-    series = _series(scenario.origin.data, site.name) if scenario and hasattr(scenario, "origin") else ()
+    series = _series(scenario.origin.data, site.name) if scenario else ()
     return {"nodes": [*_nodes(site, scenario, varied), *_rules(site)], "series": list(series)}

@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any
+from sqlite3 import Connection
+from typing import Any, BinaryIO, Literal
 
 import cloudpickle
 
@@ -16,12 +17,20 @@ from ...io.atomic import PathLike, replacing
 from ...io.decode import MAX_BYTES
 from ...io.lock import locked
 from ...io.text import printable, quote
+from ...notices import Notice
 from . import fingerprints
 from .sources import Entry, scratch_table
 
+# A line of the file, as JSON has it.
 Record = dict[str, Any]
+# A stored result still holds, is for a site that has changed, or is for a site that the input lacks.
+State = Literal["done", "stale", "absent"]
 
 _OPENING = b'{"site": '
+
+
+def _count(table: Connection, state: State) -> int:
+    return int(table.execute("SELECT count(*) FROM sites WHERE state = ?", (state,)).fetchone()[0])
 
 
 class Journal:
@@ -32,7 +41,7 @@ class Journal:
         self._shown = shown
         self._settings = settings
         self._stack = stack
-        self._file: Any = None
+        self._file: BinaryIO | None = None
 
     def _refusal(self, reason: str) -> SiteError:
         return SiteError(f"{self._shown} {reason}. It is left as it is: write to another file, or delete it.")
@@ -69,42 +78,42 @@ class Journal:
     def resume(self, entries: Iterator[Entry]) -> tuple[Iterator[Record], Iterator[Entry]]:
         """The stored results that still hold, and the sites that are left. Stale lines are removed."""
         table = self._stack.enter_context(closing(scratch_table("digest TEXT, state TEXT")))
-        stored = 0
-        tidy = True
-        for line, record in self._stored():
-            tidy = tidy and record is not None and line.endswith(b"\n")
-            if record:
-                stored += 1
-                row = (ascii(record["site"]), record["fingerprint"].rpartition(":")[2])
-                if not table.execute("INSERT OR IGNORE INTO sites VALUES (?, ?, 'absent')", row).rowcount:
-                    raise self._refusal(f"has two results for {quote(record['site'])}")
-
-        def counted(state: str) -> int:
-            return int(table.execute("SELECT count(*) FROM sites WHERE state = ?", (state,)).fetchone()[0])
-
-        def in_state(*states: str) -> Iterator[tuple[bytes, Record]]:
-            for line, record in self._stored():
-                query = "SELECT state FROM sites WHERE name = ?"
-                if record and table.execute(query, (ascii(record["site"]),)).fetchone()[0] in states:
-                    yield line, record
-
-        if stored:
+        has_whole_lines = self._index(table)
+        if _count(table, "absent"):
             entries = self._left(entries, table)
-        done = counted("done")
-        absent = counted("absent")
-        if absent and not done and not counted("stale"):
+        stale = _count(table, "stale")
+        absent = _count(table, "absent")
+        if absent and not stale and not _count(table, "done"):
             raise self._refusal("holds results for other sites")
         if absent:
             message = f"{self._shown} keeps results for sites that are not in the input: {absent:,}."
-            warnings.warn(message, stacklevel=2)
-        if not tidy or done + absent < stored:
+            warnings.warn(Notice(message, "results_without_sites"), stacklevel=2)
+        if stale or not has_whole_lines:
             with replacing(self._path) as scratch, scratch.open("wb") as file:
-                file.writelines(line.rstrip() + b"\n" for line, _ in in_state("done", "absent"))
-        return (record for _, record in in_state("done")), entries
+                file.writelines(line.rstrip() + b"\n" for line, _ in self._in_state(table, "done", "absent"))
+        return (record for _, record in self._in_state(table, "done")), entries
 
-    def _left(self, entries: Iterator[Entry], table: Any) -> Iterator[Entry]:
+    def _index(self, table: Connection) -> bool:
+        """Enter each stored site as absent from the input. Returns whether every line is a whole result."""
+        has_whole_lines = True
+        for line, record in self._stored():
+            if record is None or not line.endswith(b"\n"):
+                has_whole_lines = False
+            if record:
+                row = (ascii(record["site"]), record["fingerprint"].rpartition(":")[2])
+                if not table.execute("INSERT OR IGNORE INTO sites VALUES (?, ?, 'absent')", row).rowcount:
+                    raise self._refusal(f"has two results for {quote(record['site'])}")
+        return has_whole_lines
+
+    def _in_state(self, table: Connection, *states: State) -> Iterator[tuple[bytes, Record]]:
+        query = "SELECT state FROM sites WHERE name = ?"
+        for line, record in self._stored():
+            if record and table.execute(query, (ascii(record["site"]),)).fetchone()[0] in states:
+                yield line, record
+
+    def _left(self, entries: Iterator[Entry], table: Connection) -> Iterator[Entry]:
         """Mark stored sites as done or stale. Those to solve wait on disk, as a stream comes only once."""
-        waiting = self._stack.enter_context(tempfile.TemporaryFile())
+        waiting = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 - the stack closes it
         count = 0
         for entry in entries:
             key = ascii(entry.name)

@@ -34,7 +34,7 @@ def is_of_plans(comparison: pd.DataFrame) -> bool:
     return comparison.attrs.get("unit") == "EUR"
 
 
-def compare(
+def compare(  # noqa: PLR0913 - public, with its options by keyword
     site: Sites,
     solvers: Solvers = None,
     time_limit: float | None = None,

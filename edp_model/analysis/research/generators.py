@@ -163,7 +163,8 @@ def _scenario(site: Keys, rng: Random, kind: str, steps: int, stores: int | None
 def generate(layout: str | None = None, *, steps: None = None, **settings: Any) -> Site: ...
 @overload
 def generate(layout: str | None = None, *, steps: int, **settings: Any) -> "Scenario": ...
-def generate(  # type: ignore[misc]  # The overloads leave the settings to this signature.
+# The overloads leave the settings to this signature, which mypy takes for a mismatch.
+def generate(  # type: ignore[misc]  # noqa: PLR0913 - public, with its options by keyword
     layout: str | None = None,
     *,
     kind: str = "linear",

@@ -86,6 +86,46 @@ def _goes_wrong(row: Row, first: Row) -> bool:
     return row.exact is False and row.gap >= min(first.gap / 2, _PLAIN_GAP)
 
 
+def _like(site: Shrunk, data: Mapping[str, Any]) -> Shrunk:
+    if isinstance(site, Scenario):
+        return load_scenario(data)
+    return Site.from_dict(data)
+
+
+class _Search:
+    """Takes the first cut on which the solver still goes wrong, again and again. No cut is solved twice."""
+
+    def __init__(self, goes_wrong: Callable[[Site | Scenario], bool]) -> None:
+        self._goes_wrong = goes_wrong
+        self._tried: set[str] = set()
+
+    def smallest(self, site: Shrunk) -> Shrunk:
+        while True:
+            before = site
+            while isinstance(site, Scenario) and (found := self._first_wrong(site, _shorter(site))):
+                site = found
+            for edit in (_fewer_nodes, _fewer_details, _rounder_numbers):
+                while found := self._first_wrong(site, _edited(site.to_dict(), edit)):
+                    site = found
+            if site is before:
+                return site
+
+    def _first_wrong(self, site: Shrunk, cuts: Iterator[Mapping[str, Any]]) -> Shrunk | None:
+        current = site.to_dict()
+        for data in cuts:
+            if len(self._tried) >= _MOST_SOLVES:
+                break
+            try:
+                candidate = _like(site, data)
+            except SiteError:
+                continue
+            if candidate.to_dict() != current and (text := repr(data)) not in self._tried:
+                self._tried.add(text)
+                if self._goes_wrong(candidate):
+                    return candidate
+        return None
+
+
 def shrink(
     site: Shrunk,
     solver: SolverLike,
@@ -134,27 +174,5 @@ def shrink(
             f"{label} shows no miss or failure on {quote(name)} (its status is {first.status}), "
             "so there is nothing to shrink."
         )
-    tried: set[str] = set()
-
-    def smaller(site: Any, edit: Edit | None) -> Any:
-        current = site.to_dict()
-        for data in _edited(current, edit) if edit else _shorter(site):
-            if len(tried) >= _MOST_SOLVES:
-                break
-            try:
-                candidate = load_scenario(data) if planning else Site.from_dict(data)
-            except SiteError:
-                continue
-            if candidate.to_dict() != current and (text := repr(data)) not in tried:
-                tried.add(text)
-                if _goes_wrong(trial(name, candidate)[0], first):
-                    return candidate
-        return None
-
-    while True:
-        before = site
-        for edit in (*[None] * planning, _fewer_nodes, _fewer_details, _rounder_numbers):
-            while found := smaller(site, edit):
-                site = found
-        if site is before:
-            return site
+    search = _Search(lambda candidate: _goes_wrong(trial(name, candidate)[0], first))
+    return search.smallest(site)

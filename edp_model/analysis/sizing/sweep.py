@@ -14,8 +14,7 @@ from ...io.memory import available_bytes
 from ...io.progress import tracked
 from ...io.text import shorten
 from ...model.scenarios.loading import ScenarioLike, load_scenario
-from ...model.scenarios.reading import read_scenario
-from ...model.scenarios.scenario import Scenario
+from ...model.scenarios.scenario import Scenario, read_scenario
 from ...model.scenarios.sources import files_read_once
 from ...solving.interface import SolverLike
 from ...solving.planning.size import bytes_to_plan, check_size
@@ -49,10 +48,10 @@ def _jobs(
         chosen = [(axis, axis.values[k]) for axis, k in zip(axes, picks, strict=True) if k is not None]
         absent = assets - {axis.node for axis, _ in chosen}
         try:
-            data = Document(variant(base.site, base.origin.data, chosen, absent), lambda path: None)
+            data = Document(variant(base.site, base.origin.data, chosen, absent))
             yield Job(read_scenario(data, "The scenario", base.origin.folder), bound, sorted(assets - absent))
         except SiteError as error:
-            yield Job(" ".join(error.problems) or str(error), bound, [])
+            yield Job(" ".join(error.problems), bound, [])
 
 
 def _row(own: dict[str, Any], bare: dict[str, Any], terms: Terms | None) -> dict[str, Any]:
@@ -89,7 +88,7 @@ def _within_memory(base: Scenario, where: Where) -> Where:
     return where if fitting >= (where.workers or cores()) else Where(fitting, None)
 
 
-def sweep(
+def sweep(  # noqa: PLR0913 - public, with its options by keyword
     scenario: ScenarioLike,
     vary: Mapping[str, Any],
     *,

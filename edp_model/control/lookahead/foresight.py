@@ -10,8 +10,9 @@ from ...io.clock import QUARTER
 from ...io.text import shorten
 from ...kernels.curves.layout import Floats, Ints
 from ...model.scenarios.period import Period, utc_index
-from ...model.scenarios.scenario import Scenario, Slot, Track
+from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.sources import Source
+from ...model.scenarios.tracks import Slot, Track
 from ...model.site.site import compiled
 from .forecasting import HISTORY, Forecast, errors_so_far, forecast
 from .outlook import Expected, is_unforeseen

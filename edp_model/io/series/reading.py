@@ -8,7 +8,7 @@ from ..atomic import PathLike
 from .open_points import resolve
 
 
-def read_series(
+def read_series(  # noqa: PLR0913 - public, with its options by keyword
     path: PathLike,
     column: str | int | Sequence[str | int],
     unit: str | None = None,

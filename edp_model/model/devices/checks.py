@@ -35,9 +35,7 @@ def _key_faults(name: str, key: Key) -> Iterator[str]:
             yield f"the default of {name} is {quote(key.default)}. Write it as {quote(read)}."
 
 
-def _faults(device: type[Node], base: type[Node]) -> Iterator[str]:
-    keys = keys_of(device)
-    shared = keys_of(base)
+def _class_faults(device: type[Node], base: type[Node]) -> Iterator[str]:
     label = getattr(device, "type", None)
     if not isinstance(label, str) or not label.strip():
         yield f'it needs its name in site files, like: type = "{device.__name__.lower()}".'
@@ -47,6 +45,11 @@ def _faults(device: type[Node], base: type[Node]) -> Iterator[str]:
         yield "its __post_init__ would not run for a site file. Raise ValueError in curve() instead."
     if vars(device).get("__slots__"):
         yield "it has slots. Leave slots=True out."
+
+
+def _field_faults(device: type[Node], base: type[Node]) -> Iterator[str]:
+    keys = keys_of(device)
+    shared = keys_of(base)
     for field in fields(device):
         if field.name not in keys and field.name != "type":
             yield f"{field.name} is no key. Declare it with edp.key(unit, meaning, default)."
@@ -64,5 +67,5 @@ def _faults(device: type[Node], base: type[Node]) -> Iterator[str]:
 def check_class(device: type[Node]) -> None:
     """Raise a `SiteError` that lists what a subclass of `Device` lacks or has wrong."""
     base = next(base for base in reversed(device.__mro__) if hasattr(base, "curve"))
-    if faults := list(_faults(device, base)):
+    if faults := [*_class_faults(device, base), *_field_faults(device, base)]:
         raise SiteError.listing(f"The class {device.__name__}", faults)

@@ -58,7 +58,7 @@ class Key(NamedTuple):
     constant: str
 
 
-def key(
+def key(  # noqa: PLR0913 - public, with its options by keyword
     unit: str,
     meaning: str,
     default: Any = MISSING,

@@ -20,7 +20,7 @@ from ...io.text import printable, quote
 from . import first_files
 from .first_files import Found, Wanted
 from .plausibility import netted_kwh, netting
-from .reading import read_scenario
+from .scenario import read_scenario
 from .sources import SETTING, in_scenario_terms
 
 T = TypeVar("T")
@@ -62,6 +62,7 @@ eans:
 """
 _DAY = pd.Timedelta(days=1)
 _WIDTH = 100
+_MOST_LISTED = 8
 
 
 def _value(value: Any) -> str:
@@ -107,33 +108,10 @@ def _for_a_shell(key: str, value: str) -> str:
     return shlex.quote(f"{key}={value}") if value.startswith("{") else f"{key}={value}"
 
 
-def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tuple[list[Found], Found]:
-    """The meter's one or two series, and the prices. All open points are raised at once."""
-    problems: dict[str, str] = {}
-
-    def attempt(wanted: Wanted, step: Callable[[], T]) -> T | None:
-        try:
-            return step()
-        except SiteError as error:
-            for text in error.problems or [str(error)]:
-                told = SETTING.sub(lambda found: f"{wanted.flag} {_for_a_shell(*found.groups())}", text)
-                problems.setdefault(wanted.path + text, f"{printable(wanted.path)}: {told}")
-            return None
-
-    def read(wanted: Wanted) -> Found | None:
-        return attempt(wanted, lambda: first_files.read(wanted, zone))
-
-    takes, gives, rest = attempt(use, lambda: first_files.meter_columns(use, export, zone)) or (
-        None,
-        None,
-        [],
-    )
-    meter = [found for wanted in (takes, gives) if wanted and (found := read(wanted))]
-    price = attempt(prices, lambda: first_files.read(first_files.price_column(prices, zone), zone))
-    if problems or price is None:
-        raise SiteError.listing("The scenario", list(problems.values()))
-    if rest:
-        meter[0].notes.append(f"Columns that are not used: {', '.join(map(quote, rest[:8]))}.")
+def _note_doubts(meter: list[Found], unused: list[str]) -> None:
+    """Add notes on what the meter's file may hold besides the series that were found."""
+    if unused:
+        meter[0].notes.append(f"Columns that are not used: {', '.join(map(quote, unused[:_MOST_LISTED]))}.")
     if len(meter) == 1 and "where" in meter[0].settings:
         meter[0].notes.append(
             "ASK: do other rows of the file have what the site exports? Then run edp scenario again, and "
@@ -144,11 +122,40 @@ def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tupl
             "ASK: can the export be curtailed? It is part of this load, so it cannot be here. To count what "
             "curtailing saves, give import and export a column each."
         )
+
+
+def _make_positive(export: Found) -> None:
+    if export.series.mean() < 0:
+        export.series = -export.series
+        export.settings["scale"] = -export.settings.get("scale", 1)
+        export.notes.append("The file counts this as negative, so scale turns its sign.")
+
+
+def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tuple[list[Found], Found]:
+    """The meter's one or two series, and the prices. All open points are raised at once."""
+    problems: dict[str, str] = {}
+
+    def attempt(wanted: Wanted, step: Callable[[], T]) -> T | None:
+        try:
+            return step()
+        except SiteError as error:
+            for text in error.problems:
+                told = SETTING.sub(lambda found: f"{wanted.flag} {_for_a_shell(*found.groups())}", text)
+                problems.setdefault(wanted.path + text, f"{printable(wanted.path)}: {told}")
+            return None
+
+    def read(wanted: Wanted) -> Found | None:
+        return attempt(wanted, lambda: first_files.read(wanted, zone))
+
+    columns = attempt(use, lambda: first_files.meter_columns(use, export, zone))
+    takes, gives, unused = columns or (None, None, [])
+    meter = [found for wanted in (takes, gives) if wanted and (found := read(wanted))]
+    price = attempt(prices, lambda: first_files.read(first_files.price_column(prices, zone), zone))
+    if problems or price is None:
+        raise SiteError.listing("The scenario", list(problems.values()))
+    _note_doubts(meter, unused)
     for found in meter[1:]:
-        if found.series.mean() < 0:
-            found.series = -found.series
-            found.settings["scale"] = -found.settings.get("scale", 1)
-            found.notes.append("The file counts this as negative, so scale turns its sign.")
+        _make_positive(found)
     return meter, price
 
 

@@ -9,25 +9,14 @@ from ...errors import SiteError
 from ...io.atomic import PathLike
 from ...io.decode import decode, read_bytes
 from ...io.document import Document, parse
-from ...io.frozen import plain
-from ...io.text import printable, quote
-from ..devices.protocol import Device
-from ..devices.registry import check_owner
+from ...io.text import printable
 from ..site.examples import scenario_file
-from ..site.nodes import LISTED_AS
-from ..site.site import Site, compiled
+from ..site.site import Site
+from . import documents
 from .period import PeriodLike, period_keys
-from .reading import read_scenario
-from .scenario import Origin, Scenario
+from .scenario import Scenario, read_scenario
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
-
-
-def _with_series(node: dict[str, Any], series: Mapping[str, Any]) -> dict[str, Any]:
-    below = {
-        key: [_with_series(child, series) for child in node[key]] for key in LISTED_AS.values() if key in node
-    }
-    return node | below | dict(series.get(node["name"], {}))
 
 
 def load_scenario(
@@ -60,45 +49,26 @@ def load_scenario(
         With every problem of the scenario and its series.
     """
     period = {} if period is None else period_keys(period)
-    if series is not None and not isinstance(series, Mapping):
-        raise SiteError(
-            f"The series are a {type(series).__name__}. Give them by node and key, like "
-            '{"meter": {"import_price": prices}}.'
-        )
+    documents.check_series(series)
     if isinstance(scenario, Scenario):
         if period or series:
             raise SiteError("A Scenario has its period and series already. Give them to load_scenario.")
         return scenario
-    source = "The scenario"
-    folder = Path()
     if isinstance(scenario, Site):
-        for name, keys in (series or {}).items():
-            compiled(scenario).number(name)
-            if not isinstance(keys, Mapping):
-                raise SiteError(f'The series of {quote(name)} need a key, like {{"optimum": series}}.')
-        for node in set(compiled(scenario).classes):
-            if issubclass(node, Device):
-                check_owner(node)
-        document = Document(_with_series(scenario.to_dict(), series or {}), lambda path: None)
-    elif series:
+        return Scenario(scenario, period=period, series=series)
+    if series:
         raise SiteError("series goes with a Site. In a dict, put each series in the place of its number.")
-    elif isinstance(scenario, str | os.PathLike):
-        source = printable(str(scenario))
-        if isinstance(scenario, str) and scenario.startswith("example:") and not os.path.exists(scenario):
-            scenario = scenario_file(scenario.removeprefix("example:"))
-        folder = Path(scenario).parent
-        document = parse(decode(read_bytes(scenario), source), source)
-    else:
-        document = Document(scenario, lambda path: None)
-    if period and isinstance(document.data, Mapping):
-        stated = document.data.get("period")
-        document.data = {
-            **document.data,
-            "period": {**(stated if isinstance(stated, Mapping) else {}), **period},
-        }
-    loaded = read_scenario(document, source, folder)
-    loaded.origin = Origin(plain(document.data), folder.absolute())
-    return loaded
+    if isinstance(scenario, str | os.PathLike):
+        return _from_file(scenario, period)
+    return read_scenario(documents.with_period(Document(scenario), period), "The scenario", Path())
+
+
+def _from_file(path: PathLike, period: PeriodLike) -> Scenario:
+    source = printable(str(path))
+    if isinstance(path, str) and path.startswith("example:") and not os.path.exists(path):
+        path = scenario_file(path.removeprefix("example:"))
+    document = parse(decode(read_bytes(path), source), source)
+    return read_scenario(documents.with_period(document, period), source, Path(path).parent)
 
 
 def states_a_period(path: PathLike) -> bool:

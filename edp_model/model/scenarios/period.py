@@ -144,6 +144,10 @@ class Period:
         """Whether every step is one quarter-hour of the clock."""
         return self.step_minutes == 15 and not self.edges[0] % clock.QUARTER
 
+    def time(self, seconds: float) -> pd.Timestamp:
+        """A time in seconds since 1970, in the period's time zone."""
+        return pd.Timestamp(seconds, unit="s", tz=self.zone)
+
     def label(self, seconds: float) -> str:
         """A time as a message shows it."""
         return clock.local_time(seconds, self.zone).isoformat(" ", "minutes")

@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from ...io.series.directions import is_export
-from ...io.text import shorten
+from ...io.text import about, shorten
 from ...kernels.curves.layout import Floats
+from ...notices import Notice
 from ..site.rules import KW_PER_AMPERE
 from ..site.site import Site, compiled
 from .period import Period
-from .scenario import Track
 from .sessions import Session
+from .tracks import Track
 
 # A load may well pass a limit that the controller is there to keep. A wrong prefix is a factor of 1000.
 _FAR_BEYOND = 10
@@ -60,7 +61,7 @@ def _passed(site: Site, peak: float, limits: dict[str, dict[str, float]]) -> str
     return None
 
 
-def far_beyond_limits(site: Site, tracks: list[Track]) -> Iterator[str]:
+def far_beyond_limits(site: Site, tracks: list[Track], period: Period) -> Iterator[Notice]:
     """A warning for each flow that is far beyond the limits of its node, or of a node above it."""
     flows = [t for t in tracks if t.key in _FLOWS and not t.slots[0].path and t.slots[0].seen]
     changing = {(track.name, track.key) for track in tracks}
@@ -72,12 +73,14 @@ def far_beyond_limits(site: Site, tracks: list[Track]) -> Iterator[str]:
             names.append(parents[names[-1]])
         limits = {name: _limits(site, name, changing) for name in names}
         imports = _FLOWS[track.key] * slot.views["settled"]
-        for peak in sorted((float(imports.min()), float(imports.max())), key=abs, reverse=True):
+        for step in sorted((imports.argmin(), imports.argmax()), key=lambda step: -abs(imports[step])):
+            peak = float(imports[step])
             if slot.seen and (limit := _passed(site, peak, limits)):
-                yield (
-                    f"{shorten(track.name)}: {track.key} reaches {abs(peak):,.6g} kW in {slot.seen.label}, "
+                text = (
+                    f"{track.key} reaches {abs(peak):,.6g} kW in {slot.seen.label}, "
                     f"but {limit}. Is the unit right? Check unit, scale and cumulative."
                 )
+                yield about(track.name, "far_beyond_limit", text, period.time(period.edges[step]))
                 break
 
 
@@ -94,7 +97,7 @@ def netting(kwh: float) -> str:
     )
 
 
-def netted_registers(site: Site, tracks: list[Track], period: Period) -> Iterator[str]:
+def netted_registers(site: Site, tracks: list[Track], period: Period) -> Iterator[Notice]:
     """A warning where a meter's registers of import and export, from one file, both run in one step."""
     read = [
         (track, slot.seen, slot.views["settled"])
@@ -112,16 +115,18 @@ def netted_registers(site: Site, tracks: list[Track], period: Period) -> Iterato
             if track.key == "power" and track.name in siblings and source.file == register.file
         ]
         if taken and (kwh := netted_kwh(np.sum(taken, axis=0), given, period.step_minutes / 60)):
-            yield f"In {shorten(Path(register.file).name)}, {netting(kwh)}"
+            text = f"In {shorten(Path(register.file).name)}, {netting(kwh)}"
+            yield Notice(text, "registers_netted", giver.name)
 
 
-def far_beyond_chargers(site: Site, sessions: Mapping[str, list[Session]]) -> Iterator[str]:
+def far_beyond_chargers(site: Site, sessions: Mapping[str, list[Session]]) -> Iterator[Notice]:
     """A warning for each charger of which most sessions need over ten times its rating."""
     for name, stays in sessions.items():
         rating = compiled(site).arrays.nodes[compiled(site).index[name]]["rating"]
         needs = [stay.energy / stay.hours for stay in stays if stay.hours and stay.state is None]
         if needs and (usual := float(np.median(needs))) > _FAR_BEYOND * rating > 0:
-            yield (
-                f"{shorten(name)}: its usual session needs {usual:,.6g} kW, but it is rated at "
+            text = (
+                f"its usual session needs {usual:,.6g} kW, but it is rated at "
                 f"{rating:.4g} kW. Is the unit right? Check the energy and its unit."
             )
+            yield about(name, "far_beyond_rating", text)

@@ -10,24 +10,27 @@ from typing import Any
 import numpy as np
 
 from ...errors import SiteError
+from ...io import frozen
 from ...io import values as readers
 from ...io.document import Document, KeyPath
-from ...io.text import quote, shorten
+from ...io.text import about, quote, shorten
 from ...io.values import BadValue, as_list
 from ...kernels.curves.layout import Flags, Floats
+from ...notices import Notice, as_notice
 from ..devices.keys import Key, Node, keys_of
 from ..devices.registry import find_device
 from ..site.nodes import KINDS, LISTED_AS
-from ..site.site import compiled, from_document
+from ..site.site import Site, compiled, from_document
 from ..site.validate import MAX_DEPTH, MAX_NODES
+from .contents import Contents, Origin
 from .feeds import BalanceFeed, RollingForecast
 from .file_notes import FileNotes
 from .further_problems import inner_problems, lacking_values
 from .period import Period
 from .plausibility import far_beyond_chargers, far_beyond_limits, netted_registers
-from .scenario import Scenario, Slot, Track
-from .sessions import Stay, logged_sessions, on_steps, read_stays
+from .sessions import Session, Stay, logged_sessions, on_steps, read_stays
 from .sources import Source, files_read_once, is_series, read_source
+from .tracks import Slot, Track, View
 
 # The keys whose value may differ between deciding and settling. Of `quarter`, that is the regulation state.
 PRICES = (
@@ -47,6 +50,8 @@ _CONSTANT_PARTS = {
 }
 # A series in any other unit needs none, since a file would not hold it in another.
 _STATED_UNITS = ("kW", "kWh", "EUR/kWh", "EUR/kW")
+# How far within a key's value a series can stand, as in deviation: {up: [[kW, SERIES]]}, with one to spare.
+_DEEPEST_SERIES = 4
 # The regulation states that use each imbalance price. In the others, TenneT leaves it empty.
 _USED_IN = {"up": (1, 2), "down": (-1, 2), "mid": (0, 2)}
 
@@ -77,18 +82,23 @@ def _tells(source: Source, settled: Floats, period: Period) -> bool:
     return is_open and np.array_equal(source.over(period.edges[:-1], 60 * period.step_minutes), settled)
 
 
+def _of_node(name: str, note: str, code: str) -> Notice:
+    """A note with its node's name before it. One that has a code keeps it."""
+    return as_notice(note, code, name).reworded(f"{shorten(name)}: {note}")
+
+
 class _Reader:
     """Takes the series out of a scenario's data, and leaves the site at its first step."""
 
     def __init__(self, document: Document, folder: Path, period: Period) -> None:
-        self.problems: list[str] = []
+        self.problems: list[Notice] = []
         self.tracks: list[Track] = []
         self.forecasts: dict[str, RollingForecast] = {}
         self.stays: dict[str, list[Stay]] = {}
         self.balance: BalanceFeed | None = None
         self.assumptions: list[str] = []
         self.readings: list[str] = []  # how the series were read, where the scenario leaves that open
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self.file_notes = FileNotes()
         self.foreseen: list[str] = []  # the price series that both decide and settle
         self.empty: list[tuple[str, str, Flags]] = []  # the slices in which an EAN lacks an imbalance price
@@ -97,22 +107,28 @@ class _Reader:
         self._line = document.line
         self._folder = folder
         self._period = period
+        self._node: str | None = None  # whose key is being read
 
     def source(self, given: Any, plain: bool = False, delayed: bool = False) -> Source:
         source = read_source(given, self._period, self._folder, plain)
-        self.readings += [source.assumed] if source.assumed else []
-        self.file_notes.add_series(source)
-        self.warnings += source.filling(self._period, delayed)
+        if source.assumed:
+            self.readings.append(source.assumed)
+        self.file_notes.add_series(source, self._node)
+        for warning in source.filling(self._period, delayed):
+            self.warnings.append(as_notice(warning, warning.code, self._node))
         return source
 
     @contextmanager
     def at(self, path: KeyPath, name: str) -> Iterator[None]:
-        """Note a bad value, with its place."""
+        """Read a key of the node `name`, and note a bad value with its place."""
+        self._node = name
         try:
             yield
         except BadValue as bad:
             where = f"line {line}, {shorten(name)}" if (line := self._line(path)) else shorten(name)
-            self.problems += [f"{where}: {path[-1]} {fault}" for fault in bad.args]
+            for fault in bad.args:
+                problem = as_notice(fault, "bad_value", name)
+                self.problems.append(problem.reworded(f"{where}: {path[-1]} {fault}"))
 
     def node(self, given: Any, path: KeyPath, depth: int = 0) -> Any:
         """A node's data, with numbers in place of series."""
@@ -140,7 +156,8 @@ class _Reader:
                 elif key != "constraints":
                     track = Track(name, key, keys.get(key), [])
                     node[key] = self._value(value, (), track)
-                    self.tracks += [track] if track.slots else []
+                    if track.slots:
+                        self.tracks.append(track)
         return node
 
     def _log(self, name: str, sessions: Any) -> Any:
@@ -174,9 +191,9 @@ class _Reader:
                 lacking = [] if track.key == "imbalance" else lacking_values(bad, value, read, self._period)
                 inner = inner_problems(value, read, self._period)
                 raise BadValue(*dict.fromkeys([*bad.args, *lacking, *inner])) from None
-        if isinstance(value, Mapping) and len(path) < 4:
+        if isinstance(value, Mapping) and len(path) < _DEEPEST_SERIES:
             return self._parts(value.items(), path, track)
-        if isinstance(value, list | tuple) and len(path) < 4:
+        if isinstance(value, list | tuple) and len(path) < _DEEPEST_SERIES:
             return list(self._parts(enumerate(value), path, track).values())
         return value
 
@@ -201,14 +218,13 @@ class _Reader:
         sliced = settled
         period = self._period
         if len(period.slice_step) > period.steps:
-            sliced = source.over(period.slice_edges[:-1], 3600 * period.slice_hours * mean)
+            sliced = source.over(period.slice_edges[:-1], 3600 * period.slice_hours if mean else 0.0)
         plan_on = None if source.plan_on is None else self.source(source.plan_on, not source.unit)
         decided, seen = self._decided(source, settled, track)
         if plan_on and track.key in PRICES and _tells(plan_on, settled, period):
             self.foreseen.append(f"{shorten(track.name)}: {track.key}")
-        track.slots.append(
-            Slot(path, {"decided": decided, "settled": settled, "sliced": sliced}, seen, plan_on, mean)
-        )
+        views: dict[View, Floats] = {"decided": decided, "settled": settled, "sliced": sliced}
+        track.slots.append(Slot(path, views, seen=seen, plan_on=plan_on, is_mean=mean))
         return _stated(settled[0], source)
 
     def _start(self, source: Source, track: Track, path: KeyPath) -> float | str:
@@ -241,17 +257,20 @@ class _Reader:
         if seen.unit != source.unit and seen.unit and source.unit:
             raise BadValue(f"is in {source.unit}, but its decide_on is in {seen.unit}. Check the columns.")
         decided = seen.at_steps(self._period, mean, delayed=True)
-        if seen.published is not None and not seen.delay and np.array_equal(decided, settled):
-            self.assumptions.append(f"{what} is known from {seen.published:%H:%M} on the day before.")
-        elif not seen.delay and np.array_equal(decided, settled):
-            # A daily table is in the contract, so anyone knows it ahead.
-            self.foreseen += [] if seen.is_daily else [what]
-        else:
+        self._note_what_is_known(what, seen, is_own=seen is source, is_exact=np.array_equal(decided, settled))
+        return decided, seen
+
+    def _note_what_is_known(self, what: str, seen: Source, is_own: bool, is_exact: bool) -> None:
+        """Note what a price is decided on. `seen` may be its own series, and may equal what settles."""
+        if seen.delay or not is_exact:
             late = f", {seen.delay / 60:g} minutes late" if seen.delay else ""
             self.assumptions.append(f"{what} is decided on {seen.label}{late}.")
-            if seen is source and seen.delay < np.diff(seen.edges).min():
+            if is_own and seen.delay < np.diff(seen.edges).min():
                 self.assumptions.append(f"{what} is seen before its interval is over, which looks ahead.")
-        return decided, seen
+        elif seen.published is not None:
+            self.assumptions.append(f"{what} is known from {seen.published:%H:%M} on the day before.")
+        elif not seen.is_daily:  # A daily table is in the contract, so anyone knows it ahead.
+            self.foreseen.append(what)
 
 
 def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
@@ -276,20 +295,19 @@ def _knowledge(reader: _Reader) -> tuple[list[str], bool]:
     return list(dict.fromkeys(notes + reader.readings + reader.file_notes.assumed())), bool(foreseen)
 
 
-def _lacking_prices(scenario: Scenario, reader: _Reader) -> Iterator[str]:
+def _lacking_prices(site: Site, reader: _Reader, period: Period) -> Iterator[Notice]:
     """The imbalance prices that are empty while the regulation state uses them."""
-    period = scenario.period
-    top = compiled(scenario.site).stated[0].get("quarter", {})
-    top = next(
-        (track.value(slice(None), "sliced") for track in scenario.tracks if track.key == "quarter"), top
-    )
+    top = compiled(site).stated[0].get("quarter", {})
+    top = next((track.value(slice(None), "sliced") for track in reader.tracks if track.key == "quarter"), top)
     states = np.broadcast_to(top.get("regulation_state", 0), len(period.slice_step))
     for name, key, empty in reader.empty:
         for k in np.flatnonzero(empty & np.isin(states, _USED_IN[key]))[:1]:
-            yield (
-                f"{shorten(name)}: imbalance {key} is empty at {period.label(period.slice_edges[k])}, but "
-                f'regulation_state {states[k]:g} uses it. Fill it in, or add "missing: hold" or "missing: 0".'
+            start = period.slice_edges[k]
+            text = (
+                f"imbalance {key} is empty at {period.label(start)}, but regulation_state {states[k]:g} "
+                'uses it. Fill it in, or add "missing: hold" or "missing: 0".'
             )
+            yield about(name, "missing_value", text, period.time(start))
 
 
 def _count_nodes(data: object) -> int:
@@ -298,25 +316,77 @@ def _count_nodes(data: object) -> int:
     waiting = [data]
     while waiting and count + len(waiting) <= MAX_NODES:
         node = waiting.pop()
-        count = count + 1
+        count += 1
         node = node.stated() if isinstance(node, Node) else node
         if isinstance(node, Mapping):
             waiting += [child for key in LISTED_AS.values() for child in as_list(node.get(key)) or ()]
     return count + len(waiting)
 
 
-@files_read_once()
-def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
-    """The scenario in `document`, whose files are in `folder`; or a `SiteError` with its problems."""
+def _period_of(document: Document, source: str) -> Period:
     data = document.data
     if not isinstance(data, Mapping) or "period" not in data:
         found = "it has no period" if isinstance(data, Mapping) else f"found {quote(data)}, not a scenario"
-        raise SiteError.listing(source, [f"{found}. Add period: {{start: 2025-06-01, end: 2025-06-08}}."])
+        text = f"{found}. Add period: {{start: 2025-06-01, end: 2025-06-08}}."
+        raise SiteError.listing(source, [Notice(text, "bad_period")])
     try:
-        period = Period.read(data["period"], _count_nodes(data))
+        return Period.read(data["period"], _count_nodes(data))
     except BadValue as bad:
         where = f"line {line}: " if (line := document.line(["period"])) else ""
-        raise SiteError.listing(source, [f"{where}period {fault}" for fault in bad.args]) from None
+        problems = [Notice(f"{where}period {fault}", "bad_period") for fault in bad.args]
+        raise SiteError.listing(source, problems) from None
+
+
+def _conflicts(site: Site, reader: _Reader) -> Iterator[Notice]:
+    """The series, sessions and feeds that this site has no place for."""
+    form = compiled(site)
+    if reader.balance and not any("imbalance" in values for values in form.stated):
+        text = "it has a balance, but no EAN is priced on imbalance. Remove one or add the other."
+        yield Notice(text, "conflicting_keys", site.name)
+    if any(rule.phase for rule in form.rules):
+        text = "with a fuse_current, phases cannot be a series. Give a number."
+        yield from (about(t.name, "conflicting_keys", text) for t in reader.tracks if t.key == "phases")
+    for name in reader.stays:
+        content, deadline = form.state_keys[form.index[name]]
+        if not deadline:
+            yield about(name, "conflicting_keys", "sessions need a store with a deadline. Remove them.")
+        elif any(deadline in session for session in reader.given[name]["sessions"]):
+            yield about(name, "conflicting_keys", f"a session takes {content}, not {deadline}.")
+
+
+def _with_sessions(site: Site, reader: _Reader, period: Period) -> tuple[Site, dict[str, list[Session]]]:
+    """The site with nothing due before a device's first session, and each device's sessions."""
+    sessions = {}
+    for name, stays in reader.stays.items():
+        n = compiled(site).index[name]
+        content, _ = compiled(site).state_keys[n]
+        store = compiled(site).arrays.nodes[n]
+        if store["target"] and content not in reader.given[name]:
+            site = site.replace({name: {content: float(store["target"] / store["kwh_per_unit"])}})
+        sessions[name], notes = on_steps(stays, period, store)
+        reader.warnings += [_of_node(name, note, "session_off_steps") for note in notes]
+    return site, sessions
+
+
+def _warnings(
+    site: Site, reader: _Reader, period: Period, sessions: dict[str, list[Session]]
+) -> list[Notice]:
+    """Each sentence once, with the first node that it holds for."""
+    warnings = [
+        *reader.file_notes.warnings(),
+        *reader.warnings,
+        *far_beyond_limits(site, reader.tracks, period),
+        *far_beyond_chargers(site, sessions),
+        *netted_registers(site, reader.tracks, period),
+    ]
+    return list(dict.fromkeys(warnings))
+
+
+@files_read_once()
+def read_contents(document: Document, source: str, folder: Path) -> Contents:
+    """The scenario in `document`, whose files are in `folder`; or a `SiteError` with its problems."""
+    period = _period_of(document, source)
+    data = document.data
     reader = _Reader(document, folder, period)
     if "balance" in data:
         with reader.at(["balance"], str(data.get("name"))):
@@ -325,41 +395,26 @@ def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
     if reader.problems:
         raise SiteError.listing(source, reader.problems)
     first["step_minutes"] = period.step_minutes
-    site = from_document(Document(first, document.line, document.problems), source)
-    if reader.balance and not any("imbalance" in values for values in compiled(site).stated):
-        raise SiteError.listing(
-            source, ["it has a balance, but no EAN is priced on imbalance. Remove one or add the other."]
-        )
-    site = site.replace(
-        {name: {"metered": {}} for name in site.names if site.kind(name) in ("location", "ean")}
-    )
+    site = from_document(replace(document, data=first), source)
+    if conflicts := list(_conflicts(site, reader)):
+        raise SiteError.listing(source, conflicts)
+    meters = [name for name in site.names if site.kind(name) in ("location", "ean")]
+    site = site.replace({name: {"metered": {}} for name in meters})
     for track in reader.tracks:
         track.template = site.values(track.name)[track.key]
-    if any(rule.phase for rule in compiled(site).rules) and (
-        names := [t.name for t in reader.tracks if t.key == "phases"]
-    ):
-        raise SiteError.listing(
-            source, [f"{shorten(names[0])}: with a fuse_current, phases cannot be a series. Give a number."]
-        )
-    sessions = {}
-    for name in reader.stays:
-        content, deadline = compiled(site).state_keys[n := compiled(site).index[name]]
-        if not deadline:
-            raise SiteError.listing(
-                source, [f"{shorten(name)}: sessions need a store with a deadline. Remove them."]
-            )
-        if any(deadline in session for session in reader.given[name]["sessions"]):
-            raise SiteError.listing(source, [f"{shorten(name)}: a session takes {content}, not {deadline}."])
-        if (store := compiled(site).arrays.nodes[n])["target"] and content not in reader.given[name]:
-            # Nothing is due before the first session.
-            site = site.replace({name: {content: float(store["target"] / store["kwh_per_unit"])}})
-        sessions[name], notes = on_steps(reader.stays[name], period, store)
-        reader.warnings += [f"{shorten(name)}: {note}" for note in notes]
-    reader.warnings += [*far_beyond_limits(site, reader.tracks), *far_beyond_chargers(site, sessions)]
-    reader.warnings += netted_registers(site, reader.tracks, period)
-    warnings = list(dict.fromkeys(reader.file_notes.warnings() + reader.warnings))
-    parts = (reader.tracks, reader.forecasts, sessions, reader.balance)
-    scenario = Scenario.of(site, period, *parts, *_knowledge(reader), warnings)
-    if lacking := list(_lacking_prices(scenario, reader)):
+    site, sessions = _with_sessions(site, reader, period)
+    if lacking := list(_lacking_prices(site, reader, period)):
         raise SiteError.listing(source, lacking)
-    return scenario
+    assumptions, perfect_knowledge = _knowledge(reader)
+    return Contents(
+        site=site,
+        period=period,
+        tracks=reader.tracks,
+        forecasts=reader.forecasts,
+        sessions=sessions,
+        balance=reader.balance,
+        assumptions=assumptions,
+        perfect_knowledge=perfect_knowledge,
+        warnings=_warnings(site, reader, period, sessions),
+        origin=Origin(frozen.plain(data), folder.absolute()),
+    )

@@ -1,68 +1,26 @@
 """A scenario: a site, a period, and the values that change over it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from ...errors import SiteError
 from ...io.atomic import PathLike, as_path, write_text
-from ...io.document import KeyPath
+from ...io.document import Document
 from ...io.dump import dump
-from ...io.frozen import plain
 from ...io.text import printable
-from ...kernels.curves.layout import Floats
-from ..devices.keys import Key
+from ...notices import Notice
 from ..site.site import Site, compiled
+from . import documents
+from .contents import Contents, Origin
 from .feeds import BalanceFeed, RollingForecast
 from .period import Period, PeriodLike
+from .reading import read_contents
 from .saving import as_data
 from .sessions import Session
-from .sources import Source
-
-# A series is seen in three ways: by the controller, and as it turns out for each step or for each slice.
-View = Literal["decided", "settled", "sliced"]
-
-
-class Slot(NamedTuple):
-    """One number that changes, at `path` within a key's value."""
-
-    path: KeyPath
-    views: dict[View, Floats]
-    seen: Source | None  # what the controller decides on, unless that is a fixed value or the balance delta
-    plan_on: Source | None
-    is_mean: bool  # whether a step takes the mean of the series, or its first value
-
-
-@dataclass
-class Track:
-    """A key of a node whose value holds series."""
-
-    name: str
-    key: str
-    declared: Key | None
-    slots: list[Slot]
-    template: Any = None
-
-    def value(self, step: int | slice, view: View) -> Any:
-        """The key's value at a step; or over some steps, with arrays in place of its series."""
-        holder = [plain(self.template)]
-        for slot in self.slots:
-            *way, last = (0, *slot.path)
-            place: Any = holder
-            for turn in way:
-                place = place[turn]
-            place[last] = slot.views[view].item(step) if isinstance(step, int) else slot.views[view][step]
-        return holder[0]
-
-
-class Origin(NamedTuple):
-    """A scenario's data as it was given, and the folder of its files."""
-
-    data: dict[str, Any]
-    folder: Path
+from .tracks import Track
 
 
 class Scenario:
@@ -85,7 +43,7 @@ class Scenario:
     assumptions
         What a controller knows, and when.
     warnings
-        About the series' data.
+        About the series' data, each a `Notice`.
 
     Raises
     ------
@@ -101,28 +59,18 @@ class Scenario:
     balance: BalanceFeed | None
     assumptions: list[str]
     perfect_knowledge: bool
-    warnings: list[str]
+    warnings: list[Notice]
+    origin: Origin
 
     def __init__(
         self, site: Site, *, period: PeriodLike, series: Mapping[str, Mapping[str, Any]] | None = None
     ) -> None:
-        from .loading import load_scenario
-
         compiled(site)  # It refuses anything but a Site.
-        loaded = load_scenario(site, period=period, series=series)
-        self.origin: Origin = loaded.origin
-        vars(self).update(vars(loaded))
-
-    @classmethod
-    def of(cls, *fields: Any) -> "Scenario":
-        scenario = cls.__new__(cls)
-        vars(scenario).update(zip(cls.__annotations__, fields, strict=True))
-        return scenario
+        document = documents.with_period(documents.of_site(site, series), period)
+        vars(self).update(read_contents(document, "The scenario", Path())._asdict())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in (*Scenario.__annotations__, "origin") if name in vars(self)
-        }
+        return {name: getattr(self, name) for name in Contents._fields}
 
     @property
     def index(self) -> pd.DatetimeIndex:
@@ -168,3 +116,20 @@ class Scenario:
             f"<Scenario {self.site.name!r}: {self.period.steps:,} steps from "
             f"{self.period.label(self.period.edges[0])}>"
         )
+
+
+def contents_of(scenario: Scenario) -> Contents:
+    """What was read, without what has been worked out from it since."""
+    return Contents(**scenario.__getstate__())
+
+
+def from_contents(contents: Contents) -> Scenario:
+    """The scenario that holds these. Nothing is read or checked again."""
+    scenario = Scenario.__new__(Scenario)
+    vars(scenario).update(contents._asdict())
+    return scenario
+
+
+def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
+    """The scenario in `document`, whose files are in `folder`; or a `SiteError` with its problems."""
+    return from_contents(read_contents(document, source, folder))

@@ -22,6 +22,7 @@ from ...io.series.source import opened_once
 from ...io.text import printable, quote, shorten
 from ...io.values import BadValue
 from ...kernels.curves.layout import Floats
+from ...notices import Notice, as_notice
 from . import inline
 from .period import Period, utc_index
 
@@ -125,7 +126,7 @@ class Source:
     delay: float  # in seconds
     decide_on: Any
     assumed: str = ""  # what was taken for granted in reading it
-    warnings: tuple[str, ...] = ()  # the reader's
+    warnings: tuple[Notice, ...] = ()  # the reader's
     stated: "Source | None" = None  # the series before `missing` filled it
     filler: float | None = None  # what `missing` fills it with, if that is a number
     published: time | None = None  # the local time from which the next day's values are known
@@ -179,7 +180,7 @@ class Source:
             found[(starts < period.edges[0]) & (self._own_time(starts) < self.edges[0] - 1e-3)] = 0.0
         return starts, found
 
-    def filling(self, period: Period, delayed: bool) -> list[str]:
+    def filling(self, period: Period, delayed: bool) -> list[Notice]:
         """A warning if `missing` fills any step. Raises `BadValue` if there is nothing near to hold."""
         if self.stated is None:
             return []
@@ -194,10 +195,12 @@ class Source:
         if not (lacking := np.flatnonzero(np.isnan(found))).size:
             return []
         how = "by holding a value" if self.filler is None else f"with {self.filler:g}"
-        return [
+        start = period.edges[lacking[0]]
+        text = (
             f"{lacking.size:,} of {period.steps:,} steps of {self.label} were filled {how}, "
-            f"the first at {period.label(period.edges[lacking[0]])}."
-        ]
+            f"the first at {period.label(start)}."
+        )
+        return [Notice(text, "steps_filled", time=period.time(start))]
 
     def at_steps(self, period: Period, mean: bool = True, delayed: bool = False) -> Floats:
         """Its mean over each step, or its value at the step's start. It must have one at every step."""
@@ -211,10 +214,12 @@ class Source:
                 if is_inside[0]
                 else f"runs from {self._span(period)}. Change the period, move the series with from_year,"
             )
-            raise BadValue(
-                f"has no value at {period.label(starts[lacking[0]])} ({len(lacking):,} steps in all): "
+            start = starts[lacking[0]]
+            text = (
+                f"has no value at {period.label(start)} ({len(lacking):,} steps in all): "
                 f'{self.label} {why} or add "missing: hold" or "missing: 0".'
             )
+            raise BadValue(Notice(text, "missing_value", time=period.time(start)))
         return found
 
 
@@ -230,6 +235,11 @@ def in_scenario_terms(message: str) -> str:
     return SETTING.sub(r"\1: \2", printable(message))
 
 
+def _reader_warning(warning: str) -> Notice:
+    """One of a series' `attrs`. Those that went through a file, such as Parquet, have lost their code."""
+    return as_notice(warning, "series_warning").reworded(in_scenario_terms(warning))
+
+
 class Unreadable(BadValue):
     """The problems of a file. `tried` has a value for each open setting, with which it might be read."""
 
@@ -239,7 +249,8 @@ class Unreadable(BadValue):
 def unreadable(file: str | Path, error: SiteError) -> Unreadable:
     """The problems of a file, as those of the key that names it."""
     name = shorten(Path(file).name)
-    bad = Unreadable(*(f"cannot be read from {name}: {in_scenario_terms(p)}" for p in error.problems))
+    texts = (f"cannot be read from {name}: {in_scenario_terms(problem)}" for problem in error.problems)
+    bad = Unreadable(*(Notice(text, "unreadable_file") for text in texts))
     bad.tried = {key: tried[0] for key, tried in error.trials.items()} if isinstance(error, Unsettled) else {}
     return bad
 
@@ -275,15 +286,15 @@ def _series(
     try:
         read = _read.get({})
         key = repr((folder / spec["file"], settings))
-        series = read[key] = read[key] if key in read else _from_file(folder / spec["file"], settings, period)
+        if key not in read:
+            read[key] = _from_file(folder / spec["file"], settings, period)
     except SiteError as error:
         raise unreadable(spec["file"], error) from None
-    return series, f"{quote(spec['column'])} in {shorten(Path(spec['file']).name)}"
+    return read[key], f"{quote(spec['column'])} in {shorten(Path(spec['file']).name)}"
 
 
-def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -> Source:
-    """The series that `given` describes; if `plain`, it needs no unit. Raises `BadValue`."""
-    spec = {"series": given} if isinstance(given, pd.Series) else given
+def _form_of(spec: Mapping[str, Any]) -> str:
+    """How a series is given: "file", "series" or one of `inline.FORMS`. Refuses keys that do not fit."""
     if unknown := [key for key in spec if key not in _KEYS]:
         raise BadValue(*(f"has the unknown key {quote(key)}. {suggest(key, _KEYS, 30)}" for key in unknown))
     if "delay_minutes" in spec and "decide_on" in spec:
@@ -292,42 +303,60 @@ def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -
         raise BadValue("has a weekend table alone. Add daily, for Monday to Friday.")
     forms = {"file": READER_KEYS, "series": (), **inline.FORMS}
     form = next((form for form in ("series", *inline.FORMS) if form in spec), "file")
-    others = {key for other, keys in forms.items() if other != form for key in (other, *keys)} - {
-        *forms[form]
-    }
-    if form != "series" and (stray := [key for key in spec if key in others]):
+    of_other_forms = {key for other, keys in forms.items() if other != form for key in (other, *keys)}
+    stray = [key for key in spec if key in of_other_forms and key not in forms[form]]
+    if stray and form != "series":
         raise BadValue(f"has {stray[0]}, which does not go with {form}. Remove one of them.")
+    return form
+
+
+def _with_missing_filled(source: Source, spec: Mapping[str, Any]) -> Source:
+    """The series with a value in its empty cells and beyond its ends, as `missing` says."""
+    if spec["missing"] == "hold":
+        levels = np.asarray(pd.Series(source.levels).ffill().bfill(), float)
+        return replace(source, levels=levels, holds=True, stated=source)
+    filler = _setting(spec, "missing", values.number, 0.0)
+    edges = np.concatenate([[source.edges[0] - 1], source.edges, [source.edges[-1] + 1]])
+    levels = np.concatenate([[filler], np.where(np.isnan(source.levels), filler, source.levels), [filler]])
+    return replace(source, edges=edges, levels=levels, holds=True, stated=source, filler=filler)
+
+
+def read_source(given: Any, period: Period, folder: Path, plain: bool = False) -> Source:
+    """The series that `given` describes; if `plain`, it needs no unit. Raises `BadValue`."""
+    spec = {"series": given} if isinstance(given, pd.Series) else given
+    form = _form_of(spec)
     if form in inline.FORMS:
         label = "the daily table" if form == "daily" else "the list of values"
-        about = dict[Any, Any]()
+        attrs = dict[Any, Any]()
         edges, raw = inline.written_in_place(spec, period)
     else:
         series, label = _series(spec, period, folder, plain)
-        (edges, raw) = _edges(series, period)
-        about = series.attrs
+        edges, raw = _edges(series, period)
+        attrs = series.attrs
     if (published := inline.time_of_day(spec.get("published"))) is None and "published" in spec:
         raise BadValue(f'published is {quote(spec["published"])}. Give a local time, like "13:00".')
     if "plan_on" in spec and not is_series(spec["plan_on"]):
         raise BadValue(f"plan_on is {quote(spec['plan_on'])}. Give a series.")
-    levels: Floats = np.asarray(
-        raw * _setting(spec, "scale", values.number, 1.0) + _setting(spec, "offset", values.number, 0.0)
+    scale = _setting(spec, "scale", values.number, 1.0)
+    offset = _setting(spec, "offset", values.number, 0.0)
+    year = period.time(period.edges[0]).year
+    from_year = round(_setting(spec, "from_year", values.Ranged(values.number, 1972, 2200), year))
+    source = Source(
+        label=label,
+        unit=attrs.get("unit", ""),
+        edges=edges,
+        levels=np.asarray(raw * scale + offset),
+        years=from_year - year,
+        holds=False,
+        delay=60 * _setting(spec, "delay_minutes", values.minutes, 0.0),
+        decide_on=spec.get("decide_on"),
+        assumed=attrs.get("zone_assumed", ""),
+        warnings=tuple(map(_reader_warning, attrs.get("warnings", ()))),
+        published=published,
+        plan_on=spec.get("plan_on"),
+        is_daily=form == "daily",
+        add_up=tuple(attrs.get("add_up", ())),
+        file=str(spec["file"]) if form == "file" else "",
+        column=quote(spec["column"]) if form == "file" else "",
     )
-    year = pd.Timestamp(period.edges[0], unit="s", tz=period.zone).year
-    years = round(_setting(spec, "from_year", values.Ranged(values.number, 1972, 2200), year)) - year
-    delay = 60 * _setting(spec, "delay_minutes", values.minutes, 0.0)
-    unit, assumed = (about.get(key, "") for key in ("unit", "zone_assumed"))
-    warnings = tuple(map(in_scenario_terms, about.get("warnings", ())))
-    source = Source(label, unit, edges, levels, years, False, delay, spec.get("decide_on"), assumed, warnings)
-    source = replace(source, published=published, plan_on=spec.get("plan_on"), is_daily=form == "daily")
-    source = replace(source, add_up=tuple(about.get("add_up", ())))
-    if form == "file":
-        source = replace(source, file=str(spec["file"]), column=quote(spec["column"]))
-    if "missing" not in spec:
-        return source
-    if spec["missing"] == "hold":
-        levels = np.asarray(pd.Series(levels).ffill().bfill(), float)
-        return replace(source, levels=levels, holds=True, stated=source)
-    filler = _setting(spec, "missing", values.number, 0.0)
-    edges = np.append(np.insert(edges, 0, edges[0] - 1), edges[-1] + 1)
-    levels = np.concatenate([[filler], np.where(np.isnan(levels), filler, levels), [filler]])
-    return replace(source, edges=edges, levels=levels, holds=True, stated=source, filler=filler)
+    return _with_missing_filled(source, spec) if "missing" in spec else source

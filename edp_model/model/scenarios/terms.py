@@ -130,7 +130,7 @@ class Terms:
 
     def warnings(self) -> list[str]:
         """The scenario's own, and one for each bound on a store's content that tightens."""
-        found = list(self.scenario.warnings)
+        found = list[str](self.scenario.warnings)
         for track in self.scenario.tracks:
             side = {"min_soc": 1.0, "max_soc": -1.0}.get(track.key)
             if side and (side * np.diff(track.value(slice(None), "settled")) > 0).any():

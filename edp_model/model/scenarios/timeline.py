@@ -17,7 +17,8 @@ from ..devices.registry import is_built_in
 from ..site.numbers import Numbers, check_arrays, flat, numbers_of, with_numbers
 from ..site.plugins import content_fault
 from ..site.site import compiled
-from .scenario import Scenario, Track, View
+from .scenario import Scenario
+from .tracks import Track, View
 
 _STEPS_AT_ONCE = 4096
 

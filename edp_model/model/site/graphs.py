@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Container
 from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
@@ -12,6 +13,7 @@ from ...errors import SiteError, suggest
 from ...io.frozen import FrozenDict
 from ...io.text import quote
 from ...io.values import BadValue
+from ...notices import Notice
 from ..devices.keys import keys_of
 from ..devices.registry import all_devices, find_device
 from .flat_graphs import unflattened
@@ -110,6 +112,20 @@ def _take_limits(edge: dict[Any, Any], child: dict[str, Any]) -> list[str]:
     return problems
 
 
+def _misplaced(kind: str, parent_kind: str | None, keys: Container[str], has_children: bool) -> str | None:
+    """Why a node of this kind cannot stand where it does, if it cannot."""
+    if kind not in KINDS:
+        return f"has the unknown kind {quote(kind)}. {suggest(kind, KINDS)}"
+    if kind not in (CHILDREN[parent_kind].values() if parent_kind else ("portfolio", "location")):
+        place = f"under {NOUNS[parent_kind]}" if parent_kind else "the root"
+        return f"is {NOUNS[kind]}, which cannot be {place}. Move it."
+    if kind == "asset" and has_children:
+        return "is an asset, but has children. Make it a group."
+    if listed := [key for key in CHILDREN[kind] if key in keys]:
+        return f"has the attribute {listed[0]}. Give its children as edges."
+    return None
+
+
 def graph_data(graph: "nx.DiGraph[Any]") -> dict[str, Any]:
     """The site data that a graph stands for."""
     if not isinstance(graph, nx.DiGraph):
@@ -125,22 +141,18 @@ def graph_data(graph: "nx.DiGraph[Any]") -> dict[str, Any]:
         parent_kind, parent_data = made.get(parent, (None, {}))
         kind = str(graph.nodes[node].get("kind", "")).lower() or _guess_kind(graph, node, parent_kind)
         data = _node_data(graph, node, kind) if kind in KINDS else {}
+        name = str(data.get("name", node))
         for *_, edge in graph.in_edges(node, data=True):
             place = f"the edge from {quote(parent)} to {quote(node)}"
-            problems += [f"{place}: {problem}" for problem in _take_limits(edge_defaults | edge, data)]
-        if kind not in KINDS:
-            problems.append(f"{quote(node)} has the unknown kind {quote(kind)}. {suggest(kind, KINDS)}")
-        elif kind not in (CHILDREN[parent_kind].values() if parent_kind else ("portfolio", "location")):
-            place = f"under {NOUNS[parent_kind]}" if parent_kind else "the root"
-            problems.append(f"{quote(node)} is {NOUNS[kind]}, which cannot be {place}. Move it.")
-        elif kind == "asset" and graph.out_degree(node):
-            problems.append(f"{quote(node)} is an asset, but has children. Make it a group.")
-        elif listed := [key for key in CHILDREN[kind] if key in data]:
-            problems.append(f"{quote(node)} has the attribute {listed[0]}. Give its children as edges.")
-        else:
-            made[node] = (kind, data | {key: [] for key in CHILDREN[kind]})
-            if parent_kind:
-                parent_data[LISTED_AS[kind]].append(made[node][1])
+            faults = _take_limits(edge_defaults | edge, data)
+            problems += [Notice(f"{place}: {fault}", "bad_edge", name) for fault in faults]
+        if fault := _misplaced(kind, parent_kind, data, has_children=bool(graph.out_degree(node))):
+            problems.append(Notice(f"{quote(node)} {fault}", "bad_tree", name))
+            continue
+        data |= {key: [] for key in CHILDREN[kind]}
+        made[node] = (kind, data)
+        if parent_kind:
+            parent_data[LISTED_AS[kind]].append(data)
     if problems:
         raise SiteError.listing("The graph", problems)
     return {"version": VERSION, **made[roots[0]][1]}

@@ -38,6 +38,8 @@ _STORE: dict[str, Callable[[Any], Any]] = {
     "forecast": shapes.forecast,
 }
 _RATING = {"rating": readers.size}
+# Anything larger stands for "no limit", which cannot be a target.
+_LARGEST_TARGET = 1e18
 
 
 def _read(given: Any, kind: type, known: dict[str, Callable[[Any], Any]]) -> Any:
@@ -52,7 +54,7 @@ def _read(given: Any, kind: type, known: dict[str, Callable[[Any], Any]]) -> Any
         raise BadValue(*(f"its {kind.__name__}'s {fault}" for fault in bad.args)) from None
 
 
-def _faults(node: type[AnyAsset], curve: Curve, store: Store | None) -> Iterator[str]:
+def _state_faults(node: type[AnyAsset], store: Store | None) -> Iterator[str]:
     states = {name for name, key in keys_of(node).items() if key.role == "state"} - {"last_import"}
     if states != ({store.content, store.deadline} - {None} if store else set()):
         named = f"names {quote([store.content, store.deadline])}" if store else "is missing"
@@ -62,26 +64,29 @@ def _faults(node: type[AnyAsset], curve: Curve, store: Store | None) -> Iterator
         )
     elif store and store.deadline and (len(states) < 2 or keys_of(node)[store.deadline].unit != "h"):
         yield "its Store's deadline needs a key of its own, in hours."
+
+
+def _curve_faults(curve: Curve, has_store: bool) -> Iterator[str]:
     if (curve.optimum is None and not curve.cost_points) or (
         curve.deviation is not None and curve.cost_points
     ):
         yield "its Curve needs an optimum with any deviation, or else cost_points."
-    if store is None:
+    if not has_store:
         return
     rates = curve.deviation.values() if isinstance(curve.deviation, dict) else [curve.deviation or 0.0]
     if curve.cost_points or not all(isinstance(rate, float) for rate in rates):
         yield "it has a Store, so its Curve takes only plain rates as its deviation."
     if not any(np.min(band) <= 0 <= np.max(band) for band in curve.allowed or ()):
         yield "it has a Store, so its Curve needs allowed flows that include 0."
-    empty, full = (
-        own if own is not None else used
-        for own, used in ((store.empty, store.least), (store.full, store.most))
-    )
+
+
+def _store_faults(node: type[AnyAsset], store: Store) -> Iterator[str]:
+    empty = store.least if store.empty is None else store.empty
+    full = store.most if store.full is None else store.full
+    target = store.most if store.target is None else store.target
     if not empty <= store.least <= store.most <= full or not store.kwh_per_unit:
         yield "its Store needs empty <= least <= most <= full, and a kwh_per_unit other than 0."
-    if store.deadline and not empty <= (store.most if store.target is None else store.target) <= min(
-        store.most, 1e18
-    ):
+    if store.deadline and not (empty <= target <= store.most and target <= _LARGEST_TARGET):
         yield "its Store has a deadline, so it needs a finite target between empty and most."
     if empty == -math.inf and (store.forecast or isinstance(store.value, list) or store.drain):
         yield "its Store has a drain or a value in pieces, so it needs a finite empty."
@@ -145,6 +150,9 @@ def described(node: type[AnyAsset], values: Values) -> tuple[Curve, Store | None
         return curve, store, rating
     curve = _read(curve, Curve, _CURVE)
     store = None if store is None else _read(store, Store, _STORE)
-    if faults := list(_faults(node, curve, store)):
+    faults = [*_state_faults(node, store), *_curve_faults(curve, has_store=store is not None)]
+    if store:
+        faults += _store_faults(node, store)
+    if faults:
         raise BadValue(*faults)
     return curve, store, None if rating is None else shapes.keyed({"rating": rating}, _RATING)["rating"]

@@ -47,7 +47,7 @@ class Site(ShownInNotebooks):
     """
 
     def __init__(self, root: Location | Portfolio) -> None:
-        self._read(Document(root, lambda path: None), "The site")
+        self._read(Document(root), "The site")
 
     def _read(self, document: Document, source: str) -> "Site":
         self._graph: SiteGraph | None
@@ -73,7 +73,7 @@ class Site(ShownInNotebooks):
         SiteError
             If the input is wrong. It lists every problem.
         """
-        return cls.__new__(cls)._read(Document(data, lambda path: None), "The site")
+        return cls.__new__(cls)._read(Document(data), "The site")
 
     @classmethod
     def from_text(cls, text: str, source: str = "The text") -> "Site":

@@ -1,7 +1,7 @@
-"""Parts of a period: a range that is asked for, a typical week, the hardest day, and the load duration."""
+"""Parts of a period: a range that is asked for, a typical week, and the hardest day."""
 
 from datetime import date
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,8 @@ from ...io.text import quote
 from ...kernels.curves.layout import Floats
 from ...model.scenarios.terms import Limit, Terms, terms_of
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 Time: TypeAlias = str | date | None
-_CURVE_POINTS = 500
+_MOST_DAYS_SHOWN_WHOLE = 14
 
 
 def read_time(time: Time) -> pd.Timestamp | None:
@@ -59,7 +56,7 @@ def typical_week(result: Simulation) -> tuple[date, date] | None:
     """Of the whole weeks from Monday, the one with the median saving. None for up to two weeks."""
     frame = result.to_frame()
     daily = pd.Series(np.diff(frame["saving"].to_numpy(), prepend=0.0)).groupby(_days(frame)).sum()
-    if len(daily) <= 14:
+    if len(daily) <= _MOST_DAYS_SHOWN_WHOLE:
         return None
     mondays = [k for k in range(len(daily) - 6) if daily.index[k].weekday() == 0]
     mondays.sort(key=lambda k: daily.iloc[k : k + 7].sum())
@@ -95,39 +92,3 @@ def hardest_day(result: Simulation) -> tuple[tuple[date, date], str]:
         why = "has its greatest flow in either direction"
     day = _days(frame)[int(strain.argmax())]
     return (day.date(), (day + pd.Timedelta(days=1)).date()), why
-
-
-def duration_curve(result: Simulation, node: str | None) -> "Figure":
-    """A node's flows from the highest to the lowest, against its limits."""
-    from .canvas import BLUE, INK, RED, label, legend, new_figure
-    from .simulation import panels_of
-
-    frame = result.to_frame()
-    node = result.name if node is None else node
-    lines = next(iter(panels_of(frame, node, "controlled").values()))
-    terms = None if result.scenario is None else terms_of(result.scenario)
-    limits = [limit for limit in terms.limits if terms.site.names[limit.node] == node] if terms else []
-    by_quarter = any(limit.nets is not None for limit in limits)
-    note = f"Each {'quarter-hour' if by_quarter else 'step'}'s mean flow, sorted. Export is negative."
-    figure = new_figure(node, "the load duration curve", 3.8, note)
-    axes = figure.subplots()
-    keys = []
-    for (name, series), colour in zip(lines, (INK, BLUE), strict=True):
-        flows = np.sort(
-            (series.tz_convert("UTC").resample("15min").mean() if by_quarter else series).dropna()
-        )
-        shares = np.linspace(0, 1, _CURVE_POINTS)
-        keys.append((axes.plot(100 * shares, np.quantile(flows, 1 - shares), color=colour, lw=1.4)[0], name))
-    for limit in limits:
-        tightest = limit.side * float(np.min(limit.side * limit.level))
-        if np.isfinite(tightest):
-            is_fuse = limit.key.startswith("fuse")
-            name = "fuse" if is_fuse else "import limit" if limit.side > 0 else "export limit"
-            name = "lower limit" if limit.side < 0 < tightest else name
-            name += " at its tightest" * bool(np.min(limit.level) != np.max(limit.level))
-            line = axes.axhline(tightest, color=RED, lw=1, ls=":" if is_fuse else "--")
-            keys.append((line, f"{name}, {tightest:,.6g} kW"))
-    axes.set(title=f"Import of {label(node)}, kW", xlabel="% of the time that the import is higher")
-    axes.margins(x=0.005)
-    legend(axes, keys)
-    return figure

@@ -16,7 +16,7 @@ from ...model.site.site import Site, compiled
 from ...solving.planning.results import Plan
 from ...solving.results import Solution
 from ...solving.solve import solve
-from .periods import Time, duration_curve, read_time
+from .periods import Time, read_time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,14 +79,14 @@ def solution_of(result: Site | Solution | Explanation) -> Solution:
 
 
 def _draw(result: Result, kind: str, node: str | None, start: Time, end: Time) -> "Figure":
-    from . import comparison, curves, order, plan, simulation, sweep, tree
+    from . import comparison, curves, duration, order, plan, simulation, sweep, tree
 
     if isinstance(result, Plan):
         return plan.draw(result, node, start, end)
     if isinstance(result, Simulation):
-        return (
-            duration_curve(result, node) if kind == "duration" else simulation.draw(result, node, start, end)
-        )
+        if kind == "duration":
+            return duration.duration_curve(result, node)
+        return simulation.draw(result, node, start, end)
     if isinstance(result, pd.DataFrame):
         return sweep.draw(result) if is_sweep(result) else comparison.draw(result)
     solution = solution_of(result)
