@@ -28,10 +28,6 @@ class Notice(str):
         notice.time = time
         return notice
 
-    def reworded(self, text: str) -> "Notice":
-        """Another sentence on the same fact, such as this one with its place before it."""
-        return Notice(text, self.code, self.node, self.time)
-
     def __deepcopy__(self, memo: object) -> Self:
         # As for any text. pandas copies a series' `attrs`, and so its warnings, in every operation.
         return self
@@ -45,6 +41,11 @@ def as_notice(text: str, code: str, node: str | None = None, time: datetime | No
     if isinstance(text, Notice):
         return Notice(text, text.code, text.node or node, text.time or time)
     return Notice(text, code, node, time)
+
+
+def reworded(notice: Notice, text: str) -> Notice:
+    """Another sentence on the same fact, such as the notice's own with its place before it."""
+    return Notice(text, notice.code, notice.node, notice.time)
 
 
 class Violation(dict[str, Any]):

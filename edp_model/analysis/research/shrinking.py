@@ -87,9 +87,8 @@ def _goes_wrong(row: Row, first: Row) -> bool:
 
 
 def _like(site: Shrunk, data: Mapping[str, Any]) -> Shrunk:
-    if isinstance(site, Scenario):
-        return load_scenario(data)
-    return Site.from_dict(data)
+    read: Callable[[Any], Any] = load_scenario if isinstance(site, Scenario) else Site.from_dict
+    return cast(Shrunk, read(data))
 
 
 class _Search:

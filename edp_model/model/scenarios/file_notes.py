@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...io.series.sessions import Log, left_out_warnings
 from ...io.text import shorten
-from ...notices import Notice, as_notice
+from ...notices import Notice, as_notice, reworded
 from .sources import Source
 
 _MOST_NAMED = 3
@@ -43,7 +43,7 @@ def _sentence(note: _Note, users: Iterable[_User]) -> str:
 def _warning(note: _Note, users: list[_User]) -> Notice:
     """The note's sentence with its code. It has a node only if no other node shares it."""
     node, *others = {user.node for user in users}
-    return as_notice(note.text, "series_warning", None if others else node).reworded(_sentence(note, users))
+    return reworded(as_notice(note.text, "series_warning", None if others else node), _sentence(note, users))
 
 
 class FileNotes:

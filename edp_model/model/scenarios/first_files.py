@@ -26,18 +26,22 @@ _ROLES = {
 }
 # What tells a meter's registers for the same flow apart.
 _TARIFF = r"\b(t|tariff?|tarief) ?[12]\b|(?<=\b[12] 8 )[12]\b|\b(normaal|hoog|piek|dal|laag|high|low|ht|nt)\b"
+_ARE_THEY_ENDS = "ASK: is each time the end of its interval? Only then do the times fit the clock changes."
 # Where the reader asks for one of these values, a draft takes it and says so.
 _TAKEN = {
-    (
-        "stamp",
-        "end",
-    ): "ASK: is each time the end of its interval? Only then do the times fit the clock changes.",
+    ("stamp", "end"): _ARE_THEY_ENDS,
     ("gaps", "empty"): "",
 }
 # The median size of day-ahead prices in each unit. Between these ranges, they could be cents.
 _PRICE_RANGES = {"EUR/kWh": (0.005, 0.8), "EUR/MWh": (50.0, 800.0)}
 
-Column = dict[str, Any]
+
+class Column(NamedTuple):
+    """A column of numbers. `key` chooses it in the settings: its name, or its number if the name repeats."""
+
+    number: int
+    name: str
+    key: str | int
 
 
 class Wanted(NamedTuple):
@@ -75,22 +79,24 @@ def _candidates(wanted: Wanted, zone: str) -> list[Column]:
     settings = {key: wanted.settings[key] for key in ("timezone", "sheet", "where") if key in wanted.settings}
     columns = overview.contents(wanted.path, {"timezone": zone} | settings)["columns"]
     names = [column["name"] for column in columns]
-    numbers = [
-        column | {"key": column["name"] if names.count(column["name"]) == 1 else column["number"]}
-        for column in columns
-        if column["holds"] == "numbers"
-    ]
-    return [c for c in numbers if c["unit"] and ("/" in c["unit"]) == ("/" in wanted.unit)] or numbers
+    numbers = [column for column in columns if column["holds"] == "numbers"]
+    wants_price = "/" in wanted.unit
+    fitting = [column for column in numbers if (unit := column["unit"]) and ("/" in unit) == wants_price]
+    found = []
+    for column in fitting or numbers:
+        name = column["name"]
+        found.append(Column(column["number"], name, key=name if names.count(name) == 1 else column["number"]))
+    return found
 
 
 def _with_role(columns: list[Column], role: str) -> Any:
     """The one column with this role, or a list of its registers for each tariff; None if there is doubt."""
-    fitting = [column for column in columns if role_of(column["name"]) == role]
+    fitting = [column for column in columns if role_of(column.name) == role]
     if len(fitting) == 1:
-        return fitting[0]["key"]
-    headers = {plain(column["name"]) for column in fitting}
+        return fitting[0].key
+    headers = {plain(column.name) for column in fitting}
     is_one_flow = len(headers) == len(fitting) and len({re.sub(_TARIFF, "", h) for h in headers}) == 1
-    return [column["key"] for column in fitting] if is_one_flow else None
+    return [column.key for column in fitting] if is_one_flow else None
 
 
 def _only(wanted: Wanted, columns: list[Column]) -> Any:
@@ -98,9 +104,9 @@ def _only(wanted: Wanted, columns: list[Column]) -> Any:
     if len(columns) != 1:
         if wide.interval_columns(open_source(wanted.path, wanted.settings.get("sheet")).layout):
             return "*"
-        names = ", ".join(f"{c['number']} for {quote(c['name'])}" for c in columns[:12]) or "none has numbers"
+        names = ", ".join(f"{c.number} for {quote(c.name)}" for c in columns[:12]) or "none has numbers"
         raise SiteError(f"Which column? Add {wanted.flag} column=NUMBER: {names}.")
-    return columns[0]["key"]
+    return columns[0].key
 
 
 def _at(wanted: Wanted, column: Any) -> Wanted:
@@ -110,7 +116,7 @@ def _at(wanted: Wanted, column: Any) -> Wanted:
 def _named(wanted: Wanted, columns: list[Column]) -> Wanted:
     """With the header in place of a column's number, since that is what a reader of the scenario knows."""
     given = wanted.settings["column"]
-    keys = {column["number"]: column["key"] for column in columns}
+    keys = {column.number: column.key for column in columns}
 
     def named(column: Any) -> Any:
         return keys.get(column, column) if type(column) is int else column
@@ -126,7 +132,7 @@ def meter_columns(use: Wanted, export: Wanted | None, zone: str) -> tuple[Wanted
     """
     columns = _candidates(use, zone)
     gives = None
-    roles = {role_of(column["name"]) for column in columns}
+    roles = {role_of(column.name) for column in columns}
     if "column" not in use.settings:
         # Beside a column of export, "consumption" is what came from the grid. Beside generation, it is
         # all that the site uses.
@@ -148,7 +154,7 @@ def meter_columns(use: Wanted, export: Wanted | None, zone: str) -> tuple[Wanted
     use = _named(use, columns)
     chosen = [wanted.settings["column"] for wanted in (use, export) if wanted]
     taken = [key for column in chosen for key in (column if isinstance(column, list) else [column])]
-    rest = [c["name"] for c in columns if c["key"] not in taken and c["number"] not in taken]
+    rest = [c.name for c in columns if c.key not in taken and c.number not in taken]
     return use, export, [] if "*" in taken else rest
 
 

@@ -16,7 +16,7 @@ from ...io.document import Document, KeyPath
 from ...io.text import about, quote, shorten
 from ...io.values import BadValue, as_list
 from ...kernels.curves.layout import Flags, Floats
-from ...notices import Notice, as_notice
+from ...notices import Notice, as_notice, reworded
 from ..devices.keys import Key, Node, keys_of
 from ..devices.registry import find_device
 from ..site.nodes import KINDS, LISTED_AS
@@ -84,7 +84,7 @@ def _tells(source: Source, settled: Floats, period: Period) -> bool:
 
 def _of_node(name: str, note: str, code: str) -> Notice:
     """A note with its node's name before it. One that has a code keeps it."""
-    return as_notice(note, code, name).reworded(f"{shorten(name)}: {note}")
+    return reworded(as_notice(note, code, name), f"{shorten(name)}: {note}")
 
 
 class _Reader:
@@ -128,7 +128,7 @@ class _Reader:
             where = f"line {line}, {shorten(name)}" if (line := self._line(path)) else shorten(name)
             for fault in bad.args:
                 problem = as_notice(fault, "bad_value", name)
-                self.problems.append(problem.reworded(f"{where}: {path[-1]} {fault}"))
+                self.problems.append(reworded(problem, f"{where}: {path[-1]} {fault}"))
 
     def node(self, given: Any, path: KeyPath, depth: int = 0) -> Any:
         """A node's data, with numbers in place of series."""

@@ -22,7 +22,7 @@ from ...io.series.source import opened_once
 from ...io.text import printable, quote, shorten
 from ...io.values import BadValue
 from ...kernels.curves.layout import Floats
-from ...notices import Notice, as_notice
+from ...notices import Notice, as_notice, reworded
 from . import inline
 from .period import Period, utc_index
 
@@ -237,7 +237,7 @@ def in_scenario_terms(message: str) -> str:
 
 def _reader_warning(warning: str) -> Notice:
     """One of a series' `attrs`. Those that went through a file, such as Parquet, have lost their code."""
-    return as_notice(warning, "series_warning").reworded(in_scenario_terms(warning))
+    return reworded(as_notice(warning, "series_warning"), in_scenario_terms(warning))
 
 
 class Unreadable(BadValue):
