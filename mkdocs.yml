@@ -8,52 +8,43 @@ extra_css: [manual.css]
 
 theme:
   font: false # The site loads nothing from elsewhere.
-  features: [content.code.copy, navigation.footer, navigation.indexes, navigation.sections, search.highlight]
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 
 nav:
-  - Start:
-      - index.md
+  - Home: index.md
+  - Model and solve:
       - tutorial.md
-      - glossary.md
-  - Describe a site:
-      - site-format.md
-      - devices.md
-      - quarter-hour.md
-      - phases.md
-      - spreadsheets.md
+      - modelling.md
+      - solving.md
       - own-rules.md
-  - Solve one moment:
-      - solvers.md
-      - explaining.md
-      - flexibility.md
-      - fleets.md
-  - Plan and back-test:
-      - series.md
+  - Plan:
       - planning.md
+  - Back-test and size:
       - back-testing.md
       - sizing.md
-      - pictures.md
-  - Run a real site:
+  - Run a site:
       - operating.md
       - looking-ahead.md
-      - first-run.md
   - Do research:
       - comparing.md
       - writing-a-solver.md
       - writing-a-device.md
       - thesis.md
-      - reproducing.md
-  - Look up:
-      - reference/index.md
+  - Reference:
       - reference/commands.md
       - reference/sites.md
       - reference/devices.md
+      - reference/tariffs.md
       - reference/solving.md
+      - reference/series.md
       - reference/periods.md
       - reference/operating.md
       - reference/analysis.md
+      - reference/reports.md
       - reference/extending.md
-  - See how it works:
+      - reference/errors.md
+      - glossary.md
+  - How it works:
       - maths.md
       - convolve.md
       - benchmarks.md
@@ -80,7 +71,7 @@ plugins:
             docstring_style: numpy
             docstring_options: {warn_missing_types: false}
             docstring_section_style: list
-            heading_level: 2
+            heading_level: 3
             members: false # A page names the members that are public.
             merge_init_into_class: true
             separate_signature: true

@@ -15,8 +15,9 @@ from commands import Terminal, run_command
 import edp_model as edp
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)"| exec="true"[^\n]*)?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 DURATION = re.compile(r"\b\d[\d.,]*(?:e-\d+)? m?s\b")
 
@@ -59,7 +60,7 @@ def run_page(page, monkeypatch):
                 check_command(line, shown, monkeypatch)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_blocks_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run_page(page, monkeypatch)
@@ -87,8 +88,23 @@ def test_links_lead_to_files():
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_readme_and_the_menu_have_every_page():
-    readme, menu = PAGES[0].read_text("utf-8"), (ROOT / "mkdocs.yml").read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-    pages = {page.relative_to(ROOT / "docs").as_posix() for page in (ROOT / "docs").rglob("*.md")}
+def test_the_index_and_the_menu_have_every_page():
+    index, menu = (DOCS / "index.md").read_text("utf-8"), (ROOT / "mkdocs.yml").read_text("utf-8")
+    pages = {page.relative_to(DOCS).as_posix() for page in PAGES[1:]}
+    assert set(re.findall(r"\]\(([^)#]+\.md)[)#]", index)) == pages - {"index.md"}
     assert set(re.findall(r"\S+\.md$", menu, re.MULTILINE)) == pages
+
+
+def test_the_pages_that_the_source_and_the_readme_name_exist():
+    folders = ("edp_model", "solvers", "benchmarks", "tests")
+    files = [PAGES[0], *(file for folder in folders for file in (ROOT / folder).rglob("*.py"))]
+    named = {name for file in files for name in re.findall(r"docs/[\w/-]+\.md", file.read_text("utf-8"))}
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_paths_that_contributors_are_sent_to_exist():
+    text = (DOCS / "contributing.md").read_text("utf-8") + (DOCS / "convolve.md").read_text("utf-8")
+    paths = re.findall(r"\b(?:edp_model|tests)/[\w/]+(?:\.py)?", text)
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []

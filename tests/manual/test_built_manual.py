@@ -21,6 +21,8 @@ PUBLIC = {name: getattr(edp, name) for name in edp.__all__} | {
 # Documented members that only the library's own parts use, and that may change.
 INTERNAL = {"copy", "from_site", "listing", "on_site", "resolved", "site_nodes", "why_not_convex"}
 INTERNAL |= {"curves", "functions", "terms"}
+INTERNAL |= {"can_rest", "can_run", "couplings", "greatest_flow", "least_powers", "ranges"}
+INTERNAL |= {"running_limits", "switched"}
 # The library makes these, so the reference lists their attributes and not their constructor.
 MADE_BY_THE_LIBRARY = {"Decision", "Evaluation", "Explanation", "FlexCurve", "Simulation", "Solution"}
 MADE_BY_THE_LIBRARY |= {"PeriodProblem", "Piece", "Plan", "Problem", "RollingPlan"}
@@ -35,10 +37,12 @@ def read(page):
 def entries():
     """The HTML under each heading of the reference, by the name that it documents."""
     found = {}
-    for page in [MANUAL / "reference" / "index.html", *MANUAL.glob("reference/*/index.html")]:
-        parts = re.split(r'<h[23] id="(?:edp_model\.)?([^"]+)"', read(page).partition("</article>")[0])
+    for page in MANUAL.glob("reference/*/index.html"):
+        parts = re.split(r'<h[234] id="([^"]+)"', read(page).partition("</article>")[0])
         found |= dict(zip(parts[1::2], parts[2::2], strict=True))
-    return found
+    assert found, "build the manual first: zensical build --strict"
+    # Only the headings that were made from the code count: "Solvers" in prose does not document `solvers`.
+    return {name.removeprefix("edp_model."): text for name, text in found.items() if name.startswith("edp")}
 
 
 def listed(name):
@@ -92,7 +96,7 @@ def test_every_command_is_listed_with_all_its_flags():
 
 def test_the_search_index_has_the_glossary_and_the_reference():
     places = {item["location"] for item in json.loads(read(MANUAL / "search.json"))["items"]}
-    assert {"glossary/#throttle", "reference/devices/#edp_model.Battery"} <= places
+    assert {"glossary/", "reference/devices/#edp_model.Battery"} <= places
 
 
 def test_formulas_are_typeset_and_no_page_loads_anything_from_elsewhere():
@@ -101,3 +105,14 @@ def test_formulas_are_typeset_and_no_page_loads_anything_from_elsewhere():
     assert "\\sum" not in maths
     for page in MANUAL.rglob("*.html"):
         assert not re.search(r'<(script|link|img)\b[^>]*\b(src|href)="(https?:)?//', read(page)), page
+
+
+def test_each_link_to_a_section_finds_it():
+    pages = {page.parent.resolve(): read(page) for page in MANUAL.rglob("index.html")}
+    links = [
+        (folder, path, anchor)
+        for folder, text in pages.items()
+        for path, anchor in re.findall(r'href="([^":#]*)#([^"]+)"', text)
+    ]
+    assert links
+    assert [link for link in links if f'id="{link[2]}"' not in pages[(link[0] / link[1]).resolve()]] == []

@@ -9,7 +9,7 @@ from ...model.scenarios.scenario import Scenario
 from ...model.site.site import compiled
 from ..interface import Settings
 
-# Bytes for each node at each step, at the height of the whole plan. See docs/planning.md.
+# Bytes for each node at each step, at the height of the whole plan. See docs/reference/periods.md.
 _BYTES_BY_DYNAMIC = 400
 _BYTES_AS_LP = 2_700
 _BYTES_AS_MODEL = 8_000
