@@ -5,10 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from edp_model import Answer, PeriodProblem, Settings
-from edp_model.kernels.curves.layout import Flags, Floats
+from edp_model.solving.formulations.period_solution import solved_flows, wasted_steps
 from edp_model.solving.planning.calm import calmed
 from edp_model.solving.planning.relaxation import Relaxation
 from edp_model.solving.planning.size import fits_as_lp, fits_as_model, why_it_does_not_fit
@@ -17,28 +15,6 @@ from edp_model.solving.planning.wasting import wasting_steps
 # Solves a model and leaves its solution, if any, in its variables. Returns a bound in EUR, and why it
 # stopped.
 Run = Callable[[Any, Settings], tuple[float | None, str]]
-
-
-def _flows(problem: PeriodProblem, model: Any) -> Floats | None:
-    values = [variable.value for variable in model.flow.values()]
-    if None in values:
-        return None
-    flows = np.array(values, float).reshape(len(problem.names), -1).T.copy()
-    for asset in problem.switching:  # Within a solver's tolerance, an asset that is off may show a flow.
-        on = [model.on[problem.names[asset.node], t]() or 0.0 for t in range(problem.steps)]
-        flows[np.array(on) < 0.5, asset.node] = 0.0
-    return flows
-
-
-def _wasted(problem: PeriodProblem, model: Any, flows: Floats) -> dict[int, Flags]:
-    """For each store, the steps at which the solution's content rises by less than its flow gives."""
-    found = {}
-    for n, steps, _, _ in problem.stores:
-        after = np.array([model.content[problem.names[n], t].value for t in range(problem.steps)])
-        before = np.where(np.isnan(steps["reset"]), np.roll(after, 1), steps["reset"])
-        change = flows[:, n] * np.where(flows[:, n] > 0, steps["gain"], steps["loss"])
-        found[n] = after < before * steps["keep"] - steps["drain"] + change - 1e-7
-    return found
 
 
 def solved(problem: PeriodProblem, settings: Settings, formulation: str, run: Run) -> Answer:
@@ -55,9 +31,9 @@ def solved(problem: PeriodProblem, settings: Settings, formulation: str, run: Ru
         except OutOfTime:
             return Answer(None, bound, "The time limit was reached.")
         bound, why = run(model, settings)
-        if (flows := _flows(problem, model)) is None:
+        if (flows := solved_flows(problem, model)) is None:
             return Answer(None, bound, why)
-        more = {n: wasted & ~wasting[n] for n, wasted in _wasted(problem, model, flows).items()}
+        more = {n: wasted & ~wasting[n] for n, wasted in wasted_steps(problem, model).items()}
         if not any(wasted.any() for wasted in more.values()):
             return Answer(calmed(problem, flows, settings), bound, why)
         if not settings.seconds_left():

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import SumExpression, identify_variables
+from pyomo.core.expr.numvalue import is_constant
 from pyomo.repn import generate_standard_repn
 
 from ...errors import SiteError, UnsupportedSite
@@ -34,7 +35,7 @@ def _terms(expression: Any) -> Iterator[Any]:
     while stack:
         if isinstance(term := stack.pop(), SumExpression):
             stack += term.args
-        elif hasattr(term, "is_expression_type"):
+        elif not is_constant(term):
             yield term
 
 

@@ -12,7 +12,9 @@ from ...model.period.posing import pose, pose_without_limits
 from ...model.period.problem import PeriodProblem
 from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms, terms_of
+from ...notices import Violation
 from ..arguments import settings_for
+from ..formulations.period_solution import solved_flows, split_keys, wasted_steps
 from ..interface import Settings, SolverLike
 from ..planning.checking import checked, in_words
 from ..planning.outcome import Outcome
@@ -28,44 +30,39 @@ from .working_copy import WorkingCopy
 def _bill(terms: Terms, problem: PeriodProblem, model: Any) -> Billed:
     """Replay the model's flows, and give it the flows and contents that come of that."""
     names = problem.names
-    steps = range(problem.steps)
-    flows = np.array([[model.flow[name, t].value for name in names] for t in steps], float)
-    for asset in problem.switching:  # Within a solver's tolerance, an asset that is off may show a flow.
-        flows[[(model.on[names[asset.node], t]() or 0.0) < 0.5 for t in steps], asset.node] = 0.0
+    flows = solved_flows(problem, model)
+    assert flows is not None
     found = checked(terms, problem, flows)
     stored = {store.node: found.run.contents[store.node] for store in problem.stores}
     for variable, rows in (("flow", dict(enumerate(found.run.flows))), ("content", stored)):
         for n, row in rows.items():
             for t, value in enumerate(row.tolist()):
                 model.component(variable)[names[n], t].set_value(value, skip_validation=True)
+    # A solver may raise both sides of a flow where that costs nothing.
+    for key in split_keys(model):
+        flow = model.flow[key].value
+        model.imported[key].set_value(max(flow, 0.0), skip_validation=True)
+        model.exported[key].set_value(max(-flow, 0.0), skip_validation=True)
     return Billed(found.cost, in_words(found.faults + found.breaches), found)
 
 
 def _forbid_waste(problem: PeriodProblem, copy: WorkingCopy) -> bool:
-    """Add a binary wherever a store charges and discharges at once, and say whether one does.
+    """Add a binary wherever a store charges and discharges at once, and say whether one was added.
 
     The site's model has such binaries only where waste could pay by the site's own prices and limits.
     """
-    model = copy.model
-    (lo, hi) = problem.ranges
-    count = len(copy.block.binary)
-    for n, steps, _, _ in problem.stores:
-        name = problem.names[n]
-        unmet = model.component("unmet")
-        for t, (reset, keep, drain, gain, loss) in enumerate(
-            steps[["reset", "keep", "drain", "gain", "loss"]].tolist()
-        ):
-            flow = model.flow[name, t]
-            before = model.content[name, t - 1] if np.isnan(reset) else reset
-            change = model.content[name, t] - keep * before + drain
-            change -= unmet[name, t] if unmet is not None and (name, t) in unmet else 0.0
-            if lo[t, n] < 0 < hi[t, n] and change() < min(gain * flow.value, loss * flow.value) - 1e-6:
-                charges = copy.block.binary.add()
-                most = (loss - gain) * float(max(-lo[t, n], hi[t, n]))
-                charges.set_value(0)
-                copy.block.cuts.add(change >= gain * flow - most * (1 - charges))
-                copy.block.cuts.add(change >= loss * flow - most * charges)
-    return len(copy.block.binary) > count
+    charges = copy.block.charges
+    count = len(charges)
+    for n, is_wasted in wasted_steps(problem, copy.model).items():
+        for t in np.flatnonzero(is_wasted).tolist():
+            key = (problem.names[n], t)
+            if key not in charges:
+                imported = copy.model.imported[key]
+                exported = copy.model.exported[key]
+                charges[key].set_value(0)
+                copy.block.cuts.add(imported <= imported.ub * charges[key])
+                copy.block.cuts.add(exported <= exported.ub * (1 - charges[key]))
+    return len(charges) > count
 
 
 def plan_model(model: Any, solver: SolverLike, settings: Settings, started: float) -> Plan:
@@ -91,8 +88,7 @@ def plan_model(model: Any, solver: SolverLike, settings: Settings, started: floa
     if found:
         run = found.billed.details
         broken = [
-            {"node": v.node, "limit": v.limit, "steps": None, "first": None, "worst": v.by}
-            for v in found.broken
+            Violation(node=v.node, limit=v.limit, steps=None, first=None, worst=v.by) for v in found.broken
         ]
         run = run._replace(
             totals=run.totals | {EXTRA: found.extra}, cost=found.cost, faults=run.faults + broken

@@ -51,7 +51,7 @@ class WorkingCopy:
         block.rows = pyo.ConstraintList()
         block.cuts = pyo.ConstraintList()
         block.bend = pyo.VarList()
-        block.binary = pyo.VarList(domain=pyo.Binary)
+        block.charges = pyo.Var(pyo.Any, domain=pyo.Binary, dense=False)  # by store and step
         block.slack = pyo.VarList(domain=pyo.NonNegativeReals)
         self._zero = block.zero = pyo.Var(bounds=(0, 0))  # A row of fixed variables is then still a row.
         # The rows that stand for each of the user's constraints and narrowed variables, by its name.

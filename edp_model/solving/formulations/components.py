@@ -6,27 +6,23 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pyomo.environ as pyo
+import networkx as nx
 
 from ...errors import SiteError, UnsupportedSite, suggest
 from ...io.text import quote
 from ...kernels.curves.problem import Problem
+from ...notices import Notice
 from .forms import FORMS, Key
-from .rules import rule_components
+
+if TYPE_CHECKING:
+    from ...model.period.problem import PeriodProblem
 
 # Pyomo keeps state in globals while it builds, reads and solves models.
 PYOMO_LOCK = threading.RLock()
-
-_VARIABLES = {
-    "fill": pyo.Reals,
-    "away": pyo.NonNegativeReals,
-    "weight": pyo.Reals,
-    "passed": pyo.Binary,
-    "chosen": pyo.Binary,
-}
-_CONSTRAINTS = ("balance", "curve", "distance", "full", "empty", "in_order", "choose_one", "whole")
+# The site's own name stays out of a model, as writers copy that name into files as it is.
+MODEL_NAME = "site"
 
 
 @contextmanager
@@ -70,33 +66,14 @@ def choose_formulation(formulation: object, has_sos2: bool = False) -> str:
     return formulation
 
 
-def empty_model(names: tuple[str, ...], steps: int = 0) -> Any:
-    """A model with every component that a curve may need, all still empty; with `steps`, for a period."""
-    # The site's own name stays out: writers copy the model's name into files as it is.
-    model = pyo.ConcreteModel(name="site")
-    model.nodes = pyo.Set(initialize=names)
-    index = [model.nodes]
-    if steps:
-        model.steps = pyo.RangeSet(0, steps - 1)
-        index.append(model.steps)
-    model.flow = pyo.Var(*index)
-    model.node_cost = pyo.Expression(*index)
-    for name, domain in _VARIABLES.items():
-        model.add_component(name, pyo.Var(pyo.Any, domain=domain, dense=False))
-    for name in _CONSTRAINTS:
-        model.add_component(name, pyo.Constraint(pyo.Any))
-    model.neighbours = pyo.SOSConstraint(*index, sos=2, rule=lambda model, *key: pyo.SOSConstraint.Skip)
-    rule_components(model)
-    return model
-
-
-def drop_empty(model: Any) -> None:
-    """Remove the components that the site turned out not to need."""
-    for component in list(
-        model.component_objects((pyo.Var, pyo.Constraint, pyo.SOSConstraint, pyo.Expression))
-    ):
-        if not len(component):
-            model.del_component(component)
+def tree_of(problem: "Problem | PeriodProblem") -> "nx.DiGraph[str]":
+    """The site's tree in the problem's order. At a moment it has a fixed asset for each `other_load`."""
+    tree: nx.DiGraph[str] = nx.DiGraph()
+    names = problem.names
+    for name, is_asset in zip(names, problem.is_asset.tolist(), strict=True):
+        tree.add_node(name, is_asset=is_asset)
+    tree.add_edges_from((names[above], names[n]) for n, above in enumerate(problem.parent.tolist()) if n)
+    return tree
 
 
 def bend(model: Any, problem: Problem, n: int, key: Key) -> Any:
@@ -104,9 +81,8 @@ def bend(model: Any, problem: Problem, n: int, key: Key) -> Any:
     name = problem.names[n % len(problem.names)]
     optimum = float(problem.optimum[n])
     if n in problem.functions:
-        raise UnsupportedSite(
-            f"A Pyomo model cannot hold the Python function of {quote(name)}. Use a polynomial, or edp.solve."
-        )
+        reason = f"A Pyomo model cannot hold the Python function of {quote(name)}."
+        raise UnsupportedSite(Notice(f"{reason} Use a polynomial, or edp.solve.", "python_function", name))
     flow = model.flow[key]
     cost = 0.0
     for side, coefficient, power in problem.terms.node(n).tolist():

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, cast
 
-import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
@@ -15,23 +14,47 @@ from ...kernels.curves.rules import Rule
 from ...model.site.site import Site, compiled
 from ..arguments import is_scenario
 from ..surges import fuses
-from .components import PYOMO_LOCK, bend, choose_formulation, drop_empty, empty_model
+from .components import MODEL_NAME, PYOMO_LOCK, bend, choose_formulation, tree_of
 from .forms import FORMS, incremental
 from .origin import with_origin
-from .rules import add_rule, is_running
+from .rules import add_rule, is_running, rule_components
 
 if TYPE_CHECKING:
     from ...model.period.problem import PeriodProblem
     from ...model.scenarios.scenario import Scenario
 
+_VARIABLES = {
+    "fill": pyo.Reals,
+    "away": pyo.NonNegativeReals,
+    "weight": pyo.Reals,
+    "passed": pyo.Binary,
+    "chosen": pyo.Binary,
+}
+_CONSTRAINTS = ("balance", "curve", "distance", "full", "empty", "in_order", "choose_one", "whole")
 
-def _tree(problem: Problem) -> "nx.DiGraph[str]":
-    """The site's tree, with the fixed asset that stands for each `other_load`, in the problem's order."""
-    tree: nx.DiGraph[str] = nx.DiGraph()
-    names = problem.names
-    tree.add_nodes_from(names)
-    tree.add_edges_from((names[above], names[n]) for n, above in enumerate(problem.parent.tolist()) if n)
-    return tree
+
+def _empty_model(names: tuple[str, ...]) -> Any:
+    """A model with every component that a curve or a rule may need, all still empty."""
+    model = pyo.ConcreteModel(name=MODEL_NAME)
+    model.nodes = pyo.Set(initialize=names)
+    model.flow = pyo.Var(model.nodes)
+    model.node_cost = pyo.Expression(model.nodes)
+    for name, domain in _VARIABLES.items():
+        model.add_component(name, pyo.Var(pyo.Any, domain=domain, dense=False))
+    for name in _CONSTRAINTS:
+        model.add_component(name, pyo.Constraint(pyo.Any))
+    model.neighbours = pyo.SOSConstraint(model.nodes, sos=2, rule=lambda model, *key: pyo.SOSConstraint.Skip)
+    rule_components(model)
+    return model
+
+
+def _drop_empty(model: Any) -> None:
+    """Remove the components that the site turned out not to need."""
+    for component in list(
+        model.component_objects((pyo.Var, pyo.Constraint, pyo.SOSConstraint, pyo.Expression))
+    ):
+        if not len(component):
+            model.del_component(component)
 
 
 def _add_rules(model: Any, problem: Problem, rules: Iterable[Rule]) -> list[Any]:
@@ -52,8 +75,8 @@ def build(problem: Problem, formulation: str) -> Any:
     """The model of `problem`, with non-convex curves in the named form."""
     near = problem.totals(problem.baseline).tolist()
     with PYOMO_LOCK:
-        model = empty_model(problem.names)
-        for n, (name, children) in enumerate(_tree(problem).adjacency()):
+        model = _empty_model(problem.names)
+        for n, (name, children) in enumerate(tree_of(problem).adjacency()):
             flow = model.flow[name]
             runs = problem.runs(n)
             flow.bounds = (runs[0][0].lo, runs[-1][-1].hi)
@@ -71,7 +94,7 @@ def build(problem: Problem, formulation: str) -> Any:
             node_cost.set_value(node_cost.expr + bend(model, problem, n, problem.names[n]))
         penalties = _add_rules(model, problem, problem.rules)
         model.cost = pyo.Objective(expr=pyo.quicksum([*model.node_cost.values(), *penalties]))
-        drop_empty(model)
+        _drop_empty(model)
     return model
 
 
@@ -82,13 +105,11 @@ def _unreachable(site: Site, form: str) -> Any:
     assert relaxed is not None
     model = build(relaxed, form)
     model.limits = pyo.ConstraintList()
-    for n, (side, bound, weight, lost, _, _) in zip(
-        ledger.limits.owners(), ledger.limits.rows.tolist(), strict=True
-    ):
-        flow = model.flow[site.names[n]]
-        model.limits.add(side * (flow - bound) <= 0)
-        if lost:
-            model.limits.add(side * (flow - bound) >= lost / weight)
+    for n, limit in zip(ledger.limits.owners(), ledger.limits.rows, strict=True):
+        excess = limit["side"].item() * (model.flow[site.names[n]] - float(limit["bound"]))
+        model.limits.add(excess <= 0)
+        if limit["lost"]:
+            model.limits.add(excess >= float(limit["lost"] / limit["weight"]))
     return model
 
 
@@ -113,9 +134,10 @@ def to_pyomo(site: "Site | Scenario | Problem | PeriodProblem", formulation: str
     Parameters
     ----------
     site
-        The site to model, or a `Scenario`. A scenario's model has `flow[name, step]` in kW,
-        `content[name, step]` in kWh after each step, and `cost` in EUR. A solver or planner of your
-        own may give the `Problem` or `PeriodProblem` that it got, and solve that model with Pyomo.
+        The site to model, or a `Scenario`. A scenario's model has the sets `nodes`, `buses`, `children`,
+        `assets`, `stores` and `steps`. It has `flow[name, step]` in kW, `content[name, step]` in kWh after
+        each step, and `cost` in EUR. A solver or planner of your own may give the `Problem` or
+        `PeriodProblem` that it got, and solve that model with Pyomo.
     formulation
         The form of non-convex curves: "incremental", "multiple_choice" or "sos2". The default, "auto", gives
         "incremental".
@@ -123,7 +145,7 @@ def to_pyomo(site: "Site | Scenario | Problem | PeriodProblem", formulation: str
     Returns
     -------
     pyomo.environ.ConcreteModel
-        A new model, with a `balance[name]` constraint for each node that is not an asset.
+        A new model, with a `balance` constraint for each node that is not an asset.
 
     Raises
     ------

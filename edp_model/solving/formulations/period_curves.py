@@ -4,13 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from ...kernels.curves.layout import Flags
+from ...kernels.curves.measure import run_starts
 from ...model.couplings.blocks import Quantity
 from ...model.period.problem import LEAST_ON, PeriodProblem
+from .components import bend
 from .forms import FORMS, Runs, choices, incremental
+from .period_forms import FormComponents
+from .period_sets import Key, index_of
 
-_VARIABLES = {"imported": "kW that flow in", "exported": "kW that flow out"}
 _EXPRESSIONS = {
     Quantity.ON: "1 if the flow is not 0",
     Quantity.CHARGES: "1 if the flow is above 0",
@@ -71,21 +75,64 @@ def _by_choice(quantity: Quantity, ways: list[_Way], least_power: float) -> Any:
     return pyo.quicksum(way.chosen for way in counted[quantity])
 
 
+def _plain(linear: Any) -> Any:
+    """A linear expression with each variable once, and without the terms that are 0."""
+    if isinstance(linear, int | float):
+        return linear
+    terms = generate_standard_repn(linear, quadratic=False)
+    pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+    return pyo.quicksum((weight * variable for weight, variable in pairs), start=terms.constant + 0.0)
+
+
+def _times(weight: float, variable: Any) -> Any:
+    return weight * variable if weight else 0.0
+
+
+def _has_two_prices(problem: PeriodProblem) -> Flags:
+    """By step and node, whether its curve is convex and has one price for import and one for export."""
+    start, pieces = problem.flat.curves
+    first = pieces[start[:-1]]
+    last = pieces[start[1:] - 1]
+    meet_at_zero = (np.diff(start) == 2) & (first["hi"] == 0) & (last["lo"] == 0)
+    continues = ~run_starts(start, pieces)[0][start[1:] - 1]
+    return np.asarray(meet_at_zero & continues).reshape(problem.steps, -1)
+
+
 class PeriodCurves:
-    """Adds each node's flow and cost to a model. `used` says what the couplings read of them."""
+    """Adds each node's flow and cost to a model that has its sets.
+
+    `used` says by quantity, step and node what the couplings read of them.
+    """
 
     def __init__(self, model: Any, problem: PeriodProblem, formulation: str, used: Flags) -> None:
         self._model = model
         self._problem = problem
         self._form = FORMS[formulation]
+        self._components = FormComponents(model)
         self._used = used
-        self._is_split = used[Quantity.IMPORTED] | used[Quantity.EXPORTED]
         self._is_chosen = np.asarray(used[Quantity.ON :].any(axis=0))
-        for name, meaning in _VARIABLES.items():
-            model.add_component(name, pyo.Var(model.nodes, model.steps, dense=False, doc=meaning))
-        model.split = pyo.Constraint(model.nodes, model.steps, doc="The flow is imported less exported")
+        least, greatest = problem.ranges
+        has_sides = used[Quantity.IMPORTED] | used[Quantity.EXPORTED]
+        has_sides |= _has_two_prices(problem) & ~self._is_chosen
+        self._is_split = has_sides & (least < 0) & (greatest > 0)
+        self._declare()
+
+    def _keys(self, where: Flags) -> list[Key]:
+        return [(self._problem.names[n], t) for n, t in np.argwhere(where.T).tolist()]
+
+    def _declare(self) -> None:
+        model = self._model
+        model.flow = pyo.Var(model.nodes, model.steps, doc="kW into the node; export is negative")
+        model.node_cost = pyo.Expression(model.nodes, model.steps, doc="EUR/h at the node's flow")
+        if keys := self._keys(self._is_split):
+            model.imported = pyo.Var(*index_of(model, keys), doc="kW that flow in")
+            model.exported = pyo.Var(*index_of(model, keys), doc="kW that flow out")
+            model.split = pyo.Constraint(*index_of(model, keys), doc="The flow is imported less exported")
         for quantity, meaning in _EXPRESSIONS.items():
-            model.add_component(quantity.name.lower(), pyo.Expression(pyo.Any, doc=meaning))
+            if keys := self._keys(self._used[quantity]):
+                model.add_component(
+                    quantity.name.lower(), pyo.Expression(*index_of(model, keys), doc=meaning)
+                )
 
     def quantity(self, quantity: Quantity, n: int, t: int) -> Any:
         """The variable, expression or number that stands for a quantity of a curve that was added."""
@@ -93,45 +140,68 @@ class PeriodCurves:
         flow = self._model.flow[key]
         if quantity == Quantity.FLOW:
             return flow
-        if quantity == Quantity.IMPORTED and not flow.lb < 0 < flow.ub:
+        if quantity == Quantity.IMPORTED and not self._is_split[t, n]:
             return flow if flow.ub > 0 else 0.0
-        if quantity == Quantity.EXPORTED and not flow.lb < 0 < flow.ub:
+        if quantity == Quantity.EXPORTED and not self._is_split[t, n]:
             return -flow if flow.lb < 0 else 0.0
         found = self._model.component(quantity.name.lower())[key]
         # Some solvers take no row that turns out to have no variable.
         return found() if found.polynomial_degree() == 0 else found
 
     def add(self, n: int, t: int) -> None:
-        """Add node n's flow and cost at step t."""
+        """Add node n's flow and straight cost at step t."""
         model = self._model
         problem = self._problem
         key = (problem.names[n], t)
         runs = problem.flat.runs(t * len(problem.names) + n)
         flow = model.flow[key]
-        flow.bounds = (runs[0][0].lo, runs[-1][-1].hi)
-        is_split = bool(self._is_split[t, n]) and flow.lb < 0 < flow.ub
+        least = runs[0][0].lo + 0.0  # Adding 0 turns -0.0 into 0.0.
+        greatest = runs[-1][-1].hi + 0.0
+        flow.bounds = (least, greatest)
+        is_split = bool(self._is_split[t, n])
         if is_split:
-            model.imported[key].bounds = (0.0, flow.ub)
-            model.exported[key].bounds = (0.0, -flow.lb)
-            model.split[key] = flow == model.imported[key] - model.exported[key]
+            model.imported[key].bounds = (0.0, greatest)
+            model.exported[key].bounds = (0.0, -least)
+            model.split[key] = flow - model.imported[key] + model.exported[key] == 0
         if self._is_chosen[t, n] or (is_split and len(runs) > 1 and problem.is_asset[n]):
             cost = self._choose(n, t, runs, is_split)
         elif is_split and len(runs) == 1:
-            cost = self._follow((*key, "in"), model.imported[key], _between(runs, 0.0, flow.ub), 0.0)
-            cost += self._follow((*key, "out"), -model.exported[key], _between(runs, flow.lb, 0.0), 0.0)
-            cost -= _between(runs, 0.0, 0.0)[0][0].cost(0.0)
+            cost = self._follow_both_sides(key, runs)
         else:
-            cost = self._follow(key, flow, runs, float(problem.baseline[t, n]))
+            cost = self._follow(key, runs, float(problem.baseline[t, n]))
         model.node_cost[key] = cost
 
-    def _follow(self, key: tuple[Any, ...], flow: Any, runs: Runs, near: float) -> Any:
-        """Put `flow` on a curve, and return its cost."""
+    def add_bends(self) -> None:
+        """Add the polynomial part of each curved cost."""
+        problem = self._problem
+        for k in problem.flat.curved.tolist():
+            step, n = divmod(k, len(problem.names))
+            key = (problem.names[n], step)
+            node_cost = self._model.node_cost[key]
+            node_cost.set_value(node_cost.expr + bend(self._components, problem.flat, k, key))
+
+    def _follow(self, key: Key, runs: Runs, near: float) -> Any:
+        """Put a flow on its curve, and return its cost."""
+        flow = self._model.flow[key]
         if len(runs) == 1 and len(runs[0]) == 1:
             line = runs[0][0]
-            return line.cost(0.0) + line.slope * flow
+            return line.cost(0.0) + 0.0 + _times(line.slope, flow)
         form = self._form if len(runs) > 1 else incremental
-        on_curve, cost = form(self._model, key, runs, near)
-        self._model.curve[key] = flow == on_curve
+        on_curve, cost = form(self._components, key, runs, near)
+        self._components.curve[key] = flow == _plain(on_curve)
+        return _plain(cost)
+
+    def _follow_both_sides(self, key: Key, runs: Runs) -> Any:
+        """Put what is imported and what is exported on their sides of a convex curve. Return the cost."""
+        model = self._model
+        [below] = _between(runs, -np.inf, 0.0)
+        [above] = _between(runs, 0.0, np.inf)
+        if len(below) == len(above) == 1:
+            paid = _times(above[0].slope, model.imported[key])
+            return above[0].cost(0.0) + 0.0 + paid + _times(-below[0].slope, model.exported[key])
+        cost = self._follow(key, [below + above], 0.0)
+        fills = (model.fill[*key, len(below) + k] for k in range(len(above)))
+        self._components.curve_import[key] = model.imported[key] == pyo.quicksum(fills)
         return cost
 
     def _choose(self, n: int, t: int, runs: Runs, is_split: bool) -> Any:
@@ -143,20 +213,20 @@ class PeriodCurves:
         least_power = float(problem.least_powers[t, n]) if problem.store_of(n) else 0.0
         if flow.lb == flow.ub:
             ways = [_Way(flow.lb, flow.lb, flow.lb, 1)]
-            cost = runs[0][0].cost(flow.lb)
+            cost = runs[0][0].cost(flow.lb) + 0.0
         else:
             parts = _split_by_state(runs, LEAST_ON * (n in problem.switched), least_power)
-            flows, costs, binaries = zip(*choices(model, key, parts, 0.0), strict=True)
+            flows, costs, binaries = zip(*choices(self._components, key, parts, 0.0), strict=True)
             ways = [
                 _Way(run[0].lo, run[-1].hi, own, chosen)
                 for run, own, chosen in zip(parts, flows, binaries, strict=True)
             ]
-            cost = pyo.quicksum(costs)
-            model.curve[key] = flow == pyo.quicksum(flows)
+            cost = _plain(pyo.quicksum(costs))
+            self._components.curve[key] = flow == _plain(pyo.quicksum(flows))
         if is_split:
             imported = pyo.quicksum(way.flow for way in ways if way.hi > 0)
-            model.curve[*key, "in"] = model.imported[key] == imported
+            self._components.curve_import[key] = model.imported[key] == _plain(imported)
         for quantity in _EXPRESSIONS:
             if self._used[quantity, t, n]:
-                model.component(quantity.name.lower())[key] = _by_choice(quantity, ways, least_power)
+                model.component(quantity.name.lower())[key] = _plain(_by_choice(quantity, ways, least_power))
         return cost
