@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,10 @@ from .highs import Highs
 
 # With more binaries than this, a search for a proof may take minutes.
 _FEW_BINARIES = 200
+# With more than this, even a search stops at the gap that is `enough`.
+_MANY_BINARIES = 2000
+# A bound that is above a valid plan's cost by more than this share is false.
+_BOUND_TOLERANCE = 1e-6
 
 
 def _binaries(problem: PeriodProblem) -> int:
@@ -42,68 +46,102 @@ def _rounded_relaxation(problem: PeriodProblem, settings: Settings) -> Answer:
     return Answer(flows, bound, solver="highs")
 
 
-class Auto:
-    """`dynamic` where it can; else the LP relaxation, rounded; and if that is not good enough, `highs`."""
-
-    exact = True
-    # The gap at which a large problem is left alone, and limits on the binaries and the nodes of a search,
-    # and whether the relaxation looks for the calmest of equally cheap plans.
-    options: ClassVar[Mapping[str, Any]] = {
-        "enough": 0.005,
-        "binaries": math.inf,
-        "nodes": None,
-        "calm": True,
-    }
-
-    def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
-        answers: list[Answer] = []
-        if problem.rules and not obstacle(free := replace(problem, rules=())):
-            # Where the optimum without the rules keeps them, that is the answer.
-            answer = self.plan(free, settings)
-            flows = None if answer.flows is None else np.asarray(answer.flows)
-            if flows is None or problem.cost(flows) == free.cost(flows):
-                return answer
-        if not obstacle(problem):
-            with suppress(UnsupportedSite):
-                answers.append(
-                    replace(
-                        Dynamic().plan(problem, replace(settings, options=Dynamic.options)), solver="dynamic"
-                    )
-                )
-                if not answers[0].message or not settings.seconds_left():
-                    return answers[0]
-        if not fits_as_lp(problem, settings):
-            return _best(problem, [*answers, Answer(solver="highs")], why_it_does_not_fit(settings))[0]
-        answers.append(_rounded_relaxation(problem, settings))
-        if answers[-1].bound == math.inf:
-            return answers[-1]
-        binaries = _binaries(problem)
-        best, cost = _best(problem, answers, "The time limit was reached.")
-        if settings.proves(cost, best.bound) or not settings.seconds_left():
-            return replace(best, message="") if settings.proves(cost, best.bound) else best
-        is_enough = binaries > _FEW_BINARIES and replace(settings, gap=settings.options["enough"]).proves(
-            cost, best.bound
-        )
-        if is_enough or binaries + problem.steps * len(problem.stores) > settings.options["binaries"]:
-            return replace(best, message="The rounded relaxation is near its bound. For a proof, give a gap.")
-        nodes = {} if settings.options["nodes"] is None else {"mip_max_nodes": settings.options["nodes"]}
-        gap = max(settings.gap, settings.options["enough"] * (binaries > 10 * _FEW_BINARIES))
-        answers.append(
-            replace(Highs().plan(problem, replace(settings, gap=gap, options=nodes)), solver="highs")
-        )
-        if answers[-1].bound == math.inf and best.flows is None:
-            return answers[-1]
-        return _best(problem, answers[::-1], answers[-1].message)[0]
+class _Best(NamedTuple):
+    answer: Answer
+    cost: float  # EUR; infinite without valid flows
 
 
-def _best(problem: PeriodProblem, answers: list[Answer], message: str) -> tuple[Answer, float]:
-    """The cheapest valid flows with the highest bound that they do not refute, and their cost."""
+def _best(problem: PeriodProblem, answers: list[Answer], message: str) -> _Best:
+    """The first of the cheapest valid flows, with the highest bound that they do not refute."""
     costs = [
         math.inf if answer.flows is None else problem.cost(np.asarray(answer.flows)) for answer in answers
     ]
     cost = min(costs)
-    best = answers[int(np.argmin(costs))]
-    bounds = (a.bound for a in answers if a.bound is not None and a.bound <= cost + 1e-6 * (1 + abs(cost)))
-    return Answer(
-        best.flows if cost < math.inf else None, max(bounds, default=None), message, best.solver
-    ), cost
+    cheapest = answers[int(np.argmin(costs))]
+    highest = cost + _BOUND_TOLERANCE * (1 + abs(cost))
+    bounds = [answer.bound for answer in answers if answer.bound is not None and answer.bound <= highest]
+    flows = cheapest.flows if cost < math.inf else None
+    return _Best(Answer(flows, max(bounds, default=None), message, cheapest.solver), cost)
+
+
+def _by_dynamic(problem: PeriodProblem, settings: Settings) -> Answer | None:
+    """The answer of `dynamic`; None if it refuses."""
+    if not obstacle(problem):
+        with suppress(UnsupportedSite):
+            answer = Dynamic().plan(problem, replace(settings, options=Dynamic.options))
+            return replace(answer, solver="dynamic")
+    return None
+
+
+def _ignoring_rules(problem: PeriodProblem, settings: Settings) -> Answer | None:
+    """The answer without the rules, if `dynamic` takes that problem and the answer keeps the rules."""
+    free = replace(problem, rules=())
+    if obstacle(free):
+        return None
+    answer = _in_turn(free, settings)
+    if answer.flows is None:
+        return answer
+    flows = np.asarray(answer.flows)
+    return answer if problem.cost(flows) == free.cost(flows) else None
+
+
+def _is_worth_a_search(problem: PeriodProblem, best: _Best, binaries: int, settings: Settings) -> bool:
+    is_near = replace(settings, gap=settings.options["enough"]).proves(best.cost, best.answer.bound)
+    if is_near and binaries > _FEW_BINARIES:
+        return False
+    directions = problem.steps * len(problem.stores)
+    return bool(binaries + directions <= settings.options["binaries"])
+
+
+def _by_search(problem: PeriodProblem, binaries: int, settings: Settings) -> Answer:
+    options = {} if settings.options["nodes"] is None else {"mip_max_nodes": settings.options["nodes"]}
+    gap = max(settings.gap, settings.options["enough"]) if binaries > _MANY_BINARIES else settings.gap
+    return replace(Highs().plan(problem, replace(settings, gap=gap, options=options)), solver="highs")
+
+
+def _in_turn(problem: PeriodProblem, settings: Settings) -> Answer:
+    """Ask `dynamic`, the rounded relaxation and `highs`, until the best answer so far will do."""
+    answers = []
+    if dynamic := _by_dynamic(problem, settings):
+        if not dynamic.message or not settings.seconds_left():
+            return dynamic
+        answers.append(dynamic)
+    if not fits_as_lp(problem, settings):
+        return _best(problem, [*answers, Answer(solver="highs")], why_it_does_not_fit(settings)).answer
+
+    relaxed = _rounded_relaxation(problem, settings)
+    if relaxed.bound == math.inf:
+        return relaxed
+    answers.append(relaxed)
+    best = _best(problem, answers, "The time limit was reached.")
+    if settings.proves(best.cost, best.answer.bound):
+        return replace(best.answer, message="")
+    if not settings.seconds_left():
+        return best.answer
+    binaries = _binaries(problem)
+    if not _is_worth_a_search(problem, best, binaries, settings):
+        return replace(
+            best.answer, message="The rounded relaxation is near its bound. For a proof, give a gap."
+        )
+
+    searched = _by_search(problem, binaries, settings)
+    if searched.bound == math.inf and best.answer.flows is None:
+        return searched
+    return _best(problem, [searched, *reversed(answers)], searched.message).answer
+
+
+class Auto:
+    """`dynamic` where it can; else the LP relaxation, rounded; and if that is not good enough, `highs`."""
+
+    exact = True
+    options: ClassVar[Mapping[str, Any]] = {
+        "enough": 0.005,  # the gap at which a large problem is left alone
+        "binaries": math.inf,  # the most for which it searches
+        "nodes": None,  # the most that a search may visit
+        "calm": True,  # whether the relaxation looks for the calmest of equally cheap plans
+    }
+
+    def plan(self, problem: PeriodProblem, settings: Settings) -> Answer:
+        if problem.rules and (answer := _ignoring_rules(problem, settings)):
+            return answer
+        return _in_turn(problem, settings)

@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from edp_model import Answer, PeriodProblem, Settings
-from edp_model.solving.formulations.period_solution import solved_flows, wasted_steps
 from edp_model.solving.planning.calm import calmed
 from edp_model.solving.planning.relaxation import Relaxation
 from edp_model.solving.planning.size import fits_as_lp, fits_as_model, why_it_does_not_fit
 from edp_model.solving.planning.wasting import wasting_steps
+
+# `scale_objective` sums the ranges of all flows, which grow with the steps. Its factor stops here.
+MOST_SCALE = 1e4
 
 # Solves a model and leaves its solution, if any, in its variables. Returns a bound in EUR, and why it
 # stopped.
@@ -20,6 +22,7 @@ Run = Callable[[Any, Settings], tuple[float | None, str]]
 def solved(problem: PeriodProblem, settings: Settings, formulation: str, run: Run) -> Answer:
     """The model's optimum. A step in which it wastes energy, at no gain, gets a binary after all."""
     from edp_model.solving.formulations.period import OutOfTime, build_period
+    from edp_model.solving.formulations.period_solution import solved_flows, wasted_steps
 
     if not fits_as_model(problem, settings):
         return Answer(message=why_it_does_not_fit(settings))

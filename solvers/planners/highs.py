@@ -8,7 +8,7 @@ from edp_model import Answer, PeriodProblem, Settings
 from ..highs import set_options
 from ..interfaces import family_of
 from ..tuning import native_options, scale_objective, with_own_time_limit
-from .general import solved, with_relaxation
+from .general import MOST_SCALE, solved, with_relaxation
 
 _FAMILY = family_of("highs")
 
@@ -18,7 +18,7 @@ def _run(model: Any, settings: Settings) -> tuple[float | None, str]:
     from edp_model.solving.formulations.to_highs import LoadedModel
 
     with PYOMO_LOCK:
-        scale = scale_objective(model, _FAMILY, most=1e4)
+        scale = scale_objective(model, _FAMILY, most=MOST_SCALE)
     loaded = LoadedModel(model)
     if not loaded.accepted:
         return None, "HiGHS refused the model: its numbers are too large."
