@@ -9,6 +9,7 @@ import numpy as np
 from edp_model import Answer, Problem, Settings, SiteError, SolverUnavailable, UnsupportedSite
 from edp_model.errors import suggest
 from edp_model.io.text import cause, quote
+from edp_model.notices import Notice
 
 from .ctrl_c import heeding_ctrl_c, raise_if_interrupted
 from .general import finish
@@ -120,9 +121,8 @@ class AnyPyomo:
                     raise SiteError(
                         f"{self._interface} failed ({cause(error)}). Check its options."
                     ) from error
-                raise UnsupportedSite(
-                    f"{self._interface} cannot take this site ({cause(error)}). {remedy}"
-                ) from error
+                text = f"{self._interface} cannot take this site ({cause(error)}). {remedy}"
+                raise UnsupportedSite(Notice(text, "solver_failed")) from error
         condition = str(results.solver.termination_condition)
         why = f"{self._interface} stopped: {condition}."
         if self._interface not in self.family.trusted.split():

@@ -1,6 +1,7 @@
 """Choosing a solver by the shape of the problem."""
 
 import math
+from collections.abc import Mapping
 from copy import copy
 from typing import Any, ClassVar
 
@@ -53,7 +54,7 @@ class Auto:
 
     exact = True
     takes = ("non-convex", "curved", "constraints")
-    options: ClassVar[dict[str, Any]] = {}
+    options: ClassVar[Mapping[str, Any]] = {}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         if problem.rules:

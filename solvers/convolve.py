@@ -1,7 +1,7 @@
 """The exact optimum of non-convex sites: the kernels of `edp_model.kernels.convolution`, within budgets."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from contextvars import copy_context
@@ -177,7 +177,7 @@ class Convolve:
 
     exact = True
     takes = ("non-convex",)
-    options: ClassVar[dict[str, Any]] = {"memory": MEMORY, "work": None}
+    options: ClassVar[Mapping[str, Any]] = {"memory": MEMORY, "work": None}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         most_work = math.inf if settings.options["work"] is None else settings.positive("work")

@@ -6,6 +6,7 @@ the whole tree. Each asset has its own step size, found by backtracking.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -33,7 +34,7 @@ class Gradient:
     """The proximal gradient method that the thesis proposes."""
 
     takes = ("curved",)
-    options: ClassVar[dict[str, Any]] = {"iterations": 10_000}
+    options: ClassVar[Mapping[str, Any]] = {"iterations": 10_000}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         iterations = settings.positive("iterations")

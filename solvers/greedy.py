@@ -1,5 +1,6 @@
 """Algorithm 2 of the thesis. docs/thesis.md says what was decided where the text is silent."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +18,7 @@ class Greedy:
     """Algorithm 2 of the thesis, a heuristic: the most profitable move per kW, until none is left."""
 
     takes = ("non-convex",)
-    options: ClassVar[dict[str, Any]] = {}
+    options: ClassVar[Mapping[str, Any]] = {}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         flows = problem.totals(problem.baseline)
@@ -26,7 +27,7 @@ class Greedy:
         for n in np.flatnonzero(~problem.is_asset)[::-1].tolist():
             if not repair(*tree, flows, n):
                 reason = "it starts outside its limits and moving one asset at a time does not get it inside"
-                raise refusal("greedy", problem, problem.names[n], reason)
+                raise refusal("greedy", problem, problem.names[n], reason, code="no_valid_start")
         rounds = 1 + _PIECES_BETWEEN_CLOCKS // len(problem.curves.rows)
         while not improve(*tree, flows, rounds):
             if not settings.seconds_left():

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 class Family:
     """One solver, behind any of its interfaces.
 
-    `trusted` lists the interfaces whose bounds tests/solving/test_interfaces.py checks. `in_euros` matches the
-    options whose value is a cost. `cutoffs` are options that prune better solutions unless they are 0.
+    `trusted` lists the interfaces whose bounds tests/solving/test_interfaces.py checks. `in_euros` matches
+    the options whose value is a cost. `cutoffs` are options that prune better solutions unless they are 0.
     The solver may overlook the share `resolution` of the cost, and any term below the share `least_term` of
     the largest coefficient. Both are measured against brute force, with a margin.
     Scaling raises no coefficient of the objective above `largest_coefficient`. `row_tolerance` names the

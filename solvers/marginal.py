@@ -1,5 +1,6 @@
 """Equal marginal cost."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from edp_model import Answer, Problem, Settings
@@ -14,7 +15,7 @@ class Marginal:
 
     exact = True
     takes = ("curved",)
-    options: ClassVar[dict[str, Any]] = {}
+    options: ClassVar[Mapping[str, Any]] = {}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         if problem.functions:

@@ -1,5 +1,6 @@
 """Algorithm 1 of the thesis."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from edp_model import Answer, Problem, Settings
@@ -11,7 +12,7 @@ class Merge:
 
     exact = True
     takes = ()
-    options: ClassVar[dict[str, Any]] = {}
+    options: ClassVar[Mapping[str, Any]] = {}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         flows = merge(problem.parent, problem.is_asset, problem.baseline, *problem.curves)

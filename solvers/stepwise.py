@@ -6,7 +6,7 @@ Algorithm 1, and so does this solver.
 
 import heapq
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -95,7 +95,7 @@ class Stepwise:
     """Chapter 3 of the thesis: the lowest slope first, with a least step in kW."""
 
     takes = ("curved",)
-    options: ClassVar[dict[str, Any]] = {"step": 1.0}
+    options: ClassVar[Mapping[str, Any]] = {"step": 1.0}
 
     def solve(self, problem: Problem, settings: Settings) -> Answer:
         step = settings.positive("step")

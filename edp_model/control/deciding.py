@@ -24,8 +24,8 @@ from ..notices import Violation
 from ..solving.arguments import settings_for
 from ..solving.evaluation import violations
 from ..solving.interface import SolverLike
+from ..solving.moment import in_words, solve_ledger
 from ..solving.registry import find
-from ..solving.solve import in_words, solve_ledger
 from .compiled.stepping import decide_convex
 from .lookahead.in_force import RollingPlan
 from .precautions import Precautions, is_fixed, nearest_allowed

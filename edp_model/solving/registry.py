@@ -6,12 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import Any, TypedDict
 
 from ..errors import SiteError, SolverUnavailable, UnsupportedSite, suggest
 from ..io.text import printable, quote
 from ..kernels.curves.bends import has_bends
 from ..kernels.curves.problem import Problem
+from ..notices import Notice
 from .interface import Answer, Settings, SolverLike
 
 # For solvers and for planners: their entry-point group, and the method that an object of theirs has.
@@ -54,12 +55,12 @@ class Engine:
     def run(self, problem: Problem, settings: Settings) -> Answer:
         """The solver's unchecked answer, or its refusal."""
         if problem.rules and "constraints" not in self.takes:
-            raise refusal(self.name, problem, *obstacles(problem)["constraints"])
+            raise refusal(self.name, problem, *obstacles(problem)["constraints"], code="constraints")
         is_curved = "curved" not in self.takes and has_bends(problem)
         if is_curved or not ("non-convex" in self.takes or problem.is_convex):
             shape = "curved" if is_curved else "non-convex"
             node, reason = obstacles(problem)[shape]
-            raise refusal(self.name, problem, node, f"it is {shape}: {reason}")
+            raise refusal(self.name, problem, node, f"it is {shape}: {reason}", code=shape.replace("-", "_"))
         if self.options:
             options = {**self.options, **settings.options}
             settings = Settings(settings.gap, settings.deadline, options, settings._excused)
@@ -74,11 +75,12 @@ class Engine:
                 raise SiteError(f"The solver {self.name} has no option {quote(key)}. {remedy}")
 
 
-def refusal(solver: str, problem: Problem, node: str, reason: str) -> UnsupportedSite:
+def refusal(solver: str, problem: Problem, node: str, reason: str, *, code: str) -> UnsupportedSite:
     """The error with which `solver` turns down a problem because of one node."""
     shapes = obstacles(problem).keys()
     able = [e.name for e in installed() if e.exact and e.name not in (solver, "pyomo") and shapes <= e.takes]
-    return UnsupportedSite(f"{solver} cannot take {quote(node)}, as {reason}. Use one of: {', '.join(able)}.")
+    text = f"{solver} cannot take {quote(node)}, as {reason}. Use one of: {', '.join(able)}."
+    return UnsupportedSite(Notice(text, code, node))
 
 
 def _engine(solver: Any, name: str | None = None, kind: str = "solver") -> Engine:
@@ -122,13 +124,14 @@ def _entries(kind: str = "solver") -> dict[str, EntryPoint]:
 
 @cache
 def _named(name: str, kind: str = "solver") -> Engine:
-    (family, colon, variant) = name.partition(":")
+    family, colon, variant = name.partition(":")
     known = _entries(kind)
     if family not in known:
         remedy = suggest(family, known) if known else f"No {kind} is registered: install edp-model."
         if family in _entries(other := "planner" if kind == "solver" else "solver"):
             work = "plans a period" if other == "planner" else "solves one moment"
-            raise UnsupportedSite(f"{family} only {work}. Use one of: {', '.join(known)}.")
+            text = f"{family} only {work}. Use one of: {', '.join(known)}."
+            raise UnsupportedSite(Notice(text, "wrong_solver"))
         raise SolverUnavailable(f"There is no {kind} {quote(name)}. {remedy}")
     try:
         solver = known[family].load()
@@ -172,7 +175,18 @@ def installed(kind: str = "solver") -> list[Engine]:
     return engines
 
 
-def solvers() -> list[dict[str, Any]]:
+class SolverRecord(TypedDict):
+    """What a registered solver or planner says about itself."""
+
+    name: str
+    available: bool
+    exact: bool
+    takes: list[str]
+    options: dict[str, object]
+    description: str
+
+
+def solvers() -> list[SolverRecord]:
     """A record for each registered solver: name, available, exact, takes, options and description.
 
     Returns
@@ -184,9 +198,9 @@ def solvers() -> list[dict[str, Any]]:
     return described("solver")
 
 
-def described(kind: str) -> list[dict[str, Any]]:
+def described(kind: str) -> list[SolverRecord]:
     """The records of `solvers`, for each "solver" or for each "planner"."""
-    records = []
+    records: list[SolverRecord] = []
     for name in _entries(kind):
         try:
             engine = _named(name, kind)

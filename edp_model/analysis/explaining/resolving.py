@@ -11,9 +11,9 @@ from ...kernels.curves.layout import Ledger, Table
 from ...kernels.curves.pricing import price
 from ...model.site.site import compiled
 from ...solving.interface import Settings
+from ...solving.moment import answer_for
 from ...solving.registry import Engine
 from ...solving.results import Solution
-from ...solving.solve import answer_for
 
 # Slopes are measured over the first of these kW, and over the next ones if a corner lies within that.
 NUDGES = (1e-3, 2e-5)

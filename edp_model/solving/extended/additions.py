@@ -13,7 +13,7 @@ from pyomo.repn import generate_standard_repn
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import shorten
 from ...kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE
-from ...notices import Violation
+from ...notices import Notice, Violation
 from ..formulations.origin import Origin
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.SOSConstraint, pyo.Objective, pyo.Suffix)
@@ -52,7 +52,8 @@ def _objective_faults(model: Any, origin: Origin) -> Iterator[str]:
 def _site_faults(model: Any, origin: Origin) -> Iterator[str]:
     kinds = (pyo.Constraint, pyo.SOSConstraint, pyo.Expression, pyo.Var)
     present = set(map(id, model.component_data_objects(kinds, active=True)))
-    for part in (*(part for part, _ in origin.expressions), *origin.sets, *(v[0] for v in origin.variables)):
+    variables = (built.variable for built in origin.variables)
+    for part in (*(part for part, _ in origin.expressions), *origin.sets, *variables):
         if id(part) not in present:
             if part.parent_component() is None or part.model() is None:  # It has lost its name too.
                 yield f"One of the site's own constraints or variables is deleted. {_CHANGE_THE_SITE}"
@@ -71,15 +72,15 @@ def _site_faults(model: Any, origin: Origin) -> Iterator[str]:
             )
 
 
-def check_additions(model: Any, origin: Origin) -> None:
-    """Refuse a model that is more than the site's own with additions."""
-    if faults := [*_objective_faults(model, origin), *_site_faults(model, origin)]:
-        raise SiteError.listing("The model", faults)
+def _check_kinds(model: Any) -> None:
     for kind in model.collect_ctypes(active=True):
         if issubclass(kind, ActiveComponent) and kind not in _UNDERSTOOD:
-            raise UnsupportedSite(
-                f"The model has a {kind.__name__}. State it with variables and constraints."
-            )
+            text = f"The model has a {kind.__name__}. State it with variables and constraints."
+            raise UnsupportedSite(Notice(text, "model_additions"))
+
+
+def _check_ownership(model: Any, origin: Origin) -> None:
+    """Refuse additions that use the variables of another model."""
     known = set(map(id, model.component_data_objects(pyo.Var)))
     rows = [(part.name, part.body) for part in added_constraints(model, origin)]
     for name, body in (*rows, ("cost", model.cost.expr)):
@@ -88,7 +89,10 @@ def check_additions(model: Any, origin: Origin) -> None:
                 raise SiteError(
                     f"{shorten(name)} uses {shorten(variable.name)}, which is not a variable of this model."
                 )
-    own = {id(variable) for variable, *_ in origin.variables}
+
+
+def _check_variables(model: Any, origin: Origin) -> None:
+    own = {id(built.variable) for built in origin.variables}
     for variable in model.component_data_objects(pyo.Var):
         if variable.fixed and variable.value is None:
             raise SiteError(f"{shorten(variable.name)} is fixed without a value. Give it one.")
@@ -97,9 +101,17 @@ def check_additions(model: Any, origin: Origin) -> None:
             if (lo is not None and variable.value < lo) or (hi is not None and variable.value > hi):
                 raise SiteError(f"{shorten(variable.name)} is fixed outside its bounds. Change either.")
         if not (variable.fixed or variable.is_continuous() or variable.is_integer()):
-            raise UnsupportedSite(
-                f"{shorten(variable.name)} is neither continuous nor integer. Use binaries."
-            )
+            text = f"{shorten(variable.name)} is neither continuous nor integer. Use binaries."
+            raise UnsupportedSite(Notice(text, "model_additions"))
+
+
+def check_additions(model: Any, origin: Origin) -> None:
+    """Refuse a model that is more than the site's own with additions."""
+    if faults := [*_objective_faults(model, origin), *_site_faults(model, origin)]:
+        raise SiteError.listing("The model", faults)
+    _check_kinds(model)
+    _check_ownership(model, origin)
+    _check_variables(model, origin)
 
 
 def added_constraints(model: Any, origin: Origin) -> list[Any]:
@@ -111,8 +123,9 @@ def added_constraints(model: Any, origin: Origin) -> list[Any]:
 def added_rows(model: Any, origin: Origin) -> list[Row]:
     """All that the user asks of the values, but for special ordered sets and their own variables' bounds."""
     rows = [Row(part.name, part.lb, part.body, part.ub) for part in added_constraints(model, origin)]
-    for variable, lo, hi, _ in origin.variables:
-        if (variable.lb, variable.ub) != (lo, hi):
+    for built in origin.variables:
+        variable = built.variable
+        if (variable.lb, variable.ub) != (built.lo, built.hi):
             rows.append(Row(variable.name, variable.lb, variable, variable.ub))
         if variable.fixed:
             rows.append(Row(variable.name, variable.value, variable, variable.value))

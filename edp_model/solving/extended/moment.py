@@ -9,10 +9,12 @@ from ...errors import SiteError
 from ...kernels.compiling.clocks import clock
 from ...kernels.curves.pricing import price
 from ...model.site.site import Site, compiled
+from ..arguments import settings_for
 from ..evaluation import describe
 from ..interface import Settings, SolverLike
+from ..moment import in_words, solve_site
+from ..registry import find
 from ..results import EXTRA, Solution
-from ..solve import in_words, solve
 from .search import Billed, Search, subject_of
 
 
@@ -31,7 +33,7 @@ def solve_model(model: Any, solver: SolverLike, settings: Settings, started: flo
     search = Search(model, solver, bill)
     status, found, bound, message, faulty = search.run(settings)
     if status == "infeasible" and found is None:
-        alone = solve(site, time_limit=min(settings.seconds_left(), 1e9))
+        alone = solve_site(site, find("auto"), settings_for(settings.seconds_left()), started)
         if alone.status == "infeasible":
             return replace(
                 alone,

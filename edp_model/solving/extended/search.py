@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from ...errors import SiteError, SolverUnavailable, UnsupportedSite
 from ...io.text import quote, shorten
-from ...notices import Violation
+from ...notices import Notice, Violation
 from ..formulations.components import quiet_pyomo
 from ..formulations.origin import origin_of
 from ..interface import Settings, SolverLike
@@ -20,7 +20,14 @@ from .additions import check_additions
 from .suffixes import fill_suffixes, wanted_suffixes
 from .working_copy import WorkingCopy
 
+# Each round adds tangents or binaries. This guards against a search without end.
 _MOST_ROUNDS = 60
+# A best effort's second solve may break the rows by this share more than its first, for rounding.
+_EXCESS_TOLERANCE = 1e-9
+# A bound that is more EUR above the billed cost shows that the model's variables strayed from the site.
+_BOUND_TOLERANCE = 1e-5
+# A message names this many broken rows.
+_MOST_NAMED = 5
 _FOR_THE_REST = "pyomo:scip_direct"
 _UNBOUNDED = "The model is unbounded: its cost can fall without end. Give your variables bounds."
 
@@ -51,8 +58,8 @@ class Candidate(NamedTuple):
 
     @property
     def breaks(self) -> str:
-        words = [f"{v.limit} of {shorten(v.node)} by {v.by:.6g}" for v in self.broken[:5]]
-        more = f" and {len(self.broken) - 5} more" * (len(self.broken) > 5)
+        words = [f"{v.limit} of {shorten(v.node)} by {v.by:.6g}" for v in self.broken[:_MOST_NAMED]]
+        more = f" and {len(self.broken) - _MOST_NAMED} more" * (len(self.broken) > _MOST_NAMED)
         return ", ".join(filter(None, [self.billed.breaks, *words])) + more
 
 
@@ -79,7 +86,8 @@ def subject_of(model: Any) -> Any:
 def _engine(solver: SolverLike, copy: WorkingCopy) -> Engine:
     if not isinstance(solver, str) or solver.partition(":")[0] not in ("auto", "highs", "pyomo"):
         name = quote(solver) if isinstance(solver, str) else "A solver of your own"
-        raise UnsupportedSite(f"{name} cannot take a Pyomo model. Use one of: auto, highs, pyomo:NAME.")
+        text = f"{name} cannot take a Pyomo model. Use one of: auto, highs, pyomo:NAME."
+        raise UnsupportedSite(Notice(text, "wrong_solver"))
     if solver.startswith("pyomo"):
         return find_planner(solver)
     if copy.is_linear and not copy.has_sets:
@@ -88,9 +96,8 @@ def _engine(solver: SolverLike, copy: WorkingCopy) -> Engine:
         with suppress(SolverUnavailable):
             return find_planner(_FOR_THE_REST)
     what = "special ordered sets" if copy.is_linear else "additions that are not linear"
-    raise UnsupportedSite(
-        f"highs cannot take a model with {what}. Use {_FOR_THE_REST}, after `pip install pyscipopt`."
-    )
+    text = f"highs cannot take a model with {what}. Use {_FOR_THE_REST}, after `pip install pyscipopt`."
+    raise UnsupportedSite(Notice(text, "model_additions"))
 
 
 class Search:
@@ -169,7 +176,7 @@ class Search:
             return Result("infeasible", None, None, message)
         if nearest is None or not self._copy.has_values():
             return Result("unknown", None, None, "The model is infeasible or unbounded.")
-        self._copy.block.cuts.add(excess <= pyo.value(excess) * (1 + 1e-9))
+        self._copy.block.cuts.add(excess <= pyo.value(excess) * (1 + _EXCESS_TOLERANCE))
         found, bound, _ = self._rounds(self._cost, settings, lambda one, b: settings.proves(one.cost, b))
         if nearest.is_valid and bound is not None and math.isinf(bound):
             raise SiteError(_UNBOUNDED)
@@ -194,7 +201,7 @@ class Search:
             return Result("unknown", None, bound, why or "Nothing was found.")
         if not found.is_valid:
             return Result("unknown", found, None, f"The answer breaks {found.breaks}. {why}".strip(), not why)
-        if bound is not None and bound - found.cost > max(settings.slack(found.cost), 1e-5):
+        if bound is not None and bound - found.cost > max(settings.slack(found.cost), _BOUND_TOLERANCE):
             message = (
                 f"The model costs at least {bound:.9g}, but its flows cost {found.cost:.9g}: its variables "
                 "do not say what the site does. State additions in flows, contents and your own variables."

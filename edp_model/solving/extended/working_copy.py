@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,7 +15,18 @@ from ...notices import Violation
 from ..formulations.origin import origin_of
 from .additions import added_constraints, added_rows, broken_additions
 
+# Each bend starts with this many tangents, spread evenly. More come where a solution lies under it.
 _FIRST_TANGENTS = 9
+# A solution lies under a bend if it is short of it by more EUR/h.
+_UNDER = 1e-10
+
+
+class _Bend(NamedTuple):
+    """The polynomial `cost` of some `variables`, and the variable that stands for it above its tangents."""
+
+    height: Any
+    cost: Any
+    variables: list[Any]
 
 
 def _allowed(variable: Any, value: float) -> float:
@@ -58,7 +69,7 @@ class WorkingCopy:
         self._stand_ins: dict[str, list[Any]] = defaultdict(list)
         for row in self._rows:
             self._stand_ins[row.name] += self._require(row.lo, row.body + self._zero, row.hi)
-        self._bends: list[tuple[Any, Any, list[Any]]] = []
+        self._bends: list[_Bend] = []
         for node_cost in model.node_cost.values():
             self._straighten(node_cost)
 
@@ -85,31 +96,31 @@ class WorkingCopy:
         if node_cost.polynomial_degree() in (0, 1):
             return
         terms = generate_standard_repn(node_cost.expr, quadratic=False)
-        bend = (self.block.bend.add(), terms.nonlinear_expr, list(terms.nonlinear_vars))
+        bend = _Bend(self.block.bend.add(), terms.nonlinear_expr, list(terms.nonlinear_vars))
         pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
-        node_cost.set_value(terms.constant + pyo.quicksum(c * v for c, v in pairs) + bend[0])
+        node_cost.set_value(terms.constant + pyo.quicksum(c * v for c, v in pairs) + bend.height)
         self._bends.append(bend)
         for share in np.linspace(0, 1, _FIRST_TANGENTS).tolist():
-            for variable in bend[2]:
+            for variable in bend.variables:
                 variable.set_value(_allowed(variable, variable.lb + share * (variable.ub - variable.lb)))
-            self._add_tangent(*bend)
+            self._add_tangent(bend)
 
-    def _add_tangent(self, height: Any, bend: Any, variables: list[Any]) -> None:
-        slopes = differentiate(bend, wrt_list=variables)
-        rise = pyo.quicksum(slope * (v - v.value) for slope, v in zip(slopes, variables, strict=True))
-        self.block.cuts.add(height >= pyo.value(bend) + rise)
+    def _add_tangent(self, bend: _Bend) -> None:
+        slopes = differentiate(bend.cost, wrt_list=bend.variables)
+        rise = pyo.quicksum(slope * (v - v.value) for slope, v in zip(slopes, bend.variables, strict=True))
+        self.block.cuts.add(bend.height >= pyo.value(bend.cost) + rise)
 
     def add_tangents(self) -> bool:
         """Add a tangent wherever the solution lies under a bend, and say whether it does anywhere."""
-        under = [bend for bend in self._bends if bend[0].value < pyo.value(bend[1]) - 1e-10]
+        under = [bend for bend in self._bends if bend.height.value < pyo.value(bend.cost) - _UNDER]
         for bend in under:
-            self._add_tangent(*bend)
+            self._add_tangent(bend)
         return bool(under)
 
     def lift_onto_bends(self) -> None:
         """Give each bend its true cost at the present values."""
-        for height, bend, _ in self._bends:
-            height.set_value(pyo.value(bend))
+        for bend in self._bends:
+            bend.height.set_value(pyo.value(bend.cost))
 
     @property
     def is_linear(self) -> bool:

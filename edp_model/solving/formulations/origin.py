@@ -1,7 +1,7 @@
 """What a model from `to_pyomo` was built from, so that a user's additions can be told from the site's own."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
@@ -16,6 +16,15 @@ class Source:
         return self
 
 
+class BuiltVariable(NamedTuple):
+    """A variable, with the bounds and the domain that it was built with."""
+
+    variable: Any
+    lo: float | None
+    hi: float | None
+    is_whole: bool
+
+
 @dataclass(frozen=True)
 class Origin:
     """A model as it was built. It holds the model's own components, so a clone has an origin of its own."""
@@ -24,7 +33,7 @@ class Origin:
     cost: Any
     expressions: list[tuple[Any, Any]]  # each constraint and named expression, with its `expr`
     sets: list[Any]
-    variables: list[tuple[Any, float | None, float | None, bool]]  # with its bounds, and whether it is whole
+    variables: list[BuiltVariable]
 
 
 def with_origin(model: Any, subject: Any) -> Any:
@@ -34,7 +43,7 @@ def with_origin(model: Any, subject: Any) -> Any:
         model.cost.expr,
         [(part, part.expr) for part in model.component_data_objects((pyo.Constraint, pyo.Expression))],
         list(model.component_data_objects(pyo.SOSConstraint)),
-        [(v, v.lb, v.ub, v.is_integer()) for v in model.component_data_objects(pyo.Var)],
+        [BuiltVariable(v, v.lb, v.ub, v.is_integer()) for v in model.component_data_objects(pyo.Var)],
     )
     return model
 
