@@ -34,6 +34,11 @@ _CELLS_PER_SPAN = 30  # The cells of a table that take as long as one span.
 _MOST_CELLS = 5e10  # about a minute
 # The tables come to a sure end, so they go first if they need at most this many times the next search's work.
 _TABLES_FIRST = 4
+# The search uses this share of the gap, so that the gap still holds once the answer is priced again.
+_SHARE_OF_GAP = 0.9
+# A narrow search keeps a span in each function for this much work at each node, and at least this many.
+_WORK_PER_WIDTH = 40
+_LEAST_WIDTH = 8
 
 
 def _watched(call: Callable[[], T], budget: Ints, settings: Settings) -> T:
@@ -54,7 +59,7 @@ class Search:
     def __init__(self, problem: Problem, settings: Settings, memory: float = MEMORY) -> None:
         self.problem = problem
         self.settings = settings
-        (start, pieces) = problem.curves
+        start, pieces = problem.curves
         tree = (problem.parent, problem.is_asset)
         self.relaxed, reduced, self.constant, near = reduce(*tree, problem.baseline, start, pieces)
         self.search = partial(search, *tree, start, pieces, reduced, near)
@@ -82,7 +87,7 @@ class Search:
         # The optimum lies between the bound and the cost, so it is at least this far from 0.
         size = max(self.bound, -self.cost, 0.0)
         gap = self.settings.gap
-        slack = 0.9 * max(gap * size / (1 + gap), COST_TOLERANCE) if use_gap else 0.0
+        slack = _SHARE_OF_GAP * max(gap * size / (1 + gap), COST_TOLERANCE) if use_gap else 0.0
         budget = np.array((0, work, 0))
         cutoff = self.cost - self.constant - slack
         capacity = max(min(self.most_spans, work // 4), 16)
@@ -149,7 +154,7 @@ class Search:
             if self.work >= most_work or not self.settings.seconds_left():
                 return f"The {'limit on work' if self.work >= most_work else 'time limit'} was reached."
             prepare(search, seconds=(2 + _MORE_WORK) * work * _INTERPRETED_SECONDS)
-            width = max(work // (40 * len(self.problem.names)), 8)
+            width = max(work // (_WORK_PER_WIDTH * len(self.problem.names)), _LEAST_WIDTH)
             self.run(int(min(2 * work, most_work)), use_gap=True, width=width)
             if not fits and (self.full or width > self.most_spans):
                 why = "The memory budget was reached. Raise the option memory or the gap, or use highs."

@@ -19,6 +19,19 @@ from edp_model.kernels.marginal.marginal import equalise
 
 from .merge import Merge
 
+# A stiffness is the inverse of a step size. It starts low, so that backtracking finds it from below.
+_FIRST_STIFFNESS = 1e-6
+_LEAST_STIFFNESS = 1e-12
+# After each step it falls to this share, so that steps can grow again where a bend is flatter.
+_RELAXATION = 0.7
+# One that proves too low is raised by a factor in this range, at most this many times in a step.
+_LEAST_RAISE = 2
+_MOST_RAISE = 100
+_MOST_BACKTRACKS = 60
+# A move of fewer kW says nothing of the curvature, which is measured to within this share.
+_LEAST_MOVE = 1e-9
+_CURVATURE_TOLERANCE = 1e-6
+
 
 def _proximal_step(problem: Problem, tangent: Problem, flows: Floats, stiffness: Floats) -> Floats:
     """The optimum of the bends' tangents at `flows`, plus stiffness / 2 times each squared move."""
@@ -28,6 +41,24 @@ def _proximal_step(problem: Problem, tangent: Problem, flows: Floats, stiffness:
     terms["power"] = 2
     table = Table.of(2 * np.bincount(problem.curved, minlength=len(flows)), terms.ravel())
     return equalise(replace(tangent, optimum=flows, terms=table))[0]
+
+
+def _backtracked_step(
+    problem: Problem, tangent: Problem, flows: Floats, stiffness: Floats
+) -> tuple[Floats, Floats]:
+    """The flows after a step that lowers the cost, and the stiffness that this took."""
+    curved = problem.curved
+    slopes = problem.bends(curved, flows[curved])[1]
+    for _ in range(_MOST_BACKTRACKS):
+        stepped = _proximal_step(problem, tangent, flows, stiffness)
+        moved = np.maximum(np.abs(stepped - flows)[curved], _LEAST_MOVE)
+        curvature = np.abs(problem.bends(curved, stepped[curved])[1] - slopes) / moved
+        # The step lowers the cost if no bend was more curved along it than its stiffness allowed for.
+        if (curvature <= stiffness * (1 + _CURVATURE_TOLERANCE)).all():
+            break
+        raised = np.clip(curvature, _LEAST_RAISE * stiffness, _MOST_RAISE * stiffness)
+        stiffness = np.where(curvature > stiffness, raised, stiffness)
+    return stepped, stiffness
 
 
 class Gradient:
@@ -40,7 +71,7 @@ class Gradient:
         iterations = settings.positive("iterations")
         curved = problem.curved
         flows = problem.baseline
-        stiffness = np.full(len(curved), 1e-6)
+        stiffness = np.full(len(curved), _FIRST_STIFFNESS)
         best = None
         cost = math.inf
         bound = -math.inf
@@ -54,19 +85,8 @@ class Gradient:
                 return Answer(best, bound, f"Converged in {done} steps.")
             if best is not None and (done >= iterations or not settings.seconds_left()):
                 return Answer(best, bound, f"Stopped after {done} steps, at the limit on steps or time.")
-            slopes = problem.bends(curved, flows[curved])[1]
-            for _ in range(60):
-                stepped = _proximal_step(problem, tangent, flows, stiffness)
-                move = (stepped - flows)[curved]
-                met = np.abs(problem.bends(curved, stepped[curved])[1] - slopes) / np.maximum(
-                    np.abs(move), 1e-9
-                )
-                # The step lowers the cost if no bend was more curved along it than its stiffness allowed for.
-                if (met <= stiffness * (1 + 1e-6)).all():
-                    break
-                stiffness = np.where(met > stiffness, np.clip(met, 2 * stiffness, 100 * stiffness), stiffness)
-            flows = stepped
-            stiffness = np.maximum(0.7 * stiffness, 1e-12)
+            flows, stiffness = _backtracked_step(problem, tangent, flows, stiffness)
+            stiffness = np.maximum(_RELAXATION * stiffness, _LEAST_STIFFNESS)
             done = done + 1
             if (priced := problem.cost(flows)) <= cost:
                 best = flows

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from edp_model import Problem
-from edp_model.kernels.curves.layout import Floats, Rows
+from edp_model.kernels.curves.layout import FEW_ULPS, Floats, Rows
 from edp_model.kernels.curves.measure import run_starts
 from edp_model.kernels.merge.merge import merge
 
@@ -22,6 +22,11 @@ from .tables import Node, OverBudget, Span, Spans, Tables, cells_needed, ends
 _DECIMALS = 6  # of a kW, in the finest grid
 _MOST_OUTSIDE = 64  # ways to choose the runs of the nodes above the tables
 _FLAT = 1e-10  # EUR/h
+# Flows within this many kW differ by rounding.
+_NEAR = 1e-10
+# A threshold is raised by this many EUR/h and this share, so that rounding cuts no answer off.
+_MARGIN = 1e-7
+_MARGIN_SHARE = 1e-12
 
 
 class NoGrid(Exception):
@@ -66,7 +71,7 @@ def _find_step(moves: Floats) -> tuple[float, float]:
     for decimals in range(_DECIMALS + 1):
         whole = np.rint(moves * 10**decimals)
         misses = np.abs(moves - whole / 10**decimals)
-        if (misses <= 1e-10 + 2e-15 * np.abs(moves)).all() and (np.abs(whole) < 2**52).all():
+        if (misses <= _NEAR + 2 * FEW_ULPS * np.abs(moves)).all() and (np.abs(whole) < 2**52).all():
             return (int(np.gcd.reduce(whole.astype(np.int64))) or 1) / 10**decimals, float(misses.sum())
     raise NoGrid
 
@@ -82,7 +87,7 @@ class Grid:
     ) -> None:
         self.seconds_left = seconds_left
         self.problem = problem
-        (start, pieces) = problem.curves
+        start, pieces = problem.curves
         self.owner = np.repeat(np.arange(len(reduced)), np.diff(start))
         self.run = np.cumsum(run_starts(start, pieces)[0])
         self.home = self.run[reduced["first"]]
@@ -93,10 +98,10 @@ class Grid:
         value += node["tilt"] * (lo - node["zero"])
         slope = np.where(lo < hi, pieces["slope"] + node["tilt"], 0.0)
         size = np.maximum.reduceat(np.maximum(-lo, hi), start[:-1])[problem.is_asset].sum()
-        self.near = 1e-10 + 1e-15 * float(size)
+        self.near = _NEAR + FEW_ULPS * float(size)
         # What the sums of costs can be off by. It is taken off every bound.
-        self.rounding = 1e-15 * float(reduced["highest"].sum() + np.abs(reduced["cost"]).sum())
-        self.threshold = threshold + 1e-7 + 1e-12 * abs(threshold) + 4 * self.rounding
+        self.rounding = FEW_ULPS * float(reduced["highest"].sum() + np.abs(reduced["cost"]).sum())
+        self.threshold = threshold + _MARGIN + _MARGIN_SHARE * abs(threshold) + 4 * self.rounding
         live_runs = self.run[np.minimum(value, value + slope * (hi - lo)) <= self.threshold]
         live = np.isin(self.run, live_runs) | (self.run == self.home[self.owner])
         # Most sites without a grid show it in the sizes of their on/off assets, before any tree is built.

@@ -17,6 +17,7 @@ from ..kernels.curves.pricing import price
 from ..kernels.curves.problem import Problem
 from .interface import Settings
 
+# Charges that were not steep enough are raised by this factor. After the last raise the effort is unproven.
 _RAISE_BY = 32.0
 _MOST_RAISES = 8
 
@@ -77,9 +78,8 @@ def best_effort(names: tuple[str, ...], ledger: Ledger, run: Run, settings: Sett
     earlier = nothing
     for stage, own in enumerate([*tiers, nothing]):
         is_cost = stage == len(tiers)
-        base, steep = (
-            (relaxed, _steepness(ledger)) if is_cost else (free_of_cost(relaxed), 1.0 + 2 * own.sum())
-        )
+        base = relaxed if is_cost else free_of_cost(relaxed)
+        steep = _steepness(ledger) if is_cost else 1.0 + 2 * own.sum()
         goal = settings if is_cost else replace(settings, gap=0.0)
         least = excess(best)
         margin = FLOW_TOLERANCE + FLOW_SHARE * np.abs(best).max()

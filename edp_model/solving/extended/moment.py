@@ -31,8 +31,9 @@ def solve_model(model: Any, solver: SolverLike, settings: Settings, started: flo
         return Billed(found.cost, in_words(found.violations), found)
 
     search = Search(model, solver, bill)
-    status, found, bound, message, faulty = search.run(settings)
-    if status == "infeasible" and found is None:
+    result = search.run(settings)
+    found = result.found
+    if result.status == "infeasible" and found is None:
         alone = solve_site(site, find("auto"), settings_for(settings.seconds_left()), started)
         if alone.status == "infeasible":
             return replace(
@@ -42,16 +43,16 @@ def solve_model(model: Any, solver: SolverLike, settings: Settings, started: flo
                 seconds=clock() - started,
             )
     return Solution(
-        status=status,
+        status=result.status,
         cost=found.cost if found else None,
         breakdown=found.billed.details.breakdown | {EXTRA: found.extra} if found else {},
-        bound=bound,
+        bound=result.bound,
         baseline_cost=price(ledger, ledger.baseline).cost,
         imports=found.billed.details.imports if found else {},
         violations=found.billed.details.violations + found.broken if found else [],
         solver=search.engine.name,
         seconds=clock() - started,
-        message=message,
+        message=result.message,
         site=site,
-        is_faulty=faulty,
+        is_faulty=result.faulty,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
@@ -11,6 +11,14 @@ from ...kernels.curves.problem import Piece
 Runs = list[list[Piece]]
 Key = str | tuple[Any, ...]  # a node's name; in a period, with the step
 Form = Callable[[Any, Key, Runs, float], tuple[Any, Any]]
+
+
+class Choice(NamedTuple):
+    """A convex run's flow and cost, which are 0 unless its binary is `chosen`."""
+
+    flow: Any
+    cost: Any
+    chosen: Any
 
 
 def _variable(container: Any, index: tuple[Key, int], low: float, high: float) -> Any:
@@ -67,30 +75,29 @@ def incremental(model: Any, name: Key, runs: Runs, near: float) -> tuple[Any, An
     return pyo.quicksum(flow), pyo.quicksum(cost)
 
 
-def choices(model: Any, name: Key, runs: Runs, near: float) -> list[tuple[Any, Any, Any]]:
-    """For each convex run its flow, its cost and the binary that chooses it. Exactly one is chosen."""
+def choices(model: Any, name: Key, runs: Runs, near: float) -> list[Choice]:
+    """A choice for each convex run. Exactly one is chosen."""
     points = [_anchor(run, near) for run in runs]
     fills = _fills(model, name, runs, [flow for flow, _ in points])
     found = []
     for r, (at, value) in enumerate(points):
         chosen = model.chosen[name, r]
         flow = pyo.quicksum([at * chosen, *(fill for _, fill in fills[r])])
-        found.append(
-            (flow, pyo.quicksum([value * chosen, *(piece.slope * fill for piece, fill in fills[r])]), chosen)
-        )
+        cost = pyo.quicksum([value * chosen, *(piece.slope * fill for piece, fill in fills[r])])
+        found.append(Choice(flow, cost, chosen))
         for _, fill in fills[r]:
             if fill.lb:
                 model.full[fill.index()] = fill >= fill.lb * chosen
             if fill.ub:
                 model.empty[fill.index()] = fill <= fill.ub * chosen
-    model.choose_one[name] = pyo.quicksum(chosen for _, _, chosen in found) == 1
+    model.choose_one[name] = pyo.quicksum(choice.chosen for choice in found) == 1
     return found
 
 
 def multiple_choice(model: Any, name: Key, runs: Runs, near: float) -> tuple[Any, Any]:
     """Choose one convex run, with a binary for each."""
-    flows, costs, _ = zip(*choices(model, name, runs, near), strict=True)
-    return pyo.quicksum(flows), pyo.quicksum(costs)
+    found = choices(model, name, runs, near)
+    return pyo.quicksum(choice.flow for choice in found), pyo.quicksum(choice.cost for choice in found)
 
 
 def sos2(model: Any, name: Key, runs: Runs, near: float) -> tuple[Any, Any]:

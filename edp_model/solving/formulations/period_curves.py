@@ -216,13 +216,13 @@ class PeriodCurves:
             cost = runs[0][0].cost(flow.lb) + 0.0
         else:
             parts = _split_by_state(runs, LEAST_ON * (n in problem.switched), least_power)
-            flows, costs, binaries = zip(*choices(self._components, key, parts, 0.0), strict=True)
+            found = choices(self._components, key, parts, 0.0)
             ways = [
-                _Way(run[0].lo, run[-1].hi, own, chosen)
-                for run, own, chosen in zip(parts, flows, binaries, strict=True)
+                _Way(run[0].lo, run[-1].hi, choice.flow, choice.chosen)
+                for run, choice in zip(parts, found, strict=True)
             ]
-            cost = _plain(pyo.quicksum(costs))
-            self._components.curve[key] = flow == _plain(pyo.quicksum(flows))
+            cost = _plain(pyo.quicksum(choice.cost for choice in found))
+            self._components.curve[key] = flow == _plain(pyo.quicksum(way.flow for way in ways))
         if is_split:
             imported = pyo.quicksum(way.flow for way in ways if way.hi > 0)
             self._components.curve_import[key] = model.imported[key] == _plain(imported)

@@ -20,6 +20,9 @@ from ..interface import Settings
 _MOST_CHECKS = 24
 # Prices that differ by less are equal, in EUR/kWh.
 _PRICE_DIGITS = 9
+# Rounding may raise a cost by this many EUR, plus this share of it.
+_COST_NOISE = 1e-9
+_COST_SHARE = 1e-11
 
 
 class Stay(NamedTuple):
@@ -37,7 +40,7 @@ class _Move(NamedTuple):
 
 def is_as_cheap(cost: float, before: float) -> bool:
     """Whether a cost is no higher than `before`, but for rounding."""
-    return cost <= before + 1e-9 + 1e-11 * abs(before)
+    return cost <= before + _COST_NOISE + _COST_SHARE * abs(before)
 
 
 def stays_of(problem: PeriodProblem) -> Iterator[Stay]:
@@ -170,8 +173,8 @@ class _Mender:
 
 def _with_moves(flows: Floats, moves: list[_Move]) -> Floats:
     flows = flows.copy()
-    for stay, own in moves:
-        flows[stay.first : stay.stop, stay.node] = own
+    for move in moves:
+        flows[move.stay.first : move.stay.stop, move.stay.node] = move.flows
     return flows
 
 

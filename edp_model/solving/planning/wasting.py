@@ -6,6 +6,9 @@ from ...kernels.curves.layout import Flags, Floats
 from ...model.couplings.store import PlannedStore
 from ...model.period.problem import PeriodProblem
 
+# A sum of flows may fall this many kW short by rounding.
+_ROUNDING = 1e-9
+
 
 def _least_slopes(problem: PeriodProblem) -> Floats:
     """The least EUR/kWh that a kW more costs at each node and step."""
@@ -34,7 +37,7 @@ def _free_to_rise(problem: PeriodProblem) -> Floats:
 def _meets_floors(problem: PeriodProblem, assets: Floats) -> Flags:
     """For each step and node, whether these flows of the assets keep it at or above its least flow."""
     flows = problem.totals(assets)
-    meets: Flags = flows >= problem.ranges[0] - 1e-9
+    meets: Flags = flows >= problem.ranges[0] - _ROUNDING
     for average in problem.averages:
         if average.side < 0:
             short = flows[problem.slices.step, average.node] < average.level[problem.slices.quarter]
