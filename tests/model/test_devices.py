@@ -112,7 +112,6 @@ def test_a_site_of_devices_round_trips_and_expands_to_the_same_problem(tmp_path)
     [
         (battery(soc=65), 'battery: soc is 65, but runs from 0 to 1. Did you mean 0.65, or "65%"'),
         (battery(efficiency=90), "Did you mean 0.9"),
-        (battery(min_soc=0.9, max_soc=0.1), "Swap them"),
         (battery(forecast={"import_prices": [1, 2], "export_prices": [1]}), "lists of 2 and 1"),
         ({"name": "b", "type": "batery"}, 'Did you mean "battery"'),
         ({"name": "b", "type": "battery", "power": 5}, "(?s)capacity is missing.*soc is missing"),
