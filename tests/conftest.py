@@ -6,6 +6,7 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from sites import PUMP_SITE
 
 from edp_model.cli import main
 from edp_model.model.devices import registry
@@ -37,14 +38,25 @@ def outside():
 
 @pytest.fixture
 def run(capsys, monkeypatch, tmp_path):
-    """Run a line of words in an empty folder, and return its exit code, output and errors."""
+    """Run a line, or a list of words, in an empty folder, and return its exit code, output and errors."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
 
     def run(line):
-        monkeypatch.setattr(sys, "argv", ["edp", *line.split()])
+        monkeypatch.setattr(sys, "argv", ["edp", *(line.split() if isinstance(line, str) else line)])
         with pytest.raises(SystemExit) as stop:
             main()
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def run_on_site(run, tmp_path):
+    """Like `run`, beside a site.yaml with the text `site`. Each argument is one word."""
+
+    def run_on_site(*words, site=PUMP_SITE, encoding="utf-8"):
+        (tmp_path / "site.yaml").write_text(site, encoding)
+        return run(words)
+
+    return run_on_site

@@ -2,6 +2,7 @@
 
 import ast
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -15,11 +16,14 @@ CLASSES = {device.__name__ for device in DEVICES.values()}
 PUBLIC = {"_make", "_replace", "_fields", "_asdict", "_field_defaults", "_exit"}
 
 
+@cache
 def modules():
     """Each module's package, path and syntax tree."""
+    found = []
     for path in sorted([*ROOT.glob("edp_model/**/*.py"), *ROOT.glob("solvers/**/*.py")]):
         parts = path.relative_to(ROOT).parts
-        yield parts[parts[0] == "edp_model"], "/".join(parts), ast.parse(path.read_text("utf-8"))
+        found.append((parts[parts[0] == "edp_model"], "/".join(parts), ast.parse(path.read_text("utf-8"))))
+    return found
 
 
 def branches(tree):
@@ -69,7 +73,7 @@ def test_no_package_but_devices_branches_on_a_type_of_device():
 
 
 def test_no_package_reads_the_private_names_of_another():
-    assert list(foreign_reads(list(modules()))) == []
+    assert list(foreign_reads(modules())) == []
 
 
 @pytest.mark.parametrize(

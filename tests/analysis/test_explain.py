@@ -69,46 +69,56 @@ def edited(data, name, edit):
     return data
 
 
-@pytest.mark.parametrize("convex", [True, False])
-def test_worths_and_prices_match_highs_on_the_changed_site(convex):
-    checked, steps, nudge = 0, 0, 0.01
+NUDGE = 0.01
+
+
+def feasible_sites(convex):
+    """The seed, the content and the least cost of each."""
     for seed in range(50):
         data = whole_site(seed, convex)
         over, cost = brute_force(data)
-        if over:
-            continue
+        if not over:
+            yield seed, data, cost
+
+
+def cost_with_room(site, name, key, kw):
+    level = site.values(name)[key] + (kw if key == "max_import" else -kw)
+    return edp.solve(site.replace({name: {key: level}}), "highs", gap=0).cost
+
+
+@pytest.mark.parametrize("convex", [True, False])
+def test_a_limits_worth_is_what_highs_saves_with_more_room(convex):
+    checked = steps = 0
+    for seed, data, cost in feasible_sites(convex):
         site = edp.Site.from_dict(data)
-        found = edp.explain(site)
-        worth = {(limit["node"], limit["limit"]): limit for limit in found.limits}
-
-        def saving(name, key, kw, site=site, cost=cost):
-            level = site.values(name)[key] + (kw if key == "max_import" else -kw)
-            return cost - edp.solve(site.replace({name: {key: level}}), "highs", gap=0).cost
-
+        worth = {(limit["node"], limit["limit"]): limit for limit in edp.explain(site).limits}
         for name in set(site.names) - set(site.assets):
             for key in site.values(name).keys() & {"min_import", "max_import"}:
                 limit = worth.get((name, key), {"worth": 0})
                 if "step_kw" in limit:
-                    assert saving(name, key, limit["step_kw"] + 1e-5) == pytest.approx(
-                        limit["step_saves"], abs=1e-3
-                    ), seed
+                    saving = cost - cost_with_room(site, name, key, limit["step_kw"] + 1e-5)
+                    assert saving == pytest.approx(limit["step_saves"], abs=1e-3), seed
                     steps += 1
                 elif not limit["worth"]:
-                    assert saving(name, key, 500) == pytest.approx(0, abs=1e-5), seed
-                if limit.get("step_kw", 1) > nudge:
-                    assert saving(name, key, nudge) == pytest.approx(nudge * limit["worth"], abs=1e-5), seed
+                    assert cost - cost_with_room(site, name, key, 500) == pytest.approx(0, abs=1e-5), seed
+                if limit.get("step_kw", 1) > NUDGE:
+                    saving = cost - cost_with_room(site, name, key, NUDGE)
+                    assert saving == pytest.approx(NUDGE * limit["worth"], abs=1e-5), seed
                 checked += bool(limit["worth"])
-        for price in found.prices:
-            more = edited(
-                data, price["node"], lambda ean: ean["assets"].append({"name": "extra", "optimum": nudge})
-            )
-            solution = edp.solve(edp.Site.from_dict(more), "highs", gap=0)
-            if price["more"] is None:
-                assert solution.status == "infeasible" or solution.cost - cost > 3 * nudge, seed
-            else:
-                assert solution.cost - cost <= nudge * price["more"] + 1e-5, seed
-                assert not convex or solution.cost - cost == pytest.approx(nudge * price["more"], abs=1e-5), (
-                    seed
-                )
     assert checked > 5
     assert convex or steps
+
+
+@pytest.mark.parametrize("convex", [True, False])
+def test_a_price_is_what_highs_pays_for_a_little_more_load(convex):
+    extra = {"name": "extra", "optimum": NUDGE}
+    for seed, data, cost in feasible_sites(convex):
+        for price in edp.explain(edp.Site.from_dict(data)).prices:
+            more = edited(data, price["node"], lambda ean: ean["assets"].append(extra))
+            solution = edp.solve(edp.Site.from_dict(more), "highs", gap=0)
+            paid = solution.cost - cost
+            if price["more"] is None:
+                assert solution.status == "infeasible" or paid > 3 * NUDGE, seed
+            else:
+                assert paid <= NUDGE * price["more"] + 1e-5, seed
+                assert not convex or paid == pytest.approx(NUDGE * price["more"], abs=1e-5), seed

@@ -10,7 +10,6 @@ import pickle
 import numpy as np
 import pytest
 from awkward import curved_site, lopsided_site, rescaled, whole_site
-from pump import run  # noqa: F401
 from reference import nodes, table
 
 import edp_model as edp
@@ -163,26 +162,30 @@ def test_a_flow_is_a_number(flow):
         edp.flex_curve(site_of(OVEN))(flow)
 
 
-def test_the_command_prices_the_pump(run):  # noqa: F811
+def test_the_command_prices_the_pump(run_on_site):
     # From 2 kW to the limit of 6, each kW pays 0.2 and saves 0.5 of deviation.
-    (row,) = json.loads(run("curve", "site.yaml", "--json")[1])["ladder"]
+    (row,) = json.loads(run_on_site("curve", "site.yaml", "--json")[1])["ladder"]
     assert [row[key] for key in ("from_kw", "to_kw", "price", "to_cost")] == pytest.approx([2, 6, -0.3, 3.2])
-    assert json.loads(run("curve", "site.yaml", "--at", "6", "--json")[1])["cost"] == pytest.approx(3.2)
-    assert "-0.3000" in run("curve", "site.yaml")[1]
-    assert run("curve", "site.yaml", "--at", "7")[0] == 1
-    assert run("curve", "site.yaml", "--csv", "--json")[0] == 2
+    assert json.loads(run_on_site("curve", "site.yaml", "--at", "6", "--json")[1])["cost"] == pytest.approx(
+        3.2
+    )
+    assert "-0.3000" in run_on_site("curve", "site.yaml")[1]
+    assert run_on_site("curve", "site.yaml", "--at", "7")[0] == 1
+    assert run_on_site("curve", "site.yaml", "--csv", "--json")[0] == 2
 
 
-def test_the_csv_keeps_names_as_text_and_its_header_when_empty(run):  # noqa: F811
+def test_the_csv_keeps_names_as_text_and_its_header_when_empty(run_on_site):
     text = json.dumps(site_of(OVEN, name="=1+1").to_dict())
     for more in ([], ["--at", "5"]):
-        out = run("curve", "site.yaml", "--csv", *more, site=text)[1]
+        out = run_on_site("curve", "site.yaml", "--csv", *more, site=text)[1]
         assert next(csv.DictReader(io.StringIO(out)))["node"] == "'=1+1"
-    code, out, _ = run("curve", "site.yaml", "--csv", site=json.dumps(site_of(OVEN, min_import=11).to_dict()))
+    code, out, _ = run_on_site(
+        "curve", "site.yaml", "--csv", site=json.dumps(site_of(OVEN, min_import=11).to_dict())
+    )
     assert (code, out.count("\n"), out[:6]) == (1, 1, '"node"')
 
 
-def test_set_points_at_a_flow_keep_the_rules(run):  # noqa: F811
+def test_set_points_at_a_flow_keep_the_rules(run_on_site):
     pump = {"optimum": 10, "min_import": 0, "max_import": 10}
     assets = [pump | {"name": "a", "deviation": 0.2}, pump | {"name": "b", "deviation": 0.5}]
     eans = [
@@ -194,7 +197,7 @@ def test_set_points_at_a_flow_keep_the_rules(run):  # noqa: F811
     edp.Site.from_dict({"version": 1, "name": "site", "constraints": [twins, cable], "eans": eans}).save(
         "twins.yaml"
     )
-    found = json.loads(run("curve", "twins.yaml", "--node", "meter", "--at", "9", "--json")[1])
+    found = json.loads(run_on_site("curve", "twins.yaml", "--node", "meter", "--at", "9", "--json")[1])
     assert found["imports"] == pytest.approx({"meter": 9, "a": 4, "b": 4})
-    assert run("curve", "twins.yaml", "--node", "meter")[0] == 2
-    assert run("curve", "twins.yaml", "--node", "meter", "--at", "15")[0] == 1
+    assert run_on_site("curve", "twins.yaml", "--node", "meter")[0] == 2
+    assert run_on_site("curve", "twins.yaml", "--node", "meter", "--at", "15")[0] == 1

@@ -4,11 +4,11 @@ import json
 import math
 import random
 import re
+from functools import cache
 
 import numpy as np
 import pytest
 from awkward import curved_site, whole_site
-from pump import run  # noqa: F401
 from test_flexibility import OVEN, site_of
 
 import edp_model as edp
@@ -64,9 +64,17 @@ def flows_on(curve):
 
 def least_within(curve, flows, step):
     """A curve's least cost on an interval is at one of the interval's ends, or at a corner inside."""
-    corners = flows_on(curve)
-    inside = np.where(np.abs(corners - flows[:, None]) <= step, curve(corners), np.inf)
-    return np.minimum.reduce([inside.min(axis=1, initial=np.inf), curve(flows - step), curve(flows + step)])
+    corners = np.sort(flows_on(curve))
+    first = corners.searchsorted(flows - step)
+    end = corners.searchsorted(flows + step, "right")
+    least = np.minimum.reduceat(np.append(curve(corners), np.inf), np.column_stack([first, end]).ravel())[::2]
+    inside = np.where(first < end, least, np.inf)
+    return np.minimum.reduce([inside, curve(flows - step), curve(flows + step)])
+
+
+@cache
+def exact_curve(seed, width, step, priced):
+    return edp.flex_curve(nested(seed, width, step, priced))
 
 
 @pytest.mark.parametrize("eager", [None, "MOST_UNTHINNED", "MOST_PAIRS"])
@@ -80,10 +88,11 @@ def test_a_step_promises_no_more_than_the_exact_curve_and_misses_nothing_further
     shorter = 0
     for seed in range(6):
         step, site = (0.3, 1, 4)[seed % 3], nested(seed, width, priced=priced)
-        stepped, exact = edp.flex_curve(site, tolerance=tolerance, step=step), edp.flex_curve(site)
+        stepped = edp.flex_curve(site, tolerance=tolerance, step=step)
+        exact = exact_curve(seed, width, 0, priced)
         flows = flows_on(stepped)
         assert (exact(flows) <= stepped(flows) + tolerance + 1e-6).all(), seed
-        inside = edp.flex_curve(nested(seed, width, step, priced))
+        inside = exact_curve(seed, width, step, priced)
         flows = flows_on(inside)
         more = PRICE * step * priced + tolerance + 1e-6
         assert len(flows)
@@ -176,31 +185,31 @@ def test_a_bad_step_or_time_limit_is_refused(bad):
         edp.flex_curve(site_of(OVEN), **bad)
 
 
-def test_the_command_takes_a_step_and_a_time_limit(run):  # noqa: F811
+def test_the_command_takes_a_step_and_a_time_limit(run_on_site):
     text = json.dumps(site_of(*switches(random.Random(1), 40)).to_dict())
-    found = json.loads(run("curve", "site.yaml", "--step", "5", "--json", site=text)[1])
+    found = json.loads(run_on_site("curve", "site.yaml", "--step", "5", "--json", site=text)[1])
     assert (found["step"], found["tolerance"]) == (5, 0)
-    assert "(step 5 kW)" in run("curve", "site.yaml", "--step", "5", site=text)[1]
-    assert run("curve", "site.yaml", "--time-limit", "0", site=text)[0] == 2
+    assert "(step 5 kW)" in run_on_site("curve", "site.yaml", "--step", "5", site=text)[1]
+    assert run_on_site("curve", "site.yaml", "--time-limit", "0", site=text)[0] == 2
 
 
-def test_set_points_at_a_flow_need_no_curve(run, monkeypatch):  # noqa: F811
+def test_set_points_at_a_flow_need_no_curve(run_on_site, monkeypatch):
     monkeypatch.delattr(curve_module, "least_costs")
     square = {"optimum": 0, "min_import": 0, "max_import": 5, "deviation": {"polynomial": [0, 1]}}
     text = json.dumps(site_of({"name": "a", **square}, {"name": "b", **square}).to_dict())
     # Each takes half: 2 * 2**2 at 4 kW, and 2 * 1.5**2 at 3 kW, the cheapest within 1 kW.
     for more, cost in (([], 8), (["--tolerance", "1"], 8), (["--step", "1"], 4.5)):
-        out = run("curve", "site.yaml", "--at", "4", "--json", *more, site=text)[1]
+        out = run_on_site("curve", "site.yaml", "--at", "4", "--json", *more, site=text)[1]
         assert json.loads(out)["cost"] == pytest.approx(cost, abs=1e-4)
 
 
-def test_an_impossible_flow_names_the_nearest_if_that_is_cheap(run, monkeypatch):  # noqa: F811
+def test_an_impossible_flow_names_the_nearest_if_that_is_cheap(run_on_site, monkeypatch):
     monkeypatch.setattr(curve_module, "_NEAREST_SECONDS", math.inf)
     text = json.dumps(site_of(OVEN).to_dict())
-    code, _, errors = run("curve", "site.yaml", "--at", "2", site=text)
+    code, _, errors = run_on_site("curve", "site.yaml", "--at", "2", site=text)
     assert (code, "0 kW or 4 kW" in errors) == (1, True)
-    assert run("curve", "site.yaml", "--at", "3.9999991", site=text)[0] == 0
-    assert run("curve", "site.yaml", "--at", "5", "--node", "ovn", site=text)[0] == 2
+    assert run_on_site("curve", "site.yaml", "--at", "3.9999991", site=text)[0] == 0
+    assert run_on_site("curve", "site.yaml", "--at", "5", "--node", "ovn", site=text)[0] == 2
     monkeypatch.setattr(curve_module, "_NEAREST_SECONDS", 0)
-    code, _, errors = run("curve", "site.yaml", "--at", "2", site=text)
+    code, _, errors = run_on_site("curve", "site.yaml", "--at", "2", site=text)
     assert (code, "cannot run at 2 kW. With --step" in errors) == (1, True)

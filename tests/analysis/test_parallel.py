@@ -110,6 +110,7 @@ def test_several_scenarios_give_a_line_each_and_a_bad_one_an_error(run):
     assert "Cannot read missing.yaml" in bad["error"]
 
 
+@pytest.mark.long
 def test_a_dask_cluster_loses_a_worker_but_no_result():
     def fatal_once(problem):
         if problem.names[0] == "shop-30" and not marker.exists():

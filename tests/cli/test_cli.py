@@ -5,13 +5,10 @@ import os
 import subprocess
 import sys
 
-import pump
 import pytest
-from pump import SITE
+from sites import PUMP_SITE
 
 import edp_model as edp
-
-run = pump.run
 
 
 def spawn(*arguments, **options):
@@ -19,8 +16,8 @@ def spawn(*arguments, **options):
     return subprocess.run([sys.executable, "-m", "edp_model", *arguments], check=False, **options)
 
 
-def test_solve_prints_set_points_moves_and_costs(run):
-    code, out, _ = run("solve", "site.yaml")
+def test_solve_prints_set_points_moves_and_costs(run_on_site):
+    code, out, _ = run_on_site("solve", "site.yaml")
     lines = [" ".join(line.split()) for line in out.splitlines()]
     assert code == 0
     assert lines[0].startswith("site: optimal")
@@ -29,8 +26,10 @@ def test_solve_prints_set_points_moves_and_costs(run):
 
 
 @pytest.mark.parametrize("solver", ["merge", "highs"])
-def test_json_has_the_promised_keys(run, solver):
-    code, out, _ = run("solve", "site.yaml", "--json", "--solver", solver, "--time-limit", "60", "--gap", "0")
+def test_json_has_the_promised_keys(run_on_site, solver):
+    code, out, _ = run_on_site(
+        "solve", "site.yaml", "--json", "--solver", solver, "--time-limit", "60", "--gap", "0"
+    )
     result = json.loads(out)
     assert (code, result["status"], result["solver"], result["violations"]) == (0, "optimal", solver, [])
     assert result.keys() >= {"seconds", "message"}
@@ -40,12 +39,12 @@ def test_json_has_the_promised_keys(run, solver):
     assert result["breakdown"] == pytest.approx(parts)
 
 
-def test_an_infeasible_site_exits_1_with_its_best_effort(run):
-    site = SITE.replace("max_import: 6", "max_import: 0.5")
-    code, out, _ = run("solve", "site.yaml", "--json", site=site)
+def test_an_infeasible_site_exits_1_with_its_best_effort(run_on_site):
+    site = PUMP_SITE.replace("max_import: 6", "max_import: 0.5")
+    code, out, _ = run_on_site("solve", "site.yaml", "--json", site=site)
     assert code == 1
     assert json.loads(out)["violations"] == [{"node": "site", "limit": "max_import", "by": 2 - 0.5}]
-    assert "breaks max_import by 1.50 kW" in run("solve", "site.yaml", site=site)[1]
+    assert "breaks max_import by 1.50 kW" in run_on_site("solve", "site.yaml", site=site)[1]
 
 
 @pytest.mark.parametrize(
@@ -65,67 +64,69 @@ def test_an_infeasible_site_exits_1_with_its_best_effort(run):
         ("solve", "SITE"),
     ],
 )
-def test_bad_arguments_exit_2_with_a_message_on_standard_error(run, command, words):
-    code, out, err = run(*command.split())
+def test_bad_arguments_exit_2_with_a_message_on_standard_error(run_on_site, command, words):
+    code, out, err = run_on_site(*command.split())
     assert (code, out) == (2, "")
     assert words in err
 
 
-def test_a_bad_site_exits_2_with_its_line(run):
-    code, out, err = run("solve", "site.yaml", "--json", site=SITE.replace("optimum", "optimun"))
+def test_a_bad_site_exits_2_with_its_line(run_on_site):
+    code, out, err = run_on_site("solve", "site.yaml", "--json", site=PUMP_SITE.replace("optimum", "optimun"))
     assert (code, out) == (2, "")
     assert "line 9, meter > pump" in err
 
 
-def test_closed_standard_input_is_bad_input(run, monkeypatch):
+def test_closed_standard_input_is_bad_input(run_on_site, monkeypatch):
     monkeypatch.setattr(sys, "stdin", None)
-    assert run("solve", "-")[0] == 2
+    assert run_on_site("solve", "-")[0] == 2
 
 
-def test_a_warning_goes_to_standard_error(run):
-    code, out, err = run("solve", "site.yaml", "--json", site=SITE.replace("pump", "café"), encoding="cp1252")
+def test_a_warning_goes_to_standard_error(run_on_site):
+    code, out, err = run_on_site(
+        "solve", "site.yaml", "--json", site=PUMP_SITE.replace("pump", "café"), encoding="cp1252"
+    )
     assert (code, json.loads(out)["imports"]["café"]) == (0, 6)
     assert "Warning: site.yaml is not UTF-8" in err
 
 
 @pytest.mark.parametrize("terminal", [False, True])
-def test_markup_and_escapes_in_names_stay_text(run, monkeypatch, terminal):
+def test_markup_and_escapes_in_names_stay_text(run_on_site, monkeypatch, terminal):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal)
-    _, out, _ = run("solve", "site.yaml", site=SITE.replace("pump", '"[/red]:smile:\\e[2J"'))
+    _, out, _ = run_on_site("solve", "site.yaml", site=PUMP_SITE.replace("pump", '"[/red]:smile:\\e[2J"'))
     assert "[/red]:smile:\\x1b[2J" in out
     assert "\x1b[2J" not in out
 
 
-def test_write_model_writes_an_lp(run, tmp_path):
-    assert run("solve", "site.yaml", "--write-model", "model.lp")[0] == 0
+def test_write_model_writes_an_lp(run_on_site, tmp_path):
+    assert run_on_site("solve", "site.yaml", "--write-model", "model.lp")[0] == 0
     assert "flow(pump)" in (tmp_path / "model.lp").read_text()
 
 
-def test_every_listed_example_is_labelled_synthetic_and_solves_as_printed(run):
-    listed = json.loads(run("example", "--list", "--json")[1])
+def test_every_listed_example_is_labelled_synthetic_and_solves_as_printed(run_on_site):
+    listed = json.loads(run_on_site("example", "--list", "--json")[1])
     assert "depot" in listed
     for name, about in listed.items():
         assert "Synthetic" in about
         for form in ([], ["--json"]):
-            assert run("solve", "site.yaml", site=run("example", name, *form)[1])[0] == 0
+            assert run_on_site("solve", "site.yaml", site=run_on_site("example", name, *form)[1])[0] == 0
 
 
-def test_solvers_lists_the_built_in_ones(run):
-    records = {record["name"]: record for record in json.loads(run("solvers", "--json")[1])}
+def test_solvers_lists_the_built_in_ones(run_on_site):
+    records = {record["name"]: record for record in json.loads(run_on_site("solvers", "--json")[1])}
     assert records.keys() >= {"auto", "highs", "merge", "pyomo"}
     assert records["merge"]["takes"] == ["convex"]
-    solvers, _, _ = run("solvers")[1].partition("\n\nplanner")
+    solvers, _, _ = run_on_site("solvers")[1].partition("\n\nplanner")
     assert [line.split()[0] for line in solvers.splitlines()[1:]] == list(records)
 
 
-def test_schema_and_version(run):
-    assert json.loads(run("schema")[1])["$schema"].startswith("https://json-schema.org/")
-    assert run("--version")[:2] == (0, f"edp-model {edp.__version__}\n")
+def test_schema_and_version(run_on_site):
+    assert json.loads(run_on_site("schema")[1])["$schema"].startswith("https://json-schema.org/")
+    assert run_on_site("--version")[:2] == (0, f"edp-model {edp.__version__}\n")
 
 
 def test_standard_input_and_an_ascii_terminal():
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
-    done = spawn("solve", "-", input=SITE.replace("pump", "café").encode(), env=ascii_only)
+    done = spawn("solve", "-", input=PUMP_SITE.replace("pump", "café").encode(), env=ascii_only)
     assert done.returncode == 0
     assert "`- caf\\xe9" in done.stdout.decode("ascii")
 

@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from ahead import BATTERY, flows, hourly, load, scenario, van, when
+from hunts import seeds
 
 import edp_model as edp
 
 HOURS, BEFORE = 42, 72  # The period is a whole number of steps of 7 minutes.
 
 
-def world(seed, cut, changed, minutes, hours, stores, pricing, form):
+def world(seed, changed):
     """A scenario. If `changed`, all that is unknown until hour `cut` is different."""
+    cut, minutes, hours, stores, pricing, form = drawn(seed)
     times, draws = np.arange(-4 * BEFORE, 4 * (HOURS + 72)) / 4, iter(range(99))
 
     def series(low, high, known_until=cut, whole=False, **more):
@@ -79,13 +81,10 @@ def drawn(seed):
     return [some[(seed + k * (seed // len(some))) % len(some)] for k, some in enumerate(choices)]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12, always=7))
 def test_what_was_not_known_changes_no_earlier_set_point(seed):
-    cut, minutes, hours, stores, pricing, form = drawn(seed)
-    one, other = (
-        edp.simulate(world(seed, cut, changed, minutes, hours, stores, pricing, form)).to_frame()
-        for changed in (False, True)
-    )
+    cut, minutes, *_ = drawn(seed)
+    one, other = (edp.simulate(world(seed, changed)).to_frame() for changed in (False, True))
     one, other = (frame.filter(regex="^kw:").to_numpy() for frame in (one, other))
     earlier = int(60 * cut // minutes)
     assert one[:earlier] == pytest.approx(other[:earlier], abs=1e-9)

@@ -9,6 +9,7 @@ import instances
 import pytest
 import stress
 from awkward import lopsided_site, rescaled, whole_site
+from hunts import batches
 from reference import brute_force, nodes
 
 import edp_model as edp
@@ -28,8 +29,9 @@ def parity_site(count=400):
 
 
 @pytest.mark.parametrize("make", [lopsided_site, lambda seed: rescaled(whole_site(seed, size=25), 1.1)])
-def test_convolve_matches_highs(make):
-    for seed in range(60):
+@pytest.mark.parametrize("seeds", batches(60, always=20))
+def test_convolve_matches_highs(make, seeds):
+    for seed in seeds:
         site = edp.Site.from_dict(make(seed))
         ours, theirs = edp.solve(site, "convolve", gap=0), edp.solve(site, "highs", gap=1e-9)
         assert ours.status == theirs.status, seed
@@ -80,9 +82,10 @@ def test_a_parents_bound_does_not_narrow_its_childs_search(seed):
 
 
 @pytest.mark.parametrize("gap", [0, 0.05])
-def test_the_searches_after_the_first_keep_the_gap(monkeypatch, gap):
+@pytest.mark.parametrize("seeds", batches(500, always=125))
+def test_the_searches_after_the_first_keep_the_gap(monkeypatch, gap, seeds):
     monkeypatch.setattr(convolve, "FIRST_WORK", (40, 0))
-    for seed in range(500):
+    for seed in seeds:
         data = whole_site(seed, size=6)
         over, least = brute_force(data)
         solution = edp.solve(edp.Site.from_dict(data), "convolve", gap=gap)

@@ -6,6 +6,7 @@ import instances
 import pyomo.environ as pyo
 import pytest
 from awkward import curved_site
+from hunts import batches
 from reference import brute_force
 
 import edp_model as edp
@@ -46,8 +47,9 @@ def test_a_curved_asset_beside_an_on_off_one(solver):
     assert (solution.status, solution.cost) == ("optimal", pytest.approx(3.16))
 
 
-def test_marginal_matches_highs_on_awkward_sites():
-    for seed in range(120):
+@pytest.mark.parametrize("seeds", batches(120, always=40))
+def test_marginal_matches_highs_on_awkward_sites(seeds):
+    for seed in seeds:
         curved = edp.Site.from_dict(curved_site(seed))
         ours, theirs = edp.solve(curved, "marginal", gap=0), edp.solve(curved, "highs")
         assert ours.status == theirs.status != "feasible", seed
@@ -65,8 +67,9 @@ def test_the_iterative_methods_reach_the_optimum(solver, within):
 
 
 @pytest.mark.parametrize("solver", ["auto", "highs"])
-def test_no_whole_flows_beat_the_optimum_of_a_non_convex_curved_site(solver):
-    for seed in range(60):
+@pytest.mark.parametrize("seeds", batches(60, always=20))
+def test_no_whole_flows_beat_the_optimum_of_a_non_convex_curved_site(solver, seeds):
+    for seed in seeds:
         data = curved_site(seed, convex=False)
         over, whole = brute_force(data)
         solution = edp.solve(edp.Site.from_dict(data), solver)

@@ -181,6 +181,7 @@ onload = () => document.querySelector("pre").textContent = JSON.stringify(Array.
 @pytest.mark.skipif(
     not shutil.which("chromium"), reason="put chromium on PATH to test the pages in a browser"
 )
+@pytest.mark.long
 def test_pages_are_small_and_work_on_a_phone_in_a_real_browser(tmp_path):
     large = edp.Site.from_dict(edp.generate(assets=1000, eans=20).to_dict() | {"name": SITE})
     small = edp.Site.from_dict(site_data(max_import=8))

@@ -10,6 +10,7 @@ import pytest
 import yaml
 from awkward_periods import awkward, faults
 from brute_periods import least_cost, on_a_grid
+from hunts import seeds
 from scenarios import battery, load, priced, scenario
 
 import edp_model as edp
@@ -59,12 +60,12 @@ def test_hindsight_on_real_data_costs_what_an_independent_lp_found(outside, name
     assert plan.cost == pytest.approx(HINDSIGHT[name], abs=0.1 if name == "depot" else 0.011)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, always=15))
 def test_planners_the_model_and_the_back_test_agree_on_an_awkward_scenario(seed):
     assert list(faults(awkward(seed), (*PLANNERS, *["pyomo:scip_direct"] * (seed % 5 == 0)))) == []
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(40, always=20))
 def test_no_schedule_in_whole_kw_beats_a_plan(seed):
     least = least_cost(given := on_a_grid(seed))
     for plan in plans(given):

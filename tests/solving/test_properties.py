@@ -4,6 +4,7 @@ import random
 
 import pytest
 from awkward import lopsided_site, rescaled, whole_site
+from hunts import batches
 from reference import asset_cost, brute_force, children, is_asset, meter_cost, nodes
 
 import edp_model as edp
@@ -19,14 +20,16 @@ def check(data, solver, scale=1.0, **options):
 
 
 @pytest.mark.parametrize("scale", [1, 0.001, 0.1, 31415.9])
-def test_merge_matches_brute_force(scale):
-    for seed in range(400):
+@pytest.mark.parametrize("seeds", batches(400, always=100))
+def test_merge_matches_brute_force(scale, seeds):
+    for seed in seeds:
         check(whole_site(seed, convex=True), "merge", scale)
 
 
 @pytest.mark.parametrize("scale", [1, 0.001, 0.1, 31415.9])
-def test_convolve_matches_brute_force(scale):
-    for seed in range(500):
+@pytest.mark.parametrize("seeds", batches(500, always=125))
+def test_convolve_matches_brute_force(scale, seeds):
+    for seed in seeds:
         check(whole_site(seed, size=3 + seed % 3), "convolve", scale)
 
 
@@ -35,8 +38,9 @@ def test_convolve_matches_brute_force(scale):
     ("solver", "formulation"),
     [("highs", "incremental"), ("highs", "multiple_choice"), ("pyomo:scip_direct", "sos2")],
 )
-def test_every_formulation_matches_brute_force(solver, formulation, scale):
-    for seed in range(80):
+@pytest.mark.parametrize("seeds", batches(80, always=20))
+def test_every_formulation_matches_brute_force(solver, formulation, scale, seeds):
+    for seed in seeds:
         check(whole_site(seed, convex=seed % 5 == 0), solver, scale, formulation=formulation)
 
 
@@ -45,8 +49,9 @@ def test_the_awkward_sites_are_a_mix_of_feasible_and_infeasible():
     assert 10 < infeasible < 60
 
 
-def test_merge_matches_highs_on_assets_of_very_different_sizes():
-    for seed in range(150):
+@pytest.mark.parametrize("seeds", batches(150, always=50))
+def test_merge_matches_highs_on_assets_of_very_different_sizes(seeds):
+    for seed in seeds:
         site = edp.Site.from_dict(lopsided_site(seed, convex=True, size=6))
         ours, theirs = edp.solve(site, "merge"), edp.solve(site, "highs")
         assert ours.status == theirs.status, seed
@@ -86,8 +91,9 @@ def test_auto_moves_no_asset_that_could_stay_for_free(convex):
     assert moved > 100
 
 
-def test_the_order_of_assets_changes_no_cost():
-    for seed in range(100):
+@pytest.mark.parametrize("seeds", batches(100, always=25))
+def test_the_order_of_assets_changes_no_cost(seeds):
+    for seed in seeds:
         data = whole_site(seed, convex=True, size=30)
         before = edp.solve(edp.Site.from_dict(data))
         for node in nodes(data):

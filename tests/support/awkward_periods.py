@@ -1,6 +1,6 @@
 """Small awkward scenarios, and the faults that planners show on them when they are held against each other.
 
-python tests/awkward_periods.py FIRST STOP [SECONDS]   # check those seeds, and print the counts
+python tests/support/awkward_periods.py FIRST STOP [SECONDS]   # check those seeds, and print the counts
 """
 
 import math
@@ -268,45 +268,61 @@ def _worth_faults(given, plan):
                 yield f"{key} is worth {(plan.cost - wider.cost) / 0.01}, not {worth}"
 
 
-def faults(given, solvers=("dynamic", "highs", "auto"), is_thorough=True, counts=None):
-    """What is wrong with a scenario's plans and relaxation; if thorough, also its model and back-test."""
-    scenario, plans, counts = edp.load_scenario(given), {}, Counter() if counts is None else counts
-    is_curved = CURVED in str(given)
+def _plans(scenario, solvers, counts):
+    """The plan of each planner that takes the scenario. Only dynamic may refuse."""
+    plans = {}
     for solver in solvers:
         try:
-            plans[solver] = plan = edp.plan(scenario, solver, gap=1e-6)
+            plans[solver] = edp.plan(scenario, solver, gap=1e-6)
         except edp.UnsupportedSite:
             if solver != "dynamic":
                 raise
             counts["dynamic refuses"] += 1
-            continue
-        counts[f"{solver} {plan.status}"] += 1
-        for fault in _plan_faults(scenario, plan):
-            # Where a store needs room to fill up, dynamic says that it has no proof.
-            if solver != "dynamic" or "no room" not in fault:
-                yield f"{solver} {fault}"
-    valid = [plan for plan in plans.values() if plan.status in ("optimal", "feasible")]
-    best = min((plan.cost for plan in valid), default=math.inf)
-    for solver, plan in plans.items():
-        if valid and plan.status == "infeasible":
-            yield f"{solver} finds no plan: though there is one"
-        if plan.bound is not None and plan.bound > best and not near(plan.bound, best):
-            yield f"{solver} has a false bound: {plan.bound} > {best}"
-    if valid and not is_curved:
-        relaxed = Relaxation(valid[0]._problem).solve()
-        if relaxed is None or (relaxed > best and not near(relaxed, best)):
-            yield f"the relaxation is no bound: {relaxed} > {best}"
-    if not is_thorough:
-        return
-    if valid and not is_curved and near(relaxed, best):
-        yield from _worth_faults(given, valid[0])
-    if not is_curved and (cost := model_cost(scenario)) != best and not (valid and near(cost, best)):
-        yield f"the model differs: {cost}, not {best}"
+        else:
+            counts[f"{solver} {plans[solver].status}"] += 1
+    return plans
+
+
+def _planner_faults(scenario, solver, plan, best):
+    """What is wrong with one planner's plan, where `best` is the least cost of any valid plan."""
+    for fault in _plan_faults(scenario, plan):
+        # Where a store needs room to fill up, dynamic says that it has no proof.
+        if solver != "dynamic" or "no room" not in fault:
+            yield f"{solver} {fault}"
+    if best < math.inf and plan.status == "infeasible":
+        yield f"{solver} finds no plan: though there is one"
+    if plan.bound is not None and plan.bound > best and not near(plan.bound, best):
+        yield f"{solver} has a false bound: {plan.bound} > {best}"
+
+
+def _back_test_faults(scenario, best):
     run = edp.simulate(scenario, bound=True)
     if run.bound > run.cost and not near(run.bound, run.cost):
         yield f"the back-test beats its bound: {run.cost} < {run.bound}"
     if run.bound > best and not near(run.bound, best):
         yield f"a plan beats the back-test's bound: {best} < {run.bound}"
+
+
+def faults(given, solvers=("dynamic", "highs", "auto"), is_thorough=True, counts=None):
+    """What is wrong with a scenario's plans and relaxation; if thorough, also its model and back-test."""
+    scenario = edp.load_scenario(given)
+    is_curved = CURVED in str(given)
+    plans = _plans(scenario, solvers, Counter() if counts is None else counts)
+    valid = [plan for plan in plans.values() if plan.status in ("optimal", "feasible")]
+    best = min((plan.cost for plan in valid), default=math.inf)
+    for solver, plan in plans.items():
+        yield from _planner_faults(scenario, solver, plan, best)
+    if valid and not is_curved:
+        relaxed = Relaxation(valid[0]._problem).solve()
+        if relaxed is None or (relaxed > best and not near(relaxed, best)):
+            yield f"the relaxation is no bound: {relaxed} > {best}"
+        elif is_thorough and near(relaxed, best):
+            yield from _worth_faults(given, valid[0])
+    if not is_thorough:
+        return
+    if not is_curved and (cost := model_cost(scenario)) != best and not (valid and near(cost, best)):
+        yield f"the model differs: {cost}, not {best}"
+    yield from _back_test_faults(scenario, best)
 
 
 def main(first, stop, seconds=math.inf):

@@ -6,6 +6,18 @@ import instances
 
 import edp_model as edp
 
+# The limit takes 4 kW off the pump: 4 * 0.5 of deviation and 6 * 0.2 of energy, against 10 * 0.2.
+PUMP_SITE = """
+version: 1
+name: site
+max_import: 6
+eans:
+  - name: meter
+    import_price: 0.2
+    assets:
+      - {name: pump, optimum: 10, min_import: 2, deviation: 0.5}
+"""
+
 
 def shop(kw):
     """It cannot be controlled, so it costs 0.5 EUR/h for each kW."""
