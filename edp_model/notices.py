@@ -39,6 +39,8 @@ class Notice(str):
 def as_notice(text: str, code: str, node: str | None = None, time: datetime | None = None) -> Notice:
     """`text` as a notice. One that is a notice already keeps its code, and the node and time that it has."""
     if isinstance(text, Notice):
+        if node is None and time is None:
+            return text
         return Notice(text, text.code, text.node or node, text.time or time)
     return Notice(text, code, node, time)
 

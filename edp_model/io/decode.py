@@ -6,6 +6,7 @@ import warnings
 from typing import BinaryIO
 
 from ..errors import SiteError
+from ..notices import Notice
 from .atomic import PathLike, as_path
 from .outputs import check_input
 from .text import printable, quote
@@ -56,12 +57,11 @@ def _legacy(data: bytes, source: str, first_bad: int) -> str:
         shown = quote(line.decode(errors="replace"))
         problem = f"line {number}: {shown} has a byte that is not UTF-8. Retype it and save as UTF-8."
         raise SiteError.listing(source, [problem])
-    warnings.warn(
+    guess = (
         f"{source} is not UTF-8, so it is read as Windows-1252: line {number} is "
-        f"{quote(line.decode('windows-1252'))}. If that is wrong, save the file as UTF-8.",
-        UnicodeWarning,
-        stacklevel=4,
+        f"{quote(line.decode('windows-1252'))}. If that is wrong, save the file as UTF-8."
     )
+    warnings.warn(Notice(guess, "encoding_guessed"), UnicodeWarning, stacklevel=4)
     return text
 
 

@@ -13,7 +13,9 @@ from itertools import islice, zip_longest
 import numpy as np
 
 from ..errors import SiteError
+from ..notices import Notice
 from . import splitting
+from .advice import Advice, Setting
 from .cells import Chosen, Places, Rows
 from .decode import as_utf8
 from .text import quote
@@ -53,9 +55,12 @@ class Table:
         """The table without these rows."""
         return self.only(np.delete(np.arange(len(self.rows)), rows)) if len(rows) else self
 
-    def error(self, row: int, problem: str) -> SiteError:
-        """The error for a problem in `rows[row]`."""
-        return SiteError.listing(self.source, [f"row {self.numbers[row]}: {problem}"])
+    def error(self, row: int, problem: str, *advised: Setting) -> SiteError:
+        """The error for a problem in `rows[row]`, whose sentence names the `advised` settings."""
+        text = f"row {self.numbers[row]}: {problem}"
+        return SiteError.listing(
+            self.source, [Advice(text, *advised) if advised else Notice(text, "bad_row")]
+        )
 
     def require_width(self, width: int) -> None:
         """Refuse a row with cells beyond the header's, as its other cells may have moved too."""

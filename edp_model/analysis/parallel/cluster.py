@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import SiteError
 from ...io.text import cause, quote, shorten
+from ...notices import Notice
 
 _CONNECT_SECONDS = 5
 
@@ -41,7 +42,9 @@ def threads(client: Any) -> int:
             f"The Dask client does not reach its scheduler ({cause(error)}). Check that both are running."
         ) from error
     if not count:
-        warnings.warn("The Dask cluster has no workers yet. Waiting for one.", stacklevel=2)
+        warnings.warn(
+            Notice("The Dask cluster has no workers yet. Waiting for one.", "no_workers"), stacklevel=2
+        )
     return count
 
 

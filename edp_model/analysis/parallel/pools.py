@@ -18,6 +18,7 @@ from ...errors import SiteError
 from ...io.interrupts import cleaning_up
 from ...io.scratch import clear_temporary_leftovers
 from ...io.text import cause
+from ...notices import Notice
 from . import cluster, worker
 from .worker import Done
 
@@ -111,7 +112,7 @@ class Pool:
 
     def _take_over(self, why: str) -> None:
         if self._given:
-            warnings.warn(f"{why}, so this machine's cores take over.", stacklevel=2)
+            warnings.warn(Notice(f"{why}, so this machine's cores take over.", "executor_lost"), stacklevel=2)
             self._given = None
             self.width = min(self.width, cores())
 

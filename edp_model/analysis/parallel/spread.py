@@ -14,6 +14,7 @@ from typing import Literal, TypeVar
 from ...errors import SiteError
 from ...io.text import cause, quote
 from ...kernels.compiling.clocks import clock
+from ...notices import Notice
 from . import pools
 
 T = TypeVar("T")
@@ -141,7 +142,7 @@ def spread(
                 where = Where(1)
         if where.workers != 1 and isinstance(why := pools.packed(work), Exception):
             message = f"The solver cannot be sent to another process ({cause(why)}), so one core is used."
-            warnings.warn(message, stacklevel=2)
+            warnings.warn(Notice(message, "one_core"), stacklevel=2)
             where = Where(1)
         if where.workers == 1:
             yield from ((item, work(item)) for item in rest)

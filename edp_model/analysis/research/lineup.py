@@ -12,6 +12,7 @@ from ...model.scenarios.loading import load_scenario, states_a_period
 from ...model.scenarios.scenario import Scenario
 from ...model.site.folders import site_files
 from ...model.site.site import Site, compiled, load
+from ...notices import reworded
 from ...solving.arguments import is_model, settings_for
 from ...solving.interface import SolverLike
 from ...solving.registry import find, find_planner, installed
@@ -94,7 +95,7 @@ def named_sites(sites: Sites) -> dict[str, Subject]:
                 try:
                     named[unique(file.name, named)] = _read(file)
                 except SiteError as error:
-                    problems.append(str(error))
+                    problems.append(reworded(error.problems[0], str(error)))
     if problems:
         raise SiteError("\n".join(problems), problems)
     if not named:

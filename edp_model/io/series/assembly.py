@@ -1,6 +1,5 @@
 """From a file's columns and times to a series in kW or EUR/kWh."""
 
-import re
 from dataclasses import replace
 from functools import partial, reduce
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import SiteError
+from ..advice import Advice, setting
 from ..text import quote
 from . import columns, neighbours, repairs, resampling, selection, totals, value_checks, wide
 from .columns import Floats
@@ -15,11 +15,13 @@ from .end_stamps import REMEDY
 from .layout import Layout
 from .local_times import Seconds, is_start, time_columns
 from .request import Request
-from .settings import Caution, Timing, Unsettled, all_of, asking, setting
+from .settings import Caution, Timing, Unsettled, all_of, asking
 from .source import Source, View
 from .stamp_evidence import Evidence, shown_stamp
 from .timeline import Timeline
 from .units import Unit
+
+_ALL_COLUMNS = setting("column", "*")
 
 
 def timeline(source: Source, timing: Timing, read: list[int]) -> Timeline:
@@ -76,7 +78,11 @@ def _from_totals(
         starts = repairs.gapless(line, parts[0], "empty", [])[0]
         edges = np.append(starts[1:], times[-1]) if line.is_end or at_ends else starts
         if missing := len(edges) - len(times):
-            notes.append(Caution(f"Missing readings, over which the energy is spread evenly: {missing:,}."))
+            notes.append(
+                Caution(
+                    "gaps_filled", f"Missing readings, over which the energy is spread evenly: {missing:,}."
+                )
+            )
     rows = table.numbers[line.rows]
     powers = []
     for part in parts:
@@ -97,11 +103,17 @@ def _from_intervals(
         how = "since the row before" if line.is_end else "until the next row"
         longest = np.diff(edges).max() / 60
         notes.append(
-            Caution(f"The times are irregular. Each value holds {how}: up to {longest:,.6g} minutes.")
+            Caution(
+                "irregular_times",
+                f"The times are irregular. Each value holds {how}: up to {longest:,.6g} minutes.",
+            )
         )
         if is_energy:
             notes.append(
-                Caution(f"The {'first' if line.is_end else 'last'} row has no length, and is left out.")
+                Caution(
+                    "rows_left_out",
+                    f"The {'first' if line.is_end else 'last'} row has no length, and is left out.",
+                )
             )
     elif overlap := line.overlap():
         raise overlap
@@ -125,11 +137,11 @@ def _chosen(source: Source, request: Request, notes: list[str]) -> tuple[Source,
     if len(set(read)) < len(read):
         raise SiteError.listing(layout.table.source, ["column names the same column twice. Remove one."])
     if set(read) & set(wide.interval_columns(layout)):
-        problem = f"it has a column for each interval of a day. Read them all with {setting('column', '*')}."
-        raise asking(SiteError.listing(layout.table.source, [problem]), column=["*"])
+        problem = f"it has a column for each interval of a day. Read them all with {_ALL_COLUMNS}."
+        raise asking(SiteError.listing(layout.table.source, [Advice(problem, _ALL_COLUMNS)]), column=["*"])
     if wide.may_hold_days(layout):
-        doubt = f"If the columns are the intervals of a day, set {setting('column', '*')}."
-        notes.append(Caution(f"Each row is read as a day. {doubt}"))
+        doubt = f"If the columns are the intervals of a day, set {_ALL_COLUMNS}."
+        notes.append(Caution("rows_as_days", f"Each row is read as a day. {doubt}", _ALL_COLUMNS))
     block = selection.block_of(layout, read) if request.timing.time_column is None else None
     filled = tuple(read) if layout.is_joined else ()
     return source.view(View(request.where, block=block, filled=filled)), read
@@ -177,12 +189,18 @@ def _tell_empty(line: Timeline, values: Floats, read: list[int], notes: list[str
         return []
     layout = line.layout
     notes.append(
-        Caution(f"Empty cells are NaN: {empty.size:,}, the first in row {layout.table.numbers[empty[0]]}.")
+        Caution(
+            "empty_values",
+            f"Empty cells are NaN: {empty.size:,}, the first in row {layout.table.numbers[empty[0]]}.",
+        )
     )
     if (other := neighbours.other_tariff(layout, values, read[0])) is None:
         return []
     notes.append(
-        Caution(f"{quote(layout.names[other])} is filled in those rows. To add it, give column a list.")
+        Caution(
+            "other_tariff",
+            f"{quote(layout.names[other])} is filled in those rows. To add it, give column a list.",
+        )
     )
     return [layout.names[column] for column in (*read, other)]
 
@@ -195,7 +213,9 @@ def _stamp_by_values(
     shown = shown_stamp(line, values, read, request.decimal) if is_flow and line.may_be_ends else None
     if line.doubt and not shown:
         problem = f"{line.doubt[0].lower()}{line.doubt[1:]}. {REMEDY}"
-        raise asking(line.layout.table.error(int(line.rows[0]), problem), stamp=["start", "end"])
+        raise asking(
+            line.layout.table.error(int(line.rows[0]), problem, *REMEDY.settings), stamp=["start", "end"]
+        )
     return shown
 
 
@@ -217,9 +237,12 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
     if is_energy and value_checks.is_total(line, parts, read, request, decided):
         if mixed := selection.mixed_meters(line.layout, line.places, read):
             raise mixed
-        notes += [Caution(f"The {unit.name} between two readings becomes the mean kW."), *decided]
+        notes += [
+            Caution("energy_as_power", f"The {unit.name} between two readings becomes the mean kW."),
+            *decided,
+        ]
         edges, values = _from_totals(line, parts, read, request.step, notes)
-        timing = [note for note in line.notes if not re.search("^Each time is|^The times run|stamp=", note)]
+        timing = [note for note in line.notes if note not in line.on_stamps]
     else:
         if shown := _stamp_by_values(line, _sum(parts), read, unit, request):
             if shown.stamp == "end":
@@ -231,11 +254,16 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
             stamp = "end" if line.is_end else "start"
             sparse = replace(request, where=(), timing=replace(request.timing, stamp=stamp))
             cause = f"{quote(name)} is filled at a longer step than the rows have, and is read at that step."
-            kept = replace(line.layout.only(rows), notes=[*layout.notes, Caution(cause)])
+            kept = replace(line.layout.only(rows), notes=[*layout.notes, Caution("longer_step", cause)])
             return assemble(Source(kept), sparse)
         together = _tell_empty(line, _sum(by_row), read, notes)
         if is_energy:
-            notes.append(Caution(f"Each value is the {unit.name} of its interval, and becomes the mean kW."))
+            notes.append(
+                Caution(
+                    "energy_as_power",
+                    f"Each value is the {unit.name} of its interval, and becomes the mean kW.",
+                )
+            )
         notes += decided
         edges, values = _from_intervals(line, _sum(parts), is_energy, request, notes)
         timing = line.notes
@@ -245,8 +273,8 @@ def assemble(whole: Source, request: Request) -> "pd.Series[float]":
     series.attrs = {
         "unit": "kW" if is_energy else unit.base,
         "step_minutes": float((edges[-1] - edges[-2]) / 60),
-        "assumed": [str(note) for note in notes],
-        "warnings": [str(note) for note in notes if isinstance(note, Caution)],
+        "assumed": notes,
+        "warnings": [note for note in notes if isinstance(note, Caution)],
     }
     if together:
         series.attrs["add_up"] = together

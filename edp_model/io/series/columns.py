@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...errors import SiteError
 from .. import numerals
+from ..advice import setting
 from ..cells import Cells
 from ..text import quote
 from . import units
@@ -15,7 +16,7 @@ from .layout import EMPTY, Layout, words
 from .local_times import time_columns
 from .plain_numbers import PlainNumbers, plain_numbers
 from .selection import where_setting
-from .settings import asking, setting
+from .settings import asking
 from .units import Unit
 
 Floats = NDArray[np.float64]
@@ -59,10 +60,11 @@ def _number(cell: str, mark: str | None, carried: str) -> tuple[float, str]:
 
 
 def _refusal(layout: Layout, column: int, row: int, cell: str, cause: str) -> SiteError:
-    remedy = "Correct the cell, or empty it."
-    if "may mean" in cause or "decimal sign" in cause:
-        remedy = f'Correct the cell, or set {setting("decimal", ",")} or ".".'
-    error = layout.table.error(row, f"{quote(layout.names[column])} is {quote(cell)}, {cause}. {remedy}")
+    problem = f"{quote(layout.names[column])} is {quote(cell)}, {cause}."
+    if "may mean" not in cause and "decimal sign" not in cause:
+        return layout.table.error(row, f"{problem} Correct the cell, or empty it.")
+    advised = setting("decimal", ",")
+    error = layout.table.error(row, f'{problem} Correct the cell, or set {advised} or ".".', advised)
     return asking(error, decimal=["."]) if "may mean" in cause else error
 
 
@@ -136,9 +138,10 @@ def _from_unit_column(layout: Layout, column: int) -> Unit | None:
     unit = _unit_in_cell(first)
     if changed := [cell for cell in cells if _unit_in_cell(cell) != _unit_in_cell(cells[0])]:
         name = layout.names[found[0]]
-        remedy = f"Keep the rows of one, like {where_setting(layout, name, first)}."
+        advised = where_setting(layout, name, first)
+        remedy = f"Keep the rows of one, like {advised}."
         problem = f"the unit changes from {quote(cells[0])} to {quote(changed[0])}. {remedy}"
-        error = layout.table.error(layout.cells(found[0]).index(changed[0]), problem)
+        error = layout.table.error(layout.cells(found[0]).index(changed[0]), problem, advised)
         raise asking(error, where=[{name: first}])
     is_price = bool(words(layout.names[column]) & _PRICE_WORDS)
     if others := [
@@ -168,13 +171,13 @@ def _refuse_other_units(layout: Layout, column: int, given: Unit | None, stated:
         is_currency = bool(words(layout.names[other]) & _CURRENCY_WORDS)
         if is_alone or (not stated and (is_currency or abs(other - column) == 1)):
             said += cells[:20]
-    plain = f"set {setting('unit', 'none')}"
+    plain = setting("unit", "none")
     unit = stated or given
     if quantity := next(filter(None, map(units.other_quantity, said)), None):
         if not stated and not any(map(units.known, said)):
-            remedy = f"Choose another column, or {plain} for its numbers as they stand."
+            remedy = f"Choose another column, or set {plain} for its numbers as they stand."
             raise layout.table.error(
-                0, f"{quote(name)} is in {quantity}, which is no unit of electricity. {remedy}"
+                0, f"{quote(name)} is in {quantity}, which is no unit of electricity. {remedy}", plain
             )
     elif unit is None or unit.base == "EUR/kWh":
         titles = " ".join(map(" ".join, layout.titles))
@@ -182,11 +185,11 @@ def _refuse_other_units(layout: Layout, column: int, given: Unit | None, stated:
             said.append(titles)
         if currency := next(filter(None, map(units.foreign, said)), None):
             remedy = (
-                f"To convert it, {plain}, and scale (--scale) to what 1 of it is in EUR/kWh: for a price per "
-                "MWh, the exchange rate / 1000."
+                f"To convert it, set {plain}, and scale (--scale) to what 1 of it is in EUR/kWh: for a price "
+                "per MWh, the exchange rate / 1000."
             )
             error = layout.table.error(
-                0, f"{quote(name)} has no unit in euros: it is in {currency}. {remedy}"
+                0, f"{quote(name)} has no unit in euros: it is in {currency}. {remedy}", plain
             )
             raise asking(error, unit=["none"], scale=[1.0])
 
@@ -206,10 +209,12 @@ def choose_unit(layout: Layout, column: int, carried: str, given: Unit | None, n
     }
     made = {who: unit for who, unit in claims.items() if unit}
     if not made:
+        advised = setting("unit", "UNIT")
         error = layout.table.error(
             0,
-            f"{name} has no unit. Set {setting('unit', 'UNIT')} to what the file holds: W, kW or MW for "
+            f"{name} has no unit. Set {advised} to what the file holds: W, kW or MW for "
             'power; Wh, kWh or MWh for energy; EUR/kWh, EUR/MWh or ct/kWh; or "none" for plain numbers.',
+            advised,
         )
         raise asking(error, unit=["EUR/MWh" if words(layout.names[column]) & _PRICE_WORDS else "kWh"])
     if len(set(made.values())) > 1:

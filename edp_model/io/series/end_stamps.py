@@ -7,11 +7,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ..advice import Advice, setting
 from ..text import quote
 from . import units
 from .layout import Layout, words
 from .local_times import Walls
-from .settings import Caution, Timing, setting
+from .settings import Caution, Timing
 from .stamps import DAY, offset_seconds
 
 _HOUR = 3600
@@ -26,7 +27,9 @@ _ENDING = re.compile(
 # A handful of rows, as in an example, starts and ends anywhere.
 _FEWEST_STEPS = 12
 
-REMEDY = f"Set {setting('stamp', 'end')} if they are ends, or else {setting('stamp', 'start')}."
+AS_ENDS = setting("stamp", "end")
+AS_STARTS = setting("stamp", "start")
+REMEDY = Advice(f"Set {AS_ENDS} if they are ends, or else {AS_STARTS}.", AS_ENDS, AS_STARTS)
 
 
 class Verdict(NamedTuple):
@@ -62,7 +65,6 @@ def _to_whole_ends(walls: Walls, step: int) -> bool:
     for short, least in ((1, 300), (60, 900)):
         if step >= least and not DAY % step and not ((walls.seconds + short) % step).any():
             walls.seconds += short
-            walls.notes.append("The times run to the last second or minute of each interval.")
             return True
     return False
 
@@ -139,10 +141,12 @@ def _by_whole_days(layout: Layout, walls: Walls, timing: Timing, period: _Period
             return Verdict(False, doubt=f"{said}, as ends do, but also the starts of whole market days")
         if are_utc_days or (are_market_days and has_prices):
             taken = f"They are taken as the starts of whole {'UTC' if are_utc_days else 'market'} days"
-            remedy = f"If they are the ends of local days, set {setting('stamp', 'end')}"
-            return Verdict(False, Caution(f"{said}. {taken}. {remedy}."))
-        note = f"{said}, so they are ends. If they are starts, set {setting('stamp', 'start')}."
-        return Verdict(True, Caution(note) if are_market_days else note)
+            remedy = f"If they are the ends of local days, set {AS_ENDS}"
+            return Verdict(False, Caution("doubtful_stamps", f"{said}. {taken}. {remedy}.", AS_ENDS))
+        note = f"{said}, so they are ends. If they are starts, set {AS_STARTS}."
+        if are_market_days:
+            return Verdict(True, Caution("doubtful_stamps", note, AS_STARTS))
+        return Verdict(True, Advice(note, AS_STARTS))
     return None
 
 
@@ -162,11 +166,13 @@ def _by_one_end(period: _Period) -> Verdict:
     said = f"The times run {sign}, as the ends of intervals do"
     if last - first >= _FEWEST_STEPS * step:
         return Verdict(False, doubt=said)
-    return Verdict(False, Caution(f"{said}. They are taken as starts. {REMEDY}"))
+    return Verdict(
+        False, Caution("doubtful_stamps", f"{said}. They are taken as starts. {REMEDY}", *REMEDY.settings)
+    )
 
 
-def _so_ends(sign: str) -> str:
-    return f"{sign}, so the times are ends. If they are starts, set {setting('stamp', 'start')}."
+def _so_ends(sign: str) -> Advice:
+    return Advice(f"{sign}, so the times are ends. If they are starts, set {AS_STARTS}.", AS_STARTS)
 
 
 def judge_stamps(layout: Layout, walls: Walls, timing: Timing) -> Verdict:
@@ -182,7 +188,9 @@ def judge_stamps(layout: Layout, walls: Walls, timing: Timing) -> Verdict:
         return Verdict(is_stated)
     step = int(np.diff(seconds[:5]).min())
     span = [int(seconds[0]), int(seconds[-1])]
-    if _to_whole_ends(walls, step) or is_stated:
+    if _to_whole_ends(walls, step):
+        return Verdict(True, "The times run to the last second or minute of each interval.")
+    if is_stated:
         return Verdict(True)
     if sign := _midnight_as_an_end(layout, walls):
         return Verdict(True, _so_ends(sign))

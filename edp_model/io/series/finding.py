@@ -6,12 +6,13 @@ from itertools import pairwise, zip_longest
 
 from ...errors import SiteError
 from .. import numerals
+from ..advice import Advice, setting
 from ..table import Table, only_units, with_units
 from ..text import quote
 from . import nem12, split_dates, stamps, units
 from .joining import joined_blocks
 from .layout import TIME_WORDS, Layout, words
-from .settings import Caution, setting
+from .settings import Caution
 from .strays import Strays, find_strays
 
 _HEAD_ROWS = 200
@@ -110,7 +111,9 @@ def _blocks(body: Table, strays: Strays, above: list[list[str]], dates: int) -> 
 def _stray_notes(body: Table, strays: Strays) -> list[str]:
     kinds = {"Rows of sums": strays.sums, "Rows without a time and a value": strays.titles}
     return [
-        Caution(f"{kind} are left out: {len(rows):,}, the first in row {body.numbers[rows[0]]}.")
+        Caution(
+            "rows_left_out", f"{kind} are left out: {len(rows):,}, the first in row {body.numbers[rows[0]]}."
+        )
         for kind, rows in kinds.items()
         if rows
     ]
@@ -120,7 +123,7 @@ def _block_note(joined: Table, width: int) -> str:
     """A note on joined blocks. It is a warning if a column lacks some of the file's times."""
     note = "The file has blocks with different headers. Each column is read from its own blocks."
     is_whole = all(joined.rows.column(column).lengths.all() for column in range(width))
-    return note if is_whole else Caution(f"{note} They do not all have the same times.")
+    return note if is_whole else Caution("blocks_differ", f"{note} They do not all have the same times.")
 
 
 def _layout(table: Table, first: int, dates: int) -> Layout:
@@ -134,7 +137,7 @@ def _layout(table: Table, first: int, dates: int) -> Layout:
     last = _footer_start(rows, header, dates)
     if last < len(rows):
         footer = f"Row {table.numbers[last]} and any below it have no date, and are left out as a footer."
-        notes.append(Caution(footer))
+        notes.append(Caution("rows_left_out", footer))
     if not first:
         notes.append("There is no header, so the columns go by their numbers.")
     body = table.only(slice(first, last))
@@ -172,7 +175,8 @@ def find_layout(tables: list[Table]) -> Layout:
         found = [(table, at) for table in map(split_dates.joined, tables) if (at := _first_row(table.rows))]
     if len(found) > 1:
         places = " and ".join(table.source.rstrip(",") for table, _ in found[:5])
-        raise SiteError(f"There are series in {places}. Choose one with {setting('sheet', 'NAME')}.")
+        advised = setting("sheet", "NAME")
+        raise SiteError(Advice(f"There are series in {places}. Choose one with {advised}.", advised))
     if not found:
         table = tables[0]
         row = min(1, len(table.rows) - 1)

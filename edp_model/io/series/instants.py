@@ -6,11 +6,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from ..advice import setting
 from ..table import Table
 from ..text import quote
 from . import stamps
 from .local_times import REGIONS, Seconds, Walls, runs_backwards
-from .settings import Caution, Timing, asking, setting
+from .settings import Caution, Timing, asking
 
 _NO_TIME = np.iinfo(np.int64).min
 
@@ -110,14 +111,20 @@ def _fits_ends(seconds: Seconds, zone: ZoneInfo) -> bool:
         return False
 
 
+def _own_zone(fact: str, timing: Timing) -> str:
+    """A note that the file states its zone. It is a warning if a setting names one too."""
+    if timing.timezone:
+        return Caution("setting_unused", f"{fact}, so the timezone setting is not used.")
+    return f"{fact}."
+
+
 def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: list[str]) -> Seconds:
     """Each row's stamp in seconds of UTC. What the file says of its zone comes before the setting."""
-    unused, note = (", so the timezone setting is not used.", Caution) if timing.timezone else (".", str)
     if walls.offsets is not None:
-        notes.append(note(f"The times carry their own UTC offset{unused}"))
+        notes.append(_own_zone("The times carry their own UTC offset", timing))
         return walls.seconds - walls.offsets
     if walls.header_zone.startswith(("utc", "gmt")):
-        notes.append(note(f"Times are in {walls.header_zone.upper()}, as the header says{unused}"))
+        notes.append(_own_zone(f"Times are in {walls.header_zone.upper()}, as the header says", timing))
         return walls.seconds - stamps.offset_seconds(walls.header_zone)
     zone = timing.timezone
     if zone:
@@ -127,8 +134,9 @@ def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: li
         zone = ZoneInfo(key)
         notes.append(f"Times are {region} European, with summer time, as the header says.")
     else:
-        remedy = f'Set {setting("timezone", "Europe/Amsterdam")}, "UTC" or another.'
-        error = table.error(0, f"{quote(walls.texts[0])} has no time zone. {remedy}")
+        advised = setting("timezone", "Europe/Amsterdam")
+        remedy = f'Set {advised}, "UTC" or another.'
+        error = table.error(0, f"{quote(walls.texts[0])} has no time zone. {remedy}", advised)
         raise asking(error, timezone=["Europe/Amsterdam", "UTC"])
     may_be_ends = not is_end and walls.lengths is None
     try:
@@ -138,13 +146,15 @@ def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: li
             raise _Unplaced(row, f"is out of step where the clocks change in {zone}")
     except _Unplaced as failure:
         row, cause = failure.args
+        advised = setting("timezone", "UTC")
         remedy = (
-            f'If the file keeps one offset all year, set {setting("timezone", "UTC")}, or "Etc/GMT-1" for '
+            f'If the file keeps one offset all year, set {advised}, or "Etc/GMT-1" for '
             f"UTC+1. If it is in local time, {'remove that hour' if 'skipped' in cause else 'sort its rows'}."
         )
         if may_be_ends and _fits_ends(walls.seconds, zone):
-            remedy = f"The times fit as ends of intervals: set {setting('stamp', 'end')}."
-            error = table.error(row, f"{quote(walls.texts[row])} {cause}. {remedy}")
+            advised = setting("stamp", "end")
+            remedy = f"The times fit as ends of intervals: set {advised}."
+            error = table.error(row, f"{quote(walls.texts[row])} {cause}. {remedy}", advised)
             raise asking(error, stamp=["end"]) from None
-        raise table.error(row, f"{quote(walls.texts[row])} {cause}. {remedy}") from None
+        raise table.error(row, f"{quote(walls.texts[row])} {cause}. {remedy}", advised) from None
     return found

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import SiteError
+from ..advice import Advice, setting
 from ..cells import Cells, Flags
 from ..text import quote
 from . import periods, stamps
 from .layout import Layout, words
-from .settings import Caution, Timing, asking, setting
+from .settings import Caution, Timing, asking
 from .stamp_columns import StampColumn, read_stamps
 from .stamps import DAY, Stamp
 
@@ -45,6 +46,9 @@ class Texts:
         if self._clocks is None:
             return self.dates[row]
         return self.dates[row].removesuffix(" 00:00:00") + self._between + self._clocks[row]
+
+
+NAMED_TIMES = setting("time_column", "NAME")
 
 
 @dataclass
@@ -171,9 +175,12 @@ def _dayfirst(layout: Layout, texts: Texts, parts: StampColumn, notes: list[str]
         reason = "only then do the days follow each other"
     if len(fits) != 1:
         row = int((np.array(days[True]) != np.array(days[False]))[parts.date_of].argmax())
-        remedy = f"Set {setting('dayfirst', True)} or {setting('dayfirst', False)}."
-        error = layout.table.error(row, f"{quote(texts[row])} may have the day or the month first. {remedy}")
-        raise asking(error, dayfirst=[True, False])
+        day_first = setting("dayfirst", True)
+        month_first = setting("dayfirst", False)
+        problem = (
+            f"{quote(texts[row])} may have the day or the month first. Set {day_first} or {month_first}."
+        )
+        raise asking(layout.table.error(row, problem, day_first, month_first), dayfirst=[True, False])
     notes.append(f"Dates have the {'day' if fits[0] else 'month'} first, as {reason}.")
     return fits[0]
 
@@ -195,8 +202,11 @@ def _seconds(layout: Layout, texts: Texts, parts: StampColumn, dayfirst: bool) -
         row = int(exists.argmin())
         date = parts.dates[parts.date_of[row]]
         other = np.isnan(days[parts.date_of[row]]) and stamps.day_number(date, not dayfirst) is not None
-        hint = f", or set {setting('dayfirst', not dayfirst)}" if other else ""
-        raise layout.table.error(row, f"there is no such time as {quote(texts[row])}. Correct it{hint}.")
+        problem = f"there is no such time as {quote(texts[row])}. Correct it"
+        if other:
+            swapped = setting("dayfirst", not dayfirst)
+            raise layout.table.error(row, f"{problem}, or set {swapped}.", swapped)
+        raise layout.table.error(row, f"{problem}.")
     found: Seconds = (np.nan_to_num(days).astype(np.int64) * DAY).take(parts.date_of)
     found += np.nan_to_num(clocks).astype(np.int64).take(parts.clock_of)
     return found
@@ -240,7 +250,7 @@ def read_columns(
     if in_order and lengths is None and _ends_day(seconds):
         walls.midnight_ends_day = True
         seconds[seconds % DAY == 0] += DAY
-        notes.append(Caution("00:00 comes last on its date, so it is read as 24:00."))
+        notes.append(Caution("midnight_as_24", "00:00 comes last on its date, so it is read as 24:00."))
     return walls
 
 
@@ -299,8 +309,8 @@ def read_walls(layout: Layout, timing: Timing) -> Walls:
         wanted = layout.find(timing.time_column)
         options = [option for option in options if wanted in option][:1] or [(wanted,)]
     if not options:
-        remedy = f"Name it with {setting('time_column', 'NAME')}."
-        raise SiteError.listing(layout.table.source, [f"no column holds dates. {remedy}"])
+        problem = Advice(f"no column holds dates. Name it with {NAMED_TIMES}.", NAMED_TIMES)
+        raise SiteError.listing(layout.table.source, [problem])
     first = time_columns(layout)
 
     def rank(option: tuple[int, ...]) -> tuple[bool, bool]:
@@ -324,7 +334,7 @@ def read_walls(layout: Layout, timing: Timing) -> Walls:
             walls.notes.append(f"The intervals end at {quote(layout.names[option[-1]])}.")
         elif apart.any() and rank(best)[1]:
             names = " and ".join(quote(layout.names[columns[-1]]) for columns in (best, option))
-            remedy = f"Choose one with {setting('time_column', 'NAME')}."
-            error = layout.table.error(int(apart.nonzero()[0][0]), f"{names} give different times. {remedy}")
+            text = f"{names} give different times. Choose one with {NAMED_TIMES}."
+            error = layout.table.error(int(apart.nonzero()[0][0]), text, NAMED_TIMES)
             raise asking(error, time_column=[best[-1] + 1])
     return walls

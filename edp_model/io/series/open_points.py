@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from ...errors import SiteError
+from ...notices import Notice
+from ..advice import Advice, settings_of
 from ..atomic import PathLike
 from .assembly import assemble
 from .request import Request
@@ -23,9 +25,14 @@ def _with(settings: Mapping[str, Any], tried: Mapping[str, Any]) -> dict[str, An
     return {**settings, **tried, **where}
 
 
+def _in_zone(problem: Notice, zone: str) -> Notice:
+    """A problem that shows only once a time zone is tried."""
+    return Advice(f"{problem} (With timezone {zone}.)", *settings_of(problem), code=problem.code)
+
+
 def _behind(
     error: SiteError, read: Read, settings: Mapping[str, Any], rounds: int
-) -> tuple[list[str], dict[str, Any]]:
+) -> tuple[list[Notice], dict[str, Any]]:
     """The problems of `error` and those behind it, and the value tried for each setting.
 
     Of the values to try, the one that leaves the fewest problems counts, so that a wrong guess adds none.
@@ -39,8 +46,10 @@ def _behind(
             read(_with(settings, tried))
         except SiteError as further:
             problems, more = _behind(further, read, _with(settings, tried), rounds - 1)
-            zone = f" (With timezone {tried['timezone']}.)" if "timezone" in tried else ""
-            outcomes.append(([p + zone for p in problems if p not in error.problems], _with(tried, more)))
+            new = [problem for problem in problems if problem not in error.problems]
+            if "timezone" in tried:
+                new = [_in_zone(problem, tried["timezone"]) for problem in new]
+            outcomes.append((new, _with(tried, more)))
         else:
             return list(error.problems), tried
     problems, tried = min(outcomes, key=lambda outcome: len(outcome[0]))

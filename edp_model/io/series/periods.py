@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..advice import setting
 from ..text import quote
 from .layout import Layout, words
-from .settings import setting
 from .stamps import DAY
 
 _HOUR_WORDS = {"hour", "hours", "hr", "he", "h", "uur", "stunde", "heure", "ora", "hora", "godzina"}
@@ -68,9 +68,10 @@ def clock_times(
     lengths = (_utc(days + DAY, zone) - _utc(days, zone)).total_seconds().to_numpy()
     if (beyond := np.flatnonzero(numbers * step >= np.maximum(lengths, DAY))).size:
         row = int(beyond[0])
-        remedy = f"Set {setting('timezone', 'ZONE')} to the file's local zone."
+        advised = setting("timezone", "ZONE")
+        remedy = f"Set {advised} to the file's local zone."
         problem = f"{quote(name)} is {found[row]}, but the clocks in {zone} do not go back on that day."
-        raise layout.table.error(row, f"{problem} {remedy}")
+        raise layout.table.error(row, f"{problem} {remedy}", advised)
     # Numbers count the time since midnight. Only if a day of 23 or 25 hours ends at hour 24, as other days
     # do, they follow the clock.
     counted = (_utc(days, zone) + pd.to_timedelta(numbers * step, "s")).tz_localize(None)

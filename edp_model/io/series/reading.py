@@ -72,7 +72,8 @@ def read_series(  # noqa: PLR0913 - public, with its options by keyword
     -------
     pandas.Series
         Empty cells are NaN. Its `attrs` has `unit`, `step_minutes` (of the last interval) and `assumed`, a
-        list of sentences. `warnings` has those of them that say that values may be wrong, or were changed.
+        list of sentences. `warnings` has those of them that say that values may be wrong, or were changed,
+        each as a `Notice`.
 
     Raises
     ------
@@ -80,9 +81,22 @@ def read_series(  # noqa: PLR0913 - public, with its options by keyword
         If the file cannot be read, is wrong, or leaves open something that no argument settles. It lists
         all that is open.
     """
-    settings = {"column": column, "unit": unit, "timezone": timezone, "stamp": stamp, "scale": scale}
-    table = {"dayfirst": dayfirst, "decimal": decimal, "sheet": sheet, "time_column": time_column}
-    rows = {"gaps": gaps, "duplicates": duplicates, "where": where}
-    return resolve(
-        path, {**settings, **table, **rows, "cumulative": cumulative, "step_minutes": step_minutes}
-    )
+    settings = {
+        "column": column,
+        "unit": unit,
+        "timezone": timezone,
+        "stamp": stamp,
+        "scale": scale,
+        "dayfirst": dayfirst,
+        "decimal": decimal,
+        "sheet": sheet,
+        "time_column": time_column,
+        "gaps": gaps,
+        "duplicates": duplicates,
+        "where": where,
+        "cumulative": cumulative,
+        "step_minutes": step_minutes,
+    }
+    series = resolve(path, settings)
+    series.attrs["assumed"] = list(map(str, series.attrs["assumed"]))
+    return series

@@ -42,7 +42,12 @@ def grid(line: Timeline, first: int, last: int, step: int, notes: list[str]) -> 
         edges = start + step * np.arange(count + 1, dtype=np.int64)
     notes.append(f"The values are resampled to steps of {step / 60:g} minutes.")
     if outside := last - first - int(edges[-1] - edges[0]):
-        notes.append(Caution(f"{outside / 60:.4g} minutes at the ends fill no whole step, and are left out."))
+        notes.append(
+            Caution(
+                "rows_left_out",
+                f"{outside / 60:.4g} minutes at the ends fill no whole step, and are left out.",
+            )
+        )
     return edges
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...errors import SiteError
 from .. import numerals
+from ..advice import Setting
 from ..cells import Places, Rows
 from ..table import folded
 from ..text import printable, quote
@@ -44,10 +45,10 @@ def checked(where: object) -> Where:
     )
 
 
-def where_setting(layout: Layout, name: str, value: str) -> str:
-    """The setting as a message names it: the conditions that chose the layout's rows, and one more."""
+def where_setting(layout: Layout, name: str, value: str) -> Setting:
+    """The setting `where` with the conditions that chose the layout's rows, and one more."""
     kept = {key: items[0] if len(items) == 1 else items for key, items in layout.selected.items()}
-    return f"where={printable(json.dumps(kept | {name: value}, ensure_ascii=False))} (--where)"
+    return Setting("where", printable(json.dumps(kept | {name: value}, ensure_ascii=False)), flag="where")
 
 
 def _commonest(cells: Sequence[str]) -> str:
@@ -120,11 +121,12 @@ def choose_rows(
     name = layout.names[column]
     cells = layout.cells(column)
     pattern = pattern or _commonest(cells).strip("=\"'")
+    choice = where_setting(layout, name, pattern)
     problem = (
         f"{cause} {quote(name)} tells the rows apart: it has {listed(cells)}. "
-        f"Choose one, like {where_setting(layout, name, pattern)}, in which * stands for any text.{more}"
+        f"Choose one, like {choice}, in which * stands for any text.{more}"
     )
-    return asking(layout.table.error(row, problem), where=[{name: pattern}])
+    return asking(layout.table.error(row, problem, choice), where=[{name: pattern}])
 
 
 def _names_meters(header: str, *more: str) -> bool:
@@ -187,7 +189,7 @@ def taking_turns(layout: Layout, read: Collection[int]) -> list[str]:
             if is_label and sum(map(ne, cells, cells[1:])) > 2 * len(labels):
                 choice = where_setting(layout, name, _commonest(cells))
                 found = f"{quote(name)} has {listed(cells)}, and all are read as one series."
-                return [Caution(f"{found} To read only some, set {choice}.")]
+                return [Caution("series_mixed", f"{found} To read only some, set {choice}.", choice)]
     return []
 
 

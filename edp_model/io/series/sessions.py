@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from ...errors import SiteError
 from .. import numerals
+from ..advice import setting
 from ..atomic import PathLike
 from ..text import quote
 from . import columns, selection, stamps, units
@@ -25,7 +26,7 @@ from .session_columns import (
     possible_durations,
     unit_in,
 )
-from .settings import Caution, Timing, all_of, asking, setting
+from .settings import Caution, Timing, all_of, asking
 from .source import open_source
 
 KEYS = ("file", "arrive", "depart", "energy", "where", "timezone", "unit", "dayfirst", "decimal", "sheet")
@@ -46,10 +47,12 @@ class _Stay(NamedTuple):
     row: int
 
 
-def left_out_warnings(left_out: Mapping[str, Collection[int]]) -> list[str]:
+def left_out_warnings(left_out: Mapping[str, Collection[int]]) -> list[Caution]:
     """A warning for each kind of session that is left out, from the numbers of its rows."""
     return [
-        f"Sessions {kind} are left out: {len(rows):,}, the first in row {min(rows)}."
+        Caution(
+            "sessions_left_out", f"Sessions {kind} are left out: {len(rows):,}, the first in row {min(rows)}."
+        )
         for kind, rows in left_out.items()
         if rows
     ]
@@ -60,11 +63,11 @@ class Log(NamedTuple):
 
     stays: list[tuple[float, float, float]]
     assumed: list[str]
-    cautions: list[str]
+    cautions: list[Caution]
     left_out: dict[str, set[int]]  # the numbers of the rows, by what is wrong with them
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Caution]:
         """What may be wrong, and what is left out."""
         return [*self.cautions, *left_out_warnings(self.left_out)]
 
@@ -75,8 +78,9 @@ def _instants(layout: Layout, walls: Walls, timing: Timing, zone: ZoneInfo | Non
     if walls.header_zone.startswith(("utc", "gmt")):
         return list(map(float, walls.seconds - stamps.offset_seconds(walls.header_zone)))
     if not (zone := walls.zone(timing) or zone):
-        problem = f"{quote(walls.texts[0])} has no time zone. Set {setting('timezone', 'Europe/Amsterdam')}."
-        raise asking(layout.table.error(0, problem), timezone=["UTC"])
+        example = setting("timezone", "Europe/Amsterdam")
+        problem = f"{quote(walls.texts[0])} has no time zone. Set {example}."
+        raise asking(layout.table.error(0, problem, example), timezone=["UTC"])
     clocks = (datetime(1970, 1, 1) + timedelta(seconds=k) for k in walls.seconds.tolist())
     return [clock.replace(tzinfo=zone, fold=fold).timestamp() for clock in clocks]
 
@@ -218,11 +222,12 @@ def _possible(layout: Layout, stays: list[_Stay]) -> list[_Stay]:
     return [stay for stay in stays if stay.row not in backwards]
 
 
-def _cautions(layout: Layout) -> list[str]:
+def _cautions(layout: Layout) -> list[Caution]:
     cautions = []
     for column in _point_columns(layout)[:1]:
         points = f"{quote(layout.names[column])} has {selection.listed(layout.cells(column))}"
-        cautions.append(f"{points}, and all their sessions go to one charger. Choose with where.")
+        text = f"{points}, and all their sessions go to one charger. Choose with where."
+        cautions.append(Caution("series_mixed", text))
     return cautions + [note for note in layout.notes if isinstance(note, Caution)]
 
 

@@ -1,11 +1,12 @@
-"""The settings that resolve what a file leaves open, and how messages name them."""
+"""The settings that resolve what a file leaves open, and the errors that ask for them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from ...errors import SiteError, suggest
+from ..advice import Advice, Setting
 from ..text import quote
 from ..zones import zone
 
@@ -13,8 +14,11 @@ GAPS = ("error", "empty", "zero", "hold", "interpolate")
 DUPLICATES = ("error", "first", "last", "mean")
 
 
-class Caution(str):
+class Caution(Advice):
     """A note that the values may be wrong, or are not as they stand in the file."""
+
+    def __new__(cls, code: str, text: str, *settings: Setting) -> Self:
+        return super().__new__(cls, text, *settings, code=code)
 
 
 class Unsettled(SiteError):
@@ -41,18 +45,9 @@ def all_of(source: str, *steps: Callable[[], Any]) -> list[Any]:
             errors.append(error)
     if errors:
         trials = {k: v for each in errors if isinstance(each, Unsettled) for k, v in each.trials.items()}
-        problems = [problem for each in errors for problem in each.problems or [str(each)]]
+        problems = [problem for each in errors for problem in each.problems]
         raise asking(SiteError.listing(source, problems), **trials)
     return found
-
-
-def setting(name: str, value: str | bool | int) -> str:
-    """A setting as a message names it: for Python and scenarios, and for the command line."""
-    if isinstance(value, bool):
-        opposite = "monthfirst" if name == "dayfirst" else f"no-{name}"
-        return f"{name}={value} (--{name if value else opposite})"
-    shown = f'"{value}"' if isinstance(value, str) else value
-    return f"{name}={shown} (--{name.replace('_', '-')})"
 
 
 def choice(name: str, value: object, options: tuple[str, ...]) -> str:

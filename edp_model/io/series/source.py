@@ -77,7 +77,8 @@ def _parsed(content: _Content, name: str, sheet: str | None) -> Source:
         warnings.simplefilter("always", UnicodeWarning)
         tables = formats.tables(content.data, name, sheet)
     layout = find_layout(tables)
-    layout.notes += [Caution(warning.message) for warning in caught if warning.category is UnicodeWarning]
+    guesses = [str(warning.message) for warning in caught if warning.category is UnicodeWarning]
+    layout.notes += [Caution("encoding_guessed", guess) for guess in guesses]
     return Source(layout)
 
 

@@ -7,15 +7,22 @@ import numpy as np
 
 from ...errors import SiteError
 from .. import numerals
+from ..advice import Advice, setting
 from ..text import quote
-from .end_stamps import judge_stamps
+from .end_stamps import AS_ENDS, judge_stamps
 from .instants import instants, repeats_an_hour, skipped_times
 from .layout import EMPTY, Layout
 from .local_times import Seconds, Texts, Walls, read_walls, time_columns
-from .settings import Caution, Timing, asking, setting
+from .settings import Caution, Timing, asking
 from .stamps import DAY
 
 _HOUR = 3600
+_EACH_IS_AN_END = "Each time is the end of its interval."
+_EACH_IS_A_START = Advice(
+    f"Each time is the start of its interval. If it is the end, set {AS_ENDS}.", AS_ENDS
+)
+_IN_QUARTERS = setting("step_minutes", 15)
+FOR_IRREGULAR_TIMES = Advice(f"For readings at irregular times, set {_IN_QUARTERS}.", _IN_QUARTERS)
 
 
 @dataclass
@@ -28,6 +35,7 @@ class Timeline:
     places: Seconds
     texts: Texts
     notes: list[str]
+    on_stamps: list[str]  # those of the notes that say whether a time starts or ends its interval
     layout: Layout  # without the rows that `left_out` lists
     left_out: list[int]
     moments: Seconds  # each interval's stamp
@@ -50,8 +58,10 @@ class Timeline:
         )
         if self.is_stated:
             return table.error(int(self.rows[at + 1]), problem)
-        problem += f" For readings at irregular times, set {setting('step_minutes', 15)}."
-        return asking(table.error(int(self.rows[at + 1]), problem), step_minutes=[15])
+        problem += f" {FOR_IRREGULAR_TIMES}"
+        return asking(
+            table.error(int(self.rows[at + 1]), problem, *FOR_IRREGULAR_TIMES.settings), step_minutes=[15]
+        )
 
     def is_irregular(self) -> bool:
         """Whether the rows keep to no step: some are off it, or over a quarter precede a gap."""
@@ -67,8 +77,9 @@ class Timeline:
         numbers = self.layout.table.numbers
         return [
             Caution(
+                "step_changes",
                 f"The step changes from {lengths[at] / 60:g} to {lengths[at + 1] / 60:g} minutes "
-                f"at row {numbers[self.rows[at + 1]]}."
+                f"at row {numbers[self.rows[at + 1]]}.",
             )
             for at in np.flatnonzero((np.diff(lengths) != 0) & (lengths[1:] < DAY - _HOUR))[:5]
         ]
@@ -177,10 +188,16 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     walls = read_walls(layout, timing)
     notes = walls.notes
     is_end, note, doubt = judge_stamps(layout, walls, timing)
-    notes += [note] if note else []
+    on_stamps = [note] if note else []
+    notes += on_stamps
     if left_out := _placeholders(layout, walls, timing, is_end):
         first = layout.table.numbers[left_out[0]]
-        notes.append(Caution(f"Empty rows in the hour that the clocks skip are left out, from row {first}."))
+        notes.append(
+            Caution(
+                "rows_left_out",
+                f"Empty rows in the hour that the clocks skip are left out, from row {first}.",
+            )
+        )
         layout = layout.only(np.delete(np.arange(len(walls.seconds)), left_out).tolist())
         walls = read_walls(layout, timing)
         judge_stamps(layout, walls, timing)
@@ -189,12 +206,15 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
     moments, rows, places = _distinct(stamped)
     apart = np.diff(moments)
     if (np.diff(rows) < 0).any():
-        notes.append(Caution("The rows are not in order of time, and are sorted."))
+        notes.append(Caution("rows_sorted", "The rows are not in order of time, and are sorted."))
     if walls.lengths is not None:
         lengths = _stated(walls.lengths[rows], apart, np.diff(walls.seconds[rows] - moments))
         if timing.stamp == "end":
             notes.append(
-                Caution("The file gives both ends of each interval, so the stamp setting is not used.")
+                Caution(
+                    "setting_unused",
+                    "The file gives both ends of each interval, so the stamp setting is not used.",
+                )
             )
     elif not len(apart):
         problem = (
@@ -206,8 +226,8 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
         lengths = np.concatenate([steps[:1], steps] if is_end else [steps, steps[-1:]])
         if (months := _months(walls.seconds[rows], apart, is_end)) is not None:
             lengths = months
-        other = "" if is_end else f" If it is the end, set {setting('stamp', 'end')}."
-        notes.append(f"Each time is the {'end' if is_end else 'start'} of its interval.{other}")
+        on_stamps.append(_EACH_IS_AN_END if is_end else _EACH_IS_A_START)
+        notes.append(on_stamps[-1])
     is_stated = walls.lengths is not None
     return Timeline(
         starts=moments - lengths if is_end else moments,
@@ -216,6 +236,7 @@ def read_timeline(layout: Layout, timing: Timing) -> Timeline:
         places=places,
         texts=walls.texts,
         notes=notes,
+        on_stamps=on_stamps,
         layout=layout,
         left_out=left_out,
         moments=moments,

@@ -213,29 +213,43 @@ def _breaks(times: Seconds, values: Floats) -> tuple[Flags, Flags]:
 def energy_so_far(times: Seconds, values: Floats, rows: Places, notes: list[str]) -> tuple[Seconds, Floats]:
     """The times of the sound readings, and the energy since the first. `rows` has their row numbers."""
 
-    def tell(what: str, found: Places) -> None:
+    def tell(code: str, what: str, found: Places) -> None:
         if len(found):
-            notes.append(Caution(f"{what}: {len(found):,}, the first in row {found[0]}."))
+            notes.append(Caution(code, f"{what}: {len(found):,}, the first in row {found[0]}."))
 
-    def keep(kept: Flags, others: str) -> tuple[Seconds, Floats, Places]:
+    def keep(kept: Flags, code: str, others: str) -> tuple[Seconds, Floats, Places]:
         if kept.all():
             return times, values, rows
-        tell(others, rows[~kept])
+        tell(code, others, rows[~kept])
         return times[kept], values[kept], rows[kept]
 
-    times, values, rows = keep(np.isfinite(values), "Empty readings, over which the energy is spread evenly")
-    times, values, rows = keep(_sound(values), "Readings that dip or spike and then return are left out")
+    times, values, rows = keep(
+        np.isfinite(values), "gaps_filled", "Empty readings, over which the energy is spread evenly"
+    )
+    times, values, rows = keep(
+        _sound(values), "readings_left_out", "Readings that dip or spike and then return are left out"
+    )
     if len(values) < 2:
         return times, np.zeros(len(values))
     times, values, rows = keep(
-        _moving(times, values), "Readings that stand still and then catch up are left out"
+        _moving(times, values),
+        "readings_left_out",
+        "Readings that stand still and then catch up are left out",
     )
     is_reset, is_changed = _breaks(times, values)
     energy = np.diff(values)
     is_new = is_reset | is_changed
-    tell("Resets, after which the total counts from 0", rows[1:][is_reset])
-    tell("Jumps, taken as a changed meter and given the power around them", rows[1:][is_changed])
-    tell("Small falls of the total, which count as negative energy", rows[1:][(energy < 0) & ~is_new])
+    tell("meter_reset", "Resets, after which the total counts from 0", rows[1:][is_reset])
+    tell(
+        "meter_changed",
+        "Jumps, taken as a changed meter and given the power around them",
+        rows[1:][is_changed],
+    )
+    tell(
+        "total_falls",
+        "Small falls of the total, which count as negative energy",
+        rows[1:][(energy < 0) & ~is_new],
+    )
     if not is_new.any():
         return times, values - values[0]
     lengths = np.diff(times)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ..advice import setting
 from ..text import quote
 from . import neighbours, totals
 from .columns import Floats
 from .layout import words
 from .request import Request
-from .settings import Caution, asking, setting
+from .settings import Caution, asking
 from .stamps import DAY
 from .timeline import Timeline
 from .units import Unit
@@ -20,20 +21,26 @@ _TOTAL_WORDS = {"cumulative", "cumulatief", "counter", "meterstand", "stand", "z
 def _check_price(values: Floats, unit: Unit, notes: list[str]) -> None:
     known = abs(values[np.isfinite(values)])
     if len(known) and (usual := float(np.median(known))) > _HIGHEST_PRICE:
-        notes.append(Caution(f"The usual price is {usual:,.4g} EUR/kWh. Is {unit.name} the right unit?"))
+        notes.append(
+            Caution(
+                "doubtful_unit", f"The usual price is {usual:,.4g} EUR/kWh. Is {unit.name} the right unit?"
+            )
+        )
 
 
 def _check_power(line: Timeline, values: Floats, unit: Unit, notes: list[str]) -> None:
     is_long = line.moments[-1] - line.moments[0] >= DAY and np.count_nonzero(np.diff(values) > 0) >= 20
     kind = totals.judge(line.moments, values) if is_long else None
+    energy = setting("unit", "kWh")
+    no_total = setting("cumulative", False)
     doubt = (
-        f"keep rising, as a meter's running total does. If they are one, set {setting('unit', 'kWh')}, "
-        f"or Wh or MWh. If they are in {unit.name}, set {setting('cumulative', False)}."
+        f"keep rising, as a meter's running total does. If they are one, set {energy}, "
+        f"or Wh or MWh. If they are in {unit.name}, set {no_total}."
     )
     if kind == "total":
-        raise line.layout.table.error(0, f"the values {doubt}")
+        raise line.layout.table.error(0, f"the values {doubt}", energy, no_total)
     if kind == "unclear":
-        notes.append(Caution(f"The values {doubt}"))
+        notes.append(Caution("maybe_running_total", f"The values {doubt}", energy, no_total))
 
 
 def check_unit(line: Timeline, parts: list[Floats], unit: Unit, request: Request, notes: list[str]) -> None:
@@ -56,7 +63,11 @@ def is_total(
     no = setting("cumulative", False)
     if "total" in kinds and "intervals" not in kinds:
         notes.append(
-            Caution(f"The values keep rising, so they are a meter's running total. If not, set {no}.")
+            Caution(
+                "running_total",
+                f"The values keep rising, so they are a meter's running total. If not, set {no}.",
+                no,
+            )
         )
         return True
     if "total" in kinds:
@@ -65,12 +76,14 @@ def is_total(
             f"{total} is a running total and {other} is not, so they cannot be added up. Read each on its "
             f"own, or set {yes} if both are totals."
         )
-        raise line.layout.table.error(0, problem)
+        raise line.layout.table.error(0, problem, yes)
     if not {"intervals", "drifting"} & set(kinds) and (level := float(np.nan_to_num(parts).max())):
         is_named = all(words(line.layout.names[column]) & _TOTAL_WORDS for column in read)
         if is_named or neighbours.beside_totals(line, read, level, request.decimal):
             sign = "Going by its name" if is_named else "Like the columns beside it"
-            notes.append(Caution(f"{sign}, it is taken as a running total. If not, set {no}."))
+            notes.append(
+                Caution("running_total", f"{sign}, it is taken as a running total. If not, set {no}.", no)
+            )
             return True
     if "unclear" in kinds or "drifting" in kinds:
         sign = "keep rising" if "unclear" in kinds else "are far larger than their changes"
@@ -78,11 +91,23 @@ def is_total(
             f"the values {sign}. Set {yes} if they are a meter's running total, "
             f"or {no} if each is the energy of its interval."
         )
-        raise asking(line.layout.table.error(0, problem), cumulative=[True])
+        raise asking(line.layout.table.error(0, problem, yes, no), cumulative=[True])
     if any(
         kind == "flat" and np.count_nonzero(part > 0) >= 24 for kind, part in zip(kinds, parts, strict=True)
     ):
-        notes.append(Caution(f"The values never change. If they are a total that stood still, set {yes}."))
+        notes.append(
+            Caution(
+                "maybe_running_total",
+                f"The values never change. If they are a total that stood still, set {yes}.",
+                yes,
+            )
+        )
     if "rising" in kinds:
-        notes.append(Caution(f"The values never fall. If they are a meter's running total, set {yes}."))
+        notes.append(
+            Caution(
+                "maybe_running_total",
+                f"The values never fall. If they are a meter's running total, set {yes}.",
+                yes,
+            )
+        )
     return False

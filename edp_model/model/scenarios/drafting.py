@@ -13,15 +13,17 @@ import numpy as np
 import pandas as pd
 
 from ...errors import SiteError
+from ...io.advice import Setting, written
 from ...io.document import parse
 from ...io.dump import dump
 from ...io.series.source import opened_once
 from ...io.text import printable, quote
+from ...notices import reworded
 from . import first_files
 from .first_files import Found, Wanted
 from .plausibility import netted_kwh, netting
 from .scenario import read_scenario
-from .sources import SETTING, in_scenario_terms
+from .sources import in_scenario_terms
 
 T = TypeVar("T")
 
@@ -85,10 +87,11 @@ def _lines(keys: dict[str, str], indent: int) -> str:
 
 def _comments(notes: list[str], indent: int) -> str:
     """What was found as one paragraph, and then each question."""
+    notes = list(map(in_scenario_terms, notes))
     questions = [note for note in notes if note.startswith("ASK")]
     paragraphs = [" ".join(note for note in notes if note not in questions), *questions]
     # A line that began with a setting would look like a key to uncomment, so a setting keeps to its verb.
-    texts = (re.sub(r" (?=\w+: )", "\N{NO-BREAK SPACE}", in_scenario_terms(text)) for text in paragraphs)
+    texts = (re.sub(r" (?=\w+: )", "\N{NO-BREAK SPACE}", text) for text in paragraphs)
     lines = (line for text in texts for line in wrap(text, _WIDTH - indent - 2, break_on_hyphens=False))
     return "".join(f"{' ' * indent}# {line}\n" for line in lines).replace("\N{NO-BREAK SPACE}", " ")
 
@@ -103,9 +106,10 @@ def _about(found: Found) -> str:
     return f"{_length(start, end)} in steps of {found.series.attrs['step_minutes']:g} minutes"
 
 
-def _for_a_shell(key: str, value: str) -> str:
+def _for_a_shell(setting: Setting) -> str:
     """A setting as one word of a command line."""
-    return shlex.quote(f"{key}={value}") if value.startswith("{") else f"{key}={value}"
+    word = f"{setting.name}={setting.value}"
+    return shlex.quote(word) if setting.name == "where" else word
 
 
 def _note_doubts(meter: list[Found], unused: list[str]) -> None:
@@ -140,8 +144,8 @@ def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tupl
             return step()
         except SiteError as error:
             for text in error.problems:
-                told = SETTING.sub(lambda found: f"{wanted.flag} {_for_a_shell(*found.groups())}", text)
-                problems.setdefault(wanted.path + text, f"{printable(wanted.path)}: {told}")
+                told = written(text, lambda setting: f"{wanted.flag} {_for_a_shell(setting)}")
+                problems.setdefault(wanted.path + text, reworded(text, f"{printable(wanted.path)}: {told}"))
             return None
 
     def read(wanted: Wanted) -> Found | None:
@@ -200,7 +204,7 @@ def _assets(meter: list[Found], shared: list[str], folder: Path) -> str:
     takes = _keys(meter[0], folder)
     gives = _keys(meter[-1], folder)
     is_merged = len(meter) > 1 and takes.keys() <= gives.keys()
-    head = {"name": "use", "type": "load", "power": "&readings" * is_merged}
+    head = {"name": "use", "type": "load", "power": "&readings" if is_merged else ""}
     text = asset(meter[0], "What the site takes, which cannot be controlled.", head, takes)
     if len(meter) == 1:
         return text
@@ -262,9 +266,9 @@ def draft(use: Wanted, export: Wanted | None, prices: Wanted, zone: str, folder:
         start=_time(start),
         end=_time(end),
         zone=_value(zone),
-        reach=f"{most:,} kW of import" + f" and {-least:,} kW of export" * (least < 0),
+        reach=f"{most:,} kW of import" + (f" and {-least:,} kW of export" if least < 0 else ""),
         most=most,
-        export_limit=f"# min_import: {least:g} # export is negative\n" * (least < 0),
+        export_limit=f"# min_import: {least:g} # export is negative\n" if least < 0 else "",
         price_notes=_comments([f"The price file has {_about(price)}.", *price.notes], 4),
         prices=_lines(_keys(price, folder), 6),
         meter_notes=_comments(shared, 4),

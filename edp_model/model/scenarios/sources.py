@@ -1,7 +1,6 @@
 """A series in a scenario: where it comes from, and its values over any intervals."""
 
 import inspect
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +14,7 @@ import pandas as pd
 
 from ...errors import SiteError, suggest
 from ...io import values
+from ...io.advice import written
 from ...io.series.open_points import resolve
 from ...io.series.reading import read_series
 from ...io.series.settings import Unsettled
@@ -52,8 +52,6 @@ _OTHER_UNITS = {
     "a": ("A", 1.0),
     "%": ("", 0.01),
 }
-# A setting as the reader's messages name it, for Python and for the command line.
-SETTING = re.compile(r'(\w+)=("[^"]*"|\{.*?\}|\w+) \(--[^)]*\)')
 
 
 _read: "ContextVar[dict[str, pd.Series[float]]]" = ContextVar("read")
@@ -232,7 +230,7 @@ def _setting(spec: Mapping[str, Any], key: str, read: Any, default: float) -> fl
 
 def in_scenario_terms(message: str) -> str:
     """A message of the reader, with its settings written as a scenario has them."""
-    return SETTING.sub(r"\1: \2", printable(message))
+    return printable(written(message, lambda setting: f"{setting.name}: {setting.value}"))
 
 
 def _reader_warning(warning: str) -> Notice:

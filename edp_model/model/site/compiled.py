@@ -12,11 +12,12 @@ import numpy as np
 
 from ...errors import SiteError, suggest
 from ...io.frozen import FrozenDict, frozen
-from ...io.text import printable, quote, shorten
+from ...io.text import about, printable, quote
 from ...io.values import BadValue
 from ...kernels.compiling.jit import prepare
 from ...kernels.curves.layout import Floats, Functions, Ints, Ledger
 from ...kernels.curves.rules import Rule
+from ...notices import Notice
 from ..compiled.rows import ASSET, LISTS, TERMS, WIDTH, WORTH, NodeRow, SiteArrays
 from ..compiled.tabulate import STEERED, Tables, tabulate
 from ..devices.keys import Node, Values, keys_of
@@ -100,21 +101,19 @@ class Compiled:
         nodes = self.arrays.nodes
         _ = self.tables
         if lacking := [n for n in self.state_keys if not nodes[n]["worth_count"]]:
-            remedies = (_remedy(keys_of(self.classes[n])) for n in lacking)
-            problem = "{}: nothing says what its content is worth. {}."
-            raise SiteError.listing(
-                "The site",
-                [
-                    problem.format(shorten(self.names[n]), more)
-                    for n, more in zip(lacking, remedies, strict=True)
-                ],
-            )
+            problem = "nothing says what its content is worth"
+            problems = [
+                about(self.names[n], "missing_key", f"{problem}. {_remedy(keys_of(self.classes[n]))}.")
+                for n in lacking
+            ]
+            raise SiteError.listing("The site", problems)
         return self.draft
 
     def number(self, name: str) -> int:
         """The number of the node with this name, or a `SiteError`."""
         if not isinstance(name, str) or name not in self.index:
-            raise SiteError(f"The site has no node {quote(name)}. {printable(suggest(name, self.names))}")
+            text = f"The site has no node {quote(name)}. {printable(suggest(name, self.names))}"
+            raise SiteError(Notice(text, "unknown_node", name if isinstance(name, str) else None))
         return self.index[name]
 
     def of_kind(self, *kinds: str) -> list[int]:
@@ -182,13 +181,15 @@ class Compiled:
             site.tables = tables
         return site
 
-    def _read(self, n: int, change: object) -> tuple[Values, list[str]]:
+    def _read(self, n: int, change: object) -> tuple[Values, list[Notice]]:
         kind = self.kinds[n]
         old = self.values(n)
         if not isinstance(change, Mapping):
-            return old, [f'the change is {quote(change)}. Give keys and values, like {{"optimum": 5}}.']
+            text = f'the change is {quote(change)}. Give keys and values, like {{"optimum": 5}}.'
+            return old, [Notice(text, "bad_value")]
         if fixed := [key for key in change if key in ("name", "type") or key in CHILDREN[kind]]:
-            return old, [f"{fixed[0]} cannot be replaced. Edit site.to_dict() and build a new site."]
+            text = f"{fixed[0]} cannot be replaced. Edit site.to_dict() and build a new site."
+            return old, [Notice(text, "fixed_key")]
         keys = keys_of(self.classes[n])
         kept = {key: value for key, value in old.items() if change.get(key, 0) is not None or key == "kind"}
         given = {key: value for key, value in change.items() if value is not None or key not in keys}
@@ -247,7 +248,7 @@ class Compiled:
                 problems += error.problems
                 continue
             values, faults = self._read(n, change)
-            problems += [f"{shorten(name)}: {fault}" for fault in faults]
+            problems += [about(name, fault.code, fault) for fault in faults]
             if not faults:
                 stated[n] = values
                 changed.append(n)
@@ -262,7 +263,7 @@ class Compiled:
             site.rules = rules_of(site)
         problems += [] if misfits else rule_faults(site)
         problems += [
-            f"{shorten(self.names[n])}: {fault}" for n, fault in sorted([*misfits, *site.faults(nodes)])
+            about(self.names[n], "bad_curve", fault) for n, fault in sorted([*misfits, *site.faults(nodes)])
         ]
         if problems:
             raise SiteError.listing("The change", problems)

@@ -1,9 +1,8 @@
 """Sites from a list with a row for each asset: a DataFrame, a CSV file or an Excel sheet."""
 
-import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from ...io.document import Document, KeyPath
 from ...io.table import Table, folded, only_units, read_tables, with_units
 from ...io.text import quote
 from ...io.values import BadValue
+from ...notices import Notice
 from . import cells
 from .cells import Column
 from .nodes import LISTED_AS, NOUNS
@@ -104,9 +104,9 @@ class _Builder:
         self._columns: dict[int, Column] = {}
         self._named: set[str] = set()
 
-    def _report(self, row: int, problem: str) -> None:
+    def _report(self, row: int, problem: str, node: str | None = None) -> None:
         if len(self.problems) < MAX_PROBLEMS:
-            self.problems.append(f"row {row}: {problem}")
+            self.problems.append(Notice(f"row {row}: {problem}", "bad_row", node))
 
     def read_header(self) -> None:
         listed = self._listed
@@ -178,13 +178,15 @@ class _Builder:
         node = self._nodes[key]
         if unicodedata.normalize("NFC", node["name"]) != unicodedata.normalize("NFC", name):
             other = f"{quote(node['name'])} in row {self._rows[id(node), ()]}"
-            self._report(row, f"{quote(name)} is nearly {other}. Spell them the same, or clearly apart.")
+            self._report(
+                row, f"{quote(name)} is nearly {other}. Spell them the same, or clearly apart.", name
+            )
         return node
 
     def _set(self, node: dict[str, Any], path: tuple[str, ...], value: Any, row: int) -> None:
         whole = (id(node), path[:1]) in self._rows and (id(node), (path[0], 0)) not in self._rows
         if whole if len(path) > 1 else (id(node), (path[0], 0)) in self._rows:
-            self._report(row, f"{path[0]} is given both whole and in parts. Keep one.")
+            self._report(row, f"{path[0]} is given both whole and in parts. Keep one.", node.get("name"))
             return
         if len(path) > 1:
             self._rows[id(node), (path[0], 0)] = row
@@ -196,6 +198,7 @@ class _Builder:
                 row,
                 f"{'_'.join(path)} of {quote(node['name'])} is {quote(value)}, but {quote(earlier)} in row "
                 f"{first}. Give it once, or the same each time.",
+                node["name"],
             )
 
     def row(self, node: Any, path: KeyPath) -> int | None:
@@ -219,17 +222,4 @@ def document(listed: AssetList, name: str, top: Mapping[str, Any]) -> Document:
     if builder.problems:
         raise SiteError.listing(listed.source, builder.problems)
     root.update({"version": VERSION, **top})
-    return Document(root, lambda path: builder.row(root, path))
-
-
-@contextmanager
-def naming_rows(source: str) -> Iterator[None]:
-    """Let the validation's messages speak of rows where they would speak of lines."""
-    try:
-        yield
-    except SiteError as error:
-        pattern = r"^line(?= \d)|(?<=is also used )on line(?= \d+\. Rename)"
-        problems = [
-            re.sub(pattern, lambda m: "row" if m[0] == "line" else "in row", p) for p in error.problems
-        ]
-        raise SiteError.listing(source, problems) from None
+    return Document(root, lambda path: builder.row(root, path), is_table=True)

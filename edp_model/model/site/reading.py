@@ -1,18 +1,28 @@
 """Reading one node's keys, and finding those that are unknown, missing or at odds."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from ...errors import suggest
 from ...io.text import printable, quote
 from ...io.values import BadValue
+from ...notices import Notice
 from ..devices.asset import Asset
 from ..devices.keys import Node, Values, keys_of, required
 from ..devices.registry import all_devices
 from .nodes import CHILDREN, KINDS, NOUNS
 
-# The key at fault (None for the node as a whole), and what is wrong.
-Fault = tuple[Any, str]
+
+class Fault(NamedTuple):
+    """What is wrong with a node, and the key at fault: None for the node as a whole."""
+
+    key: Any
+    problem: Notice
+
+    @classmethod
+    def of(cls, key: Any, code: str, text: str) -> "Fault":
+        return cls(key, Notice(text, code))
+
 
 # Keys that hold for the whole site, and so belong on its root only.
 TOP_KEYS = ("quarter", "step_minutes", "lookahead", "constraints")
@@ -43,24 +53,27 @@ def _unknown(kind: str, node: type[Node], key: object) -> str:
     return f"unknown key {quote(key)}. {suggest(key, [*keys_of(node), *CHILDREN[kind]])}"
 
 
-def _conflicts(node: type[Node], stated: set[Any], values: dict[str, Any], faults: list[Fault]) -> None:
+def _conflicts(node: type[Node], stated: set[Any], values: Values) -> Iterator[Fault]:
     low = values.get("min_import")
     high = values.get("max_import")
     if low is not None and high is not None and low > high:
-        faults.append(
-            ("min_import", f"min_import ({quote(low)} kW) is above max_import ({quote(high)} kW). Swap them?")
-        )
+        text = f"min_import ({quote(low)} kW) is above max_import ({quote(high)} kW). Swap them?"
+        yield Fault.of("min_import", "conflicting_keys", text)
     if node is Asset:
         if "deviation" in stated and "cost_points" in stated:
-            faults.append(("cost_points", "it has both deviation and cost_points. Keep one."))
+            yield Fault.of(
+                "cost_points", "conflicting_keys", "it has both deviation and cost_points. Keep one."
+            )
         if "optimum" not in stated and "cost_points" not in stated and stated <= keys_of(node).keys():
-            faults.append((None, "optimum is missing. Give the kW at which it would run on its own."))
+            text = "optimum is missing. Give the kW at which it would run on its own."
+            yield Fault.of(None, "missing_key", text)
     elif "imbalance" in stated and values["kind"] == "ean" and stated & {"import_price", "export_price"}:
-        faults.append(("imbalance", "imbalance takes the place of import_price and export_price. Keep one."))
+        text = "imbalance takes the place of import_price and export_price. Keep one."
+        yield Fault.of("imbalance", "conflicting_keys", text)
     for key in required(node):
         if key not in stated:
-            meaning = keys_of(node)[key].meaning
-            faults.append((None, f"{key} is missing, and a {values['type']} needs it. {meaning}"))
+            text = f"{key} is missing, and a {values['type']} needs it. {keys_of(node)[key].meaning}"
+            yield Fault.of(None, "missing_key", text)
 
 
 def read_node(
@@ -72,15 +85,16 @@ def read_node(
     keys = keys_of(node)
     for key, value in given.items():
         if key in TOP_KEYS and not is_root:
-            faults.append((key, f"{quote(key)} holds for the whole site. Move it to the top level."))
+            text = f"{quote(key)} holds for the whole site. Move it to the top level."
+            faults.append(Fault.of(key, "unknown_key", text))
         elif key in keys:
             try:
                 values[key] = keys[key].read(value)
             except BadValue as bad:
-                faults += [(key, f"{key} {fault}") for fault in bad.args]
+                faults += [Fault.of(key, "bad_value", f"{key} {fault}") for fault in bad.args]
             except ValueError as error:  # from a reader that a device brings
-                faults.append((key, f"{key} is {quote(value)}: {printable(str(error))}"))
+                faults.append(Fault.of(key, "bad_value", f"{key} is {quote(value)}: {printable(str(error))}"))
         elif key not in CHILDREN[kind] and (key != "type" or "type" not in known):
-            faults.append((key, _unknown(kind, node, key)))
-    _conflicts(node, known.keys() - {"kind"} | given.keys(), values, faults)
+            faults.append(Fault.of(key, "unknown_key", _unknown(kind, node, key)))
+    faults += _conflicts(node, known.keys() - {"kind"} | given.keys(), values)
     return values, faults

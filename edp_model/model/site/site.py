@@ -151,8 +151,7 @@ class Site(ShownInNotebooks):
     @classmethod
     def _from_list(cls, listed: frames.AssetList, name: str, keys: Mapping[str, Any]) -> "Site":
         document = frames.document(listed, name, keys)
-        with frames.naming_rows(listed.source):
-            return cls.__new__(cls)._read(document, listed.source)
+        return cls.__new__(cls)._read(document, listed.source)
 
     @property
     def name(self) -> str:

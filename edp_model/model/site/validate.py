@@ -12,6 +12,7 @@ from ...io.frozen import FrozenDict
 from ...io.text import quote, shorten
 from ...io.values import BadValue, as_list
 from ...io.values import name as read_name
+from ...notices import Notice
 from ..devices.keys import Node
 from ..devices.protocol import Device
 from ..devices.registry import find_device, is_built_in
@@ -47,12 +48,26 @@ class _Place(NamedTuple):
         names = [place._name() for place in chain[1:] or chain]
         return " > ".join(names if len(names) <= 6 else [*names[:2], "...", *names[-3:]])
 
-    def _name(self) -> str:
+    def node(self) -> str | None:
+        """The node's name, if it has one that can be read."""
         given = self.data.stated() if isinstance(self.data, Node) else self.data
         try:
-            return shorten(read_name(given.get("name") if isinstance(given, Mapping) else None))
+            return read_name(given.get("name") if isinstance(given, Mapping) else None)
         except BadValue:
-            return f"{self.key[:-1]} {self.position + 1}" if self.parent else "top level"
+            return None
+
+    def _name(self) -> str:
+        if name := self.node():
+            return shorten(name)
+        return f"{self.key[:-1]} {self.position + 1}" if self.parent else "top level"
+
+
+class _Found(NamedTuple):
+    """A problem, with its line and the number of its node, by which problems are sorted."""
+
+    line: float
+    node_number: int
+    problem: Notice
 
 
 class _GiveUp(Exception):
@@ -77,7 +92,7 @@ def _read(
             known["type"] = str(given["type"]).strip().lower()
         except BadValue as bad:
             node = Node
-            faults = [("type", f"type {bad}")]
+            faults = [Fault.of("type", "unknown_type", f"type {bad}")]
             given = {key: value for key, value in given.items() if key == "name"}
     values, more = read_node(kind, node, given, is_root, known)
     return node, values, faults + more
@@ -88,37 +103,46 @@ class _Walk:
         self.graph = SiteGraph()
         self.classes = list[type[Node]]()
         self.places = list[_Place]()
-        # Each with its line and the number of its node, to be sorted by.
         self.problems = [
-            ((line, 0), f"line {line}: {text}") for line, text in document.problems[:MAX_PROBLEMS]
+            _Found(line, 0, Notice(f"line {line}: {text}", "bad_syntax"))
+            for line, text in document.problems[:MAX_PROBLEMS]
         ]
         self._line = document.line
+        self._is_table = document.is_table
         self._seen: dict[str, _Place] = {}
         self._nodes = self._pieces = 0
 
-    def report(self, place: _Place, key: Any, message: str, n: int | None = None) -> None:
-        line = self._line([*place.path(), key])
-        where = f"line {line}, {place.label()}" if line else place.label()
-        self.problems.append(((line or 0, len(self.places) if n is None else n), f"{where}: {message}"))
+    def report(self, place: _Place, key: Any, code: str, message: str, n: int | None = None) -> None:
+        where = place.label()
+        if line := self._line([*place.path(), key]):
+            where = f"{'row' if self._is_table else 'line'} {line}, {where}"
+        problem = Notice(f"{where}: {message}", code, place.node())
+        self.problems.append(_Found(line or 0, len(self.places) if n is None else n, problem))
         if len(self.problems) >= MAX_PROBLEMS:
-            self.problems.append(((2**62, 0), "There may be more. Mend these first."))
+            more = Notice("There may be more. Mend these first.", "too_many_problems")
+            self.problems.append(_Found(math.inf, 0, more))
             raise _GiveUp
 
     def root(self, data: Any) -> None:
         place = _Place(None, "", 0, data)
         given = {"version": VERSION, **data.stated()} if isinstance(data, Node) else data
         if not isinstance(given, Mapping):
-            self.report(place, None, f"found {quote(data)}, not a site. It needs version, name and eans.")
+            self.report(
+                place, None, "bad_tree", f"found {quote(data)}, not a site. It needs version, name and eans."
+            )
             return
         version = given.get("version")
         if "version" not in given:
-            self.report(place, None, f'version is missing. Add "version: {VERSION}".')
+            self.report(place, None, "bad_version", f'version is missing. Add "version: {VERSION}".')
         elif (
             isinstance(version, bool) or not isinstance(version, int | float | str) or version not in (1, "1")
         ):
             remedy = f'If a later release wrote it, upgrade edp-model; else write "version: {VERSION}".'
             self.report(
-                place, "version", f"version is {quote(version)}, but this release reads {VERSION}. {remedy}"
+                place,
+                "version",
+                "bad_version",
+                f"version is {quote(version)}, but this release reads {VERSION}. {remedy}",
             )
             if isinstance(version, int) and version > VERSION:
                 return
@@ -132,11 +156,13 @@ class _Walk:
         if isinstance(given, KINDS[kind]) or (kind == "asset" and isinstance(given, Device)):
             given = given.stated()
         if not isinstance(given, Mapping):
-            self.report(place, None, f"found {quote(given)}, not {NOUNS[kind]}. Write {{name: ..., ...}}.")
+            self.report(
+                place, None, "bad_tree", f"found {quote(given)}, not {NOUNS[kind]}. Write {{name: ..., ...}}."
+            )
             return
         node, values, faults = _read(kind, given, parent is None)
-        for key, message in faults:
-            self.report(place, key, message)
+        for key, problem in faults:
+            self.report(place, key, problem.code, problem)
         name = values["name"] if self._new_name(place, given, values) else object()
         values.pop("name", None)
         self._pieces += sum(map(_count_pieces, values.values())) + 2
@@ -148,30 +174,48 @@ class _Walk:
         self.classes.append(node)
         self.places.append(place)
         if kind == "location" and "eans" not in given:
-            self.report(place, None, "eans is missing. List the metered connections, each with its assets.")
+            self.report(
+                place,
+                None,
+                "missing_key",
+                "eans is missing. List the metered connections, each with its assets.",
+            )
         for key, child_kind in CHILDREN[kind].items():
             children = as_list(given.get(key, ()))
             if children is None:
                 found = quote(given[key])
-                self.report(place, key, f'{key} is {found}, not a list. Start each with "- ", or write [].')
+                self.report(
+                    place,
+                    key,
+                    "bad_tree",
+                    f'{key} is {found}, not a list. Start each with "- ", or write [].',
+                )
             for position, child in enumerate(children or ()):
                 self._node(child_kind, _Place(place, key, position, child), child, name, depth + 1)
 
     def _within(self, place: _Place, count: int, limit: int, what: str) -> None:
         if count > limit:
-            self.report(place, None, f"the site has more than {limit:,} {what}, the limit. Use fewer.")
+            self.report(
+                place, None, "too_large", f"the site has more than {limit:,} {what}, the limit. Use fewer."
+            )
             raise _GiveUp
 
     def _new_name(self, place: _Place, given: Mapping[Any, Any], values: dict[str, Any]) -> bool:
         if "name" not in given:
-            self.report(place, None, "name is missing. Give it a name of its own.")
+            self.report(place, None, "missing_key", "name is missing. Give it a name of its own.")
         if "name" not in values:
             return False
         first = self._seen.setdefault(values["name"], place)
         if first is not place:
-            line = self._line([*first.path(), "name"])
-            where = f"on line {line}" if line else f"by {first.label()}"
-            self.report(place, "name", f"the name {quote(values['name'])} is also used {where}. Rename one.")
+            where = f"by {first.label()}"
+            if line := self._line([*first.path(), "name"]):
+                where = f"in row {line}" if self._is_table else f"on line {line}"
+            self.report(
+                place,
+                "name",
+                "duplicate_name",
+                f"the name {quote(values['name'])} is also used {where}. Rename one.",
+            )
         return first is place
 
 
@@ -193,8 +237,8 @@ def read_tree(document: Document, source: str) -> tuple[SiteGraph, Compiled]:
         if walk.places:
             site, faults = Compiled.of(walk.graph, walk.classes)
             for n, fault in [*faults, *_contents(site)]:
-                walk.report(walk.places[n], None, fault, n)
+                walk.report(walk.places[n], None, "bad_curve", fault, n)
     if walk.problems:
-        ordered = sorted(walk.problems, key=lambda problem: problem[0])
-        raise SiteError.listing(source, [message for _, message in ordered])
+        ordered = sorted(walk.problems, key=lambda found: (found.line, found.node_number))
+        raise SiteError.listing(source, [found.problem for found in ordered])
     return walk.graph.freeze(), site

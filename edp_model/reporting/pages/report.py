@@ -16,6 +16,7 @@ from ...io.text import shorten
 from ...io.writable import check_writable
 from ...model.scenarios.terms import terms_of
 from ...model.site.site import compiled
+from ...notices import Notice
 from ...solving.planning.results import Plan
 from ...solving.results import EXTRA, Solution
 from ..pictures.periods import Time, hardest_day, typical_week
@@ -154,5 +155,5 @@ def write_report(result: Result, path: PathLike) -> None:
     kinds_of(result)
     check_writable(path)
     if not can_draw():
-        warnings.warn(f"The report has no pictures. {NO_MATPLOTLIB}", stacklevel=2)
+        warnings.warn(Notice(f"The report has no pictures. {NO_MATPLOTLIB}", "no_pictures"), stacklevel=2)
     write_text(path, _page(result))
