@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
+from typing import NamedTuple
 
 from ...errors import SiteError
 from ...io.text import quote
@@ -12,16 +13,31 @@ from ...model.devices.protocol import Device
 from ...model.site.site import Site, compiled
 
 
-def size_of(site: Site, name: str) -> tuple[float, float]:
+class Size(NamedTuple):
+    """What an asset's price goes by."""
+
+    kw: float
+    kwh: float
+
+
+class Appraisal(NamedTuple):
+    """An investment in EUR, and what it returns."""
+
+    investment: float
+    payback_years: float  # infinite if it never pays back, and NaN if it costs nothing
+    npv: float
+
+
+def size_of(site: Site, name: str) -> Size:
     """An asset's kW and kWh: its rating, and its `capacity`."""
     node = compiled(site).classes[compiled(site).index[name]]
     values = site.values(name)
     kw = node.resolved(values).rating() if issubclass(node, Device) else None
-    return float(kw or 0.0), values.get("capacity", 0.0)
+    return Size(float(kw or 0.0), values.get("capacity", 0.0))
 
 
 @dataclass(frozen=True)
-class Terms:
+class Financing:
     """The prices of an investment, its lifetime, and the rate of interest."""
 
     price_per_kw: float
@@ -44,16 +60,16 @@ class Terms:
         rate = self.interest
         return -math.expm1(-self.years * math.log1p(rate)) / rate if rate else self.years
 
-    def price_of(self, kw: float, kwh: float) -> float:
+    def price_of(self, size: Size) -> float:
         """What an asset of this size costs to buy."""
-        return self.price_per_kw * kw + self.price_per_kwh * kwh
+        return self.price_per_kw * size.kw + self.price_per_kwh * size.kwh
 
-    def figures(self, sizes: Iterable[tuple[float, float]], yearly_gain: float) -> dict[str, float]:
-        """The investment in assets of these kW and kWh, paid at once, against a gain at each year's end."""
-        investment = sum(self.price_of(*size) for size in sizes)
+    def appraise(self, sizes: Iterable[Size], yearly_gain: float) -> Appraisal:
+        """The investment in assets of these sizes, paid at once, against a gain at each year's end."""
+        investment = sum(map(self.price_of, sizes))
         payback = investment / yearly_gain if yearly_gain > 1e-9 else math.inf
-        return {
-            "investment": investment,
-            "payback_years": payback if investment else math.nan,
-            "npv": self.annuity * yearly_gain - investment,
-        }
+        return Appraisal(
+            investment=investment,
+            payback_years=payback if investment else math.nan,
+            npv=self.annuity * yearly_gain - investment,
+        )

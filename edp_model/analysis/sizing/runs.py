@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...control.simulate import Simulation, back_test
 from ...errors import SiteError, UnsupportedSite
@@ -16,7 +16,7 @@ from ...solving.interface import SolverLike
 from ..parallel.alongside import alongside
 from ..parallel.pools import cores
 from ..parallel.spread import Where, spread
-from .investment import size_of
+from .investment import Size, size_of
 
 _DAYS_A_YEAR = 365.25
 _PERIODS_A_YEAR = {"week": _DAYS_A_YEAR / 7, "month": 12.0, "year": 1.0}
@@ -28,6 +28,27 @@ class Job(NamedTuple):
     scenario: Scenario | str
     bound: bool
     bought: list[str]
+
+
+class Run(NamedTuple):
+    """The figures of one back-test. Money is in EUR over the period, unless its name says otherwise."""
+
+    cost: float
+    yearly_cost: float
+    saving: float
+    hindsight_saving: float  # NaN without a bound
+    breaches: int  # quarter-hours with a broken limit
+    shortfall: float
+    cycles: float  # the most of any varied store, or else of any store
+    sizes: dict[str, Size]  # of the varied assets
+    consumers: list[str]  # the varied assets that take energy when left to themselves, such as chargers
+    assumptions: list[str]
+
+
+class Failure(NamedTuple):
+    """Why a back-test could not be run."""
+
+    error: str
 
 
 def days_of(scenario: Scenario) -> float:
@@ -51,11 +72,11 @@ def _yearly_cost(scenario: Scenario, run: Simulation) -> float:
     return float(yearly)
 
 
-def _failed(job: Job, why: str) -> dict[str, Any]:
-    return {"error": " ".join(why.split())}
+def _failed(job: Job, why: str) -> Failure:
+    return Failure(" ".join(why.split()))
 
 
-def _attempt(solver: SolverLike, job: Job) -> dict[str, Any]:
+def _attempt(solver: SolverLike, job: Job) -> Run | Failure:
     scenario, bound, bought = job
     if isinstance(scenario, str):
         return _failed(job, scenario)
@@ -66,25 +87,24 @@ def _attempt(solver: SolverLike, job: Job) -> dict[str, Any]:
         return _failed(job, str(error))
     except (Exception, SystemExit) as error:
         return _failed(job, f"The simulation crashed ({cause(error)}).")
-    return {
-        "cost": run.cost,
-        "yearly_cost": _yearly_cost(scenario, run),
-        "saving": run.saving,
-        "hindsight_saving": math.nan if run.bound is None else run.baseline_cost - run.bound,
-        "breaches": sum(breach["quarters"] for breach in run.breaches),
-        "shortfall": run.breakdown["shortfall"],
-        "cycles": max((run.cycles[name] for name in run.cycles.keys() & bought or run.cycles), default=0.0),
-        "sizes": sizes,
-        # The varied assets that take energy when left to themselves, such as chargers.
-        "consumers": [name for name in bought if run.to_frame()[f"baseline_kw:{name}"].sum() > 1e-6],
-        "assumptions": run.assumptions,
-    }
+    return Run(
+        cost=run.cost,
+        yearly_cost=_yearly_cost(scenario, run),
+        saving=run.saving,
+        hindsight_saving=math.nan if run.bound is None else run.baseline_cost - run.bound,
+        breaches=sum(breach["quarters"] for breach in run.breaches),
+        shortfall=run.breakdown["shortfall"],
+        cycles=max((run.cycles[name] for name in run.cycles.keys() & bought or run.cycles), default=0.0),
+        sizes=sizes,
+        consumers=[name for name in bought if run.to_frame()[f"baseline_kw:{name}"].sum() > 1e-6],
+        assumptions=run.assumptions,
+    )
 
 
 def outcomes(
     jobs: Iterable[Job], count: int, solver: SolverLike, where: Where
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """The number of each of `count` jobs with its figures or its `error`, in any order."""
+) -> Iterator[tuple[int, Run | Failure]]:
+    """The number of each of `count` jobs with its figures or its failure, in any order."""
     work = partial(_attempt, solver)
     if where.executor is None and solver == "auto":
         return alongside(work, jobs, _failed, min(where.workers or cores(), count))

@@ -20,12 +20,13 @@ from ...solving.interface import SolverLike
 from ...solving.planning.size import bytes_to_plan, check_size
 from ...solving.registry import find
 from ..describing.key_names import notes_in_words, words
-from ..describing.site_facts import facts_of
+from ..describing.site_facts import Facts, facts_of
 from ..parallel.pools import cores
 from ..parallel.spread import Where
 from . import judging
-from .investment import Terms
-from .runs import Job, days_of, outcomes
+from .investment import Appraisal, Financing
+from .judging import Row
+from .runs import Job, Run, days_of, outcomes
 from .variants import Axis, axes_of, variant
 
 MAX_COMBINATIONS = 10_000
@@ -54,31 +55,49 @@ def _jobs(
             yield Job(" ".join(error.problems), bound, [])
 
 
-def _row(own: dict[str, Any], bare: dict[str, Any], terms: Terms | None) -> dict[str, Any]:
-    """A combination's figures, from its run and that of the same site without the varied assets."""
-    if "error" in own or "error" in bare:
-        return own | {"error": own.get("error") or f"Without the varied assets: {bare['error']}"}
-    row: dict[str, Any] = own | {"error": ""}
-    row |= {"gain": bare["cost"] - own["cost"], "yearly_gain": bare["yearly_cost"] - own["yearly_cost"]}
-    row["is_sound"] = own["breaches"] <= bare["breaches"]
-    return row | (terms.figures(own["sizes"].values(), row["yearly_gain"]) if terms else {})
+class About(Facts, total=False):
+    """What a report needs besides the figures, in a sweep's `attrs`. An older table lacks some of it."""
+
+    period: list[str]  # its start and its end
+    labels: dict[str, str]  # each varied column in words
+    bought: list[str]  # the columns that size an asset
+    units: dict[str, str]  # by varied column
+    has_gain: bool  # whether the gain tells what the varied assets earn
+    unserved: list[int]  # the rows that lack an asset which takes energy, and so have a lower bill
+    assumptions: list[str]
+    best: list[int]  # the best row under each of the limits and prices
+    doubt: str  # why no row is named best
 
 
-def _about(
-    base: Scenario, axes: list[Axis], rows: list[dict[str, Any]], assumptions: list[str]
-) -> dict[str, Any]:
-    """What a report needs besides the figures, as plain data."""
+def _about(base: Scenario, axes: list[Axis], rows: list[Row], assumptions: list[str]) -> About:
     consumers = judging.consumers_in(rows)
-    return {
-        **facts_of(base, [(axis.node, axis.path[0]) for axis in axes]),
-        "period": [base.period.label(base.period.edges[k]) for k in (0, -1)],
-        "labels": {axis.column: f"{shorten(axis.node)} {shorten(words(*axis.path))}" for axis in axes},
-        "bought": [axis.column for axis in axes if axis.node in base.site.assets],
-        "units": {axis.column: axis.unit for axis in axes},
-        "has_gain": any(axis.node in base.site.assets for axis in axes) and not consumers,
-        "unserved": [k for k, row in enumerate(rows) if row.get("consumers", consumers) != consumers],
-        "assumptions": notes_in_words(assumptions, base),
-    }
+    bought = [axis.column for axis in axes if axis.node in base.site.assets]
+    facts = facts_of(base, [(axis.node, axis.path[0]) for axis in axes])
+    return About(
+        nodes=facts["nodes"],
+        series=facts["series"],
+        period=list(base.period.labels),
+        labels={axis.column: f"{shorten(axis.node)} {shorten(words(*axis.path))}" for axis in axes},
+        bought=bought,
+        units={axis.column: axis.unit for axis in axes},
+        has_gain=bool(bought) and not consumers,
+        unserved=[
+            k for k, (own, _) in enumerate(rows) if isinstance(own, Run) and own.consumers != consumers
+        ],
+        assumptions=notes_in_words(assumptions, base),
+    )
+
+
+def _table(
+    axes: list[Axis], combinations: list[tuple[int, ...]], rows: list[Row], financing: Financing | None
+) -> pd.DataFrame:
+    varied = {axis.column: [axis.values[picks[k]] for picks in combinations] for k, axis in enumerate(axes)}
+    frame = pd.DataFrame(varied)
+    figures = [row.figures(financing) for row in rows]
+    for column in (*_FIGURES, *Appraisal._fields) if financing else _FIGURES:
+        frame[column] = [float(each.get(column, math.nan)) for each in figures]
+    frame["error"] = [row.error for row in rows]
+    return frame
 
 
 def _within_memory(base: Scenario, where: Where) -> Where:
@@ -140,7 +159,8 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
         A row for each combination, with a column like `battery.capacity` for each key; `cost`, `saving`,
         `gain`, `yearly_gain`, `hindsight_saving` and `shortfall` in EUR; `breaches` in quarters; `cycles`;
         with prices also `investment`, `payback_years` and `npv`; and `error`, which is empty if it ran. Its
-        `attrs` have `best`, the label of the row that pays most or None, and `warnings`. Where limits or
+        `attrs` have `best`, the label of the row that pays most or None, and `warnings`, each a `Notice`.
+        Where limits or
         prices are varied too, each of their combinations has a best size, and `best` is the cheapest.
 
     Raises
@@ -149,7 +169,7 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
         If the scenario as it stands, or an argument, is wrong.
     """
     is_priced = price_per_kw is not None or price_per_kwh is not None
-    terms = Terms(price_per_kw or 0.0, price_per_kwh or 0.0, years, interest) if is_priced else None
+    financing = Financing(price_per_kw or 0.0, price_per_kwh or 0.0, years, interest) if is_priced else None
     where = Where(workers, executor)
     find(solver)
     with files_read_once():
@@ -158,7 +178,7 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
         if (count := math.prod(len(axis.values) for axis in axes)) > MAX_COMBINATIONS:
             raise SiteError(f"These values make {count:,} combinations. The most is {MAX_COMBINATIONS:,}.")
         assets = {axis.node for axis in axes} & set(base.site.assets)
-        if terms and not assets:
+        if financing and not assets:
             raise SiteError(
                 "The prices are those of the assets that are varied, but none is. Leave them out."
             )
@@ -172,23 +192,18 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
         numbered = dict(tracked(done, "Back-tests", progress, len(runs)))
     found = {picks: numbered[k] for k, picks in enumerate(runs)}
     days = days_of(base)
-    rows = [_row(found[a], found[b], terms) for a, b in zip(own, bare, strict=True)]
-    frame = pd.DataFrame(
-        {a.column: [a.values[picks[k]] for picks in combinations] for k, a in enumerate(axes)}
-    )
-    for column in (*_FIGURES, *(("investment", "payback_years", "npv") if terms else ())):
-        frame[column] = [float(row.get(column, math.nan)) for row in rows]
-    frame["error"] = [row["error"] for row in rows]
-    doubt = judging.why_none_is_best(rows, terms)
-    best = judging.best_rows(rows, bare, terms) if terms and not doubt else []
-    assumptions = list(dict.fromkeys(text for row in rows for text in row.get("assumptions", ())))
+    rows = [Row(found[a], found[b]) for a, b in zip(own, bare, strict=True)]
+    frame = _table(axes, combinations, rows, financing)
+    doubt = judging.why_none_is_best(rows, financing)
+    best = judging.best_rows(rows, bare, financing) if financing and not doubt else []
+    assumptions = list(dict.fromkeys(str(text) for run in judging.runs_in(rows) for text in run.assumptions))
     frame.attrs = {
         "site": base.site.name,
         "varied": [axis.column for axis in axes],
         "days": days,
-        "terms": vars(terms).copy() if terms else None,
+        "terms": vars(financing).copy() if financing else None,
         "best": best[0] if best else None,
-        "warnings": [*judging.warnings(rows, [found[picks] for picks in bare], days), *base.warnings],
+        "warnings": [*judging.warnings(rows, financing, days), *base.warnings],
         "assumptions": assumptions,
         "about": _about(base, axes, rows, assumptions) | {"best": best, "doubt": doubt},
     }

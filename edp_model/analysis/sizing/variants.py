@@ -92,7 +92,8 @@ def _rules_without(rules: Any, absent: Collection[str]) -> list[dict[str, Any]]:
     for rule in rules:
         weights = {key: weights_of(rule[key]) for key in ("flows", "running") if key in rule}
         left = {k: rest for k, p in weights.items() if (rest := {n: p[n] for n in p if n not in absent})}
-        kept += [{key: rule[key] for key in rule if key not in weights} | left] if left else []
+        if left:
+            kept.append({key: rule[key] for key in rule if key not in weights} | left)
     return kept
 
 

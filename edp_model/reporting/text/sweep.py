@@ -15,6 +15,8 @@ from .wording import count
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ...analysis.sizing.sweep import About
+
 # Each column's heading, and its decimals.
 _OF_THE_RUNS = {
     "cost": ("bill", 2),
@@ -33,20 +35,20 @@ _OF_THE_INVESTMENT = {
 }
 
 
-def _about(frame: "pd.DataFrame") -> dict[str, Any]:
+def _about(frame: "pd.DataFrame") -> "About":
     """What `sweep` noted for reports. A table from an older version has none of it."""
-    about: dict[str, Any] = frame.attrs.get("about", {})
+    about: About = frame.attrs.get("about", {"nodes": [], "series": []})
     return about
 
 
 def in_words(frame: "pd.DataFrame", column: str) -> str:
     """A varied key, like "battery capacity"."""
-    return str(_about(frame).get("labels", {}).get(column) or shorten(column))
+    return _about(frame).get("labels", {}).get(column) or shorten(column)
 
 
 def unit_of(frame: "pd.DataFrame", column: str) -> str:
     """The unit of a varied key, or nothing."""
-    return str(_about(frame).get("units", {}).get(column, ""))
+    return _about(frame).get("units", {}).get(column, "")
 
 
 def value_text(frame: "pd.DataFrame", column: str, value: Any) -> str:
@@ -71,7 +73,8 @@ def period_text(frame: "pd.DataFrame") -> str:
     days = frame.attrs["days"]
     ends = _about(frame).get("period")
     dates = f", from {ends[0][:16]} to {ends[1][:16]}" if ends else ""
-    return f"Each row is a back-test over {days:,.{3 if days < 999 else 5}g} day{'s' * (days != 1)}{dates}."
+    digits = 3 if days < 999 else 5  # Fewer would give an exponent.
+    return f"Each row is a back-test over {days:,.{digits}g} {'day' if days == 1 else 'days'}{dates}."
 
 
 def verdict(frame: "pd.DataFrame") -> str:
@@ -86,27 +89,28 @@ def verdict(frame: "pd.DataFrame") -> str:
         served = ran.drop(_about(frame).get("unserved", []), errors="ignore")
         ran = ran if served.empty else served
         row = records(ran.round({"cost": 2}).sort_values(["breaches", "cost"], kind="stable"))[0]
-        among = ", among those with the fewest breaches," * bool(ran["breaches"].any())
+        among = ", among those with the fewest breaches," if ran["breaches"].any() else ""
         return f"The lowest bill{among} is {number(row['cost'])} EUR, with {_named(frame, row)}."
     basis = f"over {terms['years']:g} years at {100 * terms['interest']:g}% interest"
     if doubt := _about(frame).get("doubt"):
-        return str(doubt)
+        return doubt
     if best is None:
-        but = " without breaking a limit" * bool((ran["npv"] > 0.005).any())
+        but = " without breaking a limit" if (ran["npv"] > 0.005).any() else ""
         return f"None of these sizes pays{but}, {basis}."
     if best not in frame.index:
         return "The best size is not among these rows."
     row = records(frame.loc[[best]])[0]
     bought = _about(frame).get("bought", frame.attrs["varied"])
     given = [key for key in frame.attrs["varied"] if key not in bought]
+    start = f"With {_named(frame, row, given)}, the" if given else "The"
     back = f"pays back in {row['payback_years']:.1f} years, and " if row["payback_years"] else ""
-    return (
-        (f"With {_named(frame, row, given)}, the" if given else "The")
-        + f" best size is {_named(frame, row, bought)}. It {back}has a net present value of "
-        + f"{row['npv']:,.0f} EUR {basis}."
-        + f" It still breaks a limit in {count(int(row['breaches']), 'quarter-hour')}."
-        * bool(row["breaches"])
+    text = (
+        f"{start} best size is {_named(frame, row, bought)}. It {back}has a net present value of "
+        f"{row['npv']:,.0f} EUR {basis}."
     )
+    if row["breaches"]:
+        text += f" It still breaks a limit in {count(int(row['breaches']), 'quarter-hour')}."
+    return text
 
 
 def _about_the_best(frame: "pd.DataFrame") -> list[str]:
@@ -130,6 +134,12 @@ def _about_the_best(frame: "pd.DataFrame") -> list[str]:
     ]
 
 
+def _figure(value: float | None, decimals: int) -> str:
+    if value is None:
+        return ""
+    return "never" if value == math.inf else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
 def _grid(frame: "pd.DataFrame", columns: dict[str, tuple[str, int]]) -> Grid:
     varied = frame.attrs["varied"]
     shown = {key: how for key, how in columns.items() if key in frame and frame[key].notna().any()}
@@ -137,14 +147,7 @@ def _grid(frame: "pd.DataFrame", columns: dict[str, tuple[str, int]]) -> Grid:
     def cells(row: dict[str, Any]) -> list[str]:
         if row["error"]:
             return ["" if k else "error" for k in range(len(shown))]
-        return [
-            ""
-            if row[key] is None
-            else "never"
-            if row[key] == math.inf
-            else f"{round(row[key], n) + 0.0:,.{n}f}"
-            for key, (_, n) in shown.items()
-        ]
+        return [_figure(row[key], decimals) for key, (_, decimals) in shown.items()]
 
     rows = [[*(value_text(frame, key, row[key]) for key in varied), *cells(row)] for row in records(frame)]
     header = [*(in_words(frame, key) for key in varied), *(heading for heading, _ in shown.values())]
