@@ -101,7 +101,8 @@ class _Builder:
             found = self._lines.get(id(data), {}).get(step)
             if found is None:
                 break
-            line, data = found, data[step]  # type: ignore[index]
+            line = found
+            data = data[step]  # type: ignore[index]
         return line
 
     def _scalar(self, event: Any) -> Any:

@@ -49,9 +49,10 @@ def words(*path: str) -> str:
 
 def amount(low: float, high: float, unit: str) -> str:
     """A range with its unit, like "20 to 60 kW"; or one number, if its ends are the same."""
-    factor, unit = (100, "%") if unit == "share" else (1, "" if unit == "number" else f" {unit}")
+    factor = 100 if unit == "share" else 1
+    suffix = {"share": "%", "number": ""}.get(unit, f" {unit}")
     ends = (f"{round(factor * end, 4 if abs(end) < 1 else 2) + 0.0:,.10g}" for end in (low, high))
-    return " to ".join(dict.fromkeys(ends)) + unit.rstrip()
+    return " to ".join(dict.fromkeys(ends)) + suffix.rstrip()
 
 
 def value_in_words(value: Any, unit: str) -> str:
@@ -69,8 +70,10 @@ def value_in_words(value: Any, unit: str) -> str:
 
 def notes_in_words(notes: Iterable[str], scenario: Scenario | None) -> list[str]:
     """A back-test's assumptions, with "the import price of meter" in place of "meter: import_price"."""
-    keys = [(track.name, track.key) for track in scenario.tracks] if scenario else []
-    keys += [(name, "forecast") for name in scenario.forecasts] if scenario else []
+    if scenario is None:
+        return list(notes)
+    keys = [(track.name, track.key) for track in scenario.tracks]
+    keys += [(name, "forecast") for name in scenario.forecasts]
     phrases = {f"{shorten(name)}: {key}": f"the {words(key)} of {shorten(name)}" for name, key in keys}
     if not phrases:
         return list(notes)

@@ -10,6 +10,7 @@ import pandas as pd
 from ...io.text import quote, shorten
 from ...model.devices.keys import keys_of
 from ...model.scenarios.scenario import Scenario
+from ...model.scenarios.sessions import Session
 from ...model.scenarios.tracks import Track
 from ...model.site.rules import weights_of
 from ...model.site.site import Site, compiled
@@ -66,7 +67,7 @@ def _fact(key: str, value: Any, unit: str, track: Track | None) -> str:
     }
     if key == "peak":
         price = amount(*ranges.get(("price",), (value["price"],) * 2), unit)
-        rest = ", weighted by the time" * (("weight",) in ranges)
+        rest = ", weighted by the time" if ("weight",) in ranges else ""
         rest += f", with {value['reached']:,g} kW already reached" if value.get("reached") else ""
         return f"peak tariff {price} a {value.get('per', 'month')}{rest}"
     if ranges:
@@ -77,6 +78,13 @@ def _fact(key: str, value: Any, unit: str, track: Track | None) -> str:
     return f"{words(key)} {value_in_words(value, unit)}"
 
 
+def _sessions(stays: list[Session]) -> str:
+    text = "1 session" if len(stays) == 1 else f"{len(stays):,} sessions"
+    if all(stay.state is None for stay in stays):
+        text += f" for {sum(stay.energy for stay in stays):,.0f} kWh"
+    return text
+
+
 def _nodes(site: Site, scenario: Scenario | None, varied: Collection[tuple[str, str]]) -> Iterator[list[str]]:
     form = compiled(site)
     tracks = {(t.name, t.key): t for t in (scenario.tracks if scenario else ())}
@@ -85,8 +93,7 @@ def _nodes(site: Site, scenario: Scenario | None, varied: Collection[tuple[str, 
         facts = []
         stays = scenario.sessions.get(name) if scenario else None
         if stays is not None:
-            kwh = f" for {sum(s.energy for s in stays):,.0f} kWh" * all(s.state is None for s in stays)
-            facts.append(f"{len(stays):,} session{'s' * (len(stays) != 1)}{kwh}")
+            facts.append(_sessions(stays))
         values = site.values(name)
         values |= {key: keys[key].default for key in _TOLD_DEFAULTS if key in keys and key not in values}
         values |= {key: None for owner, key in varied if owner == name and key not in values}
@@ -95,18 +102,19 @@ def _nodes(site: Site, scenario: Scenario | None, varied: Collection[tuple[str, 
                 facts.append(f"{words(key)} as in each row")
             elif key not in _LEFT_OUT and value is not None and (stays is None or key not in _OF_A_STAY):
                 fact = _fact(key, value, keys[key].unit if key in keys else "", tracks.get((name, key)))
-                facts.append(fact + " at the start" * bool(scenario and key in _OF_A_STAY))
+                facts.append(f"{fact} at the start" if scenario and key in _OF_A_STAY else fact)
         what = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", node.__name__).lower() if kind == "asset" else kind
         yield [shorten(name), _KINDS.get(what, what), "; ".join(facts)]
 
 
 def _sum(given: Any, term: str) -> str:
     """A weighted sum, like "plus the power of a minus 2 times the power of b"."""
-    parts = (
-        f"{'minus' if weight < 0 else 'plus'} {f'{abs(weight):g} times ' * (abs(weight) != 1)}"
-        + term.format(shorten(name))
-        for name, weight in weights_of(given).items()
-    )
+    parts = []
+    for name, weight in weights_of(given).items():
+        parts.append("minus" if weight < 0 else "plus")
+        if abs(weight) != 1:
+            parts.append(f"{abs(weight):g} times")
+        parts.append(term.format(shorten(name)))
     return " ".join(parts)
 
 
@@ -140,8 +148,10 @@ def _source(spec: Mapping[str, Any]) -> str:
     if "file" in spec:
         columns = spec.get("column", ())
         columns = columns if isinstance(columns, list | tuple) else [columns]
-        named = f", column{'s' * (len(columns) > 1)} {' plus '.join(map(quote, columns))}"
-        return shorten(PurePath(str(spec["file"])).name) + named * (bool(columns) and columns[0] != "*")
+        file = shorten(PurePath(str(spec["file"])).name)
+        if not columns or columns[0] == "*":
+            return file
+        return f"{file}, {'columns' if len(columns) > 1 else 'column'} {' plus '.join(map(quote, columns))}"
     if "daily" in spec:
         weekend = f"; at weekends: {_daily(spec['weekend'])}" if "weekend" in spec else ""
         return f"{'on weekdays' if weekend else 'every day'}: {_daily(spec['daily'])}{weekend}"

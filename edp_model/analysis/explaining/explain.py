@@ -15,8 +15,8 @@ from ...solving.interface import Settings, SolverLike
 from ...solving.registry import find
 from ...solving.results import EXTRA, Solution
 from ...solving.solve import solve
-from .margins import limit_worth, marginal_prices
-from .reasons import moves
+from .margins import LimitWorth, MarginalPrices, limit_worth, marginal_prices
+from .reasons import Move, is_needless, moves
 from .resolving import Resolver
 
 
@@ -42,9 +42,9 @@ class Explanation(ShownInNotebooks):
     """
 
     solution: Solution
-    moves: list[dict[str, Any]]
-    limits: list[dict[str, Any]]
-    prices: list[dict[str, Any]]
+    moves: list[Move]
+    limits: list[LimitWorth]
+    prices: list[MarginalPrices]
     proven: bool
 
     def to_dict(self) -> dict[str, Any]:
@@ -68,31 +68,24 @@ def _room(site: Site, flows: Floats) -> dict[tuple[str, str], bool]:
         key = (site.names[n], LIMITS[label])
         if key[1] not in compiled(site).stated[n]:
             continue  # It stands for a fuse_current.
-        tight[key] = tight.get(key, False) or side * (bound - flows[n]) <= max(
-            FLOW_TOLERANCE, FLOW_SHARE * abs(bound)
-        )
+        tolerance = max(FLOW_TOLERANCE, FLOW_SHARE * abs(bound))
+        tight[key] = tight.get(key, False) or side * (bound - flows[n]) <= tolerance
     for rule in compiled(site).ledger.rules:
         key = (rule.name, rule.limit)
         tight[key] = tight.get(key, False) or rule_excess(rule, flows) >= -rule_tolerance(rule)
     return tight
 
 
-def moves_of(solution: Solution) -> list[dict[str, Any]]:
+def moves_of(solution: Solution) -> list[Move]:
     """The moves of a solution. One that costs more than it saves, under no limit, is not the site's doing."""
     found = moves(solution.site, np.array(list(solution.imports.values())))
-    ledger = compiled(solution.site).ledger
-    index = compiled(solution.site).index
-    is_extended = EXTRA in solution.breakdown
-    for move in found if is_extended or solution.status == "feasible" else ():
-        n = index[move["node"]]
-        is_forced = abs(ledger.baseline[n] - ledger.optimum[n]) > FLOW_TOLERANCE
-        if not is_forced and not move["limits"] and move["costs"] > sum(move["saves"].values()) + 1e-9:
-            move["because"] = (
-                "for what was added to the model"
-                if is_extended
-                else "the solver chose it, though going back would cost less"
-            )
-    return found
+    if EXTRA in solution.breakdown:
+        because = "for what was added to the model"
+    elif solution.status == "feasible":
+        because = "the solver chose it, though going back would cost less"
+    else:
+        return found
+    return [move | {"because": because} if is_needless(solution.site, move) else move for move in found]
 
 
 def explain(
@@ -139,7 +132,7 @@ def explain(
     if solution.violations:
         # More room would first mend the breach, which has no price.
         broken = [
-            {"node": v.node, "limit": v.limit, "worth": None, "broken_by": v.by} for v in solution.violations
+            LimitWorth(node=v.node, limit=v.limit, worth=None, broken_by=v.by) for v in solution.violations
         ]
         return Explanation(solution, reasons, broken, [], solution.status == "infeasible")
     if EXTRA in solution.breakdown:  # Variants of the site would lack what was added to the model.
@@ -149,9 +142,9 @@ def explain(
     if resolver.cost == np.inf:
         return Explanation(solution, reasons, [], [], False)
     for (name, key), is_tight in _room(site, flows).items():
-        worth = limit_worth(site, resolver, name, key) or ({"worth": 0.0} if is_tight else None)
-        if worth:
-            limits.append({"node": name, "limit": key} | worth)
-    eans = (n for n, kind in enumerate(compiled(site).kinds) if kind == "ean")
-    prices = [{"node": site.names[n]} | marginal_prices(site, resolver, n) for n in eans]
+        if worth := limit_worth(site, resolver, name, key):
+            limits.append(worth)
+        elif is_tight:
+            limits.append(LimitWorth(node=name, limit=key, worth=0.0))
+    prices = [marginal_prices(site, resolver, n) for n in compiled(site).of_kind("ean")]
     return Explanation(solution, reasons, limits, prices, resolver.proven)

@@ -4,7 +4,7 @@ Solvers give no duals for non-convex sites, so every figure here comes from solv
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -13,18 +13,61 @@ from ...model.site.rules import KW_PER_AMPERE
 from ...model.site.site import Site, compiled
 from .resolving import NUDGES, Resolver
 
+# The kW to which the start of a step is found.
 _STEP_PRECISION = 1e-7
+# A saving counts once it is this many times the noise in the solver's costs.
+_ABOVE_NOISE = 100
+# No limit is widened beyond this, also where the assets have no bounds.
+_WIDEST_KW = 1e9
+_QUARTERS_AN_HOUR = 4
+
+
+class LimitWorth(TypedDict):
+    """A limit that binds, and its `worth` in EUR/h for each kW of more room."""
+
+    node: str
+    limit: str
+    worth: float | None  # None if it is broken
+    broken_by: NotRequired[float]
+    # If a little room saves nothing: the least kW that do, and their EUR/h.
+    step_kw: NotRequired[float]
+    step_saves: NotRequired[float]
+
+
+class MarginalPrices(TypedDict):
+    """The EUR/kWh that `more` load behind an EAN costs and `less` saves; None where that takes a step."""
+
+    node: str
+    more: float | None
+    less: float | None
 
 
 def _first(holds: Callable[[float], bool], low: float, high: float) -> float:
     """The least kW above `low` at which something holds that does not at `low`, and does at `high`."""
     while high - low > _STEP_PRECISION * max(1.0, 1e-3 * high):
         middle = (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
+        if holds(middle):
+            high = middle
+        else:
+            low = middle
     return high
 
 
-def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str, Any] | None:
+def _reach(site: Site, name: str, key: str) -> float:
+    """A size that the sum which this limit bounds cannot pass, whatever the assets do."""
+    form = compiled(site)
+    ledger = form.ledger
+    bands = ledger.bands.rows[ledger.is_asset[ledger.bands.owners()]]
+    metered_kwh = sum(sum(values.get("metered", {}).values()) for values in form.stated)
+    reach = float(np.maximum(-bands["lo"], bands["hi"]).sum()) + _QUARTERS_AN_HOUR * metered_kwh
+    reach += float(np.abs(ledger.other_load).sum() + ledger.running_power.sum())
+    for rule in form.rules:
+        if (rule.name, rule.limit) == (name, key) and not rule.phase:
+            reach = reach * sum(map(abs, rule.flows.values())) + sum(map(abs, rule.running.values()))
+    return min(reach, _WIDEST_KW)
+
+
+def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> LimitWorth | None:
     """What widening a limit saves; None if no widening would save anything."""
     form = compiled(site)
     sign = -1 if key in ("min_import", "min") else 1
@@ -32,17 +75,7 @@ def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str
     # A fuse_current is widened by kW on each phase.
     unit = KW_PER_AMPERE if key == "fuse_current" else 1.0
     level = unit * (own[name] if name in own else form.stated[form.index[name]])[key]
-    bands = compiled(site).ledger.bands.rows[
-        compiled(site).ledger.is_asset[compiled(site).ledger.bands.owners()]
-    ]
-    metered = sum(sum(values.get("metered", {}).values()) for values in compiled(site).stated)
-    reach = float(np.maximum(-bands["lo"], bands["hi"]).sum()) + 4 * metered
-    reach += float(np.abs(compiled(site).ledger.other_load).sum() + compiled(site).ledger.running_power.sum())
-    for rule in form.rules:
-        if rule[:2] == (name, key) and not rule.phase:
-            reach = reach * sum(map(abs, rule.flows.values())) + sum(map(abs, rule.running.values()))
-    # Beyond this, the limit is out of the assets' reach.
-    widest = min(reach, 1e9) - sign * level
+    widest = _reach(site, name, key) - sign * level
 
     def saving(kw: float) -> float:
         moved = {key: (level + sign * kw) / unit}
@@ -54,22 +87,24 @@ def limit_worth(site: Site, resolver: Resolver, name: str, key: str) -> dict[str
         return resolver.cost - resolver.least_cost(form.changed(change).ledger)
 
     def pays(kw: float) -> bool:
-        return saving(kw) > 100 * resolver.noise
+        return saving(kw) > _ABOVE_NOISE * resolver.noise
 
     if widest <= 0 or not pays(widest):
         return None
     if worth := resolver.slope(saving) if widest > NUDGES[0] else None:
-        return {"worth": worth}
+        return LimitWorth(node=name, limit=key, worth=worth)
     step = _first(pays, 0.0, widest)
     onset = saving(step)
     rate = (saving(step + NUDGES[0]) - onset) / NUDGES[0]
-    if onset <= 200 * resolver.noise + 2 * rate * _STEP_PRECISION * max(1.0, step):
+    if onset <= 2 * _ABOVE_NOISE * resolver.noise + 2 * rate * _STEP_PRECISION * max(1.0, step):
         # It only breaks even there, so report the end of the first stretch that pays.
         def bends(kw: float) -> bool:
             return abs(saving(kw) - onset - rate * (kw - step)) > 1e-6 * (1 + rate * (kw - step))
 
         step = _first(bends, step, widest) if bends(widest) else widest
-    return {"worth": 0.0, "step_kw": round(step, 5), "step_saves": round(saving(step), 5)}
+    return LimitWorth(
+        node=name, limit=key, worth=0.0, step_kw=round(step, 5), step_saves=round(saving(step), 5)
+    )
 
 
 def _with_load(ledger: Ledger, n: int, kw: float) -> Ledger:
@@ -87,7 +122,7 @@ def _with_load(ledger: Ledger, n: int, kw: float) -> Ledger:
     )
 
 
-def marginal_prices(site: Site, resolver: Resolver, n: int) -> dict[str, float | None]:
+def marginal_prices(site: Site, resolver: Resolver, n: int) -> MarginalPrices:
     """What one kW more of fixed load behind node n costs, and what one kW less saves."""
     more = resolver.slope(
         lambda kw: resolver.least_cost(_with_load(compiled(site).ledger, n, kw)) - resolver.cost
@@ -95,4 +130,4 @@ def marginal_prices(site: Site, resolver: Resolver, n: int) -> dict[str, float |
     less = resolver.slope(
         lambda kw: resolver.cost - resolver.least_cost(_with_load(compiled(site).ledger, n, -kw))
     )
-    return {"more": more, "less": less}
+    return MarginalPrices(node=site.names[n], more=more, less=less)

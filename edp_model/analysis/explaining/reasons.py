@@ -1,7 +1,8 @@
 """What made an asset move: what would go wrong, or cost more, if it alone went back."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Callable
+from typing import TypedDict
 
 import numpy as np
 
@@ -11,7 +12,28 @@ from ...kernels.curves.layout import FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledg
 from ...kernels.curves.rules import rule_excess
 from ...model.site.site import Site, compiled
 
-_PART_WORDS = {"supplier": "energy", "peak": "peak tariff", "deviation": "switching"}
+PART_WORDS = {"supplier": "energy", "peak": "peak tariff", "deviation": "switching"}
+# Fewer EUR/h than this are rounding.
+_NOTHING = 1e-9
+
+
+class KeptLimit(TypedDict):
+    """A limit that would be broken `by` so many kW more without a move."""
+
+    node: str
+    limit: str
+    by: float
+
+
+class Move(TypedDict):
+    """An asset that is `move` kW from its optimum. What that `costs` and `saves`, by part, is in EUR/h."""
+
+    node: str
+    move: float
+    costs: float
+    saves: dict[str, float]
+    limits: list[KeptLimit]
+    because: str
 
 
 def _deviation(ledger: Ledger, n: int, flow: float) -> float:
@@ -22,7 +44,7 @@ def _deviation(ledger: Ledger, n: int, flow: float) -> float:
 
 def _going_back(
     site: Site, flows: Floats, asset: int, shift: float
-) -> tuple[list[dict[str, Any]], dict[str, float]]:
+) -> tuple[list[KeptLimit], dict[str, float]]:
     """The limits that a shift of one asset would break further, and what it would add to each part."""
     ledger = compiled(site).ledger
     limits = dict[tuple[str, str], float]()
@@ -43,34 +65,64 @@ def _going_back(
     for rule in ledger.rules:
         if (more := rule_excess(rule, moved) - max(rule_excess(rule, flows), 0.0)) > FLOW_TOLERANCE:
             limits[rule.name, rule.limit] = max(float(more), limits.get((rule.name, rule.limit), 0.0))
-    broken = [{"node": node, "limit": limit, "by": by} for (node, limit), by in limits.items()]
-    return broken, {part: eur for part, eur in parts.items() if abs(eur) > 1e-9}
+    broken = [KeptLimit(node=node, limit=limit, by=by) for (node, limit), by in limits.items()]
+    return broken, {part: eur for part, eur in parts.items() if abs(eur) > _NOTHING}
 
 
-def _sentence(is_forced: bool, limits: list[dict[str, Any]], saves: dict[str, float], costs: float) -> str:
-    reasons = ["its own limits do not allow its optimum"] if is_forced else []
-    if limits:
-        reasons.append("to keep to " + " and ".join(f"{v['limit']} of {shorten(v['node'])}" for v in limits))
-    if sum(saves.values()) > costs + 1e-9:
-        gains = [
-            f"{eur:.4g} EUR/h on {_PART_WORDS.get(part, part)}" for part, eur in saves.items() if eur > 0
-        ]
-        gains += [f"{-costs:.4g} EUR/h on its own cost or the worth of its energy"] if costs < -1e-9 else []
+def rate_in_words(part: str, eur: float) -> str:
+    """What a move saves on one part of the bill."""
+    return f"{eur:.4g} EUR/h on {PART_WORDS.get(part, part)}"
+
+
+def reason(
+    site: Site,
+    move: Move,
+    limit_in_words: Callable[[str], str] = str,
+    saving_in_words: Callable[[str, float], str] = rate_in_words,
+) -> str:
+    """Why the site itself asks for a move. The functions word a limit's key, and a part's EUR/h."""
+    reasons = []
+    if is_forced(site, move["node"]):
+        reasons.append("its own limits do not allow its optimum")
+    if limits := [f"{limit_in_words(kept['limit'])} of {shorten(kept['node'])}" for kept in move["limits"]]:
+        reasons.append("to keep to " + " and ".join(limits))
+    if sum(move["saves"].values()) > move["costs"] + _NOTHING:
+        gains = [saving_in_words(part, eur) for part, eur in move["saves"].items() if eur > 0]
+        if move["costs"] < -_NOTHING:
+            gains.append(f"{-move['costs']:.4g} EUR/h on its own cost or the worth of its energy")
         reasons.append("to save " + " and ".join(gains))
     return "; ".join(reasons) or "it costs no more here than at its optimum"
 
 
-def moves(site: Site, flows: Floats) -> list[dict[str, Any]]:
+def is_forced(site: Site, name: str) -> bool:
+    """Whether an asset's own limits keep it from its optimum."""
+    ledger = compiled(site).ledger
+    n = compiled(site).index[name]
+    return bool(abs(ledger.baseline[n] - ledger.optimum[n]) > FLOW_TOLERANCE)
+
+
+def is_needless(site: Site, move: Move) -> bool:
+    """Whether a move costs more than it saves, and no limit asks for it."""
+    is_dearer = move["costs"] > sum(move["saves"].values()) + _NOTHING
+    return is_dearer and not move["limits"] and not is_forced(site, move["node"])
+
+
+def moves(site: Site, flows: Floats) -> list[Move]:
     """A record for each asset that is not at its optimum."""
     ledger = compiled(site).ledger
     found = []
     for n in np.flatnonzero(ledger.is_asset & (np.abs(flows - ledger.optimum) > FLOW_TOLERANCE)).tolist():
         flow = float(flows[n])
         baseline = float(ledger.baseline[n])
-        optimum = float(ledger.optimum[n])
         limits, saves = _going_back(site, flows, n, baseline - flow)
-        costs = _deviation(ledger, n, flow) - _deviation(ledger, n, baseline)
-        because = _sentence(abs(baseline - optimum) > FLOW_TOLERANCE, limits, saves, costs)
-        move = {"node": site.names[n], "move": flow - optimum, "costs": costs}
-        found.append(move | {"saves": saves, "limits": limits, "because": because})
+        move = Move(
+            node=site.names[n],
+            move=flow - float(ledger.optimum[n]),
+            costs=_deviation(ledger, n, flow) - _deviation(ledger, n, baseline),
+            saves=saves,
+            limits=limits,
+            because="",
+        )
+        move["because"] = reason(site, move)
+        found.append(move)
     return found

@@ -158,7 +158,11 @@ class FlexCurve:
 
 def accuracy(tolerance: float, step: float) -> str:
     """How exact a curve is, in a few words."""
-    words = [f"step {step:g} kW"] * bool(step) + [f"within {tolerance:g} EUR/h"] * bool(tolerance)
+    words = []
+    if step:
+        words.append(f"step {step:g} kW")
+    if tolerance:
+        words.append(f"within {tolerance:g} EUR/h")
     return ", ".join(words) or "exact"
 
 

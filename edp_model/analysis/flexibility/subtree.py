@@ -1,7 +1,7 @@
 """A node and all below it, as a ledger of its own, and its set-points at a given flow."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -51,24 +51,22 @@ def subtree(site: Site, name: str, takes_rules: bool = False) -> Subtree:
         start = table.start[first : end + 1]
         return Table(np.append(0, start - start[0]), table.rows[start[0] : start[-1]])
 
+    # Node 0 is a new top, which may take any flow at no cost.
     ledger = Ledger(
-        np.append([-1, 0], whole.parent[first + 1 : end] - first + 1),
-        np.append(False, whole.is_asset[first:end]),
-        np.append(0.0, whole.optimum[first:end]),
-        np.append(0.0, whole.baseline[first:end]),
-        part(whole.deviation),
-        part(whole.bands),
-        part(whole.charges),
-        part(whole.limits),
-        part(whole.terms),
-        {n - first + 1: sides for n, sides in whole.functions.items() if first <= n < end},
-        np.append(0.0, whole.other_load[first:end]),
-        np.append(0.0, whole.running_power[first:end]),
+        parent=np.append([-1, 0], whole.parent[first + 1 : end] - first + 1),
+        is_asset=np.append(False, whole.is_asset[first:end]),
+        optimum=np.append(0.0, whole.optimum[first:end]),
+        baseline=np.append(0.0, whole.baseline[first:end]),
+        deviation=part(whole.deviation).replacing({0: [(-math.inf, math.inf, 0.0, 0.0, 0.0)]}),
+        bands=part(whole.bands).replacing({0: [(-math.inf, math.inf)]}),
+        charges=part(whole.charges),
+        limits=part(whole.limits),
+        terms=part(whole.terms),
+        functions={n - first + 1: sides for n, sides in whole.functions.items() if first <= n < end},
+        other_load=np.append(0.0, whole.other_load[first:end]),
+        running_power=np.append(0.0, whole.running_power[first:end]),
     )
-    free = {"deviation": (-math.inf, math.inf, 0.0, 0.0, 0.0), "bands": (-math.inf, math.inf)}
-    top: dict[str, Any] = {name: getattr(ledger, name).replacing({0: [row]}) for name, row in free.items()}
     names = ("", *site.names[first:end])
-    ledger = ledger._replace(**top)
     for n in np.flatnonzero(ledger.running_power).tolist():
         # One curve cannot hold a surge that comes and goes, so its room is kept free at every flow.
         on, *off = branches(ledger, n)

@@ -55,7 +55,8 @@ def _here(work: Callable[[T], R], items: Iterator[T], seconds: float) -> Iterato
     for number, item in enumerate(items):
         started = clock()
         result = work(item)
-        seconds -= (clock() - started) * bool(number)
+        if number:
+            seconds -= clock() - started
         yield item, result
         if seconds <= 0:
             return

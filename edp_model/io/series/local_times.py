@@ -244,7 +244,17 @@ def read_columns(
         lengths = _seconds(layout, texts, parts.ends(), dayfirst) - seconds
     zone = _header_zone(" ".join(names)) or _zone_in_column(layout)
     is_end = _is_end(names[-1]) and lengths is None
-    walls = Walls(texts, seconds, offsets, lengths, zone, is_end, notes, is_start(" ".join(names)), columns)
+    walls = Walls(
+        texts=texts,
+        seconds=seconds,
+        offsets=offsets,
+        lengths=lengths,
+        header_zone=zone,
+        is_end=is_end,
+        notes=notes,
+        is_start=is_start(" ".join(names)),
+        columns=columns,
+    )
     midnights = {stamps.clock_seconds(stamp.clock) for stamp in parts.clocks} & {0, DAY}
     walls.midnight_ends_day = midnights == {DAY}
     if in_order and lengths is None and _ends_day(seconds):

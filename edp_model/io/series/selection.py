@@ -172,7 +172,7 @@ def mixed_rows(layout: Layout, times: Sequence[Hashable], read: Collection[int])
     cells = layout.cells(column)
     # The registers of two tariffs, such as 1.8.1 and 1.8.2, may both have a row at every time.
     has_twins = sum(not is_export(label) for label in set(cells)) > 1 and not _family(cells, times)
-    more = " If several are tariffs of one flow, give each an asset of its own." * has_twins
+    more = " If several are tariffs of one flow, give each an asset of its own." if has_twins else ""
     return choose_rows(layout, column, row, "several rows have this time.", _family(cells, times), more)
 
 

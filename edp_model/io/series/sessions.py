@@ -166,10 +166,8 @@ def _times(
     else:
         left = read_columns(layout, found.depart, timing.dayfirst, in_order=False)
         # A zone in one header holds for both, and with one date for both, a stay may pass midnight.
-        came.header_zone, left.header_zone = (
-            came.header_zone or left.header_zone,
-            left.header_zone or came.header_zone,
-        )
+        came.header_zone = came.header_zone or left.header_zone
+        left.header_zone = left.header_zone or came.header_zone
         if len(found.depart) == 2 and found.depart[0] == found.arrive[0]:
             left.seconds += stamps.DAY * (left.seconds < came.seconds)
         starts = _instants(layout, came, timing, zone, 0)

@@ -42,6 +42,11 @@ class StampColumn(NamedTuple):
         return StampColumn([*self.dates, *later], date_of, clocks, self.clock_of)
 
 
+def _separator_before(time: str) -> str:
+    """What goes between a date and this time of day."""
+    return "" if time[:1] in ("T", "") else " "
+
+
 def _coded(texts: Iterable[str]) -> tuple[list[str], Codes]:
     """The different texts in the order in which they appear, and the place of each text among them."""
     places: defaultdict[str, int] = defaultdict(count().__next__)
@@ -77,7 +82,7 @@ def _in_halves(cells: Cells) -> StampColumn | None:
     if len(dates) > 100_000 or not all(map(stamps.is_date, dates)):
         return None
     rests, clock_of = tails.coded()
-    whole = (_ANY_DATE + (sign or " " * (rest[:1] not in ("T", ""))) + rest for rest in rests)
+    whole = (_ANY_DATE + (sign or _separator_before(rest)) + rest for rest in rests)
     clocks = [stamps.split(text) or _NO_STAMP for text in whole]
     is_read = all(clock.date == _ANY_DATE for clock in clocks)
     return StampColumn(dates, date_of, clocks, clock_of) if is_read else None

@@ -111,7 +111,9 @@ def day_number(date: str, dayfirst: bool) -> int | None:
         month, day, year = pieces
     else:
         day, month, year = pieces
-    full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+    full_year = int(year)
+    if len(year) != 4:  # Two digits stand for 1970 to 2069.
+        full_year += 2000 if full_year < 70 else 1900
     try:
         found = datetime.date(full_year, int(month if month.isdigit() else _MONTHS[month[:3]]), int(day))
     except (ValueError, KeyError):

@@ -78,8 +78,10 @@ def foreign(text: str) -> str | None:
     """The currency in `text`, if it is not the euro."""
     text = re.sub(r"\b(Ron|Cad|Aud|Crown|Sterling)\b(?=\s+\w|\s*$)", "", text)  # These are names too.
     text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=[A-Z]{3})(?=[A-Z][a-z])|(?<=[Pp]rice)(?=[a-z]{3})", " ", text)
-    found = _FOREIGN.search(_normal(text))
-    return found[0].upper() if found and len(found[0]) == 3 else found[0] if found else None
+    if not (found := _FOREIGN.search(_normal(text))):
+        return None
+    is_code = len(found[0]) == 3  # such as GBP
+    return found[0].upper() if is_code else found[0]
 
 
 def other_quantity(text: str) -> str | None:

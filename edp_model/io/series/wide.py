@@ -122,7 +122,11 @@ def stacked(layout: Layout) -> Layout:
     first = layout.names[order[0]]
     suffix = first.removeprefix(_labels(layout)[order[0]])
     unit = units.in_header(first)
-    name = "values" + (suffix if units.foreign(suffix) else f" ({unit.name})" if unit else "")
+    name = "values"
+    if units.foreign(suffix):
+        name += suffix
+    elif unit:
+        name += f" ({unit.name})"
     names = [layout.names[date], header, name, *(layout.names[k] for k in others)]
     table = replace(layout.table, rows=Rows.of(rows), numbers=np.array(numbers))
     return replace(layout, table=table, names=names, is_stacked=True)

@@ -33,7 +33,9 @@ def _entry(name: str, field: "Field[Any]") -> str:
         meaning = field.metadata["meaning"]
         default = field.default
     form = form or _WITHOUT_UNIT.get(name, "object")
-    need = "" if default is MISSING else "optional" if default is None else f"default {default!r}"
+    need = ""
+    if default is not MISSING:
+        need = "optional" if default is None else f"default {default!r}"
     text = textwrap.fill(meaning, 100, initial_indent="    ", subsequent_indent="    ")
     return f"{name} : {', '.join(filter(None, (form, need)))}\n{text}"
 

@@ -35,11 +35,13 @@ class Track:
 
     def value(self, step: int | slice, view: View) -> Any:
         """The key's value at a step; or over some steps, with arrays in place of its series."""
-        holder = [plain(self.template)]
+        value = plain(self.template)
         for slot in self.slots:
-            *way, last = (0, *slot.path)
-            place: Any = holder
-            for turn in way:
-                place = place[turn]
-            place[last] = slot.views[view].item(step) if isinstance(step, int) else slot.views[view][step]
-        return holder[0]
+            level = slot.views[view].item(step) if isinstance(step, int) else slot.views[view][step]
+            if not slot.path:  # The whole value is one series.
+                return level
+            holder = value
+            for part in slot.path[:-1]:
+                holder = holder[part]
+            holder[slot.path[-1]] = level
+        return value

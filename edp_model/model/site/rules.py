@@ -7,6 +7,7 @@ from ...errors import suggest
 from ...io.text import printable, quote
 from ...kernels.curves.layout import Ledger
 from ...kernels.curves.rules import Rule
+from ...notices import Notice
 from ..compiled.rows import ALLOWED
 from ..devices.protocol import AnyAsset
 
@@ -37,14 +38,14 @@ def _fuses(site: "Compiled", n: int) -> Iterator[Rule]:
         for side in (-1.0, 1.0):
             bound = side * KW_PER_AMPERE * site.stated[n]["fuse_current"]
             yield Rule(
-                site.names[n],
-                "fuse_current",
-                side,
-                bound,
-                flows,
-                {},
-                k + 1,
-                own if side > 0 else {},
+                name=site.names[n],
+                limit="fuse_current",
+                side=side,
+                bound=bound,
+                flows=flows,
+                running={},
+                phase=k + 1,
+                shares=own if side > 0 else {},
                 is_implied=len(flows) == 1,
             )
 
@@ -77,26 +78,28 @@ def _has_gap(site: "Compiled", n: int) -> bool:
     return not any(low <= 0 <= high and low < high for low, high in bands)
 
 
-def rule_faults(site: "Compiled") -> Iterator[str]:
-    """Where the constraints do not fit the site's nodes."""
+def rule_faults(site: "Compiled") -> Iterator[Notice]:
+    """Where the constraints do not fit the site's nodes. A notice has its constraint's name as its node."""
     taken = set(site.names)
     for rule in site.stated[0].get("constraints", ()):
-        label = f"the constraint {quote(rule['name'])}"
-        if rule["name"] in taken:
-            yield f"{label} has the name of a node or of another constraint. Rename one."
+        for fault in _misfits(site, rule, taken):
+            yield Notice(f"the constraint {quote(rule['name'])} {fault}", "bad_rule", rule["name"])
         taken.add(rule["name"])
-        for name in (*rule.get("flows", ()), *rule.get("running", ())):
-            if name not in site.index:
-                yield (
-                    f"{label} names {quote(name)}, which is no node. "
-                    f"{printable(suggest(name, list(map(str, site.names))))}"
-                )
-        for name in (name for name in rule.get("running", ()) if name in site.index):
-            if site.kinds[n := site.index[name]] != "asset" or not _has_gap(site, n):
-                yield (
-                    f"{label} has {quote(name)} in running, but that is no asset with a gap between off "
-                    "and on. Give it one, or use flows."
-                )
+
+
+def _misfits(site: "Compiled", rule: Mapping[str, Any], taken: set[str]) -> Iterator[str]:
+    if rule["name"] in taken:
+        yield "has the name of a node or of another constraint. Rename one."
+    for name in (*rule.get("flows", ()), *rule.get("running", ())):
+        if name not in site.index:
+            remedy = printable(suggest(name, list(map(str, site.names))))
+            yield f"names {quote(name)}, which is no node. {remedy}"
+    for name in rule.get("running", ()):
+        if (n := site.index.get(name)) is not None and (site.kinds[n] != "asset" or not _has_gap(site, n)):
+            yield (
+                f"has {quote(name)} in running, but that is no asset with a gap between off and on. "
+                "Give it one, or use flows."
+            )
 
 
 def with_surges(rules: tuple[Rule, ...], ledger: Ledger) -> tuple[Rule, ...]:

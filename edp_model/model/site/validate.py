@@ -12,7 +12,7 @@ from ...io.frozen import FrozenDict
 from ...io.text import quote, shorten
 from ...io.values import BadValue, as_list
 from ...io.values import name as read_name
-from ...notices import Notice
+from ...notices import Notice, as_notice, reworded
 from ..devices.keys import Node
 from ..devices.protocol import Device
 from ..devices.registry import find_device, is_built_in
@@ -113,10 +113,12 @@ class _Walk:
         self._nodes = self._pieces = 0
 
     def report(self, place: _Place, key: Any, code: str, message: str, n: int | None = None) -> None:
+        """Note a problem. A message that is a notice keeps its own code and node."""
         where = place.label()
         if line := self._line([*place.path(), key]):
             where = f"{'row' if self._is_table else 'line'} {line}, {where}"
-        problem = Notice(f"{where}: {message}", code, place.node())
+        fault = as_notice(message, code, place.node())
+        problem = reworded(fault, f"{where}: {message}")
         self.problems.append(_Found(line or 0, len(self.places) if n is None else n, problem))
         if len(self.problems) >= MAX_PROBLEMS:
             more = Notice("There may be more. Mend these first.", "too_many_problems")

@@ -25,13 +25,14 @@ def parts(frame: pd.DataFrame) -> tuple[Html, Html]:
     exact = [s for s in summary if s["share_exact"] == 1 and not s["refused"] and not s["failed"]]
     if exact:
         best = min(exact, key=lambda s: s["mean_seconds"])
-        always = " every time" * (sites > 1)
+        always = " every time" if sites > 1 else ""
         lead = f"{shorten(best['solver'])} was the fastest to find the optimum{always}."
     else:
         lead = "No solver always found the optimum." if proven else "No optimum was proven."
     about = f"{count(len(summary), 'solver')} ran on {count(sites, 'scenario' if planning else 'site')}"
     if sites == proven == 1:
-        about += f". The proven optimum is {number(rows[0]['optimum'])} EUR" + " an hour" * (not planning)
+        unit = "EUR" if planning else "EUR an hour"
+        about += f". The proven optimum is {number(rows[0]['optimum'])} {unit}"
     else:
         about += f". The optimum is proven for {proven:,}"
     about += ". The gap is how much more than the optimum an answer costs. Times are in milliseconds."

@@ -4,7 +4,7 @@ from ...solving.planning.results import Plan
 from ..text.plan import findings, is_valid, schedule, worth_grids, worths
 from ..text.simulation import money_cells, money_rows
 from ..text.terminal import number
-from ..text.wording import PARTS, count, plainly
+from ..text.wording import PARTS, count, limit_in_words
 from .markup import Html, bullets, join, section, table, tag
 
 # Worths take an LP, which a notebook's cell solves only up to this many steps times nodes.
@@ -22,7 +22,7 @@ _ABOUT_WORTHS = (
 
 def verdict(plan: Plan) -> Html:
     """The saving or what is wrong, and all that it rests on."""
-    notes = [plainly(line) for line in findings(plan)]
+    notes = findings(plan, limit_in_words)
     if plan.cost is None or plan.saving is None:
         return join(
             [tag("p", "There is no plan.", class_="lead"), tag("div", bullets(notes), class_="notice")]
@@ -34,7 +34,8 @@ def verdict(plan: Plan) -> Html:
         f"From {start} to {end}, in {count(plan.steps, 'step')}, the site costs {number(plan.cost)} EUR, "
         f"against {number(plan.baseline_cost)} EUR left to itself."
     )
-    costs += " A negative cost is income." * (min(plan.cost, plan.baseline_cost) < 0)
+    if min(plan.cost, plan.baseline_cost) < 0:
+        costs += " A negative cost is income."
     return join(
         [
             tag("p", lead if is_valid(plan) else "This plan breaks a limit.", class_="lead"),
@@ -53,7 +54,7 @@ def _worths(plan: Plan, brief: bool) -> Html:
     return section(
         "What stored energy and limits are worth",
         table(*stores, brief),
-        table(header, [(plainly(key), *rest) for key, *rest in limits], align, brief),
+        table(header, [(limit_in_words(key), *rest) for key, *rest in limits], align, brief),
         tag("p", _ABOUT_WORTHS, class_="small"),
     )
 

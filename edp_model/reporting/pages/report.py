@@ -121,7 +121,8 @@ def _page(result: Result) -> str:
         gain = battery_gain(result)
         content = [simulation.verdict(result, gain), _picture(result, "simulation")]
         content += [simulation.details(result, gain=gain), *_close_ups(result)]
-        content += [site.sections(facts_of(result.scenario))] if result.scenario else []
+        if result.scenario:
+            content.append(site.sections(facts_of(result.scenario)))
         return page(f"Back-test of {shorten(result.name)}", content)
     if isinstance(result, pd.DataFrame) and is_sweep(result):
         return page(

@@ -7,7 +7,7 @@ from ...control.simulate import Simulation
 from ...io.text import shorten
 from ..text.simulation import findings, gain_text, money_cells, money_rows, month_rows
 from ..text.terminal import number
-from ..text.wording import PARTS, count, plainly
+from ..text.wording import PARTS, count, limit_in_words
 from .markup import Html, bullets, join, section, table, tag
 from .site import general_assumptions
 
@@ -30,8 +30,10 @@ def verdict(result: Simulation, gain: BatteryGain | None = None) -> Html:
         f"From {start} to {end}, the site would have cost "
         f"{number(result.cost)} EUR, against {number(result.baseline_cost)} EUR left to itself."
     )
-    costs += " A negative cost is income." * (min(result.cost, result.baseline_cost) < 0)
-    costs += " Left to itself, it would also have broken a limit." * bool(result.baseline_breaches)
+    if min(result.cost, result.baseline_cost) < 0:
+        costs += " A negative cost is income."
+    if result.baseline_breaches:
+        costs += " Left to itself, it would also have broken a limit."
     if not gain and len(steered_assets(result)) > 1:
         costs += " The saving is that of all assets together."
     unmet = (result.breakdown["shortfall"], result.baseline_breakdown["shortfall"])
@@ -70,7 +72,7 @@ def details(result: Simulation, brief: bool = False, gain: BatteryGain | None = 
     parts.append((tag("strong", "total"), result.cost, result.baseline_cost))
     money = table(("EUR", *_COLUMNS), money_cells(parts), "<>>>")
     months = table(("month", *_COLUMNS), money_cells(month_rows(result)), "<>>>", brief)
-    events = table(("",), ([plainly(line)] for line in findings(result)), "<", brief)
+    events = table(("",), ([line] for line in findings(result, limit_in_words)), "<", brief)
     return join(
         [
             section("Where the saving comes from", money, months),

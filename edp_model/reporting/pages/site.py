@@ -28,7 +28,8 @@ def general_assumptions(facts: Facts | None) -> list[str]:
 def sections(facts: Facts) -> Html:
     """The devices, tariffs, limits and rules; and the series, with what was filled or moved."""
     note = "Import is positive and export is negative."
-    note += " A range runs from the lowest to the highest value in the period." * bool(facts["series"])
+    if facts["series"]:
+        note += " A range runs from the lowest to the highest value in the period."
     columns = 3 if any(treatment for *_, treatment in facts["series"]) else 2
     series = table(
         ("series", "source", "treatment")[:columns], (row[:columns] for row in facts["series"]), "<" * columns

@@ -1,8 +1,7 @@
 """A site, its solution and the reasons for it, in plain words."""
 
-from typing import Any
-
 from ...analysis.explaining.explain import Explanation
+from ...analysis.explaining.reasons import Move
 from ...io.text import shorten
 from ...kernels.curves.rules import unit_of
 from ...model.site.site import Site, compiled
@@ -11,7 +10,7 @@ from ...solving.results import Solution
 from ..text.explanation import price_rows, worth_in_words
 from ..text.one_off import PEAK, SWITCHING, Split, reason_with_amounts, split_costs
 from ..text.terminal import TREE_HEADER, branches, number, tree_rows
-from ..text.wording import PARTS, plainly
+from ..text.wording import PARTS, limit_in_words
 from .markup import Html, bullets, join, section, table, tag
 
 
@@ -79,7 +78,7 @@ def verdict(solution: Solution) -> Html:
     )
     if split := split_costs(solution):
         ours, baseline = (
-            f"{number(cost.rate)} EUR an hour" + f" and {number(cost.amount)} EUR once" * bool(cost.once)
+            f"{number(cost.rate)} EUR an hour" + (f" and {number(cost.amount)} EUR once" if cost.once else "")
             for cost in split
         )
         costs = (
@@ -87,9 +86,11 @@ def verdict(solution: Solution) -> Html:
         )
         if any(PEAK in cost.once for cost in split):
             costs += "The peak charge assumes that the flows hold for the rest of this quarter-hour. "
-    costs += "A negative cost is income. " * (min(solution.cost, solution.baseline_cost) < 0)
+    if min(solution.cost, solution.baseline_cost) < 0:
+        costs += "A negative cost is income. "
     broken = [
-        f"{plainly(v.limit).capitalize()} of {shorten(v.node)} is broken by {number(v.by)}{unit_of(v.limit)}."
+        f"{limit_in_words(v.limit).capitalize()} of {shorten(v.node)} "
+        f"is broken by {number(v.by)}{unit_of(v.limit)}."
         for v in solution.violations
     ]
     notice = tag("div", bullets(broken), class_="notice") if broken else ""
@@ -106,8 +107,8 @@ def set_points(solution: Solution, brief: bool = False) -> Html:
     """Every node's flow."""
     if not solution.imports:
         return Html()
-    pairs = zip(_indented(solution.site), tree_rows(solution), strict=True)
-    rows = ((node, *figures, plainly(note)) for node, (_, *figures, note) in pairs)
+    pairs = zip(_indented(solution.site), tree_rows(solution, name_limit=limit_in_words), strict=True)
+    rows = ((node, *cells) for node, (_, *cells) in pairs)
     return table(TREE_HEADER, rows, "<>>><", brief)
 
 
@@ -122,11 +123,11 @@ def costs(solution: Solution) -> Html:
     return table(("", "EUR an hour"), [*rows, (tag("strong", "total"), number(solution.cost))], "<>")
 
 
-def reasons(site: Site, moves: list[dict[str, Any]], brief: bool = False) -> Html:
+def reasons(site: Site, moves: list[Move], brief: bool = False) -> Html:
     """Why each asset moved, the largest move first."""
     largest = sorted(moves, key=lambda move: -abs(move["move"]))
     rows = [
-        (shorten(m["node"]), number(m["move"], signed=True), plainly(reason_with_amounts(site, m)))
+        (shorten(m["node"]), number(m["move"], signed=True), reason_with_amounts(site, m, limit_in_words))
         for m in largest
     ]
     none = tag("p", "Nothing: every asset runs at its optimum.")
@@ -135,7 +136,10 @@ def reasons(site: Site, moves: list[dict[str, Any]], brief: bool = False) -> Htm
 
 def margins(explanation: Explanation, brief: bool = False) -> Html:
     """What the limits and more load are worth."""
-    rows = [(f"{plainly(v['limit'])} of {shorten(v['node'])}", worth_in_words(v)) for v in explanation.limits]
+    rows = [
+        (f"{limit_in_words(v['limit'])} of {shorten(v['node'])}", worth_in_words(v))
+        for v in explanation.limits
+    ]
     limits = table(("limit", "widening it saves"), rows, "<<", brief)
     prices = table(
         ("EUR/kWh at the meter", "more load costs", "less load saves"), price_rows(explanation), "<>>", brief

@@ -13,8 +13,13 @@ from matplotlib.figure import Figure
 
 from ...io.text import shorten
 
-BLUE, GREEN, ORANGE, RED = "#2367a8", "#16906f", "#dd8a0b", "#c0352b"
-INK, GREY, PALE = "#1d2733", "#66717e", "#e4e8ec"
+BLUE = "#2367a8"
+GREEN = "#16906f"
+ORANGE = "#dd8a0b"
+RED = "#c0352b"
+INK = "#1d2733"
+GREY = "#66717e"
+PALE = "#e4e8ec"
 COLOURS = (BLUE, ORANGE, GREEN, "#9157b5", RED, "#4fb0dc", "#8a6642", "#d974ad", GREY)
 WIDTH = 9.0
 

@@ -22,7 +22,8 @@ def draw(frame: pd.DataFrame) -> Figure:
     judged = frame[np.isfinite(frame["gap"].astype(float))]
     noun = "scenario" if is_of_plans(frame) else "site"
     note = "Lower is better, and further left is faster."
-    note += f" Large marks are means; small ones are {noun}s." * (len(sites) > 1)
+    if len(sites) > 1:
+        note += f" Large marks are means; small ones are {noun}s."
     if absent := [label(solver) for solver in solvers if solver not in set(judged["solver"])]:
         note += "\n" + textwrap.fill(
             f"No answer, or no optimum to hold it against: {', '.join(absent)}.", 120

@@ -43,15 +43,15 @@ def _panel(axes: Axes, solution: Solution, n: int, flow: float, optimum: float) 
 def _grid(solution: Solution, top: int, nodes: list[int], title: str, columns: int) -> Figure:
     flows, optima = flows_and_optima(solution)
     shown = sorted(sorted(nodes, key=lambda n: (n != top, -abs(flows[n] - optima[n])))[:_MOST_PANELS])
-    note = _KEY + f"\nThese {len(shown)} of {len(nodes):,} moved most." * (len(shown) < len(nodes))
+    note = _KEY + (f"\nThese {len(shown)} of {len(nodes):,} moved most." if len(shown) < len(nodes) else "")
     columns = min(columns, len(shown))
     rows = math.ceil(len(shown) / columns)
     figure = new_figure(solution.site.names[top], title, 1.1 + rows * (2.1 if rows > 1 else 2.7), note)
     for k, n in enumerate(shown):
         axes = figure.add_subplot(rows, columns, k + 1)
         _panel(axes, solution, n, float(flows[n]), float(optima[n]))
-        axes.set_xlabel("import, kW" * (k + columns >= len(shown)))
-        axes.set_ylabel("EUR/h" * (k % columns == 0))
+        axes.set_xlabel("import, kW" if k + columns >= len(shown) else "")
+        axes.set_ylabel("EUR/h" if k % columns == 0 else "")
     return figure
 
 

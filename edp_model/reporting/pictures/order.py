@@ -26,10 +26,8 @@ def _samples(curve: FlexCurve, most: int) -> tuple[Floats, float]:
     even = np.linspace(corners[0], corners[-1], most)
     if len(corners) > most:
         # A flow in a gap gives way to the corner above it.
-        even, corners = (
-            np.where(np.isfinite(curve(even)), even, corners[np.searchsorted(corners, even)]),
-            even[:0],
-        )
+        even = np.where(np.isfinite(curve(even)), even, corners[np.searchsorted(corners, even)])
+        corners = corners[:0]
     return np.unique([*even, *corners, cheapest]), cheapest
 
 
@@ -59,7 +57,8 @@ def draw(solution: Solution, top: int) -> Figure:
         raise SiteError(f"No asset of {quote(name)} can move, so there is no order.")
     places = np.unique(np.linspace(0, len(ranked) - 1, _MOST_ROWS).round().astype(int)).tolist()
     note = "From the cheapest flow, going down and then up. On the right is each row's largest move."
-    note += f"\nThese are {len(places)} of {len(ranked):,} assets." * (len(places) < len(ranked))
+    if len(places) < len(ranked):
+        note += f"\nThese are {len(places)} of {len(ranked):,} assets."
     figure = new_figure(name, "the order in which assets deviate", max(1.7 + 0.32 * len(places), 3), note)
     axes = figure.add_subplot()
     largest = []

@@ -140,9 +140,8 @@ def over_time(
     times = times[shown]
     words, steps = _span(times)
     note = f"Times in {times.tz}."
-    note += f" A line is the mean of each {words}; its shade runs from the lowest to the highest step." * (
-        steps > 1
-    )
+    if steps > 1:
+        note += f" A line is the mean of each {words}; its shade runs from the lowest to the highest step."
     figure = new_figure(name, subject, 1 + 1.55 * len(panels), note)
     column = figure.subplots(len(panels), sharex=True)
     for axes, (title, lines) in zip(column, panels.items(), strict=True):
@@ -167,6 +166,6 @@ def draw(result: Simulation, node: str | None, start: Time = None, end: Time = N
     saving = frame["saving"] - (frame["saving"].iloc[shown.start - 1] if shown.start else 0.0)
     title = heading(times, shown, "the back-test")
     total = "in all" if len(times[shown]) == len(times) else "in this time"
-    stored = " (stored energy counts)" * bool(result.cycles)
+    stored = " (stored energy counts)" if result.cycles else ""
     panels[f"Saving so far, EUR{stored}"] = [(f"{number(saving.iloc[shown.stop - 1])} {total}", saving)]
     return over_time(result.name, title, panels, times, shown=shown)

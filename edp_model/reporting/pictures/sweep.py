@@ -47,7 +47,9 @@ def draw(frame: pd.DataFrame) -> Figure:
     names = [", ".join(f"{in_words(frame, key)} {row[key]}" for key in others) for _, row in texts.iterrows()]
     lines = list(ran.groupby(np.array(names), sort=False))
     panels = _panels(ran)
-    note = f"Only the first {_MOST_LINES} of {len(lines)} lines are drawn." * (len(lines) > _MOST_LINES)
+    note = ""
+    if len(lines) > _MOST_LINES:
+        note = f"Only the first {_MOST_LINES} of {len(lines)} lines are drawn."
     figure = new_figure(
         frame.attrs["site"], f"results by {in_words(frame, along)}", 1.0 + 1.9 * len(panels), note
     )
@@ -72,5 +74,6 @@ def draw(frame: pd.DataFrame) -> Figure:
         if others and key == panels[0]:
             legend(axes, keys)
     unit = unit_of(frame, along) if is_numeric else ""
-    all_axes[-1].set_xlabel(in_words(frame, along) + f", {unit}" * (unit not in ("", "number", "switch")))
+    key = in_words(frame, along)
+    all_axes[-1].set_xlabel(key if unit in ("", "number", "switch") else f"{key}, {unit}")
     return figure

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ...model.site.site import compiled
 from ...solving.results import Solution
 from ..text.terminal import limit_notes, number
-from ..text.wording import plainly
+from ..text.wording import limit_in_words
 from .canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, label, new_figure
 from .parts import flows_and_optima
 
@@ -30,14 +30,16 @@ class _Node:
     depth: int
     note: str = ""
     children: list["_Node"] = field(default_factory=list)
+    is_in_breach: bool = False
     row: float = 0.0
 
 
 def _pruned(solution: Solution, top: int) -> list[_Node]:
     """The nodes that matter most, children first: those at a limit, then those that moved furthest."""
     site = solution.site
-    notes = limit_notes(solution)
+    notes = limit_notes(solution, limit_in_words)
     (flows, optima) = flows_and_optima(solution)
+    in_breach = {violation.node for violation in solution.violations}
     tree = site.graph
     number = compiled(site).index
     root = site.names[top]
@@ -65,15 +67,25 @@ def _pruned(solution: Solution, top: int) -> list[_Node]:
                 place(_Node(f"{len(rest):,} more", flows[rest].sum(), optima[rest].sum(), depth[name] + 1))
             )
         n = number[name]
-        note = plainly(notes.get(name, ""))
-        return place(_Node(label(name), flows[n], optima[n], depth[name], note, shown))
+        note = notes.get(name, "")
+        return place(
+            _Node(label(name), flows[n], optima[n], depth[name], note, shown, is_in_breach=name in in_breach)
+        )
 
     visit(root)
     return nodes
 
 
 def _colour(node: _Node) -> str:
-    return BLUE if node.flow > 1e-6 else GREEN if node.flow < -1e-6 else GREY
+    if abs(node.flow) <= 1e-6:
+        return GREY
+    return BLUE if node.flow > 0 else GREEN
+
+
+def _edge_colour(node: _Node) -> str:
+    if not node.note:
+        return GREY
+    return RED if node.is_in_breach else ORANGE
 
 
 def _branches(axes: Axes, nodes: list[_Node]) -> None:
@@ -86,7 +98,7 @@ def _branches(axes: Axes, nodes: list[_Node]) -> None:
             ys = [*(node.row + (child.row - node.row) * along**2 * (3 - 2 * along)), child.row]
             width = 0.8 + 15 * abs(child.flow) / widest
             axes.plot(xs, ys, color=_colour(child), lw=width, alpha=0.4, solid_capstyle="butt")
-        edge = RED if node.note.startswith("breaks") else ORANGE if node.note else GREY
+        edge = _edge_colour(node)
         note = node.note.replace(" on the", "\non the").replace(" by ", "\nby ").replace(", and", ",\nand")
         name = textwrap.fill(node.label, 44 // deepest)
         axes.text(

@@ -1,6 +1,6 @@
 """An explanation as text for a terminal."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
@@ -12,14 +12,16 @@ from .terminal import number, solution_text, table
 
 if TYPE_CHECKING:
     from ...analysis.explaining.explain import Explanation
+    from ...analysis.explaining.margins import LimitWorth
 
 
-def worth_in_words(limit: dict[str, Any]) -> str:
+def worth_in_words(limit: "LimitWorth") -> str:
     """What widening a limit would do."""
     unit = unit_of(limit["limit"])
     if limit["worth"] is None:
         return f"it is broken by {number(limit['broken_by'])}{unit}"
-    unit += " on each phase" * (limit["limit"] == "fuse_current")
+    if limit["limit"] == "fuse_current":
+        unit += " on each phase"
     if "step_kw" in limit:
         step = number(limit["step_kw"])
         saving = number(limit["step_saves"])
@@ -31,14 +33,15 @@ def worth_in_words(limit: dict[str, Any]) -> str:
     )
 
 
+def _marginal_price(price: float | None) -> str:
+    return "needs a step" if price is None else number(price, 3)
+
+
 def price_rows(explanation: "Explanation") -> list[tuple[str, ...]]:
     """Each EAN with its two marginal prices."""
     return [
-        (
-            shorten(p["node"]),
-            *("needs a step" if p[way] is None else number(p[way], 3) for way in ("more", "less")),
-        )
-        for p in explanation.prices
+        (shorten(ean["node"]), _marginal_price(ean["more"]), _marginal_price(ean["less"]))
+        for ean in explanation.prices
     ]
 
 

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...analysis.explaining.reasons import PART_WORDS, Move, rate_in_words, reason
 from ...model.compiled.rows import QUARTER_MINUTES, is_on
 from ...model.site.site import Site, compiled
 from ...solving.evaluation import evaluate
 from ...solving.results import Solution
+from .wording import LimitNamer
 
 PEAK = "peak"
 SWITCHING = "starts and stops"
@@ -84,17 +86,19 @@ def split_costs(solution: Solution) -> tuple[Split, Split] | None:
     return (ours, baseline) if ours.once or baseline.once else None
 
 
-def reason_with_amounts(site: Site, move: Mapping[str, Any]) -> str:
+def reason_with_amounts(site: Site, move: Move, name_limit: LimitNamer = str) -> str:
     """Why an asset moved, with what that saves once given in EUR rather than as a rate."""
+    if move["because"] != reason(site, move):
+        return move["because"]  # The site did not ask for it.
     form = compiled(site)
-    because = str(move["because"])
     node = form.arrays.nodes[form.index[move["node"]]]
-    hours = {("peak", "peak tariff"): _hours_left(site)}
+    hours = {PEAK: _hours_left(site)}
     if not node["move_cost"]:
-        hours["deviation", "switching"] = _switch_hours(node, not is_on(node["last_import"]))
-    for (part, name), length in hours.items():
-        if rate := move["saves"].get(part):
-            because = because.replace(
-                f"{rate:.4g} EUR/h on {name}", f"{rate * length:,.2f} EUR once on {name}"
-            )
-    return because
+        hours["deviation"] = _switch_hours(node, not is_on(node["last_import"]))
+
+    def saving_in_words(part: str, rate: float) -> str:
+        if part in hours:
+            return f"{rate * hours[part]:,.2f} EUR once on {PART_WORDS[part]}"
+        return rate_in_words(part, rate)
+
+    return reason(site, move, name_limit, saving_in_words)

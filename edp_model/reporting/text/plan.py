@@ -13,7 +13,7 @@ from ...model.site.site import compiled
 from .simulation import money_cells, money_rows
 from .studies import Grid
 from .terminal import number, table
-from .wording import count
+from .wording import LimitNamer, count
 
 if TYPE_CHECKING:
     from ...solving.planning.results import Plan
@@ -87,21 +87,25 @@ def schedule(plan: "Plan") -> tuple[Grid, str]:
 
     times = pd.DatetimeIndex(frame.index)
     form = "%H:%M" if times[0].date() == times[-1].date() else "%a %d %b %H:%M"
-    form += " %Z" * (times[0].utcoffset() != times[-1].utcoffset())
+    if times[0].utcoffset() != times[-1].utcoffset():
+        form += " %Z"
     columns = [("from", list(times[list(starts)].strftime(form)))]
     if len(prices := [column for column in frame.columns if column.startswith("import_price:")]) == 1:
         columns.append(("EUR/kWh", means(prices[0], 3)))
     columns.append((f"{shorten(plan.name, 16)} kW", means(f"kw:{plan.name}", 1)))
+    shows_a_store = False
     for name in shown:
         columns.append((f"{shorten(name, 16)} kW", means(f"kw:{name}", 1)))
         key = site.state_keys.get(site.index[name], ("",))[0]
         if (state := f"{key}:{name}") in frame:
+            shows_a_store = True
             unit, factor = _STATE_UNITS.get(key, (key, 1.0))
             levels = factor * frame[state].to_numpy()[ends - 1]
             digits = 0 if key in _STATE_UNITS else 2
             columns.append((unit, [f"{round(level, digits) + 0.0:,.{digits}f}" for level in levels]))
     note += "\nImport is positive."
-    note += " A store's state is at the row's end." * (len(columns) > 2 + (len(prices) == 1) + len(shown))
+    if shows_a_store:
+        note += " A store's state is at the row's end."
     if len(assets) > len(shown):
         note += f" Not shown: {count(len(assets) - len(shown), 'more steered asset')}."
     header, cells = zip(*columns, strict=True)
@@ -128,14 +132,18 @@ def worth_grids(worth: pd.DataFrame) -> tuple[Grid, Grid]:
     )
 
 
-def findings(plan: "Plan") -> list[str]:
+def findings(plan: "Plan", name_limit: LimitNamer = str) -> list[str]:
     """Why the plan has its status, and what else to know, a sentence each."""
-    lines = [plan.message]
+    message = plan.message
+    for breach in plan.breaches:
+        node = shorten(breach["node"])
+        message = message.replace(f"{breach['limit']} of {node}", f"{name_limit(breach['limit'])} of {node}")
+    lines = [message]
     if plan.bound is not None and plan.status != "optimal":
         lines.append(f"No plan can cost less than {number(plan.bound)} EUR.")
     for breach in plan.baseline_breaches:
         lines.append(
-            f"The baseline breaks {breach['limit']} of {shorten(breach['node'])} in "
+            f"The baseline breaks {name_limit(breach['limit'])} of {shorten(breach['node'])} in "
             f"{count(breach['quarters'], 'quarter')}, by up to {number(breach['worst'])} kW."
         )
     return lines + plan.warnings + plan.assumptions

@@ -13,7 +13,7 @@ from ...io.text import printable, shorten
 from ...io.writable import check_writable
 from ...model.site.site import compiled
 from .terminal import number, table
-from .wording import count
+from .wording import LimitNamer, count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,14 +47,14 @@ def money_cells(rows: list[tuple[str, float, float]]) -> list[tuple[str, str, st
     return [(label, number(cost), number(base), number(base - cost)) for label, cost, base in rows]
 
 
-def findings(result: "Simulation") -> list[str]:
+def findings(result: "Simulation", name_limit: LimitNamer = str) -> list[str]:
     """What happened besides money, a sentence each."""
     lines = [f"{shorten(name)} made {cycles:,.1f} cycles." for name, cycles in result.cycles.items()]
     if result.curtailed_kwh > 1e-6:
         lines.append(f"{result.curtailed_kwh:,.1f} kWh was curtailed.")
     for who, breaches in (("The controller", result.breaches), ("The baseline", result.baseline_breaches)):
         for breach in breaches:
-            limit = f"{breach['limit']} of {shorten(breach['node'])}"
+            limit = f"{name_limit(breach['limit'])} of {shorten(breach['node'])}"
             lines.append(
                 f"{who} broke {limit} in {count(breach['quarters'], 'quarter')}, "
                 f"by up to {number(breach['worst'])} kW."
@@ -78,13 +78,16 @@ def gain_text(gain: "BatteryGain") -> str:
     unmet = gain.without.breakdown["shortfall"]
     is_a_part = min(rest, gain.eur) > -0.005
     outcome = "save" if rest > -0.005 else "cost an extra"
-    share = f"Of the saving, {number(gain.eur)} EUR is due to {who}."
-    return (
-        f"{share if is_a_part else f'The effect of {who} is {number(gain.eur, signed=True)} EUR.'} "
-        f"Without {them}, control would {outcome} {number(abs(rest))} EUR"
-        + f", counting {number(unmet)} EUR for demand that is not met" * (unmet > 0.005)
-        + (", and the site would break a limit." if gain.without.breaches else ".")
-    )
+    if is_a_part:
+        text = f"Of the saving, {number(gain.eur)} EUR is due to {who}."
+    else:
+        text = f"The effect of {who} is {number(gain.eur, signed=True)} EUR."
+    text += f" Without {them}, control would {outcome} {number(abs(rest))} EUR"
+    if unmet > 0.005:
+        text += f", counting {number(unmet)} EUR for demand that is not met"
+    if gain.without.breaches:
+        text += ", and the site would break a limit"
+    return f"{text}."
 
 
 def simulation_text(result: "Simulation", split: str = "") -> Text:
@@ -99,7 +102,8 @@ def simulation_text(result: "Simulation", split: str = "") -> Text:
     ]
     if months := month_rows(result):
         parts.append(money("month", months))
-    parts += [Text(split)] if split else []
+    if split:
+        parts.append(Text(split))
     return Text("\n\n").join([*parts, Text("\n".join(map(printable, findings(result) + result.assumptions)))])
 
 
@@ -112,7 +116,7 @@ def split_text(result: "Simulation") -> str:
     if len(compiled(result.scenario.site).state_keys) == len(names) and (gain := battery_gain(result)):
         return gain_text(gain)
     together = "The saving is that of all assets together. A report (--report) splits it by asset."
-    return together * (len(steered_assets(result)) > 1)
+    return together if len(steered_assets(result)) > 1 else ""
 
 
 def check_series_path(path: PathLike) -> None:

@@ -12,6 +12,7 @@ from ...kernels.curves.rules import rule_excess
 from ...model.site.site import compiled
 from ...solving.results import Solution
 from .one_off import Split, split_costs
+from .wording import LimitNamer
 
 TREE_HEADER = ("kW, import positive", "set-point", "optimum", "move", "")
 _ON_AVERAGE = " on the quarter's average"
@@ -65,7 +66,7 @@ def branches(parent: list[int], plain: bool = False) -> Iterator[str]:
             below[n] = below[above] + ("   " if last[above] == n else bar)
 
 
-def limit_notes(solution: Solution) -> dict[str, str]:
+def limit_notes(solution: Solution, name_limit: LimitNamer = str) -> dict[str, str]:
     """For each node, the limits that it breaks, or else one that it has reached."""
     names = solution.site.names
     limits = compiled(solution.site).ledger.limits
@@ -73,22 +74,24 @@ def limit_notes(solution: Solution) -> dict[str, str]:
     flows = [solution.imports[name] for name in names]
     for rule in compiled(solution.site).rules:
         if rule.phase and abs(rule_excess(rule, flows)) <= 1e-6:
-            notes[rule.name] = "at fuse_current"
+            notes[rule.name] = f"at {name_limit('fuse_current')}"
     for n, row in zip(limits.owners().tolist(), limits.rows, strict=True):
         if abs(solution.imports[names[n]] - row["bound"]) <= 1e-6:
-            notes.setdefault(
-                names[n], f"at {LIMITS[row['label']]}{_ON_AVERAGE * int(row['tier'] == AVERAGE)}"
-            )
+            measured = _ON_AVERAGE if row["tier"] == AVERAGE else ""
+            notes.setdefault(names[n], f"at {name_limit(LIMITS[row['label']])}{measured}")
     broken: dict[str, list[str]] = {}
     for v in solution.violations:
-        broken.setdefault(v.node, []).append(f"{v.limit} by {number(v.by)} kW{_ON_AVERAGE * v.average}")
+        measured = _ON_AVERAGE if v.average else ""
+        broken.setdefault(v.node, []).append(f"{name_limit(v.limit)} by {number(v.by)} kW{measured}")
     return notes | {name: "breaks " + ", and ".join(parts) for name, parts in broken.items()}
 
 
-def tree_rows(solution: Solution, plain: bool = False) -> list[tuple[str, str, str, str, str]]:
+def tree_rows(
+    solution: Solution, plain: bool = False, name_limit: LimitNamer = str
+) -> list[tuple[str, str, str, str, str]]:
     """For each node: its branch and name, set-point, optimum, move and note."""
     site = solution.site
-    notes = limit_notes(solution)
+    notes = limit_notes(solution, name_limit)
     rows = []
     ledger = compiled(site).ledger
     optima = node_flows(ledger, ledger.optimum).tolist()
@@ -113,7 +116,7 @@ def _costs_and_amounts(solution: Solution, ours: Split, baseline: Split) -> Text
             "saving",
             number(baseline.rate - ours.rate),
             number(baseline.amount - ours.amount),
-            "the baseline ignores the limits" * is_dearer,
+            ("the baseline ignores the limits" if is_dearer else ""),
         ),
     ]
     text = table(("", "EUR/h", "EUR once", ""), rows, "<>><")

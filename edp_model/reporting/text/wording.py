@@ -1,6 +1,9 @@
 """The file's keys in the words of a site's owner."""
 
-import re
+from collections.abc import Callable
+
+# How a limit's key is shown: by `str` in a terminal, and by `limit_in_words` on a page.
+LimitNamer = Callable[[str], str]
 
 _LIMITS = {
     "max_import": "the import limit",
@@ -8,8 +11,6 @@ _LIMITS = {
     "fuse_limit": "the fuse limit",
     "fuse_current": "the fuse on a phase",
 }
-# A key counts only in the phrases that we put it in, so that a node may have a key as its name.
-_KEY = re.compile(r"(?:^|(?<=^at )|(?<=breaks )|(?<=keep to )|(?<= and )|(?<= broke ))(\w+_\w+)(?= |$)")
 
 PARTS = {
     "deviation": "running assets away from their optimum",
@@ -22,11 +23,11 @@ PARTS = {
 }
 
 
-def plainly(sentence: str) -> str:
-    """One of our sentences, with its limits named in words."""
-    return _KEY.sub(lambda match: _LIMITS.get(match[0], match[0]), sentence)
+def limit_in_words(key: str) -> str:
+    """A limit's key as a page has it, like "the import limit". Any other key stays as it is."""
+    return _LIMITS.get(key, key)
 
 
 def count(n: int, noun: str) -> str:
     """Like "1 asset" or "1,000 assets"."""
-    return f"{n:,} {noun}{'s' * (n != 1)}"
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
