@@ -1,5 +1,6 @@
 """What a result has to tell: warnings and broken limits. Programs read the fields, and people the text."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Self
 
@@ -88,3 +89,19 @@ class Violation(dict[str, Any]):
     @property
     def by(self) -> float:
         return float(self["by"] if "by" in self else self["worst"])
+
+
+def as_plain(data: Mapping[str, Any]) -> dict[str, Any]:
+    """A result's fields with each notice as a `str` and each violation as a `dict`.
+
+    JSON takes the subclasses as they are, but a safe YAML writer refuses them.
+    """
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return as_plain(value)
+        if isinstance(value, list):
+            return list(map(plain, value))
+        return str(value) if isinstance(value, Notice) else value
+
+    return {key: plain(value) for key, value in data.items()}

@@ -16,6 +16,7 @@ from ..model.scenarios.scenario import Scenario
 from ..model.scenarios.terms import Terms, terms_of
 from ..model.site.site import Site
 from ..notebook import ShownInNotebooks
+from ..notices import as_plain
 from ..solving import billing
 from ..solving.interface import SolverLike
 from ..solving.planning.plan import lower_bound
@@ -108,7 +109,7 @@ class Simulation(ShownInNotebooks):
             The attributes, with `months` as a list of records.
         """
         data = {key: value for key, value in vars(self).items() if key not in ("_series", "scenario")}
-        return data | {"months": self.months.reset_index().to_dict("records")}
+        return as_plain(data | {"months": self.months.reset_index().to_dict("records")})
 
 
 def _months(terms: Terms, bills: list[dict[str, Floats]]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from ...io.series.sessions import KEYS as LOG_KEYS
 from ...io.series.sessions import Log, read_log
 from ...io.text import quote
 from ...io.values import BadValue
+from ...notices import Notice
 from ..compiled.stores import DUST
 from ..devices import shapes
 from ..devices.keys import Reader
@@ -126,7 +127,7 @@ def _lacks_time(stay: Stay, start: float, store: Any) -> bool:
     return bool(needed > rise * max(stay.depart - start, 0.0) / 3600 + DUST)
 
 
-def on_steps(stays: list[Stay], period: Period, store: Any) -> tuple[list[Session], list[str]]:
+def on_steps(stays: list[Stay], period: Period, store: Any) -> tuple[list[Session], list[Notice]]:
     """The sessions of the stays that begin within the period, and warnings of what does not fit the steps.
 
     `store` is the device's row as the period begins. A step serves one vehicle, so one that arrives in the
@@ -139,10 +140,11 @@ def on_steps(stays: list[Stay], period: Period, store: Any) -> tuple[list[Sessio
     taken_until = edges[0] + 3600 * store["hours_left"]
     for stay in stays:
         if stay.arrive < edges[0] < stay.depart and not store["hours_left"]:
-            warnings.append(
+            text = (
                 f"the session from {period.label(stay.arrive)} began before the period, and is left out. "
                 "To count it, let it arrive at the period's start with what it still needs."
             )
+            warnings.append(Notice(text, "session_before_period", time=period.time(stay.arrive)))
         if not edges[0] <= stay.arrive < edges[-1]:
             continue
         first = int(np.searchsorted(edges, stay.arrive, "right")) - 1
@@ -158,9 +160,10 @@ def on_steps(stays: list[Stay], period: Period, store: Any) -> tuple[list[Sessio
             hours_away = float(start - edges[first]) / 3600
             sessions.append(Session(first, hours, stay.energy, stay.state, hours_away))
     if delayed:
-        more = f", as do {len(delayed) - 1:,} more" * (len(delayed) > 1)
-        warnings.append(
+        more = f", as do {len(delayed) - 1:,} more" if len(delayed) > 1 else ""
+        text = (
             f"the session from {period.label(delayed[0].arrive)} begins in the step in which the one before "
             f"ends{more}. A step serves one vehicle, so it loses the rest of that step. Use shorter steps."
         )
+        warnings.append(Notice(text, "session_delayed", time=period.time(delayed[0].arrive)))
     return sessions, warnings

@@ -11,6 +11,7 @@ from ...errors import SiteError
 from ...io.text import shorten
 from ...io.values import BadValue
 from ...kernels.curves.layout import Flags, Floats, Ints, Rows
+from ...notices import as_notice
 from ..compiled.feed import Feed
 from ..compiled.rows import ALLOWED, LISTS, POINTS, TERMS, WIDTH, NodeRow, SiteArrays
 from ..devices.registry import is_built_in
@@ -31,8 +32,9 @@ def check_step(scenario: Scenario, step: int) -> None:
     try:
         scenario.site.replace(values)
     except SiteError as error:
-        time = scenario.period.label(scenario.period.edges[step])
-        raise SiteError.listing(f"The scenario at {time}", list(error.problems)) from None
+        start = scenario.period.edges[step]
+        problems = [as_notice(each, each.code, time=scenario.period.time(start)) for each in error.problems]
+        raise SiteError.listing(f"The scenario at {scenario.period.label(start)}", problems) from None
 
 
 def check_ranges(scenario: Scenario) -> None:

@@ -12,6 +12,7 @@ from ...model.period.problem import PeriodProblem
 from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms
 from ...notebook import PrintedAsText
+from ...notices import as_plain
 from .. import billing, timetables
 from ..arguments import settings_for
 from ..results import EXTRA, Status
@@ -189,7 +190,6 @@ class Plan(PrintedAsText):
             for key, value in vars(self).items()
             if key not in ("scenario", "is_faulty", "time_limit") and key[0] != "_"
         }
-        return data | {
-            key: getattr(self, key)
-            for key in ("baseline_cost", "saving", "baseline_breakdown", "baseline_breaches")
-        }
+        for key in ("baseline_cost", "saving", "baseline_breakdown", "baseline_breaches"):
+            data[key] = getattr(self, key)
+        return as_plain(data)
