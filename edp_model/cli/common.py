@@ -44,6 +44,9 @@ Options = Annotated[
     list[str] | None,
     typer.Option("--option", metavar="KEY=VALUE", help="An option for the solver. Repeatable."),
 ]
+WriteModel = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write the Pyomo model, as .lp or .mps.")
+]
 
 
 def _writable(path: Path | None) -> Path | None:

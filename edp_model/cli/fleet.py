@@ -56,9 +56,19 @@ def batch(  # noqa: PLR0913 - its parameters are the command's flags
     counts: Counter[str] = Counter()
     stdout = sys.stdout
     with common.prints_to_stderr():
-        how: dict[str, Any] = {"options": common.read_options(option), "workers": workers, "executor": dask}
+        options = common.read_options(option)
         try:
-            with closing(solve_many(source, read_solver(solver), time_limit, gap, out=out, **how)) as results:
+            results = solve_many(
+                source,
+                read_solver(solver),
+                time_limit,
+                gap,
+                options=options,
+                out=out,
+                workers=workers,
+                executor=dask,
+            )
+            with closing(results):
                 for record in tracked(results, "Sites", status_line.is_shown()):
                     counts[record.get("status", "error")] += 1
                     if not out:

@@ -135,15 +135,17 @@ def control(
     check_input(sys.stdin, "standard input")
     with _saver(state) as save:
         with common.prints_to_stderr():
-            settings: dict[str, Any] = {
-                "deadline": deadline,
-                "stale_minutes": stale_minutes,
-                "timezone": timezone,
-            }
             chosen = read_solver(solver)
             saved = state if state and state.exists() else None
             with reading_back(), status_line.shown("edp control"):
-                controller = Controller(loaded, solver=chosen, state=saved, **settings)
+                controller = Controller(
+                    loaded,
+                    solver=chosen,
+                    state=saved,
+                    deadline=deadline,
+                    stale_minutes=stale_minutes,
+                    timezone=timezone,
+                )
         save(controller)  # A file that cannot be written shows now, not in mid-quarter.
         common.warn("Ready.")
         is_replay = sys.stdin.seekable() and not sys.stdin.isatty()

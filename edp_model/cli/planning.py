@@ -22,9 +22,7 @@ def plan(  # noqa: PLR0913 - its parameters are the command's flags
         Path | None,
         typer.Option(metavar="FILE", help="Write each step's flows and worths, as .csv or .parquet."),
     ] = None,
-    write_model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the Pyomo model, as .lp or .mps.")
-    ] = None,
+    write_model: common.WriteModel = None,
     report: common.Report = None,
     as_json: Json = False,
 ) -> None:

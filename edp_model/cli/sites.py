@@ -62,9 +62,7 @@ def solve(  # noqa: PLR0913 - its parameters are the command's flags
     time_limit: TimeLimit = None,
     gap: Gap = None,
     option: Options = None,
-    write_model: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write the Pyomo model, as .lp or .mps.")
-    ] = None,
+    write_model: common.WriteModel = None,
     report: common.Report = None,
     as_json: Json = False,
 ) -> None:

@@ -111,8 +111,8 @@ def scenario(
     """Write a first scenario, with a battery, from a meter file and a price file."""
     from ..io.atomic import write_text
     from ..io.writable import check_writable
+    from ..model.scenarios.draft_series import SeriesQuery
     from ..model.scenarios.drafting import draft
-    from ..model.scenarios.first_files import Wanted
 
     if out:
         check_writable(out)
@@ -121,9 +121,9 @@ def scenario(
             f"{printable(str(out))} exists, and may hold your answers. Remove it, or give another name."
         )
     text = draft(
-        Wanted("--use", meter_file, read_settings("--use", use), "kW"),
-        Wanted("--export", meter_file, read_settings("--export", export), "kW") if export else None,
-        Wanted("--prices", price_file, read_settings("--prices", prices), "EUR/kWh"),
+        SeriesQuery("--use", meter_file, read_settings("--use", use), "kW"),
+        SeriesQuery("--export", meter_file, read_settings("--export", export), "kW") if export else None,
+        SeriesQuery("--prices", price_file, read_settings("--prices", prices), "EUR/kWh"),
         timezone,
         out.parent if out else Path(),
     )

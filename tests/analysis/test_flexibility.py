@@ -13,7 +13,7 @@ from awkward import curved_site, lopsided_site, rescaled, whole_site
 from reference import nodes, table
 
 import edp_model as edp
-from edp_model.analysis.flexibility import algebra, sweep
+from edp_model.analysis.flexibility import algebra, bottom_up
 
 # Off, or 4 to 10 kW at 1 EUR/kWh, with 3 EUR/h more above 6 kW.
 OVEN = {"name": "oven", "allowed": [0, [4, 10]], "cost_points": [[0, 0], [6, 6], [6, 9], [10, 13]]}
@@ -136,7 +136,7 @@ def test_past_the_budget_a_tolerance_gives_the_curve(monkeypatch):
         {"name": f"a{k}", "cost_points": [[0, 0], [0, 1e-3 * 2**k], [2**k, 1e-3 * 2**k]]} for k in range(10)
     ]
     site, flows = site_of(*steps), np.arange(0.5, 1023)
-    monkeypatch.setattr(sweep, "BUDGET", 200)
+    monkeypatch.setattr(bottom_up, "BUDGET", 200)
     with pytest.raises(edp.SiteError, match=r"too many pieces\. Give a step.*A tolerance"):
         edp.flex_curve(site)
     # The cheapest choice of assets is the next whole number, in binary.

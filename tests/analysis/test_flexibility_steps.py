@@ -12,8 +12,8 @@ from awkward import curved_site, whole_site
 from test_flexibility import OVEN, site_of
 
 import edp_model as edp
+from edp_model.analysis.flexibility import algebra, thinning
 from edp_model.analysis.flexibility import curve as curve_module
-from edp_model.analysis.flexibility import sweep, thinning
 
 # The most that a kW more or less changes the bill of `nested`: import price plus transport.
 PRICE = 0.3 + 0.05
@@ -108,7 +108,7 @@ def test_joining_in_parts_keeps_the_least_cost_of_every_cell():
         for spans in (a, b):
             spans["lo"] = rng.uniform(0.02, 0.4, 60).cumsum() - 5
             spans["hi"], spans["value"] = spans["lo"] + width, rng.random(60)
-        found = thinning.convolve_thinned(sweep.Algebra(200, 1e-12), a, b, -6, 9, cell)
+        found = thinning.convolve_thinned(algebra.Algebra(200, 1e-12), a, b, -6, 9, cell)
         lo, costs = np.add.outer(a["lo"], b["lo"]), np.add.outer(a["value"], b["value"])
         assert len(found) <= 2 * 15 / cell + 4
         for edge in np.arange(-6, 9, cell):

@@ -18,10 +18,10 @@ from ...solving.arguments import non_negative, settings_for
 from ...solving.interface import Settings
 from ...solving.results import Evaluation
 from .algebra import OutOfTime, TooManyPieces
+from .bottom_up import least_costs
 from .ladder import ladder
 from .straighten import TooManyTangents
 from .subtree import Subtree, solve_between, subtree
-from .sweep import least_costs
 from .thinning import finest_step, quick_step
 
 if TYPE_CHECKING:

@@ -74,25 +74,25 @@ def subtree(site: Site, name: str, takes_rules: bool = False) -> Subtree:
     return Subtree(names, ledger._replace(rules=tuple(rules)), site)
 
 
-class Found(NamedTuple):
+class SetPoints(NamedTuple):
     """Set-points, if any; and whether it is proven that they are the cheapest, or that there are none."""
 
     set_points: Evaluation | None
     proven: bool
 
 
-def solve_between(tree: Subtree, lo: float, hi: float, settings: Settings) -> Found:
+def solve_between(tree: Subtree, lo: float, hi: float, settings: Settings) -> SetPoints:
     """The cheapest set-points that give a flow from `lo` to `hi`, priced and checked on the ledger."""
     limits = [(-1.0, lo, 1.0, 0.0, FLOW, 0), (1.0, hi, 1.0, 0.0, FLOW, 1)]
     ledger = tree.ledger._replace(limits=tree.ledger.limits.replacing({0: limits}))
     if (problem := assemble(tree.names, ledger)) is None:
-        return Found(None, True)
+        return SetPoints(None, True)
     answer = find("auto").run(problem, settings)
     if answer.flows is None:
-        return Found(None, answer.bound == math.inf)
+        return SetPoints(None, answer.bound == math.inf)
     if not (bill := price(ledger, problem.on_site(np.array(answer.flows, np.float64)))).valid:
-        return Found(None, False)
+        return SetPoints(None, False)
     parts = bill.parts.tolist()
     imports = dict(zip(tree.names[1:], bill.flows[1:].tolist(), strict=True))
     found = Evaluation(math.fsum(parts), dict(zip(PARTS, parts, strict=True)), imports, [], tree.site)
-    return Found(found, settings.proves(bill.cost, answer.bound))
+    return SetPoints(found, settings.proves(bill.cost, answer.bound))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -91,9 +91,26 @@ def _figures(
         yield "Alg/ILP", "% dearer", excess, 100 * (ratio - 1), 100 * margin
 
 
+class Reproduced(TypedDict):
+    """A figure as the thesis has it `printed`, and `ours` with its interval from `low` to `high`."""
+
+    table: str
+    variant: str
+    scenario: int
+    assets: str  # the layout, like "xxx xx"
+    iterations: int
+    figure: str
+    unit: str
+    printed: float
+    ours: float
+    low: float
+    high: float
+    agrees: bool
+
+
 def reproduce(
     table: str | None = None, iterations: int | None = None, seed: int = 0, progress: bool = False
-) -> list[dict[str, Any]]:
+) -> list[Reproduced]:
     """A record for each figure of each scenario, in each variant of one table or both."""
     if table is not None and table not in TABLES:
         raise SiteError(f"There is no table {quote(table)} to reproduce. {suggest(None, TABLES)}")
@@ -116,17 +133,20 @@ def reproduce(
         # The printed figure is a sample too. Its spread is not given, so it is taken to be like ours.
         both_samples = math.sqrt(1 + count / experiment.iterations)
         for (variant, scenario), costs in runs.items():
-            place = {
-                "table": name,
-                "variant": variant,
-                "scenario": scenario + 1,
-                "assets": SCENARIOS[scenario],
-            }
             for figure, unit, printed, ours, margin in _figures(experiment, scenario, costs):
-                records.append(
-                    place
-                    | {"iterations": count, "figure": figure, "unit": unit, "printed": printed, "ours": ours}
-                    | {"low": ours - margin, "high": ours + margin}
-                    | {"agrees": abs(ours - printed) <= margin * both_samples}
+                record = Reproduced(
+                    table=name,
+                    variant=variant,
+                    scenario=scenario + 1,
+                    assets=SCENARIOS[scenario],
+                    iterations=count,
+                    figure=figure,
+                    unit=unit,
+                    printed=printed,
+                    ours=ours,
+                    low=ours - margin,
+                    high=ours + margin,
+                    agrees=abs(ours - printed) <= margin * both_samples,
                 )
+                records.append(record)
     return records

@@ -23,9 +23,9 @@ from ..describing.key_names import notes_in_words, words
 from ..describing.site_facts import Facts, facts_of
 from ..parallel.pools import cores
 from ..parallel.spread import Where
-from . import judging
+from . import ranking
 from .investment import Appraisal, Financing
-from .judging import Row
+from .ranking import Row
 from .runs import Job, Run, days_of, outcomes
 from .variants import Axis, axes_of, variant
 
@@ -70,7 +70,7 @@ class About(Facts, total=False):
 
 
 def _about(base: Scenario, axes: list[Axis], rows: list[Row], assumptions: list[str]) -> About:
-    consumers = judging.consumers_in(rows)
+    consumers = ranking.consumers_in(rows)
     bought = [axis.column for axis in axes if axis.node in base.site.assets]
     facts = facts_of(base, [(axis.node, axis.path[0]) for axis in axes])
     return About(
@@ -194,16 +194,16 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
     days = days_of(base)
     rows = [Row(found[a], found[b]) for a, b in zip(own, bare, strict=True)]
     frame = _table(axes, combinations, rows, financing)
-    doubt = judging.why_none_is_best(rows, financing)
-    best = judging.best_rows(rows, bare, financing) if financing and not doubt else []
-    assumptions = list(dict.fromkeys(str(text) for run in judging.runs_in(rows) for text in run.assumptions))
+    doubt = ranking.why_none_is_best(rows, financing)
+    best = ranking.best_rows(rows, bare, financing) if financing and not doubt else []
+    assumptions = list(dict.fromkeys(str(text) for run in ranking.runs_in(rows) for text in run.assumptions))
     frame.attrs = {
         "site": base.site.name,
         "varied": [axis.column for axis in axes],
         "days": days,
         "terms": vars(financing).copy() if financing else None,
         "best": best[0] if best else None,
-        "warnings": [*judging.warnings(rows, financing, days), *base.warnings],
+        "warnings": [*ranking.warnings(rows, financing, days), *base.warnings],
         "assumptions": assumptions,
         "about": _about(base, axes, rows, assumptions) | {"best": best, "doubt": doubt},
     }

@@ -11,7 +11,7 @@ from ..advice import Advice, setting
 from ..text import quote
 from . import units
 from .layout import Layout, words
-from .local_times import Walls
+from .local_times import WallClockTimes
 from .settings import Caution, Timing
 from .stamps import DAY, offset_seconds
 
@@ -60,7 +60,7 @@ def _are_whole_days(utc: list[int], step: int, zone: ZoneInfo) -> bool:
     return not any((time + _ahead(zone, time, is_utc=True)) % DAY for time in (utc[0], utc[1] + step))
 
 
-def _to_whole_ends(walls: Walls, step: int) -> bool:
+def _to_whole_ends(walls: WallClockTimes, step: int) -> bool:
     """Move times like 00:14:59 or 00:14, which are the last moment of an interval, to its end."""
     for short, least in ((1, 300), (60, 900)):
         if step >= least and not DAY % step and not ((walls.seconds + short) % step).any():
@@ -69,7 +69,7 @@ def _to_whole_ends(walls: Walls, step: int) -> bool:
     return False
 
 
-def _offsets(walls: Walls, timing: Timing, span: list[int]) -> list[int]:
+def _offsets(walls: WallClockTimes, timing: Timing, span: list[int]) -> list[int]:
     """How far the file's clock is ahead of UTC at its first and its last time."""
     if walls.offsets is not None:
         return [int(walls.offsets[k]) for k in (walls.seconds.argmin(), walls.seconds.argmax())]
@@ -78,7 +78,7 @@ def _offsets(walls: Walls, timing: Timing, span: list[int]) -> list[int]:
     return [offset_seconds(walls.header_zone)] * 2
 
 
-def _counts_midnight_back(layout: Layout, walls: Walls, column: int) -> bool:
+def _counts_midnight_back(layout: Layout, walls: WallClockTimes, column: int) -> bool:
     """Whether a column of days gives each midnight the day of the row before it."""
     order = np.argsort(walls.seconds, kind="stable")
     seconds = walls.seconds[order]
@@ -95,7 +95,7 @@ def _counts_midnight_back(layout: Layout, walls: Walls, column: int) -> bool:
     return bool(is_midnight[changes].any() and (days_as_ends[changes] != days_as_ends[changes + 1]).all())
 
 
-def _midnight_as_an_end(layout: Layout, walls: Walls) -> str:
+def _midnight_as_an_end(layout: Layout, walls: WallClockTimes) -> str:
     """How the file shows that midnight belongs to the day before; empty if it does not."""
     if walls.midnight_ends_day:
         return "Midnight has the date of the day before"
@@ -106,7 +106,7 @@ def _midnight_as_an_end(layout: Layout, walls: Walls) -> str:
     return ""
 
 
-def _by_title_or_breaks(layout: Layout, walls: Walls) -> str:
+def _by_title_or_breaks(layout: Layout, walls: WallClockTimes) -> str:
     """Weaker signs of ends, which settle a doubt: a title, or sums and empty lines after each midnight."""
     if _ENDING.search(" ".join(map(" ".join, layout.titles))):
         return "A title speaks of the ends of intervals"
@@ -121,7 +121,7 @@ def _is_of_flows(name: str) -> bool:
     return unit is not None and unit.base in ("kW", "kWh")
 
 
-def _by_whole_days(layout: Layout, walls: Walls, timing: Timing, period: _Period) -> Verdict | None:
+def _by_whole_days(layout: Layout, walls: WallClockTimes, timing: Timing, period: _Period) -> Verdict | None:
     """What it means if the times run from one step after midnight to midnight; None if they do not."""
     step = period.step
     utc = [time - offset for time, offset in zip(period.span, period.ahead, strict=True)]
@@ -175,7 +175,7 @@ def _so_ends(sign: str) -> Advice:
     return Advice(f"{sign}, so the times are ends. If they are starts, set {AS_STARTS}.", AS_STARTS)
 
 
-def judge_stamps(layout: Layout, walls: Walls, timing: Timing) -> Verdict:
+def judge_stamps(layout: Layout, walls: WallClockTimes, timing: Timing) -> Verdict:
     """Whether each time ends its interval: by the setting, the header, the days, or the period covered."""
     if walls.lengths is not None or timing.stamp == "start":
         return Verdict(False)

@@ -10,7 +10,7 @@ from ..advice import setting
 from ..table import Table
 from ..text import quote
 from . import stamps
-from .local_times import REGIONS, Seconds, Walls, runs_backwards
+from .local_times import REGIONS, Seconds, WallClockTimes, runs_backwards
 from .settings import Caution, Timing, asking
 
 _NO_TIME = np.iinfo(np.int64).min
@@ -118,7 +118,7 @@ def _own_zone(fact: str, timing: Timing) -> str:
     return f"{fact}."
 
 
-def instants(table: Table, walls: Walls, timing: Timing, is_end: bool, notes: list[str]) -> Seconds:
+def instants(table: Table, walls: WallClockTimes, timing: Timing, is_end: bool, notes: list[str]) -> Seconds:
     """Each row's stamp in seconds of UTC. What the file says of its zone comes before the setting."""
     if walls.offsets is not None:
         notes.append(_own_zone("The times carry their own UTC offset", timing))

@@ -52,7 +52,7 @@ NAMED_TIMES = setting("time_column", "NAME")
 
 
 @dataclass
-class Walls:
+class WallClockTimes:
     """Each row's time in seconds since 1970 on the file's own clock, and what the file says of that clock."""
 
     texts: Texts
@@ -225,7 +225,7 @@ def have_times(layout: Layout, columns: tuple[int, ...], dayfirst: bool | None) 
 
 def read_columns(
     layout: Layout, columns: tuple[int, ...], dayfirst: bool | None, in_order: bool = True
-) -> Walls:
+) -> WallClockTimes:
     """The times in one column, or in a date's and a time's. `in_order` if they are those of a series."""
     texts, parts = _stamps(layout, columns)
     names = [layout.names[column] for column in columns]
@@ -244,7 +244,7 @@ def read_columns(
         lengths = _seconds(layout, texts, parts.ends(), dayfirst) - seconds
     zone = _header_zone(" ".join(names)) or _zone_in_column(layout)
     is_end = _is_end(names[-1]) and lengths is None
-    walls = Walls(
+    walls = WallClockTimes(
         texts=texts,
         seconds=seconds,
         offsets=offsets,
@@ -292,7 +292,7 @@ def has_only_dates(layout: Layout) -> bool:
     )
 
 
-def _numbered(layout: Layout, options: list[tuple[int, ...]], timing: Timing) -> Walls | None:
+def _numbered(layout: Layout, options: list[tuple[int, ...]], timing: Timing) -> WallClockTimes | None:
     """The times of rows that have a date and the number of an interval within it."""
     if not has_only_dates(layout):
         return None
@@ -310,7 +310,7 @@ def _numbered(layout: Layout, options: list[tuple[int, ...]], timing: Timing) ->
     return walls
 
 
-def read_walls(layout: Layout, timing: Timing) -> Walls:
+def read_walls(layout: Layout, timing: Timing) -> WallClockTimes:
     """The times of the rows, from the columns that leave the least in doubt."""
     options = candidates(layout)
     if numbered := _numbered(layout, options, timing):

@@ -14,7 +14,7 @@ from ..atomic import PathLike
 from ..text import quote
 from . import columns, selection, stamps, units
 from .layout import Layout, words
-from .local_times import Walls, have_times, read_columns, time_columns
+from .local_times import WallClockTimes, have_times, read_columns, time_columns
 from .open_points import everything_open
 from .request import decimal_sign
 from .session_columns import (
@@ -72,7 +72,9 @@ class Log(NamedTuple):
         return [*self.cautions, *left_out_warnings(self.left_out)]
 
 
-def _instants(layout: Layout, walls: Walls, timing: Timing, zone: ZoneInfo | None, fold: int) -> list[float]:
+def _instants(
+    layout: Layout, walls: WallClockTimes, timing: Timing, zone: ZoneInfo | None, fold: int
+) -> list[float]:
     if walls.offsets is not None:
         return list(map(float, walls.seconds - walls.offsets))
     if walls.header_zone.startswith(("utc", "gmt")):

@@ -10,11 +10,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..atomic import PathLike, as_path
-from ..collector import without_collecting
 from ..decode import read_bytes
+from ..garbage_collector import without_collecting
 from ..text import printable
 from . import formats, selection, wide
-from .finding import find_layout
+from .find_layout import find_layout
 from .layout import Layout
 from .settings import Caution, Timing
 from .timeline import Timeline, read_timeline

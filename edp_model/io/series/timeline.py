@@ -12,7 +12,7 @@ from ..text import quote
 from .end_stamps import AS_ENDS, judge_stamps
 from .instants import instants, repeats_an_hour, skipped_times
 from .layout import EMPTY, Layout
-from .local_times import Seconds, Texts, Walls, read_walls, time_columns
+from .local_times import Seconds, Texts, WallClockTimes, read_walls, time_columns
 from .settings import Caution, Timing, asking
 from .stamps import DAY
 
@@ -161,7 +161,7 @@ def _hold_nothing(layout: Layout, skipped: list[int], zero_too: bool) -> bool:
     return len(skipped) < len(rows)
 
 
-def _placeholders(layout: Layout, walls: Walls, timing: Timing, is_end: bool) -> list[int]:
+def _placeholders(layout: Layout, walls: WallClockTimes, timing: Timing, is_end: bool) -> list[int]:
     """The rows without values that some files keep for the hour that the clocks skip."""
     if not (zone := walls.zone(timing)) or not (starts := skipped_times(walls.seconds, zone).tolist()):
         return []

@@ -19,8 +19,8 @@ from ...io.dump import dump
 from ...io.series.source import opened_once
 from ...io.text import printable, quote
 from ...notices import reworded
-from . import first_files
-from .first_files import Found, Wanted
+from . import draft_series
+from .draft_series import FoundSeries, SeriesQuery
 from .plausibility import netted_kwh, netting
 from .scenario import read_scenario
 from .sources import in_scenario_terms
@@ -75,7 +75,7 @@ def _value(value: Any) -> str:
     return dump({"key": value}).removeprefix("key: ").rstrip("\n")
 
 
-def _keys(found: Found, folder: Path) -> dict[str, str]:
+def _keys(found: FoundSeries, folder: Path) -> dict[str, str]:
     """The keys that name a series, for a scenario in `folder`, with their values as YAML."""
     file = found.path if os.path.isabs(found.path) else os.path.relpath(found.path, folder)
     return {key: _value(value) for key, value in {"file": Path(file).as_posix(), **found.settings}.items()}
@@ -101,7 +101,7 @@ def _length(start: pd.Timestamp, end: pd.Timestamp) -> str:
     return f"{round(days, 1):g} days" if days >= 2 else f"{round(24 * days, 2):g} hours"
 
 
-def _about(found: Found) -> str:
+def _about(found: FoundSeries) -> str:
     start, end = found.span
     return f"{_length(start, end)} in steps of {found.series.attrs['step_minutes']:g} minutes"
 
@@ -112,7 +112,7 @@ def _for_a_shell(setting: Setting) -> str:
     return shlex.quote(word) if setting.name == "where" else word
 
 
-def _note_doubts(meter: list[Found], unused: list[str]) -> None:
+def _note_doubts(meter: list[FoundSeries], unused: list[str]) -> None:
     """Add notes on what the meter's file may hold besides the series that were found."""
     if unused:
         meter[0].notes.append(f"Columns that are not used: {', '.join(map(quote, unused[:_MOST_LISTED]))}.")
@@ -128,33 +128,35 @@ def _note_doubts(meter: list[Found], unused: list[str]) -> None:
         )
 
 
-def _make_positive(export: Found) -> None:
+def _make_positive(export: FoundSeries) -> None:
     if export.series.mean() < 0:
         export.series = -export.series
         export.settings["scale"] = -export.settings.get("scale", 1)
         export.notes.append("The file counts this as negative, so scale turns its sign.")
 
 
-def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tuple[list[Found], Found]:
+def _find(
+    use: SeriesQuery, export: SeriesQuery | None, prices: SeriesQuery, zone: str
+) -> tuple[list[FoundSeries], FoundSeries]:
     """The meter's one or two series, and the prices. All open points are raised at once."""
     problems: dict[str, str] = {}
 
-    def attempt(wanted: Wanted, step: Callable[[], T]) -> T | None:
+    def attempt(query: SeriesQuery, step: Callable[[], T]) -> T | None:
         try:
             return step()
         except SiteError as error:
             for text in error.problems:
-                told = written(text, lambda setting: f"{wanted.flag} {_for_a_shell(setting)}")
-                problems.setdefault(wanted.path + text, reworded(text, f"{printable(wanted.path)}: {told}"))
+                told = written(text, lambda setting: f"{query.flag} {_for_a_shell(setting)}")
+                problems.setdefault(query.path + text, reworded(text, f"{printable(query.path)}: {told}"))
             return None
 
-    def read(wanted: Wanted) -> Found | None:
-        return attempt(wanted, lambda: first_files.read(wanted, zone))
+    def read(query: SeriesQuery) -> FoundSeries | None:
+        return attempt(query, lambda: draft_series.read(query, zone))
 
-    columns = attempt(use, lambda: first_files.meter_columns(use, export, zone))
+    columns = attempt(use, lambda: draft_series.meter_columns(use, export, zone))
     takes, gives, unused = columns or (None, None, [])
-    meter = [found for wanted in (takes, gives) if wanted and (found := read(wanted))]
-    price = attempt(prices, lambda: first_files.read(first_files.price_column(prices, zone), zone))
+    meter = [found for query in (takes, gives) if query and (found := read(query))]
+    price = attempt(prices, lambda: draft_series.read(draft_series.price_column(prices, zone), zone))
     if problems or price is None:
         raise SiteError.listing("The scenario", list(problems.values()))
     _note_doubts(meter, unused)
@@ -163,13 +165,13 @@ def _find(use: Wanted, export: Wanted | None, prices: Wanted, zone: str) -> tupl
     return meter, price
 
 
-def _common(meter: list[Found], price: Found, years: int) -> tuple[pd.Timestamp, pd.Timestamp]:
+def _common(meter: list[FoundSeries], price: FoundSeries, years: int) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The time that all series cover, once the readings are moved `years` later."""
     spans = [price.span, *([time + pd.DateOffset(years=years) for time in found.span] for found in meter)]
     return max(span[0] for span in spans).ceil("15min"), min(span[1] for span in spans).floor("15min")
 
 
-def _years_to_move(meter: list[Found], price: Found) -> int:
+def _years_to_move(meter: list[FoundSeries], price: FoundSeries) -> int:
     """By how many years the readings must move to meet the prices; 0 if they have a fair time in common."""
 
     def length(years: int) -> pd.Timedelta:
@@ -192,10 +194,10 @@ def _time(time: pd.Timestamp) -> str:
     return f"{time:%Y-%m-%d}" if time.hour == time.minute == 0 else f'"{time.isoformat(timespec="minutes")}"'
 
 
-def _assets(meter: list[Found], shared: list[str], folder: Path) -> str:
+def _assets(meter: list[FoundSeries], shared: list[str], folder: Path) -> str:
     """A load for what the site takes, and a solar asset for what it gives. They share their settings."""
 
-    def asset(found: Found, about: str, head: dict[str, str], keys: dict[str, str]) -> str:
+    def asset(found: FoundSeries, about: str, head: dict[str, str], keys: dict[str, str]) -> str:
         notes = [about, *(note for note in found.notes if note not in shared)]
         return f"{_comments(notes, 6)}      - {_lines(head, 8).lstrip()}{_lines(keys, 10)}".replace(
             ": \n", ":\n"
@@ -216,12 +218,12 @@ def _assets(meter: list[Found], shared: list[str], folder: Path) -> str:
     return text + asset(meter[1], about, head, gives)
 
 
-def _are_registers(meter: list[Found]) -> bool:
+def _are_registers(meter: list[FoundSeries]) -> bool:
     """Whether the series are a meter's import and export, and not what the site uses and generates."""
-    return len(meter) > 1 and first_files.role_of(meter[1].series.name) != "generation"
+    return len(meter) > 1 and draft_series.role_of(meter[1].series.name) != "generation"
 
 
-def _netting_notes(meter: list[Found]) -> list[str]:
+def _netting_notes(meter: list[FoundSeries]) -> list[str]:
     """A note if both registers run within one interval."""
     taken, given = meter[0].series.align(meter[1].series, join="inner")
     lengths = np.diff(taken.index.to_numpy("datetime64[s]")) / np.timedelta64(1, "h")
@@ -230,7 +232,7 @@ def _netting_notes(meter: list[Found]) -> list[str]:
     return [f"ASK: are there readings at a shorter step? {netting(kwh)}"] if kwh else []
 
 
-def _reach(meter: list[Found]) -> tuple[float, float]:
+def _reach(meter: list[FoundSeries]) -> tuple[float, float]:
     """The highest flow in kW, and the lowest. Export is negative."""
     if _are_registers(meter):
         return max(meter[0].series.max(), 0.0), min(-meter[1].series.max(), 0.0)
@@ -239,7 +241,7 @@ def _reach(meter: list[Found]) -> tuple[float, float]:
 
 
 @opened_once()
-def draft(use: Wanted, export: Wanted | None, prices: Wanted, zone: str, folder: Path) -> str:
+def draft(use: SeriesQuery, export: SeriesQuery | None, prices: SeriesQuery, zone: str, folder: Path) -> str:
     """The text of a scenario that runs as it is, for a file in `folder`."""
     meter, price = _find(use, export, prices, zone)
     years = _years_to_move(meter, price)

@@ -25,7 +25,7 @@ from ..site.validate import MAX_DEPTH, MAX_NODES
 from .contents import Contents, Origin
 from .feeds import BalanceFeed, RollingForecast
 from .file_notes import FileNotes
-from .further_problems import inner_problems, lacking_values
+from .hidden_problems import inner_problems, lacking_values
 from .period import Period
 from .plausibility import far_beyond_chargers, far_beyond_limits, netted_registers
 from .sessions import Session, Stay, logged_sessions, on_steps, read_stays
@@ -80,11 +80,6 @@ def _tells(source: Source, settled: Floats, period: Period) -> bool:
     """Whether a series gives away the prices that settle, any time ahead."""
     is_open = source.published is None and not source.delay and not source.is_daily
     return is_open and np.array_equal(source.over(period.edges[:-1], 60 * period.step_minutes), settled)
-
-
-def _of_node(name: str, note: str, code: str) -> Notice:
-    """A note with its node's name before it. One that has a code keeps it."""
-    return reworded(as_notice(note, code, name), f"{shorten(name)}: {note}")
 
 
 class _Reader:
@@ -364,7 +359,7 @@ def _with_sessions(site: Site, reader: _Reader, period: Period) -> tuple[Site, d
         if store["target"] and content not in reader.given[name]:
             site = site.replace({name: {content: float(store["target"] / store["kwh_per_unit"])}})
         sessions[name], notes = on_steps(stays, period, store)
-        reader.warnings += [_of_node(name, note, "session_off_steps") for note in notes]
+        reader.warnings += [about(name, note.code, note, note.time) for note in notes]
     return site, sessions
 
 

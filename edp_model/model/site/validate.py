@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from ...errors import SiteError
-from ...io.collector import without_collecting
 from ...io.document import Document
 from ...io.frozen import FrozenDict
+from ...io.garbage_collector import without_collecting
 from ...io.text import quote, shorten
 from ...io.values import BadValue, as_list
 from ...io.values import name as read_name

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
 from ...io.text import printable, shorten
 from .export import Record
 from .terminal import number, table
+
+if TYPE_CHECKING:
+    from ...analysis.research.reproduction import Reproduced
 
 # A header, rows, and how each column is aligned.
 Grid = tuple[Sequence[str], Sequence[Sequence[str]], str]
@@ -97,7 +101,7 @@ def summary_text(summary: list[Record], rows: list[Record], planning: bool = Fal
     return Text("\n\n").join(parts)
 
 
-def reproduction_text(records: list[Record]) -> Text:
+def reproduction_text(records: list["Reproduced"]) -> Text:
     """Each printed figure beside ours, with a column for each variant of the generator."""
     parts = []
     for (name, iterations), group in groupby(records, lambda record: (record["table"], record["iterations"])):

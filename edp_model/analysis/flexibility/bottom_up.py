@@ -26,7 +26,7 @@ def _rounding(problem: Problem) -> float:
     return max(min(2e-14 * size, FLOW_TOLERANCE / 20), 4e-16 * size)
 
 
-class _Sweep:
+class _BottomUp:
     def __init__(
         self, problem: Problem, algebra: Algebra, allowance: float, cells: thinning.Cells | None
     ) -> None:
@@ -118,4 +118,4 @@ def least_costs(problem: Problem, tolerance: float, step: float, seconds_left: C
         # Room for a thinned function, and for the kinks that the nodes above it add.
         thin = max(2 * int(min(cells.most, thinning.MOST_CELLS)), thinning.MOST_UNTHINNED)
         budget = thin + BUDGET + 2 * len(problem.curves.rows)
-    return _Sweep(problem, Algebra(budget, _rounding(problem), seconds_left), tolerance, cells).run()
+    return _BottomUp(problem, Algebra(budget, _rounding(problem), seconds_left), tolerance, cells).run()

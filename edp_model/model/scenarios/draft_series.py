@@ -44,7 +44,7 @@ class Column(NamedTuple):
     key: str | int
 
 
-class Wanted(NamedTuple):
+class SeriesQuery(NamedTuple):
     """A series to find in a file. `flag` is the option that gives its `settings`."""
 
     flag: str
@@ -54,7 +54,7 @@ class Wanted(NamedTuple):
 
 
 @dataclass
-class Found:
+class FoundSeries:
     """A series, the `settings` that read it from `path`, and `notes` on what was assumed."""
 
     series: "pd.Series[float]"
@@ -74,13 +74,13 @@ def role_of(header: object) -> str:
     return next((role for role, words in _ROLES.items() if re.search(words, plain(str(header)))), "")
 
 
-def _candidates(wanted: Wanted, zone: str) -> list[Column]:
+def _candidates(query: SeriesQuery, zone: str) -> list[Column]:
     """The columns of numbers that may have the wanted unit."""
-    settings = {key: wanted.settings[key] for key in ("timezone", "sheet", "where") if key in wanted.settings}
-    columns = overview.contents(wanted.path, {"timezone": zone} | settings)["columns"]
+    settings = {key: query.settings[key] for key in ("timezone", "sheet", "where") if key in query.settings}
+    columns = overview.contents(query.path, {"timezone": zone} | settings)["columns"]
     names = [column["name"] for column in columns]
     numbers = [column for column in columns if column["holds"] == "numbers"]
-    wants_price = "/" in wanted.unit
+    wants_price = "/" in query.unit
     fitting = [column for column in numbers if (unit := column["unit"]) and ("/" in unit) == wants_price]
     found = []
     for column in fitting or numbers:
@@ -99,33 +99,35 @@ def _with_role(columns: list[Column], role: str) -> Any:
     return [column.key for column in fitting] if is_one_flow else None
 
 
-def _only(wanted: Wanted, columns: list[Column]) -> Any:
+def _only(query: SeriesQuery, columns: list[Column]) -> Any:
     """The only column; or "*" for a file with a column for each interval of the day."""
     if len(columns) != 1:
-        if wide.interval_columns(open_source(wanted.path, wanted.settings.get("sheet")).layout):
+        if wide.interval_columns(open_source(query.path, query.settings.get("sheet")).layout):
             return "*"
         names = ", ".join(f"{c.number} for {quote(c.name)}" for c in columns[:12]) or "none has numbers"
-        raise SiteError(f"Which column? Add {wanted.flag} column=NUMBER: {names}.")
+        raise SiteError(f"Which column? Add {query.flag} column=NUMBER: {names}.")
     return columns[0].key
 
 
-def _at(wanted: Wanted, column: Any) -> Wanted:
-    return wanted._replace(settings={"column": column, **wanted.settings})
+def _at(query: SeriesQuery, column: Any) -> SeriesQuery:
+    return query._replace(settings={"column": column, **query.settings})
 
 
-def _named(wanted: Wanted, columns: list[Column]) -> Wanted:
+def _named(query: SeriesQuery, columns: list[Column]) -> SeriesQuery:
     """With the header in place of a column's number, since that is what a reader of the scenario knows."""
-    given = wanted.settings["column"]
+    given = query.settings["column"]
     keys = {column.number: column.key for column in columns}
 
     def named(column: Any) -> Any:
         return keys.get(column, column) if type(column) is int else column
 
     key = list(map(named, given)) if isinstance(given, list) else named(given)
-    return wanted._replace(settings={**wanted.settings, "column": key})
+    return query._replace(settings={**query.settings, "column": key})
 
 
-def meter_columns(use: Wanted, export: Wanted | None, zone: str) -> tuple[Wanted, Wanted | None, list[str]]:
+def meter_columns(
+    use: SeriesQuery, export: SeriesQuery | None, zone: str
+) -> tuple[SeriesQuery, SeriesQuery | None, list[str]]:
     """What the site takes and what it gives, each with its column; and the headers that are left over.
 
     Export is read with the settings of `use`, as both are in one file, unless it has its own.
@@ -147,18 +149,18 @@ def meter_columns(use: Wanted, export: Wanted | None, zone: str) -> tuple[Wanted
         own = export.settings if export else {}
         # With `where`, export is in other rows of the same column.
         column = use.settings["column"] if "where" in own and gives is None else gives
-        export = Wanted("--export", use.path, {**shared, **own}, use.unit)
+        export = SeriesQuery("--export", use.path, {**shared, **own}, use.unit)
         if "column" not in own:
             export = _at(export, _only(export, columns) if column is None else column)
         export = _named(export, columns)
     use = _named(use, columns)
-    chosen = [wanted.settings["column"] for wanted in (use, export) if wanted]
+    chosen = [query.settings["column"] for query in (use, export) if query]
     taken = [key for column in chosen for key in (column if isinstance(column, list) else [column])]
     rest = [c.name for c in columns if c.key not in taken and c.number not in taken]
     return use, export, [] if "*" in taken else rest
 
 
-def price_column(prices: Wanted, zone: str) -> Wanted:
+def price_column(prices: SeriesQuery, zone: str) -> SeriesQuery:
     """The prices with their column: the one that is called day-ahead, or the only one."""
     columns = _candidates(prices, zone)
     if "column" not in prices.settings:
@@ -166,48 +168,46 @@ def price_column(prices: Wanted, zone: str) -> Wanted:
     return _named(prices, columns)
 
 
-def _price_unit(wanted: Wanted, settings: dict[str, Any], zone: str) -> str | None:
+def _price_unit(query: SeriesQuery, settings: dict[str, Any], zone: str) -> str | None:
     """The unit of prices whose header has none, if only one fits their size."""
     try:
-        size = resolve(wanted.path, settings | {"unit": "none"}, zone).abs().median()
+        size = resolve(query.path, settings | {"unit": "none"}, zone).abs().median()
     except SiteError:
         return None
     return next((unit for unit, (low, high) in _PRICE_RANGES.items() if low <= size <= high), None)
 
 
-def _settled(wanted: Wanted, zone: str) -> Found:
+def _settled(query: SeriesQuery, zone: str) -> FoundSeries:
     """The series, with a value for each open setting that the file leaves little doubt about."""
-    settings = dict(wanted.settings)
+    settings = dict(query.settings)
     notes = list[str]()
     while True:
         try:
-            return Found(resolve(wanted.path, settings, zone), wanted.path, settings, notes)
+            return FoundSeries(resolve(query.path, settings, zone), query.path, settings, notes)
         except Unsettled as error:
             asked = {key: tried[0] for key, tried in error.trials.items() if key not in settings}
             if taken := [pair for pair in _TAKEN if pair in asked.items()]:
                 settings |= taken
                 notes += filter(None, map(_TAKEN.get, taken))
-            elif "unit" in asked and "/" in wanted.unit and (unit := _price_unit(wanted, settings, zone)):
+            elif "unit" in asked and "/" in query.unit and (unit := _price_unit(query, settings, zone)):
                 settings["unit"] = unit
                 notes.append(f"ASK: are the prices in {unit}? The file gives no unit, but their size fits.")
             else:
                 raise
 
 
-def read(wanted: Wanted, zone: str) -> Found:
+def read(query: SeriesQuery, zone: str) -> FoundSeries:
     """The series in its column. Times without a zone are in `zone`."""
     known = (*READER_KEYS, "scale")
-    if unknown := [key for key in wanted.settings if key not in known]:
-        raise SiteError(f"{wanted.flag} has no setting {quote(unknown[0])}. {suggest(unknown[0], known)}")
-    found = _settled(wanted, zone)
+    if unknown := [key for key in query.settings if key not in known]:
+        raise SiteError(f"{query.flag} has no setting {quote(unknown[0])}. {suggest(unknown[0], known)}")
+    found = _settled(query, zone)
     series = found.series
-    is_converted = not series.attrs["unit"] and "scale" in wanted.settings
-    if series.attrs["unit"] != wanted.unit and not is_converted:
-        raise SiteError(
-            f"{quote(series.name)} cannot become {wanted.unit}. Give {wanted.flag} column=NUMBER."
-        )
+    is_converted = not series.attrs["unit"] and "scale" in query.settings
+    if series.attrs["unit"] != query.unit and not is_converted:
+        raise SiteError(f"{quote(series.name)} cannot become {query.unit}. Give {query.flag} column=NUMBER.")
     if series.isna().all():
-        raise SiteError(f"{quote(series.name)} is empty. Give {wanted.flag} column=NUMBER.")
+        raise SiteError(f"{quote(series.name)} is empty. Give {query.flag} column=NUMBER.")
     found.notes[:0] = series.attrs["assumed"]
     if empty := int(series.loc[series.first_valid_index() : series.last_valid_index()].isna().sum()):
         found.settings["missing"] = "hold"
