@@ -17,6 +17,9 @@ from .settings import Caution, Timing, asking
 from .stamps import DAY
 
 _HOUR = 3600
+# The steps of meters and markets, in seconds. Only these can take over from a file's finest step.
+_USUAL_STEPS = (300, 600, 900, 1800, _HOUR)
+_MOST_STEP_WARNINGS = 5
 _EACH_IS_AN_END = "Each time is the end of its interval."
 _EACH_IS_A_START = Advice(
     f"Each time is the start of its interval. If it is the end, set {AS_ENDS}.", AS_ENDS
@@ -81,7 +84,9 @@ class Timeline:
                 f"The step changes from {lengths[at] / 60:g} to {lengths[at + 1] / 60:g} minutes "
                 f"at row {numbers[self.rows[at + 1]]}.",
             )
-            for at in np.flatnonzero((np.diff(lengths) != 0) & (lengths[1:] < DAY - _HOUR))[:5]
+            for at in np.flatnonzero((np.diff(lengths) != 0) & (lengths[1:] < DAY - _HOUR))[
+                :_MOST_STEP_WARNINGS
+            ]
         ]
 
 
@@ -101,7 +106,7 @@ def _steps(apart: Seconds) -> Seconds:
 
     def lasts(first: int, count: int, step: int) -> bool:
         at_edge = first == 0 or first + count == len(apart)
-        is_usual = step in (300, 600, 900, 1800, _HOUR)
+        is_usual = step in _USUAL_STEPS
         is_long = count * step >= DAY or (at_edge and not has_gaps and count >= (2 if step == _HOUR else 4))
         return (
             step == finest or (is_usual and is_long) or (step < finest and count > 1 and is_usual and at_edge)

@@ -18,7 +18,30 @@ _Rises = Literal["total", "unclear", "few rises", "no falls"]
 FAR_ABOVE = 50
 # A change of this many times the meter's highest usual power is not a flow.
 _LEAP = 100
+# With fewer rises or changes than this, a pattern may be chance.
 _MANY_RISES = 20
+# Values that never fall are worth a warning from this many rises.
+_SOME_RISES = 6
+# A dip or a spike is this many times a small rise, and comes back by at least this share.
+_JUMP = 20
+_RETURN_SHARE = 0.9
+# A logger that catches up shows this many times the highest usual power, for one reading.
+_CATCH_UP = 20
+# A level or a drop of this many usual rises is a meter's reading, and no interval's energy.
+_READING_IN_RISES = 1000
+# A net total, which also falls, is this many times its median change and its highest.
+_DRIFT_OVER_MEDIAN = 2000
+_DRIFT_OVER_HIGHEST = 200
+# The least number of rises for each fall: in any total; if its falls are resets; if they are rounding; and
+# whatever its falls are.
+_RISES_A_FALL = 4
+_RISES_A_RESET = 8
+_RISES_A_ROUNDING = 20
+_RISES_A_STRAY_FALL = 50
+# Readings that are this many steps apart have a gap between them.
+_STEPS_IN_A_GAP = 8
+# A meter is not changed more often than this within one file.
+_MOST_METER_CHANGES = 10
 
 
 def _highest(sizes: Floats) -> float:
@@ -38,12 +61,13 @@ def _sound(values: Floats) -> Flags:
     sound = np.ones(len(values), bool)
     if not (rises > 0).any() or (rises.min() >= 0 and values[0] > 0):
         return sound
-    far = 20 * np.quantile(rises[rises > 0], 0.25, method="lower")
+    far = _JUMP * np.quantile(rises[rises > 0], 0.25, method="lower")
     jumps = np.flatnonzero(abs(rises) > far)
     faults = list[tuple[int, int]]()
     for out, back in pairwise(jumps.tolist()):
-        is_dip = rises[out] < 0 < rises[back] and rises[back] >= -0.9 * rises[out]
-        is_spike = back == out + 1 and rises[back] < 0 < rises[out] and -rises[back] >= 0.9 * rises[out]
+        is_dip = rises[out] < 0 < rises[back] and rises[back] >= -_RETURN_SHARE * rises[out]
+        is_peak = back == out + 1 and rises[back] < 0 < rises[out]
+        is_spike = is_peak and -rises[back] >= _RETURN_SHARE * rises[out]
         is_free = not faults or out > faults[-1][1]
         if is_free and (is_dip or is_spike) and values[back + 1] >= values[out]:
             faults.append((out, back))
@@ -86,10 +110,11 @@ def _drifts(values: Floats) -> bool:
     sizes = abs(np.diff(values))
     count = np.count_nonzero(sizes)
     largest = max(values.max(), -values.min())
-    if count < 20 or np.count_nonzero(sizes >= largest / 2000) > count / 2:
+    if count < _MANY_RISES or np.count_nonzero(sizes >= largest / _DRIFT_OVER_MEDIAN) > count / 2:
         return False
     sizes = sizes[sizes > 0]
-    return bool(np.median(abs(values)) > max(2000 * np.median(sizes), 200 * _highest(sizes)))
+    least = max(_DRIFT_OVER_MEDIAN * np.median(sizes), _DRIFT_OVER_HIGHEST * _highest(sizes))
+    return bool(np.median(abs(values)) > least)
 
 
 def _by_its_rises(values: Floats, is_long: bool) -> _Rises | None:
@@ -99,21 +124,22 @@ def _by_its_rises(values: Floats, is_long: bool) -> _Rises | None:
     changes = np.diff(values)
     rises = changes[changes > 0]
     falls = np.flatnonzero(changes < 0)
-    if not len(rises) or len(falls) > len(rises) / 4 or values.min() < 0:
+    if not len(rises) or len(falls) > len(rises) / _RISES_A_FALL or values.min() < 0:
         return None
     usual = np.quantile(rises, 0.5, method="lower")
     drops = -changes[falls]
-    is_new = (values[falls + 1] < values[falls] / 2) | (drops > 1000 * usual)
-    is_rounding = (drops <= usual) & (len(falls) <= len(rises) / 20)
+    is_new = (values[falls + 1] < values[falls] / 2) | (drops > _READING_IN_RISES * usual)
+    is_rounding = (drops <= usual) & (len(falls) <= len(rises) / _RISES_A_ROUNDING)
     is_far = values[0] >= FAR_ABOVE * usual
     if is_far and (is_new | is_rounding).all():
         # A contract's blocks also rise a few times, and a week's daily use may fall once.
         if is_long and len(rises) < _MANY_RISES and (len(falls) or 2 * len(rises) < len(changes)):
             return "unclear"
-        return "total" if len(rises) > 1 or len(values) == 2 or values[0] > 1000 * usual else "few rises"
-    if is_long and len(rises) >= 8 * max(len(falls), 1):
-        return "unclear" if is_new.all() or len(falls) <= len(rises) / 50 else None
-    return "no falls" if not len(falls) and len(rises) >= 6 else None
+        is_sure = len(rises) > 1 or len(values) == 2 or values[0] > _READING_IN_RISES * usual
+        return "total" if is_sure else "few rises"
+    if is_long and len(rises) >= _RISES_A_RESET * max(len(falls), 1):
+        return "unclear" if is_new.all() or len(falls) <= len(rises) / _RISES_A_STRAY_FALL else None
+    return "no falls" if not len(falls) and len(rises) >= _SOME_RISES else None
 
 
 def judge(times: Seconds, values: Floats) -> Kind:
@@ -148,11 +174,11 @@ def _moving(times: Seconds, values: Floats) -> Flags:
     energy = np.diff(values)
     moving = np.ones(len(values), bool)
     power = energy / np.diff(times)
-    if not _stands_out(abs(power), 20):
+    if not _stands_out(abs(power), _CATCH_UP):
         return moving
     highest = _highest(abs(power))
     moves = np.flatnonzero(energy)
-    is_lone = power[moves] > 20 * np.maximum(highest, np.append(power[1:], 0)[moves])
+    is_lone = power[moves] > _CATCH_UP * np.maximum(highest, np.append(power[1:], 0)[moves])
     for move in np.flatnonzero(is_lone):
         since = moves[move - 1] + 1 if move else 0
         at = moves[move]
@@ -165,9 +191,9 @@ def _beyond_any_stretch(times: Seconds, energy: Floats, is_new: Flags, highest: 
     """The gaps over which the total rises three times as much as in any other stretch of their length."""
     lengths = np.diff(times)
     found = np.zeros(len(energy), bool)
-    is_gap = (lengths >= 8 * np.median(lengths)) & (10 * lengths < times[-1] - times[0])
+    is_gap = (lengths >= _STEPS_IN_A_GAP * np.median(lengths)) & (10 * lengths < times[-1] - times[0])
     suspects = np.flatnonzero(is_gap & ~is_new & (energy > highest * lengths))
-    if len(suspects) > 10:  # A meter is not changed that often.
+    if len(suspects) > _MOST_METER_CHANGES:
         return found
     others = np.where(is_new, 0, energy)
     others[suspects] = 0
@@ -187,11 +213,12 @@ def _breaks(times: Seconds, values: Floats) -> tuple[Flags, Flags]:
     energy = np.diff(values)
     lengths = np.diff(times)
     power = energy / lengths
-    if energy.min() >= 0 and lengths.max() < 8 * lengths.min() and not _stands_out(power, _LEAP):
+    has_gap = lengths.max() >= _STEPS_IN_A_GAP * lengths.min()
+    if energy.min() >= 0 and not has_gap and not _stands_out(power, _LEAP):
         return np.zeros(len(energy), bool), np.zeros(len(energy), bool)
     is_halved = (energy < 0) & (values[1:] >= 0) & (values[1:] < values[:-1] / 2)
     falls = int(np.count_nonzero((energy < 0) & ~is_halved))
-    runs_back = falls > max(int(np.count_nonzero(energy > 0)) / 20, 4)
+    runs_back = falls > max(int(np.count_nonzero(energy > 0)) / _RISES_A_ROUNDING, 4)
     highest = _highest(abs(power) if runs_back else power)
     is_near_0 = (values[1:] >= 0) & (values[1:] <= 2 * highest * lengths)
     if np.count_nonzero(is_halved) >= max(4 * falls, 3):  # It starts again each day or month.
