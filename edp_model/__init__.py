@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from .analysis.research.generators import generate
     from .analysis.research.shrinking import shrink
     from .analysis.sizing.sweep import sweep
+    from .control.back_test.simulate import Simulation, simulate
     from .control.controller import Controller
-    from .control.deciding import Decision
-    from .control.lookahead.in_force import RollingPlan
-    from .control.simulate import Simulation, simulate
+    from .control.decision import Decision
+    from .control.plan.rolling_plan import RollingPlan
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
     from .io.series.reading import read_series
     from .kernels.curves.layout import Convex
@@ -77,14 +77,14 @@ _HOMES = {
     "analysis.research.generators": ("generate",),
     "analysis.research.shrinking": ("shrink",),
     "control.controller": ("Controller",),
-    "control.lookahead.in_force": ("RollingPlan",),
-    "control.deciding": ("Decision",),
+    "control.plan.rolling_plan": ("RollingPlan",),
+    "control.decision": ("Decision",),
     "reporting.pages.report": ("write_report",),
     "reporting.pictures.plot": ("plot",),
     "io.series.reading": ("read_series",),
     "analysis.fleet.simulations": ("simulate_many",),
     "analysis.sizing.sweep": ("sweep",),
-    "control.simulate": ("Simulation", "simulate"),
+    "control.back_test.simulate": ("Simulation", "simulate"),
     "model.devices.asset": ("Asset",),
     "model.devices.battery": ("Battery",),
     "model.devices.charger": ("Charger",),

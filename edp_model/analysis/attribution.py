@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..control.simulate import Simulation, back_test
+from ..control.back_test.simulate import Simulation, back_test
 from ..errors import SiteError, UnsupportedSite
 from ..kernels.compiling.clocks import clock
-from ..model.period.replay import replayed
+from ..model.period.replay import controlled_run
 from ..model.scenarios.scenario import Scenario, contents_of, from_contents
 from ..model.scenarios.terms import terms_of
 from ..model.site.site import Site, compiled
@@ -105,7 +105,7 @@ def saving_by_asset(result: Simulation, gain: BatteryGain | None = None) -> list
                     while n:
                         n = int(site.arrays.parent[n])
                         flows[:, n] += move
-                run = replayed(scenario, terms.line, flows.copy())
+                run = controlled_run(terms, flows.copy())
                 after = sum(billing.totals(billing.bill(terms, run)).values())
             shares[k] += (before - after) / 2
             before = after

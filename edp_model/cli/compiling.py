@@ -35,7 +35,7 @@ def _over_time() -> None:
 
 
 def _looking_ahead() -> None:
-    from ..control.warming import warm_up
+    from ..control.warm_up import warm_up
 
     warm_up(False, True)
 

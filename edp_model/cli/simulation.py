@@ -29,7 +29,7 @@ def simulate(  # noqa: PLR0913 - its parameters are the command's flags
     as_json: Json = False,
 ) -> None:
     """Back-test a site over a period: what would a controller have saved?"""
-    from ..control.simulate import simulate
+    from ..control.back_test.simulate import simulate
     from ..reporting.text.simulation import check_series_path, simulation_text, split_text, write_series
     from .plugins import read_solver
 

@@ -1,19 +1,22 @@
 """Sorting what a step is given into what can be used, what gets a warning, and what is an error."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from ..errors import SiteError
 from ..io import values as readers
 from ..io.clock import instant
-from ..io.text import quote, shorten
+from ..io.text import about, quote, shorten
+from ..model.devices.keys import keys_of
 from ..model.devices.shapes import Record, each
 from ..model.site.compiled import Compiled
-from .balance import Minute
-
-Changes = dict[str, dict[str, Any]]
+from ..notices import Notice
+from .forecast.keys import can_change, check_fit
+from .readings import Changes, NewForecast, Readings
+from .state.balance import Minute
+from .state.given_forecast import read_forecast
 
 _FLOW = "the measured flow"
 _AHEAD_SECONDS = 900.0  # Clocks differ, and a price may come before its time, but not by more than this.
@@ -44,10 +47,21 @@ class Inputs:
         self._now = now
         self._local = local
         self._stale_after = stale_after
-        self.warnings: list[str] = []
-        self.offered: Collection[str] = ()  # the nodes with a measured flow, usable or not
-        self.currents: dict[str, list[float]] = {}  # in amperes, of the measured flows that have them
-        self.ages: dict[str, float] = {}  # in seconds, of the measured flows that state their time
+        self._readings = Readings()
+        self.warnings: list[Notice] = []
+
+    def read(self, values: object, measured: object, balance: object, forecast: object) -> Readings:
+        """The readings in the arguments of `Controller.step`."""
+        readings = self._readings
+        readings.values = self._values(values)
+        readings.measured = self._measured(measured)
+        readings.balance = self._balance(balance)
+        readings.price_forecast_starts = self._take_price_forecast_starts(readings.values)
+        readings.forecasts = self._forecasts(forecast)
+        return readings
+
+    def _warn(self, name: str | None, code: str, text: str) -> None:
+        self.warnings.append(Notice(text, code) if name is None else about(name, code, text))
 
     def _by_name(self, what: str, given: object, example: str) -> Mapping[str, Any]:
         if given is None:
@@ -59,36 +73,38 @@ class Inputs:
                 self._site.number(name)
         return by_name
 
-    def _stamp(self, time: object, what: str) -> float | None:
+    def _stamp(self, time: object, name: str | None, what: str) -> float | None:
         """The time that comes with a reading; None and a warning if it is no time."""
         try:
             return instant(time, self._local, self._now)
         except SiteError as error:
-            self.warnings.append(f"{what} is left out. {error}")
+            self._warn(name, "bad_reading", f"{what} is left out. {error}")
             return None
 
     def _usable(self, name: str, key: object, reading: Any, fallback: str) -> Any:
         """The value of a reading, which may come as {value, time}; None and a warning if it is no use."""
         why = "is missing or not a number"
+        code = "bad_reading"
         if type(reading) is dict and reading.keys() == {"value", "time"}:
-            if (time := self._stamp(reading["time"], f"{shorten(name)}: {shorten(str(key))}")) is None:
+            if (time := self._stamp(reading["time"], name, shorten(str(key)))) is None:
                 return None
             age = self._now - time
             reading = reading["value"]
             if key == _FLOW:
-                self.ages[name] = max(age, 0.0)
+                self._readings.ages[name] = max(age, 0.0)
             if age < -_AHEAD_SECONDS:
                 reading = None
                 why = f"is dated {-age / 60:.0f} minutes ahead"
             elif age > self._stale_after:
                 reading = None
                 why = f"is {age / 60:.0f} minutes old"
+                code = "stale_reading"
         if _is_missing(reading):
-            self.warnings.append(f"{shorten(name)}: {shorten(str(key))} {why}; {fallback}.")
+            self._warn(name, code, f"{shorten(str(key))} {why}; {fallback}.")
             return None
         return reading
 
-    def values(self, given: object) -> Changes:
+    def _values(self, given: object) -> Changes:
         """The new values of nodes' keys."""
         changes: Changes = {}
         for name, stated in self._by_name("values", given, '{"solar": {"available": 80}}').items():
@@ -104,17 +120,13 @@ class Inputs:
                     usable[key] = value
         return changes
 
-    def take_forecast_starts(self, changes: Changes) -> dict[str, float]:
+    def _take_price_forecast_starts(self, changes: Changes) -> dict[str, float]:
         """Take `start`, which only a controller knows, out of the forecasts in `changes`."""
         starts = {}
         for name, keys in changes.items():
-            if (
-                "forecast" in keys
-                and isinstance(keys.get("forecast"), Mapping)
-                and "start" in keys["forecast"]
-            ):
-                keys["forecast"] = dict(keys["forecast"])
-                start = self._stamp(keys["forecast"].pop("start"), f"{shorten(name)}: the forecast")
+            if "forecast" in keys and isinstance(keys["forecast"], Mapping) and "start" in keys["forecast"]:
+                forecast = keys["forecast"] = dict(keys["forecast"])
+                start = self._stamp(forecast.pop("start"), name, "the forecast")
                 if start is None:
                     del keys["forecast"]
                 else:
@@ -133,26 +145,28 @@ class Inputs:
             if fuse is None or len(currents) != 3 or max(map(abs, currents)) > 3 * fuse:
                 raise readers.BadValue("must be three, in amperes that the node's fuse_current allows.")
         except readers.BadValue as bad:
-            self.warnings.append(f"{shorten(name)}: currents {bad.args[0]} They are left out.")
+            self._warn(name, "bad_reading", f"currents {bad.args[0]} They are left out.")
             currents = None
         return rest["value"] if rest.keys() == {"value"} else rest, currents
 
-    def measured(self, given: object) -> dict[str, float]:
+    def _measured(self, given: object) -> dict[str, float]:
         """Nodes' mean flows since the last step."""
         flows = {}
         fallback = "its set-points are taken as followed"
-        self.offered = readings = self._by_name("measured", given, '{"meter": 41.5}')
+        readings = self._by_name("measured", given, '{"meter": 41.5}')
+        self._readings.reporting = readings
         for name, reading in readings.items():
             try:
                 reading, currents = self._apart(name, reading)
                 if (value := self._usable(name, _FLOW, reading, fallback)) is not None:
                     flows[name] = readers.power(value)
-                    self.currents |= {name: currents} if currents else {}
+                    if currents:
+                        self._readings.currents[name] = currents
             except readers.BadValue as bad:
-                self.warnings.append(f"{shorten(name)}: the measured flow {bad} Meanwhile {fallback}.")
+                self._warn(name, "bad_reading", f"the measured flow {bad} Meanwhile {fallback}.")
         return flows
 
-    def balance(self, given: object) -> list[Minute]:
+    def _balance(self, given: object) -> list[Minute]:
         """Rows of the balance delta."""
         if given is None:
             return []
@@ -167,8 +181,47 @@ class Inputs:
                 )
                 read = _BALANCE_ROW(filled)
             except readers.BadValue as bad:
-                self.warnings.append(f"A row of the balance delta is left out: {bad.about('it')}")
+                self._warn(None, "bad_reading", f"A row of the balance delta is left out: {bad.about('it')}")
                 continue
-            if (time := self._stamp(read["time"], "A row of the balance delta")) is not None:
+            if (time := self._stamp(read["time"], None, "A row of the balance delta")) is not None:
                 minutes.append(Minute(time, read["delta"], read.get("up"), read.get("down"), read["mid"]))
         return minutes
+
+    def _series(self, name: str, keys: object) -> Iterator[tuple[str, Any]]:
+        """A node's forecasts, by key."""
+        declared = keys_of(self._site.classes[self._site.number(name)])
+        if not isinstance(keys, Mapping):
+            raise SiteError(
+                f'The forecast of {quote(name)} is {quote(keys)}. Write it like {{"power": SERIES}}.'
+            )
+        for key, given in keys.items():
+            if key not in declared or not can_change(self._site, name, key):
+                text = f"{quote(key)} cannot have a forecast. Give one for a load, a price or a limit."
+                raise SiteError(about(name, "bad_forecast", text))
+            if isinstance(declared[key].read, Record) and isinstance(given, Mapping):
+                yield from ((f"{key}.{part}", series) for part, series in given.items())
+            else:
+                yield key, given
+
+    def _forecasts(self, given: object) -> list[NewForecast]:
+        if given is None:
+            return []
+        if not isinstance(given, Mapping):
+            raise SiteError(
+                f'forecast is {quote(given)}. Write it like {{"meter": {{"import_price": SERIES}}}}.'
+            )
+        found = []
+        for name, keys in given.items():
+            for key, series in self._series(name, keys):
+                try:
+                    forecast = None if series is None else read_forecast(series, self._now, self._local)
+                    if forecast:
+                        check_fit(self._site, name, key, forecast)
+                    found.append(NewForecast(name, key, forecast))
+                except readers.BadValue as bad:
+                    self._warn(
+                        name,
+                        "bad_forecast",
+                        f"{bad.about(f'the forecast of {shorten(key)}')} It is left out.",
+                    )
+        return found

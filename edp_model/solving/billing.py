@@ -1,16 +1,14 @@
-"""The bill for a run, by the quarter-hour, and the limits that it broke."""
+"""The bill for a run, by the quarter-hour. It is stated apart from the couplings, to check them."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
-from ..kernels.curves.rules import rule_excess, rule_tolerance
-from ..model.compiled.rows import QUARTER_HOURS
+from ..kernels.curves.layout import FLOW_TOLERANCE, Floats
+from ..model.arrays.rows import QUARTER_HOURS
 from ..model.period.after_the_end import late_stays
 from ..model.period.replay import Run
-from ..model.scenarios.terms import Terms, excess
+from ..model.scenarios.terms import Terms
 
 PARTS = ("supplier", "transport", "tax", "peak", "deviation", "wear", "shortfall", "stored")
 
@@ -69,36 +67,42 @@ def _switching(terms: Terms, n: int, flows: Floats) -> Floats:
     return costs / terms.period.hours
 
 
+def _meter_bills(terms: Terms, run: Run) -> Iterator[tuple[str, Floats]]:
+    """Each charge on a meter, with its part of the bill, in EUR by quarter."""
+    site = terms.site
+    for n, (paid, received) in terms.prices.items():
+        flows = run.flows[n]
+        yield "supplier" if site.kinds[n] == "ean" else "transport", _energy(terms, n, flows, paid, received)
+        if "energy_tax" in site.stated[n]:
+            yield "tax", _energy(terms, n, flows, terms.sliced(n, "energy_tax"), np.zeros_like(paid))
+        if n in terms.peaks:
+            yield "peak", peak_charges(terms, n, flows)
+
+
+def _asset_rates(terms: Terms, run: Run) -> Iterator[tuple[str, Floats]]:
+    """Each cost of the assets, with its part of the bill, in EUR/h by step."""
+    yield from zip(("deviation", "wear", "shortfall"), run.costs, strict=True)
+    for n in terms.site.of_kind("asset"):
+        if (tax := terms.tax(n)) is not None:
+            yield "tax", tax * np.maximum(run.flows[n], 0.0)
+        if terms.line.start.nodes[n]["is_steadied"]:
+            yield "deviation", _switching(terms, n, run.flows[n])
+        if n in run.contents:
+            yield "stored", _content_cost(terms, n, run)
+
+
 def bill(terms: Terms, run: Run) -> dict[str, Floats]:
     """EUR in each quarter, by part."""
     period = terms.period
-    site = terms.site
     parts = dict(zip(PARTS, np.zeros((len(PARTS), len(period.quarter_end))), strict=True))
-    rates = dict(zip(("deviation", "wear", "shortfall"), run.costs, strict=True))
-
-    def add_rate(part: str, rate: Floats) -> None:
+    for part, eur in _meter_bills(terms, run):
+        parts[part] += eur
+    rates: dict[str, Floats] = {}
+    for part, rate in _asset_rates(terms, run):
         rates[part] = rates[part] + rate if part in rates else rate
-
-    for n, (paid, received) in terms.prices.items():
-        parts["supplier" if site.kinds[n] == "ean" else "transport"] += _energy(
-            terms, n, run.flows[n], paid, received
-        )
-        if "energy_tax" in site.stated[n]:
-            parts["tax"] += _energy(
-                terms, n, run.flows[n], terms.sliced(n, "energy_tax"), np.zeros_like(paid)
-            )
-        if n in terms.peaks:
-            parts["peak"] += peak_charges(terms, n, run.flows[n])
-    for n in site.of_kind("asset"):
-        if (tax := terms.tax(n)) is not None:
-            add_rate("tax", tax * np.maximum(run.flows[n], 0.0))
-        if terms.line.start.nodes[n]["is_steadied"]:
-            add_rate("deviation", _switching(terms, n, run.flows[n]))
-        if n in run.contents:
-            add_rate("stored", _content_cost(terms, n, run))
     for part, rate in rates.items():
         parts[part] += period.per_quarter(rate)
-    if late := late_stays(terms):
+    if late := terms.once(late_stays):
         parts["shortfall"][-1] += late.shortfall_cost([run.contents[stay.node][-1] for stay in late.stays])
     return parts
 
@@ -106,50 +110,3 @@ def bill(terms: Terms, run: Run) -> dict[str, Floats]:
 def totals(parts: dict[str, Floats]) -> dict[str, float]:
     """A bill's EUR over the whole period, by part."""
     return {part: float(np.add.reduce(eur)) + 0.0 for part, eur in parts.items()}
-
-
-def _excesses(
-    terms: Terms, run: Run, surges: Mapping[int, Floats] | None
-) -> Iterator[tuple[str, str, Floats, Any, bool]]:
-    """Each limit's and rule's name, key, excess and tolerance, and whether those are by quarter."""
-    rules: dict[tuple[str, str], Any] = {}
-    for rule in terms.site.rules:
-        over = rule_excess(rule, run.flows, surges) + np.zeros(terms.period.steps)
-        rules[rule.name, rule.limit] = np.maximum(
-            np.where(over > 2 * rule_tolerance(rule), over, 0.0), rules.get((rule.name, rule.limit), 0.0)
-        )
-    for limit in terms.limits:
-        name = terms.site.names[limit.node]
-        over = excess(terms, limit, run.flows[limit.node])
-        # The tree holds a fuse_current as a limit on all three phases too.
-        if over.max() > 2 * FLOW_TOLERANCE and (
-            limit.key != "fuse_limit" or limit.key in terms.site.stated[limit.node]
-        ):
-            yield (
-                name,
-                limit.key,
-                over,
-                2 * np.maximum(FLOW_TOLERANCE, FLOW_SHARE * np.abs(limit.level)),
-                limit.nets is not None,
-            )
-    yield from ((name, key, over, 0.0, False) for (name, key), over in rules.items())
-
-
-def breaches(
-    terms: Terms, run: Run, with_time: bool = False, surges: Mapping[int, Floats] | None = None
-) -> list[dict[str, Any]]:
-    """For each limit or rule that was broken: in how many quarters, by how much at worst, and when first."""
-    found = list[dict[str, Any]]()
-    period = terms.period
-    for name, key, over, tolerance, by_quarter in _excesses(terms, run, surges):
-        if (broken := over > tolerance).any():
-            quarters = broken if by_quarter else period.per_quarter(broken.astype(float)) > 0
-            found.append(
-                {"node": name, "limit": key, "quarters": int(quarters.sum()), "worst": float(over.max())}
-            )
-            if with_time:
-                edges = (
-                    period.slice_edges[np.append(0, period.quarter_end + 1)] if by_quarter else period.edges
-                )
-                found[-1]["first"] = period.label(edges[broken.argmax()])
-    return found

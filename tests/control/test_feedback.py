@@ -9,7 +9,6 @@ from reference import cases
 from world import World
 
 import edp_model as edp
-from edp_model.model.site.site import from_compiled
 
 CASES = cases("control")
 UNDER_A_FUSE = CASES["an-undeclared-load-under-a-fuse"]["site"]
@@ -241,9 +240,10 @@ def test_an_impossible_register_is_left_out_and_a_leap_in_charge_is_named():
 @pytest.mark.parametrize("days", [3, 40, 3650, -40])
 def test_a_wrong_time_costs_neither_the_peak_nor_a_charge_nor_a_vehicle(days):
     control = controller(BATTERY, VAN, ean={"import_price": 0.3}, peak={"price": 3, "reached": 50})
+    site = control.site
     assert control.step(at(0)).set_points["battery"] < 0
     assert control.step(at(days * 1440)).warnings
-    restarted = edp.Controller(from_compiled(control._base), state=control.state())
+    restarted = edp.Controller(site, state=control.state())
     site = restarted.step(at(2)).site
     assert (site.values("site")["peak"]["reached"], site.values("battery")["soc"]) == (50, 0.5)
     assert site.values("van")["energy_needed"] == 60 or days < 0

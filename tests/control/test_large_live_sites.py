@@ -6,8 +6,8 @@ import pytest
 from ahead import evening_site, live, when
 
 import edp_model as edp
-from edp_model.control.lookahead import planner
-from edp_model.control.lookahead.forecasting import DAY
+from edp_model.control.plan import expected_peak, planner
+from edp_model.control.state.key_history import DAY
 
 LAST_QUARTER = int(when(0).timestamp() // 900) - 1
 
@@ -48,7 +48,7 @@ def test_eighty_stores_with_four_weeks_of_history_get_a_plan_and_a_peak():
 
 @pytest.mark.parametrize("days_ago", [1, 17, 28])
 def test_a_shortened_plan_of_the_past_still_has_the_highest_load(monkeypatch, days_ago):
-    monkeypatch.setattr(planner, "_MOST_STORE_QUARTERS", 4 * DAY)
+    monkeypatch.setattr(expected_peak, "_MOST_STORE_QUARTERS", 4 * DAY)
     control = with_a_spike(days_ago)
     control.step(when(0), {"hall": {"power": 20}})
     assert past_peak(control) == pytest.approx(100 - 2 * 10)
@@ -59,9 +59,9 @@ def test_a_plan_of_the_past_that_is_late_is_given_up_and_the_day_is_planned(monk
 
     def late(*_):
         tries.append(1)
-        raise planner.NoPlan("it was not ready in time")
+        raise expected_peak.NoPlan("it was not ready in time")
 
-    monkeypatch.setattr(planner, "_peak_with_hindsight", late)
+    monkeypatch.setattr(expected_peak, "_peak_with_hindsight", late)
     control = with_a_spike(1)
     for hour in (0, 0.25):
         assert control.step(when(hour), {"hall": {"power": 20}}).plan.made == when(hour)

@@ -24,9 +24,8 @@ from ahead import (
 )
 
 import edp_model as edp
-from edp_model.control.lookahead import planner
-from edp_model.control.lookahead.forecasting import HISTORY
-from edp_model.control.lookahead.records import KeyHistory
+from edp_model.control.plan import planner
+from edp_model.control.state.key_history import HISTORY, KeyHistory
 from edp_model.kernels.compiling import jit
 
 CASE = CASES["keep-energy-back-for-a-limit"]
@@ -52,7 +51,7 @@ def test_given_forecasts_reach_the_least_cost_as_a_back_test_does(batteries):
     assert bill(day) == pytest.approx(CASE["expect"]["cost"], rel=0.01)
     assert not any(d.warnings for d in day)
     back_test = flows(edp.simulate(CASE["scenario"]), "site")
-    assert [d.imports["site"] for d in day] == pytest.approx(back_test, abs=1e-4) or batteries > 1
+    assert [d.imports["site"] for d in day] == pytest.approx(back_test, abs=1e-9)
 
 
 @pytest.mark.parametrize("dtype", [float, "Float64"])
@@ -252,14 +251,6 @@ def test_a_clock_that_jumps_ahead_and_back_keeps_the_history():
     drive(control := live(evening_site()), 15, 24)
     control.step(when(24 * 400), evening_values(0))
     assert highest(drive(control, 37, 44)) <= 40 + 1e-6
-
-
-@pytest.mark.parametrize("days", [400, -400, -3])
-def test_a_wrong_date_costs_at_most_a_week_of_history(days):
-    record = KeyHistory(10**6, [1.0] * HISTORY)
-    record.note(10**6 + 96 * days, 1.0)
-    record.note(10**6 + 1, 1.0)
-    assert np.isfinite(record.before(10**6 + 1, HISTORY)).sum() >= HISTORY - 7 * 96
 
 
 def test_the_command_takes_forecasts(run, monkeypatch):

@@ -8,8 +8,7 @@ from ahead import evening_site, live, when
 from controlled import at, controller
 
 import edp_model as edp
-from edp_model.control.lookahead.forecasting import DAY, HISTORY
-from edp_model.control.lookahead.records import KeyHistory
+from edp_model.control.state.key_history import DAY, HISTORY, KeyHistory
 
 NOW = 10**6
 WRONG = 999.0

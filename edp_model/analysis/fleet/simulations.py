@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ...control.simulate import Simulation, back_test
+from ...control.back_test.simulate import Simulation, back_test
 from ...errors import SiteError, UnsupportedSite
 from ...io.atomic import PathLike
 from ...io.text import cause, quote

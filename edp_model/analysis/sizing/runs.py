@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from ...control.simulate import Simulation, back_test
+from ...control.back_test.simulate import Simulation, back_test
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import cause
 from ...kernels.compiling.clocks import clock

@@ -1,63 +1,72 @@
-"""The controller's step in a compiled loop: a faster way for a back-test to take the same steps."""
+"""The loop's steps in one kernel: a faster way for a back-test to take the same steps."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.compiling.jit import kernel
+from ...kernels.compiling.jit import kernel, step
 from ...kernels.curves.layout import Flags, Floats, Rows
-from ...model.compiled.feed import Feed, write_step
-from ...model.compiled.rows import SiteArrays
+from ...model.arrays.feed import Feed, write_step
+from ...model.arrays.rows import SiteArrays
 from ...model.compiled.tabulate import STEERED, Tables, tabulate
 from .stepping import advance, decide_convex, note_set_points
 
-# What a step can need of Python.
-PLAN, SOLVER, CHECK = range(3)
+# Why the kernel returns: for a plan's worths, for a decision, for values that are not sound, or at its end.
+STEER, DECIDE, CHECK, END = range(4)
+
+
+class Steps(NamedTuple):
+    """A run. The first three arrays are by step."""
+
+    times: Floats
+    is_steered: Flags  # whether Python has something to write before the step is decided
+    flows: Floats  # of every node
+    asset_past: Rows
+    decides_convex: bool  # whether the kernel may decide a step whose curves are convex
+
+
+@step
+def _last_time(run: Steps, t: int) -> float:
+    return float(run.times[t - 1]) if t else np.nan
 
 
 @kernel
-def control(
-    site: SiteArrays,
-    out: Tables,
-    history: Rows,
-    feed: Feed,
-    times: Floats,
-    first: int,
-    flows: Floats,
-    is_auto: bool,
-    plans: Flags,
-    is_planned: bool,
+def run_steps(
+    site: SiteArrays, tables: Tables, feed: Feed, run: Steps, first: int, is_begun: bool
 ) -> tuple[int, int]:
-    """Run the controller from step `first` to the feed's end, and write each step's row of `flows`.
+    """Take the steps from `first` to the feed's end. Return the step that was reached, and why it stops.
 
-    Stop at a step that is marked in `plans`: the caller plans, and calls again for that step with
-    `is_planned`. Stop too at a step that needs other solvers, or whose values are not sound: the caller
-    decides that one on `out`, and goes on from the next. Return the step that was reached, and what it needs.
+    After STEER, call again for that step, which `is_begun`. After DECIDE or CHECK, write its flows from
+    `tables`, and go on from the next.
     """
-    owed = np.empty(len(history))
-    for t in range(first, feed.first + len(feed.levels)):
-        if t > first or not is_planned:
+    owed = np.empty(len(site.nodes))
+    end = feed.first + len(feed.levels)
+    for t in range(first, end):
+        if t > first or not is_begun:
             if t:
-                note_set_points(site.nodes, history, flows[t - 1], times[t - 1])
+                note_set_points(site.nodes, run.asset_past, run.flows[t - 1], run.times[t - 1])
             state = site.nodes[0]["regulation_state"]
             advance(
                 site.nodes,
-                history,
-                out.baseline,
-                flows[t - 1],
-                times[t - 1] if t else np.nan,
-                times[t],
+                run.asset_past,
+                tables.baseline,
+                run.flows[t - 1],
+                _last_time(run, t),
+                run.times[t],
                 state,
             )
             write_step(site, feed, t)
-            if plans[t]:
-                return t, PLAN
-        is_sound = tabulate(site, out, STEERED)
-        if not (is_sound and is_auto):
-            return t, SOLVER if is_sound else CHECK
+            if run.is_steered[t]:
+                return t, STEER
+        if not tabulate(site, tables, STEERED):
+            return t, CHECK
+        if not run.decides_convex:
+            return t, DECIDE
         for n in range(len(owed)):
-            owed[n] = history[n]["owed"]
-        found, is_decided = decide_convex(out, owed)
+            owed[n] = run.asset_past[n]["owed"]
+        found, is_decided = decide_convex(tables, owed)
         if not is_decided:
-            return t, SOLVER
+            return t, DECIDE
         for n in range(len(found)):
-            flows[t, n] = found[n]
-    return feed.first + len(feed.levels), SOLVER
+            run.flows[t, n] = found[n]
+    return end, END

@@ -1,6 +1,6 @@
 """The controller's step: what time does to a site, and the decision where its curves are convex.
 
-A live controller calls these once a step, and a back-test calls them in a loop.
+The loop calls these once a step, and a back-test's compiled run calls them for many steps at once.
 """
 
 from typing import Any
@@ -13,69 +13,67 @@ from ...kernels.curves.layout import COST_TOLERANCE, Floats, Rows
 from ...kernels.curves.measure import locate, run_starts
 from ...kernels.curves.pricing import price_flows
 from ...kernels.merge.merge import merge
+from ...model.arrays.rows import ASSET, EAN, LOCATION, QUARTER, has_store, is_on, stated
 from ...model.compiled.fairness import share_cuts
-from ...model.compiled.rows import ASSET, EAN, LOCATION, QUARTER, QUARTER_HOURS, has_store, is_on, stated
-from ...model.compiled.stores import can_rest, carry_store
 from ...model.compiled.tabulate import Tables
+from ...model.couplings.netting import count_energy
+from ...model.couplings.peak import raise_peak
+from ...model.couplings.store import carry_store
+from ...model.couplings.switching import carry_lock, keep_on_if_due
 
 # After this many seconds without a step, the flows say nothing about a peak or a store.
 LONG_GAP = 3600.0
 
 # What a controller remembers of each asset. Times are in seconds since 1970, and NaN is not known.
 # `cut_kwh` is how far it has run from its baseline, and `owed` what that was as the quarter began.
-HISTORY = np.dtype([("set_point", "f8"), ("switched", "f8"), ("cut_kwh", "f8"), ("owed", "f8")])
+ASSET_PAST = np.dtype([("set_point", "f8"), ("switched", "f8"), ("cut_kwh", "f8"), ("owed", "f8")])
 
 
 @step
-def _count(meter: Any, flow: float, seconds: float) -> None:
-    meter["import_kwh"] = stated(meter["import_kwh"], 0.0) + max(flow * seconds / 3600, 0.0)
-    meter["export_kwh"] = stated(meter["export_kwh"], 0.0) + max(-flow * seconds / 3600, 0.0)
+def _carry_asset(node: Any, past: Any, flow: float, cut: float, seconds: float, step_minutes: float) -> None:
+    past["cut_kwh"] += cut * seconds / 3600
+    if has_store(node):
+        carry_store(node, flow, seconds / 3600 * (seconds <= LONG_GAP), seconds / 3600)
+        keep_on_if_due(node, past["set_point"], step_minutes)
+        node["hours_away"] = 0.0
+
+
+@step
+def _carry_meter(node: Any, flow: float, start: float, now: float) -> None:
+    quarter = now // QUARTER * QUARTER
+    if quarter > start:
+        # Whole quarters without a step are guesswork, and do not raise the peak.
+        count_energy(node, flow, (start // QUARTER * QUARTER + QUARTER - start) * (now - start <= LONG_GAP))
+        raise_peak(node)
+        node["import_kwh"] = 0.0
+        node["export_kwh"] = 0.0
+    count_energy(node, flow, now - max(quarter, start))
 
 
 @kernel
 def advance(
     nodes: Rows, history: Rows, baseline: Floats, flows: Floats, start: float, now: float, state: float
 ) -> None:
-    """Bring a site from `start` (NaN at first) to `now`: meters count, peaks rise and stores fill.
+    """Bring a site from `start` (NaN at first) to `now`: each coupling carries what it must to this step.
 
-    `flows` has every node's mean since `start`. A new quarter begins in the regulation `state`. Assets are
-    told their last set-point, and whether their least time on or off still runs. A store is also kept on if
-    its least time off would leave it short.
+    `flows` has every node's mean since `start`. A new quarter begins in the regulation `state`.
     """
-    seconds = now - start
     quarter = now // QUARTER * QUARTER
     is_turned = quarter > start
-    held = seconds <= LONG_GAP
-    step_minutes = nodes[0]["step_minutes"]
     for n in range(len(nodes)):
         node = nodes[n]
         past = history[n]
         if node["is_steadied"] and not np.isnan(past["set_point"]):
-            node["last_import"] = past["set_point"]
-            if not (np.isnan(node["min_on_minutes"]) and np.isnan(node["min_off_minutes"])):
-                least = node["min_on_minutes"] if is_on(past["set_point"]) else node["min_off_minutes"]
-                node["locked"] = now - past["switched"] < 60 * least - 1e-3
+            carry_lock(node, past["set_point"], now - past["switched"])
         if np.isnan(start):
             continue
         if node["kind"] == ASSET:
-            past["cut_kwh"] += abs(flows[n] - baseline[n]) * seconds / 3600
+            _carry_asset(
+                node, past, flows[n], abs(flows[n] - baseline[n]), now - start, nodes[0]["step_minutes"]
+            )
             past["owed"] = past["cut_kwh"] if is_turned else past["owed"]
-            if has_store(node):
-                carry_store(node, flows[n], seconds / 3600 * held, seconds / 3600)
-                rest = np.ceil(node["min_off_minutes"] / step_minutes - 1e-9) * step_minutes
-                if rest > step_minutes and is_on(past["set_point"]) and not can_rest(node, rest / 60):
-                    node["locked"] = True
         elif node["kind"] == LOCATION or node["kind"] == EAN:
-            if is_turned:
-                # Whole quarters without a step are guesswork, and do not raise the peak.
-                _count(node, flows[n], (start // QUARTER * QUARTER + QUARTER - start) * held)
-                if not np.isnan(node["peak_price"]):
-                    average = (node["import_kwh"] - node["export_kwh"] * node["netting"]) / QUARTER_HOURS
-                    node["peak_reached"] = max(
-                        stated(node["peak_reached"], 0.0), node["peak_weight"] * average
-                    )
-                node["import_kwh"] = node["export_kwh"] = 0.0
-            _count(node, flows[n], now - quarter if is_turned else seconds)
+            _carry_meter(node, flows[n], start, now)
     nodes[0]["elapsed_minutes"] = min((now - quarter) / 60, 15 - 1e-4)
     if is_turned:
         nodes[0]["regulation_state"] = state
@@ -121,9 +119,9 @@ def decide_convex(site: Tables, owed: Floats) -> tuple[Floats, bool]:
             *charges,
             *limits,
         )
-        if not valid or not abs(parts.sum() - locate(start, curves, flows)[1]) <= COST_TOLERANCE * max(
-            abs(parts.sum()), 1.0
-        ):
+        cost = parts.sum()
+        agrees = abs(cost - locate(start, curves, flows)[1]) <= COST_TOLERANCE * max(abs(cost), 1.0)
+        if not (valid and agrees):
             return flows, False
         if is_shared or not share_cuts(site, flows, owed):
             break

@@ -17,7 +17,7 @@ from pathlib import Path
 # `edp compile` leaves this note. A folder that has it is used even if it cannot be written.
 FILLED = "filled"
 # Kernels, and the constants that they read, live only in these.
-_FOLDERS = ("kernels", "model/compiled", "model/couplings", "control/compiled")
+_FOLDERS = ("kernels", "model/arrays", "model/compiled", "model/couplings", "control/compiled")
 
 
 def _homes() -> Iterator[Path]:

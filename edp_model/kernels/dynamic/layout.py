@@ -12,7 +12,7 @@ STORE_STEP = np.dtype(
         (name, "f8")
         for name in (
             *("reset", "keep", "drain", "gain", "loss", "least", "most", "floor", "ceiling"),
-            *("empty", "miss_cost", "target", "due", "least_power", "scale", "leaks"),
+            *("empty", "miss_cost", "target", "due", "least_power", "scale", "leaks", "was_away"),
         )
     ]
 )

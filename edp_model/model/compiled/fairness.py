@@ -6,7 +6,7 @@ from ...kernels.compiling.jit import kernel, routine, step
 from ...kernels.curves.bends import bend_at
 from ...kernels.curves.layout import Floats, Ints
 from ...kernels.curves.pieces import cost_at, tolerance
-from .assets import nearest
+from ..arrays.asset_curves import nearest
 from .tabulate import Tables
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...kernels.compiling.jit import kernel
 from ...kernels.curves.layout import Floats, Ints
-from .rows import QUARTER
+from ..arrays.rows import QUARTER
 
 
 @kernel

@@ -1,73 +1,90 @@
 """Running a site's assets through a period at any flows."""
 
-from ...kernels.compiling.jit import bare_kernel
+from typing import NamedTuple
+
+from ...kernels.compiling.jit import bare_kernel, step
 from ...kernels.curves.layout import FLOW_SHARE, SNAP, Floats
-from .assets import nearest
+from ..arrays.asset_curves import nearest
+from ..arrays.feed import Feed, write_step
+from ..arrays.rows import ASSET, SiteArrays, has_store, is_on
+from ..couplings.store import carry_store, leaks
+from ..couplings.switching import restart_cost
 from .fairness import own_cost
-from .feed import Feed, write_step
-from .rows import ASSET, SiteArrays, has_store, is_on
-from .stores import carry_store, restart_cost
 from .tabulate import Tables, tabulate_assets
 
 # The rows of a replay's costs.
 DEVIATION, WEAR, SHORTFALL = range(3)
+# Which flows a replay runs: a controller's, a schedule that is to be checked, the baseline, or the lowest
+# with every store idle.
+GIVEN, CHECKED, BASELINE, LOWEST = range(4)
 
 
-# Which flows a replay runs: those that it is given, the baseline, or the lowest with every store idle.
-GIVEN, BASELINE, LOWEST = range(3)
+class Record(NamedTuple):
+    """What a replay reads and writes."""
+
+    flows: Floats  # by step and node
+    # Likewise, if the flows are CHECKED: the kW by which an asset is off its allowed flows, and by which the
+    # assets below any other node draw more than their mean.
+    beyond: Floats
+    costs: Floats  # by kind and step, the EUR/h that the assets themselves cost
+    contents: Floats  # by store and step, its kWh at the step's end
+
+
+@step
+def _check(site: SiteArrays, tables: Tables, n: int, flows: Floats, beyond: Floats) -> None:
+    """Snap an asset's flow to an allowed one that is near, and note what it draws beyond what it may."""
+    allowed = nearest(tables.bands.rows, tables.bands.start[n], tables.bands.start[n + 1], flows[n])
+    if abs(allowed - flows[n]) <= SNAP + FLOW_SHARE * abs(allowed):
+        flows[n] = allowed + 0.0
+    else:
+        beyond[n] = flows[n] - allowed
+    if is_on(flows[n]) and tables.running_power[n] > 0:
+        beyond[site.parent[n]] += max(tables.running_power[n] - flows[n], 0.0)
+
+
+@step
+def _find_flows(site: SiteArrays, tables: Tables, which: int, record: Record, t: int) -> None:
+    flows = record.flows[t]
+    for n in range(len(site.nodes)):
+        if site.nodes[n]["kind"] != ASSET:
+            flows[n] = tables.other_load[n]
+        elif which == CHECKED:
+            _check(site, tables, n, flows, record.beyond[t])
+        elif which == BASELINE:
+            flows[n] = tables.baseline[n]
+        else:
+            flows[n] = 0.0 if has_store(site.nodes[n]) else tables.bands.rows[tables.bands.start[n]]["lo"]
+    for n in range(len(site.nodes) - 1, 0, -1):
+        flows[site.parent[n]] += flows[n]
+        if which == CHECKED and not tables.is_asset[n]:
+            record.beyond[t, site.parent[n]] += record.beyond[t, n]
+
+
+@step
+def _run_assets(site: SiteArrays, tables: Tables, record: Record, t: int) -> None:
+    hours = site.nodes[0]["step_minutes"] / 60
+    s = 0
+    for n in range(len(site.nodes)):
+        node = site.nodes[n]
+        flow = record.flows[t, n]
+        if node["kind"] != ASSET:
+            continue
+        if is_on(flow) and (node["was_away"] or (0 < flow < tables.running_power[n] - SNAP and leaks(node))):
+            record.costs[DEVIATION, t] += restart_cost(node) / hours
+        node["last_import"] = flow
+        record.costs[WEAR if node["wears"] else DEVIATION, t] += own_cost(tables, n, flow)
+        if has_store(node):
+            record.costs[SHORTFALL, t] += carry_store(node, flow, hours, hours) * node["miss_cost"] / hours
+            record.contents[s, t] = node["state"] * node["kwh_per_unit"]
+            s += 1
 
 
 @bare_kernel
-def replay(
-    site: SiteArrays,
-    out: Tables,
-    feed: Feed,
-    which: int,
-    flows: Floats,
-    beyond: Floats,
-    costs: Floats,
-    contents: Floats,
-) -> None:
-    """Run the assets at their `flows` through the feed's steps. Unless they are GIVEN, find them first.
-
-    Write the EUR/h that the assets themselves cost at each step, and each store's kWh at the step's end.
-    If `beyond` has rows, check the flows, and snap those that are nearly allowed.
-    """
-    hours = site.nodes[0]["step_minutes"] / 60
+def replay(site: SiteArrays, tables: Tables, feed: Feed, which: int, record: Record) -> None:
+    """Run the assets through the feed's steps, at the flows that `which` names."""
     for t in range(feed.first, feed.first + len(feed.levels)):
         write_step(site, feed, t)
-        tabulate_assets(site, out)
-        stores = 0
-        for n in range(len(site.nodes)):
-            node = site.nodes[n]
-            if which == LOWEST and node["kind"] == ASSET:
-                flows[t, n] = 0.0 if has_store(node) else out.bands.rows[out.bands.start[n]]["lo"]
-            elif which != GIVEN:
-                flows[t, n] = out.baseline[n] + out.other_load[n]
-            elif len(beyond) and node["kind"] != ASSET:
-                flows[t, n] = out.other_load[n]
-            elif len(beyond):
-                allowed = nearest(out.bands.rows, out.bands.start[n], out.bands.start[n + 1], flows[t, n])
-                is_near = abs(allowed - flows[t, n]) <= SNAP + FLOW_SHARE * abs(allowed)
-                flows[t, n], beyond[t, n] = (
-                    (allowed + 0.0, 0.0) if is_near else (flows[t, n], flows[t, n] - allowed)
-                )
-                if is_on(flows[t, n]):
-                    beyond[t, site.parent[n]] += max(out.running_power[n] - flows[t, n], 0.0) * (
-                        out.running_power[n] > 0
-                    )
-            if node["kind"] == ASSET:
-                if is_on(flows[t, n]) and flows[t, n] < out.running_power[n] - SNAP:
-                    costs[DEVIATION, t] += restart_cost(node, out.running_power[n]) / hours
-                node["last_import"] = flows[t, n]
-                costs[WEAR if node["wears"] else DEVIATION, t] += own_cost(out, n, flows[t, n])
-            if has_store(node):
-                costs[SHORTFALL, t] += (
-                    carry_store(node, flows[t, n], hours, hours) * node["miss_cost"] / hours
-                )
-                contents[stores, t] = node["state"] * node["kwh_per_unit"]
-                stores = stores + 1
-        for n in range(len(site.nodes) - 1 if which != GIVEN or len(beyond) else 0, 0, -1):
-            flows[t, site.parent[n]] += flows[t, n]
-            if len(beyond) and not out.is_asset[n]:
-                beyond[t, site.parent[n]] += beyond[t, n]
+        tabulate_assets(site, tables)
+        if which != GIVEN:
+            _find_flows(site, tables, which, record, t)
+        _run_assets(site, tables, record, t)

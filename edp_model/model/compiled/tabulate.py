@@ -16,20 +16,13 @@ from ...kernels.curves.layout import (
     Functions,
     Ints,
     Ledger,
+    Rows,
     Table,
 )
 from ...kernels.curves.pieces import clamp, put
-from .assets import (
-    add_bands,
-    add_points,
-    add_side,
-    add_startup,
-    add_steadiness,
-    limit_bands,
-    lock_bands,
-    nearest,
-)
-from .rows import (
+from ..arrays.asset_curves import add_bands, add_points, add_side, keep_to_window, limit_bands, nearest
+from ..arrays.charges import add_charge
+from ..arrays.rows import (
     ALLOWED,
     ASSET,
     DOWN,
@@ -42,11 +35,15 @@ from .rows import (
     WORTH,
     SiteArrays,
     has_store,
-    is_on,
     stated,
 )
-from .stores import keep_to_room, restart_cost, worth_from_forecast, worth_of_flows
-from .tariffs import TAX, add_charge, add_charges, add_limits, meter_of
+from ..couplings.limit import add_limits
+from ..couplings.moves import add_move_cost
+from ..couplings.netting import meter_of
+from ..couplings.store import keep_to_room
+from ..couplings.switching import add_startup, add_switch_cost, lock_bands, start_cost
+from .tariffs import TAX, add_charges
+from .worth import worth_from_forecast, worth_of_flows
 
 # Why an asset's keys do not fit together. Only a series can make them DISORDERED.
 SOUND, NO_FLOW, TOO_FAR, NO_COST_DOWN, NO_COST_UP, NOT_ON_OFF, DISORDERED = range(7)
@@ -83,12 +80,23 @@ class Tables(NamedTuple):
         """Tables with room for any values of the site's numbers."""
         count = len(site.parent)
         pairs = len(site.pairs)
-        sizes = (2 * pairs + 9 * count, pairs + count, 7 * count, 4 * count, pairs)
         starts = np.zeros((5, count + 1), np.int64)
         flows = np.zeros((4, count))
-        tables = map(Table, starts, map(np.empty, sizes, (PIECE, BAND, CHARGE, LIMIT, TERM)))
-        fields = (flows[0], flows[1], *tables, flows[2], flows[3], np.zeros(count, VERDICT))
-        return cls(site.parent, site.nodes["kind"] == ASSET, *fields, np.empty((pairs + 5, 2)))  # type: ignore[call-arg,arg-type]
+        return cls(
+            parent=site.parent,
+            is_asset=site.nodes["kind"] == ASSET,
+            optimum=flows[0],
+            baseline=flows[1],
+            deviation=Table(starts[0], np.empty(2 * pairs + 9 * count, PIECE)),
+            bands=Table(starts[1], np.empty(pairs + count, BAND)),
+            charges=Table(starts[2], np.empty(7 * count, CHARGE)),
+            limits=Table(starts[3], np.empty(4 * count, LIMIT)),
+            terms=Table(starts[4], np.empty(pairs, TERM)),
+            other_load=flows[2],
+            running_power=flows[3],
+            verdicts=np.zeros(count, VERDICT),
+            spare=np.empty((pairs + 5, 2)),
+        )
 
     @classmethod
     def of(cls, ledger: Ledger) -> "Tables":
@@ -137,98 +145,132 @@ def _is_disordered(allowed: Floats, points: Floats) -> bool:
     return False
 
 
+class _Costs(NamedTuple):
+    """An asset's pieces end at `end`. They hold from `least` to `most`."""
+
+    end: int
+    optimum: float
+    least: float
+    most: float
+    low: float  # the flows at which their stated lengths end
+    high: float
+
+
+@step
+def _add_costs(site: SiteArrays, n: int, out: Tables, band_end: int, view: int) -> _Costs:
+    node = site.nodes[n]
+    at = site.start[LISTS * n :]
+    pieces = out.deviation.rows
+    optimum = node["optimum"]
+    if has_store(node) and view == STEERED:
+        bands = out.bands.rows
+        optimum = clamp(optimum, bands[out.bands.start[n]]["lo"], bands[band_end - 1]["hi"])
+        return _Costs(_store_pieces(site, n, out, optimum, band_end), optimum, -np.inf, np.inf, 0.0, 0.0)
+    points = site.pairs[at[POINTS] : at[POINTS + 1]]
+    if len(points):
+        end, cheapest = add_points(pieces, out.deviation.start[n], points)
+        return _Costs(
+            end, stated(optimum, cheapest), points[0, 0], points[-1, 0], points[0, 0], points[-1, 0]
+        )
+    down = site.pairs[at[DOWN] : at[DOWN + 1]]
+    up = site.pairs[at[UP] : at[UP + 1]]
+    end, low = add_side(pieces, out.deviation.start[n], down, optimum, -1.0)
+    end, high = add_side(pieces, end, up, optimum, 1.0)
+    return _Costs(end, optimum, -np.inf if len(down) else optimum, np.inf if len(up) else optimum, low, high)
+
+
+@step
+def _fault(allowed: Floats, points: Floats, costs: _Costs, fits: bool, low: float, high: float) -> int:
+    """Why an asset whose flows reach from `low` to `high` has no sound curve."""
+    if _is_disordered(allowed, points):
+        return DISORDERED
+    if not fits:
+        return NO_FLOW
+    if max(-low, high) > MOST_KW:
+        return TOO_FAR
+    if (low < costs.least or high > costs.most) and (low < high or len(points) > 0):
+        return NO_COST_DOWN if low < costs.least else NO_COST_UP
+    return SOUND
+
+
+@step
+def _is_on_off(bands: Rows, first: int, end: int) -> bool:
+    """Whether the bands hold one flow above 0, and perhaps 0."""
+    on = first + (bands[first]["lo"] == 0 and bands[first]["hi"] == 0)
+    return bool(on == end - 1 and 0 < bands[on]["lo"] == bands[on]["hi"])
+
+
+@step
+def _add_bends(site: SiteArrays, n: int, terms: Table) -> None:
+    end = terms.start[n]
+    for k in range(site.start[LISTS * n + TERMS], site.start[LISTS * n + TERMS + 1]):
+        if site.pairs[k, 1]:
+            row = terms.rows[end]
+            row["side"] = np.sign(site.pairs[k, 0])
+            row["power"] = abs(site.pairs[k, 0])
+            row["coefficient"] = site.pairs[k, 1]
+            end += 1
+    terms.start[n + 1] = end
+
+
+@step
+def _add_couplings(node: Any, n: int, out: Tables, view: int) -> None:
+    """Add what the last step makes of an asset's curve, whose rows are the last in each table."""
+    bands = out.bands.rows
+    first = out.bands.start[n]
+    end = out.bands.start[n + 1]
+    cost = start_cost(node, out.running_power[n])
+    if view == STEERED and cost:
+        pieces = out.deviation
+        high = bands[end - 1]["hi"]
+        pieces.start[n + 1] = add_startup(node, pieces.rows, pieces.start[n], pieces.start[n + 1], high, cost)
+    if np.isnan(node["last_import"]):
+        return
+    if view == STEERED:
+        charge = add_move_cost(node, out.charges.rows, out.charges.start[n + 1])
+        out.charges.start[n + 1] = add_switch_cost(node, out.charges.rows, charge, bands, first, end)
+    if node["locked"] > 0:
+        end = lock_bands(node["last_import"], bands, first, end)
+    out.bands.start[n + 1] = keep_to_window(node, bands, first, end) if view == STEERED else end
+
+
 @step
 def _asset(site: SiteArrays, n: int, out: Tables, tax: float, view: int) -> None:
     node = site.nodes[n]
     at = site.start[LISTS * n :]
-    pairs = site.pairs
-    down = pairs[at[DOWN] : at[DOWN + 1]]
-    up = pairs[at[UP] : at[UP + 1]]
-    points = pairs[at[POINTS] : at[POINTS + 1]]
-    allowed = pairs[at[ALLOWED] : at[ALLOWED + 1]]
-    pieces = out.deviation.rows
+    allowed = site.pairs[at[ALLOWED] : at[ALLOWED + 1]]
     bands = out.bands.rows
-    charges = out.charges.rows
-    piece = out.deviation.start[n]
-    band = out.bands.start[n]
-    charge = out.charges.start[n]
-    term = out.terms.start[n]
+    first = out.bands.start[n]
 
-    band_end = add_bands(bands, band, allowed)
-    optimum = node["optimum"]
+    end = add_bands(bands, first, allowed)
     running_power = node["running_power"]
     if has_store(node) and view != TIMELESS:
-        band_end, running_power = keep_to_room(
-            node, site.nodes[0]["step_minutes"] / 60, bands, band, band_end
-        )
-    # Costs are stated from `least` to `most`. Their lengths reach from `low` to `high`.
-    least = -np.inf
-    most = np.inf
-    low = 0.0
-    high = 0.0
-    if has_store(node) and view == STEERED:
-        optimum = clamp(optimum, bands[band]["lo"], bands[band_end - 1]["hi"])
-        piece_end = _store_pieces(site, n, out, optimum, band_end)
-    elif len(points):
-        piece_end, cheapest = add_points(pieces, piece, points)
-        optimum = stated(optimum, cheapest)
-        least = points[0, 0]
-        most = points[-1, 0]
-        low = least
-        high = most
-    else:
-        piece_end, low = add_side(pieces, piece, down, optimum, -1.0)
-        piece_end, high = add_side(pieces, piece_end, up, optimum, 1.0)
-        least = -np.inf if len(down) else optimum
-        most = np.inf if len(up) else optimum
-    band_end, fits = limit_bands(node, bands, band, band_end, low, high)
-    low = bands[band]["lo"]
-    high = bands[band_end - 1]["hi"]
+        end, running_power = keep_to_room(node, site.nodes[0]["step_minutes"] / 60, bands, first, end)
+    costs = _add_costs(site, n, out, end, view)
+    end, fits = limit_bands(node, bands, first, end, costs.low, costs.high)
 
-    fault = SOUND
-    if _is_disordered(allowed, points):
-        fault = DISORDERED
-    elif not fits:
-        fault = NO_FLOW
-    elif max(-low, high) > MOST_KW:
-        fault = TOO_FAR
-    elif (low < least or high > most) and (low < high or len(points) > 0):
-        fault = NO_COST_DOWN if low < least else NO_COST_UP
-    elif running_power:
-        on = band + (low == 0 and bands[band]["hi"] == 0)
-        if on != band_end - 1 or not 0 < bands[on]["lo"] == high:
-            fault = SOUND if has_store(node) else NOT_ON_OFF
-            running_power = 0.0
-    out.verdicts[n]["fault"] = fault
-    out.verdicts[n]["low"] = low
-    out.verdicts[n]["high"] = high
+    verdict = out.verdicts[n]
+    verdict["low"] = bands[first]["lo"]
+    verdict["high"] = bands[end - 1]["hi"]
+    points = site.pairs[at[POINTS] : at[POINTS + 1]]
+    verdict["fault"] = _fault(allowed, points, costs, fits, verdict["low"], verdict["high"])
+    if verdict["fault"] == SOUND and running_power and not _is_on_off(bands, first, end):
+        verdict["fault"] = SOUND if has_store(node) else NOT_ON_OFF
+        running_power = 0.0
 
+    charge = out.charges.start[n]
     if tax and node["taxed"]:
-        charge = add_charge(charges, charge, 0.0, 0.0, 0.0, tax, TAX)
-    if view == STEERED:
-        start_cost = restart_cost(node, running_power) if is_on(node["last_import"]) else node["startup_cost"]
-        if start_cost:
-            piece_end = add_startup(node, pieces, piece, piece_end, high, start_cost)
-    if view != TIMELESS and not np.isnan(node["last_import"]):
-        if view == STEERED:
-            charge = add_steadiness(node, charges, charge, bands, band, band_end)
-        if node["locked"] > 0:
-            band_end = lock_bands(node["last_import"], bands, band, band_end)
-    for k in range(at[TERMS], at[TERMS + 1]):
-        if pairs[k, 1]:
-            row = out.terms.rows[term]
-            term = term + 1
-            row["side"] = np.sign(pairs[k, 0])
-            row["power"] = abs(pairs[k, 0])
-            row["coefficient"] = pairs[k, 1]
-    out.deviation.start[n + 1] = piece_end
-    out.bands.start[n + 1] = band_end
+        charge = add_charge(out.charges.rows, charge, 0.0, 0.0, 0.0, tax, TAX)
+    out.deviation.start[n + 1] = costs.end
+    out.bands.start[n + 1] = end
     out.charges.start[n + 1] = charge
-    out.terms.start[n + 1] = term
     out.limits.start[n + 1] = out.limits.start[n]
-    out.optimum[n] = optimum
-    out.baseline[n] = nearest(bands, band, band_end, optimum)
+    out.optimum[n] = costs.optimum
     out.running_power[n] = running_power
+    _add_bends(site, n, out.terms)
+    if view != TIMELESS:
+        _add_couplings(node, n, out, view)
+    out.baseline[n] = nearest(bands, first, out.bands.start[n + 1], costs.optimum)
 
 
 @step

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.curves.layout import FLOW_TOLERANCE, Flags, Floats, Ints
-from ..compiled.rows import QUARTER_HOURS
+from ..arrays.rows import QUARTER_HOURS
 
 if TYPE_CHECKING:
     from ..period.problem import PeriodProblem
@@ -172,7 +172,7 @@ class Program:
         self.variables.append(Variables(component, owner, index, columns, *levels, is_binary))
         return columns
 
-    def add_constraints(
+    def add_constraints(  # noqa: PLR0913 - All but four are given by keyword.
         self,
         component: Component,
         owner: Owner,
@@ -201,7 +201,7 @@ class Program:
         )
         self.height += count
 
-    def add_limit(
+    def add_limit(  # noqa: PLR0913 - All but four are given by keyword.
         self,
         component: Component,
         owner: Owner,

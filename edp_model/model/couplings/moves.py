@@ -1,19 +1,22 @@
 """`move_cost`: a price on each change of an asset's flow. It steers a plan, and is no part of the bill.
 
-    raised[t] - lowered[t] = flow[t] - flow[t - 1]
-
-Its effect on the curve of one moment is compiled, in `curves.assets`.
+raised[t] - lowered[t] = flow[t] - flow[t - 1]
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ...io.text import quote
-from ...kernels.curves.layout import Floats
+from ...kernels.compiling.jit import step
+from ...kernels.curves.layout import Floats, Rows
+from ..arrays.charges import add_charge
 from .blocks import Component, Program, Quantity, Term
+
+if TYPE_CHECKING:
+    from ..period.series import PeriodSeries
 
 RAISED = Component("raised", "kW by which the flow rises")
 LOWERED = Component("lowered", "kW by which the flow falls")
@@ -49,3 +52,23 @@ class Moves(NamedTuple):
             lower=before,
             upper=before,
         )
+
+
+def moves_of(series: "PeriodSeries") -> list[Moves]:
+    """The assets that have a `move_cost`."""
+    line = series.line
+    nodes = line.start.nodes
+    steadied = np.flatnonzero(nodes["is_steadied"]).tolist()
+    moves = (Moves(n, line.level(n, "move_cost"), float(nodes[n]["last_import"])) for n in steadied)
+    return [one for one in moves if one.move_cost.any()]
+
+
+# Compiled: its effect on the curves of one moment.
+
+
+@step
+def add_move_cost(node: Any, charges: Rows, end: int) -> int:
+    """What it costs to leave `last_import`."""
+    if not node["move_cost"]:
+        return end
+    return add_charge(charges, end, node["last_import"], 0.0, -node["move_cost"], node["move_cost"], 0)

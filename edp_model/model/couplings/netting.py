@@ -2,17 +2,19 @@
 
     bought[q] - sold[q] = the meter's net kWh in quarter q
 
-Where steps are quarters this is a curve like any other, and no coupling.
+Where steps are quarters this is a curve like any other.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...io.text import quote
-from ...kernels.curves.layout import Floats
-from ..compiled.rows import QUARTER_HOURS
+from ...kernels.compiling.jit import step
+from ...kernels.curves.layout import Floats, Rows
+from ..arrays.charges import add_charge
+from ..arrays.rows import LOCATION, QUARTER_HOURS, QUARTER_MINUTES, stated
 from .blocks import Component, Program, Quantity, Term
 
 BOUGHT = Component("bought", "Net kWh imported in the quarter")
@@ -64,3 +66,51 @@ class Netting(NamedTuple):
         )
         terms = [Term(1.0, sold[at]), Term(-least[at], buys)]
         program.add_constraints(SOLD_UNLESS_BUYS, owner, at, terms, upper=-least[at])
+
+
+# Compiled: its effect on the curves of one moment, and what it carries to the next step.
+
+
+class Meter(NamedTuple):
+    """The kWh of this quarter so far, whether they cancel, and the hours that are left."""
+
+    imported: float
+    exported: float
+    nets: bool
+    hours: float
+
+
+@step
+def meter_of(nodes: Rows, n: int) -> Meter:
+    """Node n's meter. A location without readings has the net of its EANs."""
+    node = nodes[n]
+    hours = (QUARTER_MINUTES - stated(nodes[0]["elapsed_minutes"], 0.0)) / 60
+    if node["kind"] == LOCATION and np.isnan(node["import_kwh"]):
+        net = 0.0
+        m = n + 1
+        while m < len(nodes) and nodes[m]["kind"] != LOCATION:
+            net = net + stated(nodes[m]["import_kwh"] - nodes[m]["export_kwh"], 0.0)
+            m = m + 1
+        return Meter(max(net, 0.0), max(-net, 0.0), node["netting"] != 0, hours)
+    return Meter(
+        stated(node["import_kwh"], 0.0), stated(node["export_kwh"], 0.0), node["netting"] != 0, hours
+    )
+
+
+@step
+def add_metered_charge(
+    out: Rows, end: int, meter: Meter, kwh: float, below: float, above: float, part: int
+) -> int:
+    """Add the rate `above` on the quarter's energy over `kwh`, and `below` under it."""
+    if not meter.nets:
+        return add_charge(out, end, max((kwh - meter.imported) / meter.hours, 0.0), 0.0, below, above, part)
+    over = meter.imported - meter.exported - kwh
+    value = -over * (above if over > 0 else below) / meter.hours
+    return add_charge(out, end, -over / meter.hours + 0.0, value, below, above, part)
+
+
+@step
+def count_energy(meter: Any, flow: float, seconds: float) -> None:
+    """Add some seconds at a flow to a meter's registers."""
+    meter["import_kwh"] = stated(meter["import_kwh"], 0.0) + max(flow * seconds / 3600, 0.0)
+    meter["export_kwh"] = stated(meter["export_kwh"], 0.0) + max(-flow * seconds / 3600, 0.0)

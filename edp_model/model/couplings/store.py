@@ -1,22 +1,22 @@
 """A store carries energy from step to step.
 
-    content[t] = keep * content[t - 1] - drain + gain * imported[t] - loss * exported[t] + unmet[t]
-
-Its effect on the curve of one moment is compiled, in `curves.stores`.
+content[t] = keep * content[t - 1] - drain + gain * imported[t] - loss * exported[t] + unmet[t]
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ...io.text import quote
-from ...kernels.curves.layout import Flags, Floats, Ints, Rows
-from ..compiled.steps import follow_store
+from ...kernels.compiling.jit import kernel, routine, step
+from ...kernels.curves.layout import SNAP, Flags, Floats, Ints, Rows, Table
+from ..arrays.rows import DUST, stated
 from .blocks import Component, Program, Quantity, Term
 
 if TYPE_CHECKING:
     from ..period.problem import PeriodProblem
+    from ..period.series import PeriodSeries
 
 CONTENT = Component("content", "kWh in the store after the step")
 ENERGY_BALANCE = Component("energy_balance", "The content follows from the one before, and from the flow")
@@ -237,3 +237,207 @@ def _add_emptiness(store: PlannedStore, program: Program, content: Ints, unmet: 
     program.add_constraints(UNMET_IF_EMPTY, owner, at, terms, upper=0.0)
     terms = [Term(1.0, content[at]), Term(steps["ceiling"] - steps["floor"], is_empty)]
     program.add_constraints(HOLDS_NOTHING, owner, at, terms, upper=steps["ceiling"])
+
+
+def stores_of(series: "PeriodSeries", rows: Rows) -> list[PlannedStore]:
+    """The stores of a period, from the rows that `pass_step` filled. The series' line has run to its end."""
+    stores = []
+    for n, steps in zip(series.site.state_keys, rows, strict=True):
+        lost, gained = series.end_values[n]
+        hours_left = series.line.start.nodes[n]["hours_left"]
+        if hours_left > DUST:  # It stays on, and what it still lacks is content lost.
+            steps["due"][-1] = lost
+        stores.append(PlannedStore(n, steps, *((lost, gained) if np.isnan(hours_left) else (0.0, 0.0))))
+    return stores
+
+
+# Compiled: its effect on the curves of one moment, and what it carries to the next step.
+
+
+@step
+def content_after(store: Any, flow: float, hours: float) -> float:
+    """The energy balance: the kWh in a store after `hours` at `flow`, before its bounds are applied."""
+    content = store["state"] * store["kwh_per_unit"]
+    if store["standing_loss"]:
+        content *= (1 - store["standing_loss"]) ** hours
+    if flow > 0:
+        content += flow * hours * store["efficiency_in"]
+    elif store["most_out"]:
+        content += flow * hours / store["efficiency_out"]
+    return float(content - store["drain"] * hours)
+
+
+@routine
+def carry_store(store: Any, flow: float, hours: float, hours_passed: float) -> float:
+    """Run a store for `hours`, and move its deadline. Return the kWh of drain or target that it missed."""
+    content = content_after(store, flow, hours)
+    missed = 0.0
+    if store["drain"] > 0:
+        missed = max(store["empty"] - content, 0.0)
+    content = min(max(content, store["empty"]), store["full"])
+    if not np.isnan(store["hours_left"]):
+        store["hours_left"] -= hours_passed
+        if store["hours_left"] <= DUST or abs(store["target"] - content) <= DUST:
+            missed = missed + max(store["target"] - content, 0.0)
+            content = store["target"]
+        if store["hours_left"] <= DUST:
+            store["hours_left"] = 0.0
+    store["state"] = content / store["kwh_per_unit"] + 0.0
+    return missed if missed > 10 * DUST else 0.0
+
+
+@step
+def content_needed(store: Any, hours: float) -> float:
+    """The content that a store needs after `hours`. A kWh that it lacks then will be missed."""
+    floor = store["empty"] if store["drain"] > 0 else -np.inf
+    if not np.isnan(store["hours_left"]):
+        rise = store["most_in"] * store["efficiency_in"] - store["drain"]
+        floor = max(floor, store["target"] - rise * max(store["hours_left"] - hours, 0.0))
+    return float(floor)
+
+
+@step
+def can_rest(store: Any, hours: float) -> bool:
+    """Whether a store can be off for `hours` and still meet its drain and its target."""
+    return content_after(store, 0.0, hours) >= content_needed(store, hours) - DUST
+
+
+@step
+def presence(store: Any, hours: float) -> float:
+    """The share of a step of `hours` for which the device is there. Rounding in its deadline is no stay."""
+    there = min(stated(store["hours_left"], hours), hours) - store["hours_away"]
+    if there <= DUST:
+        return 0.0
+    return 1.0 if there >= hours - DUST else float(there / hours)
+
+
+@step
+def leaks(store: Any) -> bool:
+    """Whether its content falls while it is off."""
+    return bool(store["drain"] > 0 or store["standing_loss"] > 0)
+
+
+@step
+def keep_to_room(store: Any, hours: float, bands: Rows, first: int, end: int) -> tuple[int, float]:
+    """Cut `bands[first:end]` to the flows that the content allows. Return their end, and a running power.
+
+    A flow is a mean over the step. So a device that fills up, or meets its deadline, can have one below its
+    least power: it runs at that power, and stops early.
+    """
+    idle = content_after(store, 0.0, hours)
+    share = presence(store, hours)
+    high = min(store["most_in"] * share, max(store["most"] - idle, 0.0) / (hours * store["efficiency_in"]))
+    low = -min(store["most_out"] * share, max(idle - store["least"], 0.0) * store["efficiency_out"] / hours)
+    kept = first
+    running_power = 0.0
+    for b in range(first, end):
+        lo = max(bands[b]["lo"], low) + 0.0
+        hi = min(bands[b]["hi"], high) + 0.0
+        if lo > hi > 0 and bands[kept - 1]["hi"] == 0:
+            lo, running_power = hi, lo
+        if lo <= hi:
+            bands[kept]["lo"] = lo
+            bands[kept]["hi"] = hi
+            kept = kept + 1
+    return kept, running_power
+
+
+# Compiled: its rows in a period.
+
+
+@step
+def describe_store(node: Any, row: Any, hours: float, allowed: Table, n: int) -> None:
+    """Fill a store's row, and make its bands those of this step, with no gap below its least power."""
+    bands = allowed.rows
+    first = allowed.start[n]
+    end = allowed.start[n + 1]
+    share = presence(node, hours)
+    high = node["most_in"] * share
+    low = -node["most_out"] * share
+    row["least_power"] = 0.0
+    for b in range(first + 1, end):
+        if bands[b - 1]["hi"] == 0 and high > 0:
+            row["least_power"] = bands[b]["lo"]
+            bands[b]["lo"] = 0.0
+    for b in range(first, end):  # A band beyond this step's range shrinks to a point of the one before it.
+        lo = max(bands[b]["lo"], low)
+        hi = min(bands[b]["hi"], high)
+        if lo > hi:
+            lo = hi = (
+                bands[b - 1]["hi"] if b > first else min(max(bands[min(b + 1, end - 1)]["lo"], low), high)
+            )
+        bands[b]["lo"] = lo + 0.0
+        bands[b]["hi"] = hi + 0.0
+    row["keep"] = (1 - node["standing_loss"]) ** hours if node["standing_loss"] else 1.0
+    row["drain"] = node["drain"] * hours
+    row["gain"] = hours * node["efficiency_in"]
+    row["loss"] = hours / node["efficiency_out"]
+    row["least"] = node["least"]
+    row["most"] = node["most"]
+    row["empty"] = node["empty"]
+    row["miss_cost"] = node["miss_cost"]
+    row["target"] = node["target"]
+    row["scale"] = node["kwh_per_unit"]
+    row["leaks"] = leaks(node)
+    row["was_away"] = node["was_away"]
+    row["due"] = node["miss_cost"] if node["hours_left"] - hours <= DUST else 0.0
+
+
+@step
+def _reach(row: Any, floor: float, ceiling: float, low: float, high: float) -> None:
+    """Fill in the contents that a step with flows from `low` to `high` can lead to from these."""
+    if not np.isnan(row["reset"]):
+        floor = ceiling = row["reset"]
+    floor = floor * row["keep"] - row["drain"]
+    ceiling = ceiling * row["keep"] - row["drain"]
+    row["floor"] = max(min(floor, max(row["least"], floor + min(low, 0.0) * row["loss"])), row["empty"])
+    row["ceiling"] = max(ceiling, min(row["most"], ceiling + max(high, 0.0) * row["gain"]), row["floor"])
+
+
+@step
+def pass_step(node: Any, row: Any, before: Any, hours: float, allowed: Table, n: int) -> None:
+    """Fill a store's row from its numbers and the row `before`, and move its deadline on.
+
+    Its content is for the plan to choose. So the state is infinite, unless a stay has just begun or ended.
+    """
+    describe_store(node, row, hours, allowed, n)
+    row["reset"] = np.nan if np.isinf(node["state"]) else node["state"] * node["kwh_per_unit"]
+    if np.isnan(row["reset"]):  # It is the state that carries over, not its kWh.
+        row["keep"] *= row["scale"] / before["scale"]
+    low = allowed.rows[allowed.start[n]]["lo"]
+    high = allowed.rows[allowed.start[n + 1] - 1]["hi"]
+    _reach(row, before["floor"], before["ceiling"], low, high)
+    node["hours_left"] -= hours
+    node["hours_away"] = 0.0
+    node["state"] = node["target"] / node["kwh_per_unit"] if node["hours_left"] <= DUST else np.inf
+
+
+@kernel
+def follow_store(rows: Rows, flows: Floats, highest: Floats, contents: Floats) -> float:
+    """Write a store's content after each step.
+
+    Return the EUR that it misses; infinite if it cannot run so.
+    """
+    cost = 0.0
+    content = 0.0
+    for t in range(len(rows)):
+        row = rows[t]
+        flow = flows[t]
+        content = (
+            stated(row["reset"], content) * row["keep"]
+            - row["drain"]
+            + flow * (row["gain"] if flow > 0 else row["loss"])
+        )
+        slack = SNAP * max(row["gain"], row["loss"])
+        if (flow > SNAP and content > row["most"] + slack) or (
+            flow < -SNAP and content < row["least"] - slack
+        ):
+            cost = np.inf
+        if SNAP < flow < min(row["least_power"], highest[t]) - SNAP and content < row["most"] - slack:
+            cost = np.inf
+        if row["drain"] and content < row["empty"]:
+            cost = cost + row["miss_cost"] * (row["empty"] - content)
+            content = row["empty"]
+        contents[t] = content
+        cost = cost + (row["due"] * max(row["target"] - content, 0.0) if row["due"] else 0.0)
+    return cost

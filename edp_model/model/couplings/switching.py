@@ -1,29 +1,34 @@
 """Going on or off: the costs of a start and of a switch, least times on and off, and locks.
 
-    started[t] - stopped[t] = on[t] - on[t - 1]
-
-Its effect on the curve of one moment is compiled, in `curves.assets`.
+started[t] - stopped[t] = on[t] - on[t - 1]
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...io.text import quote
+from ...kernels.compiling.jit import routine, step
 from ...kernels.curves.layout import FLOW_TOLERANCE, SNAP, Flags, Floats, Ints, Rows
+from ...kernels.curves.pieces import cost_at, put
+from ..arrays.asset_curves import copy_piece, nearest, put_band
+from ..arrays.charges import add_charge
+from ..arrays.rows import QUARTER_MINUTES, is_on, stated
 from .blocks import Component, Program, Quantity, Term
-from .store import CONTENT
+from .store import CONTENT, can_rest, leaks
 
 if TYPE_CHECKING:
     from ..period.problem import PeriodProblem
+    from ..period.series import Leeway, PeriodSeries
 
 STARTED = Component("started", "1 if the asset goes on")
 STOPPED = Component("stopped", "1 if the asset goes off")
 SWITCH = Component("switch", "Starts less stops are the change in on")
-RESTARTED = Component("restarted", "1 if a store that leaks must rest within the step, and start again")
-RESTART = Component("restart", "A part step after a step on is a restart")
+RESTARTED = Component("restarted", "1 if a store that was on rests within the step, and starts again")
+RESTART = Component("restart", "The part step of a store that leaks is a restart, and so is a new vehicle")
 LEAST_ON = Component("least_on", "It stays on for its least time after a start")
 LEAST_OFF = Component("least_off", "It stays off for its least time after a stop")
 STOPS_FULL = Component("stops_full", "1 if it is off because its store is full, or its stay is over")
@@ -107,20 +112,27 @@ def _restart_costs(asset: Switching) -> Floats:
     return np.asarray(2 * asset.switch_cost + asset.startup_cost)
 
 
-def _may_restart(asset: Switching, problem: "PeriodProblem") -> Flags:
-    """The steps that its store can end full only by resting first, as its content falls while it is off."""
+def _restart_steps(asset: Switching, problem: "PeriodProblem") -> tuple[Flags, Flags]:
+    """The steps in which a store that was on stops and starts again: in a part step, and at any flow.
+
+    A store whose content falls while it is off can end a step full only by resting first. And a charger is
+    off between one vehicle and the next.
+    """
     store = problem.store_of(asset.node)
     if store is None:
-        return np.zeros(problem.steps, bool)
-    may: Flags = (store.steps["leaks"] > 0) & (store.steps["least_power"] > 0)
-    may[0] &= bool(asset.was_on)
-    return may
+        return np.zeros(problem.steps, bool), np.zeros(problem.steps, bool)
+    at_any_flow = store.steps["was_away"] > 0
+    in_part_step = (store.steps["leaks"] > 0) & (store.steps["least_power"] > 0) & ~at_any_flow
+    at_any_flow[0] &= bool(asset.was_on)
+    in_part_step[0] &= bool(asset.was_on)
+    return in_part_step, at_any_flow
 
 
 def _restarts(asset: Switching, problem: "PeriodProblem", flows: Floats) -> Flags:
-    is_part_step = (flows > FLOW_TOLERANCE) & (flows < problem.least_powers[:, asset.node] - SNAP)
-    was_on = np.append(True, np.abs(flows[:-1]) > FLOW_TOLERANCE)
-    return np.asarray(_may_restart(asset, problem) & is_part_step & was_on)
+    in_part_step, at_any_flow = _restart_steps(asset, problem)
+    on = np.abs(flows) > FLOW_TOLERANCE
+    is_part_step = (flows > 0) & (flows < problem.least_powers[:, asset.node] - SNAP)
+    return np.asarray((in_part_step & is_part_step | at_any_flow) & on & np.append(True, on[:-1]))
 
 
 def _full_levels(steps: Rows) -> Floats:
@@ -150,11 +162,13 @@ def _rise(asset: Switching, program: Program, steps: Ints) -> tuple[list[Term], 
 
 def _add_restarts(asset: Switching, program: Program) -> None:
     owner = program.owner(asset.node)
-    at = np.flatnonzero(_may_restart(asset, program.problem))
+    in_part_step, at_any_flow = _restart_steps(asset, program.problem)
+    at = np.flatnonzero(in_part_step | at_any_flow)
     is_allowed = asset.least_off[at] <= 1
     restarted = program.add_variables(RESTARTED, owner, at, upper=is_allowed, cost=_restart_costs(asset)[at])
     terms = [
-        Term(1.0, program.of(Quantity.PART_STEP, asset.node)[at]),
+        Term(in_part_step[at], program.of(Quantity.PART_STEP, asset.node)[at]),
+        Term(at_any_flow[at], program.of(Quantity.ON, asset.node)[at]),
         _before(asset, program, at, 1.0),
         Term(-1.0, restarted),
     ]
@@ -230,3 +244,170 @@ def _add_staying_off(asset: Switching, program: Program, stopped: Ints) -> None:
     locked = _locked_steps(asset, problem)
     rise, was_on = _rise(asset, program, locked)
     program.add_constraints(LOCKED_OFF, owner, locked, rise, upper=was_on)
+
+
+def least_flows(allowed: Sequence[tuple[ArrayLike, ArrayLike]]) -> tuple[Floats, Floats]:
+    """The least kW that an asset imports, and exports, while it does so; from its bands of allowed flows.
+
+    Each is 0 if there is no gap on that side of 0. The bands' ends may be arrays by step.
+    """
+    imports = np.array(np.inf)
+    exports = np.array(np.inf)
+    for low, high in allowed:
+        imports = np.minimum(imports, np.where(np.greater(high, 0), np.maximum(low, 0.0), np.inf))
+        exports = np.minimum(exports, np.where(np.less(low, 0), -np.minimum(high, 0.0), np.inf))
+    return np.nan_to_num(imports, posinf=0.0), np.nan_to_num(exports, posinf=0.0)
+
+
+def has_gap(problem: "PeriodProblem", n: int) -> bool:
+    """Whether an asset is never both on and near 0."""
+    curves = problem.flat.curves
+    own = curves.rows[curves.owners() % len(problem.names) == n]
+    if not ((own["lo"] <= 0) & (own["hi"] >= 0) & (own["lo"] < own["hi"])).any():
+        return True
+    store = problem.store_of(n)
+    return bool(store and store.steps["least_power"].any() and own["lo"].min() == 0)
+
+
+def _switching_at(series: "PeriodSeries", problem: "PeriodProblem", n: int, holds: bool) -> Switching:
+    level = series.line.level
+    last = series.line.start.nodes[n]["last_import"]
+    is_held = holds and has_gap(problem, n)
+
+    def least_steps(key: str) -> Ints:
+        minutes = np.nan_to_num(level(n, key)) if is_held else np.zeros(problem.steps)
+        return np.asarray(np.ceil(minutes / (60 * series.hours) - 1e-9), np.int64)
+
+    locked = (level(n, "locked") > 0) & holds
+    if not is_held:  # It could stay on at next to no flow, so a lock binds only if it begins off.
+        locked = np.logical_and.accumulate(locked) & (abs(last) <= FLOW_TOLERANCE)
+    return Switching(
+        node=n,
+        was_on=None if np.isnan(last) else bool(abs(last) > FLOW_TOLERANCE),
+        startup_cost=level(n, "startup_cost"),
+        switch_cost=level(n, "switch_cost"),
+        least_on=least_steps("min_on_minutes"),
+        least_off=least_steps("min_off_minutes"),
+        locked=locked,
+    )
+
+
+def switching_of(series: "PeriodSeries", problem: "PeriodProblem", leeway: "Leeway") -> list[Switching]:
+    """The assets for which going on or off matters."""
+    if series.is_relaxed:
+        return []
+    steadied = np.flatnonzero(series.line.start.nodes["is_steadied"]).tolist()
+    assets = (_switching_at(series, problem, n, leeway.holds) for n in steadied)
+    return [
+        asset
+        for asset in assets
+        if _restart_costs(asset).any()
+        or max(asset.least_on.max(), asset.least_off.max()) > 1
+        or asset.locked.any()
+    ]
+
+
+# Compiled: its effect on the curves of one moment, and what it carries to the next step.
+
+
+@step
+def _payback_hours(least_minutes: float) -> float:
+    """The time over which a one-off cost is spread: a quarter-hour, or the least time in the new state."""
+    return max(stated(least_minutes, 0.0), QUARTER_MINUTES) / 60
+
+
+@routine
+def add_startup(node: Any, pieces: Rows, first: int, end: int, high: float, start_cost: float) -> int:
+    """Raise the cost of running by the EUR of a start. `high` is the asset's greatest flow."""
+    k = first
+    while pieces[k]["hi"] < 0:
+        k += 1
+    if not (k + 1 < end and pieces[k + 1]["hi"] == 0):  # The point 0 gets a piece of its own.
+        moved = 2 if pieces[k]["hi"] > 0 else 1
+        for j in range(end - 1, k - 1, -1):
+            copy_piece(pieces, j + moved, j)
+        cost = min(cost_at(pieces[k], 0.0), cost_at(pieces[k + 2], 0.0))
+        put(pieces, k + 1, 0.0, 0.0, 0.0, cost, 0.0)
+        pieces[k]["hi"] = 0.0
+        pieces[k + 2]["lo"] = 0.0
+        end = end + moved
+    for j in range(first, end):
+        if j <= k or (j > k + 1 and high > 0):
+            pieces[j]["value"] += start_cost / _payback_hours(node["min_on_minutes"])
+    return end
+
+
+@step
+def _off_band(bands: Rows, first: int, end: int) -> int:
+    """The band that is "off" and nothing else; -1 if there is none."""
+    for b in range(first, end):
+        if bands[b]["lo"] == 0 and bands[b]["hi"] == 0:
+            return b
+    return -1
+
+
+@routine
+def add_switch_cost(node: Any, charges: Rows, end: int, bands: Rows, band: int, band_end: int) -> int:
+    """What it costs to go on, or off, from `last_import`."""
+    last = node["last_import"]
+    off = _off_band(bands, band, band_end)
+    if node["switch_cost"] and off >= 0:
+        cost = node["switch_cost"] / _payback_hours(
+            node["min_off_minutes"] if is_on(last) else node["min_on_minutes"]
+        )
+        end = add_charge(charges, end, 0.0, cost if is_on(last) else 0.0, 0.0, 0.0, 0)
+        # A ramp across each gap beside "off" is a step, since no flow lies in the gap.
+        rise = -cost if is_on(last) else cost
+        if off > band:
+            edge = bands[off - 1]["hi"]
+            end = add_charge(charges, end, 0.0, 0.0, rise / edge, 0.0, 0)
+            end = add_charge(charges, end, edge, 0.0, -rise / edge, 0.0, 0)
+        if off + 1 < band_end:
+            edge = bands[off + 1]["lo"]
+            end = add_charge(charges, end, 0.0, 0.0, 0.0, rise / edge, 0)
+            end = add_charge(charges, end, edge, 0.0, 0.0, -rise / edge, 0)
+    return end
+
+
+@routine
+def lock_bands(last: float, bands: Rows, first: int, end: int) -> int:
+    """Keep the bands in which an asset stays on, or off; all of them if it cannot."""
+    if not is_on(last):
+        return put_band(bands, first, 0.0, 0.0) if nearest(bands, first, end, 0.0) == 0 else end
+    off = _off_band(bands, first, end)
+    if off < 0 or end - first == 1:
+        return end
+    for b in range(off, end - 1):
+        put_band(bands, b, bands[b + 1]["lo"], bands[b + 1]["hi"])
+    return end - 1
+
+
+@step
+def restart_cost(node: Any) -> float:
+    """The EUR for a stop and a start within a step, if the asset was on."""
+    return float(2 * node["switch_cost"] + node["startup_cost"]) if is_on(node["last_import"]) else 0.0
+
+
+@step
+def start_cost(node: Any, running_power: float) -> float:
+    """The EUR for running in this step. `running_power` is above 0 if it has room for a part step only."""
+    if not is_on(node["last_import"]):
+        return float(node["startup_cost"])
+    return restart_cost(node) if running_power > 0 and leaks(node) else 0.0
+
+
+@step
+def carry_lock(node: Any, set_point: float, seconds_since_switch: float) -> None:
+    """Tell an asset its last set-point, and whether its least time on or off still runs."""
+    node["last_import"] = set_point
+    if not (np.isnan(node["min_on_minutes"]) and np.isnan(node["min_off_minutes"])):
+        least = node["min_on_minutes"] if is_on(set_point) else node["min_off_minutes"]
+        node["locked"] = seconds_since_switch < 60 * least - 1e-3
+
+
+@step
+def keep_on_if_due(store: Any, set_point: float, step_minutes: float) -> None:
+    """Lock a store that is on, if its least time off would leave it short."""
+    rest = np.ceil(store["min_off_minutes"] / step_minutes - 1e-9) * step_minutes
+    if rest > step_minutes and is_on(set_point) and not can_rest(store, rest / 60):
+        store["locked"] = True

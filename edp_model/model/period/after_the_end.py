@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from ...kernels.curves.layout import Floats
+from ...kernels.curves.layout import FLOW_TOLERANCE, Floats
 from ...kernels.curves.rules import Rule, rule_excess
-from ..compiled.stores import DUST
+from ..arrays.rows import ALLOWED, DUST
 from ..couplings.late_stays import LateStays, Room, Stay
 from ..couplings.rule import rule_owner
+from ..couplings.switching import least_flows
 from ..scenarios.terms import Terms
-from .replay import replayed
+from .replay import lowest_run
+
+_VERY_MANY_KWH = 1e9
 
 
 def _stay(terms: Terms, n: int) -> Stay | None:
@@ -23,15 +26,30 @@ def _stay(terms: Terms, n: int) -> Stay | None:
     def last(key: str) -> float:
         return float(terms.level(n, key)[-1])
 
+    was_off = abs(terms.line.start.nodes[n]["last_import"]) <= FLOW_TOLERANCE
+    is_locked_off = was_off and (terms.level(n, "locked") > 0).all()
     return Stay(
         node=n,
         hours=float(hours),
         target=last("target"),
-        power=min(last("most_in"), last("max_import")),
+        power=0.0 if is_locked_off else min(last("most_in"), last("max_import")),
         efficiency=last("efficiency_in"),
         drain=last("drain"),
         price=last("miss_cost") - terms.end_value(n).lost,
     )
+
+
+def _least_content(terms: Terms, n: int) -> float:
+    """A content that store n does not end the period below."""
+    if any(terms.level(n, key).any() for key in ("drain", "standing_loss", "most_out")):
+        return max(float(terms.level(n, "empty")[-1]), -_VERY_MANY_KWH)
+    store = terms.line.start.nodes[n]
+    if not (sessions := terms.scenario.sessions.get(terms.site.names[n])):
+        return float(store["state"] * store["kwh_per_unit"])
+    last = sessions[-1]
+    if last.state is None:
+        return float(terms.level(n, "target")[last.first] - last.energy)
+    return float(last.state * terms.level(n, "kwh_per_unit")[last.first])
 
 
 def _path(terms: Terms, n: int) -> list[int]:
@@ -49,6 +67,14 @@ def _weights(terms: Terms, rule: Rule, stays: list[Stay]) -> Floats:
     return np.asarray(rule.side * np.array(weights))
 
 
+def _usable(terms: Terms, stays: list[Stay], room: float) -> float:
+    """The kW of a room that these vehicles can use, if each runs at its least power or not at all."""
+    leasts = [float(least_flows(terms.line.pair_levels(stay.node, ALLOWED))[0].flat[-1]) for stay in stays]
+    at_once = int((np.cumsum(sorted(leasts)) <= room + FLOW_TOLERANCE).sum())
+    powers = [stay.power for stay, least in zip(stays, leasts, strict=True) if least <= room + FLOW_TOLERANCE]
+    return max(min(room, sum(sorted(powers, reverse=True)[:at_once])), 0.0)
+
+
 def _rooms(terms: Terms, stays: list[Stay]) -> list[Room]:
     """The limits and rules above the stays, with the mean room that the other assets can leave under them."""
     names = terms.site.names
@@ -63,12 +89,13 @@ def _rooms(terms: Terms, stays: list[Stay]) -> list[Room]:
     ]
     if not limits and not rules:
         return []
-    lowest = replayed(terms.scenario, terms.line, None, lowest=True).flows
+    lowest = lowest_run(terms).flows
     rooms = []
     for limit in limits:
         weights = np.array([limit.node in path for path in paths], float)
         level = float(limit.level.mean() - lowest[limit.node].mean())
-        rooms.append(Room((names[limit.node], limit.key), weights, max(level, 0.0)))
+        below = [stay for stay, weight in zip(stays, weights, strict=True) if weight]
+        rooms.append(Room((names[limit.node], limit.key), weights, _usable(terms, below, level)))
     for rule in rules:
         level = -float(np.mean(rule_excess(rule, lowest)))
         rooms.append(Room(rule_owner(rule), _weights(terms, rule, stays), max(level, 0.0)))
@@ -77,9 +104,9 @@ def _rooms(terms: Terms, stays: list[Stay]) -> list[Room]:
 
 
 def late_stays(terms: Terms) -> LateStays | None:
-    """The stays that go on after the period, if there are any."""
-    if "late stays" not in terms.kept:
-        stays = [stay for n in terms.site.state_keys if (stay := _stay(terms, n))]
-        terms.kept["late stays"] = LateStays(stays, _rooms(terms, stays)) if stays else None
-    found: LateStays | None = terms.kept["late stays"]
-    return found
+    """The stays that go on after the period; None if each can be completed, whatever the period gives it."""
+    stays = [stay for n in terms.site.state_keys if (stay := _stay(terms, n))]
+    if not stays:
+        return None
+    late = LateStays(stays, _rooms(terms, stays))
+    return late if late.shortfall_cost([_least_content(terms, stay.node) for stay in stays]) > 0 else None

@@ -86,6 +86,11 @@ class RollingForecast:
         """The forecast from `start` on: all of it, or up to an interval."""
         return self._fixed | {key: prices[:end].tolist() for key, prices in self._prices.items()}
 
+    def part(self, first: int, end: int) -> tuple[dict[str, Any], float]:
+        """The forecast of some intervals, and when it starts."""
+        prices = {key: prices[first:end].tolist() for key, prices in self._prices.items()}
+        return self._fixed | prices, float(self.start + first * self._length)
+
     def at_first(self) -> dict[str, Any]:
         """The forecast of the first step."""
         first = {name: levels[0].item() for name, levels in self.windows().items()}

@@ -15,7 +15,7 @@ from ...io.series.sessions import Log, read_log
 from ...io.text import quote
 from ...io.values import BadValue
 from ...notices import Notice
-from ..compiled.stores import DUST
+from ..arrays.rows import DUST
 from ..devices import shapes
 from ..devices.keys import Reader
 from ..devices.shapes import Record

@@ -1,18 +1,22 @@
 """A scenario's prices and limits at every step, as they turn out."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ...io.text import shorten
+from ...io.text import about
 from ...kernels.curves.layout import Flags, Floats, Ints
-from ..compiled.rows import QUARTER_HOURS, NodeRow
+from ...notices import Notice
+from ..arrays.rows import QUARTER_HOURS, NodeRow
 from ..compiled.tariffs import energy_prices
 from ..site.nodes import METERS
 from ..site.site import compiled
 from .scenario import Scenario
 from .timeline import Timeline, check_ranges, numbers_over_time
+
+Made = TypeVar("Made")
 
 
 class Limit(NamedTuple):
@@ -55,9 +59,15 @@ class Terms:
         self.period = scenario.period
         self.line = Timeline.of(scenario, "settled")
         self.level = self.line.level
-        self.kept: dict[str, Any] = {}  # what others have worked out from these terms
+        self._made: dict[object, Any] = {}
         self._end_values: dict[int, EndValue] = {}
         self._sliced: dict[int, NodeRow] = {}
+
+    def once(self, make: Callable[["Terms"], Made]) -> Made:
+        """What `make` works out from these terms. It is called only the first time."""
+        if make not in self._made:
+            self._made[make] = make(self)
+        return cast(Made, self._made[make])
 
     def sliced(self, n: int, name: str) -> Floats:
         """One number of a node other than an asset, in each slice."""
@@ -118,26 +128,30 @@ class Terms:
                 found[n] = Peak(periods, weights, means.tolist(), stated.get("reached", 0.0), is_averaged)
         return found
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Notice]:
         """Where the bill is not what the scenario may have meant."""
         return [
-            f"{shorten(self.site.names[n])}: the peak price changes within a "
-            f"{self.site.stated[n]['peak'].get('per', 'month')}, and its mean is billed. For peak windows, "
-            "give one price, and a series for the peak's weight."
+            about(
+                self.site.names[n],
+                "peak_price_averaged",
+                f"the peak price changes within a {self.site.stated[n]['peak'].get('per', 'month')}, and its "
+                "mean is billed. For peak windows, give one price, and a series for the peak's weight.",
+            )
             for n, peak in self.peaks.items()
             if peak.is_averaged
         ]
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """The scenario's own, and one for each bound on a store's content that tightens."""
-        found = list[str](self.scenario.warnings)
+        found = list(self.scenario.warnings)
         for track in self.scenario.tracks:
             side = {"min_soc": 1.0, "max_soc": -1.0}.get(track.key)
             if side and (side * np.diff(track.value(slice(None), "settled")) > 0).any():
-                found.append(
-                    f"{shorten(track.name)}: its {track.key} tightens, but the store is not made to reach "
-                    "it. It only keeps the content from moving further out."
+                text = (
+                    f"its {track.key} tightens, but the store is not made to reach it. It only keeps the "
+                    "content from moving further out."
                 )
+                found.append(about(track.name, "key_not_heeded", text))
         return found
 
     def tax(self, n: int) -> Floats | None:

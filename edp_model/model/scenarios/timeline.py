@@ -2,26 +2,31 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ...errors import SiteError
-from ...io.text import shorten
+from ...io.text import about, shorten
 from ...io.values import BadValue
 from ...kernels.curves.layout import Flags, Floats, Ints, Rows
 from ...notices import as_notice
-from ..compiled.feed import Feed
-from ..compiled.rows import ALLOWED, LISTS, POINTS, TERMS, WIDTH, NodeRow, SiteArrays
+from ..arrays.feed import Feed
+from ..arrays.rows import ALLOWED, DUST, LISTS, POINTS, TERMS, WIDTH, NodeRow, SiteArrays
+from ..compiled.tabulate import Tables
 from ..devices.registry import is_built_in
 from ..site.numbers import Numbers, check_arrays, flat, numbers_of, with_numbers
 from ..site.plugins import content_fault
 from ..site.site import compiled
 from .scenario import Scenario
+from .sessions import Session
 from .tracks import Track, View
 
 _STEPS_AT_ONCE = 4096
+# About what a node costs at each step while the kernels are interpreted.
+SECONDS_A_NODE = 2e-4
 
 
 def check_step(scenario: Scenario, step: int) -> None:
@@ -130,6 +135,7 @@ class Timeline:
     series: dict[int, tuple[int, Floats]] = field(default_factory=dict)
     events: list[tuple[int, int, float]] = field(default_factory=list)
     _feeds: list[Feed] = field(default_factory=list)
+    _spare_tables: list[Tables] = field(default_factory=list)
 
     @classmethod
     def of(cls, scenario: Scenario, view: View) -> "Timeline":
@@ -149,26 +155,58 @@ class Timeline:
                     if np.isnan(levels).any():
                         check_step(scenario, int(np.isnan(levels).argmax()))
                     line.series[slot] = (n, levels)
-        for name, sessions in scenario.sessions.items():
-            n = site.index[name]
-            for session in sessions:
-                scale, target = (line.level(n, key)[session.first] for key in ("kwh_per_unit", "target"))
-                state = (target - session.energy) / scale + 0.0 if session.state is None else session.state
-                empty, full = (line.level(n, key)[session.first] for key in ("empty", "full"))
-                if fault := content_fault(state * scale, empty, full):
-                    raise SiteError.listing("The scenario", [f"{shorten(name)}: in a session, {fault}"])
-                line.events += [
-                    (session.first, slot_of(n, "state"), state),
-                    (session.first, slot_of(n, "hours_left"), session.hours),
-                    (session.first, slot_of(n, "hours_away"), session.hours_away),
-                    (session.first + 1, slot_of(n, "hours_away"), 0.0),
-                ]
+        for name in scenario.sessions:
+            line._add_sessions(scenario, name)
         return line
+
+    def _add_sessions(self, scenario: Scenario, name: str) -> None:
+        n = compiled(scenario.site).index[name]
+        hours = scenario.period.hours
+        taken_until = self.start.nodes[n]["hours_left"]  # in hours since the period's start
+        for session in scenario.sessions[name]:
+            scale, empty, full = (
+                self.level(n, key)[session.first] for key in ("kwh_per_unit", "empty", "full")
+            )
+            state = session_state(self, n, session)
+            if fault := content_fault(state * scale, empty, full):
+                raise SiteError.listing(
+                    "The scenario", [about(name, "bad_session", f"in a session, {fault}")]
+                )
+            was_away = taken_until < session.first * hours + session.hours_away - DUST
+            taken_until = session.first * hours + session.hours
+            self.events += [
+                (session.first, slot_of(n, "state"), state),
+                (session.first, slot_of(n, "hours_left"), session.hours),
+                (session.first, slot_of(n, "hours_away"), session.hours_away),
+                (session.first, slot_of(n, "was_away"), float(was_away)),
+                (session.first + 1, slot_of(n, "hours_away"), 0.0),
+                (session.first + 1, slot_of(n, "was_away"), 0.0),
+            ]
 
     def level(self, n: int, name: str) -> Floats:
         """One field of node n, at every step."""
         known = self.series.get(slot_of(n, name))
         return known[1] if known else np.broadcast_to(self.start.nodes[n][name], self.steps)
+
+    def pair_levels(self, n: int, which: int) -> list[tuple[Floats, Floats]]:
+        """One of node n's lists, with each number at every step."""
+
+        def levels(place: int) -> Floats:
+            known = self.series.get(~place)
+            return known[1] if known else np.broadcast_to(self.start.pairs.flat[place], self.steps)
+
+        first, end = self.start.start[LISTS * n + which : LISTS * n + which + 2].tolist()
+        return [(levels(2 * k), levels(2 * k + 1)) for k in range(first, end)]
+
+    @contextmanager
+    def tables(self) -> Iterator[Tables]:
+        """Tables to work in. Its reruns use them again, but no two threads do so at once."""
+        try:
+            tables = self._spare_tables.pop()
+        except IndexError:
+            tables = Tables.empty(self.start)
+        yield tables
+        self._spare_tables.append(tables)
 
     def take_locks(self, nodes: Flags) -> dict[int, Floats]:
         """Take out the `locked` series of some nodes, by slot. It is empty for a node that has none."""
@@ -189,7 +227,9 @@ class Timeline:
     def rerun(self) -> "Timeline":
         """A copy to run, with feeds that are made only once. Neither may get other series or events."""
         self._feeds = self._feeds or list(self.feeds())
-        return Timeline(self.steps, self.start.copy(), self.series, self.events, self._feeds)
+        return Timeline(
+            self.steps, self.start.copy(), self.series, self.events, self._feeds, self._spare_tables
+        )
 
     def feeds(self) -> Iterator[Feed]:
         """The period in parts, to be written into `start`."""
@@ -211,6 +251,14 @@ class Timeline:
             for k, (_, series) in enumerate(self.series.values()):
                 levels[:, k] = series[first : first + len(levels)]
             yield Feed(self.start.nodes.view(np.float64), first, slots, owners, levels, *happen)
+
+
+def session_state(line: Timeline, n: int, session: Session) -> float:
+    """The value of store n's content key as a session begins."""
+    if session.state is not None:
+        return session.state
+    target = line.level(n, "target")[session.first]
+    return float((target - session.energy) / line.level(n, "kwh_per_unit")[session.first]) + 0.0
 
 
 def _first(node: Numbers) -> Numbers:

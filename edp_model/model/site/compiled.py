@@ -18,8 +18,9 @@ from ...kernels.compiling.jit import prepare
 from ...kernels.curves.layout import Floats, Functions, Ints, Ledger
 from ...kernels.curves.rules import Rule
 from ...notices import Notice
-from ..compiled.rows import ASSET, LISTS, TERMS, WIDTH, WORTH, NodeRow, SiteArrays
+from ..arrays.rows import ASSET, LISTS, TERMS, WIDTH, WORTH, NodeRow, SiteArrays
 from ..compiled.tabulate import STEERED, Tables, tabulate
+from ..couplings.registry import set_windows
 from ..devices.keys import Node, Values, keys_of
 from .faults import faults_of
 from .nodes import CHILDREN, METERS
@@ -85,6 +86,8 @@ class Compiled:
     @cached_property
     def tables(self) -> Tables:
         tables = Tables.empty(self.arrays)
+        if np.count_nonzero(self.arrays.nodes["is_steadied"]):
+            set_windows(self.arrays, self.stated)
         prepare(tabulate, seconds=_SECONDS_A_NODE * len(self.names))
         tabulate(self.arrays, tables, STEERED)
         return tables

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from ...io.text import quote
 from ...io.values import BadValue
+from ..arrays.rows import DOWN, POINTS, TERMS, UP
 from ..compiled import tabulate
-from ..compiled.rows import DOWN, POINTS, TERMS, UP
 from . import bends
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...io import values
 from ...io.text import quote
-from ..compiled.rows import QUARTER_MINUTES
+from ..arrays.rows import QUARTER_MINUTES
 from ..devices.asset import Asset
 from ..devices.keys import Node, Number, key
 from ..devices.protocol import AnyAsset

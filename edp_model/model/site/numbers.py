@@ -10,7 +10,7 @@ import numpy as np
 
 from ...io.values import BadValue
 from ...kernels.curves.layout import Convex, Floats, Ints
-from ..compiled.rows import (
+from ..arrays.rows import (
     ALLOWED,
     ASSET,
     DOWN,
@@ -25,6 +25,7 @@ from ..compiled.rows import (
     NodeRow,
     SiteArrays,
 )
+from ..couplings.registry import KEYS as COUPLING_KEYS
 from ..devices.keys import Node, Values, keys_of
 from ..devices.protocol import AnyAsset, Store
 from . import bends
@@ -44,6 +45,7 @@ _STEADYING = {
     "min_on_minutes",
     "min_off_minutes",
     "startup_cost",
+    *COUPLING_KEYS,
 }
 _SHARED = _SAME_NAME.intersection(keys_of(AnyAsset))
 

@@ -8,7 +8,7 @@ from ...io.text import printable, quote
 from ...kernels.curves.layout import Ledger
 from ...kernels.curves.rules import Rule
 from ...notices import Notice
-from ..compiled.rows import ALLOWED
+from ..arrays.rows import ALLOWED
 from ..devices.protocol import AnyAsset
 
 if TYPE_CHECKING:

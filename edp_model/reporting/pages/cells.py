@@ -24,7 +24,9 @@ def cell(result: object) -> str:
                 solution.margins(result, brief=True),
             ]
         return fragment(f"{shorten(found.site.name)}: {found.status} ({found.solver})", content)
-    from ...control.simulate import Simulation  # These load pandas, which the others can do without.
+    from ...control.back_test.simulate import (
+        Simulation,
+    )  # These load pandas, which the others can do without.
     from ...solving.planning.results import Plan
     from . import plan, simulation
 

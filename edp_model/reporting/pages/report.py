@@ -9,7 +9,7 @@ from ...analysis.attribution import battery_gain
 from ...analysis.describing.site_facts import facts_of
 from ...analysis.explaining.explain import Explanation, explain, moves_of
 from ...analysis.sizing.sweep import is_sweep
-from ...control.simulate import Simulation
+from ...control.back_test.simulate import Simulation
 from ...errors import SiteError
 from ...io.atomic import PathLike, write_text
 from ...io.text import shorten

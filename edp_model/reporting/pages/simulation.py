@@ -3,7 +3,7 @@
 from ...analysis.attribution import BatteryGain, saving_by_asset, steered_assets
 from ...analysis.describing.key_names import notes_in_words
 from ...analysis.describing.site_facts import facts_of
-from ...control.simulate import Simulation
+from ...control.back_test.simulate import Simulation
 from ...io.text import shorten
 from ..text.simulation import findings, gain_text, money_cells, money_rows, month_rows
 from ..text.terminal import number

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...control.simulate import Simulation
+from ...control.back_test.simulate import Simulation
 from ...model.scenarios.terms import Limit, terms_of
 from .canvas import BLUE, INK, RED, label, legend, new_figure
 from .simulation import panels_of

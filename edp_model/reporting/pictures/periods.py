@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...control.simulate import Simulation
+from ...control.back_test.simulate import Simulation
 from ...errors import SiteError
 from ...io.text import quote
 from ...kernels.curves.layout import Floats

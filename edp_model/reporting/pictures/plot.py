@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...analysis.explaining.explain import Explanation
 from ...analysis.sizing.sweep import is_sweep
-from ...control.simulate import Simulation
+from ...control.back_test.simulate import Simulation
 from ...errors import SiteError, suggest
 from ...io.atomic import PathLike, as_path, replacing
 from ...io.text import printable, quote

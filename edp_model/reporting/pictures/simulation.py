@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from ...control.simulate import Simulation
+from ...control.back_test.simulate import Simulation
 from ...errors import SiteError, suggest
 from ...io.text import printable, quote
 from ..text.terminal import number

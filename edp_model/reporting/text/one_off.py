@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...analysis.explaining.reasons import PART_WORDS, Move, rate_in_words, reason
-from ...model.compiled.rows import QUARTER_MINUTES, is_on
+from ...model.arrays.rows import QUARTER_MINUTES, is_on
 from ...model.site.site import Site, compiled
 from ...solving.evaluation import evaluate
 from ...solving.results import Solution

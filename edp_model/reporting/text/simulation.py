@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ...analysis.attribution import BatteryGain
-    from ...control.simulate import Simulation
+    from ...control.back_test.simulate import Simulation
     from ...solving.planning.results import Plan
 
 PART_NAMES = {"stored": "energy left", "shortfall": "demand not met"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import SiteError
 from ...kernels.compiling.clocks import clock
-from ...model.period.posing import pose, pose_without_limits
+from ...model.period.from_scenario import pose_scenario, pose_without_limits
 from ...model.period.problem import PeriodProblem
 from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms, terms_of
@@ -69,7 +69,7 @@ def plan_model(model: Any, solver: SolverLike, settings: Settings, started: floa
     """The model's cheapest flows, replayed, billed and checked against the user's constraints."""
     if not isinstance(scenario := subject_of(model), Scenario):
         raise SiteError("This model is of a site at one moment. Use edp.solve(model).")
-    strict = pose(terms := terms_of(scenario))
+    strict = pose_scenario(terms := terms_of(scenario))
     problem = strict or pose_without_limits(terms)
     search = Search(model, solver, partial(_bill, terms, problem), partial(_forbid_waste, problem))
     status, found, bound, message, faulty = search.run(settings)

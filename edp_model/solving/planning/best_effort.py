@@ -8,8 +8,11 @@ import numpy as np
 
 from ...errors import UnsupportedSite
 from ...kernels.curves.layout import Floats
-from ...model.period.posing import pose, pose_without_limits
+from ...model.arrays.rows import QUARTER_HOURS
+from ...model.period.from_scenario import pose_scenario, pose_without_limits, series_of
+from ...model.period.posing import pose_soft
 from ...model.period.problem import PeriodProblem
+from ...model.period.series import Leeway
 from ...model.scenarios.terms import Terms
 from ..interface import Settings
 from ..registry import Engine, find_planner
@@ -20,21 +23,25 @@ from .spreading import spread
 
 # A best effort prices a broken limit at this many times the steepest price in the scenario.
 _STEEPNESS = 1e3
+# A limit on the flow, such as a fuse, counts this many times as much as one on a quarter's average.
+_PRIORITY_OF_A_FLOW = 10.0
+
+
+def _steepest_price(free: PeriodProblem) -> float:
+    """More EUR/kWh than any change of a flow can gain."""
+    on_curves = np.abs(free.flat.curves.rows["slope"]).max()
+    on_peaks = sum(peak.prices.max() * peak.weights.max() / QUARTER_HOURS for peak in free.peaks)
+    on_stores = sum(
+        (store.steps["miss_cost"].max() + store.lost) * max(store.steps["gain"].max() / free.hours, 1.0)
+        for store in free.stores
+    )
+    return 1 + float(on_curves + on_peaks + on_stores)
 
 
 def _best_effort(terms: Terms, engine: Engine, settings: Settings) -> tuple[Outcome, PeriodProblem]:
-    free = pose_without_limits(terms)
-    rates = [
-        np.abs(free.flat.curves.rows["slope"]).max(),
-        *(4 * peak.prices.max() * peak.weights.max() for peak in free.peaks),
-    ]
-    rates += [
-        (s.steps["miss_cost"].max() + s.lost) * max(s.steps["gain"].max() / free.hours, 1.0)
-        for s in free.stores
-    ]
-    steepest = 1 + float(sum(rates))
-    problem = pose(terms, penalty=_STEEPNESS * steepest)
-    assert problem is not None
+    steepest = _steepest_price(pose_without_limits(terms))
+    penalty = _STEEPNESS * steepest
+    problem = pose_soft(series_of(terms), Leeway(penalty=penalty, flow_penalty=_PRIORITY_OF_A_FLOW * penalty))
 
     def effort(priced: PeriodProblem) -> Outcome:
         if engine.exact:
@@ -49,8 +56,8 @@ def _best_effort(terms: Terms, engine: Engine, settings: Settings) -> tuple[Outc
 
     outcome = effort(problem)
     own = tuple(rule for rule in problem.rules if not rule.phase)
-    broken = {breach["node"] for breach in outcome.found.breaches} if own and outcome.found else set()
-    if broken - {rule.name for rule in own} and (strict := pose(terms)):
+    broken = {breach.node for breach in outcome.found.breaches} if own and outcome.found else set()
+    if broken - {rule.name for rule in own} and (strict := pose_scenario(terms)):
         # No price puts fuses before every rule, so see whether the rules alone can give way.
         soft = replace(strict, rules=(*(rule for rule in strict.rules if rule.phase), *own))
         if found := attempt(soft):

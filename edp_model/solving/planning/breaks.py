@@ -12,7 +12,7 @@ import numpy as np
 
 from ...kernels.curves.layout import FLOW_TOLERANCE, Floats
 from ...kernels.curves.measure import locate
-from ...model.compiled.rows import QUARTER_HOURS
+from ...model.arrays.rows import QUARTER_HOURS
 from ...model.period.problem import PeriodProblem
 from ..interface import Settings
 

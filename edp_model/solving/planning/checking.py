@@ -1,19 +1,23 @@
 """Replaying a schedule through the devices and the bill, apart from the problem that a planner was given."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...errors import SiteError
+from ...io.clock import local_time
 from ...io.text import quote, shorten
 from ...kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Floats
 from ...kernels.curves.rules import unit_of
 from ...model.couplings.running_power import surges_of
 from ...model.period.problem import PeriodProblem
-from ...model.period.replay import Run, replayed
+from ...model.period.replay import Run, baseline_run, checked_run
 from ...model.scenarios.terms import Terms
+from ...notices import Violation
 from .. import billing
+from ..breaches import breaches_of
 
 
 class Checked(NamedTuple):
@@ -23,8 +27,8 @@ class Checked(NamedTuple):
     bill: dict[str, Floats]
     totals: dict[str, float]
     cost: float
-    breaches: list[dict[str, Any]]
-    faults: list[dict[str, Any]]
+    breaches: list[Violation]
+    faults: list[Violation]
 
     @property
     def is_valid(self) -> bool:
@@ -83,58 +87,62 @@ def flows_of(terms: Terms, schedule: Any) -> Floats:
 
 def baseline_of(terms: Terms) -> Run:
     """The site left to itself."""
-    if "baseline" not in terms.kept:
-        terms.kept["baseline"] = replayed(terms.scenario, terms.line, None)
-    run: Run = terms.kept["baseline"]
-    return run
+    return terms.once(baseline_run)
+
+
+def _fault(terms: Terms, n: int, limit: str, steps: Sequence[int], worst: float) -> Violation:
+    period = terms.period
+    first = period.edges[steps[0]]
+    fault = Violation(
+        node=terms.site.names[n], limit=limit, steps=len(steps), first=period.label(first), worst=worst
+    )
+    fault.time = local_time(first, period.zone)
+    return fault
+
+
+def _impossible_flows(
+    terms: Terms, problem: PeriodProblem, flows: Floats, beyond: Floats
+) -> Iterator[Violation]:
+    """Assets at flows that they cannot have, and limits without room for what assets draw while they run."""
+    if not np.count_nonzero(beyond):
+        return
+    for n in np.flatnonzero(beyond.any(axis=0)).tolist():
+        over = np.abs(beyond[:, n])
+        if not problem.is_asset[n]:
+            room = problem.ceilings.get(n, np.inf) - flows[:, n]
+            tolerance = 2 * FLOW_TOLERANCE + FLOW_SHARE * np.abs(flows[:, n])
+            over = np.where(over > 0, over - room - tolerance, 0.0)
+        if steps := np.flatnonzero(over > 0).tolist():
+            yield _fault(
+                terms, n, "allowed" if problem.is_asset[n] else "running_power", steps, float(over.max())
+            )
+
+
+def _early_switches(terms: Terms, problem: PeriodProblem, run: Run) -> Iterator[Violation]:
+    for asset in problem.switching:
+        found = list(asset.too_soon(problem, run.flows[asset.node], run.contents.get(asset.node)))
+        for limit in dict(found):
+            yield _fault(terms, asset.node, limit, [step for key, step in found if key == limit], 0.0)
 
 
 def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
     """What comes of the assets' `flows`, which have a row for each step and are snapped in place."""
     flows[:] = problem.without_trickles(flows)
-    beyond = np.zeros(flows.shape)
-    period = terms.period
-    names = terms.site.names
-    run = replayed(terms.scenario, terms.line, flows, beyond, terms.kept)
+    run, beyond = checked_run(terms, flows)
     bill = billing.bill(terms, run)
-    faults = list[dict[str, Any]]()
-
-    def note(n: int, limit: str, steps: Any, worst: float) -> None:
-        time = period.label(period.edges[steps[0]])
-        faults.append({"node": names[n], "limit": limit, "steps": len(steps), "first": time, "worst": worst})
-
-    for n in np.flatnonzero(beyond.any(axis=0)).tolist() if np.count_nonzero(beyond) else ():
-        over = np.abs(beyond[:, n])
-        if not problem.is_asset[n]:
-            ceiling = problem.ceilings.get(n, np.inf)
-            over = np.where(
-                over > 0,
-                flows[:, n] + over - ceiling - 2 * FLOW_TOLERANCE - FLOW_SHARE * np.abs(flows[:, n]),
-                0.0,
-            )
-        if (over > 0).any():
-            note(
-                n,
-                "allowed" if problem.is_asset[n] else "running_power",
-                np.flatnonzero(over > 0),
-                float(over.max()),
-            )
-    for asset in problem.switching:
-        found = list(asset.too_soon(problem, run.flows[asset.node], run.contents.get(asset.node)))
-        for limit in dict(found):
-            note(asset.node, limit, [t for key, t in found if key == limit], 0.0)
     totals = billing.totals(bill)
+    surges = surges_of(problem, run.flows) if terms.site.rules else None
     return Checked(
-        run,
-        bill,
-        totals,
-        float(sum(totals.values())),
-        billing.breaches(terms, run, True, surges_of(problem, run.flows) if terms.site.rules else None),
-        faults,
+        run=run,
+        bill=bill,
+        totals=totals,
+        cost=float(sum(totals.values())),
+        breaches=breaches_of(terms, run, with_first=True, surges=surges),
+        faults=[*_impossible_flows(terms, problem, flows, beyond), *_early_switches(terms, problem, run)],
     )
 
 
-def in_words(broken: list[dict[str, Any]], most: int = 5) -> str:
+def in_words(broken: list[Violation], most: int = 5) -> str:
     """Broken limits, each with when and by how much, as part of a sentence."""
     words = []
     for one in broken[:most]:

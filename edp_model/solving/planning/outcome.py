@@ -11,6 +11,7 @@ from ...kernels.curves.bends import has_bends
 from ...kernels.curves.tangents import curved_ranges, under
 from ...model.period.problem import PeriodProblem
 from ...model.scenarios.terms import Terms
+from ...notices import Notice
 from ..interface import Answer, Settings
 from ..registry import Engine
 from ..results import Status
@@ -28,7 +29,7 @@ class Outcome(NamedTuple):
     message: str
     solver: str
     fault: str = ""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def _once(

@@ -9,8 +9,10 @@ import numpy as np
 from ...errors import SiteError, UnsupportedSite
 from ...kernels.compiling.clocks import clock
 from ...kernels.curves.layout import Floats
-from ...model.period.posing import moves_of, pose, pose_without_limits
+from ...model.couplings.moves import moves_of
+from ...model.period.from_scenario import pose_scenario, pose_without_limits, series_of
 from ...model.period.problem import PeriodProblem
+from ...model.period.series import Leeway
 from ...model.scenarios.loading import ScenarioLike, load_scenario
 from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms, terms_of
@@ -24,6 +26,10 @@ from .results import Plan
 from .size import check_size
 from .unheeded import moves_left_out
 
+# A bound needs no calm plan, and gets a search of some seconds at most. Its limits count work and not time,
+# so that a back-test gives the same bound on every machine.
+_FOR_A_BOUND = {"enough": 0.0, "binaries": 3_000, "nodes": 200, "calm": False}
+
 
 def plan_scenario(
     scenario: Scenario, engine: Engine, settings: Settings, started: float, time_limit: float | None
@@ -32,14 +38,14 @@ def plan_scenario(
     check_size(scenario, "A plan", as_model=engine.solve_model is not None)
     terms = terms_of(scenario)
     status, outcome, problem = _cheapest(terms, engine, settings)
-    if moves_of(terms):
+    if moves_of(series_of(terms)):
         status, outcome = _steadied(terms, problem, status, outcome, engine, settings)
     outcome = outcome._replace(message=engine.with_remark(outcome.message, settings.options))
     return Plan.of(terms, problem, status, outcome, clock() - started, time_limit)
 
 
 def _cheapest(terms: Terms, engine: Engine, settings: Settings) -> tuple[Status, Outcome, PeriodProblem]:
-    problem = pose(terms)
+    problem = pose_scenario(terms)
     outcome = planned(terms, problem, engine, settings)
     if problem is None or (outcome.found is None and outcome.bound == math.inf):
         return best_effort(terms, problem, engine, settings)
@@ -64,7 +70,7 @@ def _steadied(
 
     if cheapest.found is None or not cheapest.found.is_valid or cheapest.fault:
         return unheeded("there is no valid plan")
-    steadied = replace(problem, others=(*problem.others, *moves_of(terms)))
+    steadied = replace(problem, others=(*problem.others, *moves_of(series_of(terms))))
     try:
         outcome = planned(terms, steadied, engine, settings)
     except UnsupportedSite:
@@ -84,24 +90,23 @@ def lower_bound(terms: Terms, flows: Floats) -> tuple[float, bool]:
 
     Where the controller's `flows` had to break a limit, a lock or a least time, hindsight may do so too.
     """
-    problem = pose(terms, flows)
+    problem = pose_scenario(terms, Leeway(met=flows))
     if problem and checked(terms, problem, flows.copy()).faults:
-        problem = replace(pose(terms, flows, holds=False) or problem, ceilings={})
-    settings = Settings(options={"enough": 0.0, "binaries": 3_000, "nodes": 200, "calm": False})
+        problem = replace(pose_scenario(terms, Leeway(met=flows, holds=False)) or problem, ceilings={})
+    settings = Settings(options=_FOR_A_BOUND)
     outcome = planned(terms, problem, find_planner("auto"), settings)
     if outcome.bound is None or outcome.bound == math.inf:
         raise SiteError(f"No bound was found for the period. {outcome.message}")
     found = outcome.found
-    return outcome.bound, found is not None and not found.faults and settings.proves(
-        found.cost, outcome.bound
-    )
+    is_reached = found is not None and not found.faults and settings.proves(found.cost, outcome.bound)
+    return outcome.bound, is_reached
 
 
 def evaluate_schedule(scenario: ScenarioLike, schedule: Any) -> Plan:
     """A user's own flows as a plan: "feasible" if devices and limits allow them, and else "infeasible"."""
     started = clock()
     terms = terms_of(load_scenario(scenario))
-    problem = pose(terms) or pose_without_limits(terms)
+    problem = pose_scenario(terms) or pose_without_limits(terms)
     found = checked(terms, problem, flows_of(terms, schedule))
     message = "Valid." if found.is_valid else f"It breaks {in_words(found.faults + found.breaches)}."
     status: Status = "feasible" if found.is_valid else "infeasible"

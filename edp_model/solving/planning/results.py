@@ -12,9 +12,10 @@ from ...model.period.problem import PeriodProblem
 from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms
 from ...notebook import PrintedAsText
-from ...notices import as_plain
+from ...notices import Notice, Violation, as_plain
 from .. import billing, timetables
 from ..arguments import settings_for
+from ..breaches import breaches_of
 from ..results import EXTRA, Status
 from .checking import Checked, baseline_of
 from .outcome import Outcome
@@ -62,12 +63,12 @@ class Plan(PrintedAsText):
     cost: float | None
     breakdown: dict[str, float]
     bound: float | None
-    breaches: list[dict[str, Any]]
-    violations: list[dict[str, Any]]
+    breaches: list[Violation]
+    violations: list[Violation]
     solver: str
     seconds: float
     message: str
-    warnings: list[str]
+    warnings: list[Notice]
     scenario: Scenario = field(repr=False, compare=False)
     _terms: Terms = field(repr=False, compare=False)
     _problem: PeriodProblem = field(repr=False, compare=False)
@@ -75,9 +76,8 @@ class Plan(PrintedAsText):
     is_faulty: bool = field(repr=False, compare=False)
     assumptions: list[str] = field(default_factory=list)
     time_limit: float | None = field(default=None, repr=False, compare=False)
-    _worths: list[pd.DataFrame] = field(
-        default_factory=list, repr=False, compare=False
-    )  # once they are found
+    # It holds the frame of `worth`, once that is found.
+    _worths: list[pd.DataFrame] = field(default_factory=list, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -131,9 +131,9 @@ class Plan(PrintedAsText):
         return sum(self.baseline_breakdown.values())
 
     @property
-    def baseline_breaches(self) -> list[dict[str, Any]]:
+    def baseline_breaches(self) -> list[Violation]:
         """The limits that the site breaks if it is left to itself."""
-        return billing.breaches(self._terms, baseline_of(self._terms))
+        return breaches_of(self._terms, baseline_of(self._terms))
 
     @property
     def saving(self) -> float | None:

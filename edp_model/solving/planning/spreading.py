@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.curves.layout import FLOW_TOLERANCE, Floats, Table
-from ...model.compiled.rows import QUARTER_HOURS
+from ...model.arrays.rows import QUARTER_HOURS
 from ...model.couplings.limit import Average
 from ...model.period.problem import PeriodProblem
 from ...model.scenarios.terms import Limit, Terms, excess

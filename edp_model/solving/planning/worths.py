@@ -7,9 +7,9 @@ import numpy as np
 from ...kernels.curves.bends import has_bends
 from ...kernels.curves.layout import Floats, Ints
 from ...kernels.curves.tangents import curved_ranges, under
-from ...model.compiled.rows import QUARTER_HOURS
+from ...model.arrays.rows import QUARTER_HOURS
 from ...model.couplings.limit import AVERAGE, LIMITS, limit_owner
-from ...model.period.posing import pose_with_limits_as_rows
+from ...model.period.from_scenario import pose_with_limits_as_rows
 from ...model.period.problem import PeriodProblem
 from ...model.scenarios.terms import Limit, Terms
 from ..interface import Settings

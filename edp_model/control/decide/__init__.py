@@ -1,0 +1,1 @@
+"""The loop's last stage: the set-points of this step."""

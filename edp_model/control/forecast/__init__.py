@@ -1,0 +1,1 @@
+"""The loop's second stage: what is expected of the quarters ahead."""

@@ -1,1 +1,0 @@
-"""Looking ahead: forecasts, and the rolling plan that says what each store's content is worth."""

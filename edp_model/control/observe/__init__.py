@@ -1,0 +1,1 @@
+"""The loop's first stage: from readings to the site as it is now."""

@@ -1,0 +1,61 @@
+"""Noticing readings that used to come, and no longer do."""
+
+from collections.abc import Container, Iterator, Mapping
+
+from ...io.clock import QUARTER
+from ...io.text import about
+from ...model.devices.keys import keys_of
+from ...model.site.compiled import Compiled
+from ...notices import Notice
+from ..readings import Changes
+from ..state.memory import Memory
+
+_MEASURED = "measured flow"
+
+
+def _is_watched(site: Compiled, n: int, key: str) -> bool:
+    """Whether a key should keep coming: a reading, or the content of a store that has no deadline."""
+    declared = keys_of(site.classes[n]).get(key)
+    return declared is not None and (declared.role == "reading" or site.state_keys.get(n) == (key, None))
+
+
+def note_arrivals(
+    site: Compiled, memory: Memory, now: float, values: Changes, measured: Mapping[str, float]
+) -> None:
+    """Remember which readings have just come."""
+    for name, keys in values.items():
+        seen = memory.seen.setdefault(name, {})
+        for key in keys:
+            if key in seen or _is_watched(site, site.index[name], key):
+                seen[key] = now
+    for name in measured:
+        memory.seen.setdefault(name, {})[_MEASURED] = now
+
+
+def overdue(
+    site: Compiled, memory: Memory, now: float, seconds: float, offered: Container[str]
+) -> Iterator[Notice]:
+    """A warning for each reading older than `seconds`. Flows `offered` in this step have had theirs."""
+    for name, times in memory.seen.items():
+        for key, time in times.items():
+            if key == _MEASURED:
+                if time < now and name not in offered:
+                    yield about(
+                        name, "silent_meter", "no flow was measured; its set-points are taken as followed."
+                    )
+            elif now - time > seconds and _is_watched(site, n := site.index[name], key):
+                declared = keys_of(site.classes[n])[key]
+                if declared.unit == "EUR/kWh" and now - time <= seconds + 3600:
+                    continue  # A price may well hold for an hour.
+                if key == "imbalance" and memory.balance:
+                    continue  # The balance delta has taken over.
+                used = (
+                    "it is worked out from the flows"
+                    if declared.role == "state"
+                    else "the last value is kept"
+                )
+                yield about(name, "stale_reading", f"no {key} for {(now - time) / 60:.0f} minutes; {used}.")
+    if memory.balance and now - memory.balance[-1].time > QUARTER:
+        yield Notice(
+            "No balance delta for over 15 minutes; state 0 at the last mid price is assumed.", "stale_reading"
+        )

@@ -1,0 +1,52 @@
+"""Going on from a saved state, with a site file that may have changed since."""
+
+from collections.abc import Container
+from dataclasses import replace
+from typing import TypeVar
+
+from ...io.text import quote
+from ...model.site.compiled import Compiled
+from ...notices import Notice
+from ..forecast.keys import can_change
+from ..state.lookahead import LookaheadState
+from ..state.memory import Memory
+from .updating import updated
+
+Record = TypeVar("Record")
+
+
+def _only(records: dict[str, Record], names: Container[str]) -> dict[str, Record]:
+    return {name: record for name, record in records.items() if name in names}
+
+
+def _only_changing(site: Compiled, nodes: dict[str, dict[str, Record]]) -> dict[str, dict[str, Record]]:
+    return {
+        name: {key: record for key, record in keys.items() if can_change(site, name, key)}
+        for name, keys in _only(nodes, site.index).items()
+    }
+
+
+def restored(site: Compiled, memory: Memory, warnings: list[Notice]) -> tuple[Compiled, Memory]:
+    """The site with the state's values, and the memory without the nodes and keys that the site has not."""
+    known = site.index
+    if gone := [name for name in memory.values | memory.set_points if name not in known]:
+        text = f"The state has nodes that the site has not, such as {quote(gone[0])}."
+        warnings.append(Notice(text, "state_differs", gone[0]))
+    site = updated(site, {}, _only(memory.values, known), warnings)[0]
+    assets = {site.names[n] for n in site.of_kind("asset")}
+    lookahead = LookaheadState(
+        history=_only_changing(site, memory.lookahead.history),
+        forecasts=_only_changing(site, memory.lookahead.forecasts),
+        peaks=_only(memory.lookahead.peaks, known),
+        worths=_only(memory.lookahead.worths, known),
+    )
+    return site, replace(
+        memory,
+        values={},
+        set_points=_only(memory.set_points, assets),
+        seen=_only(memory.seen, known),
+        meters=_only(memory.meters, known.keys() - assets),
+        assets=_only(memory.assets, assets),
+        departed=_only(memory.departed, assets),
+        lookahead=lookahead,
+    )

@@ -1,0 +1,1 @@
+"""The loop's third stage: the rolling plan, which gives each store the worth of its content."""

@@ -1,0 +1,1 @@
+"""What a controller remembers from step to step, and keeps through a restart."""

@@ -1,0 +1,1 @@
+"""A site as arrays of numbers, and the compiled routines that write one row of them."""
