@@ -17,7 +17,7 @@ def back_tested(scenario):
     return edp.simulate(scenario).to_frame().filter(regex="^kw:").to_numpy()
 
 
-@pytest.mark.parametrize("seed", seeds(10, 80))
+@pytest.mark.parametrize("seed", seeds(80, always=10))
 def test_the_compiled_run_takes_the_steps_of_the_loop(seed):
     scenario = edp.load_scenario(any_scenario(seed))
     run = StepwiseRun(scenario, Foresight(scenario), "auto")
@@ -25,7 +25,7 @@ def test_the_compiled_run_takes_the_steps_of_the_loop(seed):
     np.testing.assert_allclose(back_tested(scenario), run.flows, rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("seed", seeds(4, 12))
+@pytest.mark.parametrize("seed", seeds(12, always=4))
 def test_a_controller_that_is_given_a_back_tests_readings_has_its_set_points(seed):
     data = plain_scenario(seed)
     np.testing.assert_allclose(

@@ -161,7 +161,7 @@ def plain_scenario(seed):
 
 
 def live_flows(data, *, sends_prices):
-    """Every node's kW at each step of a `plain_scenario`, from a `Controller` and its public methods alone."""
+    """Every node's kW at each step of a `plain_scenario`, from a `Controller`'s public methods alone."""
     scenario = edp.load_scenario(data)
     controller = edp.Controller(scenario.site, deadline=None, timezone="UTC")
     [meter] = data["eans"]

@@ -1,6 +1,6 @@
 """From a scenario to what the controller would have saved."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...io.progress import tracked
+from ...io.text import about
 from ...kernels.compiling.clocks import clock
 from ...kernels.curves.layout import Floats
 from ...model.period.replay import Run, baseline_run, controlled_run
@@ -15,7 +16,8 @@ from ...model.scenarios.loading import ScenarioLike, load_scenario
 from ...model.scenarios.period import PeriodLike
 from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms, terms_of
-from ...model.site.site import Site
+from ...model.scenarios.timeline import timed
+from ...model.site.site import Site, compiled
 from ...notebook import ShownInNotebooks
 from ...notices import Notice, Violation, as_plain
 from ...solving import billing
@@ -183,6 +185,19 @@ def simulate(
     return back_test(load_scenario(scenario, period=period, series=series), solver, bound, progress, started)
 
 
+def _passing_locks(scenario: Scenario) -> Iterator[Notice]:
+    """A note for each `locked: true` that the controller's own lock replaces."""
+    site = compiled(scenario.site)
+    nodes = site.arrays.nodes
+    in_series = {track.name for track in scenario.tracks if track.key == "locked"}
+    for n in np.flatnonzero(timed(nodes) & (nodes["locked"] > 0)).tolist():
+        if site.names[n] not in in_series:
+            text = (
+                "with a least time, locked holds only for the first step. To lock it longer, give a series."
+            )
+            yield about(site.names[n], "key_not_heeded", text)
+
+
 def _controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> tuple[Floats, list[str]]:
     """Every node's flow under the controller, with a row for each step; and what its plans knew."""
     period = scenario.period
@@ -190,7 +205,7 @@ def _controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) ->
     run = CompiledRun(scenario, foresight, solver)
     for _ in tracked(run, "Simulating", progress, period.steps, int):
         pass
-    notes = list(foresight.assumptions())
+    notes = [*foresight.assumptions(), *_passing_locks(scenario)]
     for step, why in run.failed_plans[:1]:
         notes.append(
             f"{len(run.failed_plans):,} plans failed, the first at {period.label(period.edges[step])}, "

@@ -249,14 +249,16 @@ def _add_staying_off(asset: Switching, program: Program, stopped: Ints) -> None:
 def least_flows(allowed: Sequence[tuple[ArrayLike, ArrayLike]]) -> tuple[Floats, Floats]:
     """The least kW that an asset imports, and exports, while it does so; from its bands of allowed flows.
 
-    Each is 0 if there is no gap on that side of 0. The bands' ends may be arrays by step.
+    Each is 0 unless a gap parts it from being off. The bands' ends may be arrays by step.
     """
     imports = np.array(np.inf)
     exports = np.array(np.inf)
+    can_be_off = np.array(False)
     for low, high in allowed:
         imports = np.minimum(imports, np.where(np.greater(high, 0), np.maximum(low, 0.0), np.inf))
         exports = np.minimum(exports, np.where(np.less(low, 0), -np.minimum(high, 0.0), np.inf))
-    return np.nan_to_num(imports, posinf=0.0), np.nan_to_num(exports, posinf=0.0)
+        can_be_off = can_be_off | (np.less_equal(low, 0) & np.greater_equal(high, 0))
+    return np.nan_to_num(imports, posinf=0.0) * can_be_off, np.nan_to_num(exports, posinf=0.0) * can_be_off
 
 
 def has_gap(problem: "PeriodProblem", n: int) -> bool:

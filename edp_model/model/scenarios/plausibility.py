@@ -130,3 +130,15 @@ def far_beyond_chargers(site: Site, sessions: Mapping[str, list[Session]]) -> It
                 f"{rating:.4g} kW. Is the unit right? Check the energy and its unit."
             )
             yield about(name, "far_beyond_rating", text)
+
+
+def keys_set_aside(site: Site, own_step: object) -> Iterator[Notice]:
+    """A note for each key of a moment that the period takes the place of. `own_step` is the site's own."""
+    stated = compiled(site).stated
+    if own_step not in (None, stated[0]["step_minutes"]):
+        yield about(site.name, "key_not_heeded", "the period's step_minutes holds, and its own is not used.")
+    if stated[0].get("quarter", {}).get("elapsed_minutes"):
+        yield about(site.name, "key_not_heeded", "the period's start holds, and elapsed_minutes is not used.")
+    for name, values in zip(site.names, stated, strict=True):
+        if any(values.get("metered", {}).values()):
+            yield about(name, "key_not_heeded", "meters start at 0, so metered is not used.")

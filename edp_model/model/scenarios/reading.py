@@ -27,7 +27,7 @@ from .feeds import BalanceFeed, RollingForecast
 from .file_notes import FileNotes
 from .hidden_problems import inner_problems, lacking_values
 from .period import Period
-from .plausibility import far_beyond_chargers, far_beyond_limits, netted_registers
+from .plausibility import far_beyond_chargers, far_beyond_limits, keys_set_aside, netted_registers
 from .sessions import Session, Stay, logged_sessions, on_steps, read_stays
 from .sources import Source, files_read_once, is_series, read_source
 from .tracks import Slot, Track, View
@@ -389,10 +389,12 @@ def read_contents(document: Document, source: str, folder: Path) -> Contents:
     first = reader.node({key: value for key, value in data.items() if key not in ("period", "balance")}, [])
     if reader.problems:
         raise SiteError.listing(source, reader.problems)
+    own_step = first.get("step_minutes")
     first["step_minutes"] = period.step_minutes
     site = from_document(replace(document, data=first), source)
     if conflicts := list(_conflicts(site, reader)):
         raise SiteError.listing(source, conflicts)
+    reader.readings += keys_set_aside(site, own_step)
     meters = [name for name in site.names if site.kind(name) in ("location", "ean")]
     site = site.replace({name: {"metered": {}} for name in meters})
     for track in reader.tracks:

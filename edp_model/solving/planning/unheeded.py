@@ -30,7 +30,9 @@ def assumptions_of(terms: Terms) -> list[str]:
     """What a plan takes for granted where the scenario says otherwise."""
     ignored = ", ".join(terms.once(_guesses))
     notes = [f"A plan knows the whole period, so it does not use {ignored}."] if ignored else []
-    return [*notes, *terms.assumptions()]
+    # The scenario's other assumptions are about what a controller knows.
+    unheeded = [note for note in terms.scenario.assumptions if getattr(note, "code", "") == "key_not_heeded"]
+    return [*notes, *unheeded, *terms.assumptions()]
 
 
 def moves_left_out(terms: Terms, why: str) -> Iterator[Notice]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...kernels.curves.layout import Flags, Floats
+from ...model.couplings.late_stays import LateStays
 from ...model.couplings.store import PlannedStore
 from ...model.period.problem import PeriodProblem
 
@@ -68,7 +69,10 @@ def _wasting_steps(problem: PeriodProblem, store: PlannedStore, slopes: Floats) 
     lowest, highest = problem.ranges
     could_waste = (lowest[:, n] < 0) & (highest[:, n] > 0) & (steps["gain"] != steps["loss"])
     above = problem.above(n)
-    if not could_waste.any() or any(rule.flows.keys() & {n, *above} for rule in problem.rules):
+    is_in_rule = any(rule.flows.keys() & {n, *above} for rule in problem.rules)
+    # Nothing is known here of what a further coupling makes of a flow.
+    has_others = not all(isinstance(coupling, LateStays) for coupling in problem.others)
+    if not could_waste.any() or is_in_rule or has_others:
         return np.asarray(could_waste)
     start, pieces = problem.flat.curves
     charging = np.minimum.reduceat(np.where(pieces["hi"] > 0, pieces["slope"], 0.0), start[:-1])
