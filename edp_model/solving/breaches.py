@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ..io.clock import local_time
 from ..kernels.curves.layout import FLOW_SHARE, FLOW_TOLERANCE, Flags, Floats
 from ..kernels.curves.rules import rule_excess, rule_tolerance
+from ..model.arrays.rows import ALLOWED
+from ..model.couplings.switching import least_flows
 from ..model.period.replay import Run
 from ..model.scenarios.period import Period
 from ..model.scenarios.terms import Terms, excess
@@ -47,6 +49,19 @@ def _beyond_rules(terms: Terms, run: Run, surges: Mapping[int, Floats] | None) -
         yield _Excess(name, limit, over, 0.0)
 
 
+def _beyond_ramps(terms: Terms, run: Run) -> Iterator[_Excess]:
+    for n, values in enumerate(terms.site.stated):
+        if "max_ramp" not in values:
+            continue
+        flows = np.append(terms.line.start.nodes[n]["last_import"], run.flows[n])
+        over = np.nan_to_num(np.abs(np.diff(flows)) - values["max_ramp"] * terms.period.step_minutes)
+        for sign, least in zip((1, -1), least_flows(terms.line.pair_levels(n, ALLOWED)), strict=True):
+            most = np.append(least.flat[0], np.broadcast_to(least, len(over))) + FLOW_TOLERANCE
+            is_off_or_least = (sign * flows >= -FLOW_TOLERANCE) & (sign * flows <= most)
+            over[is_off_or_least[1:] & is_off_or_least[:-1]] = 0.0
+        yield _Excess(terms.site.names[n], "max_ramp", over, 2 * FLOW_TOLERANCE)
+
+
 def _first_time(period: Period, is_broken: Flags, is_by_quarter: bool) -> float:
     edges = period.slice_edges[np.append(0, period.quarter_end + 1)] if is_by_quarter else period.edges
     return float(edges[is_broken.argmax()])
@@ -61,7 +76,7 @@ def breaches_of(
     """
     period = terms.period
     found = []
-    for one in (*_beyond_limits(terms, run), *_beyond_rules(terms, run, surges)):
+    for one in (*_beyond_limits(terms, run), *_beyond_rules(terms, run, surges), *_beyond_ramps(terms, run)):
         is_broken = np.greater(one.over, one.tolerance)
         if not is_broken.any():
             continue

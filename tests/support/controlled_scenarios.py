@@ -56,6 +56,8 @@ def _store(draws, name, hours, on_quarters=False):
     else:
         keys = {"power": draws.number(5, 30), "capacity": draws.number(10, 80), "soc": draws.number(0, 1)}
         keys |= {"efficiency": draws.pick(1, 0.9), "wear_cost": draws.pick(0, 0.02)}
+    if draws.chance(0.15):
+        keys["max_ramp"] = draws.number(0.2, 2)
     return {"name": name, "type": kind, **keys}
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from ..arrays.rows import SiteArrays
 from .blocks import Coupling
+from .ramp import Ramp
 
 if TYPE_CHECKING:
     from ..period.series import Leeway, PeriodSeries
@@ -24,7 +25,7 @@ class KeyedCoupling(Protocol):
         """The least and the greatest flow that it leaves the asset in this step."""
 
 
-KEYED: tuple[type[KeyedCoupling], ...] = ()
+KEYED: tuple[type[KeyedCoupling], ...] = (Ramp,)
 KEYS = frozenset(kind.key for kind in KEYED)
 
 

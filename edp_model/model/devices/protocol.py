@@ -126,6 +126,13 @@ class AnyAsset(Node):
     locked: bool | None = key("switch", "Whether it must stay on, or off, as it is.", None)
     min_on_minutes: Number = key("min", "How long a controller keeps it on after a start.", None)
     min_off_minutes: Number = key("min", "How long a controller keeps it off after a stop.", None)
+    max_ramp: Number = key(
+        "number",
+        "The most kW by which its flow may change in a minute.",
+        None,
+        low=0,
+        constant="Give a number.",
+    )
 
     phase: int | None = key(
         "number",
