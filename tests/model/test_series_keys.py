@@ -141,6 +141,7 @@ REFUSED = {
     "ean.fuse_current": (PUMP, {"ean": {"fuse_current": X}}),
     "group.fuse_current": (PUMP, {"group": {"fuse_current": X}}),
     "asset.phase": (PUMP | {"phase": X}, {}),
+    "asset.max_ramp": (PUMP | {"max_ramp": X}, {}),
     "location.lookahead.hours": (PUMP, {"lookahead": {"hours": X}}),
     "location.lookahead.loads": (PUMP, {"lookahead": {"loads": X}}),
     "location.netting": (PUMP, {"netting": X}),

@@ -4,7 +4,7 @@ import pytest
 from test_plan_edges import scenario
 
 import edp_model as edp
-from edp_model.control import simulate
+from edp_model.control.back_test import simulate
 from edp_model.io.memory import available_bytes
 from edp_model.solving.planning import relaxation, size
 
@@ -29,7 +29,7 @@ def month():
 )
 def test_what_does_not_fit_in_memory_is_refused_before_any_work(month, monkeypatch, work, remedy):
     monkeypatch.setattr(size, "available_bytes", lambda: size.bytes_to_plan(month) - 1)
-    monkeypatch.delattr(simulate, "controlled_flows")
+    monkeypatch.delattr(simulate, "_controlled_flows")
     with pytest.raises(edp.SiteError, match=rf"8,928 steps and 4 nodes needs about [\d.]+ GB.*{remedy}"):
         work(month)
 

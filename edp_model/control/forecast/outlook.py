@@ -20,6 +20,10 @@ def _level(one: KnownSeries) -> Floats:
     return np.where(np.isnan(one.given), one.from_history.usual, one.given)
 
 
+def _finite(levels: Floats) -> Floats:
+    return np.where(np.isfinite(levels), levels, 0.0)
+
+
 class _Curve:
     """The series of one node that give its slots together."""
 
@@ -29,7 +33,6 @@ class _Curve:
         self._series = series
         self._node = series[0].node
         self._levels = self._slots(_level)
-        self._usual = self._slots(lambda one: one.from_history.usual)
 
     def _slots(self, levels: Callable[[KnownSeries], Floats]) -> dict[int, Floats]:
         return slot_series(
@@ -48,24 +51,27 @@ class _Curve:
         change: Callable[[KnownSeries], Floats],
     ) -> dict[int, Floats]:
         """By slot, how far it moves from `base` if the keys move from their `level` by their `change`."""
-        changes = {one.path: np.nan_to_num(change(one)) * self._counts_errors(one) for one in self._series}
-        if not any(moves.any() for moves in changes.values()):
+        changes = {one.path: _finite(change(one)) * self._counts_errors(one) for one in self._series}
+        if not any(map(np.count_nonzero, changes.values())):
             return {}
         moved = self._slots(lambda one: level(one) + changes[one.path])
-        with np.errstate(invalid="ignore"):
-            return {
-                slot: np.nan_to_num(moved[slot] - base[slot], posinf=0, neginf=0)
-                for slot in moved.keys() & base.keys()
-            }
+        with np.errstate(invalid="ignore"):  # A slot may be infinite.
+            return {slot: _finite(moved[slot] - base[slot]) for slot in moved.keys() & base.keys()}
 
-    def _surprises(self) -> dict[int, Floats]:
-        """By slot, how many spreads its readings lay above their forecast from history."""
+    def _surprises(self, spreads: dict[int, Floats]) -> dict[int, Floats]:
+        """By slot, how many spreads its readings lay above their forecast from history.
+
+        Without a given forecast, that is the forecast of the levels, which has these `spreads`.
+        """
 
         def usual(one: KnownSeries) -> Floats:
             return one.from_history.usual
 
-        spreads = self._effect(self._usual, usual, lambda one: one.from_history.spread)
-        misses = self._effect(self._usual, usual, lambda one: one.readings - one.from_history.usual)
+        base = self._levels
+        if any(np.isfinite(one.given).any() for one in self._series):
+            base = self._slots(usual)
+            spreads = self._effect(base, usual, lambda one: one.from_history.spread)
+        misses = self._effect(base, usual, lambda one: one.readings - one.from_history.usual)
         surprises = {}
         for slot, miss in misses.items():
             scale = np.maximum(np.abs(spreads.get(slot, 0.0)), np.abs(miss) / MOST_SURPRISE)
@@ -96,7 +102,7 @@ class _Curve:
         errors = self._effect(
             self._levels, _level, lambda one: one.given_error * is_uncertain(site, n, one.path[0])
         )
-        surprises = self._surprises()
+        surprises = self._surprises(spreads)
         for slot, sources in self._sources().items():
             is_unknown = np.any([np.isnan(_level(one)) for one in sources], axis=0)
             rows = np.empty(len(is_unknown), QUARTER_AHEAD)

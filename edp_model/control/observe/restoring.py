@@ -7,7 +7,7 @@ from typing import TypeVar
 from ...io.text import quote
 from ...model.site.compiled import Compiled
 from ...notices import Notice
-from ..forecast.keys import can_change
+from ..forecast.keys import REGULATION_STATE, can_change, path_of
 from ..state.lookahead import LookaheadState
 from ..state.memory import Memory
 from .updating import updated
@@ -19,9 +19,14 @@ def _only(records: dict[str, Record], names: Container[str]) -> dict[str, Record
     return {name: record for name, record in records.items() if name in names}
 
 
+def _is_kept(site: Compiled, name: str, key: str) -> bool:
+    """Only a back-test that knows the regulation state ahead has a history of it."""
+    return can_change(site, name, key) or path_of(key) == REGULATION_STATE
+
+
 def _only_changing(site: Compiled, nodes: dict[str, dict[str, Record]]) -> dict[str, dict[str, Record]]:
     return {
-        name: {key: record for key, record in keys.items() if can_change(site, name, key)}
+        name: {key: record for key, record in keys.items() if _is_kept(site, name, key)}
         for name, keys in _only(nodes, site.index).items()
     }
 
