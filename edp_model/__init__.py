@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .control.controller import Controller
     from .control.decision import Decision
     from .control.plan.rolling_plan import RollingPlan
+    from .control.policies.seen import Seen
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
     from .io.series.reading import read_series
     from .kernels.curves.layout import Convex
@@ -79,6 +80,7 @@ _HOMES = {
     "control.controller": ("Controller",),
     "control.plan.rolling_plan": ("RollingPlan",),
     "control.decision": ("Decision",),
+    "control.policies.seen": ("Seen",),
     "reporting.pages.report": ("write_report",),
     "reporting.pictures.plot": ("plot",),
     "io.series.reading": ("read_series",),
@@ -144,6 +146,7 @@ __all__ = [
     "RollingPlan",
     "Rule",
     "Scenario",
+    "Seen",
     "Settings",
     "Simulation",
     "Site",

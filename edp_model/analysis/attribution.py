@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..control.back_test.running import Control
 from ..control.back_test.simulate import Simulation, back_test
 from ..errors import SiteError, UnsupportedSite
 from ..kernels.compiling.clocks import clock
@@ -62,7 +63,7 @@ def battery_gain(result: Simulation) -> BatteryGain | None:
     if result.scenario is None or not (names := batteries_of(result.scenario)):
         return None
     try:
-        without = back_test(_without(result.scenario, names), "auto", False, False, clock())
+        without = back_test(_without(result.scenario, names), Control(), False, False, clock())
     except (SiteError, UnsupportedSite):
         return None
     is_shared = bool(steered_assets(without)) or abs(without.saving) > 0.005

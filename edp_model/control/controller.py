@@ -18,8 +18,10 @@ from ..solving.interface import SolverLike
 from ..solving.registry import find
 from .decision import Decision
 from .forecast.keys import horizon_of
+from .forecast.own import ForecasterLike, check_forecaster
 from .inputs import Inputs
 from .loop import Loop, Setup, Step
+from .policies.asking import PolicyLike, started
 from .state.memory import Memory, read_memory
 from .warm_up import warm_up
 
@@ -45,6 +47,12 @@ class Controller:
         The time zone in which a month ends, and of a time without an offset; "Europe/Amsterdam" by default.
     state
         An earlier controller's `state()`, or the file that it saved. By default it starts afresh.
+    policy
+        What decides: "lookahead" (the default), "rules", "none", or your own, as for `simulate`. If it
+        fails or is late, the last set-points are kept.
+    forecaster
+        A function of a `history` Series and an `index`, which returns a value for each time in that index. It
+        takes the place of the forecast from history. By default there is none.
 
     Raises
     ------
@@ -52,7 +60,7 @@ class Controller:
         If an argument is wrong, or the state cannot be read.
     """
 
-    def __init__(
+    def __init__(  # noqa: PLR0913 - all but the site are keywords
         self,
         site: Site,
         *,
@@ -61,16 +69,23 @@ class Controller:
         stale_minutes: float | None = 5.0,
         timezone: str = "Europe/Amsterdam",
         state: Mapping[str, Any] | PathLike | None = None,
+        policy: PolicyLike = "lookahead",
+        forecaster: ForecasterLike | None = None,
     ) -> None:
         declared = compiled(site)
         find(solver)
         zone = zones.zone(timezone)
         self._deadline = non_negative("deadline", deadline, math.inf, "5 (seconds)")
-        self._setup = Setup(solver, zone, 60 * non_negative("stale_minutes", stale_minutes, math.inf, "5"))
+        stale_after = 60 * non_negative("stale_minutes", stale_minutes, math.inf, "5")
+        check_forecaster(forecaster)
+        self._setup = Setup(solver, zone, stale_after, started(policy), forecaster)
         self._loop = Loop(declared, Memory() if state is None else read_memory(state), self._setup)
         if self._deadline < math.inf:
             restored = self._loop.observer.site
-            warm_up(curved=bool(restored.tables.terms.start[-1]), plans=horizon_of(restored) > 0)
+            warm_up(
+                curved=bool(restored.tables.terms.start[-1]),
+                plans=horizon_of(restored) > 0 and not self._setup.policy,
+            )
 
     @property
     def site(self) -> Site:
@@ -138,7 +153,7 @@ class Controller:
             If the time, a node's name or the form is wrong. Nothing is changed then. A bad reading only gets
             a warning.
         """
-        started = clocks.clock()
+        began = clocks.clock()
         setup = self._setup
         last = self._loop.observer.memory.time
         now = clock.instant(time, setup.zone, last)
@@ -148,11 +163,11 @@ class Controller:
             if last is not None and 0 < last - now <= clock.QUARTER:
                 text = "This step is from before the last one. It is ignored, and the set-points stand."
                 inputs.warnings.append(Notice(text, "step_ignored"))
-                return self._decision(last, self._loop.standing_step(), inputs.warnings, started)
-            step = self._loop.step(now, readings, started + self._deadline)
-            return self._decision(now, step, inputs.warnings, started)
+                return self._decision(last, self._loop.standing_step(), inputs.warnings, began)
+            step = self._loop.step(now, readings, began + self._deadline)
+            return self._decision(now, step, inputs.warnings, began)
 
-    def _decision(self, now: float, step: Step, warnings: list[Notice], started: float) -> Decision:
+    def _decision(self, now: float, step: Step, warnings: list[Notice], began: float) -> Decision:
         site = step.site
         time = clock.local_time(now, self._setup.zone)
         broken = violations(site.names, step.ledger, step.bill)
@@ -167,7 +182,7 @@ class Controller:
             cost=step.bill.cost,
             violations=broken,
             warnings=[as_notice(warning, warning.code, time=time) for warning in (*warnings, *step.warnings)],
-            seconds=clocks.clock() - started,
+            seconds=clocks.clock() - began,
             site=from_compiled(site),
             plan=self._loop.lookahead.plan,
         )

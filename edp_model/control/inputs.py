@@ -54,6 +54,7 @@ class Inputs:
         """The readings in the arguments of `Controller.step`."""
         readings = self._readings
         readings.values = self._values(values)
+        self._take_plugs(readings.values)
         readings.measured = self._measured(measured)
         readings.balance = self._balance(balance)
         readings.price_forecast_starts = self._take_price_forecast_starts(readings.values)
@@ -119,6 +120,19 @@ class Inputs:
                 if value is not None:
                     usable[key] = value
         return changes
+
+    def _take_plugs(self, changes: Changes) -> None:
+        """Take `plugged`, which only a controller knows, out of the values of devices with a deadline."""
+        for name, keys in changes.items():
+            if "plugged" in keys and self._site.state_keys.get(self._site.index[name], (None, None))[1]:
+                try:
+                    is_there = readers.switch(keys.pop("plugged"))
+                except readers.BadValue as bad:
+                    self._warn(name, "bad_reading", f"plugged {bad} That value is left out.")
+                    continue
+                (self._readings.plugged if is_there else self._readings.unplugged).append(name)
+                for key in () if is_there else self._site.state_keys[self._site.index[name]]:
+                    keys.pop(str(key), None)  # A charger may go on reporting the need of its last vehicle.
 
     def _take_price_forecast_starts(self, changes: Changes) -> dict[str, float]:
         """Take `start`, which only a controller knows, out of the forecasts in `changes`."""

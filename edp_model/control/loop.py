@@ -4,25 +4,35 @@ A live `Controller` and a back-test both drive it. They differ in where readings
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from ..io.clock import QUARTER
 from ..io.text import about
 from ..kernels.compiling import clocks
-from ..kernels.curves.layout import Floats, Ledger
+from ..kernels.curves.layout import FLOW_TOLERANCE, Flags, Floats, Ledger
 from ..kernels.curves.pricing import Bill, price
 from ..model.site.compiled import Compiled
 from ..notices import Notice
 from ..solving.interface import SolverLike
 from .decide import solving
-from .decide.solving import Outcome
+from .decide.deadline import within
+from .decide.solving import NoSetPoints, Outcome
 from .forecast.forecaster import Forecaster
-from .forecast.keys import horizon_of
+from .forecast.keys import Path, horizon_of
+from .forecast.own import ForecasterLike
 from .observe.observer import Observation, Observer
 from .observe.precautions import Precautions, is_fixed
 from .plan.lookahead import Lookahead
+from .policies.asking import Policy, PolicyFailed, ask
+from .policies.moment import Moment, moment_of
+from .policies.seen import Seen, Sight, asset_numbers, quarters_in_view
 from .readings import Readings
 from .state.asset_history import tolerance
+from .state.key_history import HISTORY
 from .state.memory import Memory
 
 # Of the time that is left, a plan may take this share.
@@ -35,6 +45,9 @@ class Setup(NamedTuple):
     solver: SolverLike
     zone: ZoneInfo
     stale_after: float = math.inf  # the seconds after which a reading gets a warning
+    policy: Policy | None = None  # in place of the plan and the solve
+    forecaster: ForecasterLike | None = None
+    is_live: bool = True  # whether a step goes on, whatever fails
 
 
 class Step(NamedTuple):
@@ -45,11 +58,19 @@ class Step(NamedTuple):
     ledger: Ledger
     bill: Bill
     set_points: Floats  # by node; only the assets' count
+    is_free: Flags  # by node, whether an asset is left to itself
     warnings: list[Notice]
 
 
 def _seconds_until(until: float) -> float:
     return max(until - clocks.clock(), 0.0) if until < math.inf else math.inf
+
+
+def _is_unrestrained(site: Compiled, set_points: Floats) -> Flags:
+    """The assets without a store that are to run as by themselves, such as a roof at full power."""
+    tables = site.tables
+    is_at_baseline = np.abs(set_points - tables.optimum) <= FLOW_TOLERANCE
+    return np.asarray(is_at_baseline & np.isnan(site.arrays.nodes["state"]))
 
 
 class Loop:
@@ -60,69 +81,149 @@ class Loop:
         self._first_warnings: list[Notice] = []
         self.observer = Observer(site, memory, setup.zone, setup.stale_after, self._first_warnings)
         state = self.observer.memory.lookahead
-        self._forecaster = Forecaster(state)
-        self.lookahead = Lookahead(state, self._forecaster, setup.zone)
-        if not horizon_of(self.observer.site):
+        self._forecaster = Forecaster(state, setup.zone, setup.forecaster)
+        self.lookahead = Lookahead(state, self._forecaster, setup.zone, setup.is_live)
+        self._assets = asset_numbers(site)
+        if not (setup.policy or horizon_of(self.observer.site)):
             _ = self.observer.site.ledger  # It refuses a store without a worth.
 
     def step(self, now: float, readings: Readings, until: float = math.inf) -> Step:
         """Decide the step that begins `now`, by the time `until` on `clocks.clock`."""
-        warnings, self._first_warnings = self._first_warnings, []
-        last_site = self.observer.site
-        is_news = self._forecaster.take(last_site, now, readings.forecasts, warnings)
-        seen = self.observer.observe(now, readings, self._forecaster.present_values(last_site, now), warnings)
-        site = self._look_ahead(seen, now, is_news or seen.has_news, until, warnings)
-        decided = self._decide(site, seen.precautions, until, warnings)
-        self.observer.remember(site, now, decided.set_points, decided.bill.flows, warnings)
-        return decided
+        observed = self.observe(now, readings)
+        if self._setup.policy:
+            return self._ask(self._setup.policy, observed, until)
+        return self._decide(observed, self._plan(observed, until), until)
 
     def standing_step(self) -> Step:
         """The last set-points again. Nothing is carried on."""
         warnings, self._first_warnings = self._first_warnings, []
         return self._priced(self._fallback(solving.unlocked(self.observer.site)), Precautions(), warnings)
 
-    def _look_ahead(
-        self, seen: Observation, now: float, is_news: bool, until: float, warnings: list[Notice]
-    ) -> Compiled:
-        self._forecaster.note_reported(seen.site, seen.reported, seen.unexplained)
-        if not horizon_of(seen.site):
-            self.lookahead.stop()
-            return seen.site
-        self._forecaster.note_present(seen.site, now, seen.unexplained)
-        return self.lookahead.steer(seen, now, is_news, _PLAN_SHARE * _seconds_until(until), warnings)
+    def _looks_ahead(self, site: Compiled) -> bool:
+        return bool(self._setup.policy or horizon_of(site))
 
-    def _decide(self, site: Compiled, precautions: Precautions, until: float, warnings: list[Notice]) -> Step:
+    def observe(self, now: float, readings: Readings) -> Observation:
+        """The first half of a step: bring the site and its forecasts to `now`."""
+        warnings, self._first_warnings = self._first_warnings, []
+        forecaster = self._forecaster
+        site = self.observer.site
+        is_news = bool(readings.forecasts) and forecaster.take(
+            site, now, readings.forecasts, self._looks_ahead(site), warnings
+        )
+        observed = self.observer.observe(now, readings, forecaster.present_values(site, now), warnings)
+        forecaster.note_reported(observed.site, observed.reported, observed.unexplained)
+        if self._looks_ahead(observed.site):
+            forecaster.note_present(observed.site, now, observed.unexplained)
+        return observed._replace(has_news=True) if is_news else observed
+
+    def _plan(self, observed: Observation, until: float) -> Compiled:
+        if not horizon_of(observed.site):
+            self.lookahead.stop()
+            return observed.site
+        return self.lookahead.steer(observed, _PLAN_SHARE * _seconds_until(until))
+
+    def _decide(self, observed: Observation, site: Compiled, until: float) -> Step:
         seconds = None if until == math.inf else _seconds_until(until)
-        outcome = solving.attempt(site, self._setup.solver, seconds, precautions, self.observer.owed)
+        outcome = solving.attempt(site, self._setup.solver, seconds, observed.precautions, self.observer.owed)
         if isinstance(outcome, str):
-            warnings.append(
-                Notice(f"{outcome} The last set-points are kept, as far as allowed.", "no_decision")
+            return self._fall_back(observed, site, outcome)
+        observed.warnings.extend(outcome.warnings)
+        return self._ended(observed, site, self._priced(outcome, observed.precautions, observed.warnings))
+
+    def seen(self, observed: Observation) -> Seen:
+        """What a policy is given."""
+        site = observed.site
+        quarter = int(observed.now // QUARTER)
+        last = self.observer.memory.set_points
+
+        @cache
+        def levels() -> dict[tuple[int, Path], Floats]:
+            known = self._forecaster.knowledge(
+                site, self.observer.memory.lookahead, quarter, quarters_in_view(site)
             )
-            outcome = self._fallback(site)
-            precautions = Precautions()
-        warnings += outcome.warnings
+            return {(one.node, one.path): one.level[HISTORY:] for one in known.series}
+
+        sight = Sight(
+            now=observed.now,
+            zone=self._setup.zone,
+            moment=moment_of(site),
+            assets=self._assets,
+            last_set_points=np.array([last.get(name, np.nan) for name in site.names]),
+            expected=lambda n, path: levels().get((n, path)),
+            measured=observed.measured,
+            precautions=observed.precautions,
+            powers=observed.powers,
+        )
+        return Seen(sight)
+
+    def _ask(self, policy: Policy, observed: Observation, until: float) -> Step:
+        seen = self.seen(observed)
+        try:
+            set_points = within(
+                None if until == math.inf else _seconds_until(until), lambda: ask(policy, seen)
+            )
+        except PolicyFailed as failure:
+            why = f"The policy failed ({failure.why})."
+        except TimeoutError:
+            why = "The policy did not answer in time."
+        else:
+            return self.follow(observed, seen.sight.moment, set_points)
+        return self._fall_back(observed, seen.sight.moment.site, why)
+
+    def follow(self, observed: Observation, moment: Moment, set_points: Floats) -> Step:
+        """The second half of a step under a policy. NaN leaves an asset to itself."""
+        flows = np.empty(len(set_points))
+        moment.follow(set_points, flows)
+        ledger = moment.site.draft
+        bill = price(ledger, flows)
+        is_free = np.isnan(set_points) | _is_unrestrained(moment.site, flows)
+        step = Step(
+            "feasible" if bill.valid else "infeasible",
+            moment.site,
+            ledger,
+            bill,
+            flows,
+            is_free,
+            observed.warnings,
+        )
+        return self._ended(observed, observed.site, step)
+
+    def _fall_back(self, observed: Observation, site: Compiled, why: str) -> Step:
+        if not self._setup.is_live:
+            raise NoSetPoints(why)
+        observed.warnings.append(
+            Notice(f"{why} The last set-points are kept, as far as allowed.", "no_decision")
+        )
+        return self._ended(
+            observed, site, self._priced(self._fallback(site), Precautions(), observed.warnings)
+        )
+
+    def _ended(self, observed: Observation, site: Compiled, step: Step) -> Step:
         for n in site.tables.verdicts["fault"].nonzero()[0].tolist():
-            warnings.append(
+            step.warnings.append(
                 about(site.names[n], "no_flow", "its store leaves no flow within its own limits.")
             )
-        return self._priced(outcome, precautions, warnings)
+        self.observer.remember(site, observed.now, step.set_points, step.bill.flows, step.warnings)
+        return step
 
     def _fallback(self, site: Compiled) -> Outcome:
         return Outcome("fallback", site, solving.fallback(site, self.observer.memory.set_points), {}, [])
 
     def _priced(self, outcome: Outcome, precautions: Precautions, warnings: list[Notice]) -> Step:
         site = outcome.site
-        ledger = precautions.as_it_runs(site.ledger) if precautions.actual else site.ledger
+        ledger = precautions.as_it_runs(site.draft) if precautions.actual else site.draft
         bill = price(ledger, outcome.flows)
         set_points = bill.flows.copy()
         for n, offer in outcome.offers.items():
             set_points[n] = offer
             flow = precautions.actual[n]
             asked = self.observer.memory.set_points.get(site.names[n], offer)
-            if not is_fixed(site.ledger, n) and max(abs(offer - flow), abs(asked - flow)) > tolerance(flow):
+            if not is_fixed(site.draft, n) and max(abs(offer - flow), abs(asked - flow)) > tolerance(flow):
                 text = (
                     f"it does not follow its set-point, and is taken to stay at {flow:.4g} kW. "
                     f"It is offered {offer:.4g} kW."
                 )
                 warnings.append(about(site.names[n], "not_following", text))
-        return Step(outcome.status, site, ledger, bill, set_points, warnings)
+        return Step(
+            outcome.status, site, ledger, bill, set_points, _is_unrestrained(site, set_points), warnings
+        )

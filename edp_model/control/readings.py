@@ -30,4 +30,6 @@ class Readings:
     balance: list[Minute] = field(default_factory=list)
     forecasts: list[NewForecast] = field(default_factory=list)
     price_forecast_starts: dict[str, float] = field(default_factory=dict)  # of stores' own key `forecast`
+    unplugged: list[str] = field(default_factory=list)  # the vehicles that have left, before any others came
+    plugged: list[str] = field(default_factory=list)  # those that are there
     hours_away: dict[str, float] = field(default_factory=dict)  # of vehicles that arrive within this step

@@ -12,6 +12,7 @@ from ..model.site.nodes import EAN, Location
 from ..model.site.site import Site, compiled
 from ..solving.solve import solve
 from .loop import Loop, Setup
+from .policies.asking import Policy, no_control
 from .readings import Readings
 from .state.balance import Minute
 from .state.memory import Memory
@@ -20,8 +21,8 @@ from .state.memory import Memory
 _NOW = 1_748_779_200.0
 
 
-def _step(site: Site) -> Loop:
-    loop = Loop(compiled(site), Memory(), Setup("auto", zones.zone("UTC")))
+def _step(site: Site, policy: Policy | None = None) -> Loop:
+    loop = Loop(compiled(site), Memory(), Setup("auto", zones.zone("UTC"), policy=policy))
     loop.step(_NOW, Readings(balance=[Minute(_NOW, 0.0, None, None, 0.0)]))
     return loop
 
@@ -34,6 +35,7 @@ def warm_up(curved: bool, plans: bool = False) -> None:
         for site in (example("solar-farm"), depot):
             solve(site)
             _step(site)
+        _step(depot, no_control)
         if problem := assemble(
             depot.names, compiled(depot).ledger
         ):  # Only harder sites lead to these kernels.

@@ -10,7 +10,9 @@ import edp_model as edp
 from edp_model.control.back_test.foresight import Foresight
 from edp_model.control.back_test.stepwise_run import StepwiseRun
 from edp_model.control.forecast.from_history import forecast
+from edp_model.control.forecast.keys import horizon_of
 from edp_model.control.state.key_history import DAY, HISTORY
+from edp_model.model.site.site import compiled
 
 
 def back_tested(scenario):
@@ -20,7 +22,7 @@ def back_tested(scenario):
 @pytest.mark.parametrize("seed", seeds(80, always=10))
 def test_the_compiled_run_takes_the_steps_of_the_loop(seed):
     scenario = edp.load_scenario(any_scenario(seed))
-    run = StepwiseRun(scenario, Foresight(scenario), "auto")
+    run = StepwiseRun(scenario, Foresight(scenario, horizon_of(compiled(scenario.site))))
     list(run)
     np.testing.assert_allclose(back_tested(scenario), run.flows, rtol=0, atol=1e-7)
 

@@ -29,7 +29,7 @@ def month():
 )
 def test_what_does_not_fit_in_memory_is_refused_before_any_work(month, monkeypatch, work, remedy):
     monkeypatch.setattr(size, "available_bytes", lambda: size.bytes_to_plan(month) - 1)
-    monkeypatch.delattr(simulate, "_controlled_flows")
+    monkeypatch.delattr(simulate, "controlled_flows")
     with pytest.raises(edp.SiteError, match=rf"8,928 steps and 4 nodes needs about [\d.]+ GB.*{remedy}"):
         work(month)
 

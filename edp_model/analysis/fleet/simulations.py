@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ...control.back_test.running import Control
 from ...control.back_test.simulate import Simulation, back_test
 from ...errors import SiteError, UnsupportedSite
 from ...io.atomic import PathLike
@@ -35,7 +36,7 @@ def _attempt(solver: SolverLike, bound: bool, scenario: Scenario | SiteError) ->
         return scenario
     try:
         # The caller has the scenario, which is larger than the result, so a worker does not send it back.
-        return replace(back_test(scenario, solver, bound, False, clock()), scenario=None)
+        return replace(back_test(scenario, Control(solver), bound, False, clock()), scenario=None)
     except (SiteError, UnsupportedSite) as error:
         return error
     except (Exception, SystemExit) as error:

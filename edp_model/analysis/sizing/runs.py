@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+from ...control.back_test.running import Control
 from ...control.back_test.simulate import Simulation, back_test
 from ...errors import SiteError, UnsupportedSite
 from ...io.text import cause
@@ -81,7 +82,7 @@ def _attempt(solver: SolverLike, job: Job) -> Run | Failure:
     if isinstance(scenario, str):
         return _failed(job, scenario)
     try:
-        run = back_test(scenario, solver, bound, False, clock())
+        run = back_test(scenario, Control(solver), bound, False, clock())
         sizes = {name: size_of(scenario.site, name) for name in bought}
     except (SiteError, UnsupportedSite) as error:
         return _failed(job, str(error))

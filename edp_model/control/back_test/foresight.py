@@ -1,8 +1,10 @@
 """What a back-test's controller is told of each series: its present value, its past, and a forecast."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from ...model.scenarios.sources import Source
 from ...model.scenarios.tracks import Slot, Track
 from ...model.site.site import compiled
 from ..forecast.from_history import forecast
-from ..forecast.keys import MID_PRICE, REGULATION_STATE, Path, horizon_of, is_uncertain, value_at
+from ..forecast.keys import MID_PRICE, REGULATION_STATE, Path, is_uncertain, value_at
 from ..forecast.knowledge import Knowledge, KnownSeries, history_forecast, knowledge_of
 from ..state.given_forecast import with_error
 from ..state.key_history import DAY, HISTORY, rounded, with_sample
@@ -84,10 +86,10 @@ def _errors_so_far(errors: Floats) -> Floats:
 class Foresight:
     """A scenario's series in quarters, from `HISTORY` before its period to a horizon after it."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, horizon: int) -> None:
         self._scenario = scenario
         self._site = compiled(scenario.site)
-        self.horizon = horizon_of(self._site)
+        self.horizon = horizon
         self.values = present_values(scenario)
         step_quarter = scenario.period.step_quarter
         self._first_steps = np.flatnonzero(np.diff(step_quarter, prepend=-1))  # of each quarter
@@ -98,7 +100,10 @@ class Foresight:
             self.first, self.quarters.stop + self.horizon + 1, dtype=np.float64
         )
         self._inside = slice(HISTORY, HISTORY + len(self.quarters))
-        self.series = [*self._ordinary_series(), *self._imbalance_series()] if self.horizon else []
+
+    @cached_property
+    def series(self) -> list[Foreseen]:
+        return [*self._ordinary_series(), *self._imbalance_series()] if self.horizon else []
 
     def _levels(self, source: Source, is_mean: bool = True) -> Floats:
         """A series in each quarter. Outside the period, only what its rows state counts."""
@@ -186,6 +191,7 @@ class Foresight:
                 source = seen
             yield Foreseen(n, MID_PRICE, self._readings((n, MID_PRICE), seen), *self._forecast(source))
 
+    @cached_property
     def spells(self) -> list[range]:
         """The period's quarters, cut wherever more of a forecast comes out."""
         is_cut = np.arange(len(self.quarters)) % _MOST_QUARTERS_AT_ONCE == 0
@@ -212,19 +218,23 @@ class Foresight:
         from_history = history_forecast(self._site, one.node, one.path, one.readings, self.horizon)
         return KnownSeries(one.node, one.path, one.readings, from_history, one.given, _errors_so_far(errors))
 
-    def knowledge(self) -> Iterator[tuple[range, Knowledge]]:
-        """Each spell, with what its plans know. Those read no reading of their own quarter or later."""
-        whole = [self._known_series(one) for one in self.series]
-        for spell in self.spells():
-            first = spell.start - HISTORY
-            length = HISTORY + len(spell) + self.horizon
-            series = []
-            for one, known in zip(self.series, whole, strict=True):
-                given = np.append(np.full(HISTORY, np.nan), self.given_in(one, spell))
-                series.append(
-                    known.part(slice(first - self.first, first - self.first + length))._replace(given=given)
-                )
-            yield spell, knowledge_of(self._site, first, length, series)
+    @cached_property
+    def _whole(self) -> list[KnownSeries]:
+        return [self._known_series(one) for one in self.series]
+
+    def spell_of(self, quarter: int) -> range:
+        return self.spells[bisect_right(self.spells, quarter, key=lambda spell: spell.start) - 1]
+
+    def knowledge(self, spell: range) -> Knowledge:
+        """What the plans of a spell know. They read no reading of their own quarter or later."""
+        first = spell.start - HISTORY
+        length = HISTORY + len(spell) + self.horizon
+        quarters = slice(first - self.first, first - self.first + length)
+        series = []
+        for one, known in zip(self.series, self._whole, strict=True):
+            given = np.append(np.full(HISTORY, np.nan), self.given_in(one, spell))
+            series.append(known.part(quarters)._replace(given=given))
+        return knowledge_of(self._site, first, length, series)
 
     def assumptions(self) -> Iterator[str]:
         """What the result should say about the plan's knowledge."""

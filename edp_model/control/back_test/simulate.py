@@ -1,14 +1,12 @@
 """From a scenario to what the controller would have saved."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...io.progress import tracked
-from ...io.text import about
 from ...kernels.compiling.clocks import clock
 from ...kernels.curves.layout import Floats
 from ...model.period.replay import Run, baseline_run, controlled_run
@@ -16,8 +14,7 @@ from ...model.scenarios.loading import ScenarioLike, load_scenario
 from ...model.scenarios.period import PeriodLike
 from ...model.scenarios.scenario import Scenario
 from ...model.scenarios.terms import Terms, terms_of
-from ...model.scenarios.timeline import timed
-from ...model.site.site import Site, compiled
+from ...model.site.site import Site
 from ...notebook import ShownInNotebooks
 from ...notices import Notice, Violation, as_plain
 from ...solving import billing
@@ -26,8 +23,10 @@ from ...solving.interface import SolverLike
 from ...solving.planning.plan import lower_bound
 from ...solving.planning.size import check_size
 from ...solving.timetables import by_step
-from .compiled_run import CompiledRun
-from .foresight import Foresight
+from ..forecast.own import ForecasterLike, check_forecaster
+from ..policies.asking import PolicyLike, check_policy, name_of
+from . import counts
+from .running import Control, controlled_flows
 
 
 @dataclass(frozen=True)
@@ -70,6 +69,18 @@ class Simulation(ShownInNotebooks):
         Sentences on steps that were filled in, and on doubtful files.
     scenario
         The scenario that was run.
+    policy
+        The name of what decided.
+    peak_kw
+        The highest import of a location in any quarter-hour.
+    shortfall_kwh
+        The kWh that vehicles left without, and that stores could not give, such as heat.
+    overloads
+        A table with a row for each fuse: its `node`, its `phase` (0 for a `fuse_limit`), the `minutes` over
+        it, the `longest_minutes` at a stretch, and the `worst_kw` beyond it.
+    sessions
+        A table with a row for each session: `node`, `arrive`, `depart`, `needed_kwh`, `taken_kwh`,
+        `short_kwh` and `starts`.
     """
 
     name: str
@@ -94,6 +105,11 @@ class Simulation(ShownInNotebooks):
     _series: pd.DataFrame = field(repr=False, compare=False)
     warnings: list[Notice] = field(default_factory=list)
     scenario: Scenario | None = field(default=None, repr=False, compare=False)
+    policy: str = "lookahead"
+    peak_kw: float = 0.0
+    shortfall_kwh: float = 0.0
+    overloads: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
+    sessions: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each step: `kw:NODE`, `baseline_kw:NODE`, stores like `soc:NAME`, prices, `saving`.
@@ -111,10 +127,14 @@ class Simulation(ShownInNotebooks):
         Returns
         -------
         dict
-            The attributes, with `months` as a list of records.
+            The attributes, with each table as a list of records.
         """
         data = {key: value for key, value in vars(self).items() if key not in ("_series", "scenario")}
-        return as_plain(data | {"months": self.months.reset_index().to_dict("records")})
+        sessions = self.sessions.copy()
+        for column in sessions.columns.intersection(["arrive", "depart"]):
+            sessions[column] = [time.isoformat() for time in sessions[column]]
+        tables = {"months": self.months.reset_index(), "overloads": self.overloads, "sessions": sessions}
+        return as_plain(data | {name: table.to_dict("records") for name, table in tables.items()})
 
 
 def _months(terms: Terms, bills: list[dict[str, Floats]]) -> pd.DataFrame:
@@ -143,7 +163,7 @@ def _cycles(terms: Terms, ours: Run) -> dict[str, float]:
     return cycles
 
 
-def simulate(
+def simulate(  # noqa: PLR0913 - all but the scenario are keywords
     scenario: ScenarioLike | Site,
     *,
     period: PeriodLike | None = None,
@@ -151,6 +171,8 @@ def simulate(
     solver: SolverLike = "auto",
     bound: bool = False,
     progress: bool = False,
+    policy: PolicyLike = "lookahead",
+    forecaster: ForecasterLike | None = None,
 ) -> Simulation:
     """Step a controller through a period, and bill it beside the uncontrolled site.
 
@@ -170,6 +192,13 @@ def simulate(
         Whether to solve the whole period with hindsight too; False by default.
     progress
         Whether to show a bar on standard error; False by default.
+    policy
+        What decides each step: "lookahead" (the default), "rules" or "none". Or your own: a function that
+        takes a `Seen` and returns kW by asset, or an object with such a method `decide`. If that object has
+        a method `reset`, it is called first.
+    forecaster
+        A function of a `history` Series and an `index`, which returns a value for each time in that index. It
+        takes the place of the forecast from history. By default there is none.
 
     Returns
     -------
@@ -179,49 +208,24 @@ def simulate(
     Raises
     ------
     SiteError
-        If the scenario, a series or an argument is wrong.
+        If the scenario, a series or an argument is wrong; or if the policy or the forecaster fails, whose own
+        exception is then the cause.
     """
     started = clock()
-    return back_test(load_scenario(scenario, period=period, series=series), solver, bound, progress, started)
-
-
-def _passing_locks(scenario: Scenario) -> Iterator[Notice]:
-    """A note for each `locked: true` that the controller's own lock replaces."""
-    site = compiled(scenario.site)
-    nodes = site.arrays.nodes
-    in_series = {track.name for track in scenario.tracks if track.key == "locked"}
-    for n in np.flatnonzero(timed(nodes) & (nodes["locked"] > 0)).tolist():
-        if site.names[n] not in in_series:
-            text = (
-                "with a least time, locked holds only for the first step. To lock it longer, give a series."
-            )
-            yield about(site.names[n], "key_not_heeded", text)
-
-
-def _controlled_flows(scenario: Scenario, solver: SolverLike, progress: bool) -> tuple[Floats, list[str]]:
-    """Every node's flow under the controller, with a row for each step; and what its plans knew."""
-    period = scenario.period
-    foresight = Foresight(scenario)
-    run = CompiledRun(scenario, foresight, solver)
-    for _ in tracked(run, "Simulating", progress, period.steps, int):
-        pass
-    notes = [*foresight.assumptions(), *_passing_locks(scenario)]
-    for step, why in run.failed_plans[:1]:
-        notes.append(
-            f"{len(run.failed_plans):,} plans failed, the first at {period.label(period.edges[step])}, "
-            f"as {why}. The last one stayed in force."
-        )
-    return run.flows, notes
+    check_policy(policy)
+    check_forecaster(forecaster)
+    loaded = load_scenario(scenario, period=period, series=series)
+    return back_test(loaded, Control(solver, policy, forecaster), bound, progress, started)
 
 
 def back_test(
-    scenario: Scenario, solver: SolverLike, bound: bool, progress: bool, started: float
+    scenario: Scenario, control: Control, bound: bool, progress: bool, started: float
 ) -> Simulation:
     """Run and bill a scenario. Its `seconds` count from `started`."""
     if bound:
         check_size(scenario, "A bound", way_out="leave the bound out")
     terms = terms_of(scenario)
-    flows, foresight = _controlled_flows(scenario, solver, progress)
+    flows, foresight = controlled_flows(scenario, control, progress)
     ours = controlled_run(terms, flows)
     baseline = terms.once(baseline_run)
     runs = ours, baseline
@@ -252,7 +256,7 @@ def back_test(
         baseline_breaches=breaches_of(terms, baseline),
         curtailed_kwh=_curtailed_kwh(terms, ours, baseline),
         cycles=_cycles(terms, ours),
-        perfect_knowledge=terms.scenario.perfect_knowledge,
+        perfect_knowledge=scenario.perfect_knowledge,
         assumptions=assumptions,
         bound=least,
         share_of_bound=share,
@@ -261,4 +265,9 @@ def back_test(
         _series=by_step(terms, runs, bills),
         warnings=terms.warnings(),
         scenario=scenario,
+        policy=name_of(control.policy),
+        peak_kw=counts.peak_kw(terms, ours),
+        shortfall_kwh=counts.shortfall_kwh(ours),
+        overloads=counts.overloads(terms, ours),
+        sessions=counts.sessions(terms, ours),
     )

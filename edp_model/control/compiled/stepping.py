@@ -39,7 +39,8 @@ def _carry_asset(node: Any, past: Any, flow: float, cut: float, seconds: float, 
 
 
 @step
-def _carry_meter(node: Any, flow: float, start: float, now: float) -> None:
+def carry_meter(node: Any, flow: float, start: float, now: float) -> None:
+    """Count a flow from `start` to `now`. A quarter that ends raises the peak."""
     quarter = now // QUARTER * QUARTER
     if quarter > start:
         # Whole quarters without a step are guesswork, and do not raise the peak.
@@ -73,7 +74,7 @@ def advance(
             )
             past["owed"] = past["cut_kwh"] if is_turned else past["owed"]
         elif node["kind"] == LOCATION or node["kind"] == EAN:
-            _carry_meter(node, flows[n], start, now)
+            carry_meter(node, flows[n], start, now)
     nodes[0]["elapsed_minutes"] = min((now - quarter) / 60, 15 - 1e-4)
     if is_turned:
         nodes[0]["regulation_state"] = state

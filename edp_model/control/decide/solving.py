@@ -1,10 +1,8 @@
 """One decision within a deadline: the solver's answer if it comes in time, and else the fallback."""
 
-import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from contextvars import copy_context
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +23,10 @@ from ...solving.moment import in_words, solve_ledger
 from ...solving.registry import find
 from ..compiled.stepping import decide_convex
 from ..observe.precautions import Precautions, is_fixed, nearest_allowed
+from .deadline import within
 
-# Of the time that is left, the solver is told that it has this share, and is waited for for this share.
+# Of the time that is left, the solver is told that it has this share.
 _SOLVER_SHARE = 0.6
-_WAITING_SHARE = 0.8
 # A convex site of this many pieces takes about a millisecond.
 _FEW_PIECES = 2_000
 _AMPLE_SECONDS = 0.1
@@ -44,7 +42,7 @@ class Outcome(NamedTuple):
     warnings: list[Notice]
 
 
-class _NoAnswer(Exception):
+class NoSetPoints(Exception):
     """The solver found nothing that can be acted on."""
 
 
@@ -77,7 +75,7 @@ def _solved(
     left = None if until is None else max(until - time.perf_counter(), 0.0)
     verdict = solve_ledger(names, ledger, find(solver), settings_for(left, None, None))
     if verdict.status == "unknown" or verdict.bill is None:
-        raise _NoAnswer(verdict.message)
+        raise NoSetPoints(verdict.message)
     flows = verdict.bill.flows
     shared = verdict.bill.flows.copy()
     if share_cuts(tables, shared, owed):
@@ -103,7 +101,7 @@ def _decide(
 
     solved, outcome = with_precautions(site)
     if solved.status == "infeasible" and (free := unlocked(site)) is not site:
-        with suppress(_NoAnswer):
+        with suppress(NoSetPoints):
             if (freed := with_precautions(free))[0].excess < solved.excess - 1e-6:
                 solved, outcome = freed
                 outcome.warnings.append(
@@ -137,30 +135,25 @@ def attempt(
     is_quick = seconds is not None and seconds > _AMPLE_SECONDS and _is_small(site, solver)
     if is_quick and not precautions and not site.rules and (convex := decide_convex(site.tables, owed))[1]:
         return Outcome("optimal", site, convex[0], {}, [])
-    outcome: list[Outcome | str] = []
     until = None if seconds is None else time.perf_counter() + _SOLVER_SHARE * seconds
 
-    def work() -> None:
+    def work() -> Outcome | str:
         try:
-            outcome.append(_decide(site, solver, until, precautions, owed))
-        except _NoAnswer as error:
-            outcome.append(str(error))
+            return _decide(site, solver, until, precautions, owed)
+        except NoSetPoints as error:
+            return str(error)
         except Exception as error:  # Whatever a solver does, the site must get set-points.
-            outcome.append(f"The solver failed ({cause(error)}).")
+            return f"The solver failed ({cause(error)})."
 
-    if seconds is None or (is_quick and _is_convex(site)):
-        work()
-    else:
-        # A solver that overruns cannot be killed. It is left to finish, and its answer is not used.
-        thread = threading.Thread(target=copy_context().run, args=[work], daemon=True)
-        thread.start()
-        thread.join(min(_WAITING_SHARE * seconds, threading.TIMEOUT_MAX))
-    return outcome[0] if outcome else "The solver did not answer in time."
+    try:
+        return within(None if is_quick and _is_convex(site) else seconds, work)
+    except TimeoutError:
+        return "The solver did not answer in time."
 
 
 def fallback(site: Compiled, last: Mapping[str, float]) -> Floats:
     """Each asset's last set-point, moved to the nearest flow that it is allowed now; or its baseline."""
-    ledger = site.ledger
+    ledger = site.draft
     flows = ledger.baseline.copy()
     for n in np.flatnonzero(ledger.is_asset).tolist():
         if site.names[n] in last:

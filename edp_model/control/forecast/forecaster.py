@@ -1,6 +1,7 @@
 """Keeping a controller's history and the forecasts that it is given, step by step."""
 
 from collections.abc import Iterator, Mapping
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..state.lookahead import LookaheadState
 from .from_history import Forecast
 from .keys import (
     MID_PRICE,
-    horizon_of,
+    is_forecast_from_history,
     is_reading,
     is_uncertain,
     key_of,
@@ -24,15 +25,19 @@ from .keys import (
     value_at,
 )
 from .knowledge import Knowledge, KnownSeries, certain, history_forecast, knowledge_of, without_gaps
+from .own import ForecasterLike, own_forecast
 
 
 class Forecaster:
     """Keeps the `history` and the `forecasts` of a state."""
 
-    def __init__(self, state: LookaheadState) -> None:
+    def __init__(self, state: LookaheadState, zone: ZoneInfo, own: ForecasterLike | None = None) -> None:
         self._state = state
-        # By node and key, the last forecast from history and the readings that it was made of.
-        self._made: dict[tuple[int, str, int], tuple[Floats, Forecast]] = {}
+        self._zone = zone
+        self._own = own
+        # By node and key, the last forecast from history with its quarters and the readings that it was made
+        # of.
+        self._made: dict[tuple[int, str], tuple[range, Floats, Forecast]] = {}
 
     def _follows_forecast(self, site: Compiled, name: str, key: str) -> bool:
         """Whether a key is a reading that has never come, so that its forecast gives its present value."""
@@ -49,7 +54,9 @@ class Forecaster:
             if gone in history and history[gone].is_forecast_only:
                 del history[gone]
 
-    def take(self, site: Compiled, now: float, new: list[NewForecast], warnings: list[Notice]) -> bool:
+    def take(
+        self, site: Compiled, now: float, new: list[NewForecast], looks_ahead: bool, warnings: list[Notice]
+    ) -> bool:
         """Keep the `new` forecasts, and say whether one changes what is expected."""
         is_news = False
         for name, key, forecast in new:
@@ -63,7 +70,7 @@ class Forecaster:
             is_news |= old is None or not old.agrees_with(known[key], now)
             if not stands_for_imbalance(site, site.index[name], key):
                 self._state.history.setdefault(name, {}).setdefault(key, KeyHistory(is_forecast_only=True))
-            if not (horizon_of(site) or self._follows_forecast(site, name, key)):
+            if not (looks_ahead or self._follows_forecast(site, name, key)):
                 text = (
                     f"the forecast of {shorten(key)} has no effect, as no store is left to a plan. "
                     "Give its present value in values."
@@ -109,18 +116,31 @@ class Forecaster:
                     given.note(quarter, level)
                 record.note(quarter, level)
 
-    def _from_history(self, site: Compiled, n: int, key: str, readings: Floats, horizon: int) -> Forecast:
-        made = self._made.get((n, key, horizon))
-        if made is None or not np.array_equal(made[0], readings, equal_nan=True):
-            made = (readings, history_forecast(site, n, path_of(key), readings, horizon))
-            self._made[n, key, horizon] = made
-        return made[1]
+    def _from_history(
+        self, site: Compiled, n: int, key: str, readings: Floats, quarters: range, is_needed: bool
+    ) -> Forecast:
+        made = self._made.get((n, key))
+        if made and made[0] == quarters and np.array_equal(made[1], readings, equal_nan=True):
+            return made[2]
+        found = history_forecast(site, n, path_of(key), readings, len(quarters) - 1)
+        if self._own and is_forecast_from_history(site, n, path_of(key)[0]) and np.isfinite(readings).any():
+            if not is_needed:
+                return found
+            usual = np.full(len(readings), np.nan)
+            usual[HISTORY:] = own_forecast(
+                self._own, (site.names[n], key), readings[:HISTORY], quarters, self._zone
+            )
+            # Its errors are not known, so those of the built-in forecast set the reserves.
+            found = Forecast(usual, np.nan_to_num(found.spread))
+        self._made[n, key] = (quarters, readings, found)
+        return found
 
     def _series(
         self, site: Compiled, state: LookaheadState, name: str, quarter: int, horizon: int
     ) -> Iterator[KnownSeries]:
         n = site.index[name]
         length = HISTORY + horizon + 1
+        quarters = range(quarter, quarter + horizon + 1)
         starts = QUARTER * np.arange(quarter, quarter + horizon + 1, dtype=np.float64)
         records = state.history.get(name, {})
         forecasts = state.forecasts.get(name, {})
@@ -133,7 +153,9 @@ class Forecaster:
             if value_at(site, n, path_of(key)) is None and np.isnan(given).all():
                 continue
             readings = records.get(key, KeyHistory()).before(quarter, length)
-            from_history = self._from_history(site, n, key, readings, horizon)
+            from_history = self._from_history(
+                site, n, key, readings, quarters, np.isnan(given[HISTORY:-1]).any()
+            )
             yield KnownSeries(n, path_of(key), readings, from_history, given, np.full(length, error))
 
     def knowledge(self, site: Compiled, state: LookaheadState, quarter: int, horizon: int) -> Knowledge:

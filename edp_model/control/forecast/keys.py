@@ -18,14 +18,19 @@ REGULATION_STATE = ("quarter", "regulation_state")
 MID_PRICE = ("imbalance", "mid")
 # These describe the running step. A plan neither expects other values of them, nor is made again for them.
 _OF_THE_MOMENT = ("forecast", "metered", "quarter", "locked", "last_import")
+# A store's content may be off by this share of its range before a plan is made again for that.
+_CONTENT_SLACK = 0.02
+
+
+def quarters_ahead(site: Compiled) -> int:
+    """How many quarters the site's `lookahead` spans."""
+    quarters = math.ceil(4 * site.stated[0].get("lookahead", {}).get("hours", 24.0) - 1e-9)
+    return max(quarters, 2) if quarters else 0
 
 
 def horizon_of(site: Compiled) -> int:
     """The quarters that the site's plan looks ahead; 0 if no store is left to it."""
-    if not site.arrays.nodes["is_planned"].any():
-        return 0
-    quarters = math.ceil(4 * site.stated[0].get("lookahead", {}).get("hours", 24.0) - 1e-9)
-    return max(quarters, 2) if quarters else 0
+    return quarters_ahead(site) if site.arrays.nodes["is_planned"].any() else 0
 
 
 def path_of(key: str) -> Path:
@@ -70,15 +75,19 @@ def is_reading(site: Compiled, n: int, key: str) -> bool:
     return declared is not None and declared.role == "reading"
 
 
-def is_price(site: Compiled, n: int, key: str) -> bool:
-    return keys_of(site.classes[n])[key].unit == "EUR/kWh"
-
-
 def is_uncertain(site: Compiled, n: int, key: str) -> bool:
     """Whether a key is one that only a forecast can tell, such as a load. A price is not meant here."""
     return key == "other_load" or (
         is_reading(site, n, key) and "EUR" not in keys_of(site.classes[n])[key].unit
     )
+
+
+def is_forecast_from_history(site: Compiled, n: int, key: str) -> bool:
+    """Whether a key is a load, a price or the like.
+
+    The past of any other key, such as a limit, tells nothing.
+    """
+    return is_uncertain(site, n, key) or keys_of(site.classes[n])[key].unit == "EUR/kWh"
 
 
 def stands_for_imbalance(site: Compiled, n: int, key: str) -> bool:
@@ -97,12 +106,23 @@ def _differs(old: object, new: object) -> bool:
     return old != new
 
 
+def _content_has_jumped(expected: Compiled, site: Compiled, n: int) -> bool:
+    store = site.arrays.nodes[n]
+    kwh = abs((store["state"] - expected.arrays.nodes[n]["state"]) * store["kwh_per_unit"])
+    return bool(kwh > _CONTENT_SLACK * (store["full"] - store["empty"]))
+
+
 def is_news(expected: Compiled, site: Compiled, taken: Changes) -> bool:
     """Whether values that were `taken`, such as a limit or a `soc`, differ from what was expected."""
     for name, keys in taken.items():
         n = site.index[name]
         for key in keys:
-            if is_planned_on(site, n, key) and _differs(expected.values(n).get(key), site.values(n).get(key)):
+            if site.state_keys.get(n) == (key, None):
+                if _content_has_jumped(expected, site, n):
+                    return True
+            elif is_planned_on(site, n, key) and _differs(
+                expected.values(n).get(key), site.values(n).get(key)
+            ):
                 return True
     return False
 

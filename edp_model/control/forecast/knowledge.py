@@ -10,7 +10,7 @@ import numpy as np
 from ...kernels.curves.layout import Floats
 from ...model.site.compiled import Compiled
 from .from_history import Forecast, forecast
-from .keys import REGULATION_STATE, Path, is_price, is_uncertain
+from .keys import REGULATION_STATE, Path, is_forecast_from_history
 
 
 class KnownSeries(NamedTuple):
@@ -22,6 +22,11 @@ class KnownSeries(NamedTuple):
     from_history: Forecast
     given: Floats  # the forecast that the controller was given
     given_error: Floats  # the root mean square error of that forecast, as it stands in this quarter
+
+    @property
+    def level(self) -> Floats:
+        """The given forecast, and where that has no value the one from history."""
+        return np.where(np.isnan(self.given), self.from_history.usual, self.given)
 
     def part(self, quarters: slice) -> "KnownSeries":
         return self._replace(
@@ -46,11 +51,8 @@ class Knowledge(NamedTuple):
 
 
 def history_forecast(site: Compiled, n: int, path: Path, readings: Floats, horizon: int) -> Forecast:
-    """The forecast of a load or a price from its past.
-
-    The past of any other key, such as a limit, tells nothing.
-    """
-    if is_uncertain(site, n, path[0]) or is_price(site, n, path[0]):
+    """The forecast of a number from its past; none where that tells nothing."""
+    if is_forecast_from_history(site, n, path[0]):
         return forecast(readings, horizon)
     return Forecast(np.full(len(readings), np.nan), np.full(len(readings), np.nan))
 

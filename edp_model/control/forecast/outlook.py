@@ -16,8 +16,7 @@ from .slots import by_curve, slot_series
 
 
 def _level(one: KnownSeries) -> Floats:
-    """The given forecast, and where that has no value the one from history."""
-    return np.where(np.isnan(one.given), one.from_history.usual, one.given)
+    return one.level
 
 
 def _finite(levels: Floats) -> Floats:

@@ -11,10 +11,10 @@ from ..state.asset_history import Powers
 _LEAST_KWH = 0.1
 
 
-def shortfalls(site: Compiled, powers: Mapping[int, Powers]) -> Iterator[Notice]:
+def shortfalls(site: Compiled, powers: Mapping[int, Powers], plugged: Mapping[str, bool]) -> Iterator[Notice]:
     """A warning for each store that even full power cannot fill in time. Some have shown lower `powers`."""
     for n, (content, deadline) in site.state_keys.items():
-        if deadline is None:
+        if deadline is None or not plugged.get(site.names[n], True):
             continue
         store = site.arrays.nodes[n]
         name = site.names[n]

@@ -21,6 +21,7 @@ from .departures import shortfalls
 from .feedback import Feedback, assumed_flows
 from .phases import note_currents, with_currents
 from .plausibility import plausible
+from .plugs import keep_plugged, unplug
 from .precautions import Precautions
 from .price_forecasts import following_forecasts
 from .restoring import restored
@@ -31,12 +32,15 @@ from .updating import applied, differences, overlay, updated
 class Observation(NamedTuple):
     """The site at a step, and what the later stages need to know of how it came to be so."""
 
+    now: float
     site: Compiled
+    measured: Mapping[str, float]  # the flows that can be true
     reported: Changes  # the values that have just come
     has_news: bool  # whether one of them makes the plan in force old
     unexplained: Mapping[int, float]  # by measured node, the kW below it that its `other_load` leaves out
     powers: Mapping[int, Powers]  # of the stores that do less than they declare
     precautions: Precautions
+    warnings: list[Notice]  # of this step; the later stages add theirs
 
 
 class Observer:
@@ -76,11 +80,15 @@ class Observer:
         self.site, own = self._timekeeper.advance(self.site, now, measured, warnings)
         if self._is_blind:
             self.site.arrays.nodes[0]["elapsed_minutes"] = 0.0
+        has_news = unplug(self.site, memory.plugged, readings.unplugged)
         estimates = self._from_balance(now, readings)
         own = overlay(self.site, overlay(self.site, own, estimates), forecast_values)
         expected = self.site
         taken = self._update(own, readings.values, measured, warnings)
-        has_news = is_news(expected, self.site, taken)
+        has_news |= is_news(expected, self.site, taken)
+        if readings.plugged or memory.plugged:
+            self.site = self.site.running()
+            has_news |= keep_plugged(self.site, memory.plugged, readings.plugged, taken)
         feedback = self._take_flows(last_site, now, readings, measured, taken, warnings)
         self._take_currents(now, readings, measured)
         self._take_arrivals(readings)
@@ -88,7 +96,10 @@ class Observer:
         starts = readings.price_forecast_starts
         self.site = following_forecasts(self.site, memory.forecast_start, step_end, taken, starts, warnings)
         seen = Observation(
+            now=now,
             site=self.site,
+            measured=measured,
+            warnings=warnings,
             reported=estimates | taken,
             has_news=has_news,
             unexplained=feedback.unexplained(self.site) if feedback else {},
@@ -97,7 +108,7 @@ class Observer:
             if feedback
             else Precautions(),
         )
-        warnings += shortfalls(self.site, seen.powers)
+        warnings += shortfalls(self.site, seen.powers, memory.plugged)
         if self._stale_after < math.inf:
             freshness.note_arrivals(self.site, memory, now, taken, measured)
             warned = {*readings.reporting, *seen.precautions.silent}

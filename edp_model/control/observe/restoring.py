@@ -53,5 +53,6 @@ def restored(site: Compiled, memory: Memory, warnings: list[Notice]) -> tuple[Co
         meters=_only(memory.meters, known.keys() - assets),
         assets=_only(memory.assets, assets),
         departed=_only(memory.departed, assets),
+        plugged=_only(memory.plugged, {site.names[n] for n, keys in site.state_keys.items() if keys[1]}),
         lookahead=lookahead,
     )

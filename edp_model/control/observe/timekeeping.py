@@ -77,9 +77,16 @@ class Timekeeper:
             assumed = assumed_flows(memory)
         flows = elapsed_time.flows_between(site, assumed, measured)
         moved = site.running()
+        # A deadline that passes takes the need with it, but not that of a vehicle that is still there.
+        plugged = [site.index[name] for name in memory.plugged]
+        deadlines = moved.arrays.nodes["hours_left"]
+        if plugged:
+            deadlines[plugged] = math.inf
         advance(
             moved.arrays.nodes, self.asset_rows, baseline, flows, last or math.nan, now, self._first_state
         )
+        for n in plugged:
+            deadlines[n] = max(site.arrays.nodes[n]["hours_left"] - (now - (last or now)) / 3600, 0.0)
         if last is None:
             is_unknown = measured and not meters.counting(site)
             return moved, elapsed_time.backfilled(site, flows, now) if is_unknown else {}

@@ -105,10 +105,12 @@ def _as_measured(seen: Observation) -> SiteArrays:
 class Lookahead:
     """Keeps a plan in force for the stores that are left to it, and gives them their worth at every step."""
 
-    def __init__(self, state: LookaheadState, forecaster: Forecaster, zone: ZoneInfo) -> None:
+    def __init__(self, state: LookaheadState, forecaster: Forecaster, zone: ZoneInfo, is_live: bool) -> None:
         self._state = state
         self._forecaster = forecaster
         self._zone = zone
+        self._is_live = is_live
+        self.failure: str | None = None  # why the last step has no new plan, if one was due
         self._made: _Made | None = None
         self._job: _Job | None = None
         self._planned_quarter: int | None = None  # None while a new plan is due
@@ -137,8 +139,12 @@ class Lookahead:
         if made is None:
             return "it was not ready in time"
         self._job = None
+        if isinstance(made, NoPlan):
+            return str(made)
         if isinstance(made, Exception):
-            return str(made) if isinstance(made, NoPlan) else f"it failed ({cause(made)})"
+            if not self._is_live:
+                raise made
+            return f"it failed ({cause(made)})"
         self._made = made
         if not self._is_resumed:
             self._state.peaks = made.peaks
@@ -164,15 +170,15 @@ class Lookahead:
             instead = "Stores go by the present prices"
         return Notice(f"There is no new plan, as {why}. {instead}.", "no_plan")
 
-    def steer(
-        self, seen: Observation, now: float, is_news: bool, seconds: float, warnings: list[Notice]
-    ) -> Compiled:
+    def steer(self, seen: Observation, seconds: float) -> Compiled:
         """The site with the worths of the plan in force, which is made anew each quarter, and on any news.
 
         A plan is waited for for at most `seconds`.
         """
+        now = seen.now
+        self.failure = None
         quarter = int(now // QUARTER)
-        if is_news or seen.powers != self._powers:
+        if seen.has_news or seen.powers != self._powers:
             self._planned_quarter = None
             self._is_resumed = False
             if self._job:
@@ -183,8 +189,9 @@ class Lookahead:
             why = self._replan(seen, now, seconds)
             self._powers = seen.powers
             self._planned_quarter = None if why else quarter
+            self.failure = why
             if why:
-                warnings.append(self._without_a_plan(why))
+                seen.warnings.append(self._without_a_plan(why))
         return self._with_worths(seen.site.running(), quarter)
 
     def stop(self) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...kernels.compiling.repeated import repeated
 from ...kernels.curves.layout import PIECE, Ints
 from ...kernels.dynamic.convex import StepCosts
 from ...kernels.dynamic.layout import STORE_STEP
@@ -100,12 +101,13 @@ class OneStore:
         self._arrays = arrays
         self._numbers = arrays.nodes.view(np.float64)
         self._outlook = outlook
+        self._kernel = repeated(plan_one_store)
         self._work = _workspace(arrays, store, horizon)
         self._cache = _cache(self._work, outlook, horizon)
 
     def plan(self, quarter: int, share: float) -> bool:
         """Plan from this quarter on, and say whether the plan wants a higher peak. Raises `NoPlan`."""
-        has_plan, wants_higher_peak = plan_one_store(
+        has_plan, wants_higher_peak = self._kernel(
             self._arrays, self._numbers, self._work, self._outlook, self._cache, quarter, share
         )
         if not has_plan:

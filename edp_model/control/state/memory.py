@@ -53,7 +53,8 @@ class Memory:
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)
     departed: dict[str, tuple[_Time, float]] = field(default_factory=dict)  # when it is due, and its need
     went_back: tuple[_Time, _Time] | None = None  # the clock's last long jump back: from when, to when
-
+    # The vehicles that are known to be plugged in, with whether each has stated its need.
+    plugged: dict[str, bool] = field(default_factory=dict)
     uneven: Uneven = field(default_factory=dict)
     lookahead: LookaheadState = field(default_factory=LookaheadState)
 
@@ -76,7 +77,7 @@ class Memory:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the format's version."""
         data = {"state_version": STATE_VERSION, **plain(asdict(replace(self, lookahead=LookaheadState())))}
-        for key in ("uneven", "went_back"):
+        for key in ("uneven", "went_back", "plugged"):
             if not data[key]:
                 del data[key]
         return data | {"lookahead": self.lookahead.to_dict()}

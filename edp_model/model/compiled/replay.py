@@ -28,6 +28,7 @@ class Record(NamedTuple):
     beyond: Floats
     costs: Floats  # by kind and step, the EUR/h that the assets themselves cost
     contents: Floats  # by store and step, its kWh at the step's end
+    missed: Floats  # likewise, the kWh of drain or target that it missed
 
 
 @step
@@ -61,7 +62,8 @@ def _find_flows(site: SiteArrays, tables: Tables, which: int, record: Record, t:
 
 
 @step
-def _run_assets(site: SiteArrays, tables: Tables, record: Record, t: int) -> None:
+def run_assets(site: SiteArrays, tables: Tables, record: Record, t: int) -> None:
+    """Let the assets run through step t at their flows, and note what that costs them."""
     hours = site.nodes[0]["step_minutes"] / 60
     s = 0
     for n in range(len(site.nodes)):
@@ -74,7 +76,8 @@ def _run_assets(site: SiteArrays, tables: Tables, record: Record, t: int) -> Non
         node["last_import"] = flow
         record.costs[WEAR if node["wears"] else DEVIATION, t] += own_cost(tables, n, flow)
         if has_store(node):
-            record.costs[SHORTFALL, t] += carry_store(node, flow, hours, hours) * node["miss_cost"] / hours
+            record.missed[s, t] = carry_store(node, flow, hours, hours)
+            record.costs[SHORTFALL, t] += record.missed[s, t] * node["miss_cost"] / hours
             record.contents[s, t] = node["state"] * node["kwh_per_unit"]
             s += 1
 
@@ -87,4 +90,4 @@ def replay(site: SiteArrays, tables: Tables, feed: Feed, which: int, record: Rec
         tabulate_assets(site, tables)
         if which != GIVEN:
             _find_flows(site, tables, which, record, t)
-        _run_assets(site, tables, record, t)
+        run_assets(site, tables, record, t)

@@ -132,15 +132,18 @@ class Ramp:
         return Term(extra[at], chosen, np.searchsorted(ramp_steps, at))
 
     @staticmethod
-    def window(site: SiteArrays, node: int, value: float) -> tuple[float, float]:
-        """The flows within reach of the last one. A store keeps to those from which it can stop in time."""
+    def window(site: SiteArrays, node: int, value: float, is_careful: bool) -> tuple[float, float]:
+        """The flows within reach of the last one.
+
+        A careful store keeps to those from which it can stop in time.
+        """
         asset = site.nodes[node]
         minutes = float(site.nodes[0]["step_minutes"])
         change = value * minutes
         bands = site.pairs[site.start[LISTS * node + ALLOWED] : site.start[LISTS * node + ALLOWED + 1]]
         least_in, least_out = map(float, least_flows(bands.tolist()))
         low, high = _within_reach(float(asset["last_import"]), change, least_in, least_out)
-        if math.isnan(asset["state"]):
+        if math.isnan(asset["state"]) or not is_careful:
             return low, high
         hours = minutes / 60
         idle = content_after(asset, 0.0, hours)

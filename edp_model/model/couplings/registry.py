@@ -21,8 +21,11 @@ class KeyedCoupling(Protocol):
         """The coupling of an asset over a period, by the key's value."""
 
     @staticmethod
-    def window(site: SiteArrays, node: int, value: float) -> tuple[float, float]:
-        """The least and the greatest flow that it leaves the asset in this step."""
+    def window(site: SiteArrays, node: int, value: float, is_careful: bool) -> tuple[float, float]:
+        """The least and the greatest flow that it leaves the asset in this step.
+
+        If `is_careful`, that is without the flows that would break it in a later step.
+        """
 
 
 KEYED: tuple[type[KeyedCoupling], ...] = (Ramp,)
@@ -39,11 +42,11 @@ def keyed_assets(
                 yield kind, node, value
 
 
-def set_windows(site: SiteArrays, stated: Sequence[Mapping[str, object]]) -> None:
+def set_windows(site: SiteArrays, stated: Sequence[Mapping[str, object]], is_careful: bool = True) -> None:
     """Write into the site's arrays the flows that these couplings leave each asset in this step."""
     windows: dict[int, list[tuple[float, float]]] = {}
     for kind, node, value in keyed_assets(site, stated):
-        windows.setdefault(node, []).append(kind.window(site, node, value))
+        windows.setdefault(node, []).append(kind.window(site, node, value, is_careful))
     for node, own in windows.items():
         site.nodes[node]["window_low"] = max(low for low, _ in own)
         site.nodes[node]["window_high"] = min(high for _, high in own)

@@ -37,6 +37,8 @@ FULL_IF_STOPPED = Component("full_if_stopped", "That excuse holds only if it was
 LOCKED_OFF = Component("locked_off", "A locked asset does not start")
 LOCKED_ON = Component("locked_on", "A locked asset does not stop")
 
+# The `locked` of a store that the controller keeps on only to spare it a shortfall. Any other lock is 1.
+KEPT_ON = 2.0
 # A store that lacks fewer kWh than this is full.
 _NEARLY_FULL = 1e-5
 
@@ -412,4 +414,4 @@ def keep_on_if_due(store: Any, set_point: float, step_minutes: float) -> None:
     """Lock a store that is on, if its least time off would leave it short."""
     rest = np.ceil(store["min_off_minutes"] / step_minutes - 1e-9) * step_minutes
     if rest > step_minutes and is_on(set_point) and not can_rest(store, rest / 60):
-        store["locked"] = True
+        store["locked"] = store["locked"] if store["locked"] > 0 else KEPT_ON

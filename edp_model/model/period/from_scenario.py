@@ -78,7 +78,7 @@ def _ceilings(terms: Terms) -> dict[int, Floats]:
 
 def _series(terms: Terms) -> PeriodSeries:
     period = terms.period
-    line, missed = with_stays_ended(terms)
+    line, missed, _ = with_stays_ended(terms)
     line.put(0, "elapsed_minutes", 0.0)
     late = terms.once(late_stays)
     return PeriodSeries(

@@ -26,6 +26,7 @@ class Run:
     flows: Floats
     costs: Floats
     contents: dict[int, Floats]
+    missed_kwh: dict[int, Floats]  # by store and step, of a drain or a target
 
 
 class Stays(NamedTuple):
@@ -33,6 +34,7 @@ class Stays(NamedTuple):
 
     line: Timeline
     missed: Floats  # by step, the EUR/h of the stays that are over before any step sees them
+    missed_kwh: dict[int, Floats]  # and their kWh, by store
 
 
 def with_stays_ended(terms: Terms) -> Stays:
@@ -40,6 +42,7 @@ def with_stays_ended(terms: Terms) -> Stays:
     line = terms.line.copy()
     hours = terms.period.hours
     missed = np.zeros(line.steps)
+    missed_kwh: dict[int, Floats] = {}
     for name, sessions in terms.scenario.sessions.items():
         n = terms.site.index[name]
         store = line.start.nodes[n]
@@ -53,10 +56,11 @@ def with_stays_ended(terms: Terms) -> Stays:
                 )
                 kwh = stay.energy if stay.state is None else max(target - stay.state * scale, 0.0)
                 missed[stay.first] += kwh * price / hours
-    return Stays(line, missed)
+                missed_kwh.setdefault(n, np.zeros(line.steps))[stay.first] += kwh
+    return Stays(line, missed, missed_kwh)
 
 
-def _unlocked(terms: Terms, is_checked: bool = False) -> Stays:
+def unlocked(terms: Terms, is_checked: bool = False) -> Stays:
     """The timeline without the locks of a controller, and of a device with a deadline; or without any."""
     stays = with_stays_ended(terms)
     nodes = stays.line.start.nodes
@@ -66,15 +70,21 @@ def _unlocked(terms: Terms, is_checked: bool = False) -> Stays:
     return stays
 
 
-_without_locks = partial(_unlocked, is_checked=True)
+_without_locks = partial(unlocked, is_checked=True)
+
+
+def empty_record(terms: Terms, flows: Floats, beyond: Floats) -> replay.Record:
+    """Room for what a replay of these flows finds."""
+    by_store = np.zeros((2, len(terms.site.state_keys), len(flows)))
+    return replay.Record(flows, beyond, np.zeros((3, len(flows))), contents=by_store[0], missed=by_store[1])
 
 
 def _run(terms: Terms, stays: Stays, which: int, flows: Floats, beyond: Floats) -> Run:
     site = terms.site
     line = stays.line
-    costs = np.zeros((3, line.steps))
+    record = empty_record(terms, flows, beyond)
+    costs = record.costs
     costs[replay.SHORTFALL] = stays.missed
-    record = replay.Record(flows, beyond, costs, np.zeros((len(site.state_keys), line.steps)))
     jit.prepare(replay.replay, seconds=SECONDS_A_NODE * flows.size)
     with line.tables() as tables:
         for feed in line.feeds():
@@ -82,12 +92,15 @@ def _run(terms: Terms, stays: Stays, which: int, flows: Floats, beyond: Floats) 
     for n, sides in site.functions.items():
         moves = flows[:, n] - line.level(n, "optimum")
         costs[replay.DEVIATION] += [function_bend(sides, kw)[0] for kw in moves]
-    return Run(flows.T, costs, dict(zip(site.state_keys, record.contents, strict=True)))
+    missed_kwh = dict(zip(site.state_keys, record.missed, strict=True))
+    for n, kwh in stays.missed_kwh.items():
+        missed_kwh[n] += kwh
+    return Run(flows.T, costs, dict(zip(site.state_keys, record.contents, strict=True)), missed_kwh)
 
 
 def _own_run(terms: Terms, which: int) -> Run:
     flows = np.zeros((terms.period.steps, len(terms.site.names)))
-    return _run(terms, _unlocked(terms), which, flows, flows[:0])
+    return _run(terms, unlocked(terms), which, flows, flows[:0])
 
 
 def baseline_run(terms: Terms) -> Run:
@@ -102,11 +115,11 @@ def lowest_run(terms: Terms) -> Run:
 
 def controlled_run(terms: Terms, flows: Floats) -> Run:
     """The run at a controller's flows, which are those of every node, with a row for each step."""
-    return _run(terms, _unlocked(terms), replay.GIVEN, flows, flows[:0])
+    return _run(terms, unlocked(terms), replay.GIVEN, flows, flows[:0])
 
 
 def checked_run(terms: Terms, flows: Floats) -> tuple[Run, Floats]:
     """The run at a schedule's flows, which are snapped in place; and the `beyond` of its record."""
-    line, missed = terms.once(_without_locks)
+    stays = terms.once(_without_locks)
     beyond = np.zeros(flows.shape)
-    return _run(terms, Stays(line.rerun(), missed), replay.CHECKED, flows, beyond), beyond
+    return _run(terms, stays._replace(line=stays.line.rerun()), replay.CHECKED, flows, beyond), beyond

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...kernels.curves.layout import Flags
 from ...notices import Notice
 from ..site.site import Site
 from .feeds import BalanceFeed, RollingForecast
@@ -18,6 +19,25 @@ class Origin(NamedTuple):
     folder: Path
 
 
+class Meters(NamedTuple):
+    """How a world's meters report."""
+
+    nodes: tuple[str, ...]  # those that have one; by default none is named
+    delay_minutes: float
+    noise: float  # kW, one standard deviation
+    is_silent: Flags  # by step
+
+
+class World(NamedTuple):
+    """How reality differs from what a controller is told."""
+
+    real: "Contents"  # the scenario with its true values
+    changed: dict[str, tuple[str, ...]]  # by node, the keys that have another value there
+    seed: int
+    meters: Meters
+    response_minutes: float
+
+
 class Contents(NamedTuple):
     """The attributes of a `Scenario`."""
 
@@ -31,3 +51,4 @@ class Contents(NamedTuple):
     perfect_knowledge: bool  # whether the prices that decide are those that settle
     warnings: list[Notice]
     origin: Origin
+    world: World | None = None

@@ -14,13 +14,13 @@ from ...io.text import printable
 from ...notices import Notice
 from ..site.site import Site, compiled
 from . import documents
-from .contents import Contents, Origin
+from .contents import Contents, Origin, World
 from .feeds import BalanceFeed, RollingForecast
 from .period import Period, PeriodLike
-from .reading import read_contents
 from .saving import as_data
 from .sessions import Session
 from .tracks import Track
+from .world import read_with_world
 
 
 class Scenario:
@@ -39,7 +39,7 @@ class Scenario:
     Attributes
     ----------
     site
-        The site at the first step.
+        The site at the first step, as it is declared. A `world` does not change it.
     assumptions
         What a controller knows, and when.
     warnings
@@ -61,13 +61,14 @@ class Scenario:
     perfect_knowledge: bool
     warnings: list[Notice]
     origin: Origin
+    world: World | None
 
     def __init__(
         self, site: Site, *, period: PeriodLike, series: Mapping[str, Mapping[str, Any]] | None = None
     ) -> None:
         compiled(site)  # It refuses anything but a Site.
         document = documents.with_period(documents.of_site(site, series), period)
-        vars(self).update(read_contents(document, "The scenario", Path())._asdict())
+        vars(self).update(read_with_world(document, "The scenario", Path())._asdict())
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Contents._fields}
@@ -130,6 +131,11 @@ def from_contents(contents: Contents) -> Scenario:
     return scenario
 
 
+def as_it_is(scenario: Scenario) -> Scenario:
+    """The scenario with the true values of its world, if it has one."""
+    return from_contents(scenario.world.real) if scenario.world else scenario
+
+
 def read_scenario(document: Document, source: str, folder: Path) -> Scenario:
     """The scenario in `document`, whose files are in `folder`; or a `SiteError` with its problems."""
-    return from_contents(read_contents(document, source, folder))
+    return from_contents(read_with_world(document, source, folder))

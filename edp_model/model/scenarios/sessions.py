@@ -1,7 +1,8 @@
 """A device's sessions: reading them, and placing them on the steps of a period."""
 
+import math
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +27,13 @@ from .sources import unreadable
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
+class Said(NamedTuple):
+    """What a driver said, where that is not simply the truth. NaN stands for nothing."""
+
+    depart: float  # in seconds since 1970
+    energy: float | None  # None if the need is known as it is
+
+
 class Stay(NamedTuple):
     """A session as it is stated, in seconds since 1970, to take `energy` kWh.
 
@@ -36,6 +44,7 @@ class Stay(NamedTuple):
     depart: float
     energy: float
     state: float | None = None
+    said: Said | None = None
 
 
 class Session(NamedTuple):
@@ -46,12 +55,44 @@ class Session(NamedTuple):
     energy: float
     state: float | None = None
     hours_away: float = 0.0
+    said: Said | None = None
 
 
 def _day(value: object) -> int:
     if not isinstance(value, str) or value[:3].lower() not in _DAYS:
         raise BadValue(f"is {quote(value)}. Choose from: {', '.join(_DAYS)}.")
     return _DAYS.index(value[:3].lower())
+
+
+def _next_time(clock_time: time, after: float, period: Period) -> float:
+    """When the clock next shows a time of day."""
+    local = clock.local_time(after, period.zone)
+    day = local.date() + timedelta(days=clock_time <= local.time())
+    return datetime.combine(day, clock_time, period.zone).timestamp()
+
+
+def _stated_departure(given: object, arrive: float, period: Period) -> float:
+    if given is None:
+        return math.nan
+    if (clock_time := time_of_day(given)) is not None:
+        return _next_time(clock_time, arrive, period)
+    try:
+        depart = seconds_of(given, period.zone)
+    except SiteError as error:
+        raise BadValue(f"stated_depart needs a time of day, a full time or null. {error}") from None
+    if depart <= arrive:
+        raise BadValue(
+            f"has a stated_depart that is not after its arrival at {period.label(arrive)}. Move it."
+        )
+    return depart
+
+
+def _said(stated: Mapping[str, Any], arrive: float, depart: float, period: Period) -> Said | None:
+    if "stated_depart" in stated:
+        depart = _stated_departure(stated["stated_depart"], arrive, period)
+    elif "stated_energy" not in stated:
+        return None
+    return Said(depart, stated.get("stated_energy"))
 
 
 def _stays(given: object, period: Period, states: Mapping[str, Reader]) -> list[Stay]:
@@ -62,6 +103,8 @@ def _stays(given: object, period: Period, states: Mapping[str, Reader]) -> list[
         "depart": lambda moment: moment,
         key: states.get(key, values.energy),
         "days": lambda days: shapes.each(days, "day", "a list like [mon, tue]", _day),
+        "stated_depart": lambda moment: moment,
+        "stated_energy": lambda kwh: math.nan if kwh is None else values.energy(kwh),
     }
     stated = Record("Session", readers, ("arrive", "depart", key))(given)
     state = stated[key] if key in states else None
@@ -78,19 +121,15 @@ def _stays(given: object, period: Period, states: Mapping[str, Reader]) -> list[
             raise BadValue("departs before it arrives. Swap them?")
         if "days" in stated:
             raise BadValue("has days beside full times. Give times of day, or remove days.")
-        return [Stay(start, end, stated[key], state)]
+        return [Stay(start, end, stated[key], state, _said(stated, start, end, period))]
     first, last = (clock.local_time(period.edges[k], zone).date() for k in (0, -1))
     days = (first + timedelta(days=k) for k in range((last - first).days + 1))
-    return [
-        Stay(
-            datetime.combine(day, arrive, zone).timestamp(),
-            datetime.combine(day + timedelta(days=depart <= arrive), depart, zone).timestamp(),
-            stated[key],
-            state,
-        )
-        for day in days
-        if day.weekday() in stated.get("days", range(7))
-    ]
+    stays = []
+    for day in (day for day in days if day.weekday() in stated.get("days", range(7))):
+        start = datetime.combine(day, arrive, zone).timestamp()
+        end = datetime.combine(day + timedelta(days=depart <= arrive), depart, zone).timestamp()
+        stays.append(Stay(start, end, stated[key], state, _said(stated, start, end, period)))
+    return stays
 
 
 def logged_sessions(given: Mapping[str, Any], period: Period, folder: Path) -> Log:
@@ -158,7 +197,7 @@ def on_steps(stays: list[Stay], period: Period, store: Any) -> tuple[list[Sessio
         if first < period.steps:
             hours = max(stay.depart - edges[first].item(), 0.0) / 3600
             hours_away = float(start - edges[first]) / 3600
-            sessions.append(Session(first, hours, stay.energy, stay.state, hours_away))
+            sessions.append(Session(first, hours, stay.energy, stay.state, hours_away, stay.said))
     if delayed:
         more = f", as do {len(delayed) - 1:,} more" if len(delayed) > 1 else ""
         text = (

@@ -13,7 +13,7 @@ from ..arrays.rows import QUARTER_HOURS, NodeRow
 from ..compiled.tariffs import energy_prices
 from ..site.nodes import METERS
 from ..site.site import compiled
-from .scenario import Scenario
+from .scenario import Scenario, as_it_is
 from .timeline import Timeline, check_ranges, numbers_over_time
 
 Made = TypeVar("Made")
@@ -52,8 +52,10 @@ class EndValue(NamedTuple):
 class Terms:
     """What the bill and a plan both need to know. `level(n, field)` is a node's number at each step."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, declared: Scenario) -> None:
+        scenario = as_it_is(declared)
         check_ranges(scenario)
+        self.declared = declared
         self.scenario = scenario
         self.site = compiled(scenario.site)
         self.period = scenario.period
@@ -179,7 +181,7 @@ class Terms:
 
 
 def terms_of(scenario: Scenario) -> Terms:
-    """The scenario's terms, which are compiled once."""
+    """The terms of the scenario as it really is. They are compiled once."""
     if "terms" not in vars(scenario):
         vars(scenario)["terms"] = Terms(scenario)
     terms: Terms = vars(scenario)["terms"]

@@ -208,6 +208,16 @@ class Timeline:
         yield tables
         self._spare_tables.append(tables)
 
+    def restart_peaks(self, scenario: Scenario) -> None:
+        """Let each peak begin afresh with the first step of its week, month or year."""
+        site = compiled(scenario.site)
+        period = scenario.period
+        for n in site.of_kind("location"):
+            if peak := site.stated[n].get("peak"):
+                numbers = period.peak_periods(peak.get("per", "month"))[period.step_quarter]
+                firsts = np.flatnonzero(np.diff(numbers)) + 1
+                self.events += [(step, slot_of(n, "peak_reached"), 0.0) for step in firsts.tolist()]
+
     def take_locks(self, nodes: Flags) -> dict[int, Floats]:
         """Take out the `locked` series of some nodes, by slot. It is empty for a node that has none."""
         slots = (slot_of(n, "locked") for n in np.flatnonzero(nodes).tolist())

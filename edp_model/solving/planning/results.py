@@ -91,7 +91,7 @@ class Plan(PrintedAsText):
     ) -> "Plan":
         found = outcome.found
         period = terms.period
-        scenario = terms.scenario
+        scenario = terms.declared
         return cls(
             name=problem.names[0],
             start=period.labels[0],

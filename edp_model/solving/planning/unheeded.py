@@ -30,6 +30,8 @@ def assumptions_of(terms: Terms) -> list[str]:
     """What a plan takes for granted where the scenario says otherwise."""
     ignored = ", ".join(terms.once(_guesses))
     notes = [f"A plan knows the whole period, so it does not use {ignored}."] if ignored else []
+    if terms.declared.world:
+        notes.append("A plan is for the real site of the world, and does not use its meters or its delays.")
     # The scenario's other assumptions are about what a controller knows.
     unheeded = [note for note in terms.scenario.assumptions if getattr(note, "code", "") == "key_not_heeded"]
     return [*notes, *unheeded, *terms.assumptions()]
