@@ -32,6 +32,8 @@ def _over_time() -> None:
 
     edp.simulate(scenario_file("june-week"), period={"end": "2025-06-03"})
     edp.Controller(edp.example("solar-farm"))
+    period = {"start": "2025-06-01T00:00", "end": "2025-06-01T00:15"}
+    edp.simulate(edp.example("solar-farm").to_dict() | {"period": period, "world": {}}, policy="rules")
 
 
 def _looking_ahead() -> None:

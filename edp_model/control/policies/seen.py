@@ -105,6 +105,11 @@ class Sight:
 class Seen:
     """What a policy sees at a step: all that the controller knows, and no more.
 
+    Parameters
+    ----------
+    sight
+        What the controller knows, in its own terms. A back-test or a controller makes it.
+
     Attributes
     ----------
     time
