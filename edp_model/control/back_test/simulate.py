@@ -81,6 +81,8 @@ class Simulation(ShownInNotebooks):
     sessions
         A table with a row for each session: `node`, `arrive`, `depart`, `needed_kwh`, `taken_kwh`,
         `short_kwh` and `starts`.
+    is_repeatable
+        Whether the name in `policy` is enough to run it again: no policy or forecaster of your own took part.
     """
 
     name: str
@@ -110,6 +112,7 @@ class Simulation(ShownInNotebooks):
     shortfall_kwh: float = 0.0
     overloads: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
     sessions: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
+    is_repeatable: bool = field(default=True, repr=False, compare=False)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each step: `kw:NODE`, `baseline_kw:NODE`, stores like `soc:NAME`, prices, `saving`.
@@ -129,7 +132,8 @@ class Simulation(ShownInNotebooks):
         dict
             The attributes, with each table as a list of records.
         """
-        data = {key: value for key, value in vars(self).items() if key not in ("_series", "scenario")}
+        left_out = ("_series", "scenario", "is_repeatable")
+        data = {key: value for key, value in vars(self).items() if key not in left_out}
         sessions = self.sessions.copy()
         for column in sessions.columns.intersection(["arrive", "depart"]):
             sessions[column] = [time.isoformat() for time in sessions[column]]
@@ -270,4 +274,5 @@ def back_test(
         shortfall_kwh=counts.shortfall_kwh(ours),
         overloads=counts.overloads(terms, ours),
         sessions=counts.sessions(terms, ours),
+        is_repeatable=isinstance(control.policy, str) and control.forecaster is None,
     )

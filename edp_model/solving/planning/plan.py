@@ -85,6 +85,12 @@ def _steadied(
     return status, outcome
 
 
+def with_hindsight(terms: Terms) -> tuple[Status, Outcome]:
+    """The cheapest plan within the limits, or else a best effort, from as long a search as a bound gets."""
+    status, outcome, _ = _cheapest(terms, find_planner("auto"), Settings(options=_FOR_A_BOUND))
+    return status, outcome
+
+
 def lower_bound(terms: Terms, flows: Floats) -> tuple[float, bool]:
     """The EUR that no controller can beat, and whether hindsight reaches that.
 
