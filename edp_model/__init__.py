@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .control.back_test.simulate import Simulation, simulate
     from .control.controller import Controller
     from .control.decision import Decision
+    from .control.environment.making import gym_env
     from .control.plan.rolling_plan import RollingPlan
     from .control.policies.seen import Seen
     from .errors import SiteError, SolverUnavailable, UnsupportedSite
@@ -79,6 +80,7 @@ _HOMES = {
     "analysis.research.shrinking": ("shrink",),
     "control.controller": ("Controller",),
     "control.plan.rolling_plan": ("RollingPlan",),
+    "control.environment.making": ("gym_env",),
     "control.decision": ("Decision",),
     "control.policies.seen": ("Seen",),
     "reporting.pages.report": ("write_report",),
@@ -165,6 +167,7 @@ __all__ = [
     "explain",
     "flex_curve",
     "generate",
+    "gym_env",
     "key",
     "load",
     "load_scenario",

@@ -228,8 +228,23 @@ def back_test(
     """Run and bill a scenario. Its `seconds` count from `started`."""
     if bound:
         check_size(scenario, "A bound", way_out="leave the bound out")
-    terms = terms_of(scenario)
+    terms_of(scenario)  # It refuses a series that is out of range, before any step is taken.
     flows, foresight = controlled_flows(scenario, control, progress)
+    is_repeatable = isinstance(control.policy, str) and control.forecaster is None
+    return billed(scenario, flows, foresight, name_of(control.policy), started, bound, is_repeatable)
+
+
+def billed(
+    scenario: Scenario,
+    flows: Floats,
+    foresight: list[str],
+    policy: str,
+    started: float,
+    bound: bool = False,
+    is_repeatable: bool = False,
+) -> Simulation:
+    """The result of a run with these flows. `foresight` says what its control knew."""
+    terms = terms_of(scenario)
     ours = controlled_run(terms, flows)
     baseline = terms.once(baseline_run)
     runs = ours, baseline
@@ -269,10 +284,10 @@ def back_test(
         _series=by_step(terms, runs, bills),
         warnings=terms.warnings(),
         scenario=scenario,
-        policy=name_of(control.policy),
+        policy=policy,
         peak_kw=counts.peak_kw(terms, ours),
         shortfall_kwh=counts.shortfall_kwh(ours),
         overloads=counts.overloads(terms, ours),
         sessions=counts.sessions(terms, ours),
-        is_repeatable=isinstance(control.policy, str) and control.forecaster is None,
+        is_repeatable=is_repeatable,
     )

@@ -17,7 +17,7 @@ from ..readings import Readings
 from .plant import Charged, Plant
 
 
-def _metered_nodes(site: Compiled, world: World) -> list[int]:
+def metered_nodes(site: Compiled, world: World) -> list[int]:
     """Those that the world names; or else each EAN, and each node with a fuse_current or a hidden load."""
     if world.meters.nodes:
         return sorted({site.index[name] for name in world.meters.nodes})
@@ -52,7 +52,7 @@ class RealSite:
         self.flows = self._plant.flows
         self._steps_late = round(world.meters.delay_minutes / scenario.period.step_minutes, 9)
         self._random = np.random.default_rng(world.seed)
-        self._sensors = {n: _sensor(real, n) for n in _metered_nodes(self._declared, world)}
+        self._sensors = {n: _sensor(real, n) for n in metered_nodes(self._declared, world)}
         self._phase_rules = {
             n: [rule for rule in real.rules if rule.phase and rule.side > 0 and rule.name == real.names[n]]
             for n in self._sensors

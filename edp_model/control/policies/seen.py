@@ -1,9 +1,10 @@
 """What a policy is given at each step."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import MISSING, dataclass, field
+from copy import deepcopy
+from dataclasses import MISSING, dataclass, field, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -69,6 +70,23 @@ def _no_series(n: int, values: dict[str, Any]) -> None:
     """A live site's values are whole as they stand."""
 
 
+def _numbers_in(value: object, path: Path = ()) -> Iterator[Path]:
+    """The way to each number within a node's values."""
+    if isinstance(value, dict | list):
+        for turn, part in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _numbers_in(part, (*path, turn))
+    elif isinstance(value, float | int):
+        yield path
+
+
+def _kept_forecast(kept: Mapping[tuple[int, Path], Floats], n: int, path: Path) -> Floats | None:
+    return kept.get((n, path))
+
+
+def _add_kept_values(kept: list[dict[str, Any]], n: int, values: dict[str, Any]) -> None:
+    values.update(deepcopy(kept[n]))
+
+
 @dataclass(slots=True)
 class Sight:
     """All that a driver knows at a step.
@@ -100,6 +118,20 @@ class Sight:
             levels[:] = known[: len(levels)]
         levels[0] = present
         return without_gaps(levels) if np.isnan(levels).any() else levels
+
+    def detached(self) -> "Sight":
+        """The same knowledge as plain data, which no longer refers to the driver."""
+        site = self.moment.site
+        values = [self.values(n) for n in range(len(site.names))]
+        forecasts = {
+            (n, path): levels[: quarters_in_view(site)]
+            for n, keys in enumerate(values)
+            for path in _numbers_in(keys)
+            if (levels := self.expected(n, path)) is not None
+        }
+        return replace(
+            self, expected=partial(_kept_forecast, forecasts), add_series=partial(_add_kept_values, values)
+        )
 
 
 class Seen:
@@ -207,15 +239,32 @@ class Seen:
         try:
             for turn in path_of(key):
                 present = present[turn]
-            levels = self.sight.ahead(n, path_of(key), float(present))
+            present = float(present)
         except (LookupError, TypeError, ValueError, AttributeError):
             numbers = [name for name, value in values.items() if isinstance(value, float)]
             raise SiteError(
                 f"{shorten(node)} has no number {quote(key)}. {printable(suggest(key, numbers))}"
             ) from None
+        levels = self.sight.ahead(n, path_of(key), present)
         return pd.Series(
             levels, quarter_index(int(self.sight.now // QUARTER), len(levels), self.sight.zone), name=key
         )
+
+    def _facts(self) -> tuple[object, ...]:
+        return self.sight.now, self.values, self.ranges, self.baseline, self.measured, self.set_points
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Seen) and self._facts() == other._facts()
+
+    def __hash__(self) -> int:
+        return hash(self.sight.now)
+
+    def __deepcopy__(self, memo: object) -> "Seen":
+        """It does not change, so it is its own copy. Libraries for learning copy it at every step."""
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"sight": self.sight.detached()}
 
     def __repr__(self) -> str:
         return f"<Seen at {self.time.isoformat(' ', 'minutes')}: {len(self.sight.assets):,} assets>"

@@ -8,8 +8,8 @@ from ...notices import Notice
 from ..site.site import Site
 from .feeds import BalanceFeed, RollingForecast
 from .period import Period
-from .sessions import Session
-from .tracks import Track
+from .sessions import Session, Stay
+from .tracks import Start, Track
 
 
 class Origin(NamedTuple):
@@ -51,4 +51,6 @@ class Contents(NamedTuple):
     perfect_knowledge: bool  # whether the prices that decide are those that settle
     warnings: list[Notice]
     origin: Origin
+    stays: dict[str, list[Stay]]  # by node, its sessions as they are stated
+    starts: list[Start]
     world: World | None = None

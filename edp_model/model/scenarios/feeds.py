@@ -1,7 +1,8 @@
 """What a controller is told besides plain values: forecasts, and the balance delta."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,17 +54,20 @@ class RollingForecast:
         minutes = stated.setdefault("step_minutes", 15.0)
         ahead = {key: stated.pop(key) for key in ("import_prices", "export_prices") if key in stated}
         self.sources = {key: source for key, source in ahead.items() if isinstance(source, Source)}
-        self._steps = period.edges
-        self._end_values = None
-        if isinstance(stated.get("end_value"), Source):
-            self._end_values = stated.pop("end_value").at_steps(period, delayed=True)
+        self._constants = {key: price for key, price in ahead.items() if key not in self.sources}
+        self._end_source = stated.pop("end_value") if isinstance(stated.get("end_value"), Source) else None
         self._fixed = stated
         self._length = 60 * minutes
-        self.start = period.edges[0] // self._length * self._length
         self._count = max(round(60 * self.hours / minutes), 1)
+        self._place(period)
+
+    def _place(self, period: Period) -> None:
+        self._steps = period.edges
+        self._end_values = self._end_source.at_steps(period, delayed=True) if self._end_source else None
+        self.start = period.edges[0] // self._length * self._length
         starts = np.arange(self.start, period.edges[-1] + self._length * self._count, self._length)
         self._prices: dict[str, Floats] = {
-            key: np.full(len(starts), price) for key, price in ahead.items() if key not in self.sources
+            key: np.full(len(starts), price) for key, price in self._constants.items()
         }
         for key, source in self.sources.items():
             self._prices[key] = source.over(starts - source.delay, self._length)
@@ -73,6 +77,12 @@ class RollingForecast:
         hour = period.edges[:-1] // max(self._length, 3600.0)
         # For each step, the one at which the forecast that it has was made.
         self._made = np.searchsorted(hour, hour)
+
+    def during(self, period: Period) -> "RollingForecast":
+        """The same forecast for a part of its period."""
+        part = copy(self)
+        part._place(period)
+        return part
 
     def windows(self) -> dict[str, Floats]:
         """For each step, the intervals of `whole` that its forecast spans, as far as the series go."""
@@ -97,6 +107,10 @@ class RollingForecast:
         return self.whole(int(first["forecast_end"])) | {
             key: first[key] for key in first.keys() & {"end_value"}
         }
+
+
+def _first_row_needed(period: Period, delay: float) -> float:
+    return float(clock.quarter_start(period.edges[0]) - 60 - delay // 60 * 60)
 
 
 @dataclass(frozen=True)
@@ -129,7 +143,7 @@ class BalanceFeed:
                 raise BadValue(
                     f"{key} has delay_minutes or decide_on. Give delay_minutes for the whole balance."
                 )
-        first = clock.quarter_start(period.edges[0]) - 60 - delay // 60 * 60
+        first = _first_row_needed(period, delay)
         rows = np.unique(np.concatenate([source.row_times() for source in stated.values()]))
         # A row that lasts longer than a minute is repeated every minute, so that each quarter has rows.
         minutes = np.arange(first, period.edges[-1], 60)
@@ -142,6 +156,12 @@ class BalanceFeed:
         ) / 1000
         known = np.isfinite(columns["mid"])
         return cls(times[known], {key: column[known] for key, column in columns.items()}, delay)
+
+    def during(self, period: Period) -> "BalanceFeed":
+        """The same feed for a part of its period."""
+        rows = slice(*np.searchsorted(self.times, [_first_row_needed(period, self.delay), period.edges[-1]]))
+        columns = {key: column[rows] for key, column in self.columns.items()}
+        return replace(self, times=self.times[rows], columns=columns)
 
     def estimates(self, times: Floats) -> Floats:
         """At each time, the regulation state and the prices that the rows published by then point to."""

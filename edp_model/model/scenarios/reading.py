@@ -30,7 +30,7 @@ from .period import Period
 from .plausibility import far_beyond_chargers, far_beyond_limits, keys_set_aside, netted_registers
 from .sessions import Session, Stay, logged_sessions, on_steps, read_stays
 from .sources import Source, files_read_once, is_series, read_source
-from .tracks import Slot, Track, View
+from .tracks import Slot, Start, Track, View
 
 # The keys whose value may differ between deciding and settling. Of `quarter`, that is the regulation state.
 PRICES = (
@@ -90,6 +90,7 @@ class _Reader:
         self.tracks: list[Track] = []
         self.forecasts: dict[str, RollingForecast] = {}
         self.stays: dict[str, list[Stay]] = {}
+        self.starts: list[Start] = []
         self.balance: BalanceFeed | None = None
         self.assumptions: list[str] = []
         self.readings: list[str] = []  # how the series were read, where the scenario leaves that open
@@ -227,6 +228,7 @@ class _Reader:
         self.readings.append(
             f"{shorten(track.name)}: {what} starts as in {source.label}, and is then simulated."
         )
+        self.starts.append(Start(track.name, (track.key, *path), source))
         first = replace(self._period, edges=self._period.edges[:2])
         return _stated(source.at_steps(first, mean=False)[0], source)
 
@@ -414,4 +416,6 @@ def read_contents(document: Document, source: str, folder: Path) -> Contents:
         perfect_knowledge=perfect_knowledge,
         warnings=_warnings(site, reader, period, sessions),
         origin=Origin(frozen.plain(data), folder.absolute()),
+        stays=reader.stays,
+        starts=reader.starts,
     )

@@ -18,8 +18,8 @@ from .contents import Contents, Origin, World
 from .feeds import BalanceFeed, RollingForecast
 from .period import Period, PeriodLike
 from .saving import as_data
-from .sessions import Session
-from .tracks import Track
+from .sessions import Session, Stay
+from .tracks import Start, Track
 from .world import read_with_world
 
 
@@ -61,6 +61,8 @@ class Scenario:
     perfect_knowledge: bool
     warnings: list[Notice]
     origin: Origin
+    stays: dict[str, list[Stay]]
+    starts: list[Start]
     world: World | None
 
     def __init__(

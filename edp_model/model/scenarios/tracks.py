@@ -23,6 +23,14 @@ class Slot(NamedTuple):
     is_mean: bool  # whether a step takes the mean of the series, or its first value
 
 
+class Start(NamedTuple):
+    """A series that only says where a simulated number starts, such as a state of charge."""
+
+    name: str
+    path: KeyPath  # the key, and the way to the number within its value
+    source: Source
+
+
 @dataclass
 class Track:
     """A key of a node whose value holds series."""
