@@ -23,7 +23,7 @@ from .decide.deadline import within
 from .decide.solving import NoSetPoints, Outcome
 from .forecast.forecaster import Forecaster
 from .forecast.keys import Path, horizon_of
-from .forecast.own import ForecasterLike
+from .forecast.own import ForecasterLike, OwnForecaster
 from .observe.observer import Observation, Observer
 from .observe.precautions import Precautions, is_fixed
 from .plan.lookahead import Lookahead
@@ -81,7 +81,10 @@ class Loop:
         self._first_warnings: list[Notice] = []
         self.observer = Observer(site, memory, setup.zone, setup.stale_after, self._first_warnings)
         state = self.observer.memory.lookahead
-        self._forecaster = Forecaster(state, setup.zone, setup.forecaster)
+        self._own = (
+            None if setup.forecaster is None else OwnForecaster(setup.forecaster, setup.zone, setup.is_live)
+        )
+        self._forecaster = Forecaster(state, self._own)
         self.lookahead = Lookahead(state, self._forecaster, setup.zone, setup.is_live)
         self._assets = asset_numbers(site)
         if not (setup.policy or horizon_of(self.observer.site)):
@@ -203,6 +206,8 @@ class Loop:
             step.warnings.append(
                 about(site.names[n], "no_flow", "its store leaves no flow within its own limits.")
             )
+        if self._own:
+            step.warnings.extend(self._own.take_warnings())
         self.observer.remember(site, observed.now, step.set_points, step.bill.flows, step.warnings)
         return step
 

@@ -12,6 +12,7 @@ from ...io.clock import QUARTER
 from ...kernels.compiling import jit
 from ...kernels.compiling.repeated import repeated
 from ...kernels.curves.layout import Flags, Floats
+from ...model.arrays.rows import NODE, SiteArrays
 from ...model.compiled.tabulate import Tables
 from ...model.couplings.registry import keyed_assets, set_windows
 from ...model.scenarios.scenario import Scenario
@@ -21,6 +22,7 @@ from ...model.site.site import compiled
 from ...solving.interface import SolverLike
 from ..compiled import run
 from ..compiled.one_store import plan_one_store
+from ..compiled.plant import follow_set_points
 from ..compiled.worths import follow_aims
 from ..decide import solving
 from ..forecast.keys import Path, is_planned_on
@@ -210,7 +212,14 @@ class CompiledTurns:
         self._series = SeriesAtSteps(scenario, foresight)
         self._spell = range(0)
         self._levels: dict[Number, Floats] = {}
+        self._numbers = self._stepper.arrays.nodes.view(np.float64)
+        self._follow = repeated(follow_set_points)
         self.flows = self._stepper.steps.flows
+
+    def _copy_of_arrays(self) -> SiteArrays:
+        """As `SiteArrays.copy`, but in a third of the time, as the rows are at hand as plain numbers."""
+        parent, _, start, pairs = self._stepper.arrays
+        return SiteArrays(parent, np.frombuffer(self._numbers.copy(), NODE), start, pairs.copy())
 
     def _expected(self, quarter: int, n: int, path: Path) -> Floats | None:
         if quarter not in self._spell:
@@ -225,7 +234,7 @@ class CompiledTurns:
     def see(self, step: int) -> Seen:
         stepper = self._stepper
         _, need = stepper.go(step)
-        site = self._site.running(stepper.arrays.copy(), stepper.tables)
+        site = self._site.running(self._copy_of_arrays(), stepper.tables)
         _check(self._scenario, site, step, need)
         now = stepper.steps.times.item(step)
         self._moment = moment_of(site)
@@ -241,4 +250,5 @@ class CompiledTurns:
         return Seen(sight)
 
     def act(self, step: int, set_points: Floats) -> None:
-        self._moment.follow(set_points, self.flows[step])
+        site, baseline = self._moment
+        self._follow(site.arrays, site.tables.bands, baseline, set_points, self.flows[step])

@@ -88,6 +88,7 @@ class Observations:
         # The forecast begins with the quarter after the running one.
         quarters = min(_QUARTERS_AN_HOUR * forecast_hours, quarters_in_view(site) - 1)
         self._ahead = slice(1, 1 + quarters)
+        self._unknown = np.full(quarters, np.nan)
         self._means = _hourly_means(quarters)
         self._forecast = _forecast_numbers(scenario) if quarters else []
         hours = range(1, self._means.shape[1] + 1)
@@ -98,6 +99,7 @@ class Observations:
             *slots,
             *(f"{key_of(path)}+{hour}h:{site.names[n]}" for n, path in self._forecast for hour in hours),
         )
+        self._forecast_part = slice(len(self.names) - len(self._forecast) * len(hours), None)
         self.low = np.array([0.0 if name in _CLOCK else -BOUND for name in self.names], np.float32)
         self.high = np.array([_CLOCK.get(name, BOUND) for name in self.names], np.float32)
 
@@ -105,15 +107,18 @@ class Observations:
         """Whether this is a `Seen` of a site with the same nodes."""
         return isinstance(seen, Seen) and seen.sight.moment.site.names == self._site_names
 
-    def _forecasts(self, sight: Sight) -> Floats:
-        quarters = np.empty((len(self._forecast), len(self._means)))
-        for k, number in enumerate(self._forecast):
-            known = sight.expected(*number)
-            quarters[k] = np.nan if known is None else known[self._ahead]
-        if np.isnan(np.vdot(quarters, quarters)):
-            for k in np.flatnonzero(np.isnan(quarters).any(axis=1)).tolist():
-                quarters[k] = _with_gaps_filled(sight, self._forecast[k])[self._ahead]
-        return (quarters @ self._means).ravel()
+    def _hourly(self, quarters: list[Floats]) -> Floats:
+        """The hourly means of each forecast in turn."""
+        means: Floats = np.array(quarters).dot(self._means) if quarters else np.empty(0)
+        return means.ravel()
+
+    def _mend(self, vector: Floats, sight: Sight) -> None:
+        """Fill the gaps in the forecasts as a `Seen` does, and keep to the bounds."""
+        if np.isnan(vector[self._forecast_part]).any():
+            filled = [_with_gaps_filled(sight, number)[self._ahead] for number in self._forecast]
+            vector[self._forecast_part] = self._hourly(filled)
+        vector[np.isnan(vector)] = 0.0  # such as the peak, before a quarter has ended
+        vector.clip(-BOUND, BOUND, out=vector)
 
     def of(self, seen: Seen) -> NDArray[np.float32]:
         sight = seen.sight
@@ -123,10 +128,13 @@ class Observations:
         for name in self._steered:
             first += ranges[name]
         first += map(seen.baseline.__getitem__, self._assets)
-        present = np.frombuffer(sight.moment.site.arrays.nodes)[self._slots]
-        vector = np.concatenate([first, present, self._forecasts(sight)])
+        present = sight.moment.site.arrays.nodes.view(np.float64)[self._slots]
+        forecasts = [
+            self._unknown if (levels := sight.expected(n, path)) is None else levels[self._ahead]
+            for n, path in self._forecast
+        ]
+        vector = np.concatenate([first, present, self._hourly(forecasts)])
         # One product finds a NaN or a value out of bounds, faster than any other test.
         if not vector.dot(vector) < BOUND**2:
-            vector[np.isnan(vector)] = 0.0  # such as the peak, before a quarter has ended
-            vector = vector.clip(-BOUND, BOUND)
+            self._mend(vector, sight)
         return vector.astype(np.float32)

@@ -1,7 +1,6 @@
 """Keeping a controller's history and the forecasts that it is given, step by step."""
 
 from collections.abc import Iterator, Mapping
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -25,15 +24,14 @@ from .keys import (
     value_at,
 )
 from .knowledge import Knowledge, KnownSeries, certain, history_forecast, knowledge_of, without_gaps
-from .own import ForecasterLike, own_forecast
+from .own import OwnForecaster
 
 
 class Forecaster:
     """Keeps the `history` and the `forecasts` of a state."""
 
-    def __init__(self, state: LookaheadState, zone: ZoneInfo, own: ForecasterLike | None = None) -> None:
+    def __init__(self, state: LookaheadState, own: OwnForecaster | None = None) -> None:
         self._state = state
-        self._zone = zone
         self._own = own
         # By node and key, the last forecast from history with its quarters and the readings that it was made
         # of.
@@ -126,12 +124,9 @@ class Forecaster:
         if self._own and is_forecast_from_history(site, n, path_of(key)[0]) and np.isfinite(readings).any():
             if not is_needed:
                 return found
-            usual = np.full(len(readings), np.nan)
-            usual[HISTORY:] = own_forecast(
-                self._own, (site.names[n], key), readings[:HISTORY], quarters, self._zone
-            )
-            # Its errors are not known, so those of the built-in forecast set the reserves.
-            found = Forecast(usual, np.nan_to_num(found.spread))
+            if (levels := self._own.levels(site, n, key, readings[:HISTORY], quarters)) is not None:
+                # Its errors are not known, so those of the built-in forecast set the reserves.
+                found = Forecast(np.append(np.full(HISTORY, np.nan), levels), np.nan_to_num(found.spread))
         self._made[n, key] = (quarters, readings, found)
         return found
 

@@ -166,8 +166,8 @@ class Seen:
         self._site = sight.moment.site
         # A back-test writes the next step into the same tables.
         start, bands = self._site.tables.bands
-        self._band_start = start.copy()
-        self._bands = bands.view(np.float64).copy()
+        self._band_start: list[int] = start.tolist()
+        self._bands = np.frombuffer(bands.tobytes())  # the ends of each band in turn
         self._baseline = sight.moment.baseline.copy()
 
     @cached_property
@@ -179,9 +179,8 @@ class Seen:
         return _ByName(self._site.index, self.sight.values)
 
     def _range(self, n: int) -> tuple[float, float]:
-        return self._bands.item(2 * self._band_start.item(n)), self._bands.item(
-            2 * self._band_start.item(n + 1) - 1
-        )
+        start = self._band_start
+        return self._bands.item(2 * start[n]), self._bands.item(2 * start[n + 1] - 1)
 
     @property
     def ranges(self) -> Mapping[str, tuple[float, float]]:
