@@ -27,6 +27,7 @@ nav:
       - looking-ahead.md
   - Do research:
       - comparing.md
+      - agents.md
       - writing-a-solver.md
       - writing-a-device.md
       - thesis.md
