@@ -1,7 +1,7 @@
 """Which columns of a log hold each session's arrival, departure and energy."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -34,11 +34,16 @@ _SECONDS |= dict.fromkeys(("s", "sec", "seconds"), 1)
 
 
 class Columns(NamedTuple):
-    """A time has one column, or a date's and a time's. `energy` has one, or a meter's start and stop."""
+    """A time has one column, or a date's and a time's. `energy` has one, or a meter's start and stop.
+
+    What the drivers said has none, unless the settings name it.
+    """
 
     arrive: tuple[int, ...]
     depart: tuple[int, ...]
     energy: tuple[int, ...]
+    stated_depart: tuple[int, ...]
+    stated_energy: tuple[int, ...]
 
 
 def unit_in(name: str) -> units.Unit | None:
@@ -99,15 +104,19 @@ def _one(layout: Layout, key: str, found: list[int], possible: list[int]) -> int
     raise asking(SiteError.listing(layout.table.source, [problem]), **trials)
 
 
-def _time_columns(layout: Layout, key: str, given: object) -> tuple[int, ...]:
-    """The column of arrivals or departures, or those of their date and their time; or that of durations."""
+def _time_columns(layout: Layout, key: str, given: object, taken: Container[int] = ()) -> tuple[int, ...]:
+    """The column of arrivals or departures, or those of their date and their time; or that of durations.
+
+    One that is `taken` for something else is not found by its header.
+    """
     options = {option[-1]: option for option in candidates(layout) if not is_duration(layout, option[-1])}
     if given is not None:
         column = layout.find(given)
         return next((option for option in options.values() if column in option), (column,))
+    options = {column: option for column, option in options.items() if column not in taken}
     named = _named(layout, key, options)
     if key == "depart" and not named:
-        named = [column for column in range(len(layout.names)) if is_duration(layout, column)]
+        named = [k for k in range(len(layout.names)) if is_duration(layout, k) and k not in taken]
     column = _one(layout, key, named, list(options))
     return options.get(column, (column,))
 
@@ -131,12 +140,12 @@ def _energy_like(layout: Layout) -> tuple[list[int], list[int]]:
     ]
 
 
-def _energy_columns(layout: Layout, given: object) -> tuple[int, ...]:
+def _energy_columns(layout: Layout, given: object, taken: Container[int]) -> tuple[int, ...]:
     """The only column that can be a session's energy, or else the meter's readings at both its ends."""
     if given is not None:
         return (layout.find(given),)
     numeric, like = _energy_like(layout)
-    own = [k for k in like if not words(layout.names[k]) & _OTHER_WORDS]
+    own = [k for k in like if k not in taken and not words(layout.names[k]) & _OTHER_WORDS]
     readings = [k for k in numeric if words(layout.names[k]) & _READING_WORDS]
     first, last = (_named(layout, key, readings) for key in _WORDS)
     if not own and len(first) == len(last) == 1:
@@ -146,14 +155,21 @@ def _energy_columns(layout: Layout, given: object) -> tuple[int, ...]:
 
 def columns_of(layout: Layout, settings: Mapping[str, Any]) -> Columns:
     """The columns that the settings name, or that their headers point to."""
-    return Columns(
-        *all_of(
-            layout.table.source,
-            lambda: _time_columns(layout, "arrive", settings.get("arrive")),
-            lambda: _time_columns(layout, "depart", settings.get("depart")),
-            lambda: _energy_columns(layout, settings.get("energy")),
-        )
+    said_depart = settings.get("stated_depart")
+    said_energy = settings.get("stated_energy")
+    stated_depart, stated_energy = all_of(
+        layout.table.source,
+        lambda: () if said_depart is None else _time_columns(layout, "depart", said_depart),
+        lambda: () if said_energy is None else (layout.find(said_energy),),
     )
+    taken = (*stated_depart[-1:], *stated_energy)
+    arrive, depart, energy = all_of(
+        layout.table.source,
+        lambda: _time_columns(layout, "arrive", settings.get("arrive"), taken),
+        lambda: _time_columns(layout, "depart", settings.get("depart"), taken),
+        lambda: _energy_columns(layout, settings.get("energy"), taken),
+    )
+    return Columns(arrive, depart, energy, stated_depart, stated_energy)
 
 
 def _time_of_day(cell: str) -> int:

@@ -1,6 +1,7 @@
 """A log of charging sessions: when each vehicle came and left, and the energy that it took."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import pairwise
@@ -29,7 +30,7 @@ from .session_columns import (
 from .settings import Caution, Timing, all_of, asking
 from .source import open_source
 
-KEYS = ("file", "arrive", "depart", "energy", "where", "timezone", "unit", "dayfirst", "decimal", "sheet")
+KEYS = ("file", *Columns._fields, "where", "timezone", "unit", "dayfirst", "decimal", "sheet")
 
 _POINT_WORDS = {"station", "charger", "point", "chargepoint", "evse", "connector", "socket", "port", "space"}
 _POINT_WORDS |= {"cp", "cpid", "laadpunt", "laadpaal", "ladepunkt", "outlet", "loadpoint"}
@@ -65,6 +66,8 @@ class Log(NamedTuple):
     assumed: list[str]
     cautions: list[Caution]
     left_out: dict[str, set[int]]  # the numbers of the rows, by what is wrong with them
+    # For each session, its `stated_depart` and `stated_energy`, where the log has those. NaN is nothing said.
+    said: list[dict[str, float]]
 
     @property
     def warnings(self) -> list[Caution]:
@@ -213,6 +216,40 @@ def _stays(
     return list(map(_Stay, starts, ends, amounts.tolist(), range(len(starts)))), is_zone_assumed
 
 
+def _stated_energy(layout: Layout, column: int, settings: Mapping[str, Any]) -> list[float]:
+    """The kWh that drivers asked for. The setting `unit` holds only if the header has none."""
+    if unit_in(layout.names[column]):
+        settings = {**settings, "unit": None}
+    amounts: list[float] = _energy(layout, column, settings).tolist()
+    if min(amounts) < 0:
+        problem = f"{quote(layout.names[column])} is negative. Correct it, or leave it empty."
+        raise layout.table.error(amounts.index(min(amounts)), problem)
+    return amounts
+
+
+def _where_given(layout: Layout, column: int, read: Callable[[Layout], list[float]]) -> list[float]:
+    """A number for each row: NaN where a column is empty, and what `read` makes of the other rows."""
+    given = [row for row, cell in enumerate(layout.cells(column)) if is_given(cell)]
+    numbers = dict(zip(given, read(layout.only(given)), strict=True)) if given else {}
+    return [numbers.get(row, math.nan) for row in range(len(layout.table.rows))]
+
+
+def _said(
+    layout: Layout, found: Columns, settings: Mapping[str, Any], timing: Timing, zone: ZoneInfo | None
+) -> dict[str, list[float]]:
+    """By key, what each row's driver said."""
+    said = {}
+    if found.stated_depart:
+        as_stated = found._replace(depart=found.stated_depart)
+        said["stated_depart"] = _where_given(
+            layout, found.stated_depart[-1], lambda rows: _times(rows, as_stated, timing, zone)[1]
+        )
+    for column in found.stated_energy:
+        read = partial(_stated_energy, column=column, settings=settings)
+        said["stated_energy"] = _where_given(layout, column, read)
+    return said
+
+
 def _possible(layout: Layout, stays: list[_Stay]) -> list[_Stay]:
     """The sessions without the few that run backwards. Many are refused."""
     backwards = {stay.row for stay in stays if stay.depart < stay.arrive or stay.energy < 0}
@@ -260,7 +297,9 @@ def _read(whole: Layout, settings: Mapping[str, Any], zone: ZoneInfo | None) -> 
     assumed = [f"Arrival, departure and energy are taken from {names}."]
     if zone and is_zone_assumed:
         assumed.append(f"The times are taken as {zone.key}.")
-    return Log([stay[:3] for stay in stays], assumed, _cautions(layout), left_out)
+    by_key = _said(layout, found, settings, timing, zone)
+    said = [{key: by_row[stay.row] for key, by_row in by_key.items()} for stay in stays]
+    return Log([stay[:3] for stay in stays], assumed, _cautions(layout), left_out, said)
 
 
 def read_log(path: PathLike, settings: Mapping[str, Any], zone: ZoneInfo | None) -> Log:

@@ -144,10 +144,15 @@ def logged_sessions(given: Mapping[str, Any], period: Period, folder: Path) -> L
         raise unreadable(given["file"], error) from None
 
 
+def _logged_stay(arrive: float, depart: float, energy: float, stated: Mapping[str, float]) -> Stay:
+    said = Said(stated.get("stated_depart", depart), stated.get("stated_energy")) if stated else None
+    return Stay(arrive, depart, energy, said=said)
+
+
 def read_stays(given: object, period: Period, states: Mapping[str, Reader]) -> list[Stay]:
     """A device's stays, by arrival. `states` has its own keys that may stand in for `energy`."""
     if isinstance(given, Log):
-        stays = [Stay(*stay) for stay in given.stays]
+        stays = [_logged_stay(*stay, said) for stay, said in zip(given.stays, given.said, strict=True)]
     else:
         form = '[{arrive: "18:00", depart: "07:00", energy: 30}]'
         entries = shapes.each(given, "session", form, lambda entry: _stays(entry, period, states))
