@@ -97,11 +97,20 @@ class Messages:
         self._arrivals: dict[int, list[tuple[str, Session]]] = defaultdict(list)
         self._departures: dict[int, list[str]] = defaultdict(list)
         for name, sessions in scenario.sessions.items():
-            for session in sessions:
-                self._arrivals[session.first].append((name, session))
-                if session.said:
-                    steps = max(math.ceil(session.hours / scenario.period.hours - 1e-9), 1)
-                    self._departures[session.first + steps].append(name)
+            self._add_sessions(name, sessions)
+
+    def _add_sessions(self, name: str, sessions: list[Session]) -> None:
+        """Note each arrival; and each departure that the controller cannot tell from a deadline."""
+        period = self._scenario.period
+        next_arrivals = [session.first for session in sessions[1:]] + [period.steps]
+        for session, next_arrival in zip(sessions, next_arrivals, strict=False):
+            if session.first == next_arrival:  # It has left before any step sees it.
+                continue
+            self._arrivals[session.first].append((name, session))
+            if session.said:
+                steps = max(math.ceil(session.hours / period.hours - 1e-9), 1)
+                self._departures[session.first].append(name)  # One that was there from the start makes way.
+                self._departures[session.first + steps].append(name)
 
     def at(self, step: int) -> Readings:
         """A step's readings. Ask for each step once, in order."""

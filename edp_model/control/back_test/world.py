@@ -36,8 +36,23 @@ def _sensor(site: Compiled, n: int) -> int:
     return _sensor(site, int(children[0])) if len(children) == 1 and site.kinds[children[0]] != "asset" else n
 
 
-def _phases(site: Compiled, n: int) -> int:
-    return int(np.count_nonzero(phase_shares(site, n)))
+def _phases(scenario: Scenario, n: int) -> Floats:
+    """The number of phases that asset n is on, at each step."""
+    site = compiled(scenario.site)
+    for track in scenario.tracks:
+        if (track.name, track.key) == (site.names[n], "phases"):
+            return np.asarray(track.value(slice(None), "settled"))
+    return np.broadcast_to(float(np.count_nonzero(phase_shares(site, n))), scenario.period.steps)
+
+
+def _shares_taken(declared: Scenario, real: Scenario) -> dict[int, Floats]:
+    """By step, the share of its set-point that a vehicle takes, for those on other phases than declared.
+
+    A charger sets a current. A car on one phase of three takes that current, and so a third of the power.
+    """
+    vehicles = (n for n, (_, deadline) in compiled(real.site).state_keys.items() if deadline)
+    shares = ((n, _phases(real, n) / _phases(declared, n)) for n in vehicles)
+    return {n: share for n, share in shares if (share != 1).any()}
 
 
 class RealSite:
@@ -60,11 +75,7 @@ class RealSite:
         }
         self._is_steerable = np.zeros(len(real.names), bool)
         self._is_steerable[list(real.state_keys)] = True
-        # A charger sets a current. A car on fewer phases than declared takes that current on each of its own.
-        self._share_taken = np.ones(len(real.names))
-        for n, (_, deadline) in real.state_keys.items():
-            if deadline:
-                self._share_taken[n] = _phases(real, n) / _phases(self._declared, n)
+        self._shares_taken = _shares_taken(scenario, terms.scenario)
 
     def run(self, step: int, decided: Step) -> Charged:
         """Send a step's set-points to the assets."""
@@ -75,8 +86,10 @@ class RealSite:
         sent = np.where(
             is_short_run, np.maximum(decided.set_points, tables.running_power), decided.set_points
         )
+        for n, share in self._shares_taken.items():
+            sent[n] *= share[step]
         self._is_steerable |= tables.is_asset & (tables.verdicts["low"] < tables.verdicts["high"])
-        return self._plant.run(step, np.where(decided.is_free, np.nan, sent * self._share_taken))
+        return self._plant.run(step, np.where(decided.is_free, np.nan, sent))
 
     def add_measurements(self, step: int, readings: Readings) -> None:
         """Add what the assets and the meters report at the start of a step."""

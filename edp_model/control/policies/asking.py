@@ -11,7 +11,6 @@ from ...errors import SiteError, suggest
 from ...io.text import cause, printable, quote, shorten
 from ...kernels.curves.layout import Floats
 from ...notices import Notice
-from ..state.key_history import LARGEST
 from .rules import Rules
 from .seen import Seen
 
@@ -25,6 +24,8 @@ class Decides(Protocol):
 PolicyLike = str | Policy | Decides
 LOOKAHEAD = "lookahead"
 NAMES = (LOOKAHEAD, "rules", "none")
+# A set-point is cut to this many kW. It is beyond any asset, and small enough to tell which flow is nearest.
+_MOST_KW = 1e10
 
 
 class PolicyFailed(Exception):
@@ -80,13 +81,13 @@ def started(policy: PolicyLike) -> Policy | None:
 
 def _kilowatts(name: str, value: object) -> float:
     """A number as a float. An infinite one stands for as much as the asset can."""
-    if type(value) is float and abs(value) < LARGEST:
+    if type(value) is float and abs(value) < _MOST_KW:
         return value
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool | np.bool_) or not isinstance(value, Real) or value != value:
         raise PolicyFailed(f"it returned {quote(value)} for {quote(name)}, and not a number of kW", name)
-    return float(min(max(cast(float, value), -LARGEST), LARGEST))
+    return float(min(max(cast(float, value), -_MOST_KW), _MOST_KW))
 
 
 def read_set_points(answer: Any, assets: Mapping[str, int], index: Mapping[str, int]) -> Floats:

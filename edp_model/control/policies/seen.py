@@ -109,6 +109,8 @@ class Sight:
         site = self.moment.site
         values: dict[str, Any] = _defaults(site.classes[n]) | plain(site.values(n))
         self.add_series(n, values)
+        if "quarter" in values:
+            values["quarter"].setdefault("regulation_state", 0)
         return values
 
     def ahead(self, n: int, path: Path, present: float) -> Floats:
