@@ -126,6 +126,7 @@ peak_price = Ranged(Quantity("a peak price", {"EUR/kW": 0, "EUR/MW": -3}, '3.1 o
 minutes = Ranged(Quantity("a time in minutes", {"min": 0, "minutes": 0}, "10"), low=0)
 hours = Ranged(Quantity("a time in hours", {"h": 0, "hours": 0}, "6.5"), low=0)
 current = Quantity("a current", {"A": 0}, '16 or "16 A"')
+ramp = Quantity("a ramp", {"kW/min": 0, "MW/min": 3}, '2 or "2 kW/min"')
 weight = Ranged(Quantity("a weight", {"": 0, "%": -2}, '0.7 or "70%"', largest=1e3), low=0)
 number = Quantity("a number", {"": 0}, "-1")
 _fraction = Quantity("a share", {"": 0, "%": -2}, '0.65 or "65%"')

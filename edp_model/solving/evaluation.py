@@ -11,6 +11,7 @@ from ..io.values import BadValue, Quantity, power
 from ..kernels.curves.layout import AVERAGE, FLOW_TOLERANCE, LIMITS, PARTS, Floats, Ledger
 from ..kernels.curves.pricing import Bill, price
 from ..kernels.curves.rules import rule_excess, rule_tolerance
+from ..model.site.compiled import Compiled
 from ..model.site.site import Site, compiled
 from ..notices import Violation
 from .arguments import is_scenario
@@ -76,13 +77,39 @@ def violations(names: tuple[str, ...], ledger: Ledger, bill: Bill) -> list[Viola
     return broken + [Violation(node=name, limit=limit, by=by) for (name, limit), by in worst.items()]
 
 
+def _beyond(flow: float, window: tuple[float, float]) -> float:
+    return max(window[0] - flow, flow - window[1])
+
+
+def site_violations(site: Compiled, ledger: Ledger, bill: Bill) -> list[Violation]:
+    """The `violations`, and the couplings such as `max_ramp` that the flows break.
+
+    The ledger has such a coupling only as a narrower band, which gives way if the asset has no flow in it.
+    """
+    broken = violations(site.names, ledger, bill)
+    for kind, n, value in site.keyed:
+        name = site.names[n]
+        flow = bill.flows.item(n)
+        by = _beyond(flow, kind.window(site.arrays, n, value, is_careful=False))
+        off_band = abs(bill.off_band.item(n))
+        beyond_careful = _beyond(flow, kind.window(site.arrays, n, value, is_careful=True))
+        if (
+            off_band and beyond_careful >= off_band - FLOW_TOLERANCE
+        ):  # It made the edge that the flow is beyond.
+            broken = [violation for violation in broken if violation.node != name]
+            by = max(by, off_band)
+        elif by <= 2 * FLOW_TOLERANCE:
+            continue
+        broken.append(Violation(node=name, limit=kind.key, by=by))
+    return broken
+
+
 def describe(site: Site, bill: Bill) -> Evaluation:
     """A bill in the site's own names."""
     breakdown = dict(zip(PARTS, bill.parts.tolist(), strict=True))
     imports = dict(zip(site.names, bill.flows.tolist(), strict=True))
-    return Evaluation(
-        bill.cost, breakdown, imports, violations(site.names, compiled(site).ledger, bill), site
-    )
+    form = compiled(site)
+    return Evaluation(bill.cost, breakdown, imports, site_violations(form, form.ledger, bill), site)
 
 
 @overload

@@ -168,6 +168,9 @@ def solve_site(site: Site, engine: Engine, settings: Settings, started: float) -
     ledger = compiled(site).ledger
     verdict = solve_ledger(site.names, ledger, engine, settings)
     found = describe(site, verdict.bill) if verdict.bill else None
+    if found and found.violations and verdict.status in ("optimal", "feasible"):
+        message = f"The limits cannot all be met. The best effort breaks {in_words(found.violations)}."
+        verdict = verdict._replace(status="infeasible", bound=None, message=message)
     return Solution(
         status=verdict.status,
         cost=found.cost if found else None,

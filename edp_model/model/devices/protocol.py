@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
-from ...io.values import Choice
+from ...io.values import Choice, ramp
 from ...kernels.curves.layout import Convex
 from .checks import check_class
 from .keys import Node, Number, key
@@ -132,6 +132,7 @@ class AnyAsset(Node):
         None,
         low=0,
         constant="Give a number.",
+        read=ramp,
     )
 
     phase: int | None = key(

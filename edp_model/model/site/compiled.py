@@ -20,7 +20,7 @@ from ...kernels.curves.rules import Rule
 from ...notices import Notice
 from ..arrays.rows import ASSET, LISTS, TERMS, WIDTH, WORTH, NodeRow, SiteArrays
 from ..compiled.tabulate import STEERED, Tables, tabulate
-from ..couplings.registry import set_windows
+from ..couplings.registry import KeyedCoupling, keyed_assets, set_windows
 from ..devices.keys import Node, Values, keys_of
 from .faults import faults_of
 from .nodes import CHILDREN, METERS
@@ -82,6 +82,11 @@ class Compiled:
     @property
     def parent(self) -> Ints:
         return self.arrays.parent
+
+    @cached_property
+    def keyed(self) -> list[tuple[type[KeyedCoupling], int, float]]:
+        """Each coupling that a key switches on, such as `max_ramp`, with its node and the key's value."""
+        return list(keyed_assets(self.arrays, self.stated))
 
     @cached_property
     def tables(self) -> Tables:

@@ -33,7 +33,8 @@ def solve_model(model: Any, solver: SolverLike, settings: Settings, started: flo
     search = Search(model, solver, bill)
     result = search.run(settings)
     found = result.found
-    if result.status == "infeasible" and found is None:
+    # The model does not show a ramp that cannot be kept, as that gives way in the site's bands.
+    if (result.status == "infeasible" and found is None) or compiled(site).keyed:
         alone = solve_site(site, find("auto"), settings_for(settings.seconds_left()), started)
         if alone.status == "infeasible":
             return replace(
