@@ -7,6 +7,8 @@ from ..errors import SiteError
 from .text import quote
 
 QUARTER = 900.0
+# A clock that was reset starts in 1970, and Python has no dates after 9999.
+_YEARS = range(1972, 9999)
 
 
 def instant(time: object, local: ZoneInfo, near: float | None = None) -> float:
@@ -16,10 +18,15 @@ def instant(time: object, local: ZoneInfo, near: float | None = None) -> float:
     """
     try:
         moment = datetime.fromisoformat(time.strip()) if isinstance(time, str) else time
-        if not isinstance(moment, datetime) or not 1971 < moment.year < 9999:
+        if not isinstance(moment, datetime):
             raise ValueError
     except ValueError:
         raise SiteError(f'The time is {quote(time)}. Write it like "2025-06-01T12:07:00+02:00".') from None
+    if moment.year not in _YEARS:
+        raise SiteError(
+            f"The time is {quote(str(time))}, but the year must be from {_YEARS[0]} to {_YEARS[-1]}. "
+            "Is the clock set?"
+        )
     if moment.tzinfo:
         return moment.timestamp()
     plain = datetime.combine(moment.date(), moment.time())

@@ -40,6 +40,8 @@ def quote(value: object) -> str:
         return f"{value:.12g}"
     if isinstance(value, int) and value.bit_length() > 200:
         return "a number of over 60 digits"
+    if type(value).__module__ == "pyomo.core.base.PyomoModel":
+        return "a Pyomo model"
     try:
         return shorten(reprlib.repr(value))
     except ValueError:  # It holds an integer that Python refuses to print.

@@ -37,7 +37,7 @@ def check_polynomial(coefficients: list[float], near: float, far: float) -> None
         short = polynomial.polyval(at, curvature) + 1e-12 * polynomial.polyval(at, np.abs(curvature))
         if short.min() < 0:
             raise BadValue(
-                f"its polynomial is not convex {at[short.argmin()]:g} kW from the optimum. "
+                f"its polynomial is not convex {abs(at[short.argmin()]):g} kW from the optimum. "
                 "Narrow its limits, or give that curve as pieces."
             )
 

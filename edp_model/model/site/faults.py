@@ -20,7 +20,9 @@ def _worded(site: "Compiled", n: int) -> str:
     match fault:
         case tabulate.NO_FLOW:
             limits = (f"{k} ({quote(values[k])} kW)" for k in ("min_import", "max_import") if k in values)
-            return f"no flow in allowed keeps to {' and '.join(limits)}. Widen one of them."
+            if "allowed" in values:
+                return f"no flow in allowed keeps to {' and '.join(limits)}. Widen one of them."
+            return f"no flow that it can have keeps to {' and '.join(limits)}. Check that against its power."
         case tabulate.TOO_FAR:
             return f"its deviation's pieces reach beyond {tabulate.MOST_KW:g} kW. Check their lengths."
         case tabulate.NOT_ON_OFF:

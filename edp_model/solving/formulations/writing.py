@@ -64,7 +64,10 @@ def write_model(model: Any, path: PathLike) -> None:
     if isinstance(model, Site) or is_scenario(model):
         model = to_pyomo(model)
     if not is_model(model):
-        raise SiteError(f"Cannot write {quote(model)}. Give a Site, a Scenario, or a model from to_pyomo.")
+        raise SiteError(
+            f"Cannot write {quote(model)}. Give a Site, a Scenario, or a model from to_pyomo. "
+            "Read a file with edp.load, or with edp.load_scenario if it has a period."
+        )
     if any(
         o.expr.polynomial_degree() not in (0, 1, 2)
         for o in model.component_data_objects(pyo.Objective, active=True)
