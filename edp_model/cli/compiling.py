@@ -1,5 +1,6 @@
 """`edp compile`, and the workloads that make it reach every kernel."""
 
+import logging
 from collections.abc import Callable
 
 import edp_model as edp
@@ -96,18 +97,26 @@ WORKLOADS: list[Callable[[], None]] = [
 def _run(workload: Callable[[], None]) -> str:
     from ..kernels.compiling import jit
 
-    with jit.compiled():
-        workload()
+    logger = logging.getLogger("edp_model")
+    level = logger.level
+    logger.setLevel(logging.ERROR)  # The command has announced the wait for all of its workers.
+    try:
+        with jit.compiled():
+            workload()
+    finally:
+        logger.setLevel(level)
     return ""
 
 
 def compile() -> None:
     """Compile every kernel into the cache, for an image or a new machine, and print the cache's folder."""
     from ..analysis.parallel.spread import Where, spread
-    from ..kernels.compiling import cache
+    from ..kernels.compiling import cache, clocks
 
     if not (folder := cache.folder()):
         raise SiteError("No cache folder can be written. Set NUMBA_CACHE_DIR to a writable folder.")
+    if not cache.holds(cache.FILLED):
+        clocks.announce_compiling()
     outcomes = spread(_run, WORKLOADS, lambda _, why: why, Where(), "several")
     for _, failure in tracked(outcomes, "Groups of kernels", status_line.is_shown(), len(WORKLOADS)):
         if failure:
