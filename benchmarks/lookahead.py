@@ -142,10 +142,15 @@ def without_battery(data, baseline_cost):
     return edp.simulate(data | {"eans": [meter | {"assets": others}]}).cost
 
 
+# The workplace is left out: its chargers' baseline breaks its limit, so that is no start to measure from.
+PUBLIC_SITES = ("depot", "export-limit", "import-limit", "peak", "self-use")
+
+
 def public_paths():
     if not os.environ.get("EDP_OUTSIDE_DATA"):
         raise SystemExit("Set EDP_OUTSIDE_DATA to the folder of public data.")
-    return sorted(Path(os.environ["EDP_OUTSIDE_DATA"]).resolve().glob("sites/*.scenario.yaml"))
+    folder = Path(os.environ["EDP_OUTSIDE_DATA"]).resolve() / "sites"
+    return [folder / f"{name}.scenario.yaml" for name in PUBLIC_SITES]
 
 
 def sites():
