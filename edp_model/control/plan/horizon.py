@@ -129,6 +129,7 @@ def solved(problem: PeriodProblem, first: int, seconds: float = np.inf) -> Sched
     from ...solving.planning.relaxation import Relaxation  # It imports HiGHS.
 
     lp = Relaxation(problem)
+    lp.loosen_implied_bounds()
     cost = lp.solve(seconds)
     if cost is None:
         raise NoPlan("it was not ready in time")

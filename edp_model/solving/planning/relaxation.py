@@ -12,12 +12,14 @@ import numpy as np
 
 from ...kernels.curves.layout import Floats, Ints
 from ...model.couplings.blocks import Entries, Quantity
-from ...model.couplings.store import ENERGY_BALANCE
+from ...model.couplings.store import CONTENT, ENERGY_BALANCE, GAINED, LOST, MISSED
 from ...model.period.problem import PeriodProblem
 from ..highs_run import run_highs
 
 # A column or row whose dual is below this many EUR can move at no cost.
 _NO_COST = 1e-10
+# kWh by which a bound that the flows imply is widened; far above the solver's tolerance of 1e-7.
+_SLACK_KWH = 1e-3
 _BY_COLUMN = 1
 _MINIMISE = 1
 
@@ -117,6 +119,29 @@ class Relaxation:
             np.zeros(width, np.int32),
         )
         return highs
+
+    def loosen_implied_bounds(self) -> None:
+        """Widen the bounds that only say what content the flows can reach. Do so before solving for worths.
+
+        The optimum stays. But a store at full power lies on such a bound, which could then take a part of
+        the dual that belongs to its balance.
+        """
+        program = self.program
+        stores = {program.owner(store.node): store for store in self.problem.stores}
+        for block in program.variables:
+            columns = block.columns - program.tree_width + len(self.owner)
+            if block.component in (MISSED, LOST, GAINED):
+                self._upper[columns] += _SLACK_KWH
+            elif block.component == CONTENT:
+                assert block.index is not None
+                store = stores[block.owner]
+                steps = store.steps[block.index]
+                can_discharge = self.problem.ranges[0][block.index, store.node] < 0
+                least = np.where(can_discharge, np.maximum(steps["least"], steps["empty"]), steps["empty"])
+                self._lower[columns] -= np.clip(block.lower - least, 0.0, _SLACK_KWH)
+                self._upper[columns] += np.clip(steps["most"] - block.upper, 0.0, _SLACK_KWH)
+        every = np.arange(len(self._cost), dtype=np.int32)
+        self.highs.changeColsBounds(len(every), every, self._lower, self._upper)
 
     def solve(self, seconds: float = np.inf) -> float | None:
         """The optimum in EUR: infinite if there is none, and None if it was not found in time."""

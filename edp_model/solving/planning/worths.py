@@ -67,6 +67,7 @@ def worths(terms: Terms, flows: Floats, settings: Settings) -> dict[str, Floats]
     """The columns of `Plan.worth` for a plan's flows; none if they are not found in time."""
     names = terms.site.names
     lp = Relaxation(_straightened(pose_with_limits_as_rows(terms, flows), flows))
+    lp.loosen_implied_bounds()
     if lp.solve(settings.seconds_left()) in (None, np.inf):
         return {}
     columns = {f"kwh:{names[n]}": worth for n, worth in lp.content_worths().items()}
