@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .analysis.fleet.batch import solve_many
     from .analysis.fleet.simulations import simulate_many
     from .analysis.flexibility.curve import FlexCurve, flex_curve
+    from .analysis.policy_comparison import compare_policies
     from .analysis.research.comparison import compare, summarise
     from .analysis.research.generators import generate
     from .analysis.research.shrinking import shrink
@@ -76,6 +77,7 @@ _HOMES = {
     "solving.formulations.model": ("to_pyomo",),
     "solving.formulations.writing": ("write_model",),
     "analysis.research.comparison": ("compare", "summarise"),
+    "analysis.policy_comparison": ("compare_policies",),
     "analysis.research.generators": ("generate",),
     "analysis.research.shrinking": ("shrink",),
     "control.controller": ("Controller",),
@@ -162,6 +164,7 @@ __all__ = [
     "Violation",
     "Wind",
     "compare",
+    "compare_policies",
     "evaluate",
     "example",
     "explain",

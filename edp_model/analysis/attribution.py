@@ -1,4 +1,4 @@
-"""A back-test's saving, split by asset."""
+"""A back-test's saving, split by asset and set beside that of simple rules."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,9 @@ from ..control.back_test.simulate import Simulation, back_test
 from ..errors import SiteError, UnsupportedSite
 from ..kernels.compiling.clocks import clock
 from ..model.period.replay import controlled_run
+from ..model.scenarios.contents import Contents
 from ..model.scenarios.scenario import Scenario, contents_of, from_contents
-from ..model.scenarios.terms import terms_of
+from ..model.scenarios.terms import Terms, terms_of
 from ..model.site.site import Site, compiled
 from ..solving import billing
 from .sizing.variants import variant
@@ -25,6 +26,32 @@ class BatteryGain(NamedTuple):
     names: list[str]
     eur: float
     without: Simulation
+
+
+class Alternative(NamedTuple):
+    """What the policy `rules` does on a back-test's scenario. `breaches` is in quarter-hours."""
+
+    saving: float
+    breaches: int
+    shortfall_kwh: float
+
+
+def _under_rules(terms: Terms) -> Alternative | None:
+    try:
+        run = back_test(terms.declared, Control(policy="rules"), False, False, clock())
+    except (SiteError, UnsupportedSite):
+        return None
+    return Alternative(run.saving, sum(breach["quarters"] for breach in run.breaches), run.shortfall_kwh)
+
+
+def alternative_to(result: Simulation) -> Alternative | None:
+    """What simple rules would have done instead. This takes a back-test, once for each scenario.
+
+    None if the result is that of `rules` itself.
+    """
+    if result.scenario is None or (result.is_repeatable and result.policy == "rules"):
+        return None
+    return terms_of(result.scenario).once(_under_rules)
 
 
 def batteries_of(scenario: Scenario | None) -> list[str]:
@@ -44,26 +71,32 @@ def steered_assets(result: Simulation) -> list[str]:
     return sorted((name for name in moved if moved[name] > 1e-6), key=lambda name: (-moved[name], name))
 
 
-def _without(scenario: Scenario, names: list[str]) -> Scenario:
-    """The scenario without these assets, from the series that it has already read."""
-    rest = contents_of(scenario)._replace(
+def _without(scenario: Contents, names: list[str]) -> Contents:
+    """The scenario and its world without these assets, from the series that it has already read."""
+    if world := scenario.world:
+        changed = {name: keys for name, keys in world.changed.items() if name not in names}
+        world = world._replace(real=_without(world.real, names), changed=changed)
+    return scenario._replace(
+        world=world,
         site=Site.from_dict(variant(scenario.site, scenario.site.to_dict(), [], names)),
         tracks=[track for track in scenario.tracks if track.name not in names],
+        starts=[start for start in scenario.starts if start.name not in names],
         forecasts={name: window for name, window in scenario.forecasts.items() if name not in names},
         origin=scenario.origin._replace(data=variant(scenario.site, scenario.origin.data, [], names)),
     )
-    return from_contents(rest)
 
 
 def battery_gain(result: Simulation) -> BatteryGain | None:
     """What the batteries add to what the other assets save. This takes a back-test without the batteries.
 
-    None if there is nothing to tell apart, or if the site cannot run without them.
+    None if there is nothing to tell apart, if the site cannot run without them, or if that would run a
+    user's own policy or forecaster again.
     """
-    if result.scenario is None or not (names := batteries_of(result.scenario)):
+    if result.scenario is None or not result.is_repeatable or not (names := batteries_of(result.scenario)):
         return None
     try:
-        without = back_test(_without(result.scenario, names), Control(), False, False, clock())
+        rest = from_contents(_without(contents_of(result.scenario), names))
+        without = back_test(rest, Control(policy=result.policy), False, False, clock())
     except (SiteError, UnsupportedSite):
         return None
     is_shared = bool(steered_assets(without)) or abs(without.saving) > 0.005

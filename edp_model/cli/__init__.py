@@ -9,6 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import SiteError, UnsupportedSite
+from ..io.tracebacks import user_traceback
 from . import (
     compiling,
     fleet,
@@ -16,6 +17,7 @@ from . import (
     operation,
     pictures,
     planning,
+    policies,
     series,
     simulation,
     sites,
@@ -43,6 +45,7 @@ for command in (
     operation.control,
     planning.plan,
     simulation.simulate,
+    policies.compare_policies,
     sizing.scenario,
     sizing.sweep,
     flexibility.curve,
@@ -86,5 +89,7 @@ def main() -> None:
             warnings.showwarning = lambda message, *_, **__: warn(f"Warning: {message}")
             app()
     except (SiteError, UnsupportedSite) as error:
+        if frames := user_traceback(error):
+            warn(frames)
         warn(str(error))
         sys.exit(2)

@@ -36,6 +36,8 @@ SolverName = Annotated[
         "--solver", "-s", metavar="NAME", help="See edp solvers; or module:function, file.py:function."
     ),
 ]
+POLICY_HELP = "lookahead, rules or none; or file.py:function, module:function. A class is instantiated."
+PolicyName = Annotated[str, typer.Option("--policy", "-p", metavar="NAME", help=POLICY_HELP)]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best answer so far.")]
 Gap = Annotated[
     float | None, typer.Option(metavar="G", help="The relative gap that counts as optimal (1e-6).")
@@ -61,6 +63,13 @@ Report = Annotated[
         "--report", metavar="FILE.html", callback=_writable, help="Also write a page to read or to send on."
     ),
 ]
+
+
+def check_csv_path(path: Path) -> None:
+    """Refuse a file for a table that could not be written, before a long run."""
+    if path.suffix.lower() != ".csv":
+        raise SiteError(f"Cannot tell the format of {printable(str(path))}. End its name in .csv.")
+    check_writable(path)
 
 
 def write_report(result: "Result", path: Path | None) -> None:
@@ -135,7 +144,8 @@ def with_status_line(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
         is_typed_in = "-" in arguments.values() and sys.stdin is not None and sys.stdin.isatty()
-        with nullcontext() if is_typed_in else status_line.shown(f"edp {command.__name__}"):
+        name = command.__name__.replace("_", "-")
+        with nullcontext() if is_typed_in else status_line.shown(f"edp {name}"):
             command(**arguments)
 
     return run

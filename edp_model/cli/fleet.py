@@ -13,6 +13,7 @@ from ..errors import SiteError
 from ..io import status_line
 from ..io.progress import tracked
 from ..io.text import printable
+from ..io.tracebacks import is_from_user_code
 from . import common
 from .common import Gap, Options, SolverName, TimeLimit
 
@@ -95,10 +96,13 @@ def simulate_several(names: list[str], paths: list[Any], as_json: bool, solver: 
 
     failures = 0
     stdout = sys.stdout
-    with common.prints_to_stderr():
-        results = simulate_many(paths, solver=read_solver(solver), **how)
+    results = simulate_many(paths, solver=read_solver(solver), **how)
+    with common.prints_to_stderr(), closing(results):
         counted = tracked(results, "Scenarios", status_line.is_shown(), len(paths))
         for name, result in zip(names, counted, strict=True):
+            if isinstance(result, Exception) and is_from_user_code(result):
+                common.warn(f"{name} has no result.")
+                raise result
             failures += isinstance(result, Exception)
             with redirect_stdout(stdout):
                 if as_json:

@@ -116,6 +116,7 @@ def control(
         Path | None,
         typer.Option(metavar="FILE", help="Keep the state here after each step, and start from it."),
     ] = None,
+    policy: common.PolicyName = "lookahead",
     solver: SolverName = "auto",
     deadline: Annotated[
         float, typer.Option(metavar="SECONDS", help="Answer each line within this time.")
@@ -127,7 +128,7 @@ def control(
 ) -> None:
     """Run a site: read a JSON line a step from standard input, and write a JSON line of set-points."""
     from ..control.controller import Controller
-    from .plugins import read_solver
+    from .plugins import read_policy, read_solver
 
     if site == "-" or sys.stdin is None:
         raise SiteError("edp control reads its steps from standard input. Give the site as a file.")
@@ -136,11 +137,13 @@ def control(
     with _saver(state) as save:
         with common.prints_to_stderr():
             chosen = read_solver(solver)
+            decides = read_policy(policy)
             saved = state if state and state.exists() else None
             with reading_back(), status_line.shown("edp control"):
                 controller = Controller(
                     loaded,
                     solver=chosen,
+                    policy=decides,
                     state=saved,
                     deadline=deadline,
                     stale_minutes=stale_minutes,

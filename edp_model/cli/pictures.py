@@ -50,6 +50,8 @@ def plot(  # noqa: PLR0913 - its parameters are the command's flags
         kind = kind or ("simulation" if start or end else "tree")
         if kind == "sweep":
             raise SiteError("A sweep is drawn on its page. Run edp sweep with --report.")
+        if kind == "policies":
+            raise SiteError("To draw policies, run edp compare-policies with --picture.")
         check_request(kind, node, out)
         check_range(kind, start, end)
         solvers = {name: read_solver(name) for name in solver or ()}

@@ -22,6 +22,7 @@ def simulate(  # noqa: PLR0913 - its parameters are the command's flags
     bound: Annotated[
         bool, typer.Option("--bound", help="Also solve the whole period with hindsight.")
     ] = False,
+    policy: common.PolicyName = "lookahead",
     solver: SolverName = "auto",
     workers: Workers = None,
     dask: Dask = None,
@@ -30,24 +31,35 @@ def simulate(  # noqa: PLR0913 - its parameters are the command's flags
 ) -> None:
     """Back-test a site over a period: what would a controller have saved?"""
     from ..control.back_test.simulate import simulate
-    from ..reporting.text.simulation import check_series_path, simulation_text, split_text, write_series
-    from .plugins import read_solver
+    from ..reporting.text.simulation import (
+        check_series_path,
+        rules_text,
+        simulation_text,
+        split_text,
+        write_series,
+    )
+    from .plugins import read_policy, read_solver
 
     if out:
         check_series_path(out)
     paths = [common.scenario_path(s) for s in scenarios]
+    decides = read_policy(policy)
     if len(paths) > 1 or dask is not None:
         if out or report:
             raise SiteError("Files are written for one scenario at a time, and without --dask.")
-        simulate_several(scenarios, paths, as_json, solver, bound=bound, workers=workers, executor=dask)
+        simulate_several(
+            scenarios, paths, as_json, solver, policy=decides, bound=bound, workers=workers, executor=dask
+        )
     with common.prints_to_stderr():
-        result = simulate(paths[0], solver=read_solver(solver), bound=bound, progress=sys.stderr.isatty())
+        result = simulate(
+            paths[0], solver=read_solver(solver), policy=decides, bound=bound, progress=sys.stderr.isatty()
+        )
     if as_json:
         common.show_json(result.to_dict())
     else:
         with common.prints_to_stderr():
-            split = split_text(result)
-        common.show(simulation_text(result, split))
+            remarks = split_text(result), rules_text(result, at_any_size=bool(report))
+        common.show(simulation_text(result, *remarks))
     if out:
         write_series(result.to_frame(), out)
     common.write_report(result, report)

@@ -50,6 +50,7 @@ def sweep(  # noqa: PLR0913 - its parameters are the command's flags
     interest: Annotated[float, typer.Option(metavar="RATE", help="The yearly rate, 0.05 for 5%.")] = 0.05,
     bound: Annotated[bool, typer.Option(help="Also find what hindsight would save.")] = True,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the table.")] = None,
+    policy: common.PolicyName = "lookahead",
     solver: SolverName = "auto",
     workers: Workers = None,
     dask: Dask = None,
@@ -59,15 +60,12 @@ def sweep(  # noqa: PLR0913 - its parameters are the command's flags
     """Back-test a scenario over values of any keys: which battery, and what does it earn?"""
     from ..analysis.sizing.sweep import sweep
     from ..io.atomic import write_text
-    from ..io.writable import check_writable
     from ..reporting.text.export import csv_text, finite, records
     from ..reporting.text.sweep import sweep_text, verdict
-    from .plugins import read_solver
+    from .plugins import read_policy, read_solver
 
     if out:
-        if out.suffix.lower() != ".csv":
-            raise SiteError(f"Cannot tell the format of {printable(str(out))}. End its name in .csv.")
-        check_writable(out)
+        common.check_csv_path(out)
     frame = sweep(
         common.scenario_path(scenario),
         _varied(vary),
@@ -76,6 +74,7 @@ def sweep(  # noqa: PLR0913 - its parameters are the command's flags
         years=years,
         interest=interest,
         solver=read_solver(solver),
+        policy=read_policy(policy),
         bound=bound,
         workers=workers,
         executor=dask,

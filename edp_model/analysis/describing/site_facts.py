@@ -15,6 +15,7 @@ from ...model.scenarios.tracks import Track
 from ...model.site.rules import weights_of
 from ...model.site.site import Site, compiled
 from .key_names import amount, value_in_words, words
+from .world_facts import differences
 
 _KINDS = {"location": "grid connection", "ean": "meter", "group": "cable or fuse", "solar": "solar panels"}
 # What only describes the first step or the simulation itself, or has rows of its own.
@@ -53,10 +54,14 @@ _MOST_TIMES_OF_DAY = 6
 
 
 class Facts(TypedDict):
-    """Rows of three texts each. `nodes`: name, kind and values. `series`: use, source and treatment."""
+    """Rows of three texts each. `nodes`: name, kind and values. `series`: use, source and treatment.
+
+    `world` has sentences on how the real site differs.
+    """
 
     nodes: list[list[str]]
     series: list[list[str]]
+    world: list[str]
 
 
 def _fact(key: str, value: Any, unit: str, track: Track | None) -> str:
@@ -186,12 +191,47 @@ def _series(data: Any, name: str, path: tuple[str, ...] = ()) -> Iterator[list[s
         if source := _source(data):
             yield [f"{shorten(name)}: {words(*path)}", source, _treatment(data)]
         for key in data:
-            if key != "constraints" and (not source or key in ("plan_on", "decide_on")):
+            if key not in ("constraints", "world") and (not source or key in ("plan_on", "decide_on")):
                 yield from _series(data[key], name, (*path, str(key)))
+
+
+def _true_values(scenario: Scenario) -> Iterator[str]:
+    """A sentence for each node whose keys have other values in the world."""
+    if scenario.world is None:
+        return
+    real = scenario.world.real
+    form = compiled(real.site)
+    tracks = {(track.name, track.key): track for track in real.tracks}
+    for name, changed in scenario.world.changed.items():
+        keys = keys_of(form.classes[form.index[name]])
+        values = real.site.values(name)
+        facts = [
+            _fact(key, values[key], keys[key].unit if key in keys else "", tracks.get((name, key)))
+            if key in values and key not in _LEFT_OUT
+            else f"{words(key)} other than declared"
+            for key in changed
+        ]
+        if facts:
+            yield f"True values of {shorten(name)}: {'; '.join(facts)}."
+
+
+def world_in_words(scenario: Scenario | None) -> list[str]:
+    """How the real site differs from what a policy is told, a sentence each."""
+    return [*differences(scenario), *_true_values(scenario)] if scenario else []
+
+
+def _all_series(scenario: Scenario) -> Iterator[list[str]]:
+    data = scenario.origin.data
+    yield from _series(data, scenario.site.name)
+    for name, keys in ((data.get("world") or {}).get("nodes") or {}).items():
+        yield from _series(keys, name, ("true",))
 
 
 def facts_of(given: Site | Scenario, varied: Collection[tuple[str, str]] = ()) -> Facts:
     """What a report says of a site or a scenario. `varied` has the nodes and keys that a sweep sets."""
     site, scenario = (given.site, given) if isinstance(given, Scenario) else (given, None)
-    series = _series(scenario.origin.data, site.name) if scenario else ()
-    return {"nodes": [*_nodes(site, scenario, varied), *_rules(site)], "series": list(series)}
+    return Facts(
+        nodes=[*_nodes(site, scenario, varied), *_rules(site)],
+        series=list(_all_series(scenario)) if scenario else [],
+        world=world_in_words(scenario),
+    )

@@ -9,14 +9,17 @@ from typing import Any
 
 from ...control.back_test.running import Control
 from ...control.back_test.simulate import Simulation, back_test
+from ...control.policies.asking import PolicyLike, check_policy
 from ...errors import SiteError, UnsupportedSite
 from ...io.atomic import PathLike
 from ...io.text import cause, quote
+from ...io.tracebacks import keep_traceback
 from ...kernels.compiling.clocks import clock
 from ...model.scenarios.loading import load_scenario
 from ...model.scenarios.scenario import Scenario
 from ...solving.interface import SolverLike
 from ...solving.registry import find
+from ..own_policies import fresh_copy
 from ..parallel.spread import Where, spread
 
 
@@ -31,13 +34,15 @@ def _failed(scenario: Scenario | SiteError, why: str) -> Simulation | Exception:
     return RuntimeError(why)
 
 
-def _attempt(solver: SolverLike, bound: bool, scenario: Scenario | SiteError) -> Simulation | Exception:
+def _attempt(control: Control, bound: bool, scenario: Scenario | SiteError) -> Simulation | Exception:
     if isinstance(scenario, SiteError):
         return scenario
     try:
+        own = control._replace(policy=fresh_copy(control.policy))
         # The caller has the scenario, which is larger than the result, so a worker does not send it back.
-        return replace(back_test(scenario, Control(solver), bound, False, clock()), scenario=None)
+        return replace(back_test(scenario, own, bound, False, clock()), scenario=None)
     except (SiteError, UnsupportedSite) as error:
+        keep_traceback(error)
         return error
     except (Exception, SystemExit) as error:
         return _failed(scenario, f"The simulation crashed ({cause(error)}).")
@@ -57,6 +62,7 @@ def simulate_many(
     bound: bool = False,
     workers: int | None = None,
     executor: Executor | str | None = None,
+    policy: PolicyLike = "lookahead",
 ) -> Generator[Simulation | Exception, None, None]:
     """For each scenario in order, as you iterate: its `Simulation`, or an exception that says why not.
 
@@ -75,11 +81,14 @@ def simulate_many(
         The number of processes; 1 is this process. By default, this machine's cores are used where that pays.
     executor
         An executor, a Dask client or the address of its scheduler, to do the work; none by default.
+    policy
+        What decides each step, as in `simulate`; "lookahead" by default. Each scenario gets a deep copy.
 
     Returns
     -------
     generator of Simulation or Exception
-        A bad scenario gives its exception, and the run goes on.
+        A bad scenario gives its exception, and the run goes on. So does a policy that fails, with its own
+        traceback as a note on the exception.
 
     Raises
     ------
@@ -89,6 +98,8 @@ def simulate_many(
     if isinstance(scenarios, str | os.PathLike | Mapping) or not isinstance(scenarios, Iterable):
         raise SiteError(f"The scenarios are {quote(scenarios)}. Give a list of files or dicts.")
     find(solver)
+    check_policy(policy)
+    work = partial(_attempt, Control(solver, fresh_copy(policy)), bound)
     read = (_read(scenario, period) for scenario in scenarios)
-    pairs = spread(partial(_attempt, solver, bound), read, _failed, Where(workers, executor), "several")
+    pairs = spread(work, read, _failed, Where(workers, executor), "several")
     return (_completed(result, scenario) for scenario, result in pairs)

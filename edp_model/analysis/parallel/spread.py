@@ -142,7 +142,9 @@ def spread(
             if len(ahead) < 2 or pools.cores() == 1:
                 where = Where(1)
         if where.workers != 1 and isinstance(why := pools.packed(work), Exception):
-            message = f"The solver cannot be sent to another process ({cause(why)}), so one core is used."
+            message = (
+                f"The solver or policy cannot go to another process ({cause(why)}), so one core is used."
+            )
             warnings.warn(Notice(message, "one_core"), stacklevel=2)
             where = Where(1)
         if where.workers == 1:

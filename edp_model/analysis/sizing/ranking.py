@@ -139,6 +139,12 @@ def warnings(rows: list[Row], financing: Financing | None, days: float) -> Itera
         if financing and gains:
             text += " The figures for a year only scale it up."
         yield Notice(text, "short_period")
+    if missed := sorted({name for gain in gains for name in gain.bare.missed}):
+        text = (
+            f"The policy cannot decide without {', '.join(map(shorten, missed))}, so a run without that is "
+            "left to itself. The gain then includes what the policy saves with other assets."
+        )
+        yield Notice(text, "policy_needs_asset", missed[0])
     breaks_a_limit = any(isinstance(row.bare, Run) and row.bare.breaches for row in rows)
     if breaks_a_limit and any(gain.eur for gain in gains) and not consumers_in(rows):
         text = "Without the varied assets the site breaks a limit. The gain puts no price on mending that."

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from ...control.back_test.running import Control
+from ...control.policies.asking import PolicyLike, check_policy, name_of
 from ...errors import SiteError
 from ...io.document import Document
 from ...io.memory import available_bytes
@@ -21,13 +23,14 @@ from ...solving.planning.size import bytes_to_plan, check_size
 from ...solving.registry import find
 from ..describing.key_names import notes_in_words, words
 from ..describing.site_facts import Facts, facts_of
+from ..own_policies import fresh_copy
 from ..parallel.pools import cores
 from ..parallel.spread import Where
 from . import ranking
 from .investment import Appraisal, Financing
 from .ranking import Row
 from .runs import Job, Run, days_of, outcomes
-from .variants import Axis, axes_of, variant
+from .variants import Axis, axes_of, overridden, variant
 
 MAX_COMBINATIONS = 10_000
 _FIGURES = ("cost", "saving", "gain", "yearly_gain", "hindsight_saving", "breaches", "shortfall", "cycles")
@@ -50,9 +53,10 @@ def _jobs(
         absent = assets - {axis.node for axis, _ in chosen}
         try:
             data = Document(variant(base.site, base.origin.data, chosen, absent))
-            yield Job(read_scenario(data, "The scenario", base.origin.folder), bound, sorted(assets - absent))
+            scenario = read_scenario(data, "The scenario", base.origin.folder)
+            yield Job(scenario, bound, sorted(assets - absent), sorted(absent))
         except SiteError as error:
-            yield Job(" ".join(error.problems), bound, [])
+            yield Job(" ".join(error.problems), bound, [], [])
 
 
 class About(Facts, total=False):
@@ -76,6 +80,7 @@ def _about(base: Scenario, axes: list[Axis], rows: list[Row], assumptions: list[
     return About(
         nodes=facts["nodes"],
         series=facts["series"],
+        world=facts["world"],
         period=list(base.period.labels),
         labels={axis.column: f"{shorten(axis.node)} {shorten(words(*axis.path))}" for axis in axes},
         bought=bought,
@@ -121,6 +126,7 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
     workers: int | None = None,
     executor: Executor | str | None = None,
     progress: bool = False,
+    policy: PolicyLike = "lookahead",
 ) -> pd.DataFrame:
     """Back-test a scenario for each combination of values, and say which size pays.
 
@@ -152,6 +158,9 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
         An executor, a Dask client or the address of its scheduler, to do the work; none by default.
     progress
         Whether to show a bar on standard error; False by default.
+    policy
+        What decides each step, as in `simulate`; "lookahead" by default. Each run gets a deep copy. Its
+        set-points for an asset that a run leaves out are dropped.
 
     Returns
     -------
@@ -166,12 +175,14 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
     Raises
     ------
     SiteError
-        If the scenario as it stands, or an argument, is wrong.
+        If the scenario as it stands, or an argument, is wrong; or if the policy fails.
     """
     is_priced = price_per_kw is not None or price_per_kwh is not None
     financing = Financing(price_per_kw or 0.0, price_per_kwh or 0.0, years, interest) if is_priced else None
     where = Where(workers, executor)
     find(solver)
+    check_policy(policy)
+    control = Control(solver, fresh_copy(policy))
     with files_read_once():
         base = load_scenario(scenario, period=period)
         axes = axes_of(base.site, vary)
@@ -188,7 +199,7 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
         own = [_without(axes, picks, _of_size_0(axes, picks) & assets) for picks in combinations]
         bare = [_without(axes, picks, assets) for picks in combinations]
         runs = dict.fromkeys(bare, False) | dict.fromkeys(own, bound)
-        done = outcomes(_jobs(base, axes, assets, runs), len(runs), solver, where)
+        done = outcomes(_jobs(base, axes, assets, runs), len(runs), control, where)
         numbered = dict(tracked(done, "Back-tests", progress, len(runs)))
     found = {picks: numbered[k] for k, picks in enumerate(runs)}
     days = days_of(base)
@@ -199,11 +210,12 @@ def sweep(  # noqa: PLR0913 - public, with its options by keyword
     assumptions = list(dict.fromkeys(str(text) for run in ranking.runs_in(rows) for text in run.assumptions))
     frame.attrs = {
         "site": base.site.name,
+        "policy": name_of(policy),
         "varied": [axis.column for axis in axes],
         "days": days,
         "terms": vars(financing).copy() if financing else None,
         "best": best[0] if best else None,
-        "warnings": [*ranking.warnings(rows, financing, days), *base.warnings],
+        "warnings": [*overridden(base, axes), *ranking.warnings(rows, financing, days), *base.warnings],
         "assumptions": assumptions,
         "about": _about(base, axes, rows, assumptions) | {"best": best, "doubt": doubt},
     }

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,9 +10,11 @@ from ...errors import SiteError, suggest
 from ...io.text import quote, shorten
 from ...io.values import as_float
 from ...model.devices.keys import keys_of
+from ...model.scenarios.scenario import Scenario
 from ...model.site.nodes import LISTED_AS
 from ...model.site.rules import weights_of
 from ...model.site.site import Site, compiled
+from ...notices import Notice
 
 # An asset with 0 for one of these is left out.
 _SIZES = ("capacity", "power", "max_current")
@@ -78,6 +80,17 @@ def axes_of(site: Site, vary: Any) -> list[Axis]:
     return axes
 
 
+def overridden(scenario: Scenario, axes: list[Axis]) -> Iterator[Notice]:
+    """A warning for each varied key whose true value the scenario's world fixes."""
+    for axis in axes:
+        if scenario.world and axis.path[0] in scenario.world.changed.get(axis.node, ()):
+            text = (
+                f"The world fixes the true {axis.path[0]} of {shorten(axis.node)}, so varying it changes "
+                "only what the policy is told. Take it out of the world to vary the real one."
+            )
+            yield Notice(text, "fixed_by_world", axis.node)
+
+
 def _with_value(holder: Any, path: tuple[str, ...], value: Any) -> Any:
     if not path:
         return value
@@ -97,6 +110,14 @@ def _rules_without(rules: Any, absent: Collection[str]) -> list[dict[str, Any]]:
     return kept
 
 
+def _world_without(world: Mapping[str, Any], absent: Collection[str]) -> dict[str, Any]:
+    nodes = {name: dict(keys) for name, keys in world["nodes"].items() if name not in absent}
+    for keys in nodes.values():
+        if keys.get("constraints"):
+            keys["constraints"] = _rules_without(keys["constraints"], absent)
+    return {**world, "nodes": nodes}
+
+
 def variant(
     site: Site, data: Mapping[str, Any], chosen: list[tuple[Axis, Any]], absent: Collection[str]
 ) -> dict[str, Any]:
@@ -113,4 +134,6 @@ def variant(
     top = changed(data)
     if absent and (rules := site.values(site.name).get("constraints")):
         top["constraints"] = _rules_without(rules, absent)
+    if absent and (top.get("world") or {}).get("nodes"):
+        top["world"] = _world_without(top["world"], absent)
     return top

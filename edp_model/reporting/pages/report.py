@@ -5,9 +5,10 @@ from base64 import b64encode
 
 import pandas as pd
 
-from ...analysis.attribution import battery_gain
+from ...analysis.attribution import alternative_to, battery_gain
 from ...analysis.describing.site_facts import facts_of
 from ...analysis.explaining.explain import Explanation, explain, moves_of
+from ...analysis.policy_comparison import is_policy_comparison
 from ...analysis.sizing.sweep import is_sweep
 from ...control.back_test.simulate import Simulation
 from ...errors import SiteError
@@ -22,7 +23,7 @@ from ...solving.results import EXTRA, Solution
 from ..pictures.periods import Time, hardest_day, typical_week
 from ..pictures.plot import NO_MATPLOTLIB, Result, can_draw, kinds_of, plot, solution_of
 from ..text.one_off import has_one_off_costs
-from . import comparison, plan, simulation, site, solution, sweep
+from . import comparison, plan, policies, simulation, site, solution, sweep
 from .frame import page
 from .markup import Html, section, tag
 
@@ -39,6 +40,7 @@ _DESCRIPTIONS = {
     "order": "The order in which assets leave their optimum",
     "comparison": "Each solver's gap to the optimum against its time",
     "simulation": "Flows, prices, charge and the running saving over time",
+    "policies": "Each policy's saving, broken limits, energy short, peak and starts",
     "sweep": "Saving, gain and payback against size",
     "duration": "The site's flows from the highest to the lowest, against its limits",
     "plan": "Flows, prices, charge, and the worth of stored energy and of limits over time",
@@ -119,7 +121,7 @@ def _page(result: Result) -> str:
         return page(f"Plan for {shorten(result.name)}", content)
     if isinstance(result, Simulation):
         gain = battery_gain(result)
-        content = [simulation.verdict(result, gain), _picture(result, "simulation")]
+        content = [simulation.verdict(result, gain, alternative_to(result)), _picture(result, "simulation")]
         content += [simulation.details(result, gain=gain), *_close_ups(result)]
         if result.scenario:
             content.append(site.sections(facts_of(result.scenario)))
@@ -128,6 +130,9 @@ def _page(result: Result) -> str:
         return page(
             f"Sizes for {shorten(result.attrs['site'])}", sweep.content(result, _picture(result, "sweep"))
         )
+    if isinstance(result, pd.DataFrame) and is_policy_comparison(result):
+        content = policies.content(result, _picture(result, "policies"))
+        return page(f"Policies for {shorten(result.attrs['site'])}", content)
     if isinstance(result, pd.DataFrame):
         verdict, troubles = comparison.parts(result)
         return page("Solvers compared", [verdict, _picture(result, "comparison"), troubles])
@@ -144,7 +149,8 @@ def write_report(result: Result, path: PathLike) -> None:
     Parameters
     ----------
     result
-        A site, or what `solve`, `explain`, `plan`, `compare`, `simulate` or `sweep` returns.
+        A site, or what `solve`, `explain`, `plan`, `compare`, `simulate`, `compare_policies` or `sweep`
+        returns.
     path
         The file, which is replaced if it exists.
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import pandas as pd
 
 from ...analysis.explaining.explain import Explanation
+from ...analysis.policy_comparison import is_policy_comparison
 from ...analysis.sizing.sweep import is_sweep
 from ...control.back_test.simulate import Simulation
 from ...errors import SiteError, suggest
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 Result: TypeAlias = Site | Solution | Explanation | Plan | Simulation | pd.DataFrame
 
 OF_SITES = ("tree", "assets", "combined", "order")
-KINDS = (*OF_SITES, "comparison", "simulation", "plan", "sweep", "duration")
+KINDS = (*OF_SITES, "comparison", "simulation", "plan", "sweep", "duration", "policies")
 NO_MATPLOTLIB = (
     "Pictures need Matplotlib. Run `pip install matplotlib`, or install the extra edp-model[plot]."
 )
@@ -41,7 +42,7 @@ def check_request(kind: str | None, node: str | None, path: PathLike | None) -> 
         raise SiteError(NO_MATPLOTLIB)
     if kind is not None and kind not in KINDS:
         raise SiteError(f"There is no picture {quote(kind)}. {suggest(kind, KINDS)}")
-    if node is not None and kind == "comparison":
+    if node is not None and kind in ("comparison", "policies"):
         raise SiteError("A comparison has no nodes. Leave the node out.")
     if path is not None:
         if as_path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -64,6 +65,8 @@ def kinds_of(result: object) -> tuple[str, ...]:
         return ("plan",)
     if is_sweep(result):
         return ("sweep",)
+    if is_policy_comparison(result):
+        return ("policies",)
     if isinstance(result, Simulation | pd.DataFrame):
         return ("simulation", "duration") if isinstance(result, Simulation) else ("comparison",)
     raise SiteError(
@@ -79,7 +82,7 @@ def solution_of(result: Site | Solution | Explanation) -> Solution:
 
 
 def _draw(result: Result, kind: str, node: str | None, start: Time, end: Time) -> "Figure":
-    from . import comparison, curves, duration, order, plan, simulation, sweep, tree
+    from . import comparison, curves, duration, order, plan, policies, simulation, sweep, tree
 
     if isinstance(result, Plan):
         return plan.draw(result, node, start, end)
@@ -88,7 +91,7 @@ def _draw(result: Result, kind: str, node: str | None, start: Time, end: Time) -
             return duration.duration_curve(result, node)
         return simulation.draw(result, node, start, end)
     if isinstance(result, pd.DataFrame):
-        return sweep.draw(result) if is_sweep(result) else comparison.draw(result)
+        return {"sweep": sweep.draw, "policies": policies.draw, "comparison": comparison.draw}[kind](result)
     solution = solution_of(result)
     top = 0 if node is None else compiled(solution.site).number(node)
     if not solution.imports:
@@ -111,11 +114,12 @@ def plot(
     Parameters
     ----------
     result
-        A `Site`, `Solution`, `Explanation`, `Plan`, comparison, `Simulation` or sweep. A site is solved
-        first.
+        A `Site`, `Solution`, `Explanation`, `Plan`, `Simulation`, sweep, or comparison of solvers or of
+        policies. A site is solved first.
     kind
         For a site or its solution: "tree" (the default), "assets", "combined" or "order". For a back-test:
-        "simulation" (the default) or "duration". The others have one each: "plan", "comparison" and "sweep".
+        "simulation" (the default) or "duration". The others have one each: "plan", "comparison", "policies"
+        and "sweep".
     node
         The name of a node, to draw only that part of the site. The default is all of it.
     path

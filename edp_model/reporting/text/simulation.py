@@ -9,20 +9,32 @@ from rich.text import Text
 
 from ...errors import SiteError
 from ...io.atomic import PathLike, replacing
-from ...io.text import printable, shorten
+from ...io.text import printable, quote, shorten
 from ...io.writable import check_writable
 from ...model.site.site import compiled
+from . import installer
 from .terminal import number, table
 from .wording import LimitNamer, count
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...analysis.attribution import BatteryGain
+    from ...analysis.attribution import Alternative, BatteryGain
     from ...control.back_test.simulate import Simulation
     from ...solving.planning.results import Plan
 
 PART_NAMES = {"stored": "energy left", "shortfall": "demand not met"}
+# A terminal lists the sessions if there are no more than this. A page and JSON have them all.
+_MOST_SESSIONS = 20
+# The rules are run in Python, step by step. Up to this many steps times nodes, that takes about half a
+# second. A step in a world, with its meters, takes several times as long.
+_MOST_FOR_RULES = 20_000
+_SLOWER_IN_A_WORLD = 6
+
+
+def who_decided(result: "Simulation") -> str:
+    """The subject of a sentence on what the policy did."""
+    return "The controller" if result.policy == "lookahead" else f"The policy {quote(result.policy)}"
 
 
 def money_rows(result: "Simulation | Plan") -> list[tuple[str, float, float]]:
@@ -52,7 +64,10 @@ def findings(result: "Simulation", name_limit: LimitNamer = str) -> list[str]:
     lines = [f"{shorten(name)} made {cycles:,.1f} cycles." for name, cycles in result.cycles.items()]
     if result.curtailed_kwh > 1e-6:
         lines.append(f"{result.curtailed_kwh:,.1f} kWh was curtailed.")
-    for who, breaches in (("The controller", result.breaches), ("The baseline", result.baseline_breaches)):
+    lines.append(f"The highest import in a quarter-hour was {number(result.peak_kw)} kW.")
+    lines += installer.service(result)
+    policy = who_decided(result)
+    for who, breaches in ((policy, result.breaches), ("The baseline", result.baseline_breaches)):
         for breach in breaches:
             limit = f"{name_limit(breach['limit'])} of {shorten(breach['node'])}"
             lines.append(
@@ -60,12 +75,12 @@ def findings(result: "Simulation", name_limit: LimitNamer = str) -> list[str]:
                 f"by up to {number(breach['worst'])} kW."
             )
     if not result.breaches:
-        lines.append("The controller broke no limit.")
+        lines.append(f"{policy} broke no limit.")
     if result.bound is not None:
         share = (
             ""
             if result.share_of_bound is None
-            else f" The controller reached {result.share_of_bound:.0%} of that saving."
+            else f" {policy} reached {result.share_of_bound:.0%} of that saving."
         )
         lines.append(f"With hindsight, the cost would be at least {number(result.bound)} EUR.{share}")
     return lines
@@ -90,21 +105,52 @@ def gain_text(gain: "BatteryGain") -> str:
     return f"{text}."
 
 
-def simulation_text(result: "Simulation", split: str = "") -> Text:
-    """The cost by part and by month, a sentence on how the saving is `split`, and the assumptions."""
+def alternative_text(rules: "Alternative") -> str:
+    """What the policy `rules` would have saved."""
+    outcome = "saved" if rules.saving > -0.005 else "cost an extra"
+    broken = f"a limit broken in {count(rules.breaches, 'quarter')}" if rules.breaches else "no limit broken"
+    short = f" and {number(rules.shortfall_kwh, 1)} kWh short" if rules.shortfall_kwh > 0.05 else ""
+    return (
+        f'Simple rules (the policy "rules") would have {outcome} {number(abs(rules.saving))} EUR, '
+        f"with {broken}{short}."
+    )
+
+
+def rules_text(result: "Simulation", at_any_size: bool = False) -> str:
+    """The same for a back-test's scenario, if it is small enough not to hold up a command."""
+    from ...analysis.attribution import alternative_to
+
+    if (scenario := result.scenario) is None:
+        return ""
+    size = result.steps * len(scenario.site.names) * (_SLOWER_IN_A_WORLD if scenario.world else 1)
+    if size > _MOST_FOR_RULES and not at_any_size:
+        return ""
+    rules = alternative_to(result)
+    return alternative_text(rules) if rules else ""
+
+
+def simulation_text(result: "Simulation", *remarks: str) -> Text:
+    """The cost by part and by month, `remarks` on the saving, the fuses and sessions, and the assumptions."""
+    from ...analysis.describing.site_facts import world_in_words
 
     def money(title: str, rows: list[tuple[str, float, float]]) -> Text:
         return table((title, "cost", "baseline", "saving"), money_cells(rows), "<>>>")
 
+    policy = "" if result.policy == "lookahead" else f", policy {shorten(result.policy)}"
     parts = [
-        Text(f"{shorten(result.name)}: {result.start} to {result.end}, {result.steps:,} steps"),
+        Text(f"{shorten(result.name)}: {result.start} to {result.end}, {result.steps:,} steps{policy}"),
         money("EUR", [*money_rows(result), ("total", result.cost, result.baseline_cost)]),
     ]
     if months := month_rows(result):
         parts.append(money("month", months))
-    if split:
-        parts.append(Text(split))
-    return Text("\n\n").join([*parts, Text("\n".join(map(printable, findings(result) + result.assumptions)))])
+    if any(remarks):
+        parts.append(Text("\n".join(filter(None, remarks))))
+    if result.overloads["minutes"].any():
+        parts.append(table(*installer.overload_grid(result)))
+    if 0 < len(result.sessions) <= _MOST_SESSIONS:
+        parts.append(table(*installer.session_grid(result)))
+    lines = [*findings(result), *result.assumptions, *world_in_words(result.scenario)]
+    return Text("\n\n").join([*parts, Text("\n".join(map(printable, lines)))])
 
 
 def split_text(result: "Simulation") -> str:

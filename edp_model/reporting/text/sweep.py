@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rich.text import Text
 
 from ...analysis.describing.key_names import value_in_words
-from ...io.text import printable, shorten
+from ...io.text import printable, quote, shorten
 from .export import records
 from .studies import Grid
 from .terminal import number, table
@@ -37,7 +37,7 @@ _OF_THE_INVESTMENT = {
 
 def _about(frame: "pd.DataFrame") -> "About":
     """What `sweep` noted for reports. A table from an older version has none of it."""
-    about: About = frame.attrs.get("about", {"nodes": [], "series": []})
+    about: About = frame.attrs.get("about", {"nodes": [], "series": [], "world": []})
     return about
 
 
@@ -74,7 +74,9 @@ def period_text(frame: "pd.DataFrame") -> str:
     ends = _about(frame).get("period")
     dates = f", from {ends[0][:16]} to {ends[1][:16]}" if ends else ""
     digits = 3 if days < 999 else 5  # Fewer would give an exponent.
-    return f"Each row is a back-test over {days:,.{digits}g} {'day' if days == 1 else 'days'}{dates}."
+    policy = frame.attrs.get("policy", "lookahead")
+    of = "" if policy == "lookahead" else f" of the policy {quote(policy)}"
+    return f"Each row is a back-test{of} over {days:,.{digits}g} {'day' if days == 1 else 'days'}{dates}."
 
 
 def verdict(frame: "pd.DataFrame") -> str:
