@@ -27,6 +27,7 @@ nav:
       - looking-ahead.md
   - Do research:
       - comparing.md
+      - policies.md
       - agents.md
       - writing-a-solver.md
       - writing-a-device.md
@@ -39,6 +40,7 @@ nav:
       - reference/solving.md
       - reference/series.md
       - reference/periods.md
+      - reference/policies.md
       - reference/operating.md
       - reference/analysis.md
       - reference/reports.md
