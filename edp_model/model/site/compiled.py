@@ -220,7 +220,8 @@ class Compiled:
         """The site with those changes that are only new numbers, and the other changes."""
         site = self.running()
         rest = {}
-        site.stated, site.wired = stated, wired = list(self.stated), dict(self.wired)
+        site.stated = stated = list(self.stated)
+        site.wired = wired = dict(self.wired)
         rows = site.arrays.nodes.view(np.float64)
         pairs = site.arrays.pairs.ravel()
         for name, change in changes.items():
