@@ -21,6 +21,8 @@ from .forecast.keys import horizon_of
 from .forecast.own import ForecasterLike, check_forecaster
 from .inputs import Inputs
 from .loop import Loop, Setup, Step
+from .observe.freshness import ended_forecasts
+from .observe.sole_ean import named_as_measured
 from .policies.asking import PolicyLike, started
 from .state.memory import Memory, read_memory
 from .warm_up import warm_up
@@ -165,6 +167,8 @@ class Controller:
                 inputs.warnings.append(Notice(text, "step_ignored"))
                 return self._decision(last, self._loop.standing_step(), inputs.warnings, began)
             step = self._loop.step(now, readings, began + self._deadline)
+            memory = self._loop.observer.memory
+            step.warnings.extend(ended_forecasts(step.site, memory, now))
             return self._decision(now, step, inputs.warnings, began)
 
     def _decision(self, now: float, step: Step, warnings: list[Notice], began: float) -> Decision:
@@ -173,6 +177,7 @@ class Controller:
         broken = violations(site.names, step.ledger, step.bill)
         for violation in broken:
             violation.time = time
+        warnings = named_as_measured([*warnings, *step.warnings], self._loop.observer.memory.stand_ins)
         by_node = zip(site.names, site.kinds, step.set_points.tolist(), strict=True)
         return Decision(
             time=time,
@@ -181,7 +186,7 @@ class Controller:
             imports=dict(zip(site.names, step.bill.flows.tolist(), strict=True)),
             cost=step.bill.cost,
             violations=broken,
-            warnings=[as_notice(warning, warning.code, time=time) for warning in (*warnings, *step.warnings)],
+            warnings=[as_notice(warning, warning.code, time=time) for warning in warnings],
             seconds=clocks.clock() - began,
             site=from_compiled(site),
             plan=self._loop.lookahead.plan,

@@ -47,7 +47,7 @@ class Inputs:
         self._now = now
         self._local = local
         self._stale_after = stale_after
-        self._readings = Readings()
+        self._readings = Readings(is_live=True)
         self.warnings: list[Notice] = []
 
     def read(self, values: object, measured: object, balance: object, forecast: object) -> Readings:

@@ -24,6 +24,7 @@ from .decide.solving import NoSetPoints, Outcome
 from .forecast.forecaster import Forecaster
 from .forecast.keys import Path, horizon_of
 from .forecast.own import ForecasterLike, OwnForecaster
+from .observe.curtailment import keep_room_for_unproven
 from .observe.observer import Observation, Observer
 from .observe.precautions import Precautions, is_fixed
 from .plan.lookahead import Lookahead
@@ -116,7 +117,7 @@ class Loop:
         observed = self.observer.observe(now, readings, forecaster.present_values(site, now), warnings)
         forecaster.note_reported(observed.site, observed.reported, observed.unexplained)
         if self._looks_ahead(observed.site):
-            forecaster.note_present(observed.site, now, observed.unexplained)
+            forecaster.note_present(observed.site, now, observed.unexplained, observed.proven)
         return observed._replace(has_news=True) if is_news else observed
 
     def _plan(self, observed: Observation, until: float) -> Compiled:
@@ -130,6 +131,8 @@ class Loop:
         outcome = solving.attempt(site, self._setup.solver, seconds, observed.precautions, self.observer.owed)
         if isinstance(outcome, str):
             return self._fall_back(observed, site, outcome)
+        if keep_room_for_unproven(site.draft, outcome.flows, observed.proven, observed.precautions):
+            return self._decide(observed._replace(proven={}), site, until)
         observed.warnings.extend(outcome.warnings)
         return self._ended(observed, site, self._priced(outcome, observed.precautions, observed.warnings))
 

@@ -22,6 +22,7 @@ class NewForecast(NamedTuple):
 class Readings:
     """One step's news, by node name. Its form is right, but its values may still be wrong."""
 
+    is_live: bool = False  # if not, a value is exact, and holds until another one is sent
     values: Changes = field(default_factory=dict)
     measured: dict[str, float] = field(default_factory=dict)  # mean kW since the last step
     ages: dict[str, float] = field(default_factory=dict)  # in seconds, of the flows that state their time

@@ -19,7 +19,6 @@ ROUNDING = 1e-6
 
 # The checks that the controller does not pass yet.
 NOT_YET = [
-    # Of decisions
     "a-least-power-does-not-ratchet-the-peak:expect",
     "a-full-vehicle-does-not-ratchet-the-peak:expect",
     "a-late-meter-counts-in-the-quarter-that-it-measured:expect",
@@ -28,15 +27,7 @@ NOT_YET = [
     "a-noisy-load-does-not-make-a-charger-flap:expect",
     "a-flat-price-does-not-make-chargers-take-turns:wanted",
     "published-prices-count-beyond-a-day:expect",
-    # Of inputs
-    # and outputs
-    "load-measured-at-the-location-is-paid-for:expect",
-    "prices-that-have-run-out-get-a-warning:expect",
-    "a-curtailed-roof-comes-back:wanted",
-    "a-lower-limit-in-the-site-file-is-not-overridden-by-the-state:expect",
     "a-vehicle-that-is-full-early-is-reported-once:expect",
-    "a-vehicle-that-overstays-is-not-dropped-in-silence:expect",
-    "a-vehicle-that-overstays-is-not-dropped-in-silence:wanted",
 ]
 
 

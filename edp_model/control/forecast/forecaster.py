@@ -1,6 +1,6 @@
 """Keeping a controller's history and the forecasts that it is given, step by step."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 
 import numpy as np
 
@@ -97,13 +97,15 @@ class Forecaster:
                         records[own] = KeyHistory()
                     records[own].is_forecast_only = False
 
-    def note_present(self, site: Compiled, now: float, unexplained: Mapping[int, float]) -> None:
-        """Add the present value of every key that has a history to it."""
+    def note_present(
+        self, site: Compiled, now: float, unexplained: Mapping[int, float], curtailed: Container[int] = ()
+    ) -> None:
+        """Add the present value of every key that has a history to it, unless its asset is `curtailed`."""
         for name, records in self._state.history.items():
             n = site.index[name]
             for key, record in records.items():
                 level = value_at(site, n, path_of(key))
-                if level is None:
+                if level is None or n in curtailed:
                     continue
                 quarter = int(now // QUARTER)
                 if key == "other_load" and n in unexplained:  # A meter tells of the step before.

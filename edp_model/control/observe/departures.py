@@ -8,7 +8,7 @@ from ...notices import Notice
 from ..state.asset_history import Powers
 
 # A shortfall of fewer kWh than this may be rounding in the readings.
-_LEAST_KWH = 0.1
+LEAST_KWH = 0.1
 
 
 def shortfalls(site: Compiled, powers: Mapping[int, Powers], plugged: Mapping[str, bool]) -> Iterator[Notice]:
@@ -20,7 +20,7 @@ def shortfalls(site: Compiled, powers: Mapping[int, Powers], plugged: Mapping[st
         name = site.names[n]
         lacking = store["target"] - store["state"] * store["kwh_per_unit"]
         hours = store["hours_left"]
-        if lacking < _LEAST_KWH:
+        if lacking < LEAST_KWH:
             continue
         kw = powers[n].most_in if n in powers else store["most_in"]
         if not hours:
@@ -30,7 +30,7 @@ def shortfalls(site: Compiled, powers: Mapping[int, Powers], plugged: Mapping[st
                 f"it lacks {lacking:.3g} kWh, but {deadline} is 0, so it is taken to have left. "
                 f"If it is there, give {content} and {deadline} in one step.",
             )
-        elif (short := lacking - hours * (kw * store["efficiency_in"] - store["drain"])) >= _LEAST_KWH:
+        elif (short := lacking - hours * (kw * store["efficiency_in"] - store["drain"])) >= LEAST_KWH:
             yield about(
                 name,
                 "shortfall",

@@ -7,10 +7,11 @@ from ...io.text import about
 from ...model.devices.keys import keys_of
 from ...model.site.compiled import Compiled
 from ...notices import Notice
+from ..forecast.keys import is_forecast_from_history, path_of
 from ..readings import Changes
 from ..state.memory import Memory
 
-_MEASURED = "measured flow"
+MEASURED = "measured flow"
 
 
 def _is_watched(site: Compiled, n: int, key: str) -> bool:
@@ -29,7 +30,7 @@ def note_arrivals(
             if key in seen or _is_watched(site, site.index[name], key):
                 seen[key] = now
     for name in measured:
-        memory.seen.setdefault(name, {})[_MEASURED] = now
+        memory.seen.setdefault(name, {})[MEASURED] = now
 
 
 def overdue(
@@ -38,7 +39,7 @@ def overdue(
     """A warning for each reading older than `seconds`. Flows `offered` in this step have had theirs."""
     for name, times in memory.seen.items():
         for key, time in times.items():
-            if key == _MEASURED:
+            if key == MEASURED:
                 if time < now and name not in offered:
                     yield about(
                         name, "silent_meter", "no flow was measured; its set-points are taken as followed."
@@ -59,3 +60,19 @@ def overdue(
         yield Notice(
             "No balance delta for over 15 minutes; state 0 at the last mid price is assumed.", "stale_reading"
         )
+
+
+def ended_forecasts(site: Compiled, memory: Memory, now: float) -> Iterator[Notice]:
+    """A warning for each given forecast of a price or a load that has nothing left for the time ahead."""
+    for name, forecasts in memory.lookahead.forecasts.items():
+        for key, forecast in forecasts.items():
+            count = len(forecast.levels)
+            while count and forecast.levels[count - 1] is None:
+                count -= 1
+            end = forecast.edges[count]
+            if end <= now and is_forecast_from_history(site, site.index[name], path_of(key)[0]):
+                text = (
+                    f"its forecast of {key} ran out {(now - end) / 60:.0f} minutes ago; its last value and "
+                    "its history are used. Send a new forecast, or None to do without."
+                )
+                yield about(name, "forecast_ended", text)

@@ -17,14 +17,18 @@ from ..state.asset_history import Powers
 from ..state.balance import from_balance, merged
 from ..state.memory import Memory
 from . import elapsed_time, freshness, meters
+from .curtailment import Curtailment
 from .departures import shortfalls
+from .edited_limits import overridden_limits
 from .feedback import Feedback, assumed_flows
+from .overstays import follow_overstays
 from .phases import note_currents, with_currents
 from .plausibility import plausible
 from .plugs import keep_plugged, unplug
 from .precautions import Precautions
 from .price_forecasts import following_forecasts
 from .restoring import restored
+from .sole_ean import behind_sole_eans
 from .timekeeping import Timekeeper, step_seconds
 from .updating import applied, differences, overlay, updated
 
@@ -39,6 +43,7 @@ class Observation(NamedTuple):
     has_news: bool  # whether one of them makes the plan in force old
     unexplained: Mapping[int, float]  # by measured node, the kW below it that its `other_load` leaves out
     powers: Mapping[int, Powers]  # of the stores that do less than they declare
+    proven: Mapping[int, float]  # the output of the curtailed assets whose `available` is only a guess
     precautions: Precautions
     warnings: list[Notice]  # of this step; the later stages add theirs
 
@@ -63,7 +68,8 @@ class Observer:
     def saved(self) -> Memory:
         """The memory, with all that a restart needs."""
         memory = self.memory.with_asset_rows(self.site, self._timekeeper.asset_rows)
-        return replace(memory, values=differences(self._declared, self.site))
+        values = differences(self._declared, self.site)
+        return replace(memory, values=values, overridden=overridden_limits(self._declared, values))
 
     def observe(
         self, now: float, readings: Readings, forecast_values: Changes, warnings: list[Notice]
@@ -72,7 +78,11 @@ class Observer:
         memory = self.memory
         self.site = self._timekeeper.follow_jump(self.site, now, warnings)
         hours = (now - (memory.time or now)) / 3600
-        measured = plausible(self.site, memory, readings.measured, readings.values, hours, warnings)
+        as_given = plausible(self.site, memory, readings.measured, readings.values, hours, warnings)
+        self.site, measured = behind_sole_eans(self.site, memory, readings, as_given)
+        proven = Curtailment(self.site, memory, now, readings, self._stale_after).take(measured, warnings)
+        if readings.is_live:
+            warnings += follow_overstays(self.site, memory, now, readings)
         self._is_blind = memory.time is None and not self._knows_quarter(
             now, readings.values, measured, warnings
         )
@@ -84,13 +94,13 @@ class Observer:
         estimates = self._from_balance(now, readings)
         own = overlay(self.site, overlay(self.site, own, estimates), forecast_values)
         expected = self.site
-        taken = self._update(own, readings.values, measured, warnings)
+        taken = self._update(own, readings.values, as_given, warnings)
         has_news |= is_news(expected, self.site, taken)
         if readings.plugged or memory.plugged:
             self.site = self.site.running()
             has_news |= keep_plugged(self.site, memory.plugged, readings.plugged, taken)
         feedback = self._take_flows(last_site, now, readings, measured, taken, warnings)
-        self._take_currents(now, readings, measured)
+        self._take_currents(now, readings, as_given)
         self._take_arrivals(readings)
         step_end = now + step_seconds(self.site)
         starts = readings.price_forecast_starts
@@ -98,7 +108,8 @@ class Observer:
         seen = Observation(
             now=now,
             site=self.site,
-            measured=measured,
+            measured=as_given,
+            proven=proven,
             warnings=warnings,
             reported=estimates | taken,
             has_news=has_news,

@@ -10,6 +10,9 @@ from ...notices import Notice
 from ..forecast.keys import REGULATION_STATE, can_change, path_of
 from ..state.lookahead import LookaheadState
 from ..state.memory import Memory
+from .curtailment import available_of
+from .edited_limits import without_outdated_limits
+from .sole_ean import sole_ean
 from .updating import updated
 
 Record = TypeVar("Record")
@@ -37,7 +40,10 @@ def restored(site: Compiled, memory: Memory, warnings: list[Notice]) -> tuple[Co
     if gone := [name for name in memory.values | memory.set_points if name not in known]:
         text = f"The state has nodes that the site has not, such as {quote(gone[0])}."
         warnings.append(Notice(text, "state_differs", gone[0]))
-    site = updated(site, {}, _only(memory.values, known), warnings)[0]
+    values = without_outdated_limits(site, _only(memory.values, known), memory.overridden, warnings)
+    site = updated(site, {}, values, warnings)[0]
+    vehicles = {site.names[n] for n, keys in site.state_keys.items() if keys[1]}
+    sources = {name for name in _only(memory.outputs, known) if available_of(site, known[name]) is not None}
     assets = {site.names[n] for n in site.of_kind("asset")}
     lookahead = LookaheadState(
         history=_only_changing(site, memory.lookahead.history),
@@ -48,11 +54,17 @@ def restored(site: Compiled, memory: Memory, warnings: list[Notice]) -> tuple[Co
     return site, replace(
         memory,
         values={},
+        overridden={},
         set_points=_only(memory.set_points, assets),
         seen=_only(memory.seen, known),
         meters=_only(memory.meters, known.keys() - assets),
         assets=_only(memory.assets, assets),
         departed=_only(memory.departed, assets),
-        plugged=_only(memory.plugged, {site.names[n] for n, keys in site.state_keys.items() if keys[1]}),
+        plugged=_only(memory.plugged, vehicles),
+        overstaying=[name for name in memory.overstaying if name in vehicles],
+        outputs=_only(memory.outputs, sources),
+        stand_ins={
+            name: ean for name, ean in _only(memory.stand_ins, known).items() if sole_ean(site, name) == ean
+        },
         lookahead=lookahead,
     )

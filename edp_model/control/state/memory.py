@@ -22,8 +22,18 @@ from .asset_history import AssetHistory
 from .balance import Minute
 from .lookahead import LookaheadState
 from .meter_history import MeterHistory
+from .output_history import OutputHistory
 
 STATE_VERSION = 1
+_LEFT_OUT_IF_EMPTY = (
+    "overridden",
+    "outputs",
+    "stand_ins",
+    "went_back",
+    "plugged",
+    "overstaying",
+    "uneven",
+)
 
 _Time = Annotated[float, Field(ge=0, le=253_402_000_000)]  # up to the year 9999
 _Flow = Annotated[float, Field(ge=-1e18, le=1e18)]
@@ -40,6 +50,8 @@ class Memory:
     time: _Time | None = None  # of the last step
     set_points: dict[str, _Flow] = field(default_factory=dict)
     values: dict[str, dict[str, Any]] = field(default_factory=dict)  # filled only to save
+    # Also only to save: what the site file had for the limits that are among those values.
+    overridden: dict[str, dict[str, Any]] = field(default_factory=dict)
     seen: dict[str, dict[str, _Time]] = field(default_factory=dict)  # when each reading last came
     switched: dict[str, _Time] = field(default_factory=dict)
     forecast_start: dict[str, _Time] = field(default_factory=dict)
@@ -48,6 +60,8 @@ class Memory:
     balance: list[Minute] = field(default_factory=list)
     meters: dict[str, MeterHistory] = field(default_factory=dict)
     assets: dict[str, AssetHistory] = field(default_factory=dict)
+    outputs: dict[str, OutputHistory] = field(default_factory=dict)
+    stand_ins: dict[str, str] = field(default_factory=dict)  # by location, the EAN that its meter measures
     outsized: list[str] = field(default_factory=list)  # the nodes whose last reading was suspiciously large
     # What a clock that was wrong must find again: recent periods' peaks, and the vehicles that it sent away.
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -55,6 +69,7 @@ class Memory:
     went_back: tuple[_Time, _Time] | None = None  # the clock's last long jump back: from when, to when
     # The vehicles that are known to be plugged in, with whether each has stated its need.
     plugged: dict[str, bool] = field(default_factory=dict)
+    overstaying: list[str] = field(default_factory=list)  # those of them that only their current shows
     uneven: Uneven = field(default_factory=dict)
     lookahead: LookaheadState = field(default_factory=LookaheadState)
 
@@ -77,7 +92,7 @@ class Memory:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the format's version."""
         data = {"state_version": STATE_VERSION, **plain(asdict(replace(self, lookahead=LookaheadState())))}
-        for key in ("uneven", "went_back", "plugged"):
+        for key in _LEFT_OUT_IF_EMPTY:
             if not data[key]:
                 del data[key]
         return data | {"lookahead": self.lookahead.to_dict()}
