@@ -58,6 +58,6 @@ world:
   response_minutes: 1
   nodes:
     meter: {other_load: {file: small-business-hidden.csv, column: hidden (kW)}}
-    battery: {capacity: 27}
+    battery: {efficiency: 0.85}
     bay-1: {phases: 1}
     bay-2: {max_current: 10}
