@@ -39,7 +39,7 @@ _LEAST_SAVING = 1e-6
 Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike]
 
 
-class Counts(TypedDict):
+class InstallerCounts(TypedDict):
     """What an installer asks of one policy's run, as plain data."""
 
     overloads: list[dict[str, Any]]  # the rows of `Simulation.overloads`
@@ -74,9 +74,9 @@ def _named(policies: Policies) -> dict[str, PolicyLike]:
     return named
 
 
-def _counts(run: Simulation) -> Counts:
+def _counts(run: Simulation) -> InstallerCounts:
     starts = run.sessions["starts"].tolist()
-    return Counts(
+    return InstallerCounts(
         overloads=run.to_dict()["overloads"],
         sessions=len(starts),
         sessions_short=int((run.sessions["short_kwh"] > 0).sum()),
@@ -91,7 +91,7 @@ class _Comparison:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._rows: dict[str, dict[str, float]] = {}
-        self._counts: dict[str, Counts] = {}
+        self._counts: dict[str, InstallerCounts] = {}
         self._assumptions: list[str] = []
         self._baseline_cost = math.nan
         self._rival: Rival | None = None

@@ -26,13 +26,17 @@ def plot(  # noqa: PLR0913 - its parameters are the command's flags
             "--kind",
             metavar="KIND",
             help="tree, assets, combined, order, plan, comparison, simulation or duration. "
-            "By default tree, or simulation with --start or --end.",
+            "By default tree, or simulation with --start, --end or --policy.",
         ),
     ] = None,
     node: Annotated[str | None, typer.Option(metavar="NAME", help="Only this part of the site.")] = None,
     solver: Annotated[
         list[str] | None,
         typer.Option("--solver", "-s", metavar="NAME", help="As in edp solve. Repeat it for a comparison."),
+    ] = None,
+    policy: Annotated[
+        str | None,
+        typer.Option("--policy", "-p", metavar="NAME", help="As in edp simulate, for a back-test."),
     ] = None,
     time_limit: TimeLimit = None,
     start: Annotated[
@@ -45,13 +49,15 @@ def plot(  # noqa: PLR0913 - its parameters are the command's flags
         import edp_model as edp
 
         from ..reporting.pictures.plot import Result, check_range, check_request
-        from .plugins import read_solver
+        from .plugins import read_policy, read_solver
 
-        kind = kind or ("simulation" if start or end else "tree")
+        kind = kind or ("simulation" if start or end or policy else "tree")
         if kind == "sweep":
             raise SiteError("A sweep is drawn on its page. Run edp sweep with --report.")
         if kind == "policies":
             raise SiteError("To draw policies, run edp compare-policies with --picture.")
+        if policy and kind not in ("simulation", "duration"):
+            raise SiteError("Only a back-test takes a policy. Leave --policy out, or give --kind simulation.")
         check_request(kind, node, out)
         check_range(kind, start, end)
         solvers = {name: read_solver(name) for name in solver or ()}
@@ -66,7 +72,12 @@ def plot(  # noqa: PLR0913 - its parameters are the command's flags
         elif kind not in ("simulation", "duration"):
             result = edp.solve(common.read_site(source), chosen, time_limit)
         elif time_limit is None:
-            result = edp.simulate(common.scenario_path(source), solver=chosen, progress=sys.stderr.isatty())
+            result = edp.simulate(
+                common.scenario_path(source),
+                solver=chosen,
+                policy=read_policy(policy or "lookahead"),
+                progress=sys.stderr.isatty(),
+            )
         else:
             raise SiteError("A simulation takes no time limit. Leave --time-limit out.")
         edp.plot(result, kind, node=node, path=out, start=start, end=end)

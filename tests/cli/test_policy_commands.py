@@ -50,6 +50,12 @@ def test_a_policy_comes_from_a_file_or_a_module(run, policy):
     assert (result["policy"], result["saving"]) == (policy.partition(":")[2], pytest.approx(2))
 
 
+def test_a_picture_of_a_back_test_takes_a_policy(run):
+    assert run("plot shop.yaml --policy none --out none.svg")[0] == 0
+    assert "0.00 in all" in Path("none.svg").read_text("utf-8")
+    assert run("plot shop.yaml --policy none --kind plan --out plan.svg")[0] == 2
+
+
 def test_a_sweep_takes_a_policy(run):
     line = "sweep shop.yaml --vary battery.capacity=0,4 -p mine.py:Counting --workers 1 --no-bound --json"
     assert [row["gain"] for row in json.loads(run(line)[1])["rows"]] == pytest.approx([0, 4 * 0.2])

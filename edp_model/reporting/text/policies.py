@@ -3,7 +3,7 @@
 import pandas as pd
 from rich.text import Text
 
-from ...analysis.policy_comparison import COLUMNS, HINDSIGHT, Counts
+from ...analysis.policy_comparison import COLUMNS, HINDSIGHT, InstallerCounts
 from ...errors import SiteError
 from ...io.text import printable, quote, shorten
 from .export import Record, records
@@ -86,12 +86,12 @@ def _bills(frame: pd.DataFrame) -> Grid:
     return ["policy", "cost", "saving", "share", "breaches", "kWh short", "peak kW", "time"], rows, "<>>>>>>>"
 
 
-def counts_of(frame: pd.DataFrame) -> dict[str, Counts]:
+def counts_of(frame: pd.DataFrame) -> dict[str, InstallerCounts]:
     """The counts of the policies that the table still has, in its order."""
     return {name: frame.attrs["counts"][name] for name in frame.index if name != HINDSIGHT}
 
 
-def _overloads(counts: dict[str, Counts]) -> Grid:
+def _overloads(counts: dict[str, InstallerCounts]) -> Grid:
     """A column for each fuse and phase."""
     runs = [run["overloads"] for run in counts.values()]
     longest = sorted(range(len(runs[0])), key=lambda k: -max(run[k]["minutes"] for run in runs))
@@ -104,7 +104,7 @@ def _overloads(counts: dict[str, Counts]) -> Grid:
     return header, rows, "<" + ">" * len(shown)
 
 
-def _sessions(counts: dict[str, Counts]) -> Grid:
+def _sessions(counts: dict[str, InstallerCounts]) -> Grid:
     rows = [
         [
             shorten(name),
