@@ -79,6 +79,12 @@ def test_a_policy_that_raises_ends_the_command_with_the_users_own_frames(run, co
     assert "1 / (1 - seen.time.hour)" in err
 
 
+def test_a_policy_that_exits_is_a_failure_and_no_success(run):
+    Path("quits.py").write_text("def decide(seen):\n    raise SystemExit(0)\n")
+    code, _, err = run("simulate shop.yaml -p quits.py:decide")
+    assert (code, "failed at step 0" in err) == (2, True)
+
+
 def test_a_traceback_stays_text(run):
     Path("loud.py").write_text("def decide(seen):\n    raise ValueError(chr(27) + '[31m')\n")
     err = run("simulate shop.yaml -p loud.py:decide")[2]

@@ -73,7 +73,7 @@ def started(policy: PolicyLike) -> Policy | None:
     if callable(reset := getattr(policy, "reset", None)):
         try:
             reset()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             text = f"The policy {quote(name_of(policy))} failed in reset: {cause(error)}."
             raise SiteError(Notice(text, "policy_failed")) from error
     return cast(Policy, getattr(policy, "decide", policy))
@@ -109,6 +109,6 @@ def ask(policy: Policy, seen: Seen) -> Floats:
     """The policy's set-points by node, with NaN where it has none. Raises `PolicyFailed`."""
     try:
         answer = policy(seen)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise PolicyFailed(cause(error)) from error
     return read_set_points(answer, seen.sight.assets, seen.sight.moment.site.index)
