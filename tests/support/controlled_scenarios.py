@@ -162,10 +162,10 @@ def plain_scenario(seed):
     return {"version": 1, "name": "site", "period": _period(START, steps, minutes), "eans": [meter], **top}
 
 
-def live_flows(data, *, sends_prices):
+def live_flows(data, *, sends_prices, **settings):
     """Every node's kW at each step of a `plain_scenario`, from a `Controller`'s public methods alone."""
     scenario = edp.load_scenario(data)
-    controller = edp.Controller(scenario.site, deadline=None, timezone="UTC")
+    controller = edp.Controller(scenario.site, deadline=None, timezone="UTC", **settings)
     [meter] = data["eans"]
     prices = {key: meter[key] for key in ("import_price", "export_price")}
     rows = []
