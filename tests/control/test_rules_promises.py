@@ -3,7 +3,6 @@
 import pytest
 from hunts import seeds
 from random_runs import mixed_scenario
-from reference import nodes
 from scenarios import battery, load, priced, scenario
 
 import edp_model as edp
@@ -73,24 +72,25 @@ def test_a_generator_starts_where_nothing_else_keeps_the_limit():
     assert kw["diesel"].tolist() == pytest.approx([0, -8, -15, 0])
 
 
+def needless_breaches(data):
+    """The broken limits of each step for which a solve keeps them all."""
+    rules = started("rules")
+    sites = []
+
+    def watched(seen):
+        sites.append(seen.site)
+        return rules(seen)
+
+    steps = edp.simulate(data, policy=watched).to_frame().to_dict("records")
+    for step, (site, row) in enumerate(zip(sites, steps, strict=True)):
+        violations = edp.evaluate(site, {name: row[f"kw:{name}"] for name in site.assets}).violations
+        if violations and edp.solve(site).status != "infeasible":
+            yield step, violations
+
+
 @pytest.mark.parametrize("seed", seeds(150, always=4))
 def test_no_limit_is_broken_in_a_step_that_can_keep_them_all(seed):
-    data = mixed_scenario(seed)
-    for node in nodes(data):
-        if "type" not in node:  # Beside a fuse, a meter's limits would be on the quarter's average.
-            node.pop("fuse_limit", None)
-    rules = started("rules")
-    broken = []
-
-    def checked(seen):
-        set_points = rules(seen)
-        violations = edp.evaluate(seen.site, set_points).violations
-        if violations and edp.solve(seen.site).status != "infeasible":
-            broken.append((seen.time.isoformat(), violations))
-        return set_points
-
-    edp.simulate(data, policy=checked)
-    assert not broken
+    assert not list(needless_breaches(mixed_scenario(seed)))
 
 
 def test_the_public_workplace_gets_all_its_energy_for_what_least_laxity_first_pays(outside):
