@@ -269,6 +269,15 @@ def test_each_session_has_its_energy_and_its_starts():
     assert result.shortfall_kwh == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize(("hours_left", "minutes", "short"), [(3, 30, 30 - 2 * 2), (0, 0, 30)])
+def test_a_car_that_is_there_at_the_start_has_a_session_until_the_next_one_comes(hours_left, minutes, short):
+    van = charger(stay("00:30", energy=4), energy_needed=30, hours_left=hours_left)
+    result, _ = run(scenario(van), van=8)
+    assert result.sessions["depart"][0] == pd.Timestamp(START) + pd.Timedelta(minutes=minutes)
+    assert result.sessions["short_kwh"].tolist() == pytest.approx([short, 0])
+    assert result.shortfall_kwh == pytest.approx(short)
+
+
 def test_the_bound_and_a_plan_are_those_of_the_true_world():
     """The true 5 kWh move from 0.10 to 0.50 EUR, and the hidden 40 kW cost 6 EUR."""
     world = {"nodes": {"battery": {"capacity": 5}, "meter": {"other_load": 40}}}

@@ -107,7 +107,7 @@ def built_in_python():
     session = {"arrive": "00:00", "depart": "00:45", "energy": 2, "stated_depart": None, "stated_energy": 9}
     meter = edp.EAN("871", max_import=50, assets=[edp.Battery("battery", power=9, capacity=20, soc=0.5)])
     world = {
-        "seed": 4,
+        "seed": "4",
         "meters": {"noise": 0.3, "silent": quarters(0, 0, 1, 0)},
         "response_minutes": 2,
         "nodes": {871: {"other_load": quarters(3, 60, 2, 7), "max_import": None}, "van": {"phases": 1}},

@@ -81,13 +81,21 @@ def overloads(terms: Terms, run: Run) -> pd.DataFrame:
     return pd.DataFrame(list(_overloads(terms, run)), columns=list(Overload._fields))
 
 
+def _sessions_of(terms: Terms, n: int) -> list[Session]:
+    """Those of store n, after one for a vehicle that is there at the start. That leaves as the next comes."""
+    store = terms.line.start.nodes[n]
+    sessions = terms.scenario.sessions.get(terms.site.names[n], [])
+    lacking = store["target"] - store["state"] * store["kwh_per_unit"]
+    if store["hours_left"] <= DUST and lacking <= DUST:
+        return sessions
+    hours = min([float(store["hours_left"]), *(later.first * terms.period.hours for later in sessions[:1])])
+    return [Session(0, hours, 0.0, float(store["state"])), *sessions]
+
+
 def _stays(terms: Terms, run: Run, n: int) -> Iterator[Stay]:
     period = terms.period
     name = terms.site.names[n]
-    store = terms.line.start.nodes[n]
-    sessions = terms.scenario.sessions.get(name, [])
-    if store["hours_left"] > DUST:
-        sessions = [Session(0, float(store["hours_left"]), 0.0, float(store["state"])), *sessions]
+    sessions = _sessions_of(terms, n)
     stops = [session.first for session in sessions[1:]] + [period.steps]
     for session, stop in zip(sessions, stops, strict=False):
         first = session.first

@@ -1,5 +1,6 @@
 """A scenario's `world`: how reality differs from what a controller is told."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -32,6 +33,8 @@ TrueValues = dict[str, dict[str, Any]]  # by node and key; None removes the key
 
 
 def _seed(value: object) -> int:
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,100}", value):
+        return int(value)
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
         raise BadValue(f"is {quote(value)}. Give a whole number from 0 up.")
     return int(value)
