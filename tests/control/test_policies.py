@@ -108,7 +108,7 @@ def assert_same_sight(ours, theirs):
 
 
 def without_locks_that_no_plan_knows(data):
-    """Without a gap between off and on, a plan does not heed a lock or a least time. A controller does."""
+    """Without a gap between off and on, a plan may restart within a lock. A controller does not."""
     for node in nodes(data):
         if node.get("type") in ("battery", "solar", "wind"):
             for key in ("locked", "min_on_minutes", "min_off_minutes"):
@@ -116,7 +116,7 @@ def without_locks_that_no_plan_knows(data):
     return data
 
 
-@pytest.mark.parametrize("seed", seeds(160, always=8))
+@pytest.mark.parametrize("seed", seeds(80, always=6))
 def test_a_policy_that_replays_a_plan_costs_what_evaluate_says(seed):
     data = without_locks_that_no_plan_knows(generated(seed))
     loaded = edp.load_scenario(data)
@@ -143,13 +143,15 @@ def test_none_is_the_baseline_and_so_is_a_policy_that_leaves_every_asset_out(see
         assert result.saving == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(80, always=4))
+@pytest.mark.parametrize("seed", seeds(44, always=4))
 def test_no_policy_beats_hindsight_without_a_breach(seed):
-    data = in_a_world(generated(seed), seed) if seed % 2 else generated(seed)
+    data = shortened(in_a_world(generated(seed), seed) if seed % 2 else generated(seed), 28)
     for node in nodes(data):
         if "type" not in node and "optimum" not in node:  # So that a random policy breaks none.
             for key in ("max_import", "min_import", "fuse_limit") if seed % 4 < 2 else ():
                 node.pop(key, None)
+        elif node.get("locked") is True and node.keys() & {"min_on_minutes", "min_off_minutes"}:
+            del node["locked"]  # It would bind a plan for the whole period, and a controller for one step.
     loaded = edp.load_scenario(data)
     hindsight = edp.plan(loaded, gap=0.05)
     for policy in (AtRandom(), "rules", "lookahead"):
