@@ -21,6 +21,9 @@ class Rival(NamedTuple):
     cost: float
     flows: Floats
 
+    def beats(self, cost: float) -> bool:
+        return self.cost < cost - _TOLERANCE * (1 + abs(cost))
+
 
 class Hindsight(NamedTuple):
     """What `cost` is, as a `status` and in a `message`. The other figures are those of a plan, or NaN."""
@@ -76,8 +79,11 @@ def hindsight(terms: Terms, rival: Rival | None = None) -> Hindsight:
     hindsight is freed of them too.
     """
     planned = _from_a_plan(terms)
-    if rival is None or not rival.cost < planned.cost - _TOLERANCE * (1 + abs(planned.cost)):
+    if rival is None or not rival.beats(planned.cost):
         return planned
     bound, _ = lower_bound(terms, rival.flows)
+    if rival.beats(bound):
+        message = "Hindsight is no bound here: a policy costs less, with flows that no plan may have."
+        return planned._replace(status="best_effort", message=message)
     message = "Hindsight's cost is only a bound, for which locks and least times are left out."
     return Hindsight("bound", message, bound)

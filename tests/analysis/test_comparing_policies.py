@@ -95,6 +95,7 @@ def test_hindsight_is_freed_of_a_lock_that_a_run_without_a_breach_did_not_keep()
     assert hindsight.hindsight(terms).cost > 2.1
     freed = hindsight.hindsight(terms, hindsight.Rival(free.cost, flows))
     assert (freed.status, freed.cost) == ("bound", pytest.approx(2))
+    assert "no bound" in hindsight.hindsight(terms, hindsight.Rival(1.0, flows)).message
 
 
 def test_too_little_memory_is_refused_before_any_policy_runs(monkeypatch):
