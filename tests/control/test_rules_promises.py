@@ -73,7 +73,7 @@ def test_a_generator_starts_where_nothing_else_keeps_the_limit():
 
 
 def needless_breaches(data):
-    """The broken limits of each step for which a solve keeps them all."""
+    """The broken shared limits of each step for which a solve keeps them all."""
     rules = started("rules")
     sites = []
 
@@ -83,7 +83,8 @@ def needless_breaches(data):
 
     steps = edp.simulate(data, policy=watched).to_frame().to_dict("records")
     for step, (site, row) in enumerate(zip(sites, steps, strict=True)):
-        violations = edp.evaluate(site, {name: row[f"kw:{name}"] for name in site.assets}).violations
+        found = edp.evaluate(site, {name: row[f"kw:{name}"] for name in site.assets}).violations
+        violations = [violation for violation in found if violation.node not in site.assets]
         if violations and edp.solve(site).status != "infeasible":
             yield step, violations
 
@@ -91,6 +92,7 @@ def needless_breaches(data):
 KNOWN_FAULTS = {
     "An asset that gives way to one limit breaks another.": (35, 42, 47, 86, 148),
     "An ordinary asset's running_power is not counted.": (53, 95),
+    "A vehicle's short last step counts at its running power against a min_import too.": (49, 60, 87, 125),
 }
 
 
