@@ -89,17 +89,8 @@ def needless_breaches(data):
             yield step, violations
 
 
-KNOWN_FAULTS = {
-    "An asset that gives way to one limit breaks another.": (35, 42, 47, 86, 148),
-    "An ordinary asset's running_power is not counted.": (53, 95),
-    "A vehicle's short last step counts at its running power against a min_import too.": (49, 60, 87, 125),
-}
-
-
 @pytest.mark.parametrize("seed", seeds(150, always=4))
-def test_no_limit_is_broken_in_a_step_that_can_keep_them_all(seed, request):
-    for reason, known in KNOWN_FAULTS.items():
-        request.applymarker(pytest.mark.xfail(seed in known, reason=reason, strict=True))
+def test_no_limit_is_broken_in_a_step_that_can_keep_them_all(seed):
     assert not list(needless_breaches(mixed_scenario(seed)))
 
 

@@ -1,7 +1,8 @@
 """The policy `rules`: what a good installer would set up. It is blind to prices, and makes no plan.
 
 Vehicles share each cable and phase by least laxity first. Batteries serve the site's own use, and shave at
-limits and at the peak. Other assets give way only where a limit is still broken.
+limits and at the peak. Other assets give way only where a limit is still broken, or to a vehicle that cannot
+wait.
 """
 
 import math
@@ -16,7 +17,7 @@ from ...model.arrays.rows import QUARTER_HOURS
 from ...model.couplings.netting import meter_of
 from ...model.couplings.registry import keyed_assets
 from ...model.site.compiled import Compiled
-from .room import Room
+from .room import Bands, Bound, Room, at_least, at_most, nearest
 from .seen import Seen, Sight
 
 # Where flows are measured, they come late and hide loads. So this share of each fuse is kept free, and a
@@ -34,25 +35,16 @@ _START_MARGIN = 1.0
 # A vehicle that takes fewer kW than this, whatever it is offered, is full.
 _FULL_KW = 0.3
 # For shaving, batteries keep this many times the kWh that the hardest of the last days needed. Under a stated
-# limit or a peak tariff, they keep at least a share of their range until they have seen a week.
+# limit or a peak tariff, they keep at least a share of their range until they have seen a week. Under a
+# limit that has needed shaving they go on keeping a smaller share, as a harder day would break it.
 _RESERVE_FACTOR = 1.5
 _RESERVE_DAYS = 14
 _FIRST_RESERVE = 0.5
 _FIRST_DAYS = 7
+_LEAST_RESERVE = 0.25
 # A new billing period is expected to reach this share of the last one's peak.
 _PEAK_CARRIED = 0.8
 _DAY_SECONDS = 86_400.0
-
-Bands = list[tuple[float, float]]
-
-
-def _at_most(bands: Bands, kw: float) -> float:
-    """The highest allowed flow up to `kw`; the lowest of all if there is none."""
-    return max((min(high, kw) for low, high in bands if low <= kw + FLOW_TOLERANCE), default=bands[0][0])
-
-
-def _at_least(bands: Bands, kw: float) -> float:
-    return min((max(low, kw) for low, high in bands if high >= kw - FLOW_TOLERANCE), default=bands[-1][1])
 
 
 class _Vehicle(NamedTuple):
@@ -63,14 +55,14 @@ class _Vehicle(NamedTuple):
 
     laxity: float
     node: int
-    bands: Bands  # of what it draws while it runs
+    bands: Bands
     needed: float  # the kW that keep it on time; 0 if it can wait
     is_running: bool
     is_full: bool
 
     @property
     def least(self) -> float:
-        return _at_least(self.bands, 2 * FLOW_TOLERANCE)
+        return at_least(self.bands, 2 * FLOW_TOLERANCE)
 
 
 @dataclass
@@ -126,17 +118,21 @@ class Rules:
         bands = _careful_bands(site)
         room = self._room(sight, layout)
         for n in layout.others:
-            room.set(n, sight.precautions.actual.get(n, _nearest(bands[n], site.tables.baseline.item(n))))
+            room.set(n, sight.precautions.actual.get(n, nearest(bands[n], site.tables.baseline.item(n))))
         vehicles = sorted(vehicle for n in layout.vehicles if (vehicle := _vehicle(sight, n, bands[n])))
         # What vehicles need, they may also get from the batteries.
         for n in (*layout.batteries, *layout.vehicles):
             room.set(n, bands[n][0][0])
         for vehicle in vehicles:
             _raise(room, vehicle, vehicle.needed, under_peak=False)
+            if vehicle.needed == math.inf:
+                _displace(room, vehicle, layout.others, bands)
         self._shave(sight, room, layout, bands)
         self._hand_out(sight, room, vehicles)
         self._serve_own_use(sight, room, layout, bands)
-        _relieve(site, room, layout, bands)
+        if any(bound.is_broken for bound in room.limits):
+            _relieve(room, _cheapest_first(site, layout, vehicles, bands), bands)
+            self._serve_own_use(sight, room, layout, bands)
         for vehicle in vehicles:
             if room.flows[vehicle.node] > FLOW_TOLERANCE:
                 self._ran_until[vehicle.node] = sight.now
@@ -181,9 +177,9 @@ class Rules:
         """Let each battery rest, as far as the limits and the peak can do without it."""
         lacking = 0.0
         for n in layout.batteries:
-            reach = room.reach(n, 1.0, under_peak=True)
-            lacking = max(-reach, 0.0)
-            room.set(n, _at_most(bands[n], min(room.flows[n] + max(reach, 0.0), 0.0)))
+            headroom = room.headroom(n)
+            lacking = max(-headroom, 0.0)
+            room.set(n, at_most(bands[n], min(room.flows[n] + max(headroom, 0.0), 0.0)))
         needed = lacking - sum(room.flows[n] for n in layout.batteries)
         day = int(sight.now // _DAY_SECONDS)
         self._shaved[day] += needed * float(sight.moment.site.arrays.nodes[0]["step_minutes"]) / 60
@@ -202,7 +198,7 @@ class Rules:
             n = vehicle.node
             if not (vehicle.is_running or room.flows[n]):
                 is_resting = 0 <= sight.now - self._ran_until.get(n, -math.inf) < _REST_SECONDS
-                spare = room.reach(n, 1.0, under_peak=True) - vehicle.least
+                spare = room.headroom(n) - vehicle.least
                 if is_resting or spare < _START_MARGIN * bool(sight.measured) - FLOW_TOLERANCE:
                     continue
             _raise(room, vehicle, vehicle.least if vehicle.is_full else math.inf, under_peak=True)
@@ -213,13 +209,16 @@ class Rules:
         usable = sum(nodes[m]["most"] - nodes[m]["least"] for m in layout.batteries)
         share = _RESERVE_FACTOR * max(self._shaved.values()) / usable if usable else 0.0
         is_early = sight.now - self._began < _FIRST_DAYS * _DAY_SECONDS
-        above = (nodes[m] for m in layout.paths[n][1:])
-        if is_early and any(node["max_import"] < math.inf or node["peak_price"] > 0 for node in above):
+        above = [nodes[m] for m in layout.paths[n][1:]]
+        has_limit = any(node["max_import"] < math.inf for node in above)
+        if is_early and (has_limit or any(node["peak_price"] > 0 for node in above)):
             share = max(share, _FIRST_RESERVE)
+        elif has_limit and share > FLOW_TOLERANCE:
+            share = max(share, _LEAST_RESERVE)
         return float(min(share, 1.0))
 
     def _serve_own_use(self, sight: Sight, room: Room, layout: _Layout, bands: dict[int, Bands]) -> None:
-        """Bring each battery's meter to 0, keep its reserve, and take up what may not be exported."""
+        """Bring each battery's meter to 0, and keep its reserve, as far as the limits and the peak allow."""
         site = sight.moment.site
         hours = float(site.arrays.nodes[0]["step_minutes"]) / 60
         for n in layout.batteries:
@@ -231,15 +230,8 @@ class Rules:
             to_reserve = (
                 -spare / hours * (store["efficiency_out"] if spare > 0 else 1 / store["efficiency_in"])
             )
-            flow = room.flows[n]
-            wanted = max(flow - room.flows[site.above(n, "ean")], float(to_reserve))
-            lowest = flow - room.reach(n, -1.0, under_peak=False)
-            highest = flow + max(room.reach(n, 1.0, under_peak=True), 0.0)
-            room.set(n, _at_most(bands[n], min(max(wanted, lowest), highest)))
-
-
-def _nearest(bands: Bands, kw: float) -> float:
-    return min(_at_most(bands, kw), _at_least(bands, kw), key=lambda flow: abs(flow - kw))
+            wanted = max(room.flows[n] - room.flows[site.above(n, "ean")], float(to_reserve))
+            room.set(n, at_most(room.harmless(n, bands[n]), wanted))
 
 
 def _careful_bands(site: Compiled) -> dict[int, Bands]:
@@ -255,8 +247,6 @@ def _vehicle(sight: Sight, n: int, bands: Bands) -> _Vehicle | None:
         return None
     site = sight.moment.site
     store = site.arrays.nodes[n]
-    if running_power := site.tables.running_power.item(n):  # Its last step is a short one at that power.
-        bands = [*bands[:-1], (running_power, running_power)]
     declared = float(store["most_in"])
     power = sight.powers[n].most_in if n in sight.powers else declared
     is_full = power < _FULL_KW
@@ -265,7 +255,7 @@ def _vehicle(sight: Sight, n: int, bands: Bands) -> _Vehicle | None:
     step_hours = float(site.arrays.nodes[0]["step_minutes"]) / 60
     laxity = hours - lacking / max(power, _FULL_KW)
     is_running = bool(sight.last_set_points[n] > FLOW_TOLERANCE)
-    least = _at_least(bands, 2 * FLOW_TOLERANCE)
+    least = at_least(bands, 2 * FLOW_TOLERANCE)
     # A car that takes less than the charger gives must be offered more than it needs.
     steady = lacking / max(hours, step_hours) * declared / max(power, _FULL_KW)
     if is_full:
@@ -280,32 +270,58 @@ def _vehicle(sight: Sight, n: int, bands: Bands) -> _Vehicle | None:
 
 
 def _raise(room: Room, vehicle: _Vehicle, kw: float, *, under_peak: bool) -> None:
-    flow = room.flows[vehicle.node]
-    if kw > flow:
-        highest = flow + room.reach(vehicle.node, 1.0, under_peak=under_peak)
-        room.set(vehicle.node, max(_at_most(vehicle.bands, min(kw, highest)), flow))
+    n = vehicle.node
+    if kw > room.flows[n]:
+        harmless = room.harmless(n, vehicle.bands, None if under_peak else room.limits)
+        room.set(n, max(at_most(harmless, kw), room.flows[n]))
+
+
+def _displace(room: Room, vehicle: _Vehicle, others: list[int], bands: dict[int, Bands]) -> None:
+    """Give a vehicle the room that the other assets could make. `_relieve` picks those that do."""
+    if room.flows[vehicle.node] >= vehicle.bands[-1][1] - FLOW_TOLERANCE:
+        return
+    flows = {n: room.flows[n] for n in others if room.flows[n] > bands[n][0][0]}
+    for n in flows:
+        room.set(n, bands[n][0][0])
+    _raise(room, vehicle, math.inf, under_peak=False)
+    for n, flow in flows.items():
+        room.set(n, flow)
 
 
 def _rate_of_giving_way(site: Compiled, n: int) -> float:
-    """About how many EUR/kWh it costs asset n to leave its baseline."""
-    if n in site.state_keys:
-        return float(site.arrays.nodes[n]["miss_cost"])
-    return float(np.abs(site.tables.deviation.node(n)["slope"]).max())
+    """About how many EUR/kWh it costs asset n to leave its baseline. A buffer that lasts the step is free."""
+    if n not in site.state_keys:
+        return float(np.abs(site.tables.deviation.node(n)["slope"]).max())
+    store = site.arrays.nodes[n]
+    hours = site.arrays.nodes[0]["step_minutes"] / 60
+    lasts = 0 < store["drain"] * hours <= store["state"] * store["kwh_per_unit"] - store["least"]
+    return 0.0 if lasts else float(store["miss_cost"])
 
 
-def _relieve(site: Compiled, room: Room, layout: _Layout, bands: dict[int, Bands]) -> None:
-    """Where a limit or a rule is still broken, let the other assets give way, the cheapest first."""
+def _cheapest_first(
+    site: Compiled, layout: _Layout, vehicles: list[_Vehicle], bands: dict[int, Bands]
+) -> list[int]:
+    """The assets that can give way: batteries, then the rest by their cost, and vehicles by their laxity."""
+    rest = [n for n in layout.others if bands[n][0][0] < bands[n][-1][1]]
+    rest += [vehicle.node for vehicle in reversed(vehicles)]
+    return layout.batteries + sorted(rest, key=lambda n: _rate_of_giving_way(site, n))
 
-    def is_in_the_way(n: int) -> bool:
-        reach = min(room.reach(n, side, under_peak=False) for side in (1.0, -1.0))
-        return reach < -FLOW_TOLERANCE or room.should_stop(n)
 
-    flexible = [n for n in layout.others if bands[n][0][0] < bands[n][-1][1] and is_in_the_way(n)]
-    for n in sorted(flexible, key=lambda n: _rate_of_giving_way(site, n)):
-        flow = room.flows[n]
-        if room.should_stop(n):
-            room.set(n, _nearest(bands[n], 0.0))
-        elif (up := room.reach(n, 1.0, under_peak=False)) < -FLOW_TOLERANCE:
-            room.set(n, _at_most(bands[n], flow + up))
-        elif (down := room.reach(n, -1.0, under_peak=False)) < -FLOW_TOLERANCE:
-            room.set(n, _at_least(bands[n], flow - down))
+def _relieve(room: Room, assets: list[int], bands: dict[int, Bands]) -> None:
+    """Mend the broken limits, by letting the `assets` give way in their order.
+
+    At first no move may break another limit. If that is not enough, a move may break one whose turn
+    comes later: a machine stops for its cable, and then a roof is curtailed for the export that this causes.
+    """
+    wanted = {n: room.flows[n] for n in assets}
+    members = room.narrowest_first(assets)
+    for kept in (set(members), set[Bound]()):
+        for bound, counted in members.items():
+            kept.add(bound)
+            for n in counted:
+                if bound.is_broken:
+                    room.mend(bound, n, room.harmless(n, bands[n], kept))
+    # An asset that stops may free more than was needed, so that cheaper ones can come back.
+    for n in reversed(assets):
+        if room.flows[n] != wanted[n]:
+            room.set(n, nearest(room.harmless(n, bands[n], room.limits), wanted[n]))
