@@ -1,7 +1,10 @@
 """What a result has to tell: warnings and broken limits. Programs read the fields, and people the text."""
 
+import sys
 from collections.abc import Mapping
 from datetime import datetime
+from functools import cache
+from types import ModuleType
 from typing import Any, Self
 
 
@@ -23,6 +26,7 @@ class Notice(str):
     time: datetime | None
 
     def __new__(cls, text: str, code: str, node: str | None = None, time: datetime | None = None) -> Self:
+        _register_with_pyyaml()
         notice = super().__new__(cls, text)
         notice.code = code
         notice.node = node
@@ -74,6 +78,10 @@ class Violation(dict[str, Any]):
     average = False
     time: datetime | None = None
 
+    def __new__(cls, *items: Any, **keys: Any) -> Self:
+        _register_with_pyyaml()
+        return super().__new__(cls)
+
     @property
     def node(self) -> str:
         return str(self["node"])
@@ -89,6 +97,24 @@ class Violation(dict[str, Any]):
     @property
     def by(self) -> float:
         return float(self["by"] if "by" in self else self["worst"])
+
+
+def _register_with_pyyaml() -> None:
+    """Let PyYAML write notices as text and violations as mappings, if the program has imported it.
+
+    It is no dependency, so it is never imported here.
+    """
+    yaml = sys.modules.get("yaml")
+    if yaml is not None and hasattr(yaml, "SafeDumper"):
+        _add_representers(yaml)
+
+
+@cache
+def _add_representers(yaml: ModuleType) -> None:
+    # `add_representer` would give each dumper a table of its own, which hides later additions to its base.
+    for dumper in (yaml.SafeDumper, yaml.Dumper):
+        dumper.yaml_representers.setdefault(Notice, lambda writer, text: writer.represent_str(str(text)))
+        dumper.yaml_representers.setdefault(Violation, dumper.represent_dict)
 
 
 def as_plain(data: Mapping[str, Any]) -> dict[str, Any]:

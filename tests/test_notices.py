@@ -9,6 +9,8 @@ from pathlib import Path
 import networkx as nx
 import pandas as pd
 import pytest
+import yaml
+from scenarios import scenario
 
 import edp_model as edp
 from edp_model.io.dump import dump
@@ -245,3 +247,11 @@ def test_every_code_of_the_series_reader_is_in_the_reference():
     documented = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference/errors.md").read_text("utf-8")))
     assert "rows_sorted" in codes
     assert codes <= documented
+
+
+@pytest.mark.parametrize("write", [yaml.safe_dump, yaml.dump])
+def test_pyyaml_writes_warnings_and_broken_limits_as_plain_data(write):
+    result = edp.simulate(scenario(load(30), max_import=20))
+    breach = {"node": "site", "limit": "max_import", "quarters": 4, "worst": 10.0}
+    assert yaml.safe_load(write(result.breaches)) == [breach]
+    assert yaml.safe_load(write([edp.Notice("It is late.", "stale_reading")])) == ["It is late."]
