@@ -94,6 +94,15 @@ def test_each_policy_meets_the_same_noise():
     assert np.subtract(busy, idle) == pytest.approx(20)
 
 
+def test_a_meter_has_the_same_noise_without_one_of_the_assets():
+    def readings(*assets):
+        data = scenario(*assets, world={"seed": 3, "meters": {"noise": 1}})
+        data["eans"][0]["groups"] = [{"name": "row", "assets": [load(10)]}]
+        return run(data)[1].measured("meter")[1:]
+
+    assert readings(PUMP) == readings() != [10] * 3
+
+
 @pytest.mark.parametrize(
     ("world", "metered"),
     [

@@ -31,9 +31,14 @@ def metered_nodes(site: Compiled, world: World) -> list[int]:
 
 
 def _sensor(site: Compiled, n: int) -> int:
-    """The node whose noise node n has. One with a single child is measured by the same meter as that."""
-    children = np.flatnonzero(site.parent == n)
-    return _sensor(site, int(children[0])) if len(children) == 1 and site.kinds[children[0]] != "asset" else n
+    """The node whose noise node n has. An only child is measured by the same meter as its parent."""
+    parent = int(site.parent[n])
+    return _sensor(site, parent) if n and np.count_nonzero(site.parent == parent) == 1 else n
+
+
+def _noise_generator(seed: int, name: str) -> np.random.Generator:
+    """A sensor's own, so that its noise is the same in a variant of the site that has other nodes."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(map(ord, name))))
 
 
 def _phases(scenario: Scenario, n: int) -> Floats:
@@ -66,8 +71,8 @@ class RealSite:
         self._plant = Plant(terms, world.response_minutes)
         self.flows = self._plant.flows
         self._steps_late = round(world.meters.delay_minutes / scenario.period.step_minutes, 9)
-        self._random = np.random.default_rng(world.seed)
         self._sensors = {n: _sensor(real, n) for n in metered_nodes(self._declared, world)}
+        self._generators = {n: _noise_generator(world.seed, real.names[n]) for n in self._sensors.values()}
         self._phase_rules = {
             n: [rule for rule in real.rules if rule.phase and rule.side > 0 and rule.name == real.names[n]]
             for n in self._sensors
@@ -114,18 +119,18 @@ class RealSite:
 
     def _add_meters(self, step: int, readings: Readings) -> None:
         meters = self._meters
-        # The noise is drawn at every step, so that it is the same under any policy. It is by node and phase.
-        noise = (
-            self._random.normal(0.0, meters.noise / math.sqrt(3), (len(self._real.names), 3))
-            if meters.noise
-            else None
-        )
+        # The noise is drawn at every step, so that it is the same under any policy. It is by phase.
+        deviation = meters.noise / math.sqrt(3)
+        noise = {
+            sensor: generator.normal(0.0, deviation, 3).tolist() if deviation else [0.0] * 3
+            for sensor, generator in self._generators.items()
+        }
         flows = self._late_flows(step)
         if flows is None or meters.is_silent[step]:
             return
         for n, sensor in self._sensors.items():
             name = self._real.names[n]
-            errors = [0.0] * 3 if noise is None else noise[sensor].tolist()
+            errors = noise[sensor]
             readings.measured[name] = flows.item(n) + sum(errors)
             readings.ages[name] = 60 * meters.delay_minutes
             if rules := self._phase_rules.get(n):
