@@ -3,6 +3,7 @@
 import pytest
 
 import edp_model as edp
+from edp_model.analysis.describing.site_facts import facts_of
 
 
 def site(**keys):
@@ -40,3 +41,20 @@ def test_a_ramp_may_have_its_unit():
     assert edp.solve(site(max_ramp="0.4 kW/min")).imports["battery"] == pytest.approx(2)
     with pytest.raises(edp.SiteError, match='like 2 or "2 kW/min"'):
         site(max_ramp="fast")
+
+
+@pytest.mark.parametrize(
+    ("keys", "because"),
+    [
+        ({"max_ramp": 1, "last_import": -10}, "its max_ramp does not allow its optimum"),
+        ({"max_ramp": 1, "last_import": -29.5, "min_import": -29}, "its own limits do not allow its optimum"),
+    ],
+)
+def test_an_explanation_names_the_ramp_that_holds_a_roof_back(keys, because):
+    meter = edp.EAN("meter", assets=[edp.Solar("roof", available=30, **keys)])
+    (move,) = edp.explain(edp.Site(edp.Location("site", eans=[meter]))).moves
+    assert move["because"] == because
+
+
+def test_a_report_gives_a_ramp_its_unit():
+    assert "ramp limit 0.2 kW/min" in facts_of(site())["nodes"][-1][2]

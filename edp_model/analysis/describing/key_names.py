@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...io.text import shorten
+from ...model.devices.keys import Node, keys_of
 from ...model.scenarios.scenario import Scenario
 
 # A key that is not here reads well enough with spaces for its underscores.
@@ -27,6 +28,7 @@ _WORDS = {
     "max_current": "greatest current",
     "min_on_minutes": "least time on",
     "min_off_minutes": "least time off",
+    "max_ramp": "ramp limit",
     "startup_cost": "cost of a start",
     "switch_cost": "cost of switching",
     "cop": "coefficient of performance",
@@ -40,11 +42,19 @@ _WORDS = {
     "plan_on": "for planning",
     "decide_on": "for deciding",
 }
+# These are declared as plain numbers, and have a reader of their own for the unit.
+_UNITS = {"max_ramp": "kW/min"}
 
 
 def words(*path: str) -> str:
     """A key, or a key within a key: "import limit" for max_import."""
     return " ".join(_WORDS.get(key, key.replace("_", " ")) for key in path)
+
+
+def unit_of_key(node: type[Node], key: str) -> str:
+    """The unit in which a key of this class of node is shown; nothing if it has no such key."""
+    keys = keys_of(node)
+    return _UNITS.get(key, keys[key].unit) if key in keys else ""
 
 
 def amount(low: float, high: float, unit: str) -> str:

@@ -14,7 +14,7 @@ from ...model.scenarios.sessions import Session
 from ...model.scenarios.tracks import Track
 from ...model.site.rules import weights_of
 from ...model.site.site import Site, compiled
-from .key_names import amount, value_in_words, words
+from .key_names import amount, unit_of_key, value_in_words, words
 from .world_facts import differences
 
 _KINDS = {"location": "grid connection", "ean": "meter", "group": "cable or fuse", "solar": "solar panels"}
@@ -106,7 +106,7 @@ def _nodes(site: Site, scenario: Scenario | None, varied: Collection[tuple[str, 
             if (name, key) in varied:
                 facts.append(f"{words(key)} as in each row")
             elif key not in _LEFT_OUT and value is not None and (stays is None or key not in _OF_A_STAY):
-                fact = _fact(key, value, keys[key].unit if key in keys else "", tracks.get((name, key)))
+                fact = _fact(key, value, unit_of_key(node, key), tracks.get((name, key)))
                 facts.append(f"{fact} at the start" if scenario and key in _OF_A_STAY else fact)
         what = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", node.__name__).lower() if kind == "asset" else kind
         yield [shorten(name), _KINDS.get(what, what), "; ".join(facts)]
@@ -203,10 +203,10 @@ def _true_values(scenario: Scenario) -> Iterator[str]:
     form = compiled(real.site)
     tracks = {(track.name, track.key): track for track in real.tracks}
     for name, changed in scenario.world.changed.items():
-        keys = keys_of(form.classes[form.index[name]])
+        node = form.classes[form.index[name]]
         values = real.site.values(name)
         facts = [
-            _fact(key, values[key], keys[key].unit if key in keys else "", tracks.get((name, key)))
+            _fact(key, values[key], unit_of_key(node, key), tracks.get((name, key)))
             if key in values and key not in _LEFT_OUT
             else f"{words(key)} other than declared"
             for key in changed

@@ -1,7 +1,7 @@
 """What made an asset move: what would go wrong, or cost more, if it alone went back."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypedDict
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...model.site.site import Site, compiled
 PART_WORDS = {"supplier": "energy", "peak": "peak tariff", "deviation": "switching"}
 # Fewer EUR/h than this are rounding.
 _NOTHING = 1e-9
+_OWN_LIMITS = "its own limits do not allow its optimum"
 
 
 class KeptLimit(TypedDict):
@@ -83,7 +84,8 @@ def reason(
     """Why the site itself asks for a move. The functions word a limit's key, and a part's EUR/h."""
     reasons = []
     if is_forced(site, move["node"]):
-        reasons.append("its own limits do not allow its optimum")
+        keys = " and ".join(map(limit_in_words, _holding_keys(site, move["node"])))
+        reasons.append(f"its {keys} does not allow its optimum" if keys else _OWN_LIMITS)
     if limits := [f"{limit_in_words(kept['limit'])} of {shorten(kept['node'])}" for kept in move["limits"]]:
         reasons.append("to keep to " + " and ".join(limits))
     if sum(move["saves"].values()) > move["costs"] + _NOTHING:
@@ -99,6 +101,16 @@ def is_forced(site: Site, name: str) -> bool:
     ledger = compiled(site).ledger
     n = compiled(site).index[name]
     return bool(abs(ledger.baseline[n] - ledger.optimum[n]) > FLOW_TOLERANCE)
+
+
+def _holding_keys(site: Site, name: str) -> Iterator[str]:
+    """The keys, such as max_ramp, that put an asset's optimum out of its reach in this step."""
+    form = compiled(site)
+    for kind, n, value in form.keyed:
+        if form.names[n] == name:
+            low, high = kind.window(form.arrays, n, value, is_careful=True)
+            if not low - FLOW_TOLERANCE <= form.ledger.optimum[n] <= high + FLOW_TOLERANCE:
+                yield kind.key
 
 
 def is_needless(site: Site, move: Move) -> bool:

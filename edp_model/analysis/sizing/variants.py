@@ -15,6 +15,7 @@ from ...model.site.nodes import LISTED_AS
 from ...model.site.rules import weights_of
 from ...model.site.site import Site, compiled
 from ...notices import Notice
+from ..describing.key_names import unit_of_key
 
 # An asset with 0 for one of these is left out.
 _SIZES = ("capacity", "power", "max_current")
@@ -44,8 +45,8 @@ class Axis(NamedTuple):
 def _axis(site: Site, node: str, key: str, values: Any) -> Axis:
     form = compiled(site)
     path = tuple(key.split("."))
-    keys = keys_of(form.classes[form.number(node)])
-    known = [key for key in keys if key != "name" and key not in LISTED_AS.values()]
+    node_class = form.classes[form.number(node)]
+    known = [key for key in keys_of(node_class) if key != "name" and key not in LISTED_AS.values()]
     if path[0] not in known:
         raise SiteError(f"{shorten(node)} has no key {quote(path[0])} to vary. {suggest(path[0], known)}")
     is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
@@ -57,7 +58,7 @@ def _axis(site: Site, node: str, key: str, values: Any) -> Axis:
         if isinstance(value, int) and math.isinf(as_float(value)):
             raise SiteError(f"A value of {shorten(node)}.{key} is {quote(value)}. Check the unit.")
     is_in_its_unit = path[1:] in ((), ("price",), ("offset",))
-    return Axis(node, path, listed, keys[path[0]].unit if is_in_its_unit else "")
+    return Axis(node, path, listed, unit_of_key(node_class, path[0]) if is_in_its_unit else "")
 
 
 def axes_of(site: Site, vary: Any) -> list[Axis]:
