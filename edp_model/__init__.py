@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from .analysis.research.generators import generate
     from .analysis.research.shrinking import shrink
     from .analysis.sizing.sweep import sweep
+    from .control.alerts import Alert
     from .control.back_test.simulate import Simulation, simulate
+    from .control.commands import Command
     from .control.controller import Controller
     from .control.decision import Decision
     from .control.environment.making import gym_env
@@ -80,6 +82,8 @@ _HOMES = {
     "analysis.policy_comparison": ("compare_policies",),
     "analysis.research.generators": ("generate",),
     "analysis.research.shrinking": ("shrink",),
+    "control.alerts": ("Alert",),
+    "control.commands": ("Command",),
     "control.controller": ("Controller",),
     "control.plan.rolling_plan": ("RollingPlan",),
     "control.environment.making": ("gym_env",),
@@ -122,10 +126,12 @@ _HOMES = {
 
 __all__ = [
     "EAN",
+    "Alert",
     "Answer",
     "Asset",
     "Battery",
     "Charger",
+    "Command",
     "Constraint",
     "Controller",
     "Convex",

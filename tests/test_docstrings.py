@@ -11,7 +11,7 @@ from edp_model import conformance
 
 # The library makes these, so their docstrings list attributes and not parameters.
 RESULTS = {"Decision", "Evaluation", "Explanation", "FlexCurve", "Piece", "Problem", "Simulation", "Solution"}
-RESULTS |= {"PeriodProblem", "Plan", "RollingPlan", "Notice"}
+RESULTS |= {"PeriodProblem", "Plan", "RollingPlan", "Notice", "Alert", "Command"}
 # Members of these without a docstring are internal. docs/reference lists the others.
 PARTLY_INTERNAL = {"PeriodProblem", "Plan", "Scenario"}
 INTERNAL_FIELDS = {"flat", "is_faulty"}

@@ -3,7 +3,9 @@
 import json
 import math
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 
 MAX_LINE_BYTES = 16 * 2**20
 _KEYS = ("time", "values", "measured", "balance", "forecast", "id")
+
+_Save = Callable[["Controller"], None]
 
 
 def expand(site: SiteArgument, as_json: Json = False) -> None:
@@ -75,12 +79,12 @@ def _answer(controller: "Controller", line: bytes | None) -> dict[str, Any]:
 
 
 @contextmanager
-def _saver(state: Path | None) -> Iterator[Callable[["Controller"], None]]:
+def _saver(state: Path | None) -> Iterator[_Save | None]:
     """A function that saves a controller to `state`, if that is given. No other process gets the file."""
     from ..io.lock import lock_content, locked
 
     if state is None:
-        yield lambda controller: None
+        yield None
         return
     shown = printable(str(state))
     if os.path.exists(state) and not os.path.isfile(state):
@@ -96,25 +100,66 @@ def _saver(state: Path | None) -> Iterator[Callable[["Controller"], None]]:
         yield save
 
 
-def _serve(
-    controller: "Controller", lines: Iterator[bytes | None], save: Callable[["Controller"], None]
-) -> None:
-    for line in lines:
-        with common.prints_to_stderr():
-            answer = _answer(controller, line)
-        if "error" not in answer:
-            try:
-                save(controller)
-            except SiteError as error:
-                answer["warnings"].append(f"The state was not saved. {error}")
-        common.write(json.dumps(answer, allow_nan=False))
+class _Terminated(BaseException):
+    """SIGTERM has come."""
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Let SIGTERM, with which a service is stopped, leave the block before it ends the process."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
+        yield
+        return
+
+    def leave(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise _Terminated
+
+    signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    except _Terminated:
+        signal.raise_signal(signal.SIGTERM)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _faults_in_saving(controller: "Controller", save: _Save) -> list[str]:
+    try:
+        save(controller)
+    except SiteError as error:
+        return [f"The state was not saved. {error}"]
+    return []
+
+
+def _serve(controller: "Controller", lines: Iterator[bytes | None], save: _Save | None) -> None:
+    """Answer each line. The state is saved when that is due, and at the end unless that cuts a step short."""
+    is_saved = True
+    is_in_step = False
+    try:
+        for line in lines:
+            is_in_step = True
+            with common.prints_to_stderr():
+                answer = _answer(controller, line)
+            is_saved &= "error" in answer
+            is_in_step = False
+            if save and "error" not in answer and controller.save_is_due:
+                faults = _faults_in_saving(controller, save)
+                answer["warnings"] += faults
+                is_saved = not faults
+            common.write(json.dumps(answer, allow_nan=False))
+    finally:
+        if save and not is_saved and not is_in_step:
+            for fault in _faults_in_saving(controller, save):
+                common.warn(fault)
 
 
 def control(
     site: SiteArgument,
     state: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Keep the state here after each step, and start from it."),
+        typer.Option(metavar="FILE", help="Keep the state here, and start from it."),
     ] = None,
     policy: common.PolicyName = "lookahead",
     solver: SolverName = "auto",
@@ -134,7 +179,7 @@ def control(
         raise SiteError("edp control reads its steps from standard input. Give the site as a file.")
     loaded = common.read_site(site)
     check_input(sys.stdin, "standard input")
-    with _saver(state) as save:
+    with _unwinding_on_sigterm() if state else nullcontext(), _saver(state) as save:
         with common.prints_to_stderr():
             chosen = read_solver(solver)
             decides = read_policy(policy)
@@ -149,7 +194,8 @@ def control(
                     stale_minutes=stale_minutes,
                     timezone=timezone,
                 )
-        save(controller)  # A file that cannot be written shows now, not in mid-quarter.
+        if save:
+            save(controller)  # A file that cannot be written shows now, not in mid-quarter.
         common.warn("Ready.")
         is_replay = sys.stdin.seekable() and not sys.stdin.isatty()
         with status_line.shown("edp control") if is_replay else nullcontext():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -16,7 +17,11 @@ from ..solving.arguments import non_negative
 from ..solving.evaluation import violations
 from ..solving.interface import SolverLike
 from ..solving.registry import find
+from .alerts import alerts_of, note_troubles
+from .checkpoint import Checkpoint
+from .commands import Commands
 from .decision import Decision
+from .fallbacks import Known
 from .forecast.keys import horizon_of
 from .forecast.own import ForecasterLike, check_forecaster
 from .inputs import Inputs
@@ -24,6 +29,7 @@ from .loop import Loop, Setup, Step
 from .observe.freshness import ended_forecasts
 from .observe.sole_ean import named_as_measured
 from .policies.asking import PolicyLike, started
+from .state.load_ranges import restored_weeks, saved_weeks, with_step
 from .state.memory import Memory, read_memory
 from .warm_up import warm_up
 
@@ -82,12 +88,27 @@ class Controller:
         check_forecaster(forecaster)
         self._setup = Setup(solver, zone, stale_after, started(policy), forecaster)
         self._loop = Loop(declared, Memory() if state is None else read_memory(state), self._setup)
+        self._weeks = restored_weeks(declared, self._memory.load_ranges, self._memory.meters)
+        self._saved: Checkpoint | None = None
         if self._deadline < math.inf:
             restored = self._loop.observer.site
             warm_up(
                 curved=bool(restored.tables.terms.start[-1]),
                 plans=horizon_of(restored) > 0 and not self._setup.policy,
             )
+
+    @property
+    def _memory(self) -> Memory:
+        return self._loop.observer.memory
+
+    @property
+    def save_is_due(self) -> bool:
+        """Whether a restart from the last `save` would lose more than five minutes of history.
+
+        It is also due at once after a new peak, a vehicle's new need, a tighter limit or a longer forecast.
+        """
+        present = Checkpoint.of(self._loop.observer.site, self._memory)
+        return self._saved is None or self._saved.is_outdated_by(present)
 
     @property
     def site(self) -> Site:
@@ -102,7 +123,8 @@ class Controller:
         dict
             What a new controller takes as `state`.
         """
-        return self._loop.observer.saved().to_dict()
+        observer = self._loop.observer
+        return replace(observer.saved(), load_ranges=saved_weeks(observer.site, self._weeks)).to_dict()
 
     def save(self, path: PathLike) -> None:
         """Write `state()` as JSON, atomically.
@@ -118,6 +140,7 @@ class Controller:
             If the file cannot be written.
         """
         write_text(path, dump(self.state(), as_json=True))
+        self._saved = Checkpoint.of(self._loop.observer.site, self._memory)
 
     def step(
         self,
@@ -147,7 +170,7 @@ class Controller:
         Returns
         -------
         Decision
-            The set-points in kW, with their cost and any warnings.
+            The set-points in kW, with their commands, their cost and any warnings.
 
         Raises
         ------
@@ -157,7 +180,7 @@ class Controller:
         """
         began = clocks.clock()
         setup = self._setup
-        last = self._loop.observer.memory.time
+        last = self._memory.time
         now = clock.instant(time, setup.zone, last)
         with jit.no_compiling() if self._deadline < math.inf else nullcontext():
             inputs = Inputs(self._loop.observer.site, now, setup.zone, setup.stale_after)
@@ -165,11 +188,28 @@ class Controller:
             if last is not None and 0 < last - now <= clock.QUARTER:
                 text = "This step is from before the last one. It is ignored, and the set-points stand."
                 inputs.warnings.append(Notice(text, "step_ignored"))
-                return self._decision(last, self._loop.standing_step(), inputs.warnings, began)
+                step = self._loop.standing_step()
+                return self._decision(last, step, [*inputs.warnings, *step.warnings], began)
             step = self._loop.step(now, readings, began + self._deadline)
-            memory = self._loop.observer.memory
-            step.warnings.extend(ended_forecasts(step.site, memory, now))
-            return self._decision(now, step, inputs.warnings, began)
+            memory = self._memory
+            self._weeks = with_step(self._weeks, step.site, now, step.bill.flows, memory.uneven)
+            warnings = [*inputs.warnings, *step.warnings, *ended_forecasts(step.site, memory, now)]
+            warnings = named_as_measured(warnings, memory.stand_ins)
+            return self._decision(now, step, note_troubles(memory.troubles, warnings, step.site, now), began)
+
+    def _commands(self, now: float, step: Step) -> Commands:
+        memory = self._memory
+        given = memory.lookahead.forecasts
+        known = Known(
+            now=now,
+            site=step.site,
+            set_points=step.set_points,
+            flows=step.bill.flows,
+            weeks=self._weeks,
+            forecasts={(name, key): one for name in given for key, one in given[name].items()},
+        )
+        searching = {name for name, history in memory.outputs.items() if history.is_searching}
+        return Commands(known, searching, self._setup.zone)
 
     def _decision(self, now: float, step: Step, warnings: list[Notice], began: float) -> Decision:
         site = step.site
@@ -177,7 +217,6 @@ class Controller:
         broken = violations(site.names, step.ledger, step.bill)
         for violation in broken:
             violation.time = time
-        warnings = named_as_measured([*warnings, *step.warnings], self._loop.observer.memory.stand_ins)
         by_node = zip(site.names, site.kinds, step.set_points.tolist(), strict=True)
         return Decision(
             time=time,
@@ -190,4 +229,6 @@ class Controller:
             seconds=clocks.clock() - began,
             site=from_compiled(site),
             plan=self._loop.lookahead.plan,
+            commands=self._commands(now, step),
+            alerts=alerts_of(self._memory.troubles, now, self._setup.zone),
         )

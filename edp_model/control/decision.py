@@ -1,11 +1,15 @@
 """What `Controller.step` returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
 from ..model.site.site import Site
 from ..notices import Notice, Violation
+from .alerts import Alert
+from .commands import Command
+from .fields import plain_fields
 from .plan.rolling_plan import RollingPlan
 
 
@@ -28,7 +32,8 @@ class Decision:
     violations
         The limits that they break.
     warnings
-        A `Notice` for each thing that needs attention, such as a stale reading.
+        A `Notice` for each thing that needs attention, such as a stale reading. A trouble that lasts
+        is not repeated at every step: see `alerts`.
     seconds
         How long the step took.
     site
@@ -36,6 +41,10 @@ class Decision:
         steers, save `site.expanded()`, which has the worths of that plan.
     plan
         The rolling plan in force, or None if no store is left to one.
+    commands
+        A `Command` for each asset, by name: its set-point as the device takes it, and its fallback.
+    alerts
+        An `Alert` for each trouble that lasts, the oldest first.
     """
 
     time: datetime
@@ -48,6 +57,8 @@ class Decision:
     seconds: float
     site: Site = field(repr=False, compare=False)
     plan: RollingPlan | None = field(default=None, repr=False, compare=False)
+    commands: Mapping[str, Command] = field(default_factory=dict, repr=False, compare=False)
+    alerts: list[Alert] = field(default_factory=list)
 
     @property
     def reasons(self) -> dict[str, str]:
@@ -60,9 +71,11 @@ class Decision:
         Returns
         -------
         dict
-            `reasons`, and every attribute but `site` and `plan`, with the time as ISO 8601 text.
+            `reasons`, and every attribute but `site` and `plan`, with times as ISO 8601 text.
         """
         data = {key: value for key, value in vars(self).items() if key not in ("site", "plan")}
         data["reasons"] = self.reasons
         data["warnings"] = [str(warning) for warning in self.warnings]
+        data["commands"] = {name: plain_fields(command) for name, command in self.commands.items()}
+        data["alerts"] = [plain_fields(alert) for alert in self.alerts]
         return data | {"time": self.time.isoformat(), "violations": [dict(v) for v in self.violations]}

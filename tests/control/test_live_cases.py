@@ -27,7 +27,6 @@ NOT_YET = [
     "a-noisy-load-does-not-make-a-charger-flap:expect",
     "a-flat-price-does-not-make-chargers-take-turns:wanted",
     "published-prices-count-beyond-a-day:expect",
-    "a-vehicle-that-is-full-early-is-reported-once:expect",
 ]
 
 

@@ -25,7 +25,7 @@ INTERNAL |= {"can_rest", "can_run", "couplings", "greatest_flow", "least_powers"
 INTERNAL |= {"running_limits", "switched"}
 # The library makes these, so the reference lists their attributes and not their constructor.
 MADE_BY_THE_LIBRARY = {"Decision", "Evaluation", "Explanation", "FlexCurve", "Simulation", "Solution"}
-MADE_BY_THE_LIBRARY |= {"PeriodProblem", "Piece", "Plan", "Problem", "RollingPlan"}
+MADE_BY_THE_LIBRARY |= {"PeriodProblem", "Piece", "Plan", "Problem", "RollingPlan", "Alert", "Command"}
 
 
 def read(page):

@@ -26,6 +26,8 @@ def note_arrivals(
     """Remember which readings have just come."""
     for name, keys in values.items():
         seen = memory.seen.setdefault(name, {})
+        if "other_load" in keys:  # The user takes over from its meter, unless that comes too.
+            seen.pop(MEASURED, None)
         for key in keys:
             if key in seen or _is_watched(site, site.index[name], key):
                 seen[key] = now

@@ -66,5 +66,6 @@ def restored(site: Compiled, memory: Memory, warnings: list[Notice]) -> tuple[Co
         stand_ins={
             name: ean for name, ean in _only(memory.stand_ins, known).items() if sole_ean(site, name) == ean
         },
+        troubles=[one for one in memory.troubles if one.node is None or one.node in known],
         lookahead=lookahead,
     )

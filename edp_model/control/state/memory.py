@@ -20,9 +20,11 @@ from ...model.site.compiled import Compiled
 from ..compiled.stepping import ASSET_PAST
 from .asset_history import AssetHistory
 from .balance import Minute
+from .load_ranges import SavedWeek
 from .lookahead import LookaheadState
 from .meter_history import MeterHistory
 from .output_history import OutputHistory
+from .trouble import Trouble
 
 STATE_VERSION = 1
 _LEFT_OUT_IF_EMPTY = (
@@ -33,6 +35,8 @@ _LEFT_OUT_IF_EMPTY = (
     "plugged",
     "overstaying",
     "uneven",
+    "troubles",
+    "load_ranges",
 )
 
 _Time = Annotated[float, Field(ge=0, le=253_402_000_000)]  # up to the year 9999
@@ -71,6 +75,8 @@ class Memory:
     plugged: dict[str, bool] = field(default_factory=dict)
     overstaying: list[str] = field(default_factory=list)  # those of them that only their current shows
     uneven: Uneven = field(default_factory=dict)
+    troubles: list[Trouble] = field(default_factory=list)
+    load_ranges: list[SavedWeek] = field(default_factory=list)  # filled only to save
     lookahead: LookaheadState = field(default_factory=LookaheadState)
 
     def asset_rows(self, site: Compiled) -> Rows:
