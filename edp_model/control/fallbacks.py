@@ -21,6 +21,7 @@ from .state.load_ranges import Week, is_uncontrolled
 
 # Given forecasts of loads and limits count for this long ahead.
 _SECONDS_AHEAD = 86_400.0
+_JUST_ON = 2 * FLOW_TOLERANCE  # kW
 _LIMIT_SIDES = (("min_import", -1.0), ("max_import", 1.0), ("fuse_limit", -1.0), ("fuse_limit", 1.0))
 
 
@@ -89,8 +90,12 @@ class _Allocation:
         is_load[self._sources] = False
         self._room = _room_beside_loads(known, is_load.tolist())
         self._bands = {n: self._tables.bands.node(n).tolist() for n in assets if not is_load[n]}
-        for n in self._sources:  # More may become available.
+        for n in self._sources:  # More may become available. At night, an inverter takes a little.
+            self._room.place_load(n, 0.0, max(self._bands[n][-1][1], 0.0))
             self._bands[n] = [(self._nodes["min_import"].item(n), min(self._bands[n][-1][1], 0.0))]
+        for n in self._bands:
+            if self._is_locked(n, is_on=False):
+                self._bands[n] = site.tables.bands.node(n).tolist()
         for n, bands in self._bands.items():
             if running := self._tables.running_power.item(n):
                 self._room.add_running_power(n, max(running - bands[-1][1], 0.0))
@@ -118,12 +123,16 @@ class _Allocation:
         )
 
     def _move(self, n: int, goal: float, crowds: Mapping[Bound, float] | None = None) -> None:
-        """Move asset n away from 0, to the allowed flow that is nearest to `goal` and not beyond it."""
+        """Move asset n towards `goal`, as far as is safe."""
+        self._place(n, goal, self._room.reach(n, math.copysign(1.0, goal), crowds))
+
+    def _place(self, n: int, goal: float, reach: float) -> None:
+        """Move asset n away from 0, to the furthest allowed flow that passes neither `goal` nor `reach`."""
         start = self._room.flows[n]
         side = math.copysign(1.0, goal)
         if side * start < 0 or side * goal <= side * start:
             return
-        end = min(side * goal, side * self._room.reach(n, side, crowds))
+        end = min(side * goal, side * reach)
         spans = (sorted((side * low, side * high)) for low, high in self._bands[n])
         # The edge of a band counts as within reach, if only rounding keeps it out.
         ends = (max(min(far, end), near) for near, far in spans if near <= end + FLOW_TOLERANCE / 1000)
@@ -134,6 +143,10 @@ class _Allocation:
         spans = [sorted((side * low, side * high)) for low, high in self._bands[n]]
         enough = (max(near, kw) for near, far in spans if far >= kw)
         return float(side * min(enough, default=max(far for _, far in spans)))
+
+    def _start(self, n: int, side: float) -> None:
+        """Run asset n at its least power on one side, if that is safe."""
+        self._move(n, self._at_least(n, side, _JUST_ON))
 
     def _share(self, goals: Mapping[int, float]) -> None:
         """Move assets towards their goals by equal kW, and give what some cannot use to the others."""
@@ -164,33 +177,35 @@ class _Allocation:
                 kw = side * self._room.flows[n] - bound.hoped / abs(weight)
             elif self._room.on_weights.get(n, {}).get(bound, 0.0) < 0:
                 side = 1.0 if high > 0 else -1.0
-                kw = 2 * FLOW_TOLERANCE
+                kw = _JUST_ON
             else:
                 continue
-            self._move(n, min(max(self._at_least(n, side, kw), low), high))
+            goal = min(max(self._at_least(n, side, kw), low), high)
+            self._place(n, goal, self._room.hoped_reach(n, math.copysign(1.0, goal)))
 
     def flows(self) -> dict[int, float]:
         """By asset that can be controlled, its fallback."""
         site = self._site
         baseline = self._tables.baseline.tolist()
         sources = set(self._sources)
-        free = [n for n in self._bands if n not in sources and not self._is_locked(n, is_on=False)]
+        free = [n for n in self._bands if n not in sources]
         vehicles = sorted((n for n in free if self._has_deadline(n)), key=self._spare_hours)
         vehicles = [n for n in vehicles if self._lacking(n) > DUST]
         stores = [n for n in free if n in site.state_keys and not self._has_deadline(n)]
         others = [n for n in free if n not in site.state_keys]
-        helpers = [*others, *stores, *vehicles]
+        helpers = [*others, *stores, *vehicles, *self._sources]
         for bound in self._room.bounds:
             self._mend(bound, helpers)
-        for n in others:
+        for n in (*others, *vehicles, *stores):
             if self._is_locked(n, is_on=True):
-                self._move(n, baseline[n])
+                self._start(n, math.copysign(1.0, self._nodes["last_import"].item(n)))
         for n in stores:
             if drain := self._nodes["drain"].item(n):
                 self._move(n, self._at_least(n, 1.0, drain / self._nodes["efficiency_in"].item(n)))
         for n in vehicles:
-            self._move(n, self._at_least(n, 1.0, 2 * FLOW_TOLERANCE))
-        self._share({n: baseline[n] for n in vehicles if self._room.flows[n]})
+            self._start(n, 1.0)
+        highest = site.tables.verdicts["high"].tolist()  # A vehicle that is nearly full needs little.
+        self._share({n: min(baseline[n], highest[n]) for n in vehicles if self._room.flows[n]})
         self._share({n: baseline[n] for n in others})
         self._share({n: min(baseline[n], 0.0) for n in self._sources})
         self._share(dict.fromkeys(self._sources, -math.inf))

@@ -91,8 +91,20 @@ class SafeRoom:
     def _has_room_to_run(self, n: int) -> bool:
         return any(map(_is_on, self._spans[n]))
 
+    def hoped_reach(self, n: int, side: float) -> float:
+        """The furthest flow of asset n, up (`side` 1) or down (-1), if nothing stops."""
+        starting = {} if _is_on(self.flows[n]) else self.on_weights.get(n, {})
+        if any(weight > max(bound.hoped, 0.0) + FLOW_TOLERANCE for bound, weight in starting.items()):
+            return 0.0
+        rooms = (
+            (bound.hoped - max(starting.get(bound, 0.0), 0.0)) / (side * weight)
+            for bound, weight in self.weights[n].items()
+            if side * weight > 0
+        )
+        return self.flows[n] + side * max(min(rooms, default=math.inf), 0.0)
+
     def reach(self, n: int, side: float, crowds: Mapping[Bound, float] | None = None) -> float:
-        """The furthest flow of asset n, up (`side` 1) or down (-1).
+        """The furthest flow of asset n, up (`side` 1) or down (-1), whatever stops.
 
         With `crowds`, it shares each bound's room with others: that has the sum of all their weights.
         """

@@ -216,3 +216,15 @@ def test_any_site_has_commands_that_are_json_and_that_a_restart_does_not_change(
         assert {name: command.kw for name, command in decision.commands.items()} == last
         assert fallbacks(restarted.step(*message)) == pytest.approx(fallbacks(decision))
         json.dumps(decision.to_dict(), allow_nan=False)
+
+
+def test_a_roof_that_a_limit_on_import_needs_is_not_cut_off_for_one_on_export():
+    assets = [edp.Load("hall", power=24), edp.Solar("roof", available=30)]
+    decision = controller(*assets, ean=PRICE, max_import=15, min_import=0).step(at(0))
+    assert fallbacks(decision) == {"hall": 24, "roof": 15 - 24}
+
+
+def test_a_fallback_keeps_a_lock():
+    diesel = edp.Generator("diesel", power=20, min_power=3, fuel_cost=0.5, last_import=-8, locked=True)
+    decision = controller(diesel, van(last_import=0, locked=True), ean=PRICE).step(at(0))
+    assert fallbacks(decision) == {"diesel": -3, "van": 0}
