@@ -31,6 +31,7 @@ AT_LEAST_POWER = Component(
 )
 WITHIN_LEAST_POWER = Component("within_least_power", "What at_least_power asks of each of those two flows")
 
+_BEFORE_OTHER_LIMITS = 4.0
 _DIRECTIONS = {"import": 1.0, "export": -1.0}
 
 
@@ -63,7 +64,10 @@ class Ramp:
             np.broadcast_to(kw, line.steps) for kw in least_flows(line.pair_levels(node, ALLOWED))
         )
         by_direction = dict(zip(_DIRECTIONS, least_powers, strict=True))
-        return cls(node, most_change, last_import, by_direction, leeway.flow_penalty * series.hours)
+        # A kW of ramp buys a kW in every later step. It is the asset's own limit, so the others give way
+        # first.
+        penalty = _BEFORE_OTHER_LIMITS * line.steps * leeway.flow_penalty * series.hours
+        return cls(node, most_change, last_import, by_direction, penalty)
 
     def describe(self, names: Sequence[str]) -> str:
         return f"{quote(names[self.node])} has a max_ramp"
