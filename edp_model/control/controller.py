@@ -14,7 +14,7 @@ from ..kernels.compiling import clocks, jit
 from ..model.site.site import Site, compiled, from_compiled
 from ..notices import Notice, as_notice
 from ..solving.arguments import non_negative
-from ..solving.evaluation import violations
+from ..solving.evaluation import site_violations
 from ..solving.interface import SolverLike
 from ..solving.registry import find
 from .alerts import alerts_of, note_troubles
@@ -26,6 +26,7 @@ from .forecast.keys import horizon_of
 from .forecast.own import ForecasterLike, check_forecaster
 from .inputs import Inputs
 from .loop import Loop, Setup, Step
+from .observe.cars import with_chargers_own_phases
 from .observe.freshness import ended_forecasts
 from .observe.sole_ean import named_as_measured
 from .policies.asking import PolicyLike, started
@@ -202,7 +203,7 @@ class Controller:
         given = memory.lookahead.forecasts
         known = Known(
             now=now,
-            site=step.site,
+            site=with_chargers_own_phases(step.site, memory.cars),
             set_points=step.set_points,
             flows=step.bill.flows,
             weeks=self._weeks,
@@ -214,13 +215,13 @@ class Controller:
     def _decision(self, now: float, step: Step, warnings: list[Notice], began: float) -> Decision:
         site = step.site
         time = clock.local_time(now, self._setup.zone)
-        broken = violations(site.names, step.ledger, step.bill)
+        broken = site_violations(site, step.ledger, step.bill)
         for violation in broken:
             violation.time = time
         by_node = zip(site.names, site.kinds, step.set_points.tolist(), strict=True)
         return Decision(
             time=time,
-            status=step.status,
+            status="infeasible" if broken and step.status == "optimal" else step.status,
             set_points={name: kw for name, kind, kw in by_node if kind == "asset"},
             imports=dict(zip(site.names, step.bill.flows.tolist(), strict=True)),
             cost=step.bill.cost,

@@ -13,10 +13,12 @@ from ..model.devices.keys import keys_of
 from ..model.devices.shapes import Record, each
 from ..model.site.compiled import Compiled
 from ..notices import Notice
+from .announcements import announced_visits
 from .forecast.keys import can_change, check_fit
 from .readings import Changes, NewForecast, Readings
 from .state.balance import Minute
 from .state.given_forecast import read_forecast
+from .state.visits import vehicles_of
 
 _FLOW = "the measured flow"
 _AHEAD_SECONDS = 900.0  # Clocks differ, and a price may come before its time, but not by more than this.
@@ -201,6 +203,12 @@ class Inputs:
                 minutes.append(Minute(time, read["delta"], read.get("up"), read.get("down"), read["mid"]))
         return minutes
 
+    def _take_sessions(self, name: str, given: object) -> None:
+        try:
+            self._readings.announced[name] = announced_visits(given, self._now, self._local)
+        except readers.BadValue as bad:
+            self._warn(name, "bad_forecast", f"{bad.about('the forecast of sessions')} It is left out.")
+
     def _series(self, name: str, keys: object) -> Iterator[tuple[str, Any]]:
         """A node's forecasts, by key."""
         declared = keys_of(self._site.classes[self._site.number(name)])
@@ -209,6 +217,9 @@ class Inputs:
                 f'The forecast of {quote(name)} is {quote(keys)}. Write it like {{"power": SERIES}}.'
             )
         for key, given in keys.items():
+            if key == "sessions" and self._site.index[name] in vehicles_of(self._site):
+                self._take_sessions(name, given)
+                continue
             if key not in declared or not can_change(self._site, name, key):
                 text = f"{quote(key)} cannot have a forecast. Give one for a load, a price or a limit."
                 raise SiteError(about(name, "bad_forecast", text))

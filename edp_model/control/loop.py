@@ -24,6 +24,7 @@ from .decide.solving import NoSetPoints, Outcome
 from .forecast.forecaster import Forecaster
 from .forecast.keys import Path, horizon_of
 from .forecast.own import ForecasterLike, OwnForecaster
+from .observe.cars import as_offered
 from .observe.curtailment import keep_room_for_unproven
 from .observe.observer import Observation, Observer
 from .observe.precautions import Precautions, is_fixed
@@ -81,6 +82,7 @@ class Loop:
         self._setup = setup
         self._first_warnings: list[Notice] = []
         self.observer = Observer(site, memory, setup.zone, setup.stale_after, self._first_warnings)
+        self.observer.learns_cars = setup.policy is None
         state = self.observer.memory.lookahead
         self._own = (
             None if setup.forecaster is None else OwnForecaster(setup.forecaster, setup.zone, setup.is_live)
@@ -101,7 +103,8 @@ class Loop:
     def standing_step(self) -> Step:
         """The last set-points again. Nothing is carried on."""
         warnings, self._first_warnings = self._first_warnings, []
-        return self._priced(self._fallback(solving.unlocked(self.observer.site)), Precautions(), warnings)
+        outcome = self._fallback(solving.unlocked(self.observer.site))
+        return self._as_sent(self._priced(outcome, Precautions(), warnings))
 
     def _looks_ahead(self, site: Compiled) -> bool:
         return bool(self._setup.policy or horizon_of(site))
@@ -114,6 +117,8 @@ class Loop:
         is_news = bool(readings.forecasts) and forecaster.take(
             site, now, readings.forecasts, self._looks_ahead(site), warnings
         )
+        if readings.announced:
+            is_news |= self.observer.memory.lookahead.visits.announce(readings.announced, now)
         observed = self.observer.observe(now, readings, forecaster.present_values(site, now), warnings)
         forecaster.note_reported(observed.site, observed.reported, observed.unexplained)
         if self._looks_ahead(observed.site):
@@ -212,16 +217,31 @@ class Loop:
         if self._own:
             step.warnings.extend(self._own.take_warnings())
         self.observer.remember(site, observed.now, step.set_points, step.bill.flows, step.warnings)
-        return step
+        return self._as_sent(step)
+
+    def _as_sent(self, step: Step) -> Step:
+        cars = self.observer.memory.cars
+        return step._replace(set_points=as_offered(step.site, cars, step.set_points)) if cars else step
 
     def _fallback(self, site: Compiled) -> Outcome:
         return Outcome("fallback", site, solving.fallback(site, self.observer.memory.set_points), {}, [])
+
+    def _short_runs(self, site: Compiled, flows: Floats) -> list[int]:
+        """The measured vehicles whose flow is the mean of a last run at their least power.
+
+        They are asked for that power, as a real charger stays off below it.
+        """
+        is_short = (flows > FLOW_TOLERANCE) & (flows < site.tables.running_power)
+        is_short &= ~np.isnan(site.arrays.nodes["hours_left"])
+        return [n for n in is_short.nonzero()[0].tolist() if site.names[n] in self.observer.memory.assets]
 
     def _priced(self, outcome: Outcome, precautions: Precautions, warnings: list[Notice]) -> Step:
         site = outcome.site
         ledger = precautions.as_it_runs(site.draft) if precautions.actual else site.draft
         bill = price(ledger, outcome.flows)
         set_points = bill.flows.copy()
+        for n in self._short_runs(site, set_points):
+            set_points[n] = ledger.running_power[n]
         for n, offer in outcome.offers.items():
             set_points[n] = offer
             flow = precautions.actual[n]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .state.balance import Minute
 from .state.given_forecast import GivenForecast
+from .state.visits import Visit
 
 Changes = dict[str, dict[str, Any]]  # by node and key, values as a site file has them
 
@@ -30,6 +31,7 @@ class Readings:
     reporting: Collection[str] = ()  # the nodes that sent a flow, usable or not
     balance: list[Minute] = field(default_factory=list)
     forecasts: list[NewForecast] = field(default_factory=list)
+    announced: dict[str, list[Visit]] = field(default_factory=dict)  # in place of what each charger had
     price_forecast_starts: dict[str, float] = field(default_factory=dict)  # of stores' own key `forecast`
     unplugged: list[str] = field(default_factory=list)  # the vehicles that have left, before any others came
     plugged: list[str] = field(default_factory=list)  # those that are there

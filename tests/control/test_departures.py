@@ -58,7 +58,8 @@ def test_no_car_waits_for_a_battery_that_is_dead():
     yard = site(
         edp.Load("hall", power=5), edp.Charger("car", energy_needed=12, hours_left=2), battery, max_import=12
     )
-    assert sum(charged(yard, hourly(0.3, 0.2), 120, lambda _: {"battery": 0})) == pytest.approx(12, abs=0.01)
+    # It is measured, so its last kWh are a whole minute at its least power.
+    assert 12 - 0.01 <= sum(charged(yard, hourly(0.3, 0.2), 120, lambda _: {"battery": 0})) <= 12 + 4.14 / 60
 
 
 @pytest.mark.parametrize(("need", "pauses"), [(9.5, False), (8, True)])

@@ -64,10 +64,10 @@ def test_it_settles_under_the_fuse_with_noise_delay_and_lag(name, trouble):
     assert np.abs(np.diff(van[15:])).mean() <= 0.03 + noise
 
 
-def test_an_other_load_counts_at_once_and_is_given_back():
-    _, van, decisions = run(UNDER_A_FUSE, 12, other=lambda k: 10 * (2 <= k < 8), only_meter=True)
-    assert [other_load(decision) for decision in decisions] == [0] * 3 + [10] * 6 + [0] * 3
-    assert van == pytest.approx([11.04] * 3 + [7] * 6 + [11.04] * 3)
+def test_an_other_load_counts_at_once_and_is_given_back_once_it_has_stayed_away():
+    _, van, decisions = run(UNDER_A_FUSE, 15, other=lambda k: 10 * (2 <= k < 8), only_meter=True)
+    assert [other_load(decision) for decision in decisions] == [0] * 3 + [10] * 6 + [0] * 6
+    assert van == pytest.approx([11.04] * 3 + [7] * 9 + [11.04] * 3)
     assert decisions[5].imports["meter"] == pytest.approx(25)
     assert set(decisions[5].set_points) == {"hall", "van"}
 

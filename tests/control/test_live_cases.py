@@ -17,18 +17,6 @@ START = datetime(2025, 3, 3, 18, tzinfo=UTC)
 LEAST_KW = 6 * 3 * 0.23
 ROUNDING = 1e-6
 
-# The checks that the controller does not pass yet.
-NOT_YET = [
-    "a-least-power-does-not-ratchet-the-peak:expect",
-    "a-full-vehicle-does-not-ratchet-the-peak:expect",
-    "a-late-meter-counts-in-the-quarter-that-it-measured:expect",
-    "a-dip-of-one-sample-is-not-room:expect",
-    "a-charger-is-asked-for-0-or-at-least-6-amperes:wanted",
-    "a-noisy-load-does-not-make-a-charger-flap:expect",
-    "a-flat-price-does-not-make-chargers-take-turns:wanted",
-    "published-prices-count-beyond-a-day:expect",
-]
-
 
 def at(minute):
     return START + timedelta(minutes=minute)
@@ -158,8 +146,7 @@ def demands():
         for level in ("expect", "wanted"):
             if level in case:
                 label = f"{name}:{level}"
-                marks = [pytest.mark.xfail(strict=False)] if label in NOT_YET else []
-                yield pytest.param(name, case[level], id=label, marks=marks)
+                yield pytest.param(name, case[level], id=label)
 
 
 @pytest.mark.parametrize(("name", "demand"), list(demands()))

@@ -328,7 +328,11 @@ def test_a_decision_says_why():
     decision = drive(live(evening_site()), 13, 17, forecast=evening_forecast())[-1]
     assert decision.reasons == {"battery": "keeps 40 kWh for max_import of site at 18:00"}
     frame = decision.plan.to_frame()
-    assert (decision.plan.made, frame.index[0], len(frame)) == (when(16.75), when(16.75), 96)
+    assert (decision.plan.made, frame.index[0], len(frame)) == (
+        when(16.75),
+        when(16.75),
+        125,
+    )  # The prices go on to the end of tomorrow.
     assert frame["kw:site"].max() <= 40 + 1e-6
     assert {"soc:battery", "worth:battery"} < set(frame)
     waiting = live(depot(1)).step(

@@ -1,6 +1,7 @@
 """What holds for any back-test and any live run, on sites that mix every device, tariff and limit."""
 
 import json
+import math
 
 import pytest
 from hunts import seeds
@@ -31,6 +32,14 @@ def test_a_back_tests_bill_is_that_of_its_flows_and_not_below_the_bound(seed):
     assert result.bound <= result.cost + 1e-5
 
 
+def is_last(decision, name):
+    """Whether an asset is a vehicle that is full, or has left, within the step."""
+    values = decision.site.values(name)
+    hours = decision.site.values(decision.site.name).get("step_minutes", 1) / 60
+    is_full = values.get("energy_needed", math.inf) <= decision.imports[name] * hours + 1e-6
+    return is_full or values.get("hours_left", math.inf) < hours
+
+
 @pytest.mark.parametrize("seed", seeds(28, always=14))
 def test_bad_readings_leave_set_points_that_the_assets_can_follow_and_a_restart_changes_none(seed):
     world = UnrulySite(seed)
@@ -50,8 +59,13 @@ def test_bad_readings_leave_set_points_that_the_assets_can_follow_and_a_restart_
             assert decision.set_points == last
             continue
         last = decision.set_points
+        # A vehicle's last kWh are asked for at its least power, which is more than their mean over the step.
+        is_short_run = {
+            name: 0 < decision.imports[name] < kw and is_last(decision, name) for name, kw in last.items()
+        }
+        means = {name: decision.imports[name] if is_short_run[name] else kw for name, kw in last.items()}
         assert [
-            broken for broken in edp.evaluate(decision.site, last).violations if broken.node in last
+            broken for broken in edp.evaluate(decision.site, means).violations if broken.node in last
         ] == []
         # An asset that is stuck counts in the imports and the cost as it runs, and not as it is set.
         priced = edp.evaluate(decision.site, decision.imports)

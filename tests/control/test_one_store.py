@@ -29,14 +29,14 @@ def test_every_plan_of_a_back_test_gives_the_worths_of_one_with_an_empty_cache(s
             super().__init__(site, arrays, *others)
             self.arguments = site, arrays, others
 
-        def plan(self, quarter, share):
+        def plan(self, span):
             site, arrays, others = self.arguments
             fresh = arrays.copy()
-            expected = OneStore(site, fresh, *others).plan(quarter, share)
-            assert super().plan(quarter, share) == expected
+            expected = OneStore(site, fresh, *others).plan(span)
+            assert super().plan(span) == expected
             np.testing.assert_array_equal(arrays.pairs, fresh.pairs)
             np.testing.assert_array_equal(arrays.nodes.view(float), fresh.nodes.view(float))
-            compared.append(quarter)
+            compared.append(span)
             return expected
 
     monkeypatch.setattr(planner, "OneStore", Compared)

@@ -82,6 +82,13 @@ def test_an_asset_with_a_least_time_may_export_its_one_level():
     assert_optimum(scenario(asset, ean=priced(0.5)), -0.8)
 
 
+def test_a_lock_does_not_keep_a_charger_on_whose_vehicle_has_left():
+    # It is off until the next one comes, so it must rest for its least time. Then 1 kWh costs 0.10.
+    stay = {"arrive": "00:06", "depart": "01:00", "energy": 1}
+    van = {"name": "van", "type": "charger", "sessions": [stay], "last_import": 5, "min_off_minutes": 30}
+    assert_optimum(scenario(van | {"locked": values(1, 0, 0, 0)}, ean=priced(0.1)), 0.1)
+
+
 def pump(**keys):
     return {"name": "heat", "type": "heat_pump", "power": 4, "cop": 1, "capacity": 1, "soc": 0, **keys}
 

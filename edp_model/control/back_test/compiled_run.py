@@ -35,8 +35,9 @@ from ..plan.planner import Planner
 from ..policies.moment import moment_of
 from ..policies.seen import Seen, Sight, asset_numbers
 from ..state.key_history import HISTORY
-from ..state.lookahead import ExpectedPeak
+from ..state.lookahead import LookaheadState
 from ..state.memory import Memory
+from ..state.visits import vehicles_of
 from .foresight import Foresight, Number
 from .messages import SeriesAtSteps
 from .turns import no_set_points
@@ -133,11 +134,11 @@ class CompiledLookahead:
         self._has_windows = any(keyed_assets(site.arrays, site.stated))
         self._is_due = _steps_to_plan(scenario, foresight)
         self._spell = range(0)
-        self._peaks: dict[str, ExpectedPeak] = {}
+        self._state = LookaheadState(visits=foresight.first_visits())
         self._schedule: Schedule | None = None
         # A vehicle that follows a schedule goes first as soon as it is nearly full.
-        has_stays = any(deadline for _, deadline in site.state_keys.values())
-        follows_stays = foresight.horizon > 0 and has_stays and not has_one_store(site)
+        self._has_stays = bool(vehicles_of(site))
+        follows_stays = foresight.horizon > 0 and self._has_stays and not has_one_store(site)
         is_plain = solver == "auto" and not site.functions and all(rule.is_implied for rule in site.rules)
         self._stepper = _Stepper(
             scenario, foresight, self._is_due | self._has_windows | follows_stays, is_plain
@@ -180,7 +181,9 @@ class CompiledLookahead:
             self._spell = self._foresight.spell_of(quarter)
             knowledge = self._foresight.knowledge(self._spell)
             zone = self._scenario.period.zone
-            self._planner = Planner(self._site, self._arrays, knowledge, self._spell, zone, self._peaks)
+            self._planner = Planner(self._site, self._arrays, knowledge, self._spell, zone, self._state)
+        if self._has_stays:
+            self._state.visits.note(self._site, self._arrays, time)
         try:
             self._schedule = self._planner.plan(time)
         except NoPlan as error:

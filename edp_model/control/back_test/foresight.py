@@ -15,6 +15,7 @@ from ...io.text import shorten
 from ...kernels.curves.layout import Floats, Ints
 from ...model.scenarios.period import utc_index
 from ...model.scenarios.scenario import Scenario
+from ...model.scenarios.sessions import Stay
 from ...model.scenarios.sources import Source
 from ...model.scenarios.tracks import Slot, Track
 from ...model.site.site import compiled
@@ -23,6 +24,7 @@ from ..forecast.keys import MID_PRICE, REGULATION_STATE, Path, is_uncertain, val
 from ..forecast.knowledge import Knowledge, KnownSeries, history_forecast, knowledge_of
 from ..state.given_forecast import with_error
 from ..state.key_history import DAY, HISTORY, rounded, with_sample
+from ..state.visits import DAY_SECONDS, DAYS_KEPT, Visit, Visits
 
 _OF_IMBALANCE = ("quarter", "imbalance")
 # A forecast is handed over at least this often, in quarters. That bounds the memory of a long back-test.
@@ -215,7 +217,7 @@ class Foresight:
             errors[self._inside] = (
                 self._by_step((one.node, one.path))[self._first_steps] - one.given[self._inside]
             )
-        from_history = history_forecast(self._site, one.node, one.path, one.readings, self.horizon)
+        from_history = history_forecast(self._site, one.node, one.path, one.readings)
         return KnownSeries(one.node, one.path, one.readings, from_history, one.given, _errors_so_far(errors))
 
     @cached_property
@@ -235,6 +237,30 @@ class Foresight:
             given = np.append(np.full(HISTORY, np.nan), self.given_in(one, spell))
             series.append(known.part(quarters)._replace(given=given))
         return knowledge_of(self._site, first, length, series)
+
+    def _visit(self, n: int, stay: Stay) -> Visit:
+        """A stay as a controller is told of it."""
+        store = self._site.arrays.nodes[n]
+        kwh = stay.energy if stay.state is None else store["target"] - stay.state * store["kwh_per_unit"]
+        depart = stay.depart
+        if said := stay.said:
+            kwh = kwh if said.energy is None or math.isnan(said.energy) else said.energy
+            depart = depart if math.isnan(said.depart) else said.depart
+        return Visit(stay.arrive, depart, max(float(kwh), 0.0))
+
+    def first_visits(self) -> Visits:
+        """What is known of vehicles as the period begins: those that have left by then, and timetables."""
+        start = self._scenario.period.edges.item(0)
+        visits = Visits()
+        for name, stays in self._scenario.stays.items():
+            n = self._site.index[name]
+            past = [self._visit(n, stay) for stay in stays if stay.depart <= start and not stay.is_daily]
+            if past:
+                visits.since = min(past[0].arrive, visits.since or math.inf)
+                visits.past[name] = [one for one in past if start - one.arrive < DAYS_KEPT * DAY_SECONDS]
+            if announced := [self._visit(n, stay) for stay in stays if stay.is_daily]:
+                visits.announced[name] = announced
+        return visits
 
     def assumptions(self) -> Iterator[str]:
         """What the result should say about the plan's knowledge."""

@@ -33,7 +33,7 @@ def _listed(levels: Floats) -> list[float | None]:
 def first_memory(scenario: Scenario, foresight: Foresight) -> Memory:
     """The memory of a controller that has seen the rows before the period."""
     names = scenario.site.names
-    state = LookaheadState()
+    state = LookaheadState(visits=foresight.first_visits())
     for one in foresight.series:
         means = _listed(one.readings[:HISTORY]) if np.isfinite(one.readings[:HISTORY]).any() else []
         history = KeyHistory(last=foresight.quarters.start - 1, means=means, samples=1)

@@ -21,6 +21,7 @@ MOST_SURPRISE = 3.0
 # of two hours. So they stay the same for eight plans, which makes a back-test several times faster.
 _NEAR = 6
 BLOCK = 8
+_DAY = 96
 # Without any history, a source is taken to fall by this factor each quarter: it may be the sun, which sets.
 _SOURCE_FADE = 0.95
 
@@ -29,15 +30,21 @@ _SOURCE_FADE = 0.95
 SLOT = np.dtype([(name, "i8") for name in ("slot", "owner", "is_uncertain", "is_flow", "is_of_store")])
 # A slot in one quarter. `level` is NaN if nothing is known. A forecast from history is off by about `spread`,
 # and its readings turned out `surprise` spreads higher. One that `is_given` has been off by `given_error`.
+# It `has_history` if any of its level is a forecast from history.
 QUARTER_AHEAD = np.dtype(
-    [(name, "f8") for name in ("level", "spread", "surprise", "is_given", "given_error")]
+    [(name, "f8") for name in ("level", "spread", "surprise", "is_given", "given_error", "has_history")]
 )
 
 
 class Outlook(NamedTuple):
-    """For each of its `slots`, a row of `quarters` from the quarter `first` since 1970."""
+    """For each of its `slots`, a row of `quarters` from the quarter `first` since 1970.
+
+    A forecast from history may be read `history_span` quarters ahead. Beyond that it draws on readings that
+    a back-test has, but that are still to come.
+    """
 
     first: int
+    history_span: int
     slots: Rows
     quarters: Rows
 
@@ -108,6 +115,9 @@ def _expect_slot(outlook: Outlook, k: int, quarter: int, present: float, out: Ex
     out.levels[0, k] = present
     for ahead in range(1, len(out.levels)):
         then = quarters[ahead]
+        if ahead >= outlook.history_span and then["has_history"]:
+            days_back = (ahead - outlook.history_span) // _DAY + 1
+            then = quarters[ahead - days_back * _DAY]
         near = _faded(near)
         far = _faded(far)
         if slot["is_uncertain"] and present < 0:

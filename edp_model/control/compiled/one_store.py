@@ -45,8 +45,16 @@ class Workspace(NamedTuple):
     segments: Floats  # two pools
 
 
+class Span(NamedTuple):
+    """What a plan covers: so many `steps` from a `quarter` since 1970, of which this `share` is left."""
+
+    quarter: int
+    share: float
+    steps: int
+
+
 class Cache(NamedTuple):
-    """Quarter q has the place q % the horizon.
+    """Quarter q has the place q % its length.
 
     `fixed_slots` are the other slots that its cost follows from.
     """
@@ -204,28 +212,24 @@ def plan_one_store(
     work: Workspace,
     outlook: Outlook,
     cache: Cache,
-    quarter: int,
-    share: float,
+    span: Span,
 ) -> tuple[bool, bool]:
-    """Give the store the worth of its content at the end of this quarter, of which `share` is left.
+    """Give the store the worth of its content at the end of the span's first quarter.
 
     Return whether it has a plan, and whether that plan wants a higher peak.
     """
     n = work.scratch.path[-1]
     store = site.nodes[n]
-    horizon = len(cache.notes)
+    quarter, share, steps = span
     hours_after = store["hours_left"] - share * QUARTER_HOURS
     has_deadline = not np.isnan(hours_after)
-    steps = (
-        int(clamp(np.ceil(hours_after / QUARTER_HOURS - 1e-9) + 1, 1, horizon)) if has_deadline else horizon
-    )
     expected = Expected(np.empty((steps, len(outlook.slots))), np.empty((steps, len(site.nodes))))
     expect(outlook, site, numbers, quarter, expected)
     _take_site(site, numbers, work, cache)
     rows = np.empty(steps, cache.rows.dtype)
     places = np.empty(steps, np.int64)
     for t in range(steps):
-        places[t] = (quarter + t) % horizon
+        places[t] = (quarter + t) % len(cache.notes)
         if _is_stale(cache, places[t], quarter + t, hours_after - (t - 1) * QUARTER_HOURS, expected, t):
             _work_out(work, outlook, cache, places[t])
         rows[t] = cache.rows[places[t]]

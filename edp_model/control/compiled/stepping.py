@@ -20,13 +20,15 @@ from ...model.couplings.netting import count_energy
 from ...model.couplings.peak import raise_peak
 from ...model.couplings.store import carry_store
 from ...model.couplings.switching import carry_lock, keep_on_if_due
+from .calm import carry_favour
 
 # After this many seconds without a step, the flows say nothing about a peak or a store.
 LONG_GAP = 3600.0
 
 # What a controller remembers of each asset. Times are in seconds since 1970, and NaN is not known.
-# `cut_kwh` is how far it has run from its baseline, and `owed` what that was as the quarter began.
-ASSET_PAST = np.dtype([("set_point", "f8"), ("switched", "f8"), ("cut_kwh", "f8"), ("owed", "f8")])
+# `cut_kwh` is how far it has run from its baseline, and `owed` what that was as the quarter began. `starts`
+# counts those of a vehicle's present stay.
+ASSET_PAST = np.dtype([(name, "f8") for name in ("set_point", "switched", "cut_kwh", "owed", "starts")])
 
 
 @step
@@ -73,6 +75,7 @@ def advance(
                 node, past, flows[n], abs(flows[n] - baseline[n]), now - start, nodes[0]["step_minutes"]
             )
             past["owed"] = past["cut_kwh"] if is_turned else past["owed"]
+            carry_favour(node, past, now, nodes[0])
         elif node["kind"] == LOCATION or node["kind"] == EAN:
             carry_meter(node, flows[n], start, now)
     nodes[0]["elapsed_minutes"] = min((now - quarter) / 60, 15 - 1e-4)
@@ -88,6 +91,7 @@ def note_set_points(nodes: Rows, history: Rows, set_points: Floats, now: float) 
             before = stated(history[n]["set_point"], nodes[n]["last_import"])
             if np.isnan(before) or is_on(set_points[n]) != is_on(before):
                 history[n]["switched"] = now
+                history[n]["starts"] += is_on(set_points[n])
             history[n]["set_point"] = set_points[n]
 
 

@@ -89,7 +89,7 @@ def _decide(
     site: Compiled, solver: SolverLike, until: float | None, precautions: Precautions, owed: Floats
 ) -> Outcome:
     def with_precautions(site: Compiled) -> tuple[_Solved, Outcome]:
-        ledger = site.ledger
+        ledger = precautions.margins.narrowed(site.ledger, site.names)
         wanted = site.ledger.baseline
         if any(not is_fixed(ledger, n) for n in precautions.actual):
             wanted = _solved(site.names, ledger, solver, until, owed).flows

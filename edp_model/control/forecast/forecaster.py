@@ -10,7 +10,7 @@ from ...kernels.curves.layout import Floats
 from ...model.site.compiled import Compiled
 from ...notices import Notice
 from ..readings import Changes, NewForecast
-from ..state.key_history import HISTORY, KeyHistory
+from ..state.key_history import DAY, HISTORY, KeyHistory
 from ..state.lookahead import LookaheadState
 from .from_history import Forecast
 from .keys import (
@@ -20,6 +20,7 @@ from .keys import (
     is_uncertain,
     key_of,
     path_of,
+    quarters_ahead,
     stands_for_imbalance,
     value_at,
 )
@@ -122,13 +123,16 @@ class Forecaster:
         made = self._made.get((n, key))
         if made and made[0] == quarters and np.array_equal(made[1], readings, equal_nan=True):
             return made[2]
-        found = history_forecast(site, n, path_of(key), readings, len(quarters) - 1)
+        found = history_forecast(site, n, path_of(key), readings)
         if self._own and is_forecast_from_history(site, n, path_of(key)[0]) and np.isfinite(readings).any():
             if not is_needed:
                 return found
-            if (levels := self._own.levels(site, n, key, readings[:HISTORY], quarters)) is not None:
+            asked = quarters[: (quarters_ahead(site) or DAY) + 1]
+            if (levels := self._own.levels(site, n, key, readings[:HISTORY], asked)) is not None:
+                usual = np.full(len(readings), np.nan)
+                usual[HISTORY : HISTORY + len(asked)] = levels
                 # Its errors are not known, so those of the built-in forecast set the reserves.
-                found = Forecast(np.append(np.full(HISTORY, np.nan), levels), np.nan_to_num(found.spread))
+                found = Forecast(usual, np.nan_to_num(found.spread))
         self._made[n, key] = (quarters, readings, found)
         return found
 

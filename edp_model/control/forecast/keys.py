@@ -20,17 +20,22 @@ MID_PRICE = ("imbalance", "mid")
 _OF_THE_MOMENT = ("forecast", "metered", "quarter", "locked", "last_import")
 # A store's content may be off by this share of its range before a plan is made again for that.
 _CONTENT_SLACK = 0.02
+# Unless its hours are stated, a plan reaches as far as it has reason to, up to three days. That is a
+# weekend's stay.
+_MOST_QUARTERS = 3 * 96
 
 
 def quarters_ahead(site: Compiled) -> int:
-    """How many quarters the site's `lookahead` spans."""
+    """How many quarters the site's `lookahead` spans at least, and loads are forecast for."""
     quarters = math.ceil(4 * site.stated[0].get("lookahead", {}).get("hours", 24.0) - 1e-9)
     return max(quarters, 2) if quarters else 0
 
 
 def horizon_of(site: Compiled) -> int:
-    """The quarters that the site's plan looks ahead; 0 if no store is left to it."""
-    return quarters_ahead(site) if site.arrays.nodes["is_planned"].any() else 0
+    """The most quarters that the site's plan looks ahead; 0 if no store is left to it."""
+    if not site.arrays.nodes["is_planned"].any():
+        return 0
+    return quarters_ahead(site) if "hours" in site.stated[0].get("lookahead", {}) else _MOST_QUARTERS
 
 
 def path_of(key: str) -> Path:

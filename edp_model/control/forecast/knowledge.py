@@ -9,8 +9,9 @@ import numpy as np
 
 from ...kernels.curves.layout import Floats
 from ...model.site.compiled import Compiled
+from ..state.key_history import DAY
 from .from_history import Forecast, forecast
-from .keys import REGULATION_STATE, Path, is_forecast_from_history
+from .keys import REGULATION_STATE, Path, is_forecast_from_history, quarters_ahead
 
 
 class KnownSeries(NamedTuple):
@@ -50,10 +51,10 @@ class Knowledge(NamedTuple):
         return Knowledge(start, stop - start, [one.part(quarters) for one in self.series])
 
 
-def history_forecast(site: Compiled, n: int, path: Path, readings: Floats, horizon: int) -> Forecast:
+def history_forecast(site: Compiled, n: int, path: Path, readings: Floats) -> Forecast:
     """The forecast of a number from its past; none where that tells nothing."""
     if is_forecast_from_history(site, n, path[0]):
-        return forecast(readings, horizon)
+        return forecast(readings, quarters_ahead(site) or DAY)
     return Forecast(np.full(len(readings), np.nan), np.full(len(readings), np.nan))
 
 

@@ -4,19 +4,23 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...kernels.curves.layout import Floats, Rows
+from ...kernels.curves.layout import Flags, Floats, Rows
 from ...model.arrays.rows import SiteArrays
 from ...model.devices.keys import keys_of
 from ...model.scenarios.timeline import slot_of
 from ...model.site.compiled import Compiled
 from ..compiled.expecting import MOST_SURPRISE, QUARTER_AHEAD, SLOT, Outlook
-from .keys import is_uncertain
+from .keys import is_forecast_from_history, is_uncertain, quarters_ahead
 from .knowledge import Knowledge, KnownSeries
 from .slots import by_curve, slot_series
 
 
 def _level(one: KnownSeries) -> Floats:
     return one.level
+
+
+def _is_from_history(site: Compiled, one: KnownSeries) -> Flags:
+    return np.isnan(one.given) & is_forecast_from_history(site, one.node, one.path[0])
 
 
 def _finite(levels: Floats) -> Floats:
@@ -108,6 +112,7 @@ class _Curve:
             rows["level"] = np.where(is_unknown, np.nan, self._levels[slot])
             rows["spread"] = spreads.get(slot, 0.0)
             rows["is_given"] = np.any([np.isfinite(one.given) for one in sources], axis=0)
+            rows["has_history"] = np.any([_is_from_history(site, one) for one in sources], axis=0)
             rows["given_error"] = errors.get(slot, 0.0)
             rows["surprise"] = surprises.get(slot, 0.0)
             uncertain = any(is_uncertain(site, n, one.path[0]) for one in sources)
@@ -121,4 +126,6 @@ def outlook_of(site: Compiled, arrays: SiteArrays, knowledge: Knowledge) -> Outl
     quarters = np.empty((len(columns), knowledge.length), QUARTER_AHEAD)
     for k, (_, rows) in enumerate(columns):
         quarters[k] = rows
-    return Outlook(knowledge.first, np.array([slot for slot, _ in columns], SLOT), quarters)
+    return Outlook(
+        knowledge.first, quarters_ahead(site), np.array([slot for slot, _ in columns], SLOT), quarters
+    )

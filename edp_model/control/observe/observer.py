@@ -1,7 +1,7 @@
 """The site as the controller believes it to be, kept up with time and readings."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -16,11 +16,12 @@ from ..readings import Changes, Readings
 from ..state.asset_history import Powers
 from ..state.balance import from_balance, merged
 from ..state.memory import Memory
-from . import elapsed_time, freshness, meters
+from . import cars, elapsed_time, freshness, meters
 from .curtailment import Curtailment
 from .departures import shortfalls
 from .edited_limits import overridden_limits
 from .feedback import Feedback, assumed_flows
+from .margins import margins_of
 from .overstays import follow_overstays
 from .phases import note_currents, with_currents
 from .plausibility import plausible
@@ -45,6 +46,8 @@ class Observation(NamedTuple):
     powers: Mapping[int, Powers]  # of the stores that do less than they declare
     proven: Mapping[int, float]  # the output of the curtailed assets whose `available` is only a guess
     precautions: Precautions
+    on_trial: Collection[str]  # the vehicles that are to show what they take
+    plugged: Collection[str]  # the vehicles whose deadline is only what their drivers said
     warnings: list[Notice]  # of this step; the later stages add theirs
 
 
@@ -58,6 +61,7 @@ class Observer:
         self.site, self.memory = restored(site, memory, warnings)
         self._timekeeper = Timekeeper(site, self.memory, zone)
         self._stale_after = stale_after
+        self.learns_cars = True  # A policy's set-points are sent as they are.
         self._is_blind = False  # whether nothing is known of this quarter so far
 
     @property
@@ -86,8 +90,10 @@ class Observer:
         self._is_blind = memory.time is None and not self._knows_quarter(
             now, readings.values, measured, warnings
         )
+        if self.learns_cars:
+            self.site = applied(self.site, cars.learn_phases(memory, measured, now), warnings)
         last_site = self.site
-        self.site, own = self._timekeeper.advance(self.site, now, measured, warnings)
+        self.site, own = self._timekeeper.advance(self.site, now, measured, readings.ages, warnings)
         if self._is_blind:
             self.site.arrays.nodes[0]["elapsed_minutes"] = 0.0
         has_news = unplug(self.site, memory.plugged, readings.unplugged)
@@ -100,11 +106,16 @@ class Observer:
             self.site = self.site.running()
             has_news |= keep_plugged(self.site, memory.plugged, readings.plugged, taken)
         feedback = self._take_flows(last_site, now, readings, measured, taken, warnings)
+        if self.learns_cars:
+            self.site = applied(
+                self.site, cars.follow_stays(last_site, self.site, memory, taken, now), warnings
+            )
         self._take_currents(now, readings, as_given)
         self._take_arrivals(readings)
         step_end = now + step_seconds(self.site)
         starts = readings.price_forecast_starts
         self.site = following_forecasts(self.site, memory.forecast_start, step_end, taken, starts, warnings)
+        precautions = self._precautions(feedback, now, warnings)
         seen = Observation(
             now=now,
             site=self.site,
@@ -113,11 +124,11 @@ class Observer:
             warnings=warnings,
             reported=estimates | taken,
             has_news=has_news,
+            on_trial=cars.on_trial(memory, now),
+            plugged=[name for name, has_stated in memory.plugged.items() if has_stated],
             unexplained=feedback.unexplained(self.site) if feedback else {},
             powers=feedback.powers(self.site) if feedback else {},
-            precautions=feedback.precautions(self.site, self._stale_after, warnings)
-            if feedback
-            else Precautions(),
+            precautions=precautions,
         )
         warnings += shortfalls(self.site, seen.powers, memory.plugged)
         if self._stale_after < math.inf:
@@ -196,6 +207,13 @@ class Observer:
         feedback = Feedback(last_site, self.site, memory, now, measured, readings.ages)
         self.site = applied(self.site, feedback.other_loads(), warnings)
         return feedback
+
+    def _precautions(self, feedback: Feedback | None, now: float, warnings: list[Notice]) -> Precautions:
+        if feedback is None:
+            return Precautions()
+        self.site = self.site.running()
+        margins = margins_of(self.site, self.memory, now)
+        return replace(feedback.precautions(self.site, self._stale_after, warnings), margins=margins)
 
     def _take_currents(self, now: float, readings: Readings, measured: Mapping[str, float]) -> None:
         memory = self.memory

@@ -12,6 +12,7 @@ from ...kernels.curves.layout import FLOW_TOLERANCE, Floats, Ledger, Table
 from ...kernels.curves.pricing import node_flows
 from ...solving.surges import pinned, upward
 from ..state.asset_history import tolerance
+from .margins import Margins
 
 
 def limit_rows(ledger: Ledger, n: int) -> list[int]:
@@ -48,9 +49,10 @@ class Precautions:
     actual: dict[int, float] = field(default_factory=dict)
     reserved: dict[int, float] = field(default_factory=dict)
     silent: list[str] = field(default_factory=list)  # the meters for which room is kept
+    margins: Margins = field(default_factory=Margins)
 
     def __bool__(self) -> bool:
-        return bool(self.actual or self.reserved)
+        return bool(self.actual or self.reserved or self.margins)
 
     def reserve(self, ledger: Ledger, rows: list[int], kw: float) -> None:
         """Keep room for `kw` more import, or more export if it is negative, under some limits."""

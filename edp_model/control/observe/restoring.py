@@ -45,11 +45,15 @@ def restored(site: Compiled, memory: Memory, warnings: list[Notice]) -> tuple[Co
     vehicles = {site.names[n] for n, keys in site.state_keys.items() if keys[1]}
     sources = {name for name in _only(memory.outputs, known) if available_of(site, known[name]) is not None}
     assets = {site.names[n] for n in site.of_kind("asset")}
+    visits = memory.lookahead.visits
     lookahead = LookaheadState(
         history=_only_changing(site, memory.lookahead.history),
         forecasts=_only_changing(site, memory.lookahead.forecasts),
         peaks=_only(memory.lookahead.peaks, known),
         worths=_only(memory.lookahead.worths, known),
+        visits=replace(
+            visits, past=_only(visits.past, vehicles), announced=_only(visits.announced, vehicles)
+        ),
     )
     return site, replace(
         memory,
@@ -58,8 +62,10 @@ def restored(site: Compiled, memory: Memory, warnings: list[Notice]) -> tuple[Co
         set_points=_only(memory.set_points, assets),
         seen=_only(memory.seen, known),
         meters=_only(memory.meters, known.keys() - assets),
+        counted=_only(memory.counted, known.keys() - assets),
         assets=_only(memory.assets, assets),
         departed=_only(memory.departed, assets),
+        cars=_only(memory.cars, vehicles),
         plugged=_only(memory.plugged, vehicles),
         overstaying=[name for name in memory.overstaying if name in vehicles],
         outputs=_only(memory.outputs, sources),

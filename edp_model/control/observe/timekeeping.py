@@ -11,8 +11,9 @@ from ...model.site.compiled import Compiled
 from ...notices import Notice
 from ..compiled.stepping import LONG_GAP, advance, note_set_points
 from ..readings import Changes
+from ..state.counted import Stretch
 from ..state.memory import Memory
-from . import elapsed_time, meters
+from . import elapsed_time, late_meters, meters
 from .feedback import assumed_flows
 from .updating import applied
 
@@ -59,12 +60,18 @@ class Timekeeper:
         memory.seen = {}
         memory.balance = []
         memory.meters = {}
+        memory.counted = {}
         memory.assets = {}
         self.asset_rows["switched"] = math.nan
         return applied(meters.cleared(site), stores | peaks, warnings)
 
     def advance(
-        self, site: Compiled, now: float, measured: Mapping[str, float], warnings: list[Notice]
+        self,
+        site: Compiled,
+        now: float,
+        measured: Mapping[str, float],
+        ages: Mapping[str, float],
+        warnings: list[Notice],
     ) -> tuple[Compiled, Changes]:
         """A copy of the site at `now`, and the changes that are still to be made to it."""
         memory = self._memory
@@ -75,7 +82,9 @@ class Timekeeper:
         else:
             self._warn_of_gap(site, last, now, warnings)
             assumed = assumed_flows(memory)
-        flows = elapsed_time.flows_between(site, assumed, measured)
+        late = late_meters.late_ages(site, ages, measured) if memory.counted else {}
+        on_time = {name: kw for name, kw in measured.items() if name not in late}
+        flows = elapsed_time.flows_between(site, assumed, on_time)
         moved = site.running()
         # A deadline that passes takes the need with it, but not that of a vehicle that is still there.
         plugged = [site.index[name] for name in memory.plugged]
@@ -90,6 +99,11 @@ class Timekeeper:
         if last is None:
             is_unknown = measured and not meters.counting(site)
             return moved, elapsed_time.backfilled(site, flows, now) if is_unknown else {}
+        if (memory.counted or any(ages.values())) and last < now <= last + LONG_GAP:
+            late_meters.note_counted(site, moved.arrays, memory.counted, flows, last, now)
+        for name, age in late.items():
+            reading = Stretch(last - age, now - age, measured[name])
+            late_meters.count_late(moved, memory.counted, name, reading, measured, now)
         if clock.quarter_start(now) <= last:
             return moved, {}
         peaks = elapsed_time.turned_peaks(moved, memory, last, now, self._zone)

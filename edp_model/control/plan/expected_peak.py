@@ -15,7 +15,8 @@ from ...model.arrays.rows import SiteArrays
 from ...model.period.problem import PeriodProblem
 from ...model.scenarios.timeline import Timeline
 from ...model.site.compiled import Compiled
-from ..forecast.keys import is_uncertain
+from ...solving.surges import upward
+from ..forecast.keys import is_uncertain, quarters_ahead
 from ..forecast.knowledge import Knowledge, without_gaps
 from ..forecast.slots import by_curve, slot_series
 from ..state.key_history import DAY
@@ -28,6 +29,9 @@ _MOST_QUARTERS = 4 * _WEEK
 # are four weeks of five batteries. A vehicle is idle in a plan of the past, so it counts as part of a store.
 _MOST_STORE_QUARTERS = 14_000
 _IDLE_STORE = 0.1
+# A controller has no hindsight, so its peak is higher: by about the error of its forecasts, up to this share.
+_ERRORS_ALLOWED = 1.0
+_MOST_ALLOWED = 0.15
 
 
 def locations_to_expect(site: Compiled) -> list[int]:
@@ -95,16 +99,26 @@ def _peak_with_hindsight(
     return max(float((_weights(schedule.problem, n) * schedule.flows[:, n]).max()), 0.0)
 
 
+def _usual_error(site: Compiled, knowledge: Knowledge, n: int, quarter: int) -> float:
+    """The kW by which the forecasts from history of node n's loads are off, on the coming day."""
+    ahead = knowledge.between(quarter, quarter + min(quarters_ahead(site), DAY))
+    squares = [
+        np.mean(np.nan_to_num(one.from_history.spread * np.isnan(one.given)) ** 2)
+        for one in ahead.series
+        if is_uncertain(site, one.node, one.path[0]) and n in upward(site.draft, one.node)
+    ]
+    return float(np.sqrt(sum(squares)))
+
+
 def _needed(schedule: Schedule, n: int) -> Floats:
-    """Node n's planned flow, with room for the least power of a store that runs."""
+    """Node n's planned flow, with room for the least power of a store that runs.
+
+    Other stores can wait while it does, so what they take needs no room beside that.
+    """
     problem = schedule.problem
     flows = schedule.flows
-    stores = [
-        store
-        for store in problem.stores
-        if n in problem.above(store.node) and store.steps["least_power"].any()
-    ]
-    others = flows[:, n] - sum(flows[:, store.node] * (store.steps["least_power"] > 0) for store in stores)
+    stores = [store for store in problem.stores if n in problem.above(store.node)]
+    others = flows[:, n] - sum(np.maximum(flows[:, store.node], 0.0) for store in stores)
     running = [store.steps["least_power"] * (flows[:, store.node] > FLOW_TOLERANCE) for store in stores]
     return np.asarray(np.maximum(flows[:, n], others + np.max([np.zeros(problem.steps), *running], axis=0)))
 
@@ -125,9 +139,12 @@ class ExpectedPeaks:
         for n, peak in self._peaks.items():
             arrays.nodes[n]["peak_expected"] = max(peak.past, peak.planned) if with_planned else peak.past
 
-    def learn_from_plan(self, schedule: Schedule) -> None:
+    def learn_from_plan(self, schedule: Schedule, share: float) -> None:
+        """Count this `share` of the rise that a plan asks for as paid."""
         for n, peak in self._peaks.items():
-            peak.planned = float((_weights(schedule.problem, n) * _needed(schedule, n)).max())
+            needed = float((_weights(schedule.problem, n) * _needed(schedule, n)).max())
+            paid = next(tariff.reached for tariff in schedule.problem.peaks if tariff.node == n)
+            peak.planned = needed - (1 - share) * max(needed - paid, 0.0)
 
     def learn_from_past(self, arrays: SiteArrays, knowledge: Knowledge, time: float, seconds: float) -> None:
         """Plan the last weeks with hindsight: each day at first, then each week, and when a period begins."""
@@ -148,6 +165,8 @@ class ExpectedPeaks:
             )
             past = knowledge.between(quarter - known, quarter)
             with suppress(NoPlan):  # The day's plan can do with the last figure.
-                peak.past = _peak_with_hindsight(
+                best = _peak_with_hindsight(
                     self._site, arrays, past, n, days_left, seconds / len(self._peaks)
                 )
+                error = _usual_error(self._site, knowledge, n, quarter)
+                peak.past = best + min(_ERRORS_ALLOWED * error, _MOST_ALLOWED * best)

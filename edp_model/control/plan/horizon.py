@@ -5,17 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
+from ...io.clock import QUARTER
 from ...kernels.curves.layout import Floats, Rows
 from ...model.arrays.rows import QUARTER_HOURS, QUARTER_MINUTES, SiteArrays
 from ...model.couplings.peak import PeakTariff, paid_for
 from ...model.period.posing import pose_soft
 from ...model.period.problem import PeriodProblem, Slices
 from ...model.period.series import Caution, Leeway, PeriodSeries
+from ...model.scenarios.sessions import Session
 from ...model.scenarios.terms import EndValue
-from ...model.scenarios.timeline import Timeline
+from ...model.scenarios.timeline import Timeline, slot_of
 from ...model.site.compiled import Compiled
 from ..compiled.expecting import Expected
+from ..compiled.one_store import Span
 from ..compiled.worths import AIM, LATER_PREMIUM, LIMIT_PRICE, end_worths
+from ..forecast.arrivals import Arrival
 
 # The premium on later flows rises by this many EUR/kWh each quarter, so that the LP has no ties in time.
 _PREMIUM_RISE = 2e-5
@@ -84,16 +88,32 @@ def pose_quarters(
     return pose_soft(series, _SOFT_LIMITS)
 
 
+def _add_arrival(line: Timeline, quarter: int, one: Arrival) -> None:
+    """Let a vehicle come to a line that begins with this quarter. It asks no more than it can get."""
+    n = one.node
+    step = int(one.visit.arrive // QUARTER) - quarter
+    if step >= line.steps:
+        return
+    store = line.start.nodes[n]
+    hours_away, hours = ((time - (quarter + step) * QUARTER) / 3600 for time in one.visit[:2])
+    most = (store["most_in"] * store["efficiency_in"] - store["drain"]) * (hours - hours_away)
+    kwh = max(min(one.visit.kwh, most, store["target"] - store["empty"]), 0.0)
+    line.add_session(n, Session(step, hours, kwh, hours_away=hours_away), was_away=True)
+    line.events.append((step, slot_of(n, "miss_cost"), one.share * store["miss_cost"]))
+
+
 def pose_ahead(
-    site: Compiled, start: SiteArrays, slots: Rows, expected: Expected, first_share: float
+    site: Compiled, start: SiteArrays, slots: Rows, expected: Expected, span: Span, arrivals: list[Arrival]
 ) -> PeriodProblem:
-    """The problem of the quarters ahead, with reserves for their errors."""
-    steps = len(expected.levels)
+    """The problem of the quarters ahead, with reserves for their errors, and room for vehicles to come."""
+    steps = span.steps
     columns = zip(slots["slot"].tolist(), slots["owner"].tolist(), expected.levels.T, strict=True)
     line = Timeline(steps, start, {slot: (owner, levels) for slot, owner, levels in columns})
+    for arrival in arrivals:
+        _add_arrival(line, span.quarter, arrival)
     premiums = LATER_PREMIUM + _PREMIUM_RISE * np.arange(steps, dtype=np.float64)
     premiums[0] = 0.0
-    return pose_quarters(site, line, first_share, Caution(expected.variances, premiums))
+    return pose_quarters(site, line, span.share, Caution(expected.variances, premiums))
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,11 @@ from .rolling_plan import RollingPlan
 _MOST_SECONDS = 60.0
 # A store that does nothing is planned at this many kW, so that its content still has a worth.
 _TRICKLE = 1e-3
+# A vehicle on trial goes before all but those that cannot wait: a kWh is worth this share of a missing one.
+_TRIAL_SHARE = 0.3
+# Drivers leave before they said. So a plan has their vehicles ready this early, or in half the time that is
+# left.
+_EARLY_HOURS = 1.0
 
 
 class _Made(NamedTuple):
@@ -99,6 +104,10 @@ def _as_measured(seen: Observation) -> SiteArrays:
     for n, powers in seen.powers.items():
         for side, kw in powers._asdict().items():
             arrays.nodes[n][side] = min(arrays.nodes[n][side], max(kw, _TRICKLE))
+    seen.precautions.margins.narrow(arrays)
+    for name in seen.plugged:
+        store = arrays.nodes[seen.site.index[name]]
+        store["hours_left"] = max(store["hours_left"] - _EARLY_HOURS, store["hours_left"] / 2)
     return arrays
 
 
@@ -126,8 +135,8 @@ class Lookahead:
         quarter = int(now // QUARTER)
         arrays = _as_measured(seen)
         knowledge = self._forecaster.knowledge(site, state, quarter, horizon_of(site))
-        planner = Planner(site, arrays, knowledge, range(quarter, quarter + 1), self._zone, state.peaks)
-        schedule = planner.plan(now, _MOST_SECONDS)
+        planner = Planner(site, arrays, knowledge, range(quarter, quarter + 1), self._zone, state)
+        schedule = planner.plan(now, _MOST_SECONDS, has_hearsay=bool(seen.plugged))
         plan = RollingPlan(site, now, self._zone, planner.problem_at(now), schedule)
         worths = {} if schedule else _worths(site.running(arrays), quarter)
         return _Made(plan, schedule, worths, state.peaks)
@@ -186,13 +195,19 @@ class Lookahead:
         if {worth.quarter for worth in self._state.worths.values()} != {quarter}:
             self._is_resumed = False
         if quarter != self._planned_quarter:
+            self._state.visits.note(seen.site, seen.site.arrays, now)
             why = self._replan(seen, now, seconds)
             self._powers = seen.powers
             self._planned_quarter = None if why else quarter
             self.failure = why
             if why:
                 seen.warnings.append(self._without_a_plan(why))
-        return self._with_worths(seen.site.running(), quarter)
+        site = self._with_worths(seen.site.running(), quarter)
+        for n in (site.index[name] for name in seen.on_trial):
+            store = site.arrays.nodes[n]
+            if store["is_planned"]:
+                _write_worth(site, n, Worth(quarter, None, [[0.0, _TRIAL_SHARE * store["miss_cost"]]]))
+        return site
 
     def stop(self) -> None:
         """Drop the plan, as no store is left to it."""

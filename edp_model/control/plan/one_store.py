@@ -14,14 +14,14 @@ from ...model.compiled.tabulate import Tables
 from ...model.couplings.registry import keyed_assets
 from ...model.site.compiled import Compiled
 from ..compiled.expecting import Expected, Outlook
-from ..compiled.one_store import CACHED, Cache, Workspace, plan_one_store
+from ..compiled.one_store import CACHED, Cache, Span, Workspace, plan_one_store
 from ..compiled.worths import LIMIT_PRICE
 from .horizon import NoPlan, at_quarter_start
 
 # What a controller carries from step to step, and no quarter ahead reads. Any other field clears the cache.
 _OF_THIS_STEP = (
     *("import_kwh", "export_kwh", "elapsed_minutes", "step_minutes"),
-    *("last_import", "locked", "window_low", "window_high"),
+    *("last_import", "locked", "favour", "window_low", "window_high"),
     *("state", "hours_left", "hours_away", "was_away"),
     *("worth_origin", "worth_count", "worth_from"),
 )
@@ -105,10 +105,10 @@ class OneStore:
         self._work = _workspace(arrays, store, horizon)
         self._cache = _cache(self._work, outlook, horizon)
 
-    def plan(self, quarter: int, share: float) -> bool:
-        """Plan from this quarter on, and say whether the plan wants a higher peak. Raises `NoPlan`."""
+    def plan(self, span: Span) -> bool:
+        """Plan this span, and say whether the plan wants a higher peak. Raises `NoPlan`."""
         has_plan, wants_higher_peak = self._kernel(
-            self._arrays, self._numbers, self._work, self._outlook, self._cache, quarter, share
+            self._arrays, self._numbers, self._work, self._outlook, self._cache, span
         )
         if not has_plan:
             raise NoPlan("a store cannot keep its own limits")

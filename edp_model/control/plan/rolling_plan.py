@@ -79,10 +79,10 @@ class RollingPlan:
 
     def _reason_of_stay(self, schedule: Schedule, store: PlannedStore) -> str:
         flows = schedule.flows[:, store.node]
-        running = np.flatnonzero(flows > _LEAST_KW)
+        due = np.append(np.flatnonzero(store.steps["due"]), len(flows) - 1)[0]
+        running = np.flatnonzero(flows[: due + 1] > _LEAST_KW)
         if not running.size:
             return ""
-        due = np.flatnonzero(store.steps["due"])[0]
         kwh = flows[: due + 1] @ store.steps["gain"][: due + 1]
         leaves = self.made.timestamp() + 3600 * self._site.arrays.nodes[store.node]["hours_left"]
         end = local_time(min(self._time(running[-1] + 1).timestamp(), round(leaves)), self._zone)

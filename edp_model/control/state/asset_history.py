@@ -33,6 +33,7 @@ class AssetHistory:
     most_in: float | None = None
     most_out: float | None = None
     lagged: float = 0.0  # when it last fell short like that
+    is_slow: bool = False  # whether it has been seen to reach a set-point a step late
 
     def note(self, end: float, set_point: float) -> None:
         """Remember the set-point of the step up to `end`."""
@@ -59,6 +60,10 @@ class AssetHistory:
             self.stuck_at = flow
         if self.stuck_at == flow or abs(flow - self.runs_at) > min(2 * tolerance(flow), abs(flow - last)):
             self.runs_at = flow
+        was_behind = (
+            self.flow is not None and len(self.asked) > 1 and abs(self.flow - self.asked[-2][1]) > slack
+        )
+        self.is_slow |= was_behind and self.stuck_at is None and abs(flow - self.asked[-2][1]) <= slack
         self.flow = flow
         self.time = end
         self.most_in = self._most(self.most_in, 1.0)

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from .given_forecast import GivenForecast
 from .key_history import LARGEST, KeyHistory
+from .visits import Visits
 
 _Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 _Piece = Annotated[list[_Number], Field(min_length=2, max_length=2)]
@@ -53,6 +54,7 @@ class LookaheadState:
     forecasts: dict[str, dict[str, GivenForecast]] = field(default_factory=dict)
     peaks: dict[str, ExpectedPeak] = field(default_factory=dict)
     worths: dict[str, Worth] = field(default_factory=dict)
+    visits: Visits = field(default_factory=Visits)
 
     def copy(self) -> "LookaheadState":
         """For a plan to work on while the controller goes on."""
@@ -61,12 +63,18 @@ class LookaheadState:
             for record in keys.values():
                 record.means = list(record.means)
         forecasts = {name: _copied(keys) for name, keys in self.forecasts.items()}
-        return LookaheadState(history=history, forecasts=forecasts, peaks=_copied(self.peaks))
+        return LookaheadState(
+            history=history, forecasts=forecasts, peaks=_copied(self.peaks), visits=self.visits.copy()
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        data = {
+        data: dict[str, Any] = {
             "history": {name: _plain(keys) for name, keys in self.history.items()},
             "forecasts": {name: _plain(keys) for name, keys in self.forecasts.items()},
             "peaks": _plain(self.peaks),
         }
-        return data | {"worths": _plain(self.worths)} if self.worths else data
+        if self.worths:
+            data["worths"] = _plain(self.worths)
+        if self.visits != Visits():
+            data["visits"] = self.visits.to_dict()
+        return data

@@ -20,6 +20,8 @@ from ...model.site.compiled import Compiled
 from ..compiled.stepping import ASSET_PAST
 from .asset_history import AssetHistory
 from .balance import Minute
+from .car import Car
+from .counted import Counted
 from .load_ranges import SavedWeek
 from .lookahead import LookaheadState
 from .meter_history import MeterHistory
@@ -28,6 +30,9 @@ from .trouble import Trouble
 
 STATE_VERSION = 1
 _LEFT_OUT_IF_EMPTY = (
+    "starts",
+    "cars",
+    "counted",
     "overridden",
     "outputs",
     "stand_ins",
@@ -61,11 +66,14 @@ class Memory:
     forecast_start: dict[str, _Time] = field(default_factory=dict)
     cut_kwh: dict[str, float] = field(default_factory=dict)
     owed: dict[str, float] = field(default_factory=dict)  # `cut_kwh` as the quarter began
+    starts: dict[str, Annotated[float, Field(ge=0)]] = field(default_factory=dict)  # in a vehicle's stay
     balance: list[Minute] = field(default_factory=list)
     meters: dict[str, MeterHistory] = field(default_factory=dict)
+    counted: dict[str, Counted] = field(default_factory=dict)  # once a meter's reading has been late
     assets: dict[str, AssetHistory] = field(default_factory=dict)
     outputs: dict[str, OutputHistory] = field(default_factory=dict)
     stand_ins: dict[str, str] = field(default_factory=dict)  # by location, the EAN that its meter measures
+    cars: dict[str, Car] = field(default_factory=dict)
     outsized: list[str] = field(default_factory=list)  # the nodes whose last reading was suspiciously large
     # What a clock that was wrong must find again: recent periods' peaks, and the vehicles that it sent away.
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -81,7 +89,13 @@ class Memory:
 
     def asset_rows(self, site: Compiled) -> Rows:
         """What the kernels need of this, as a row for each node."""
-        columns = ((self.set_points, nan), (self.switched, nan), (self.cut_kwh, 0.0), (self.owed, 0.0))
+        columns = (
+            (self.set_points, nan),
+            (self.switched, nan),
+            (self.cut_kwh, 0.0),
+            (self.owed, 0.0),
+            (self.starts, 0.0),
+        )
         return np.array(
             [tuple(known.get(name, none) for known, none in columns) for name in site.names], ASSET_PAST
         )
@@ -93,7 +107,14 @@ class Memory:
             numbers = np.nan_to_num(rows[column]).tolist()
             return {name: number for name, number in zip(site.names, numbers, strict=True) if number}
 
-        return replace(self, switched=by_name("switched"), cut_kwh=by_name("cut_kwh"), owed=by_name("owed"))
+        vehicles = {site.names[n] for n, (_, deadline) in site.state_keys.items() if deadline}
+        return replace(
+            self,
+            switched=by_name("switched"),
+            cut_kwh=by_name("cut_kwh"),
+            owed=by_name("owed"),
+            starts={name: count for name, count in by_name("starts").items() if name in vehicles},
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the format's version."""

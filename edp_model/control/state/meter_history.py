@@ -5,6 +5,7 @@ measurement may still show an earlier set-point, and taking that for a new load 
 the estimate moves only by what none of the recent set-points explains.
 """
 
+import math
 from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
@@ -17,6 +18,23 @@ _NOISE_BAND = 4.0
 _NOISE_SHARE = 0.2
 _MISSES_KEPT = 9
 _HOURS_KEPT = 24
+_HELD_SECONDS = 180.0
+# In a meter's first minutes the estimate finds its level, and how late the meter is. That is no jump.
+_SETTLING_SECONDS = 900.0
+
+
+Rises = list[tuple[float, float]]  # hours since 1970, each with its largest rise in kW
+
+
+def largest_rise(rises: Rises, now: float) -> float:
+    """The largest of the last day."""
+    return max((kw for hour, kw in rises if now // 3600 - hour < _HOURS_KEPT), default=0.0)
+
+
+def _with_rise(rises: Rises, now: float, rise: float) -> Rises:
+    hour = now // 3600
+    earlier = [row for row in rises if 0 < hour - row[0] < _HOURS_KEPT]
+    return [*earlier, (hour, max([rise, *(kw for other, kw in rises if other == hour)]))]
 
 
 class Reading(NamedTuple):
@@ -42,6 +60,11 @@ class MeterHistory:
     jump: tuple[float, float] = (0.0, 0.0)  # the time and size of the last change beyond noise
     extremes: list[tuple[float, float, float]] = field(default_factory=list)  # each hour's lowest and highest
     time: float = 0.0  # of the last measurement
+    since: float | None = None  # the first estimate
+    lately: list[tuple[float, float]] = field(default_factory=list)  # the last minutes' times and estimates
+    rises: Rises = field(default_factory=list)  # of the estimate, above those minutes
+    declared: float | None = None  # the kW of the loads and sources below it, at the last step
+    declared_rises: Rises = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.misses = [*[0.0] * _MISSES_KEPT, *self.misses][-_MISSES_KEPT:]  # A state may have fewer.
@@ -105,13 +128,15 @@ class MeterHistory:
             self.jump = (0.0, 0.0)
             self.explained = [(end, kw + reading.change) for end, kw in self.explained]
             self.extremes.clear()
+            self.rises = [row for row in self.rises if abs(row[1] - jump) > near]
+            self.lately = [(time, min(kw, new)) for time, kw in self.lately]
             self.note(reading.end, reading.explained + reading.change)
         else:
             reading = self._narrowed(reading, old, near)
             # Slow assets count as noise too, which damps the estimate while they settle.
             miss = min(abs(reading.measured - old - kw) for kw in self._candidates(reading, _LAG_SECONDS))
             move = self._target(reading, old, near) - old
-            if abs(move) > _NOISE_BAND * noise + 0.02:
+            if abs(move) > self.noise_band():
                 self.jump = (reading.end, move)
             elif reading.side * move < 0 and noise > 0.02:
                 move *= _NOISE_SHARE
@@ -121,10 +146,38 @@ class MeterHistory:
         self.residual = residual
         return self.adopt(reading.end, new)
 
+    def noise_band(self) -> float:
+        """The kW up to which a change is noise."""
+        return _NOISE_BAND * median(self.misses) + 0.02
+
+    def highest_lately(self, now: float) -> float:
+        """The highest estimate of the last minutes.
+
+        A dip that is shorter does not show that a load has gone.
+        """
+        return max((kw for time, kw in self.lately if now - time <= _HELD_SECONDS), default=-math.inf)
+
+    def highest_of_the_day(self) -> float:
+        return max((highest for _, _, highest in self.extremes), default=-math.inf)
+
+    def note_declared(self, now: float, kw: float) -> None:
+        """Take the flow of the loads and sources below it, as their values have it."""
+        if self.declared is not None and kw > self.declared:
+            self.declared_rises = _with_rise(self.declared_rises, now, kw - self.declared)
+        self.declared = kw
+
+    def _note_rise(self, now: float, estimate: float) -> None:
+        self.since = now if self.since is None else self.since
+        rise = estimate - self.highest_lately(now)
+        if now - self.since > _SETTLING_SECONDS and self.noise_band() < rise < math.inf:
+            self.rises = _with_rise(self.rises, now, rise)
+        self.lately = [*(row for row in self.lately if now - row[0] <= _HELD_SECONDS), (now, estimate)]
+
     def adopt(self, now: float, estimate: float) -> float:
         """Take an estimate into the day's extremes, and return it without the dust of rounding."""
         hour = now // 3600
         estimate = round(estimate, 9) + 0.0
+        self._note_rise(now, estimate)
         self.time = now
         if not self.extremes or self.extremes[-1][0] != hour:
             self.extremes = [*self.extremes[1 - _HOURS_KEPT :], (hour, estimate, estimate)]

@@ -39,6 +39,7 @@ class NodeRow(NamedTuple):
     step_minutes: float = 1.0
     elapsed_minutes: float = nan
     regulation_state: float = nan
+    is_calm: float = 1.0
     # Meters
     netting: float = 0.0
     import_kwh: float = nan
@@ -55,6 +56,9 @@ class NodeRow(NamedTuple):
     peak_price: float = nan
     peak_reached: float = nan
     peak_expected: float = 0.0
+    peak_margin: float = (
+        0.0  # the kW that a controller stays under `peak_reached`, for what it cannot foresee
+    )
     peak_weight: float = 1.0
     # Assets
     optimum: float = nan
@@ -70,6 +74,7 @@ class NodeRow(NamedTuple):
     startup_cost: float = 0.0
     min_on_minutes: float = nan
     min_off_minutes: float = nan
+    favour: float = 0.0  # EUR/kWh by which a controller favours its least power over being off
     # The flows that couplings such as a ramp limit leave it now. They give way to its own limits.
     window_low: float = -inf
     window_high: float = inf

@@ -41,7 +41,7 @@ from ..couplings.limit import add_limits
 from ..couplings.moves import add_move_cost
 from ..couplings.netting import meter_of
 from ..couplings.store import keep_to_room
-from ..couplings.switching import add_startup, add_switch_cost, lock_bands, start_cost
+from ..couplings.switching import add_favour, add_startup, add_switch_cost, lock_bands, start_cost
 from .tariffs import TAX, add_charges
 from .worth import worth_from_forecast, worth_of_flows
 
@@ -89,7 +89,7 @@ class Tables(NamedTuple):
             baseline=flows[1],
             deviation=Table(starts[0], np.empty(2 * pairs + 9 * count, PIECE)),
             bands=Table(starts[1], np.empty(pairs + count, BAND)),
-            charges=Table(starts[2], np.empty(7 * count, CHARGE)),
+            charges=Table(starts[2], np.empty(8 * count, CHARGE)),
             limits=Table(starts[3], np.empty(4 * count, LIMIT)),
             terms=Table(starts[4], np.empty(pairs, TERM)),
             other_load=flows[2],
@@ -224,12 +224,15 @@ def _add_couplings(node: Any, n: int, out: Tables, view: int) -> None:
         pieces = out.deviation
         high = bands[end - 1]["hi"]
         pieces.start[n + 1] = add_startup(node, pieces.rows, pieces.start[n], pieces.start[n + 1], high, cost)
-    if np.isnan(node["last_import"]):
-        return
-    if view == STEERED:
+    if view == STEERED and node["favour"]:
+        out.charges.start[n + 1] = add_favour(
+            node, out.charges.rows, out.charges.start[n + 1], bands, first, end
+        )
+    has_last = not np.isnan(node["last_import"])
+    if has_last and view == STEERED:
         charge = add_move_cost(node, out.charges.rows, out.charges.start[n + 1])
         out.charges.start[n + 1] = add_switch_cost(node, out.charges.rows, charge, bands, first, end)
-    if node["locked"] > 0:
+    if has_last and node["locked"] > 0:
         end = lock_bands(node["last_import"], bands, first, end)
     out.bands.start[n + 1] = keep_to_window(node, bands, first, end) if view == STEERED else end
 

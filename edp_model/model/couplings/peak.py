@@ -60,7 +60,8 @@ class PeakTariff(NamedTuple):
 @step
 def paid_for(location: Any) -> float:
     """The weighted kW of a location's peak that count as paid for already."""
-    return float(max(stated(location["peak_reached"], 0.0), location["peak_expected"]))
+    reached = stated(location["peak_reached"], 0.0) - location["peak_margin"]
+    return float(max(reached, location["peak_expected"]))
 
 
 @step

@@ -92,6 +92,7 @@ class Switching(NamedTuple):
             before = np.append(store.steps["reset"][0], contents[:-1])
             is_excused = before >= _full_levels(store.steps) - _NEARLY_FULL
             is_excused[1:] |= ~np.isnan(store.steps["reset"][1:])
+            is_excused |= store.steps["was_away"] > 0
             could_stay &= on | ~is_excused
         until = 0
         for t in np.flatnonzero(on != np.append(bool(self.was_on), on[:-1])).tolist():
@@ -202,7 +203,8 @@ def _add_excuses(asset: Switching, program: Program, steps: Rows, at: Ints) -> I
     """A binary for each step in `at` that lets a store stop. Return their columns, by step."""
     owner = program.owner(asset.node)
     full = _full_levels(steps)
-    may_stop = (at > 0) | (steps["reset"][0] >= full[0] - _NEARLY_FULL)
+    may_stop_at_once = steps["reset"][0] >= full[0] - _NEARLY_FULL or steps["was_away"][0] > 0
+    may_stop = (at > 0) | may_stop_at_once
     stops = np.zeros(len(steps), np.int64)
     stops[at] = program.add_variables(STOPS_FULL, owner, at, upper=may_stop, is_binary=True)
     terms = [Term(1.0, stops[at]), Term(1.0, program.of(Quantity.ON, asset.node)[at])]
@@ -371,6 +373,17 @@ def add_switch_cost(node: Any, charges: Rows, end: int, bands: Rows, band: int, 
             end = add_charge(charges, end, 0.0, 0.0, 0.0, rise / edge, 0)
             end = add_charge(charges, end, edge, 0.0, 0.0, -rise / edge, 0)
     return end
+
+
+@step
+def add_favour(node: Any, charges: Rows, end: int, bands: Rows, band: int, band_end: int) -> int:
+    """Make an asset's least power cheaper by its `favour`, if a gap parts that from being off."""
+    off = _off_band(bands, band, band_end)
+    if off < 0 or off + 1 == band_end:
+        return end
+    least = bands[off + 1]["lo"]
+    # It is the choice against the favour that costs, so that staying as it is adds nothing.
+    return add_charge(charges, end, least, max(-node["favour"], 0.0) * least, -node["favour"], 0.0, 0)
 
 
 @routine

@@ -45,6 +45,7 @@ class Stay(NamedTuple):
     energy: float
     state: float | None = None
     said: Said | None = None
+    is_daily: bool = False  # whether it is one of a timetable, and so known ahead
 
 
 class Session(NamedTuple):
@@ -128,7 +129,7 @@ def _stays(given: object, period: Period, states: Mapping[str, Reader]) -> list[
     for day in (day for day in days if day.weekday() in stated.get("days", range(7))):
         start = datetime.combine(day, arrive, zone).timestamp()
         end = datetime.combine(day + timedelta(days=depart <= arrive), depart, zone).timestamp()
-        stays.append(Stay(start, end, stated[key], state, _said(stated, start, end, period)))
+        stays.append(Stay(start, end, stated[key], state, _said(stated, start, end, period), is_daily=True))
     return stays
 
 

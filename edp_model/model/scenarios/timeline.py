@@ -174,14 +174,18 @@ class Timeline:
                 )
             was_away = taken_until < session.first * hours + session.hours_away - DUST
             taken_until = session.first * hours + session.hours
-            self.events += [
-                (session.first, slot_of(n, "state"), state),
-                (session.first, slot_of(n, "hours_left"), session.hours),
-                (session.first, slot_of(n, "hours_away"), session.hours_away),
-                (session.first, slot_of(n, "was_away"), float(was_away)),
-                (session.first + 1, slot_of(n, "hours_away"), 0.0),
-                (session.first + 1, slot_of(n, "was_away"), 0.0),
-            ]
+            self.add_session(n, session, was_away)
+
+    def add_session(self, n: int, session: Session, was_away: bool) -> None:
+        """Let a vehicle come to store n, after any earlier ones. `was_away` says that it stood empty."""
+        self.events += [
+            (session.first, slot_of(n, "state"), session_state(self, n, session)),
+            (session.first, slot_of(n, "hours_left"), session.hours),
+            (session.first, slot_of(n, "hours_away"), session.hours_away),
+            (session.first, slot_of(n, "was_away"), float(was_away)),
+            (session.first + 1, slot_of(n, "hours_away"), 0.0),
+            (session.first + 1, slot_of(n, "was_away"), 0.0),
+        ]
 
     def level(self, n: int, name: str) -> Floats:
         """One field of node n, at every step."""

@@ -27,7 +27,12 @@ def _elapsed(value: object) -> float:
 
 _QUARTER = Record("Quarter", {"elapsed_minutes": _elapsed, "regulation_state": values.Choice((-1, 0, 1, 2))})
 _LOOKAHEAD = Record(
-    "Lookahead", {"hours": values.Ranged(values.hours, high=336), "loads": values.Word(("history", "actual"))}
+    "Lookahead",
+    {
+        "hours": values.Ranged(values.hours, high=336),
+        "loads": values.Word(("history", "actual")),
+        "calm": values.switch,
+    },
 )
 METERED = Record("Metered", {"import_kwh": values.energy, "export_kwh": values.energy})
 _IMBALANCE = Record("Imbalance", dict.fromkeys(("up", "down", "mid"), values.price), ("up", "down", "mid"))
@@ -85,7 +90,7 @@ class _Root(_Shared):
     )
     lookahead: Parts = key(
         "",
-        "How many hours a controller plans ahead, and which loads it sees. Top level only.",
+        "How far a controller plans, which loads it sees, and whether it is calm. Top level only.",
         None,
         read=_LOOKAHEAD,
         constant="Give a number.",

@@ -65,6 +65,7 @@ def _junction(values: Values) -> Numbers:
     if "metered" in values:
         given |= {"import_kwh": 0.0, "export_kwh": 0.0} | values["metered"]
     given |= {f"peak_{key}": value for key, value in values.get("peak", {}).items() if key != "per"}
+    given["is_calm"] = values.get("lookahead", {}).get("calm", True)
     if "fuse_current" in values:  # With equal phases, this is all there is to it.
         given["fuse_limit"] = np.minimum(
             given.get("fuse_limit", np.inf), 3 * KW_PER_AMPERE * float(values["fuse_current"])
