@@ -9,9 +9,9 @@ from ..control.back_test.simulate import Simulation, back_test
 from ..errors import SiteError, UnsupportedSite
 from ..kernels.compiling.clocks import clock
 from ..model.period.replay import controlled_run
+from ..model.scenarios.actuals import Actuals, actuals_of
 from ..model.scenarios.contents import Contents
 from ..model.scenarios.scenario import Scenario, contents_of, from_contents
-from ..model.scenarios.terms import Terms, terms_of
 from ..model.site.site import Site, compiled
 from ..solving import billing
 from .sizing.variants import variant
@@ -36,9 +36,9 @@ class Alternative(NamedTuple):
     shortfall_kwh: float
 
 
-def _under_rules(terms: Terms) -> Alternative | None:
+def _under_rules(actuals: Actuals) -> Alternative | None:
     try:
-        run = back_test(terms.declared, Control(policy="rules"), False, False, clock())
+        run = back_test(actuals.declared, Control(policy="rules"), False, False, clock())
     except (SiteError, UnsupportedSite):
         return None
     return Alternative(run.saving, sum(breach["quarters"] for breach in run.breaches), run.shortfall_kwh)
@@ -51,7 +51,7 @@ def alternative_to(result: Simulation) -> Alternative | None:
     """
     if result.scenario is None or (result.is_repeatable and result.policy == "rules"):
         return None
-    return terms_of(result.scenario).once(_under_rules)
+    return actuals_of(result.scenario).once(_under_rules)
 
 
 def batteries_of(scenario: Scenario | None) -> list[str]:
@@ -124,7 +124,7 @@ def saving_by_asset(result: Simulation, gain: BatteryGain | None = None) -> list
     groups = [[n] for n in steered[:_MOST_SHARES]]
     if groups:
         groups[-1] += steered[_MOST_SHARES:]
-    terms = terms_of(scenario)
+    actuals = actuals_of(scenario)
     shares = np.zeros(len(groups))
     for order in (range(len(groups)), range(len(groups))[::-1]):
         flows = np.array(baseline, order="C")
@@ -139,8 +139,8 @@ def saving_by_asset(result: Simulation, gain: BatteryGain | None = None) -> list
                     while n:
                         n = int(site.arrays.parent[n])
                         flows[:, n] += move
-                run = controlled_run(terms, flows.copy())
-                after = sum(billing.totals(billing.bill(terms, run)).values())
+                run = controlled_run(actuals, flows.copy())
+                after = sum(billing.totals(billing.bill(actuals, run)).values())
             shares[k] += (before - after) / 2
             before = after
     return [([site.names[n] for n in group], float(eur)) for group, eur in zip(groups, shares, strict=True)]

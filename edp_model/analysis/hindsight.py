@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from ..control.back_test import counts
 from ..kernels.curves.layout import Floats
-from ..model.scenarios.terms import Terms
+from ..model.scenarios.actuals import Actuals
 from ..solving.planning.checking import in_words
 from ..solving.planning.plan import lower_bound, with_hindsight
 
@@ -36,8 +36,8 @@ class Hindsight(NamedTuple):
     peak_kw: float = math.nan
 
 
-def _from_a_plan(terms: Terms) -> Hindsight:
-    status, outcome = with_hindsight(terms)
+def _from_a_plan(actuals: Actuals) -> Hindsight:
+    status, outcome = with_hindsight(actuals)
     found = outcome.found
     bound = outcome.bound
     only_a_bound = "Hindsight's cost is only a bound, which no policy beats without breaking a limit."
@@ -51,7 +51,7 @@ def _from_a_plan(terms: Terms) -> Hindsight:
         cost=found.cost,
         breaches=sum(breach["quarters"] for breach in found.breaches),
         shortfall_kwh=counts.shortfall_kwh(found.run),
-        peak_kw=counts.peak_kw(terms, found.run),
+        peak_kw=counts.peak_kw(actuals, found.run),
     )
     if status == "optimal":
         return proven
@@ -71,17 +71,17 @@ def _from_a_plan(terms: Terms) -> Hindsight:
     return proven._replace(status="bound", message=message, cost=bound)
 
 
-def hindsight(terms: Terms, rival: Rival | None = None) -> Hindsight:
+def hindsight(actuals: Actuals, rival: Rival | None = None) -> Hindsight:
     """The least cost of the true site within its limits.
 
     A plan also keeps locks and least times, and leaves room for a vehicle's full power in a step that it
     uses in part. A real site may break those without a breach. If the cheapest `rival` gained by that,
     hindsight is freed of them too.
     """
-    planned = _from_a_plan(terms)
+    planned = _from_a_plan(actuals)
     if rival is None or not rival.beats(planned.cost):
         return planned
-    bound, _ = lower_bound(terms, rival.flows)
+    bound, _ = lower_bound(actuals, rival.flows)
     if rival.beats(bound):
         message = "Hindsight is no bound here: a policy costs less, with flows that no plan may have."
         return planned._replace(status="best_effort", message=message)

@@ -17,10 +17,10 @@ from ..errors import SiteError
 from ..io import status_line
 from ..io.text import quote, shorten
 from ..kernels.compiling.clocks import clock
+from ..model.scenarios.actuals import actuals_of
 from ..model.scenarios.loading import ScenarioLike, load_scenario
 from ..model.scenarios.period import PeriodLike
 from ..model.scenarios.scenario import Scenario
-from ..model.scenarios.terms import terms_of
 from ..model.site.site import Site
 from ..solving.interface import SolverLike
 from ..solving.planning.size import check_size
@@ -114,9 +114,9 @@ class _Comparison:
     def table(self) -> pd.DataFrame:
         """The rows so far, and that of hindsight."""
         scenario = self._scenario
-        terms = terms_of(scenario)
+        actuals = actuals_of(scenario)
         started = clock()
-        best = hindsight(terms, self._rival)
+        best = hindsight(actuals, self._rival)
         rows = self._rows | {HINDSIGHT: best._asdict() | {"seconds": clock() - started}}
         frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="policy"), list(COLUMNS))
         frame["saving"] = self._baseline_cost - frame["cost"]
@@ -129,7 +129,7 @@ class _Comparison:
             HINDSIGHT: {"status": best.status, "message": best.message},
             "counts": self._counts,
             "assumptions": notes_in_words(dict.fromkeys(self._assumptions), scenario),
-            "warnings": terms.warnings(),
+            "warnings": actuals.warnings(),
             "about": facts_of(scenario),
         }
         return frame

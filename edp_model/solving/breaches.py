@@ -12,8 +12,8 @@ from ..kernels.curves.rules import rule_excess, rule_tolerance
 from ..model.arrays.rows import ALLOWED
 from ..model.couplings.switching import least_flows
 from ..model.period.replay import Run
+from ..model.scenarios.actuals import Actuals, excess
 from ..model.scenarios.period import Period
-from ..model.scenarios.terms import Terms, excess
 from ..notices import Violation
 
 
@@ -27,39 +27,39 @@ class _Excess(NamedTuple):
     is_by_quarter: bool = False
 
 
-def _beyond_limits(terms: Terms, run: Run) -> Iterator[_Excess]:
-    for limit in terms.limits:
+def _beyond_limits(actuals: Actuals, run: Run) -> Iterator[_Excess]:
+    for limit in actuals.limits:
         # The tree holds a fuse_current as a limit on all three phases too. Its rules report that.
-        if limit.key == "fuse_limit" and limit.key not in terms.site.stated[limit.node]:
+        if limit.key == "fuse_limit" and limit.key not in actuals.site.stated[limit.node]:
             continue
-        over = excess(terms, limit, run.flows[limit.node])
+        over = excess(actuals, limit, run.flows[limit.node])
         if over.max() > 2 * FLOW_TOLERANCE:
             tolerance = 2 * np.maximum(FLOW_TOLERANCE, FLOW_SHARE * np.abs(limit.level))
-            yield _Excess(terms.site.names[limit.node], limit.key, over, tolerance, limit.nets is not None)
+            yield _Excess(actuals.site.names[limit.node], limit.key, over, tolerance, limit.nets is not None)
 
 
-def _beyond_rules(terms: Terms, run: Run, surges: Mapping[int, Floats] | None) -> Iterator[_Excess]:
+def _beyond_rules(actuals: Actuals, run: Run, surges: Mapping[int, Floats] | None) -> Iterator[_Excess]:
     """The rules of a fuse's phases count as one."""
     worst: dict[tuple[str, str], Floats] = {}
-    for rule in terms.site.rules:
-        over = rule_excess(rule, run.flows, surges) + np.zeros(terms.period.steps)
+    for rule in actuals.site.rules:
+        over = rule_excess(rule, run.flows, surges) + np.zeros(actuals.period.steps)
         over = np.where(over > 2 * rule_tolerance(rule), over, 0.0)
         worst[rule.name, rule.limit] = np.maximum(over, worst.get((rule.name, rule.limit), 0.0))
     for (name, limit), over in worst.items():
         yield _Excess(name, limit, over, 0.0)
 
 
-def _beyond_ramps(terms: Terms, run: Run) -> Iterator[_Excess]:
-    for n, values in enumerate(terms.site.stated):
+def _beyond_ramps(actuals: Actuals, run: Run) -> Iterator[_Excess]:
+    for n, values in enumerate(actuals.site.stated):
         if "max_ramp" not in values:
             continue
-        flows = np.append(terms.line.start.nodes[n]["last_import"], run.flows[n])
-        over = np.nan_to_num(np.abs(np.diff(flows)) - values["max_ramp"] * terms.period.step_minutes)
-        for sign, least in zip((1, -1), least_flows(terms.line.pair_levels(n, ALLOWED)), strict=True):
+        flows = np.append(actuals.line.start.nodes[n]["last_import"], run.flows[n])
+        over = np.nan_to_num(np.abs(np.diff(flows)) - values["max_ramp"] * actuals.period.step_minutes)
+        for sign, least in zip((1, -1), least_flows(actuals.line.pair_levels(n, ALLOWED)), strict=True):
             most = np.append(least.flat[0], np.broadcast_to(least, len(over))) + FLOW_TOLERANCE
             is_off_or_least = (sign * flows >= -FLOW_TOLERANCE) & (sign * flows <= most)
             over[is_off_or_least[1:] & is_off_or_least[:-1]] = 0.0
-        yield _Excess(terms.site.names[n], "max_ramp", over, 2 * FLOW_TOLERANCE)
+        yield _Excess(actuals.site.names[n], "max_ramp", over, 2 * FLOW_TOLERANCE)
 
 
 def _first_time(period: Period, is_broken: Flags, is_by_quarter: bool) -> float:
@@ -68,15 +68,19 @@ def _first_time(period: Period, is_broken: Flags, is_by_quarter: bool) -> float:
 
 
 def breaches_of(
-    terms: Terms, run: Run, *, with_first: bool = False, surges: Mapping[int, Floats] | None = None
+    actuals: Actuals, run: Run, *, with_first: bool = False, surges: Mapping[int, Floats] | None = None
 ) -> list[Violation]:
     """Each limit or rule that was broken, in how many quarters, and by how much at worst.
 
     The `surges` are the kW that assets draw beyond their mean. `with_first` adds the time as a key too.
     """
-    period = terms.period
+    period = actuals.period
     found = []
-    for one in (*_beyond_limits(terms, run), *_beyond_rules(terms, run, surges), *_beyond_ramps(terms, run)):
+    for one in (
+        *_beyond_limits(actuals, run),
+        *_beyond_rules(actuals, run, surges),
+        *_beyond_ramps(actuals, run),
+    ):
         is_broken = np.greater(one.over, one.tolerance)
         if not is_broken.any():
             continue

@@ -9,7 +9,7 @@ from shop import Counting, by_the_clock, failing, flat_out, shop
 
 import edp_model as edp
 from edp_model.analysis import hindsight
-from edp_model.model.scenarios.terms import terms_of
+from edp_model.model.scenarios.actuals import actuals_of
 from edp_model.solving.planning import size
 
 COLUMNS = ["cost", "saving", "share_of_bound", "breaches", "shortfall_kwh", "peak_kw", "seconds"]
@@ -76,8 +76,8 @@ def test_limits_that_nothing_can_meet_make_hindsight_a_best_effort():
 
 
 def test_a_plan_without_a_proof_gives_its_bound_and_says_so(monkeypatch):
-    def unproven(terms, planned=hindsight.with_hindsight):
-        return "feasible", planned(terms)[1]._replace(bound=1.5)
+    def unproven(actuals, planned=hindsight.with_hindsight):
+        return "feasible", planned(actuals)[1]._replace(bound=1.5)
 
     monkeypatch.setattr(hindsight, "with_hindsight", unproven)
     table = edp.compare_policies(shop(), [by_the_clock])
@@ -91,11 +91,11 @@ def test_hindsight_is_freed_of_a_lock_that_a_run_without_a_breach_did_not_keep()
     flows = free.to_frame().filter(regex="^kw:").to_numpy(copy=True).copy(order="C")
     locked = shop()
     locked["eans"][0]["assets"][1] |= {"locked": True, "last_import": 0}
-    terms = terms_of(edp.load_scenario(locked))
-    assert hindsight.hindsight(terms).cost > 2.1
-    freed = hindsight.hindsight(terms, hindsight.Rival(free.cost, flows))
+    actuals = actuals_of(edp.load_scenario(locked))
+    assert hindsight.hindsight(actuals).cost > 2.1
+    freed = hindsight.hindsight(actuals, hindsight.Rival(free.cost, flows))
     assert (freed.status, freed.cost) == ("bound", pytest.approx(2))
-    assert "no bound" in hindsight.hindsight(terms, hindsight.Rival(1.0, flows)).message
+    assert "no bound" in hindsight.hindsight(actuals, hindsight.Rival(1.0, flows)).message
 
 
 def test_too_little_memory_is_refused_before_any_policy_runs(monkeypatch):

@@ -13,8 +13,8 @@ from ...errors import SiteError, UnsupportedSite
 from ...io.text import cause, shorten
 from ...io.tracebacks import is_from_user_code, keep_traceback
 from ...kernels.compiling.clocks import clock
+from ...model.scenarios.actuals import actuals_of
 from ...model.scenarios.scenario import Scenario
-from ...model.scenarios.terms import terms_of
 from ...notices import reworded
 from ...solving.billing import peak_charges
 from ..own_policies import StandIn, fresh_copy
@@ -69,12 +69,12 @@ def _yearly_cost(scenario: Scenario, run: Simulation) -> float:
     A peak tariff bills a whole month for any part of one. So the peak charge of a week in June counts 12
     times, and the rest of that week's bill 52.2 times.
     """
-    terms = terms_of(scenario)
+    actuals = actuals_of(scenario)
     yearly = (run.cost - run.breakdown["peak"]) * _DAYS_A_YEAR / days_of(scenario)
-    for n, tariff in terms.peaks.items():
-        charge = peak_charges(terms, n, run.to_frame()[f"kw:{terms.site.names[n]}"].to_numpy()).sum()
+    for n, tariff in actuals.peaks.items():
+        charge = peak_charges(actuals, n, run.to_frame()[f"kw:{actuals.site.names[n]}"].to_numpy()).sum()
         yearly += (
-            charge * _PERIODS_A_YEAR[terms.site.stated[n]["peak"].get("per", "month")] / len(tariff.prices)
+            charge * _PERIODS_A_YEAR[actuals.site.stated[n]["peak"].get("per", "month")] / len(tariff.prices)
         )
     return float(yearly)
 

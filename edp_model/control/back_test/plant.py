@@ -14,7 +14,7 @@ from ...kernels.curves.rules import rule_tolerance
 from ...model.arrays.rows import LISTS, TERMS
 from ...model.compiled.tabulate import Tables
 from ...model.period.replay import empty_record, unlocked
-from ...model.scenarios.terms import Terms
+from ...model.scenarios.actuals import Actuals
 from ...model.scenarios.timeline import SECONDS_A_NODE
 from ...model.site.compiled import Compiled
 from ..compiled.plant import Orders, run_plant
@@ -58,18 +58,18 @@ class Plant:
     Assets follow a set-point after a response time.
     """
 
-    def __init__(self, terms: Terms, response_minutes: float = 0.0) -> None:
-        period = terms.period
-        line = unlocked(terms).line
-        line.restart_peaks(terms.scenario)
+    def __init__(self, actuals: Actuals, response_minutes: float = 0.0) -> None:
+        period = actuals.period
+        line = unlocked(actuals).line
+        line.restart_peaks(actuals.scenario)
         self.arrays = line.start
         self.tables = Tables.empty(self.arrays)
-        self.flows = np.zeros((period.steps, len(terms.site.names)))
-        self._record = empty_record(terms, self.flows, self.flows[:0])
+        self.flows = np.zeros((period.steps, len(actuals.site.names)))
+        self._record = empty_record(actuals, self.flows, self.flows[:0])
         self._times = period.edges
         self._hours = period.hours
-        self._rule_excess = _RuleExcess(terms.site)
-        self._functions = terms.site.functions
+        self._rule_excess = _RuleExcess(actuals.site)
+        self._functions = actuals.site.functions
         lists = self.arrays.start
         self._is_curved = bool(self._functions) or (lists[TERMS:-1:LISTS] != lists[TERMS + 1 :: LISTS]).any()
         self._kernel = repeated(run_plant)

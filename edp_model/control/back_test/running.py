@@ -9,8 +9,8 @@ from ...io.progress import tracked
 from ...io.text import about
 from ...kernels.curves.layout import Floats
 from ...model.period.replay import baseline_run
+from ...model.scenarios.actuals import actuals_of
 from ...model.scenarios.scenario import Scenario
-from ...model.scenarios.terms import terms_of
 from ...model.scenarios.timeline import timed
 from ...model.site.site import compiled
 from ...notices import Notice
@@ -86,7 +86,7 @@ def controlled_flows(scenario: Scenario, control: Control, progress: bool) -> tu
     """Every node's true flow under control, with a row for each step; and what that control knew."""
     policy = started(control.policy)
     if policy is no_control:
-        return np.array(terms_of(scenario).once(baseline_run).flows.T, order="C"), []
+        return np.array(actuals_of(scenario).once(baseline_run).flows.T, order="C"), []
     if policy is None:
         flows, notes = _looking_ahead(scenario, control, progress)
     else:

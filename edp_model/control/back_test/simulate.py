@@ -10,10 +10,10 @@ import pandas as pd
 from ...kernels.compiling.clocks import clock
 from ...kernels.curves.layout import Floats
 from ...model.period.replay import Run, baseline_run, controlled_run
+from ...model.scenarios.actuals import Actuals, actuals_of
 from ...model.scenarios.loading import ScenarioLike, load_scenario
 from ...model.scenarios.period import PeriodLike
 from ...model.scenarios.scenario import Scenario
-from ...model.scenarios.terms import Terms, terms_of
 from ...model.site.site import Site
 from ...notebook import ShownInNotebooks
 from ...notices import Notice, Violation, as_plain
@@ -141,8 +141,8 @@ class Simulation(ShownInNotebooks):
         return as_plain(data | {name: table.to_dict("records") for name, table in tables.items()})
 
 
-def _months(terms: Terms, bills: list[dict[str, Floats]]) -> pd.DataFrame:
-    names, month = terms.period.months
+def _months(actuals: Actuals, bills: list[dict[str, Floats]]) -> pd.DataFrame:
+    names, month = actuals.period.months
     ours, baseline = (pd.DataFrame(bill).groupby(month).sum() for bill in bills)
     totals = {"cost": ours.sum(axis=1), "baseline_cost": baseline.sum(axis=1)}
     frame = pd.concat([pd.DataFrame(totals), ours, baseline.add_prefix("baseline_")], axis=1)
@@ -150,20 +150,20 @@ def _months(terms: Terms, bills: list[dict[str, Floats]]) -> pd.DataFrame:
     return frame.set_axis(pd.Index(names, name="month"))
 
 
-def _curtailed_kwh(terms: Terms, ours: Run, baseline: Run) -> float:
-    sources = [n for n in terms.site.of_kind("asset") if n not in ours.contents]
+def _curtailed_kwh(actuals: Actuals, ours: Run, baseline: Run) -> float:
+    sources = [n for n in actuals.site.of_kind("asset") if n not in ours.contents]
     lost = (np.clip(np.minimum(ours.flows[n], 0.0) - baseline.flows[n], 0.0, None).sum() for n in sources)
-    return float(sum(lost)) * terms.period.hours
+    return float(sum(lost)) * actuals.period.hours
 
 
-def _cycles(terms: Terms, ours: Run) -> dict[str, float]:
+def _cycles(actuals: Actuals, ours: Run) -> dict[str, float]:
     """For each store that can deliver, the content that it delivered, in times its capacity."""
     cycles = {}
     for n in ours.contents:
-        if terms.level(n, "most_out").any():
-            taken = np.maximum(-ours.flows[n], 0.0) / terms.level(n, "efficiency_out")
-            capacity = terms.level(n, "full").max() - terms.level(n, "empty").min()
-            cycles[terms.site.names[n]] = float(taken.sum() * terms.period.hours / capacity)
+        if actuals.level(n, "most_out").any():
+            taken = np.maximum(-ours.flows[n], 0.0) / actuals.level(n, "efficiency_out")
+            capacity = actuals.level(n, "full").max() - actuals.level(n, "empty").min()
+            cycles[actuals.site.names[n]] = float(taken.sum() * actuals.period.hours / capacity)
     return cycles
 
 
@@ -228,7 +228,7 @@ def back_test(
     """Run and bill a scenario. Its `seconds` count from `started`."""
     if bound:
         check_size(scenario, "A bound", way_out="leave the bound out")
-    terms_of(scenario)  # It refuses a series that is out of range, before any step is taken.
+    actuals_of(scenario)  # It refuses a series that is out of range, before any step is taken.
     flows, foresight = controlled_flows(scenario, control, progress)
     is_repeatable = isinstance(control.policy, str) and control.forecaster is None
     return billed(scenario, flows, foresight, name_of(control.policy), started, bound, is_repeatable)
@@ -244,50 +244,50 @@ def billed(
     is_repeatable: bool = False,
 ) -> Simulation:
     """The result of a run with these flows. `foresight` says what its control knew."""
-    terms = terms_of(scenario)
-    ours = controlled_run(terms, flows)
-    baseline = terms.once(baseline_run)
+    actuals = actuals_of(scenario)
+    ours = controlled_run(actuals, flows)
+    baseline = actuals.once(baseline_run)
     runs = ours, baseline
-    bills = [billing.bill(terms, outcome) for outcome in runs]
+    bills = [billing.bill(actuals, outcome) for outcome in runs]
     breakdown, baseline_breakdown = map(billing.totals, bills)
     cost = sum(breakdown.values())
     baseline_cost = sum(baseline_breakdown.values())
-    assumptions = [*scenario.assumptions, *foresight, *terms.assumptions(), *terms.warnings()]
+    assumptions = [*scenario.assumptions, *foresight, *actuals.assumptions(), *actuals.warnings()]
     least = None
     share = None
     if bound:
-        least, is_optimum = lower_bound(terms, flows)
+        least, is_optimum = lower_bound(actuals, flows)
         share = (baseline_cost - cost) / (baseline_cost - least) if baseline_cost - least > 1e-6 else None
         assumptions += (
             [] if is_optimum else ["The saving with hindsight is an upper estimate, as its bound is relaxed."]
         )
     return Simulation(
         name=scenario.site.name,
-        start=terms.period.label(terms.period.edges[0]),
-        end=terms.period.label(terms.period.edges[-1]),
-        steps=terms.period.steps,
+        start=actuals.period.label(actuals.period.edges[0]),
+        end=actuals.period.label(actuals.period.edges[-1]),
+        steps=actuals.period.steps,
         cost=cost,
         baseline_cost=baseline_cost,
         saving=baseline_cost - cost,
         breakdown=breakdown,
         baseline_breakdown=baseline_breakdown,
-        breaches=breaches_of(terms, ours),
-        baseline_breaches=breaches_of(terms, baseline),
-        curtailed_kwh=_curtailed_kwh(terms, ours, baseline),
-        cycles=_cycles(terms, ours),
+        breaches=breaches_of(actuals, ours),
+        baseline_breaches=breaches_of(actuals, baseline),
+        curtailed_kwh=_curtailed_kwh(actuals, ours, baseline),
+        cycles=_cycles(actuals, ours),
         perfect_knowledge=scenario.perfect_knowledge,
         assumptions=assumptions,
         bound=least,
         share_of_bound=share,
         seconds=clock() - started,
-        months=_months(terms, bills),
-        _series=by_step(terms, runs, bills),
-        warnings=terms.warnings(),
+        months=_months(actuals, bills),
+        _series=by_step(actuals, runs, bills),
+        warnings=actuals.warnings(),
         scenario=scenario,
         policy=policy,
-        peak_kw=counts.peak_kw(terms, ours),
+        peak_kw=counts.peak_kw(actuals, ours),
         shortfall_kwh=counts.shortfall_kwh(ours),
-        overloads=counts.overloads(terms, ours),
-        sessions=counts.sessions(terms, ours),
+        overloads=counts.overloads(actuals, ours),
+        sessions=counts.sessions(actuals, ours),
         is_repeatable=is_repeatable,
     )

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...kernels.curves.layout import FLOW_TOLERANCE, Floats
 from ...kernels.curves.rules import rule_excess
+from ...model.scenarios.actuals import actuals_of
 from ...model.scenarios.contents import World
 from ...model.scenarios.scenario import Scenario
-from ...model.scenarios.terms import terms_of
 from ...model.site.compiled import Compiled
 from ...model.site.rules import KW_PER_AMPERE, phase_shares
 from ...model.site.site import compiled
@@ -64,11 +64,11 @@ class RealSite:
     """The plant of a scenario's world, with its meters. `flows` has the true kW."""
 
     def __init__(self, scenario: Scenario, world: World) -> None:
-        terms = terms_of(scenario)
+        actuals = actuals_of(scenario)
         self._declared = compiled(scenario.site)
-        self._real = real = terms.site
+        self._real = real = actuals.site
         self._meters = world.meters
-        self._plant = Plant(terms, world.response_minutes)
+        self._plant = Plant(actuals, world.response_minutes)
         self.flows = self._plant.flows
         self._steps_late = round(world.meters.delay_minutes / scenario.period.step_minutes, 9)
         self._sensors = {n: _sensor(real, n) for n in metered_nodes(self._declared, world)}
@@ -80,7 +80,7 @@ class RealSite:
         }
         self._is_steerable = np.zeros(len(real.names), bool)
         self._is_steerable[list(real.state_keys)] = True
-        self._shares_taken = _shares_taken(scenario, terms.scenario)
+        self._shares_taken = _shares_taken(scenario, actuals.scenario)
 
     def run(self, step: int, decided: Step) -> Charged:
         """Send a step's set-points to the assets."""

@@ -2,8 +2,8 @@
 
 from ...kernels.compiling.clocks import clock
 from ...kernels.curves.layout import Floats
+from ...model.scenarios.actuals import actuals_of
 from ...model.scenarios.scenario import Scenario
-from ...model.scenarios.terms import terms_of
 from ..back_test.plant import Charged, Plant
 from ..back_test.running import turns_of
 from ..back_test.simulate import Simulation, billed
@@ -19,7 +19,7 @@ class Episode:
         self.scenario = scenario
         self._turns = turns_of(scenario, forecaster)
         # A world has a plant already. Without one, this runs beside the turns only to price their flows.
-        self._plant = None if scenario.world else Plant(terms_of(scenario))
+        self._plant = None if scenario.world else Plant(actuals_of(scenario))
         self._step = 0
         self._cost_so_far = 0.0
         self.seen = self._turns.see(0)

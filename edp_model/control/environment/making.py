@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from ...errors import SiteError
 from ...io.text import quote
+from ...model.scenarios.actuals import actuals_of
 from ...model.scenarios.episodes import spans_of_days
 from ...model.scenarios.loading import ScenarioLike, load_scenario
 from ...model.scenarios.period import Period, PeriodLike
-from ...model.scenarios.terms import terms_of
 from ...model.site.site import Site
 from ..forecast.own import ForecasterLike, check_forecaster
 from .actions import Actions
@@ -101,7 +101,7 @@ def gym_env(  # noqa: PLR0913 - all but the scenario are keywords
     price = _price(breach_price)
     hours = _whole_number("forecast_hours", forecast_hours, 0)
     loaded = load_scenario(scenario, period=period, series=series)
-    terms_of(loaded)  # It refuses a series that is out of range, in any episode.
+    actuals_of(loaded)  # It refuses a series that is out of range, in any episode.
     actions = Actions(loaded, assets)
     observations = Observations(loaded, actions.names, hours)
     return SiteEnv(Design(loaded, _spans(loaded.period, days), actions, observations, price, forecaster))

@@ -12,8 +12,8 @@ from ...model.couplings.peak import PeakTariff, paid_for
 from ...model.period.posing import pose_soft
 from ...model.period.problem import PeriodProblem, Slices
 from ...model.period.series import Caution, Leeway, PeriodSeries
+from ...model.scenarios.actuals import EndValue
 from ...model.scenarios.sessions import Session
-from ...model.scenarios.terms import EndValue
 from ...model.scenarios.timeline import Timeline, slot_of
 from ...model.site.compiled import Compiled
 from ..compiled.expecting import Expected

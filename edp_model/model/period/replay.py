@@ -11,8 +11,8 @@ from ...kernels.compiling import jit
 from ...kernels.curves.bends import function_bend
 from ...kernels.curves.layout import Floats
 from ..compiled import replay
+from ..scenarios.actuals import Actuals
 from ..scenarios.sessions import Session
-from ..scenarios.terms import Terms
 from ..scenarios.timeline import SECONDS_A_NODE, Timeline, timed
 
 
@@ -37,14 +37,14 @@ class Stays(NamedTuple):
     missed_kwh: dict[int, Floats]  # and their kWh, by store
 
 
-def with_stays_ended(terms: Terms) -> Stays:
+def with_stays_ended(actuals: Actuals) -> Stays:
     """A copy of the scenario's timeline, to be changed further."""
-    line = terms.line.copy()
-    hours = terms.period.hours
+    line = actuals.line.copy()
+    hours = actuals.period.hours
     missed = np.zeros(line.steps)
     missed_kwh: dict[int, Floats] = {}
-    for name, sessions in terms.scenario.sessions.items():
-        n = terms.site.index[name]
+    for name, sessions in actuals.scenario.sessions.items():
+        n = actuals.site.index[name]
         store = line.start.nodes[n]
         if sessions:
             store["hours_left"] = min(store["hours_left"], hours * sessions[0].first)
@@ -60,9 +60,9 @@ def with_stays_ended(terms: Terms) -> Stays:
     return Stays(line, missed, missed_kwh)
 
 
-def unlocked(terms: Terms, is_checked: bool = False) -> Stays:
+def unlocked(actuals: Actuals, is_checked: bool = False) -> Stays:
     """The timeline without the locks of a controller, and of a device with a deadline; or without any."""
-    stays = with_stays_ended(terms)
+    stays = with_stays_ended(actuals)
     nodes = stays.line.start.nodes
     if nodes["is_steadied"].any():
         is_free = timed(nodes) | ~np.isnan(nodes["hours_left"]) | is_checked
@@ -73,16 +73,16 @@ def unlocked(terms: Terms, is_checked: bool = False) -> Stays:
 _without_locks = partial(unlocked, is_checked=True)
 
 
-def empty_record(terms: Terms, flows: Floats, beyond: Floats) -> replay.Record:
+def empty_record(actuals: Actuals, flows: Floats, beyond: Floats) -> replay.Record:
     """Room for what a replay of these flows finds."""
-    by_store = np.zeros((2, len(terms.site.state_keys), len(flows)))
+    by_store = np.zeros((2, len(actuals.site.state_keys), len(flows)))
     return replay.Record(flows, beyond, np.zeros((3, len(flows))), contents=by_store[0], missed=by_store[1])
 
 
-def _run(terms: Terms, stays: Stays, which: int, flows: Floats, beyond: Floats) -> Run:
-    site = terms.site
+def _run(actuals: Actuals, stays: Stays, which: int, flows: Floats, beyond: Floats) -> Run:
+    site = actuals.site
     line = stays.line
-    record = empty_record(terms, flows, beyond)
+    record = empty_record(actuals, flows, beyond)
     costs = record.costs
     costs[replay.SHORTFALL] = stays.missed
     jit.prepare(replay.replay, seconds=SECONDS_A_NODE * flows.size)
@@ -98,28 +98,28 @@ def _run(terms: Terms, stays: Stays, which: int, flows: Floats, beyond: Floats) 
     return Run(flows.T, costs, dict(zip(site.state_keys, record.contents, strict=True)), missed_kwh)
 
 
-def _own_run(terms: Terms, which: int) -> Run:
-    flows = np.zeros((terms.period.steps, len(terms.site.names)))
-    return _run(terms, unlocked(terms), which, flows, flows[:0])
+def _own_run(actuals: Actuals, which: int) -> Run:
+    flows = np.zeros((actuals.period.steps, len(actuals.site.names)))
+    return _run(actuals, unlocked(actuals), which, flows, flows[:0])
 
 
-def baseline_run(terms: Terms) -> Run:
+def baseline_run(actuals: Actuals) -> Run:
     """The site left to itself: each asset is as near to its optimum as it can be, with no least times."""
-    return _own_run(terms, replay.BASELINE)
+    return _own_run(actuals, replay.BASELINE)
 
 
-def lowest_run(terms: Terms) -> Run:
+def lowest_run(actuals: Actuals) -> Run:
     """The run in which the stores are idle, and the other assets are at their lowest flows."""
-    return _own_run(terms, replay.LOWEST)
+    return _own_run(actuals, replay.LOWEST)
 
 
-def controlled_run(terms: Terms, flows: Floats) -> Run:
+def controlled_run(actuals: Actuals, flows: Floats) -> Run:
     """The run at a controller's flows, which are those of every node, with a row for each step."""
-    return _run(terms, unlocked(terms), replay.GIVEN, flows, flows[:0])
+    return _run(actuals, unlocked(actuals), replay.GIVEN, flows, flows[:0])
 
 
-def checked_run(terms: Terms, flows: Floats) -> tuple[Run, Floats]:
+def checked_run(actuals: Actuals, flows: Floats) -> tuple[Run, Floats]:
     """The run at a schedule's flows, which are snapped in place; and the `beyond` of its record."""
-    stays = terms.once(_without_locks)
+    stays = actuals.once(_without_locks)
     beyond = np.zeros(flows.shape)
-    return _run(terms, stays._replace(line=stays.line.rerun()), replay.CHECKED, flows, beyond), beyond
+    return _run(actuals, stays._replace(line=stays.line.rerun()), replay.CHECKED, flows, beyond), beyond

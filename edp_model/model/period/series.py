@@ -10,7 +10,7 @@ from ..couplings.blocks import Coupling
 from ..couplings.limit import Average, FlowLimit
 from ..couplings.netting import Netting
 from ..couplings.peak import PeakTariff
-from ..scenarios.terms import EndValue
+from ..scenarios.actuals import EndValue
 from ..scenarios.timeline import Timeline
 from ..site.compiled import Compiled
 from .problem import Slices

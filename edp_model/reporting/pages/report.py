@@ -15,7 +15,7 @@ from ...errors import SiteError
 from ...io.atomic import PathLike, write_text
 from ...io.text import shorten
 from ...io.writable import check_writable
-from ...model.scenarios.terms import terms_of
+from ...model.scenarios.actuals import actuals_of
 from ...model.site.site import compiled
 from ...notices import Notice
 from ...solving.planning.results import Plan
@@ -99,7 +99,7 @@ def _close_ups(result: Simulation) -> list[Html]:
     """What the means over a long period hide."""
     if not can_draw():
         return []
-    has_limit = result.scenario and any(limit.node == 0 for limit in terms_of(result.scenario).limits)
+    has_limit = result.scenario and any(limit.node == 0 for limit in actuals_of(result.scenario).limits)
     title = "The load against the limit" if has_limit else "The load, from highest to lowest"
     curve = section(title, _picture(result, "duration"))
     if (week := typical_week(result)) is None:

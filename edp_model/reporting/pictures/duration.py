@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...control.back_test.simulate import Simulation
-from ...model.scenarios.terms import Limit, terms_of
+from ...model.scenarios.actuals import Limit, actuals_of
 from .canvas import BLUE, INK, RED, label, legend, new_figure
 from .simulation import panels_of
 
@@ -26,8 +26,8 @@ def duration_curve(result: Simulation, node: str | None) -> Figure:
     frame = result.to_frame()
     node = result.name if node is None else node
     lines = next(iter(panels_of(frame, node, "controlled").values()))
-    terms = None if result.scenario is None else terms_of(result.scenario)
-    limits = [limit for limit in terms.limits if terms.site.names[limit.node] == node] if terms else []
+    actuals = None if result.scenario is None else actuals_of(result.scenario)
+    limits = [limit for limit in actuals.limits if actuals.site.names[limit.node] == node] if actuals else []
     by_quarter = any(limit.nets is not None for limit in limits)
     note = f"Each {'quarter-hour' if by_quarter else 'step'}'s mean flow, sorted. Export is negative."
     figure = new_figure(node, "the load duration curve", 3.8, note)

@@ -10,7 +10,7 @@ from ...control.back_test.simulate import Simulation
 from ...errors import SiteError
 from ...io.text import quote
 from ...kernels.curves.layout import Floats
-from ...model.scenarios.terms import Limit, Terms, terms_of
+from ...model.scenarios.actuals import Actuals, Limit, actuals_of
 
 Time: TypeAlias = str | date | None
 _MOST_DAYS_SHOWN_WHOLE = 14
@@ -64,9 +64,9 @@ def typical_week(result: Simulation) -> tuple[date, date] | None:
     return monday.date(), (monday + pd.Timedelta(days=7)).date()
 
 
-def _at_steps(terms: Terms, limit: Limit) -> Floats:
+def _at_steps(actuals: Actuals, limit: Limit) -> Floats:
     """How far a limit lets the flow go to its side, at each step."""
-    levels = limit.level if limit.nets is None else limit.level[terms.period.step_quarter]
+    levels = limit.level if limit.nets is None else limit.level[actuals.period.step_quarter]
     return limit.side * levels
 
 
@@ -77,14 +77,14 @@ def hardest_day(result: Simulation) -> tuple[tuple[date, date], str]:
     import where a peak tariff bills that, and else of the greatest flow in either direction.
     """
     frame = result.to_frame()
-    terms = None if result.scenario is None else terms_of(result.scenario)
+    actuals = None if result.scenario is None else actuals_of(result.scenario)
     flows = frame[f"baseline_kw:{result.name}"].to_numpy()
-    limits = [limit for limit in terms.limits if limit.node == 0] if terms else []
-    over = [limit.side * flows - _at_steps(terms, limit) for limit in limits] if terms else []
+    limits = [limit for limit in actuals.limits if limit.node == 0] if actuals else []
+    over = [limit.side * flows - _at_steps(actuals, limit) for limit in limits] if actuals else []
     if over and np.max(over) > 0:
         strain = np.max(over, axis=0)
         why = "passes a limit furthest"
-    elif terms and terms.peaks:
+    elif actuals and actuals.peaks:
         strain = flows
         why = "has its highest import"
     else:

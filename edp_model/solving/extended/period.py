@@ -10,8 +10,8 @@ from ...errors import SiteError
 from ...kernels.compiling.clocks import clock
 from ...model.period.from_scenario import pose_scenario, pose_without_limits
 from ...model.period.problem import PeriodProblem
+from ...model.scenarios.actuals import Actuals, actuals_of
 from ...model.scenarios.scenario import Scenario
-from ...model.scenarios.terms import Terms, terms_of
 from ...notices import Violation
 from ..arguments import settings_for
 from ..formulations.period_solution import solved_flows, split_keys, wasted_steps
@@ -27,12 +27,12 @@ from .search import Billed, Search, subject_of
 from .working_copy import WorkingCopy
 
 
-def _bill(terms: Terms, problem: PeriodProblem, model: Any) -> Billed:
+def _bill(actuals: Actuals, problem: PeriodProblem, model: Any) -> Billed:
     """Replay the model's flows, and give it the flows and contents that come of that."""
     names = problem.names
     flows = solved_flows(problem, model)
     assert flows is not None
-    found = checked(terms, problem, flows)
+    found = checked(actuals, problem, flows)
     stored = {store.node: found.run.contents[store.node] for store in problem.stores}
     for variable, rows in (("flow", dict(enumerate(found.run.flows))), ("content", stored)):
         for n, row in rows.items():
@@ -69,9 +69,9 @@ def plan_model(model: Any, solver: SolverLike, settings: Settings, started: floa
     """The model's cheapest flows, replayed, billed and checked against the user's constraints."""
     if not isinstance(scenario := subject_of(model), Scenario):
         raise SiteError("This model is of a site at one moment. Use edp.solve(model).")
-    strict = pose_scenario(terms := terms_of(scenario))
-    problem = strict or pose_without_limits(terms)
-    search = Search(model, solver, partial(_bill, terms, problem), partial(_forbid_waste, problem))
+    strict = pose_scenario(actuals := actuals_of(scenario))
+    problem = strict or pose_without_limits(actuals)
+    search = Search(model, solver, partial(_bill, actuals, problem), partial(_forbid_waste, problem))
     status, found, bound, message, faulty = search.run(settings)
     if status == "infeasible" and found is None:
         seconds = min(settings.seconds_left(), 1e9)
@@ -94,5 +94,5 @@ def plan_model(model: Any, solver: SolverLike, settings: Settings, started: floa
             totals=run.totals | {EXTRA: found.extra}, cost=found.cost, faults=run.faults + broken
         )
     outcome = Outcome(run, bound, message, search.engine.name, message if faulty else "")
-    outcome = outcome._replace(warnings=(*moves_left_out(terms, "a Pyomo model does not have it"),))
-    return Plan.of(terms, problem, status, outcome, clock() - started)
+    outcome = outcome._replace(warnings=(*moves_left_out(actuals, "a Pyomo model does not have it"),))
+    return Plan.of(actuals, problem, status, outcome, clock() - started)

@@ -13,7 +13,7 @@ from ...model.period.from_scenario import pose_scenario, pose_without_limits, se
 from ...model.period.posing import pose_soft
 from ...model.period.problem import PeriodProblem
 from ...model.period.series import Leeway
-from ...model.scenarios.terms import Terms
+from ...model.scenarios.actuals import Actuals
 from ..interface import Settings
 from ..registry import Engine, find_planner
 from ..results import Status
@@ -38,17 +38,19 @@ def _steepest_price(free: PeriodProblem) -> float:
     return 1 + float(on_curves + on_peaks + on_stores)
 
 
-def _best_effort(terms: Terms, engine: Engine, settings: Settings) -> tuple[Outcome, PeriodProblem]:
-    steepest = _steepest_price(pose_without_limits(terms))
+def _best_effort(actuals: Actuals, engine: Engine, settings: Settings) -> tuple[Outcome, PeriodProblem]:
+    steepest = _steepest_price(pose_without_limits(actuals))
     penalty = _STEEPNESS * steepest
-    problem = pose_soft(series_of(terms), Leeway(penalty=penalty, flow_penalty=_PRIORITY_OF_A_FLOW * penalty))
+    problem = pose_soft(
+        series_of(actuals), Leeway(penalty=penalty, flow_penalty=_PRIORITY_OF_A_FLOW * penalty)
+    )
 
     def effort(priced: PeriodProblem) -> Outcome:
         if engine.exact:
             with suppress(UnsupportedSite):
-                if (outcome := planned(terms, priced, engine, settings)).found and not outcome.found.faults:
+                if (outcome := planned(actuals, priced, engine, settings)).found and not outcome.found.faults:
                     return outcome
-        outcome = planned(terms, priced, find_planner("auto"), replace(settings, options={}))
+        outcome = planned(actuals, priced, find_planner("auto"), replace(settings, options={}))
         return outcome._replace(found=None) if outcome.found and outcome.found.faults else outcome
 
     def attempt(priced: PeriodProblem) -> Checked | None:
@@ -57,15 +59,15 @@ def _best_effort(terms: Terms, engine: Engine, settings: Settings) -> tuple[Outc
     outcome = effort(problem)
     own = tuple(rule for rule in problem.rules if not rule.phase)
     broken = {breach.node for breach in outcome.found.breaches} if own and outcome.found else set()
-    if broken - {rule.name for rule in own} and (strict := pose_scenario(terms)):
+    if broken - {rule.name for rule in own} and (strict := pose_scenario(actuals)):
         # No price puts fuses before every rule, so see whether the rules alone can give way.
         soft = replace(strict, rules=(*(rule for rule in strict.rules if rule.phase), *own))
         if found := attempt(soft):
             return outcome._replace(found=found), soft
     if outcome.found is None:
-        outcome = outcome._replace(found=checked(terms, problem, np.array(baseline_of(terms).flows.T)))
+        outcome = outcome._replace(found=checked(actuals, problem, np.array(baseline_of(actuals).flows.T)))
     elif outcome.found.breaches:
-        outcome = outcome._replace(found=spread(terms, problem, outcome.found, 2 * steepest, attempt))
+        outcome = outcome._replace(found=spread(actuals, problem, outcome.found, 2 * steepest, attempt))
     return outcome, problem
 
 
@@ -75,14 +77,14 @@ def _is_strictly_valid(problem: PeriodProblem, flows: Floats) -> bool:
 
 
 def best_effort(
-    terms: Terms, strict: PeriodProblem | None, engine: Engine, settings: Settings
+    actuals: Actuals, strict: PeriodProblem | None, engine: Engine, settings: Settings
 ) -> tuple[Status, Outcome, PeriodProblem]:
     """The best effort for a `strict` problem that has no plan, and the problem that it is the answer to."""
-    outcome, problem = _best_effort(terms, engine, settings)
+    outcome, problem = _best_effort(actuals, engine, settings)
     found = outcome.found
     assert found is not None
     if strict is not None and found.is_valid:  # The limits may still lack room for a running_power.
-        found = checked(terms, strict, np.array(found.run.flows.T))
+        found = checked(actuals, strict, np.array(found.run.flows.T))
     outcome = outcome._replace(found=found, bound=None)
     if broken := found.breaches + found.faults:
         message = f"The limits cannot all be met. The best effort breaks {in_words(broken)}."

@@ -14,7 +14,7 @@ from ...kernels.curves.rules import unit_of
 from ...model.couplings.running_power import surges_of
 from ...model.period.problem import PeriodProblem
 from ...model.period.replay import Run, baseline_run, checked_run
-from ...model.scenarios.terms import Terms
+from ...model.scenarios.actuals import Actuals
 from ...notices import Violation
 from .. import billing
 from ..breaches import breaches_of
@@ -35,40 +35,40 @@ class Checked(NamedTuple):
         return not self.breaches and not self.faults
 
 
-def _check_times(terms: Terms, name: str, kw: Any) -> None:
+def _check_times(actuals: Actuals, name: str, kw: Any) -> None:
     """Refuse flows that carry their times, unless those are the starts of the period's steps."""
     if not isinstance(kw, pd.Series) or not isinstance(times := kw.index, pd.DatetimeIndex):
         return
-    steps = terms.period.index
+    steps = actuals.period.index
     if (
         len(times) == len(steps)
         and (wrong := times != (steps if times.tz else steps.tz_localize(None))).any()
     ):
         step = int(wrong.argmax())
         raise SiteError(
-            f"{shorten(name)}: its flow for {terms.period.label(terms.period.edges[step])} is stamped "
+            f"{shorten(name)}: its flow for {actuals.period.label(actuals.period.edges[step])} is stamped "
             f"{times[step]}. Index it by scenario.index, or give the numbers without times."
         )
 
 
-def flows_of(terms: Terms, schedule: Any) -> Floats:
+def flows_of(actuals: Actuals, schedule: Any) -> Floats:
     """A row of flows for each step, from an array, or from kW by name.
 
     An asset left out is at its baseline.
     """
-    site = terms.site
-    shape = (terms.period.steps, len(terms.site.names))
+    site = actuals.site
+    shape = (actuals.period.steps, len(actuals.site.names))
     if not hasattr(schedule, "items"):
         flows = np.array(schedule, np.float64)
         if flows.shape != shape:
             raise SiteError(f"The flows have the shape {flows.shape}, not {shape}: steps by nodes.")
     else:
-        flows = np.array(baseline_of(terms).flows.T)
+        flows = np.array(baseline_of(actuals).flows.T)
         is_frame = any(str(name).startswith("kw:") for name in schedule)
         for name, kw in schedule.items():
             if not is_frame or str(name).startswith("kw:"):
                 n = site.number(str(name)[3:] if is_frame else name)
-                _check_times(terms, site.names[n], kw)
+                _check_times(actuals, site.names[n], kw)
                 try:
                     flows[:, n] = np.asarray(kw, np.float64)
                 except (TypeError, ValueError, OverflowError):
@@ -79,29 +79,29 @@ def flows_of(terms: Terms, schedule: Any) -> Floats:
     if not np.isfinite(flows).all() and not (finite := np.isfinite(flows) | ~site.tables.is_asset).all():
         step, n = np.argwhere(~finite)[0]
         raise SiteError(
-            f"{shorten(site.names[n])}: its flow at {terms.period.label(terms.period.edges[step])} is "
+            f"{shorten(site.names[n])}: its flow at {actuals.period.label(actuals.period.edges[step])} is "
             "not a number."
         )
     return flows
 
 
-def baseline_of(terms: Terms) -> Run:
+def baseline_of(actuals: Actuals) -> Run:
     """The site left to itself."""
-    return terms.once(baseline_run)
+    return actuals.once(baseline_run)
 
 
-def _fault(terms: Terms, n: int, limit: str, steps: Sequence[int], worst: float) -> Violation:
-    period = terms.period
+def _fault(actuals: Actuals, n: int, limit: str, steps: Sequence[int], worst: float) -> Violation:
+    period = actuals.period
     first = period.edges[steps[0]]
     fault = Violation(
-        node=terms.site.names[n], limit=limit, steps=len(steps), first=period.label(first), worst=worst
+        node=actuals.site.names[n], limit=limit, steps=len(steps), first=period.label(first), worst=worst
     )
     fault.time = local_time(first, period.zone)
     return fault
 
 
 def _impossible_flows(
-    terms: Terms, problem: PeriodProblem, flows: Floats, beyond: Floats
+    actuals: Actuals, problem: PeriodProblem, flows: Floats, beyond: Floats
 ) -> Iterator[Violation]:
     """Assets at flows that they cannot have, and limits without room for what assets draw while they run."""
     if not np.count_nonzero(beyond):
@@ -114,31 +114,31 @@ def _impossible_flows(
             over = np.where(over > 0, over - room - tolerance, 0.0)
         if steps := np.flatnonzero(over > 0).tolist():
             yield _fault(
-                terms, n, "allowed" if problem.is_asset[n] else "running_power", steps, float(over.max())
+                actuals, n, "allowed" if problem.is_asset[n] else "running_power", steps, float(over.max())
             )
 
 
-def _early_switches(terms: Terms, problem: PeriodProblem, run: Run) -> Iterator[Violation]:
+def _early_switches(actuals: Actuals, problem: PeriodProblem, run: Run) -> Iterator[Violation]:
     for asset in problem.switching:
         found = list(asset.too_soon(problem, run.flows[asset.node], run.contents.get(asset.node)))
         for limit in dict(found):
-            yield _fault(terms, asset.node, limit, [step for key, step in found if key == limit], 0.0)
+            yield _fault(actuals, asset.node, limit, [step for key, step in found if key == limit], 0.0)
 
 
-def checked(terms: Terms, problem: PeriodProblem, flows: Floats) -> Checked:
+def checked(actuals: Actuals, problem: PeriodProblem, flows: Floats) -> Checked:
     """What comes of the assets' `flows`, which have a row for each step and are snapped in place."""
     flows[:] = problem.without_trickles(flows)
-    run, beyond = checked_run(terms, flows)
-    bill = billing.bill(terms, run)
+    run, beyond = checked_run(actuals, flows)
+    bill = billing.bill(actuals, run)
     totals = billing.totals(bill)
-    surges = surges_of(problem, run.flows) if terms.site.rules else None
+    surges = surges_of(problem, run.flows) if actuals.site.rules else None
     return Checked(
         run=run,
         bill=bill,
         totals=totals,
         cost=float(sum(totals.values())),
-        breaches=breaches_of(terms, run, with_first=True, surges=surges),
-        faults=[*_impossible_flows(terms, problem, flows, beyond), *_early_switches(terms, problem, run)],
+        breaches=breaches_of(actuals, run, with_first=True, surges=surges),
+        faults=[*_impossible_flows(actuals, problem, flows, beyond), *_early_switches(actuals, problem, run)],
     )
 
 

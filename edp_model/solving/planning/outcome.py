@@ -10,7 +10,7 @@ from ...errors import SiteError
 from ...kernels.curves.bends import has_bends
 from ...kernels.curves.tangents import curved_ranges, under
 from ...model.period.problem import PeriodProblem
-from ...model.scenarios.terms import Terms
+from ...model.scenarios.actuals import Actuals
 from ...notices import Notice
 from ..interface import Answer, Settings
 from ..registry import Engine
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 
 
 def _once(
-    terms: Terms, problem: PeriodProblem, straight: PeriodProblem, engine: Engine, settings: Settings
+    actuals: Actuals, problem: PeriodProblem, straight: PeriodProblem, engine: Engine, settings: Settings
 ) -> Outcome:
     answer = engine.call(straight, replace(settings, options={**(engine.options or {}), **settings.options}))
     answer = answer if isinstance(answer, Answer) else Answer(answer)
@@ -43,7 +43,7 @@ def _once(
         return (
             outcome
             if answer.flows is None
-            else outcome._replace(found=checked(terms, problem, flows_of(terms, answer.flows)))
+            else outcome._replace(found=checked(actuals, problem, flows_of(actuals, answer.flows)))
         )
     except (SiteError, TypeError, ValueError) as error:
         return outcome._replace(
@@ -51,19 +51,19 @@ def _once(
         )
 
 
-def planned(terms: Terms, problem: PeriodProblem | None, engine: Engine, settings: Settings) -> Outcome:
+def planned(actuals: Actuals, problem: PeriodProblem | None, engine: Engine, settings: Settings) -> Outcome:
     """The planner's answer. It sees tangents in place of bends, and more are added until the bounds meet."""
     if problem is None:
         return Outcome(None, math.inf, "", engine.name)
     if not has_bends(flat := problem.flat):
-        return _once(terms, problem, problem, engine, settings)
+        return _once(actuals, problem, problem, engine, settings)
     touching = [*np.linspace(*curved_ranges(flat), _FIRST_TANGENTS)]
     best = None
     for _ in range(_MOST_ROUNDS):
         straight = problem.with_curves(
             under(flat, np.tile(flat.curved, len(touching)), np.concatenate(touching))
         )
-        new = _once(terms, problem, straight, engine, replace(settings, gap=settings.gap / 2))
+        new = _once(actuals, problem, straight, engine, replace(settings, gap=settings.gap / 2))
         if not new.found or new.found.faults:
             return best or new
         touching.append(new.found.run.flows.T.ravel()[flat.curved])

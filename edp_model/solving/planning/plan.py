@@ -13,9 +13,9 @@ from ...model.couplings.moves import moves_of
 from ...model.period.from_scenario import pose_scenario, pose_without_limits, series_of
 from ...model.period.problem import PeriodProblem
 from ...model.period.series import Leeway
+from ...model.scenarios.actuals import Actuals, actuals_of
 from ...model.scenarios.loading import ScenarioLike, load_scenario
 from ...model.scenarios.scenario import Scenario
-from ...model.scenarios.terms import Terms, terms_of
 from ..interface import Settings
 from ..registry import Engine, find_planner
 from ..results import Status
@@ -36,27 +36,27 @@ def plan_scenario(
 ) -> Plan:
     """The cheapest plan that `engine` finds, for a call that began at `started`."""
     check_size(scenario, "A plan", as_model=engine.solve_model is not None)
-    terms = terms_of(scenario)
-    status, outcome, problem = _cheapest(terms, engine, settings)
-    if moves_of(series_of(terms)):
-        status, outcome = _steadied(terms, problem, status, outcome, engine, settings)
+    actuals = actuals_of(scenario)
+    status, outcome, problem = _cheapest(actuals, engine, settings)
+    if moves_of(series_of(actuals)):
+        status, outcome = _steadied(actuals, problem, status, outcome, engine, settings)
     outcome = outcome._replace(message=engine.with_remark(outcome.message, settings.options))
-    return Plan.of(terms, problem, status, outcome, clock() - started, time_limit)
+    return Plan.of(actuals, problem, status, outcome, clock() - started, time_limit)
 
 
-def _cheapest(terms: Terms, engine: Engine, settings: Settings) -> tuple[Status, Outcome, PeriodProblem]:
-    problem = pose_scenario(terms)
-    outcome = planned(terms, problem, engine, settings)
+def _cheapest(actuals: Actuals, engine: Engine, settings: Settings) -> tuple[Status, Outcome, PeriodProblem]:
+    problem = pose_scenario(actuals)
+    outcome = planned(actuals, problem, engine, settings)
     if problem is None or (outcome.found is None and outcome.bound == math.inf):
-        return best_effort(terms, problem, engine, settings)
+        return best_effort(actuals, problem, engine, settings)
     if outcome.found is None and not outcome.fault:  # Out of time: the site left to itself may be valid.
-        idle = checked(terms, problem, np.array(baseline_of(terms).flows.T))
+        idle = checked(actuals, problem, np.array(baseline_of(actuals).flows.T))
         outcome = outcome._replace(found=idle if idle.is_valid else None)
     return *judged(outcome, settings), problem
 
 
 def _steadied(
-    terms: Terms,
+    actuals: Actuals,
     problem: PeriodProblem,
     status: Status,
     cheapest: Outcome,
@@ -66,13 +66,13 @@ def _steadied(
     """The plan that heeds `move_cost`. That is no money, so the bound stays that of the `cheapest` plan."""
 
     def unheeded(why: str) -> tuple[Status, Outcome]:
-        return status, cheapest._replace(warnings=(*moves_left_out(terms, why),))
+        return status, cheapest._replace(warnings=(*moves_left_out(actuals, why),))
 
     if cheapest.found is None or not cheapest.found.is_valid or cheapest.fault:
         return unheeded("there is no valid plan")
-    steadied = replace(problem, others=(*problem.others, *moves_of(series_of(terms))))
+    steadied = replace(problem, others=(*problem.others, *moves_of(series_of(actuals))))
     try:
-        outcome = planned(terms, steadied, engine, settings)
+        outcome = planned(actuals, steadied, engine, settings)
     except UnsupportedSite:
         return unheeded(f"{engine.name} cannot take it")
     found = outcome.found
@@ -85,22 +85,22 @@ def _steadied(
     return status, outcome
 
 
-def with_hindsight(terms: Terms) -> tuple[Status, Outcome]:
+def with_hindsight(actuals: Actuals) -> tuple[Status, Outcome]:
     """The cheapest plan within the limits, or else a best effort, from as long a search as a bound gets."""
-    status, outcome, _ = _cheapest(terms, find_planner("auto"), Settings(options=_FOR_A_BOUND))
+    status, outcome, _ = _cheapest(actuals, find_planner("auto"), Settings(options=_FOR_A_BOUND))
     return status, outcome
 
 
-def lower_bound(terms: Terms, flows: Floats) -> tuple[float, bool]:
+def lower_bound(actuals: Actuals, flows: Floats) -> tuple[float, bool]:
     """The EUR that no controller can beat, and whether hindsight reaches that.
 
     Where the controller's `flows` had to break a limit, a lock or a least time, hindsight may do so too.
     """
-    problem = pose_scenario(terms, Leeway(met=flows))
-    if problem and checked(terms, problem, flows.copy()).faults:
-        problem = replace(pose_scenario(terms, Leeway(met=flows, holds=False)) or problem, ceilings={})
+    problem = pose_scenario(actuals, Leeway(met=flows))
+    if problem and checked(actuals, problem, flows.copy()).faults:
+        problem = replace(pose_scenario(actuals, Leeway(met=flows, holds=False)) or problem, ceilings={})
     settings = Settings(options=_FOR_A_BOUND)
-    outcome = planned(terms, problem, find_planner("auto"), settings)
+    outcome = planned(actuals, problem, find_planner("auto"), settings)
     if outcome.bound is None or outcome.bound == math.inf:
         raise SiteError(f"No bound was found for the period. {outcome.message}")
     found = outcome.found
@@ -111,9 +111,9 @@ def lower_bound(terms: Terms, flows: Floats) -> tuple[float, bool]:
 def evaluate_schedule(scenario: ScenarioLike, schedule: Any) -> Plan:
     """A user's own flows as a plan: "feasible" if devices and limits allow them, and else "infeasible"."""
     started = clock()
-    terms = terms_of(load_scenario(scenario))
-    problem = pose_scenario(terms) or pose_without_limits(terms)
-    found = checked(terms, problem, flows_of(terms, schedule))
+    actuals = actuals_of(load_scenario(scenario))
+    problem = pose_scenario(actuals) or pose_without_limits(actuals)
+    found = checked(actuals, problem, flows_of(actuals, schedule))
     message = "Valid." if found.is_valid else f"It breaks {in_words(found.faults + found.breaches)}."
     status: Status = "feasible" if found.is_valid else "infeasible"
-    return Plan.of(terms, problem, status, Outcome(found, None, message, "given"), clock() - started)
+    return Plan.of(actuals, problem, status, Outcome(found, None, message, "given"), clock() - started)

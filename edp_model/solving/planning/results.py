@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...kernels.curves.layout import Floats
 from ...model.period.problem import PeriodProblem
+from ...model.scenarios.actuals import Actuals
 from ...model.scenarios.scenario import Scenario
-from ...model.scenarios.terms import Terms
 from ...notebook import PrintedAsText
 from ...notices import Notice, Violation, as_plain
 from .. import billing, timetables
@@ -70,7 +70,7 @@ class Plan(PrintedAsText):
     message: str
     warnings: list[Notice]
     scenario: Scenario = field(repr=False, compare=False)
-    _terms: Terms = field(repr=False, compare=False)
+    _actuals: Actuals = field(repr=False, compare=False)
     _problem: PeriodProblem = field(repr=False, compare=False)
     _found: Checked | None = field(repr=False, compare=False)
     is_faulty: bool = field(repr=False, compare=False)
@@ -82,7 +82,7 @@ class Plan(PrintedAsText):
     @classmethod
     def of(
         cls,
-        terms: Terms,
+        actuals: Actuals,
         problem: PeriodProblem,
         status: Status,
         outcome: Outcome,
@@ -90,8 +90,8 @@ class Plan(PrintedAsText):
         time_limit: float | None = None,
     ) -> "Plan":
         found = outcome.found
-        period = terms.period
-        scenario = terms.declared
+        period = actuals.period
+        scenario = actuals.declared
         return cls(
             name=problem.names[0],
             start=period.labels[0],
@@ -106,19 +106,19 @@ class Plan(PrintedAsText):
             solver=outcome.solver,
             seconds=seconds,
             message=outcome.message,
-            warnings=[*terms.warnings(), *least_times_left_out(terms, problem), *outcome.warnings],
+            warnings=[*actuals.warnings(), *least_times_left_out(actuals, problem), *outcome.warnings],
             scenario=scenario,
-            _terms=terms,
+            _actuals=actuals,
             _problem=problem,
             _found=found,
             is_faulty=bool(outcome.fault),
-            assumptions=assumptions_of(terms),
+            assumptions=assumptions_of(actuals),
             time_limit=time_limit,
         )
 
     @cached_property
     def _baseline_bill(self) -> dict[str, Floats]:
-        return billing.bill(self._terms, baseline_of(self._terms))
+        return billing.bill(self._actuals, baseline_of(self._actuals))
 
     @property
     def baseline_breakdown(self) -> dict[str, float]:
@@ -133,7 +133,7 @@ class Plan(PrintedAsText):
     @property
     def baseline_breaches(self) -> list[Violation]:
         """The limits that the site breaks if it is left to itself."""
-        return breaches_of(self._terms, baseline_of(self._terms))
+        return breaches_of(self._actuals, baseline_of(self._actuals))
 
     @property
     def saving(self) -> float | None:
@@ -150,8 +150,8 @@ class Plan(PrintedAsText):
         """
         if self._found is None:
             return pd.DataFrame()
-        runs = (self._found.run, baseline_of(self._terms))
-        return timetables.by_step(self._terms, runs, [self._found.bill, self._baseline_bill])
+        runs = (self._found.run, baseline_of(self._actuals))
+        return timetables.by_step(self._actuals, runs, [self._found.bill, self._baseline_bill])
 
     def worth(self, time_limit: float | None = None) -> pd.DataFrame:
         """A row for each step: `kwh:STORE`, the EUR that a kWh more in that store would save; and a column
@@ -173,8 +173,8 @@ class Plan(PrintedAsText):
         if not self._worths and self._found is not None and EXTRA not in self.breakdown:
             settings = settings_for(time_limit, None, None)
             is_in_reach = fits_as_lp(self._problem, settings)
-            if columns := is_in_reach and worths(self._terms, np.array(self._found.run.flows.T), settings):
-                self._worths.append(pd.DataFrame(columns, self._terms.period.index) + 0.0)
+            if columns := is_in_reach and worths(self._actuals, np.array(self._found.run.flows.T), settings):
+                self._worths.append(pd.DataFrame(columns, self._actuals.period.index) + 0.0)
         return self._worths[0].copy() if self._worths else pd.DataFrame()
 
     def to_dict(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ...kernels.curves.layout import FLOW_TOLERANCE, Floats, Table
 from ...model.arrays.rows import QUARTER_HOURS
 from ...model.couplings.limit import Average
 from ...model.period.problem import PeriodProblem
-from ...model.scenarios.terms import Limit, Terms, excess
+from ...model.scenarios.actuals import Actuals, Limit, excess
 from .checking import Checked
 
 _ROUNDS = 3
@@ -49,20 +49,20 @@ def _steeper(problem: PeriodProblem, limit: Limit, beyond: float, rate: float) -
     return problem.with_curves(replace(problem.flat, curves=curves))
 
 
-def _measure(terms: Terms, found: Checked) -> tuple[Floats, Floats]:
+def _measure(actuals: Actuals, found: Checked) -> tuple[Floats, Floats]:
     """The kWh beyond the limits on flows and beyond those on averages, and each limit's worst kW."""
     kwh = np.zeros(2)
-    worst = np.zeros(len(terms.limits))
-    for k, limit in enumerate(terms.limits):
-        over = np.maximum(excess(terms, limit, found.run.flows[limit.node]), 0.0)
+    worst = np.zeros(len(actuals.limits))
+    for k, limit in enumerate(actuals.limits):
+        over = np.maximum(excess(actuals, limit, found.run.flows[limit.node]), 0.0)
         is_average = limit.nets is not None
-        kwh[int(is_average)] += over.sum() * (QUARTER_HOURS if is_average else terms.period.hours)
+        kwh[int(is_average)] += over.sum() * (QUARTER_HOURS if is_average else actuals.period.hours)
         worst[k] = over.max()
     return kwh, worst
 
 
 def spread(
-    terms: Terms,
+    actuals: Actuals,
     problem: PeriodProblem,
     found: Checked,
     rate: float,
@@ -72,16 +72,16 @@ def spread(
 
     `problem` prices the broken limits, and `rate` is more EUR than moving a kWh can gain.
     """
-    least, worst = _measure(terms, found)
+    least, worst = _measure(actuals, found)
     width = worst / _STEPS
     for _ in range(_ROUNDS):
         for k in np.flatnonzero(worst > 2 * FLOW_TOLERANCE):
             for beyond in worst[k] - width[k] * np.arange(1, _STEPS + 1):
                 if beyond > FLOW_TOLERANCE:
-                    problem = _steeper(problem, terms.limits[k], beyond, rate)
+                    problem = _steeper(problem, actuals.limits[k], beyond, rate)
         if (new := attempt(problem)) is None:
             break
-        kwh, lower = _measure(terms, new)
+        kwh, lower = _measure(actuals, new)
         if (kwh > least + 1e-6 * (1 + least)).any():
             break
         if sorted(lower.round(5), reverse=True) < sorted(worst.round(5), reverse=True):

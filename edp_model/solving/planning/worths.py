@@ -11,7 +11,7 @@ from ...model.arrays.rows import QUARTER_HOURS
 from ...model.couplings.limit import AVERAGE, LIMITS, limit_owner
 from ...model.period.from_scenario import pose_with_limits_as_rows
 from ...model.period.problem import PeriodProblem
-from ...model.scenarios.terms import Limit, Terms
+from ...model.scenarios.actuals import Actuals, Limit
 from ..interface import Settings
 from .relaxation import Relaxation
 
@@ -32,13 +32,13 @@ def _straightened(problem: PeriodProblem, flows: Floats) -> PeriodProblem:
     return problem.with_curves(under(flat, np.tile(flat.curved, len(touching)), np.concatenate(touching)))
 
 
-def _is_by_quarter(terms: Terms, limit: Limit) -> bool:
-    return limit.nets is not None and not terms.period.is_in_quarters
+def _is_by_quarter(actuals: Actuals, limit: Limit) -> bool:
+    return limit.nets is not None and not actuals.period.is_in_quarters
 
 
-def _rows(terms: Terms, lp: Relaxation, limit: Limit) -> Ints:
-    owner = limit_owner(terms.site.names[limit.node], limit.side)
-    if _is_by_quarter(terms, limit):
+def _rows(actuals: Actuals, lp: Relaxation, limit: Limit) -> Ints:
+    owner = limit_owner(actuals.site.names[limit.node], limit.side)
+    if _is_by_quarter(actuals, limit):
         [block] = lp.program.find_constraints(AVERAGE, owner)
     else:
         [block] = lp.program.find_constraints(LIMITS, (*owner, limit.key))
@@ -55,33 +55,33 @@ def _duals_of_more_room(lp: Relaxation, rows: Ints, settings: Settings) -> Float
     return duals
 
 
-def _by_step(terms: Terms, limit: Limit, duals: Floats, flows: Floats) -> Floats:
+def _by_step(actuals: Actuals, limit: Limit, duals: Floats, flows: Floats) -> Floats:
     worth = np.maximum(-limit.side * duals, 0.0)
-    if _is_by_quarter(terms, limit):
-        return np.asarray(worth[terms.period.step_quarter] * terms.period.hours / QUARTER_HOURS)
+    if _is_by_quarter(actuals, limit):
+        return np.asarray(worth[actuals.period.step_quarter] * actuals.period.hours / QUARTER_HOURS)
     # Where curves are not convex, the relaxation may lean on a limit that the plan does not reach.
     return np.asarray(worth * (limit.side * (flows[:, limit.node] - limit.level) >= -10 * _BINDS))
 
 
-def worths(terms: Terms, flows: Floats, settings: Settings) -> dict[str, Floats]:
+def worths(actuals: Actuals, flows: Floats, settings: Settings) -> dict[str, Floats]:
     """The columns of `Plan.worth` for a plan's flows; none if they are not found in time."""
-    names = terms.site.names
-    lp = Relaxation(_straightened(pose_with_limits_as_rows(terms, flows), flows))
+    names = actuals.site.names
+    lp = Relaxation(_straightened(pose_with_limits_as_rows(actuals, flows), flows))
     lp.loosen_implied_bounds()
     if lp.solve(settings.seconds_left()) in (None, np.inf):
         return {}
     columns = {f"kwh:{names[n]}": worth for n, worth in lp.content_worths().items()}
     first_duals = lp.duals()
     by_column: dict[str, list[Limit]] = defaultdict(list)
-    for limit in terms.limits:
+    for limit in actuals.limits:
         by_column[f"{limit.key}:{names[limit.node]}"].append(limit)
     for column, limits in by_column.items():
-        rows = [_rows(terms, lp, limit) for limit in limits]
+        rows = [_rows(actuals, lp, limit) for limit in limits]
         every = np.concatenate(rows)
         # Duals of 0 show already that more room gains nothing.
         duals = _duals_of_more_room(lp, every, settings) if first_duals[every].any() else first_duals
         if duals is None:
             return {}
-        sides = [_by_step(terms, limit, duals[own], flows) for limit, own in zip(limits, rows, strict=True)]
+        sides = [_by_step(actuals, limit, duals[own], flows) for limit, own in zip(limits, rows, strict=True)]
         columns[column] = np.sum(sides, axis=0)
     return columns

@@ -49,7 +49,7 @@ class EndValue(NamedTuple):
     gained: float
 
 
-class Terms:
+class Actuals:
     """What the bill and a plan both need to know. `level(n, field)` is a node's number at each step."""
 
     def __init__(self, declared: Scenario) -> None:
@@ -65,8 +65,8 @@ class Terms:
         self._end_values: dict[int, EndValue] = {}
         self._sliced: dict[int, NodeRow] = {}
 
-    def once(self, make: Callable[["Terms"], Made]) -> Made:
-        """What `make` works out from these terms. It is called only the first time."""
+    def once(self, make: Callable[["Actuals"], Made]) -> Made:
+        """What `make` works out from these actuals. It is called only the first time."""
         if make not in self._made:
             self._made[make] = make(self)
         return cast(Made, self._made[make])
@@ -180,19 +180,19 @@ class Terms:
         return found
 
 
-def terms_of(scenario: Scenario) -> Terms:
-    """The terms of the scenario as it really is. They are compiled once."""
-    if "terms" not in vars(scenario):
-        vars(scenario)["terms"] = Terms(scenario)
-    terms: Terms = vars(scenario)["terms"]
-    return terms
+def actuals_of(scenario: Scenario) -> Actuals:
+    """The actuals of the scenario as it really is. They are compiled once."""
+    if "actuals" not in vars(scenario):
+        vars(scenario)["actuals"] = Actuals(scenario)
+    actuals: Actuals = vars(scenario)["actuals"]
+    return actuals
 
 
-def excess(terms: Terms, limit: Limit, flows: Floats) -> Floats:
+def excess(actuals: Actuals, limit: Limit, flows: Floats) -> Floats:
     """By how many kW a limit is passed, at each step or in each quarter; negative where there is room."""
     if limit.nets is None:
         return limit.side * (flows - limit.level)
     net, own = (
-        terms.period.per_quarter(kw) for kw in (limit.side * flows, np.maximum(limit.side * flows, 0.0))
+        actuals.period.per_quarter(kw) for kw in (limit.side * flows, np.maximum(limit.side * flows, 0.0))
     )
     return np.where(limit.nets, net, own) / QUARTER_HOURS - limit.side * limit.level
