@@ -1,7 +1,7 @@
 """The speed of looking ahead: python -m benchmarks.lookahead [table ...]
 
-The tables are year, vans and live, and sites and months for the savings on public data. Back-tests are in CPU
-time, and live steps by the clock, as a deadline is.
+The tables are year, vans, live and arrivals, and sites and months for the savings on public data. Back-tests
+are in CPU time, and live steps by the clock, as a deadline is.
 """
 
 import inspect
@@ -119,6 +119,53 @@ def live(count=100):
     row(count, len(steps), 1000 * median(seconds), 1000 * slowest, f"{slowest / DEADLINE:.1%}", warned)
 
 
+def garage_with_history(count, start, days=28):
+    """A controller that has seen four weeks of a hall's load, and of cars that stay a working day."""
+    rng = np.random.default_rng(0)
+    chargers = [edp.Charger(f"car-{k}", energy_needed=0, hours_left=0) for k in range(count)]
+    meter = edp.EAN("meter", assets=[edp.Load("hall", power=40), *chargers])
+    site = edp.Site(edp.Location("garage", max_import=3 * count, peak={"price": 3.1}, eans=[meter]))
+    midnight = start.normalize().timestamp()
+
+    def visit(day):
+        arrive = midnight + 86_400 * day + 3600 * rng.uniform(7, 11)
+        return [arrive, arrive + 3600 * rng.uniform(5, 9), rng.uniform(5, 25)]
+
+    state = edp.Controller(site).state()
+    past = {charger.name: [visit(day) for day in range(-days, 0)] for charger in chargers}
+    state["lookahead"]["visits"] = {"past": past, "since": midnight - 86_400 * days}
+    loads = {"last": int(start.timestamp()) // 900 - 1, "means": rng.uniform(20, 60, 96 * days).tolist()}
+    state["lookahead"]["history"] = {"hall": {"power": loads | {"samples": 1}}}
+    return edp.Controller(site, state=state), {name: visit(0) for name in past}
+
+
+def arrivals(count=100):
+    """Minute steps through a morning in which the cars come. Each arrival makes a plan."""
+    columns = ("chargers", "steps", "median, ms", "slowest, ms", "of the deadline", "steps without a plan")
+    heading("A live step that plans for cars to come", *columns)
+    times = pd.date_range("2025-06-04T08:00Z", periods=60, freq="min")
+    controller, visits = garage_with_history(count, times[0])
+    prices = pd.Series(building(2).price[:144], pd.date_range(times[0], periods=144, freq="15min"))
+    settle()
+
+    def step(time):
+        now = time.timestamp()
+        new = {name: visits.pop(name) for name in list(visits) if visits[name][0] <= now}
+        values = {
+            name: {"energy_needed": kwh, "hours_left": (depart - now) / 3600}
+            for name, (_, depart, kwh) in new.items()
+        }
+        forecast = {"meter": {"import_price": prices}} if time == times[0] else None
+        return controller.step(time, values | {"hall": {"power": 40}}, forecast=forecast)
+
+    steps = [timed(step, time) for time in times]
+    seconds = [seconds for seconds, _ in steps]
+    late = sum(any(warning.code == "no_plan" for warning in decision.warnings) for _, decision in steps)
+    row(
+        count, len(steps), 1000 * median(seconds), 1000 * max(seconds), f"{max(seconds) / DEADLINE:.1%}", late
+    )
+
+
 def public_site(path, is_known):
     """A scenario in quarter-hours. If `is_known`, its plan sees the true loads and prices."""
 
@@ -188,6 +235,6 @@ def months():
 
 
 if __name__ == "__main__":
-    for table in (year, vans, live, sites, months):
+    for table in (year, vans, live, arrivals, sites, months):
         if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
             table()

@@ -16,7 +16,7 @@ _MOST_OF_MISS_COST = 0.6
 # A charger that has stopped is as slow to start again, for this many seconds for each start so far.
 _REST_SECONDS = 600.0
 # Long steps cannot flap. For each this many minutes of a step, one start does not count.
-_MINUTES_A_FREE_START = 7.5
+_MINUTES_A_FREE_START = 3.0
 
 
 @step
