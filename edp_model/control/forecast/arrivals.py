@@ -19,7 +19,7 @@ from ..state.visits import DAY_SECONDS, DAYS_KEPT, Visit, Visits, lacking_kwh, v
 _DAYS_COMPARED = 3
 # Its vehicles are taken to need this much more. Under a peak tariff they are not, as the plan would then buy
 # a peak for vehicles that do not come.
-_BUSIER = 1.5
+_BUSIER = 2.5
 # With no such day yet, each free charger expects a vehicle like one that came in the last hours.
 _RECENT_SECONDS = 4 * 3600.0
 _SOON_SECONDS = 3600.0
