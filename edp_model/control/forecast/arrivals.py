@@ -26,6 +26,7 @@ _SOON_SECONDS = 3600.0
 # Of what a missing kWh costs, this share counts for a vehicle that may not come. So those that have come go
 # first.
 _MAYBE = 0.5
+# A charger with a visit announced within this many days expects no others.
 _ANNOUNCED_DAYS = 3
 
 
@@ -41,6 +42,10 @@ def _midnight(day: date, zone: ZoneInfo) -> float:
     return datetime.combine(day, time(), zone).timestamp()
 
 
+def _noon(day: date, zone: ZoneInfo) -> float:
+    return datetime.combine(day, time(12), zone).timestamp()
+
+
 def _is_weekend(day: date) -> bool:
     return day.weekday() >= 5
 
@@ -53,11 +58,10 @@ class ExpectedArrivals:
         self._visits = visits
         self._zone = zone
         self._vehicles = vehicles_of(site)
-        self._unannounced = self._vehicles  # at the time of the last plan
         self._busier = 1.0 if any("peak" in values for values in site.stated) else _BUSIER
 
-    def _past(self, start: float, end: float) -> Iterator[tuple[int, Visit]]:
-        for n in self._unannounced:
+    def _past(self, chargers: list[int], start: float, end: float) -> Iterator[tuple[int, Visit]]:
+        for n in chargers:
             visits = self._visits.past.get(self._site.names[n], ())
             yield from ((n, visit) for visit in visits if start <= visit.arrive < end)
 
@@ -73,26 +77,25 @@ class ExpectedArrivals:
         alike = [other for other in known if _is_weekend(other) == _is_weekend(day)]
         return (alike or known)[:_DAYS_COMPARED]
 
-    def _as_on(self, earlier: date, day: date, now: float) -> list[Arrival]:
+    def _as_on(self, chargers: list[int], earlier: date, day: date, now: float) -> list[Arrival]:
         """The visits of an earlier day, moved to this one, that would still be to come."""
         # Noon keeps the time of day where the clocks change in the night.
-        noons = (datetime.combine(each, time(12), self._zone).timestamp() for each in (day, earlier))
-        shift = next(noons) - next(noons)
+        shift = _noon(day, self._zone) - _noon(earlier, self._zone)
         start = max(_midnight(earlier, self._zone), now - shift + 1)
         return [
             Arrival(n, Visit(visit.arrive + shift, visit.depart + shift, self._busier * visit.kwh), _MAYBE)
-            for n, visit in self._past(start, _midnight(earlier + timedelta(days=1), self._zone))
+            for n, visit in self._past(chargers, start, _midnight(earlier + timedelta(days=1), self._zone))
         ]
 
-    def _guesses(self, arrays: SiteArrays, now: float) -> list[Arrival]:
+    def _guesses(self, chargers: list[int], arrays: SiteArrays, now: float) -> list[Arrival]:
         """With no earlier day to go by, a vehicle like the latest ones for each charger that has had none."""
         date_now = local_time(now, self._zone).date()
         if self._days_like(date_now, date_now):
             return []
-        latest = [visit for _, visit in self._past(now - _RECENT_SECONDS, now + QUARTER)]
+        latest = [visit for _, visit in self._past(chargers, now - _RECENT_SECONDS, now + QUARTER)]
         today = _midnight(date_now, self._zone)
-        used = {n for n, _ in self._past(min(today, now - _RECENT_SECONDS), now + QUARTER)}
-        free = [n for n in self._unannounced if not (n in used or arrays.nodes[n]["hours_left"])]
+        used = {n for n, _ in self._past(chargers, min(today, now - _RECENT_SECONDS), now + QUARTER)}
+        free = [n for n in chargers if not (n in used or arrays.nodes[n]["hours_left"])]
         return [
             Arrival(n, Visit(now + _SOON_SECONDS, like.depart + _SOON_SECONDS, like.kwh), _MAYBE)
             for n, like in zip(free, cycle(latest))
@@ -100,15 +103,14 @@ class ExpectedArrivals:
 
     def has_guesses(self, arrays: SiteArrays, now: float) -> bool:
         """Whether it expects vehicles with no history to go by."""
-        self._unannounced = [n for n in self._vehicles if not self._has_announced(n, now)]
-        return bool(self._guesses(arrays, now))
+        return bool(self._guesses(self._unannounced(now), arrays, now))
 
-    def _from_history(self, now: float, until: float) -> list[Arrival]:
+    def _from_history(self, chargers: list[int], now: float, until: float) -> list[Arrival]:
         today = local_time(now, self._zone).date()
         found = []
         for ahead in range((local_time(until, self._zone).date() - today).days + 1):
             day = today + timedelta(days=ahead)
-            options = (self._as_on(earlier, day, now) for earlier in self._days_like(day, today))
+            options = (self._as_on(chargers, earlier, day, now) for earlier in self._days_like(day, today))
             found += max(options, key=lambda arrivals: sum(one.visit.kwh for one in arrivals), default=[])
         return found
 
@@ -117,9 +119,10 @@ class ExpectedArrivals:
         first, last = (bisect_right(visits, time, key=lambda visit: visit.arrive) for time in (start, end))
         return visits[first:last]
 
-    def _has_announced(self, n: int, now: float) -> bool:
-        """Whether a charger goes by what is announced for these days. Its history would count them twice."""
-        return bool(self._announced(n, now - DAY_SECONDS, now + _ANNOUNCED_DAYS * DAY_SECONDS))
+    def _unannounced(self, now: float) -> list[int]:
+        """The chargers that go by history. For the others, it would count what is announced twice."""
+        until = now + _ANNOUNCED_DAYS * DAY_SECONDS
+        return [n for n in self._vehicles if not self._announced(n, now - DAY_SECONDS, until)]
 
     def between(self, arrays: SiteArrays, now: float, until: float, with_guesses: bool) -> list[Arrival]:
         """The arrivals up to `until`, in order, each at a charger that is free by then.
@@ -128,31 +131,31 @@ class ExpectedArrivals:
         """
         if not self._vehicles:
             return []
-        self._unannounced = [n for n in self._vehicles if not self._has_announced(n, now)]
+        unannounced = self._unannounced(now)
         nodes = arrays.nodes
         free_from = {
             n: now + 3600 * nodes[n]["hours_left"] * (lacking_kwh(arrays, n) > DUST) for n in self._vehicles
         }
         wanted = [Arrival(n, visit, 1.0) for n in self._vehicles for visit in self._announced(n, now, until)]
-        wanted += self._from_history(now, until)
-        wanted += self._guesses(arrays, now) if with_guesses else []
+        wanted += self._from_history(unannounced, now, until)
+        wanted += self._guesses(unannounced, arrays, now) if with_guesses else []
         placed = []
         for one in sorted(wanted, key=lambda one: (one.visit.arrive, one.node)):
-            n = one.node if one.share == 1 else self._free_charger(one, free_from)
+            n = one.node if one.share == 1 else self._free_charger(unannounced, one, free_from)
             arrive = max(one.visit.arrive, _next_quarter(max(free_from[n], now + 1e-3)))
             if arrive < min(one.visit.depart, until) and one.visit.kwh > 0:
                 placed.append(Arrival(n, one.visit._replace(arrive=arrive), one.share))
                 free_from[n] = one.visit.depart
         return placed
 
-    def _free_charger(self, one: Arrival, free_from: dict[int, float]) -> int:
+    def _free_charger(self, chargers: list[int], one: Arrival, free_from: dict[int, float]) -> int:
         """The charger that is free first. Of those that are free in time, its own, or one on its cable."""
         parent = self._site.parent
 
         def rank(n: int) -> tuple[float, bool, bool]:
             return max(free_from[n], one.visit.arrive), n != one.node, parent[n] != parent[one.node]
 
-        return one.node if free_from[one.node] <= one.visit.arrive else min(self._unannounced, key=rank)
+        return one.node if free_from[one.node] <= one.visit.arrive else min(chargers, key=rank)
 
 
 def _next_quarter(time: float) -> float:

@@ -24,6 +24,10 @@ _NEAR = 0.08
 _TRIAL_SECONDS = 240.0
 
 
+def _own_phases(cars: Mapping[str, Car]) -> Changes:
+    return {name: {"phases": car.offered} for name, car in cars.items() if car.phases != car.offered}
+
+
 def _is_near(flow: float, kw: float) -> bool:
     return kw > 0 and abs(flow - kw) <= _NEAR * kw
 
@@ -92,6 +96,13 @@ def follow_stays(before: Compiled, site: Compiled, memory: Memory, taken: Change
     return changes
 
 
+def forget(memory: Memory) -> Changes:
+    """Forget all cars, and return the chargers' own `phases`."""
+    changes = _own_phases(memory.cars)
+    memory.cars.clear()
+    return changes
+
+
 def on_trial(memory: Memory, now: float) -> list[str]:
     """The cars that have just been plugged in."""
     new = (name for name, car in memory.cars.items() if 0 <= now - car.since < _TRIAL_SECONDS)
@@ -108,5 +119,5 @@ def as_offered(site: Compiled, cars: Mapping[str, Car], set_points: Floats) -> F
 
 def with_chargers_own_phases(site: Compiled, cars: Mapping[str, Car]) -> Compiled:
     """The site that the set-points `as_offered` are for."""
-    own = {name: {"phases": car.offered} for name, car in cars.items() if car.phases != car.offered}
+    own = _own_phases(cars)
     return site.changed(own) if own else site

@@ -46,8 +46,11 @@ def note_counted(
         if turn - QUARTER <= start < turn and not np.isnan(node["peak_price"]):
             kwh = np.nan_to_num(node["import_kwh"] - node["export_kwh"] * node["netting"])
             kwh += _towards_peak(node, flows.item(n), turn - start)
-            peaks = np.nan_to_num([node["peak_reached"], after.nodes[n]["peak_reached"]]).tolist()
-            known.closed = ClosedQuarter(turn, float(kwh), *peaks)
+            peak_before = float(np.nan_to_num(node["peak_reached"]))
+            peak_after = float(np.nan_to_num(after.nodes[n]["peak_reached"]))
+            known.closed = ClosedQuarter(
+                turn, float(kwh), peak_before, peak_after, float(node["peak_weight"])
+            )
 
 
 def _recount(node: Any, known: Counted, was: Stretch, kw: float, now: float) -> None:
@@ -57,13 +60,12 @@ def _recount(node: Any, known: Counted, was: Stretch, kw: float, now: float) -> 
         for register, side in (("import_kwh", 1), ("export_kwh", -1)):
             change = (max(side * kw, 0.0) - max(side * was.kw, 0.0)) * seconds / 3600
             node[register] = max(node[register] + change, 0.0)
-    elif (
-        (closed := known.closed)
-        and closed.end == quarter_start(now)
-        and closed.peak_after == node["peak_reached"]
-    ):
+        return
+    closed = known.closed
+    # A peak that has been stated since then stands.
+    if closed and closed.end == quarter_start(now) and closed.peak_after == node["peak_reached"]:
         kwh = closed.kwh + _towards_peak(node, kw, seconds) - _towards_peak(node, was.kw, seconds)
-        node["peak_reached"] = max(closed.peak_before, node["peak_weight"] * kwh / QUARTER_HOURS)
+        node["peak_reached"] = max(closed.peak_before, closed.weight * kwh / QUARTER_HOURS)
         known.closed = closed._replace(kwh=kwh, peak_after=float(node["peak_reached"]))
 
 

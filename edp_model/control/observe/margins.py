@@ -5,6 +5,7 @@ have been seen. A site without any keeps none.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,13 @@ class Margins:
             return rule
         return rule._replace(bound=rule.bound - self.fuse.get(names.index(rule.name), 0.0) / 3)
 
+    def _of_row(self, n: int, row: Any) -> float:
+        """By how much the bound of one of node n's import limits is lower."""
+        if row["tier"] == AVERAGE:
+            return float(self.average.get(n, 0.0) / row["weight"])
+        margins = self.fuse if LIMITS[row["label"]] == "fuse_limit" else self.flow
+        return margins.get(n, 0.0)
+
     def narrowed(self, ledger: Ledger, names: tuple[str, ...]) -> Ledger:
         """The ledger with its import limits, and those on phases, lower by these margins."""
         if not self:
@@ -48,20 +56,17 @@ class Margins:
         start = ledger.limits.start
         rows = ledger.limits.rows.copy()
         for n in {*self.fuse, *self.flow, *self.average}:
-            for row in (row for row in rows[start[n] : start[n + 1]] if row["side"] > 0):
-                if row["tier"] == AVERAGE:
-                    row["bound"] -= self.average.get(n, 0.0) / row["weight"]
-                else:
-                    row["bound"] -= (self.fuse if LIMITS[row["label"]] == "fuse_limit" else self.flow).get(
-                        n, 0.0
-                    )
+            for row in rows[start[n] : start[n + 1]]:
+                if row["side"] > 0:
+                    row["bound"] -= self._of_row(n, row)
         rules = tuple(self._narrowed_rule(rule, names) for rule in ledger.rules)
         return ledger._replace(limits=Table(start, rows), rules=rules)
 
     def narrow(self, arrays: SiteArrays) -> None:
         """Lower the limits in a plan's arrays, so that it counts on no room that the steps keep free."""
         for n, kw in self.fuse.items():
-            arrays.nodes[n]["fuse_limit"] -= kw
+            node = arrays.nodes[n]
+            node["fuse_limit"] = max(node["fuse_limit"] - kw, 0.0)
         for n, kw in self.average.items():
             node = arrays.nodes[n]
             node["max_import"] = max(node["max_import"] - kw, node["min_import"])

@@ -92,6 +92,8 @@ class Observer:
         )
         if self.learns_cars:
             self.site = applied(self.site, cars.learn_phases(memory, measured, now), warnings)
+        elif memory.cars:  # from a state that the look-ahead saved
+            self.site = applied(self.site, cars.forget(memory), warnings)
         last_site = self.site
         self.site, own = self._timekeeper.advance(self.site, now, measured, readings.ages, warnings)
         if self._is_blind:

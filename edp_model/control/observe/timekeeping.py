@@ -107,6 +107,8 @@ class Timekeeper:
         if clock.quarter_start(now) <= last:
             return moved, {}
         peaks = elapsed_time.turned_peaks(moved, memory, last, now, self._zone)
+        for name in peaks.keys() & memory.counted.keys():
+            memory.counted[name].closed = None  # That quarter is not of the new period.
         if now - last > LONG_GAP:
             text = (
                 "this time is in another period, so its peak starts afresh. "

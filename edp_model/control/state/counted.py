@@ -13,12 +13,13 @@ class Stretch(NamedTuple):
 
 
 class ClosedQuarter(NamedTuple):
-    """A location's last quarter: its end, its kWh towards the peak, and the peak before and after it."""
+    """A location's last quarter: its end, its kWh, and the peak before and after it."""
 
     end: float
     kwh: float
     peak_before: float
     peak_after: float
+    weight: float = 1.0  # by which it counts towards the peak
 
 
 @dataclass

@@ -21,7 +21,10 @@ _HOURS_KEPT = 24
 _HELD_SECONDS = 180.0
 # In a meter's first minutes the estimate finds its level, and how late the meter is. That is no jump.
 _SETTLING_SECONDS = 900.0
-
+# A jump is remembered for a day, and in a day a few misses in a row are often small by chance. So a jump must
+# also pass this many times the usual noise band: a running mean, in which each reading has this share.
+_CLEAR_OF_NOISE = 2.0
+_USUAL_SHARE = 0.1
 
 Rises = list[tuple[float, float]]  # hours since 1970, each with its largest rise in kW
 
@@ -57,6 +60,7 @@ class MeterHistory:
     explained: list[tuple[float, float]] = field(default_factory=list)  # recent steps' end and kW
     residual: float | None = None  # the last measurement less what was explained then
     misses: list[float] = field(default_factory=lambda: [0.0] * _MISSES_KEPT)
+    usual_band: float = 0.0  # the running mean of `noise_band`
     jump: tuple[float, float] = (0.0, 0.0)  # the time and size of the last change beyond noise
     extremes: list[tuple[float, float, float]] = field(default_factory=list)  # each hour's lowest and highest
     time: float = 0.0  # of the last measurement
@@ -142,6 +146,7 @@ class MeterHistory:
                 move *= _NOISE_SHARE
             new = old + move
             self.misses = [*self.misses[1:], miss]
+            self.usual_band += _USUAL_SHARE * (self.noise_band() - self.usual_band)
             self.note(reading.end, reading.explained)
         self.residual = residual
         return self.adopt(reading.end, new)
@@ -169,7 +174,8 @@ class MeterHistory:
     def _note_rise(self, now: float, estimate: float) -> None:
         self.since = now if self.since is None else self.since
         rise = estimate - self.highest_lately(now)
-        if now - self.since > _SETTLING_SECONDS and self.noise_band() < rise < math.inf:
+        least = max(self.noise_band(), _CLEAR_OF_NOISE * self.usual_band)
+        if now - self.since > _SETTLING_SECONDS and least < rise < math.inf:
             self.rises = _with_rise(self.rises, now, rise)
         self.lately = [*(row for row in self.lately if now - row[0] <= _HELD_SECONDS), (now, estimate)]
 

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from ...io.clock import QUARTER
 from ...model.arrays.rows import DUST, SiteArrays
 from ...model.site.compiled import Compiled
 
@@ -34,6 +35,11 @@ def lacking_kwh(arrays: SiteArrays, n: int) -> float:
     """What store n still needs to reach its target."""
     store = arrays.nodes[n]
     return float(store["target"] - store["state"] * store["kwh_per_unit"])
+
+
+def _with_last_ended(visits: list[Visit], now: float) -> list[Visit]:
+    last = visits[-1]
+    return [*visits[:-1], last._replace(depart=max(now, last.arrive))]
 
 
 @dataclass
@@ -70,14 +76,14 @@ class Visits:
             name = site.names[n]
             visits = self.past.get(name, [])
             store = arrays.nodes[n]
-            is_there = bool(visits) and visits[-1].arrive <= now + 900 and now < visits[-1].depart - 1
+            is_there = bool(visits) and visits[-1].arrive <= now + QUARTER and now < visits[-1].depart - 1
             lacking = lacking_kwh(arrays, n)
             if is_there and not store["hours_left"]:
-                self.past[name] = [*visits[:-1], visits[-1]._replace(depart=max(now, visits[-1].arrive))]
+                self.past[name] = _with_last_ended(visits, now)
             elif store["hours_left"] and lacking > (visits[-1].kwh if is_there else 0.0) + 1e3 * DUST:
                 arrive = round(now + 3600 * float(store["hours_away"]))
                 depart = round(min(now + 3600 * float(store["hours_left"]), 1e12))
                 if is_there:  # The need has been raised, or this is the next vehicle.
-                    visits = [*visits[:-1], visits[-1]._replace(depart=max(now, visits[-1].arrive))]
+                    visits = _with_last_ended(visits, now)
                 recent = [visit for visit in visits if 0 <= arrive - visit.arrive < DAYS_KEPT * DAY_SECONDS]
                 self.past[name] = [*recent[1 - _MOST_VISITS :], Visit(arrive, depart, round(lacking, 6))]
