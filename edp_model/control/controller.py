@@ -166,7 +166,8 @@ class Controller:
         forecast
             For the rolling plan, by node and key: a pandas Series, or {start, step_minutes, values}, in the
             key's unit; none by default. It holds until it is replaced, and None removes it. A price or a
-            load that has never come in `values` follows its forecast.
+            load that has never come in `values` follows its forecast. A charger takes the `sessions` to
+            expect, such as `{"van": {"sessions": [{"arrive": "20:00", "depart": "22:00", "energy": 22}]}}`.
 
         Returns
         -------
