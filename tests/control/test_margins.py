@@ -38,7 +38,7 @@ def test_a_margin_is_gone_after_a_day():
 def test_a_meters_noise_is_no_jump(seed):
     control = under_a_fuse()
     World(other=5, noise=0.2, seed=seed).run(control, 90)
-    assert control.state()["meters"]["meter"]["rises"] == []
+    assert control.state()["meters"]["meter"]["clear_rises"] == []
 
 
 def metered_late(flow, minutes, first=0, values=lambda minute: None, reading=lambda minute: minute - 2):

@@ -102,8 +102,9 @@ def margins_of(site: Compiled, memory: Memory, now: float) -> Margins:
         # A silent meter has room kept for its highest of the day already.
         if meter.time < now or held - estimate <= meter.noise_band():
             held = estimate
-        jump = largest_rise(meter.rises, now)
-        in_a_quarter = jump * _UNSEEN_MINUTES / QUARTER_MINUTES
+        # A fuse bears noise. A peak is paid for, so noise counts there too.
+        jump = largest_rise(meter.clear_rises, now)
+        in_a_quarter = largest_rise(meter.rises, now) * _UNSEEN_MINUTES / QUARTER_MINUTES
         for n in upward(site.draft, site.index[name]):
             node = nodes[n]
             if (fuse := float(node["fuse_limit"])) < float("inf"):

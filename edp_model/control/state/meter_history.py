@@ -21,8 +21,8 @@ _HOURS_KEPT = 24
 _HELD_SECONDS = 180.0
 # In a meter's first minutes the estimate finds its level, and how late the meter is. That is no jump.
 _SETTLING_SECONDS = 900.0
-# A jump is remembered for a day, and in a day a few misses in a row are often small by chance. So a jump must
-# also pass this many times the usual noise band: a running mean, in which each reading has this share.
+# A jump is remembered for a day, in which a few misses in a row are often small by chance. So a clear jump
+# passes this many times the usual noise band: a running mean, in which each reading has this share.
 _CLEAR_OF_NOISE = 2.0
 _USUAL_SHARE = 0.1
 
@@ -67,6 +67,7 @@ class MeterHistory:
     since: float | None = None  # the first estimate
     lately: list[tuple[float, float]] = field(default_factory=list)  # the last minutes' times and estimates
     rises: Rises = field(default_factory=list)  # of the estimate, above those minutes
+    clear_rises: Rises = field(default_factory=list)  # those of them that are clear of the usual noise
     declared: float | None = None  # the kW of the loads and sources below it, at the last step
     declared_rises: Rises = field(default_factory=list)
 
@@ -133,6 +134,7 @@ class MeterHistory:
             self.explained = [(end, kw + reading.change) for end, kw in self.explained]
             self.extremes.clear()
             self.rises = [row for row in self.rises if abs(row[1] - jump) > near]
+            self.clear_rises = [row for row in self.clear_rises if abs(row[1] - jump) > near]
             self.lately = [(time, min(kw, new)) for time, kw in self.lately]
             self.note(reading.end, reading.explained + reading.change)
         else:
@@ -174,9 +176,10 @@ class MeterHistory:
     def _note_rise(self, now: float, estimate: float) -> None:
         self.since = now if self.since is None else self.since
         rise = estimate - self.highest_lately(now)
-        least = max(self.noise_band(), _CLEAR_OF_NOISE * self.usual_band)
-        if now - self.since > _SETTLING_SECONDS and least < rise < math.inf:
+        if now - self.since > _SETTLING_SECONDS and self.noise_band() < rise < math.inf:
             self.rises = _with_rise(self.rises, now, rise)
+            if rise > _CLEAR_OF_NOISE * self.usual_band:
+                self.clear_rises = _with_rise(self.clear_rises, now, rise)
         self.lately = [*(row for row in self.lately if now - row[0] <= _HELD_SECONDS), (now, estimate)]
 
     def adopt(self, now: float, estimate: float) -> float:
