@@ -15,12 +15,12 @@ from ..model.site.compiled import Compiled
 from ..model.site.rules import KW_PER_AMPERE, phase_shares
 from .fallbacks import Known, fallback_flows
 from .fields import Fields
+from .observe.cars import CURRENT_KEYS, sets_current
 from .observe.curtailment import available_of, is_curtailed
 from .observe.timekeeping import step_seconds
 
 # A command outlasts its step by this long, so that one late or lost message changes nothing.
 _GRACE_SECONDS = 120.0
-_CURRENT_KEYS = ("min_current", "max_current")
 _OF_ALL = ("kw", "enabled", "valid_until", "fallback_kw")
 _OF_A_CHARGER = ("amps", "phases", "fallback_amps")
 _OF_A_SOURCE = ("limit_kw", "fallback_limit_kw")
@@ -66,11 +66,6 @@ class Command(Fields):
         return f"Command({', '.join(f'{name}={value!r}' for name, value in self.items())})"
 
 
-def _sets_current(site: Compiled, n: int) -> bool:
-    keys = keys_of(site.classes[n])
-    return all(key in keys and keys[key].unit == "A" for key in _CURRENT_KEYS)
-
-
 def charging_current(site: Compiled, n: int, kw: float) -> tuple[float, int]:
     """The amperes that charger n is to offer for a flow of `kw`, and on how many phases.
 
@@ -80,7 +75,7 @@ def charging_current(site: Compiled, n: int, kw: float) -> tuple[float, int]:
     if kw <= FLOW_TOLERANCE:
         return 0.0, phases
     keys = keys_of(site.classes[n])
-    least, most = (site.stated[n].get(key, keys[key].default) for key in _CURRENT_KEYS)
+    least, most = (site.stated[n].get(key, keys[key].default) for key in CURRENT_KEYS)
     # Without the rounding, a device that cuts off decimals would make 15 A of 15.999999999.
     amps = round(kw / (KW_PER_AMPERE * phases), 9)
     return float(min(max(amps, least or 0.0), math.inf if most is None else most)), phases
@@ -115,7 +110,7 @@ class Commands(Mapping[str, Command]):
         if (available := available_of(site, n)) is not None:
             return self._of_source(n, available, kw, fallback)
         fields: dict[str, Any] = {"enabled": abs(kw) > FLOW_TOLERANCE, "fallback_kw": fallback}
-        if _sets_current(site, n):
+        if sets_current(site, n):
             fields["amps"], fields["phases"] = charging_current(site, n, kw)
             fields["fallback_amps"] = charging_current(site, n, fallback)[0]
             fields["_keys"] = _OF_ALL + _OF_A_CHARGER

@@ -49,9 +49,16 @@ def test_eighty_stores_with_four_weeks_of_history_get_a_plan_and_a_peak():
 @pytest.mark.parametrize("days_ago", [1, 17, 28])
 def test_a_shortened_plan_of_the_past_still_has_the_highest_load(monkeypatch, days_ago):
     monkeypatch.setattr(expected_peak, "_MOST_STORE_QUARTERS", 4 * DAY)
+    monkeypatch.setattr(expected_peak, "_ERRORS_ALLOWED", 0.0)
     control = with_a_spike(days_ago)
     control.step(when(0), {"hall": {"power": 20}})
     assert past_peak(control) == pytest.approx(100 - 2 * 10)
+
+
+def test_forecasts_that_have_been_off_raise_the_expected_peak_above_that_of_hindsight():
+    control = with_a_spike(1)
+    control.step(when(0), {"hall": {"power": 20}})
+    assert 80 + 1 < past_peak(control) < 1.15 * 80
 
 
 def test_a_plan_of_the_past_that_is_late_is_given_up_and_the_day_is_planned(monkeypatch):
@@ -73,7 +80,7 @@ def test_a_late_plan_is_made_again_only_after_news(monkeypatch, news, minute):
     control = live(evening_site(), deadline=0.1)
     gate = threading.Event()
     plan = planner.Planner.plan
-    monkeypatch.setattr(planner.Planner, "plan", lambda *args: gate.wait(60) and plan(*args))
+    monkeypatch.setattr(planner.Planner, "plan", lambda *args, **keys: gate.wait(60) and plan(*args, **keys))
     before = set(threading.enumerate())
     assert control.step(when(0)).plan is None
     gate.set()

@@ -267,7 +267,7 @@ def test_a_plan_that_fails_leaves_the_last_one_in_force(monkeypatch, batteries):
     control = live(evening_site(batteries))
     last = drive(control, 13, 16, forecast=evening_forecast())[-1]
     with monkeypatch.context() as patch:
-        patch.setattr(planner.Planner, "plan", lambda *_: 1 / 0)
+        patch.setattr(planner.Planner, "plan", lambda *_, **__: 1 / 0)
         during = drive(control, 16, 20)
     assert all(d.plan is last.plan and "plan of 15:45 stays in force" in d.warnings[0] for d in during)
     assert highest(during) <= 40 + 1e-6
@@ -276,7 +276,7 @@ def test_a_plan_that_fails_leaves_the_last_one_in_force(monkeypatch, batteries):
 
 def test_without_any_plan_a_step_still_has_set_points(monkeypatch):
     control = live(evening_site())
-    monkeypatch.setattr(planner.Planner, "plan", lambda *_: 1 / 0)
+    monkeypatch.setattr(planner.Planner, "plan", lambda *_, **__: 1 / 0)
     decision = control.step(when(0))
     assert (decision.status, decision.plan, decision.reasons) == ("optimal", None, {})
     assert "no new plan" in decision.warnings[0]
@@ -291,7 +291,7 @@ def depot(vans, **top):
 def test_a_plan_that_is_late_does_not_hold_up_the_step(monkeypatch):
     control, gate, plan = live(evening_site(), deadline=0.5), threading.Event(), planner.Planner.plan
     first = control.step(when(0), forecast=evening_forecast())
-    monkeypatch.setattr(planner.Planner, "plan", lambda *args: gate.wait(60) and plan(*args))
+    monkeypatch.setattr(planner.Planner, "plan", lambda *args, **keys: gate.wait(60) and plan(*args, **keys))
     before = set(threading.enumerate())
     for hour in (0.25, 0.5):
         late = control.step(when(hour))
@@ -300,7 +300,7 @@ def test_a_plan_that_is_late_does_not_hold_up_the_step(monkeypatch):
     (thread,) = set(threading.enumerate()) - before
     gate.set()
     thread.join()
-    monkeypatch.setattr(planner.Planner, "plan", lambda *_: 1 / 0)
+    monkeypatch.setattr(planner.Planner, "plan", lambda *_, **__: 1 / 0)
     assert control.step(when(0.75)).plan.made == when(0.25)
 
 

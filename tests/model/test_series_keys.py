@@ -144,6 +144,7 @@ REFUSED = {
     "asset.max_ramp": (PUMP | {"max_ramp": X}, {}),
     "location.lookahead.hours": (PUMP, {"lookahead": {"hours": X}}),
     "location.lookahead.loads": (PUMP, {"lookahead": {"loads": X}}),
+    "location.lookahead.calm": (PUMP, {"lookahead": {"calm": X}}),
     "location.netting": (PUMP, {"netting": X}),
     "location.peak.per": (PUMP, {"peak": {"price": 1, "per": X}}),
     "location.quarter.elapsed_minutes": (PUMP, {"quarter": {"elapsed_minutes": X}}),

@@ -9,19 +9,30 @@ from collections.abc import Mapping
 from typing import cast
 
 from ...kernels.curves.layout import Floats
-from ...model.devices.charger import Charger
+from ...model.devices.keys import keys_of
 from ...model.site.compiled import Compiled
 from ...model.site.rules import phase_shares
 from ..readings import Changes
 from ..state.car import Car, Phases
 from ..state.memory import Memory
 
+CURRENT_KEYS = ("min_current", "max_current")
 # A car follows a set-point within this many seconds, and to within this share of it.
 _FOLLOWS_SECONDS = 180.0
 _NEAR = 0.08
 # For this long, a car that has just been plugged in is offered all that the limits allow, to see what it
 # takes.
 _TRIAL_SECONDS = 240.0
+
+
+def sets_current(site: Compiled, n: int) -> bool:
+    """Whether asset n is steered in amperes, as a charger is."""
+    keys = keys_of(site.classes[n])
+    return all(key in keys and keys[key].unit == "A" for key in CURRENT_KEYS)
+
+
+def _has_cars(site: Compiled, n: int) -> bool:
+    return sets_current(site, n) and {"phases", "hours_left"} <= keys_of(site.classes[n]).keys()
 
 
 def _own_phases(cars: Mapping[str, Car]) -> Changes:
@@ -80,7 +91,7 @@ def follow_stays(before: Compiled, site: Compiled, memory: Memory, taken: Change
     changes = Changes()
     for name in memory.assets.keys() | memory.cars.keys():
         n = site.index[name]
-        if not issubclass(site.classes[n], Charger):
+        if not _has_cars(site, n):
             continue
         hours = site.arrays.nodes[n]["hours_left"]
         is_another = "hours_left" in taken.get(name, ()) and hours > before.arrays.nodes[n]["hours_left"] + 1

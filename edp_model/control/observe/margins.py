@@ -102,6 +102,9 @@ def margins_of(site: Compiled, memory: Memory, now: float) -> Margins:
         # A silent meter has room kept for its highest of the day already.
         if meter.time < now or held - estimate <= meter.noise_band():
             held = estimate
+        dip = max(
+            held - max(estimate, 0.0), 0.0
+        )  # Below 0 it is rather an asset that takes less than it may.
         # A fuse bears noise. A peak is paid for, so noise counts there too.
         jump = largest_rise(meter.clear_rises, now)
         in_a_quarter = largest_rise(meter.rises, now) * _UNSEEN_MINUTES / QUARTER_MINUTES
@@ -110,9 +113,9 @@ def margins_of(site: Compiled, memory: Memory, now: float) -> Margins:
             if (fuse := float(node["fuse_limit"])) < float("inf"):
                 to_highest = max(meter.highest_of_the_day() - held, 0.0) + _BEYOND_HIGHEST * fuse
                 unforeseen = max(min(jump, to_highest), largest_rise(meter.declared_rises, now))
-                _keep(margins.fuse, n, held - estimate + min(unforeseen, _MOST_OF_FUSE * fuse))
+                _keep(margins.fuse, n, dip + min(unforeseen, _MOST_OF_FUSE * fuse))
             if (limit := float(node["max_import"])) < float("inf"):
-                _keep(margins.flow, n, held - estimate)
+                _keep(margins.flow, n, dip)
                 _keep(margins.average, n, min(in_a_quarter, _MOST_OF_AVERAGE * abs(limit)))
             if node["peak_price"] > 0:
                 node["peak_margin"] = max(node["peak_margin"], in_a_quarter * node["peak_weight"])
