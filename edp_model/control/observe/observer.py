@@ -90,7 +90,7 @@ class Observer:
         self._is_blind = memory.time is None and not self._knows_quarter(
             now, readings.values, measured, warnings
         )
-        if self.learns_cars:
+        if self.learns_cars and memory.cars:
             self.site = applied(self.site, cars.learn_phases(memory, measured, now), warnings)
         elif memory.cars:  # from a state that the look-ahead saved
             self.site = applied(self.site, cars.forget(memory), warnings)
@@ -108,7 +108,7 @@ class Observer:
             self.site = self.site.running()
             has_news |= keep_plugged(self.site, memory.plugged, readings.plugged, taken)
         feedback = self._take_flows(last_site, now, readings, measured, taken, warnings)
-        if self.learns_cars:
+        if self.learns_cars and (memory.assets or memory.cars):
             self.site = applied(
                 self.site, cars.follow_stays(last_site, self.site, memory, taken, now), warnings
             )
