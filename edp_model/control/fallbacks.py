@@ -18,6 +18,7 @@ from .observe.phases import with_currents
 from .safe_room import Bound, SafeRoom
 from .state.given_forecast import GivenForecast
 from .state.load_ranges import Week, is_uncontrolled
+from .state.visits import lacking_kwh
 
 # Given forecasts of loads and limits count for this long ahead.
 _SECONDS_AHEAD = 86_400.0
@@ -108,7 +109,7 @@ class _Allocation:
 
     def _lacking(self, n: int) -> float:
         store = self._nodes[n]
-        return float(store["target"] - store["state"] * store["kwh_per_unit"]) if store["hours_left"] else 0.0
+        return lacking_kwh(store) if store["hours_left"] else 0.0
 
     def _spare_hours(self, n: int) -> float:
         store = self._nodes[n]

@@ -15,6 +15,7 @@ from ...model.scenarios.period import utc_index
 from ...model.scenarios.sessions import Session
 from ...model.scenarios.timeline import session_state
 from ...solving.billing import metered_kwh
+from ..state.visits import lacking_kwh, vehicles_of
 
 
 class Overload(NamedTuple):
@@ -85,7 +86,7 @@ def _sessions_of(actuals: Actuals, n: int) -> list[Session]:
     """Those of store n, after one for a vehicle that is there at the start. That leaves as the next comes."""
     store = actuals.line.start.nodes[n]
     sessions = actuals.scenario.sessions.get(actuals.site.names[n], [])
-    lacking = store["target"] - store["state"] * store["kwh_per_unit"]
+    lacking = lacking_kwh(store)
     if store["hours_left"] <= DUST and lacking <= DUST:
         return sessions
     hours = min([float(store["hours_left"]), *(later.first * actuals.period.hours for later in sessions[:1])])
@@ -122,7 +123,7 @@ def _stays(actuals: Actuals, run: Run, n: int) -> Iterator[Stay]:
 
 def sessions(actuals: Actuals, run: Run) -> pd.DataFrame:
     """A row for each session, by arrival."""
-    with_deadline = (n for n, (_, deadline) in actuals.site.state_keys.items() if deadline)
+    with_deadline = vehicles_of(actuals.site)
     stays = sorted(
         (stay for n in with_deadline for stay in _stays(actuals, run, n)), key=lambda stay: stay.arrive
     )

@@ -14,6 +14,7 @@ from ...model.site.rules import KW_PER_AMPERE, phase_shares
 from ...model.site.site import compiled
 from ..loop import Step
 from ..readings import Readings
+from ..state.visits import vehicles_of
 from .plant import Charged, Plant
 
 
@@ -55,7 +56,7 @@ def _shares_taken(declared: Scenario, real: Scenario) -> dict[int, Floats]:
 
     A charger sets a current. A car on one phase of three takes that current, and so a third of the power.
     """
-    vehicles = (n for n, (_, deadline) in compiled(real.site).state_keys.items() if deadline)
+    vehicles = vehicles_of(compiled(real.site))
     shares = ((n, _phases(real, n) / _phases(declared, n)) for n in vehicles)
     return {n: share for n, share in shares if (share != 1).any()}
 

@@ -134,7 +134,7 @@ class ExpectedArrivals:
         unannounced = self._unannounced(now)
         nodes = arrays.nodes
         free_from = {
-            n: now + 3600 * nodes[n]["hours_left"] * (lacking_kwh(arrays, n) > DUST) for n in self._vehicles
+            n: now + 3600 * nodes[n]["hours_left"] * (lacking_kwh(nodes[n]) > DUST) for n in self._vehicles
         }
         wanted = [Arrival(n, visit, 1.0) for n in self._vehicles for visit in self._announced(n, now, until)]
         wanted += self._from_history(unannounced, now, until)

@@ -6,6 +6,7 @@ from ...io.text import about
 from ...model.site.compiled import Compiled
 from ...notices import Notice
 from ..state.asset_history import Powers
+from ..state.visits import lacking_kwh
 
 # A shortfall of fewer kWh than this may be rounding in the readings.
 LEAST_KWH = 0.1
@@ -18,7 +19,7 @@ def shortfalls(site: Compiled, powers: Mapping[int, Powers], plugged: Mapping[st
             continue
         store = site.arrays.nodes[n]
         name = site.names[n]
-        lacking = store["target"] - store["state"] * store["kwh_per_unit"]
+        lacking = lacking_kwh(store)
         hours = store["hours_left"]
         if lacking < LEAST_KWH:
             continue

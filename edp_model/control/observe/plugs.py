@@ -6,13 +6,10 @@ from typing import Any
 from ...model.arrays.rows import DUST
 from ...model.site.compiled import Compiled
 from ..readings import Changes
+from ..state.visits import lacking_kwh
 
 # A vehicle that has stated no need is taken to need full power for this many hours more, at every step.
 _OPEN_HOURS = 1.0
-
-
-def _lacking(store: Any) -> float:
-    return float(store["target"] - store["state"] * store["kwh_per_unit"])
 
 
 def _need(store: Any, kwh: float, hours: float) -> None:
@@ -33,7 +30,7 @@ def unplug(site: Compiled, known: dict[str, bool], names: Sequence[str]) -> bool
     is_news = False
     for name in names:
         store = site.arrays.nodes[site.index[name]]
-        is_news |= _lacking(store) > DUST
+        is_news |= lacking_kwh(store) > DUST
         known.pop(name, None)
         _need(store, 0.0, 0.0)
     return is_news
@@ -43,7 +40,7 @@ def keep_plugged(site: Compiled, known: dict[str, bool], names: Sequence[str], t
     """Add these vehicles to the `known` ones, and write each one's need. Say whether one is new."""
     new = [name for name in names if name not in known]
     for name in new:
-        known[name] = _lacking(site.arrays.nodes[site.index[name]]) > DUST
+        known[name] = lacking_kwh(site.arrays.nodes[site.index[name]]) > DUST
     step_hours = float(site.arrays.nodes[0]["step_minutes"]) / 60
     for name in known:
         n = site.index[name]
@@ -51,7 +48,7 @@ def keep_plugged(site: Compiled, known: dict[str, bool], names: Sequence[str], t
         known[name] |= site.state_keys[n][0] in taken.get(name, ())
         if not known[name]:
             _need(store, min(_OPEN_HOURS * _rise(store), store["target"] - store["empty"]), _OPEN_HOURS)
-        elif _lacking(store) > DUST and store["hours_left"] < step_hours and _rise(store):
+        elif lacking_kwh(store) > DUST and store["hours_left"] < step_hours and _rise(store):
             # It is still there and short, so it goes on at once, for as long as that takes.
-            store["hours_left"] = max(_lacking(store) / _rise(store), step_hours)
+            store["hours_left"] = max(lacking_kwh(store) / _rise(store), step_hours)
     return bool(new)

@@ -10,6 +10,7 @@ from ...notices import Notice
 from ..forecast.keys import REGULATION_STATE, can_change, path_of
 from ..state.lookahead import LookaheadState
 from ..state.memory import Memory
+from ..state.visits import vehicles_of
 from .curtailment import available_of
 from .edited_limits import without_outdated_limits
 from .sole_ean import sole_ean
@@ -42,7 +43,7 @@ def restored(site: Compiled, memory: Memory, warnings: list[Notice]) -> tuple[Co
         warnings.append(Notice(text, "state_differs", gone[0]))
     values = without_outdated_limits(site, _only(memory.values, known), memory.overridden, warnings)
     site = updated(site, {}, values, warnings)[0]
-    vehicles = {site.names[n] for n, keys in site.state_keys.items() if keys[1]}
+    vehicles = {site.names[n] for n in vehicles_of(site)}
     sources = {name for name in _only(memory.outputs, known) if available_of(site, known[name]) is not None}
     assets = {site.names[n] for n in site.of_kind("asset")}
     visits = memory.lookahead.visits

@@ -55,7 +55,8 @@ class Planner:
         self._spans = Spans(site, arrays, in_view)
         self._arrivals = ExpectedArrivals(site, state.visits, zone)
 
-    def _posing(self, time: float, *, with_guesses: bool = True) -> Callable[[], PeriodProblem]:
+    def problem_at(self, time: float, *, with_guesses: bool = True) -> Callable[[], PeriodProblem]:
+        """A function that poses the plan as it stands now. Decisions keep it, so it holds no history."""
         arrays = self._arrays
         span = self._spans.at(time)
         if not span.steps:
@@ -69,12 +70,8 @@ class Planner:
         expect(self._outlook, arrays, arrays.nodes.view(np.float64), span.quarter, expected)
         return partial(pose_ahead, self._site, at_quarter_start(arrays), slots, expected, span, arrivals)
 
-    def problem_at(self, time: float) -> Callable[[], PeriodProblem]:
-        """A function that poses the plan as it stands now. Decisions keep it, so it holds no history."""
-        return self._posing(time)
-
     def _solved(self, time: float, until: float, *, with_guesses: bool = True) -> Schedule:
-        problem = self._posing(time, with_guesses=with_guesses)()
+        problem = self.problem_at(time, with_guesses=with_guesses)()
         return solved(problem, int(time // QUARTER), max(until - monotonic(), 0.0))
 
     def _share_of_rise(self, time: float, has_hearsay: bool) -> float:

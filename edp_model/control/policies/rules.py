@@ -17,6 +17,7 @@ from ...model.arrays.rows import QUARTER_HOURS
 from ...model.couplings.netting import meter_of
 from ...model.couplings.registry import keyed_assets
 from ...model.site.compiled import Compiled
+from ..state.visits import lacking_kwh
 from .room import Bands, Bound, Room, at_least, at_most, nearest
 from .seen import Seen, Sight
 
@@ -250,7 +251,7 @@ def _vehicle(sight: Sight, n: int, bands: Bands) -> _Vehicle | None:
     declared = float(store["most_in"])
     power = sight.powers[n].most_in if n in sight.powers else declared
     is_full = power < _FULL_KW
-    lacking = float((store["target"] - store["state"] * store["kwh_per_unit"]) / store["efficiency_in"])
+    lacking = float(lacking_kwh(store) / store["efficiency_in"])
     hours = float(store["hours_left"]) - _SPARE_HOURS
     step_hours = float(site.arrays.nodes[0]["step_minutes"]) / 60
     laxity = hours - lacking / max(power, _FULL_KW)

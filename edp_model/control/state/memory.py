@@ -27,6 +27,7 @@ from .lookahead import LookaheadState
 from .meter_history import MeterHistory
 from .output_history import OutputHistory
 from .trouble import Trouble
+from .visits import vehicles_of
 
 STATE_VERSION = 1
 _LEFT_OUT_IF_EMPTY = (
@@ -107,7 +108,7 @@ class Memory:
             numbers = np.nan_to_num(rows[column]).tolist()
             return {name: number for name, number in zip(site.names, numbers, strict=True) if number}
 
-        vehicles = {site.names[n] for n, (_, deadline) in site.state_keys.items() if deadline}
+        vehicles = {site.names[n] for n in vehicles_of(site)}
         return replace(
             self,
             switched=by_name("switched"),

@@ -1,7 +1,7 @@
 """The vehicles that have come to a site, and those that are announced."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
@@ -31,9 +31,8 @@ def vehicles_of(site: Compiled) -> list[int]:
     return [n for n, (_, deadline) in site.state_keys.items() if deadline]
 
 
-def lacking_kwh(arrays: SiteArrays, n: int) -> float:
-    """What store n still needs to reach its target."""
-    store = arrays.nodes[n]
+def lacking_kwh(store: Any) -> float:
+    """What a store still needs to reach its target."""
     return float(store["target"] - store["state"] * store["kwh_per_unit"])
 
 
@@ -77,7 +76,7 @@ class Visits:
             visits = self.past.get(name, [])
             store = arrays.nodes[n]
             is_there = bool(visits) and visits[-1].arrive <= now + QUARTER and now < visits[-1].depart - 1
-            lacking = lacking_kwh(arrays, n)
+            lacking = lacking_kwh(store)
             if is_there and not store["hours_left"]:
                 self.past[name] = _with_last_ended(visits, now)
             elif store["hours_left"] and lacking > (visits[-1].kwh if is_there else 0.0) + 1e3 * DUST:
